@@ -1,0 +1,84 @@
+# Checks of single values. Each returns the value in the type that Rust expects.
+
+#' @param value Any object.
+#' @noRd
+is_number <- function(value) {
+  !missing(value) && is.numeric(value) && length(value) == 1L && !is.na(value)
+}
+
+#' @param value Any object: the argument's value.
+#' @param name String: the argument.
+#' @param lowest,highest Numbers: the range allowed.
+#' @noRd
+check_count <- function(value, name, lowest = 0, highest = .Machine$integer.max) {
+  if (!is_number(value) || value < lowest || value > highest || value != trunc(value)) {
+    abort_value(name, sprintf("a whole number from %.0f to %.0f", lowest, highest), value)
+  }
+  as.integer(value)
+}
+
+#' @inheritParams check_count
+#' @noRd
+check_number <- function(value, name, lowest, highest) {
+  if (!is_number(value) || value < lowest || value > highest) {
+    abort_value(name, sprintf("a number from %g to %g", lowest, highest), value)
+  }
+  as.double(value)
+}
+
+#' Degrees of freedom
+#' @param df Any object: the argument's value.
+#' @param zero_is_normal Logical: whether 0 means `Inf`, as in mvtnorm.
+#' @noRd
+check_df <- function(df, zero_is_normal = FALSE) {
+  if (zero_is_normal && is_number(df) && df == 0) {
+    return(Inf)
+  }
+  if (!is_number(df) || df < .Machine$double.xmin) {
+    abort_value("df", "a positive number or Inf", df)
+  }
+  as.double(df)
+}
+
+#' @inheritParams check_count
+#' @noRd
+check_flag <- function(value, name) {
+  if (!(is.logical(value) || is.numeric(value)) || length(value) != 1L || is.na(value)) {
+    abort_value(name, "TRUE or FALSE", value)
+  }
+  value != 0
+}
+
+#' As `match.arg()`, at a tenth of its cost and with a classed error
+#' @inheritParams check_count
+#' @param choices Character vector; the first is the default.
+#' @noRd
+check_choice <- function(value, name, choices) {
+  if (is.null(value) || identical(value, choices)) {
+    return(choices[[1L]])
+  }
+  found <- if (is.character(value) && length(value) == 1L) pmatch(value, choices) else NA
+  if (is.na(found)) {
+    abort_value(name, paste("one of", enumerate(choices)), value)
+  }
+  choices[[found]]
+}
+
+#' @inheritParams check_count
+#' @noRd
+check_function <- function(value, name) {
+  if (missing(value) || !is.function(value)) {
+    abort_value(name, "a function", value)
+  }
+  value
+}
+
+#' @param ... Arguments that nothing has taken.
+#' @noRd
+check_no_dots <- function(...) {
+  if (...length() > 0L) {
+    labels <- c(...names(), character(...length()))[seq_len(...length())]
+    labels[is.na(labels) | !nzchar(labels)] <- "..."
+    abort("argument", "Unknown argument: %s.", enumerate(labels, "`"))
+  }
+}

@@ -1,0 +1,73 @@
+#' The outermost call into the package, which is the one the user wrote
+#' @noRd
+user_call <- function() {
+  home <- topenv()
+  for (frame in seq_len(sys.nframe())) {
+    if (identical(environment(sys.function(frame)), home)) {
+      return(sys.call(frame))
+    }
+  }
+}
+
+#' @param type String: `"error"` or `"warning"`.
+#' @param kind String: the subclass's suffix.
+#' @param message String.
+#' @param fields List of further fields.
+#' @noRd
+new_condition <- function(type, kind, message, fields = list()) {
+  family <- paste0("scalemix_", type)
+  structure(
+    c(list(message = message, call = user_call()), fields),
+    class = c(paste(family, kind, sep = "_"), family, type, "condition")
+  )
+}
+
+#' @param kind String: the subclass's suffix.
+#' @param format,... String and its values, for `sprintf()`.
+#' @noRd
+abort <- function(kind, format, ...) {
+  stop(new_condition("error", kind, sprintf(format, ...)))
+}
+
+#' @inheritParams abort
+#' @noRd
+warn <- function(kind, format, ...) {
+  warning(new_condition("warning", kind, sprintf(format, ...)))
+}
+
+#' @param name String: the argument.
+#' @param expected String: what it must be.
+#' @param value Any object: what it is.
+#' @noRd
+abort_value <- function(name, expected, value) {
+  if (missing(value)) {
+    abort("argument", "`%s` is missing; it must be %s.", name, expected)
+  }
+  abort("argument", "`%s` must be %s, but it is %s.", name, expected, describe(value))
+}
+
+#' A few words on a value, for a message
+#' @param value Any object.
+#' @noRd
+describe <- function(value) {
+  if (is.null(value)) {
+    "NULL"
+  } else if (is.object(value) || !is.atomic(value)) {
+    sprintf("of class %s", class(value)[[1L]])
+  } else if (length(dim(value)) > 1L) {
+    sprintf("a %s %s %s", paste(dim(value), collapse = " x "), mode(value), class(value)[[1L]])
+  } else if (length(value) != 1L) {
+    sprintf("a %s vector of length %.0f", mode(value), length(value))
+  } else if (is.character(value)) {
+    encodeString(value, quote = "\"")
+  } else {
+    format(value, digits = 15L)
+  }
+}
+
+#' @param words Character vector.
+#' @param quote String to put around each.
+#' @noRd
+enumerate <- function(words, quote = "\"") {
+  toString(paste0(quote, words, quote), width = 200L)
+}

@@ -1,0 +1,24 @@
+#' The multivariate Laplace distribution
+#'
+#' The scale mixture with \eqn{W^2} standard exponential: see [rscalemix()]. Without `skew`, its
+#' covariance is `sigma`; with it, the mean is `location + skew` and the covariance
+#' `sigma + tcrossprod(skew)`.
+#'
+#' The density is exact, through the logarithm of a Bessel function that does not overflow in any
+#' dimension. From two dimensions up it is infinite at `location`.
+#'
+#' @inheritParams rscalemix
+#' @return `rmvlaplace()` returns an n x p matrix, and `dmvlaplace()` a vector.
+#' @examples
+#' x <- rmvlaplace(4, c(0, 0), diag(2), skew = c(1, 0))
+#' dmvlaplace(x, c(0, 0), diag(2), skew = c(1, 0))
+#' @export
+rmvlaplace <- function(n, location, sigma, skew = 0) {
+  rscalemix(n, mix_laplace(), location, sigma, skew = skew)
+}
+
+#' @rdname rmvlaplace
+#' @export
+dmvlaplace <- function(x, location, sigma, skew = 0, log = FALSE) {
+  dscalemix(x, mix_laplace(), location, sigma, skew = skew, log = log)
+}

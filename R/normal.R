@@ -1,0 +1,127 @@
+#' The multivariate normal distribution
+#'
+#' Draws and densities, with the arguments and results of their namesakes in 'mvtnorm'. After the
+#' same [set.seed()], `rmvnorm()` returns the same draws to rounding and leaves the generator in
+#' the same state. [scalemix_differences] lists the inputs on which they part.
+#'
+#' Under a singular `sigma` the density is zero, except at the mean, where it is infinite. Under an
+#' indefinite one it is zero everywhere, so that an optimiser can go on. Both come with a warning.
+#'
+#' @param n Whole number: how many rows to draw.
+#' @param x Numeric matrix or data frame with one observation a row, or a vector for one. A row
+#'   with an infinite value has density zero.
+#' @param mean Numeric vector, or a matrix with one row for each observation.
+#' @param sigma Numeric matrix, or a [cov_factor()]: the covariance.
+#' @param method String: the root of `sigma`. `"eigen"` and `"svd"` both give the symmetric root,
+#'   and `"chol"` the pivoted Cholesky factor.
+#' @param pre0.9_9994 Logical: whether the normals fill the result by column, as they did in early
+#'   versions of 'mvtnorm'. By default they fill it by row, so that raising `n` keeps the first
+#'   rows.
+#' @param checkSymmetry Logical. If `FALSE`, one triangle of `sigma` is read: the upper for
+#'   densities and `"chol"`, else the lower.
+#' @param rnorm Function that returns as many standard normals as its argument asks for.
+#' @param log Logical: whether to return the logarithm of the density.
+#' @inheritParams cov_factor
+#' @return `rmvnorm()` returns an n x p matrix with the names of `mean`, and `dmvnorm()` a vector
+#'   with the row names of `x`.
+#' @examples
+#' returns <- 100 * diff(log(EuStockMarkets))
+#' draws <- rmvnorm(1000, colMeans(returns), cov(returns))
+#' cov(draws)
+#' sum(dmvnorm(returns, colMeans(returns), cov(returns), log = TRUE))
+#' @export
+rmvnorm <- function(n, mean = rep(0, nrow(sigma)), sigma = diag(length(mean)),
+                    method = c("eigen", "svd", "chol"), pre0.9_9994 = FALSE, checkSymmetry = TRUE,
+                    rnorm = stats::rnorm, empirical = FALSE, tol = 1e-6) {
+  n <- check_count(n, "n")
+  if (missing(sigma) && missing(mean)) centre_size(name = "mean")
+  sigma <- if (missing(sigma)) diag(centre_size(mean, "mean")) else as_sigma(sigma)
+  mean <- as_centre(mean, "mean", dim(sigma)[[1L]], n)
+  check_names(mean = mean, sigma = sigma)
+  recipe <- peer_recipe(method, pre0.9_9994, checkSymmetry, rnorm, empirical, tol)
+  draw_as_peer(n, mean, sigma, recipe, variable_names(mean))
+}
+
+#' The checked options of `rmvnorm()`, which `rmvt()` takes through its dots
+#' @inheritParams rmvnorm
+#' @param ... Nothing.
+#' @noRd
+peer_recipe <- function(method = NULL, pre0.9_9994 = FALSE, checkSymmetry = TRUE,
+                        rnorm = stats::rnorm, empirical = FALSE, tol = 1e-6, ...) {
+  check_no_dots(...)
+  method <- check_choice(method, "method", c("eigen", "svd", "chol"))
+  list(
+    root = if (method == "chol") "pivoted" else "symmetric",
+    by_row = !check_flag(pre0.9_9994, "pre0.9_9994"),
+    check_symmetry = check_flag(checkSymmetry, "checkSymmetry"),
+    rnorm = if (!identical(rnorm, stats::rnorm)) check_function(rnorm, "rnorm"),
+    empirical = check_flag(empirical, "empirical"),
+    tol = check_number(tol, "tol", 0, 1),
+    name = "sigma"
+  )
+}
+
+#' Draws that consume R's stream as mvtnorm and MASS do
+#' @param n,mean,sigma Checked arguments of `rmvnorm()`.
+#' @param recipe List from `peer_recipe()`.
+#' @param labels Character vector of column names, or NULL.
+#' @param df Number: finite for the t.
+#' @param shift Numeric vector or matrix, added to t draws.
+#' @noRd
+draw_as_peer <- function(n, mean, sigma, recipe, labels, df = Inf, shift = NULL) {
+  normals <- NULL
+  if (!is.null(recipe$rnorm)) {
+    # A bad sigma should stop the call before the user's generator has moved on.
+    if (!is.list(sigma)) sigma <- factor_matrix(sigma, recipe$root, recipe$tol, recipe$check_symmetry)
+    normals <- call_vectorised(recipe$rnorm, "rnorm", as.double(n) * nrow(sigma), is.finite, "finite")
+  }
+  draws <- rs_draw_as_peer(
+    n, mean, sigma, recipe$root, recipe$tol, recipe$check_symmetry, recipe$by_row, normals, df, shift
+  )
+  if (is.character(draws)) raise_failure(draws, sigma, recipe$name)
+  # The peers leave empty dimnames in these cases, and all.equal() would notice their absence.
+  empty <- recipe$root == "eigen" || recipe$root == "pivoted" && !is.null(dimnames(sigma)[[2L]])
+  if (empty || !is.null(labels)) dimnames(draws) <- list(NULL, labels)
+  draws
+}
+
+#' @rdname rmvnorm
+#' @export
+dmvnorm <- function(x, mean = rep(0, p), sigma = diag(p), log = FALSE, checkSymmetry = TRUE) {
+  x <- as_rows(x)
+  p <- check_width(x)
+  model <- density_model(x, NULL, mean, "mean", sigma, check_flag(checkSymmetry, "checkSymmetry"))
+  density_of(x, model, check_flag(log, "log"))
+}
+
+#' Normal draws as MASS makes them
+#'
+#' Has the arguments and result of `MASS::mvrnorm()`, and its draws after the same [set.seed()].
+#' [scalemix_differences] lists the inputs on which they part.
+#'
+#' @inheritParams rmvnorm
+#' @param mu Numeric vector, or a matrix with one row for each draw: the mean.
+#' @param Sigma Numeric matrix, or a [cov_factor()]: the covariance.
+#' @param EISPACK Logical: must be `FALSE`.
+#' @return An n x p matrix, or a vector if `n` is 1, named after `mu` or else the rows of `Sigma`.
+#' @examples
+#' mvrnorm(3, c(a = 0, b = 10), matrix(c(4, 2, 2, 3), 2))
+#' @export
+mvrnorm <- function(n = 1, mu, Sigma, tol = 1e-6, empirical = FALSE, EISPACK = FALSE) {
+  n <- check_count(n, "n")
+  sigma <- as_sigma(Sigma, "Sigma")
+  p <- dim(sigma)[[1L]]
+  mu <- as_centre(mu, "mu", p, n, square_size("Sigma", p))
+  check_names(mu = mu, Sigma = sigma)
+  if (check_flag(EISPACK, "EISPACK")) {
+    abort("argument", "`EISPACK` must be FALSE: R has no EISPACK routines.")
+  }
+  recipe <- list(
+    root = "eigen", by_row = FALSE, check_symmetry = TRUE,
+    empirical = check_flag(empirical, "empirical"), tol = check_number(tol, "tol", 0, 1),
+    name = "Sigma"
+  )
+  labels <- variable_names(mu) %||% if (is.list(sigma)) variable_names(sigma) else rownames(sigma)
+  draws <- draw_as_peer(n, mu, sigma, recipe, labels)
+  if (n == 1L) drop(draws) else draws
+}

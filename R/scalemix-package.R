@@ -1,0 +1,44 @@
+#' scalemix: Gaussian vectors and their scale mixtures
+#'
+#' One model runs through the package:
+#' \deqn{X = \mathrm{location} + W (\mathrm{ncp} + S Z) + W^2 \, \mathrm{skew},}{
+#'   X = location + W (ncp + S Z) + W^2 skew,}
+#' where \eqn{Z} is standard normal, \eqn{S S'} is `sigma`, and the scale \eqn{W > 0} is
+#' independent of \eqn{Z}. \eqn{W = 1} is the normal; see [mixing_laws] for the others. Rows are
+#' observations everywhere.
+#'
+#' @section Input:
+#' Data frames, tibbles, integer matrices, time series and 'Matrix' objects give what the plain
+#' matrix gives. A matrix of one row or one column serves as a vector, and a single number as a
+#' variance. Variables are matched by position, with a warning if their names suggest another
+#' order.
+#'
+#' @section Randomness:
+#' Everything obeys [set.seed()], and no result depends on the number of threads. [rmvnorm()],
+#' [rmvt()] and [mvrnorm()] consume R's stream as their namesakes do. The other functions take two
+#' uniforms from it as the key to xoshiro256++ streams, one for each fixed block of rows.
+#'
+#' @section Options:
+#' * `scalemix.threads`: the most threads a call may use; by default 2, or 1 on a single core.
+#'   Small calls start none, and no thread outlives its call, so forked workers are safe.
+#' * `scalemix.simd`: `"avx512"`, `"avx2"`, `"neon"` or `"portable"`, to override the choice of
+#'   vector instructions. The environment variable `SCALEMIX_SIMD` sets its default. Results differ
+#'   between them by rounding only.
+#'
+#' @section Conditions:
+#' Errors have class `scalemix_error` and warnings `scalemix_warning`, each with a subclass:
+#'
+#' | Subclass | Cause |
+#' |---|---|
+#' | `scalemix_error_argument` | a wrong type, size or value |
+#' | `scalemix_error_covariance` | a matrix that is no covariance |
+#' | `scalemix_error_method` | a method that the law cannot serve |
+#' | `scalemix_error_object` | a factor or law that was edited or damaged |
+#' | `scalemix_error_memory` | too little memory |
+#' | `scalemix_error_numerical` | a computation that did not converge |
+#' | `scalemix_warning_covariance` | a density under a singular or indefinite `sigma` |
+#' | `scalemix_warning_names` | names in another order |
+#'
+#' @useDynLib scalemix, .registration = TRUE
+#' @keywords internal
+"_PACKAGE"

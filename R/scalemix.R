@@ -1,0 +1,50 @@
+#' Scale mixtures of normals
+#'
+#' Draws and densities.
+#' @export
+rscalemix <- function(n, mixing, location, sigma, ncp = 0, skew = 0) {
+  n <- check_count(n, "n")
+  mixing <- check_law(mixing)
+  sigma <- if (missing(sigma)) diag(centre_size(location, "location")) else as_sigma(sigma)
+  p <- nrow(sigma)
+  location <- if (missing(location)) numeric(p) else as_centre(location, "location", p, n)
+  ncp <- as_drift(ncp, "ncp", p)
+  skew <- as_drift(skew, "skew", p)
+  check_names(location = location, sigma = sigma, ncp = ncp, skew = skew)
+  draws <- rs_draw_mixture(n, mixing, location, sigma, ncp, skew, NULL)
+  if (is.character(draws)) raise_failure(draws, sigma, "sigma")
+  labels <- variable_names(location) %||% variable_names(sigma)
+  if (!is.null(labels)) dimnames(draws) <- list(NULL, labels)
+  draws
+}
+
+#' @rdname rscalemix
+#' @export
+dscalemix <- function(x, mixing, location, sigma, ncp = 0, skew = 0,
+                      method = c("auto", "exact", "rrs", "mc"), nodes = NULL, log = FALSE) {
+  x <- as_rows(x)
+  model <- mixture_model(x, mixing, location, sigma, ncp, skew)
+  method <- check_choice(method, "method", c("auto", "exact", "rrs", "mc"))
+  nodes <- check_nodes(nodes, method)
+  density_of(x, model, check_flag(log, "log"), method, nodes)
+}
+
+#' As `density_model()`, with the location and sigma optional
+#' @param x Matrix of rows.
+#' @inheritParams rscalemix
+#' @noRd
+mixture_model <- function(x, mixing, location, sigma, ncp, skew) {
+  p <- check_width(x)
+  density_model(
+    x, check_law(mixing), if (missing(location)) numeric(p) else location, "location",
+    if (missing(sigma)) diag(p) else sigma,
+    ncp = as_numbers(ncp, "ncp"), skew = as_numbers(skew, "skew")
+  )
+}
+
+#' @param nodes Any object: the argument's value.
+#' @param method String.
+#' @noRd
+check_nodes <- function(nodes, method) {
+  check_count(nodes %||% if (method == "shift") 32L else 500L, "nodes", 1, 1e7)
+}

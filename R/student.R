@@ -1,0 +1,50 @@
+#' The multivariate t distribution
+#'
+#' Draws and densities, with the arguments and results of their namesakes in 'mvtnorm', and the
+#' same draws after the same [set.seed()]. `rscalemix(n, mix_t(df), ...)` draws from the same
+#' distribution faster, because it need not follow R's stream.
+#'
+#' @inheritParams rmvnorm
+#' @param sigma Numeric matrix, or a [cov_factor()]: the scale matrix. The covariance is
+#'   `sigma * df / (df - 2)`.
+#' @param df Positive number: the degrees of freedom. `Inf` and 0 give the normal.
+#' @param delta Numeric vector, or a matrix with one row for each observation.
+#' @param type String. With `"shifted"`, `delta` is the location, added after scaling. With
+#'   `"Kshirsagar"` it is the non-centrality, added before.
+#' @param ... Further arguments of [rmvnorm()], other than `mean`.
+#' @return `rmvt()` returns an n x p matrix. `dmvt()` returns a vector, by default of logarithms.
+#' @examples
+#' sigma <- matrix(c(4, 2, 2, 3), 2)
+#' x <- rmvt(5, sigma, df = 4, delta = c(1, 2))
+#' dmvt(x, c(1, 2), sigma, df = 4)
+#' @export
+rmvt <- function(n, sigma = diag(2), df = 1, delta = rep(0, nrow(sigma)),
+                 type = c("shifted", "Kshirsagar"), ...) {
+  n <- check_count(n, "n")
+  sigma <- as_sigma(sigma)
+  delta <- as_centre(delta, "delta", nrow(sigma), n)
+  check_names(delta = delta, sigma = sigma)
+  df <- check_df(df, zero_is_normal = TRUE)
+  type <- check_choice(type, "type", c("shifted", "Kshirsagar"))
+  if ("mean" %in% ...names()) {
+    abort("argument", "`mean` is not an argument of the t; give its location as `delta`.")
+  }
+  zero <- numeric(nrow(sigma))
+  if (type == "shifted" && is.finite(df)) {
+    draw_as_peer(n, zero, sigma, peer_recipe(...), NULL, df, shift = delta)
+  } else {
+    draw_as_peer(n, delta, sigma, peer_recipe(...), variable_names(delta), df, shift = zero)
+  }
+}
+
+#' @rdname rmvt
+#' @export
+dmvt <- function(x, delta = rep(0, p), sigma = diag(p), df = 1, log = TRUE, type = "shifted",
+                 checkSymmetry = TRUE) {
+  x <- as_rows(x)
+  p <- check_width(x)
+  df <- check_df(df, zero_is_normal = TRUE)
+  check_choice(type, "type", "shifted")
+  model <- density_model(x, df, delta, "delta", sigma, check_flag(checkSymmetry, "checkSymmetry"))
+  density_of(x, model, check_flag(log, "log"))
+}

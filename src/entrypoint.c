@@ -1,0 +1,14 @@
+#include <R_ext/Rdynload.h>
+#include <R_ext/Visibility.h>
+
+void R_init_scalemix_extendr(DllInfo *dll);
+void register_extendr_panic_hook(void);
+void scalemix_init_shield(void);
+
+/* Registration starts in C, or the linker would drop the Rust library as unused. */
+void attribute_visible R_init_scalemix(DllInfo *dll) {
+    register_extendr_panic_hook();
+    scalemix_init_shield();
+    R_init_scalemix_extendr(dll);
+    R_useDynamicSymbols(dll, FALSE);
+}

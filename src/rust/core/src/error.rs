@@ -1,0 +1,61 @@
+//! What can go wrong. Variants carry facts; the caller words the message.
+
+/// Indices count from zero.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Error {
+    NotFinite {
+        row: usize,
+        column: usize,
+    },
+    Asymmetric {
+        row: usize,
+        column: usize,
+    },
+    NegativeVariance {
+        index: usize,
+    },
+    /// A covariance that no pair of variables with these variances can have.
+    ImpossibleCovariance {
+        row: usize,
+        column: usize,
+    },
+    /// Extreme eigenvalues, of the correlation matrix.
+    Indefinite {
+        smallest: f64,
+        largest: f64,
+    },
+    /// `ncp` or `skew` is too many standard deviations long to square.
+    DriftTooLarge,
+    Singular {
+        rank: usize,
+    },
+    NoClosedForm,
+    /// Sizes or contents that no constructor produces.
+    Damaged,
+    /// An iteration or a quadrature missed its tolerance.
+    NoConvergence,
+    OutOfMemory {
+        bytes: f64,
+    },
+    Interrupted,
+}
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// Fails with [`Error::Damaged`] unless `condition` holds.
+pub fn intact(condition: bool) -> Result<()> {
+    condition.then_some(()).ok_or(Error::Damaged)
+}
+
+/// Checks that `count` doubles can be allocated, since a failed Rust allocation aborts.
+pub fn ensure_memory(count: usize) -> Result<()> {
+    const TOO_SMALL_TO_MATTER: usize = 1 << 15;
+    if count < TOO_SMALL_TO_MATTER {
+        return Ok(());
+    }
+    let mut probe = Vec::<f64>::new();
+    let outcome = probe.try_reserve_exact(count);
+    // Without this the optimiser may drop the unused allocation and assume success.
+    std::hint::black_box(&mut probe);
+    outcome.map_err(|_| Error::OutOfMemory { bytes: 8.0 * count as f64 })
+}

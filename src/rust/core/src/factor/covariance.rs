@@ -1,0 +1,141 @@
+//! A matrix checked to be a plausible covariance. Every check is on the correlation scale.
+
+use crate::error::{ensure_memory, intact};
+use crate::{Error, Matrix, Result};
+
+/// Asymmetry up to this, as a correlation, is averaged away.
+const ASYMMETRY: f64 = 1e-6;
+/// Variances this far below the largest may be the rounding left by a subtraction.
+const VARIANCE_NOISE: f64 = 1e-13;
+
+/// Which entries of the matrix to believe.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Symmetry {
+    Check,
+    Lower,
+    Upper,
+}
+
+/// A finite symmetric matrix with no negative variance.
+#[derive(Debug, Clone)]
+pub struct Covariance {
+    matrix: Matrix,
+    sd: Vec<f64>,
+    diagonal: bool,
+}
+
+impl Covariance {
+    pub fn new(values: &[f64], p: usize, symmetry: Symmetry) -> Result<Self> {
+        intact(p > 0 && p.checked_mul(p) == Some(values.len()))?;
+        // The most that factoring and applying the matrix holds at once.
+        ensure_memory(10 * values.len())?;
+        if !values.iter().fold(true, |finite, value| finite & value.is_finite()) {
+            let at = values.iter().position(|value| !value.is_finite()).unwrap_or(0);
+            return Err(Error::NotFinite { row: at % p, column: at / p });
+        }
+        let mut matrix = Matrix::from_column_slice(p, p, values);
+        let mut sd: Vec<f64> = (0..p).map(|k| matrix[(k, k)].abs().sqrt()).collect();
+        let noise = VARIANCE_NOISE.sqrt() * sd.iter().copied().fold(0.0, f64::max);
+        if shows_rounding_noise(&matrix, &sd, noise) {
+            clear_noise(&mut matrix, &mut sd, noise);
+        }
+        let diagonal = symmetrise(&mut matrix, &sd, symmetry)?;
+        if let Some(index) = (0..p).find(|&k| matrix[(k, k)] < 0.0) {
+            return Err(Error::NegativeVariance { index });
+        }
+        let checked = Self { matrix, sd, diagonal };
+        checked.check_pairs().map(|()| checked)
+    }
+
+    /// Rules out covariances whose correlation would be infinite, or so large as to overflow.
+    fn check_pairs(&self) -> Result<()> {
+        const FAR_BEYOND_ONE: f64 = 1e6;
+        for (column, &scale) in self.sd.iter().enumerate() {
+            let entries = super::column(&self.matrix, column).iter().zip(&self.sd);
+            let impossible =
+                |(entry, sd): (&f64, &f64)| entry.abs() > FAR_BEYOND_ONE * (sd * scale);
+            if entries.clone().fold(false, |any, pair| any | impossible(pair)) {
+                let row = entries.clone().position(impossible).unwrap_or(0);
+                return Err(Error::ImpossibleCovariance { row, column });
+            }
+        }
+        Ok(())
+    }
+
+    pub fn matrix(&self) -> &Matrix {
+        &self.matrix
+    }
+
+    pub fn sd(&self) -> &[f64] {
+        &self.sd
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.sd.len()
+    }
+
+    pub fn is_diagonal(&self) -> bool {
+        self.diagonal
+    }
+
+    /// The correlation matrix, with zeros for a variable that does not vary.
+    pub fn correlation(&self) -> Matrix {
+        let p = self.dimension();
+        Matrix::from_fn(p, p, |i, j| match self.matrix[(i, j)] {
+            0.0 => 0.0,
+            _ if i == j => 1.0,
+            entry => entry / self.sd[i.max(j)] / self.sd[i.min(j)],
+        })
+    }
+}
+
+/// Whether some negligible variance is one that no distribution has, as in a computed conditional
+/// covariance. Negligible variances that are consistent are real, and only in small units.
+fn shows_rounding_noise(matrix: &Matrix, sd: &[f64], noise: f64) -> bool {
+    (0..sd.len()).filter(|&j| sd[j] <= noise).any(|j| {
+        matrix[(j, j)] < 0.0 || (0..sd.len()).any(|i| matrix[(i, j)].abs() > 1.001 * sd[i] * sd[j])
+    })
+}
+
+/// Makes constants of the variables whose variance and covariances are all at rounding level.
+fn clear_noise(matrix: &mut Matrix, sd: &mut [f64], noise: f64) {
+    let negligible = |j: usize| {
+        sd[j] <= noise
+            && (0..sd.len()).all(|i| {
+                matrix[(i, j)].abs().max(matrix[(j, i)].abs()) <= (noise * noise).max(sd[i] * sd[j])
+            })
+    };
+    let constants: Vec<usize> = (0..sd.len()).filter(|&j| negligible(j)).collect();
+    for j in constants {
+        matrix.fill_row(j, 0.0);
+        matrix.fill_column(j, 0.0);
+        sd[j] = 0.0;
+    }
+}
+
+/// Makes the two triangles equal, and says whether they are all zero.
+fn symmetrise(matrix: &mut Matrix, sd: &[f64], symmetry: Symmetry) -> Result<bool> {
+    /// Columns taken together, so that the transposed accesses stay in cache.
+    const BAND: usize = 16;
+    let p = sd.len();
+    let entries = matrix.as_mut_slice();
+    let mut diagonal = true;
+    for start in (0..p).step_by(BAND) {
+        for row in start..p {
+            for column in start..row.min(start + BAND) {
+                let (lower, upper) = (entries[column * p + row], entries[row * p + column]);
+                let entry = match symmetry {
+                    Symmetry::Lower => lower,
+                    Symmetry::Upper => upper,
+                    Symmetry::Check if (upper - lower).abs() > ASYMMETRY * sd[row] * sd[column] => {
+                        return Err(Error::Asymmetric { row, column })
+                    }
+                    Symmetry::Check => lower + 0.5 * (upper - lower),
+                };
+                (entries[column * p + row], entries[row * p + column]) = (entry, entry);
+                diagonal &= entry == 0.0;
+            }
+        }
+    }
+    Ok(diagonal)
+}

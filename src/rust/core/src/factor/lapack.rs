@@ -1,0 +1,66 @@
+//! The decompositions borrowed from the host's LAPACK: those whose signs and ties decide a peer's
+//! draws, and eigenproblems too large for nalgebra.
+
+use crate::runner::Runner;
+use crate::{Error, Matrix, Result};
+
+/// Eigenvalues in decreasing order, with their vectors as columns.
+pub struct Eigen {
+    pub values: Vec<f64>,
+    pub vectors: Matrix,
+}
+
+impl Eigen {
+    /// Sorts pairs that come in increasing or in no order.
+    pub fn sorted(values: &[f64], vectors: &Matrix) -> Self {
+        let mut order: Vec<usize> = (0..values.len()).rev().collect();
+        order.sort_by(|&a, &b| values[b].total_cmp(&values[a]));
+        Self {
+            values: order.iter().map(|&k| values[k]).collect(),
+            vectors: vectors.select_columns(&order),
+        }
+    }
+}
+
+/// Each method gives `None` where the routine is missing or fails, and the caller does without.
+pub trait Lapack {
+    /// Exactly what R's `eigen()` returns for a symmetric matrix.
+    fn eigen_as_r(&self, _symmetric: &Matrix) -> Option<Eigen> {
+        None
+    }
+
+    /// The quickest eigendecomposition of a large symmetric matrix.
+    fn eigen(&self, _symmetric: &Matrix) -> Option<Eigen> {
+        None
+    }
+
+    /// The rows of the upper factor that `dpstrf` completes, and its order of the columns.
+    fn pivoted_cholesky(&self, _symmetric: &Matrix) -> Option<(Matrix, Vec<usize>)> {
+        None
+    }
+}
+
+pub struct NoLapack;
+
+impl Lapack for NoLapack {}
+
+/// What a factorisation works with.
+pub struct Workshop<'a> {
+    pub runner: &'a Runner<'a>,
+    pub lapack: &'a dyn Lapack,
+}
+
+impl Workshop<'_> {
+    pub(crate) fn eigen(&self, symmetric: &Matrix) -> Result<Eigen> {
+        const LARGEST_FOR_NALGEBRA: usize = 32;
+        let borrowed =
+            (symmetric.nrows() > LARGEST_FOR_NALGEBRA).then(|| self.lapack.eigen(symmetric));
+        self.runner.poll()?;
+        if let Some(eigen) = borrowed.flatten() {
+            return Ok(eigen);
+        }
+        let own = symmetric.clone().try_symmetric_eigen(f64::EPSILON, 100 * symmetric.nrows());
+        own.map(|own| Eigen::sorted(own.eigenvalues.as_slice(), &own.eigenvectors))
+            .ok_or(Error::NoConvergence)
+    }
+}

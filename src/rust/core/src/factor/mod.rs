@@ -1,0 +1,194 @@
+//! A covariance matrix, its one factor type, and the roots that scale standard normals.
+
+mod cholesky;
+mod covariance;
+mod householder;
+mod jacobi;
+mod lapack;
+mod panel;
+mod roots;
+
+pub use covariance::{Covariance, Symmetry};
+pub use lapack::{Eigen, Lapack, NoLapack, Workshop};
+pub(crate) use panel::{Product, Solver};
+pub use roots::{Root, Spectrum};
+
+use crate::error::intact;
+use crate::special::elementary::norm;
+use crate::{Error, Matrix, Result};
+
+/// A lower-trapezoidal `L` of full column rank with `L L' = sigma[order, order]`.
+///
+/// At full rank `order` is the identity and `L` is the Cholesky factor.
+#[derive(Debug, Clone)]
+pub struct Factor {
+    lower: Matrix,
+    order: Vec<usize>,
+    /// The largest eigenvalue of the correlation matrix, in size, that counts as zero.
+    slack: f64,
+}
+
+/// Eigenvalues of a `p` by `p` matrix below this fraction of the largest are rounding noise.
+fn rounding_level(p: usize) -> f64 {
+    (8.0 + 2.0 * (p as f64).sqrt()) * f64::EPSILON
+}
+
+impl Factor {
+    /// Factors `sigma`. Eigenvalues of its correlation matrix down to `-tol` times the largest
+    /// become zero.
+    pub fn new(sigma: &Covariance, tol: f64, shop: &Workshop) -> Result<Self> {
+        let cholesky = cholesky::factor(sigma.matrix(), shop.runner)?;
+        match cholesky {
+            Some(lower) if cholesky::is_clearly_definite(&lower, sigma.sd()) => {
+                Ok(Self::from_cholesky(lower))
+            }
+            _ => Self::by_eigenvalues(sigma, cholesky, tol, shop),
+        }
+    }
+
+    fn from_cholesky(lower: Matrix) -> Self {
+        Self { order: (0..lower.nrows()).collect(), lower, slack: 0.0 }
+    }
+
+    /// Cholesky's pivots cannot tell singular from nearly so; the eigenvalues can.
+    fn by_eigenvalues(
+        sigma: &Covariance,
+        cholesky: Option<Matrix>,
+        tol: f64,
+        shop: &Workshop,
+    ) -> Result<Self> {
+        let p = sigma.dimension();
+        let Eigen { values, vectors } = shop.eigen(&sigma.correlation())?;
+        let (largest, smallest) = (values[0], values[p - 1]);
+        let noise = rounding_level(p) * largest;
+        if smallest < -noise.max(tol * largest) {
+            return Err(Error::Indefinite { smallest, largest });
+        }
+        let rank = values.iter().take_while(|&&value| value > noise).count();
+        if let Some(lower) = cholesky.filter(|_| rank == p) {
+            return Ok(Self::from_cholesky(lower));
+        }
+        let varies = |variable: usize| f64::from(sigma.sd()[variable] > 0.0);
+        let loadings =
+            Matrix::from_fn(rank, p, |k, j| varies(j) * vectors[(j, k)] * values[k].sqrt());
+        Self::from_loadings(loadings, sigma.sd(), noise.max(-smallest), shop)
+    }
+
+    /// The factor of the covariance whose correlation matrix is `loadings' loadings`, where
+    /// `loadings` has full row rank.
+    fn from_loadings(
+        mut loadings: Matrix,
+        sd: &[f64],
+        slack: f64,
+        shop: &Workshop,
+    ) -> Result<Self> {
+        let (rank, p) = loadings.shape();
+        let pivoted = if rank < p { p } else { 0 };
+        let order = householder::triangularise(&mut loadings, pivoted, shop.runner)?;
+        let lower = Matrix::from_fn(p, rank, |i, k| {
+            sd[order[i]] * loadings[(k, i)] * loadings[(k, k)].signum()
+        });
+        Ok(Self { lower, order, slack })
+    }
+
+    /// Rebuilds a factor from what [`Self::lower`], [`Self::order`] and [`Self::slack`] gave.
+    pub fn from_parts(lower: Matrix, order: Vec<usize>, slack: f64) -> Result<Self> {
+        let mut sorted = order.clone();
+        sorted.sort_unstable();
+        let (p, rank) = lower.shape();
+        intact(
+            p > 0
+                && rank <= p
+                && sorted.into_iter().eq(0..p)
+                && (0..rank).all(|k| lower[(k, k)] > 0.0),
+        )?;
+        Ok(Self { lower, order, slack })
+    }
+
+    pub fn lower(&self) -> &Matrix {
+        &self.lower
+    }
+
+    pub fn order(&self) -> &[usize] {
+        &self.order
+    }
+
+    pub fn slack(&self) -> f64 {
+        self.slack
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.lower.nrows()
+    }
+
+    pub fn rank(&self) -> usize {
+        self.lower.ncols()
+    }
+
+    pub fn is_singular(&self) -> bool {
+        self.rank() < self.dimension()
+    }
+
+    /// `L` with its rows in the variables' own order.
+    pub fn thin_root(&self) -> Matrix {
+        let mut place = vec![0; self.dimension()];
+        for (position, &variable) in self.order.iter().enumerate() {
+            place[variable] = position;
+        }
+        self.lower.select_rows(&place)
+    }
+
+    /// The variables' standard deviations, in their own order.
+    pub fn sd(&self) -> Vec<f64> {
+        let transposed = self.thin_root().transpose();
+        (0..self.dimension()).map(|variable| norm(column(&transposed, variable))).collect()
+    }
+
+    /// Half the logarithm of the determinant, for a factor of full rank.
+    pub fn half_ln_det(&self) -> f64 {
+        (0..self.rank()).map(|k| self.lower[(k, k)].ln()).sum()
+    }
+
+    /// The standard normal coordinates of one vector, from the first `rank` variables in `order`.
+    pub fn whiten(&self, vector: &[f64]) -> Vec<f64> {
+        let mut z: Vec<f64> =
+            self.order[..self.rank()].iter().map(|&variable| vector[variable]).collect();
+        cholesky::solve_lower(&self.lower, &mut z);
+        z
+    }
+}
+
+pub(crate) fn column(matrix: &Matrix, index: usize) -> &[f64] {
+    &matrix.as_slice()[index * matrix.nrows()..][..matrix.nrows()]
+}
+
+/// Two columns, `first < second`, to change together.
+fn column_pair(matrix: &mut Matrix, first: usize, second: usize) -> (&mut [f64], &mut [f64]) {
+    let rows = matrix.nrows();
+    let (left, right) = matrix.as_mut_slice().split_at_mut(second * rows);
+    (&mut left[first * rows..][..rows], &mut right[..rows])
+}
+
+/// `a b'`, in slabs that can be interrupted and shared among threads.
+pub(crate) fn times_transposed(
+    a: &Matrix,
+    b: &Matrix,
+    runner: &crate::runner::Runner,
+) -> Result<Matrix> {
+    const SLAB: usize = 128;
+    let (rows, inner) = a.shape();
+    let mut product = Matrix::zeros(rows, b.nrows());
+    let slabs = product.as_mut_slice().chunks_mut((SLAB * rows).max(1)).enumerate();
+    let nanoseconds = 0.06 * (rows * inner) as f64 * b.nrows() as f64;
+    runner.run(
+        nanoseconds,
+        slabs,
+        || (),
+        |(), (index, slab)| {
+            let width = slab.len() / rows;
+            let right = b.rows(index * SLAB, width).transpose();
+            nalgebra::DMatrixViewMut::from_slice(slab, rows, width).gemm(1.0, a, &right, 0.0);
+        },
+    )?;
+    Ok(product)
+}

@@ -1,0 +1,157 @@
+//! Square matrices `S` with `S S' = sigma`.
+
+use super::{column, jacobi, times_transposed, Covariance, Eigen, Factor, Workshop};
+use crate::special::elementary::norm;
+use crate::{Matrix, Result};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Root {
+    /// Lower triangular; pivoted and cut at the rank if sigma is singular.
+    Cholesky,
+    /// LAPACK's pivoted Cholesky factor with the variables back in order.
+    Pivoted,
+    /// `V diag(sqrt(lambda))`, with the signs of R's `eigen()`.
+    Eigen,
+    /// `V diag(sqrt(lambda)) V'`.
+    Symmetric,
+}
+
+/// The principal axes that have a positive variance, longest first.
+pub struct Spectrum {
+    /// Each axis, scaled by its standard deviation: `V diag(sqrt(lambda))`.
+    pub scaled: Matrix,
+    pub sd: Vec<f64>,
+}
+
+impl Spectrum {
+    fn from_eigen(eigen: &Eigen, rank: usize, sigma: &Covariance) -> Self {
+        let sd: Vec<f64> = eigen.values[..rank]
+            .iter()
+            .take_while(|&&value| value > 0.0)
+            .map(|v| v.sqrt())
+            .collect();
+        let mut scaled = eigen.vectors.columns(0, sd.len()).into_owned();
+        for (mut axis, &length) in scaled.column_iter_mut().zip(&sd) {
+            axis *= length;
+        }
+        for constant in (0..sigma.dimension()).filter(|&variable| sigma.sd()[variable] == 0.0) {
+            scaled.fill_row(constant, 0.0);
+        }
+        Self { scaled, sd }
+    }
+
+    /// Each axis divided by its standard deviation to this power.
+    pub fn axes(&self, power: i32) -> Matrix {
+        let mut axes = self.scaled.clone();
+        for (mut axis, &length) in axes.column_iter_mut().zip(&self.sd) {
+            (0..power).for_each(|_| axis /= length);
+        }
+        axes
+    }
+
+    fn align_signs(&mut self, guide: &Matrix) {
+        for (mut axis, guide) in self.scaled.column_iter_mut().zip(guide.column_iter()) {
+            if axis.dot(&guide) < 0.0 {
+                axis.neg_mut();
+            }
+        }
+    }
+}
+
+/// The smallest and largest positive standard deviations.
+fn scale_range(sd: &[f64]) -> (f64, f64) {
+    let positive = sd.iter().copied().filter(|&sd| sd > 0.0);
+    positive.fold((f64::INFINITY, 0.0), |(low, high), sd| (low.min(sd), high.max(sd)))
+}
+
+impl Factor {
+    pub fn root(&self, kind: Root, sigma: &Covariance, shop: &Workshop) -> Result<Matrix> {
+        let thin = match kind {
+            Root::Cholesky => self.thin_root(),
+            Root::Pivoted => self.pivoted_root(sigma, shop)?,
+            Root::Eigen => self.signed_spectrum(sigma, shop)?.scaled,
+            Root::Symmetric if sigma.is_diagonal() => {
+                Matrix::from_diagonal(&sigma.sd().to_vec().into())
+            }
+            Root::Symmetric => {
+                let spectrum = self.spectrum(sigma, shop)?;
+                times_transposed(&spectrum.scaled, &spectrum.axes(1), shop.runner)?
+            }
+        };
+        let p = self.dimension();
+        Ok(if thin.ncols() == p { thin } else { thin.resize_horizontally(p, 0.0) })
+    }
+
+    fn pivoted_root(&self, sigma: &Covariance, shop: &Workshop) -> Result<Matrix> {
+        let Some((upper, order)) = shop.lapack.pivoted_cholesky(sigma.matrix()) else {
+            return Ok(self.thin_root());
+        };
+        let rank = self.rank().min(upper.nrows());
+        let mut root = Matrix::zeros(self.dimension(), rank);
+        for (position, &variable) in order.iter().enumerate() {
+            for (k, &entry) in column(&upper, position)[..rank.min(position + 1)].iter().enumerate()
+            {
+                root[(variable, k)] = entry;
+            }
+        }
+        let sound = rank == self.dimension() || self.reproduces(&root, sigma, shop)?;
+        Ok(if sound { root } else { self.thin_root() })
+    }
+
+    /// The principal axes, with arbitrary signs.
+    pub fn spectrum(&self, sigma: &Covariance, shop: &Workshop) -> Result<Spectrum> {
+        const LARGEST_FOR_JACOBI: usize = 8;
+        if self.dimension() > LARGEST_FOR_JACOBI {
+            let spectrum = Spectrum::from_eigen(&shop.eigen(sigma.matrix())?, self.rank(), sigma);
+            if self.trusts(&spectrum, sigma, shop)? {
+                return Ok(spectrum);
+            }
+        }
+        self.accurate_spectrum(sigma.sd(), shop)
+    }
+
+    /// The principal axes, with the signs that R's `eigen()` gives them.
+    pub fn signed_spectrum(&self, sigma: &Covariance, shop: &Workshop) -> Result<Spectrum> {
+        let Some(eigen) = shop.lapack.eigen_as_r(sigma.matrix()) else {
+            return self.spectrum(sigma, shop);
+        };
+        let mut spectrum = Spectrum::from_eigen(&eigen, self.rank(), sigma);
+        if !self.trusts(&spectrum, sigma, shop)? {
+            spectrum = self.accurate_spectrum(sigma.sd(), shop)?;
+            spectrum.align_signs(&eigen.vectors);
+        }
+        Ok(spectrum)
+    }
+
+    /// The principal axes from the factor itself: slower, but right at any scales.
+    fn accurate_spectrum(&self, sd: &[f64], shop: &Workshop) -> Result<Spectrum> {
+        // Centring the scales on 1 keeps their squares in range.
+        let (low, high) = scale_range(sd);
+        let unit = if high > 0.0 { (0.5 * (low.log2() + high.log2())).round().exp2() } else { 1.0 };
+        let mut scaled = self.thin_root() / unit;
+        jacobi::orthogonalise(&mut scaled, shop.runner)?;
+        scaled *= unit;
+        let sd = (0..self.rank()).map(|axis| norm(column(&scaled, axis))).collect();
+        Ok(Spectrum { scaled, sd })
+    }
+
+    /// An eigensolver's errors are relative to the largest variance, and can swamp the smallest.
+    fn trusts(&self, spectrum: &Spectrum, sigma: &Covariance, shop: &Workshop) -> Result<bool> {
+        let (low, high) = scale_range(sigma.sd());
+        if spectrum.sd.len() < self.rank() || !spectrum.sd.iter().all(|sd| sd.is_finite()) {
+            return Ok(false);
+        }
+        Ok((high < 10.0 * low && low > 1e-100 && high < 1e100)
+            || self.reproduces(&spectrum.scaled, sigma, shop)?)
+    }
+
+    fn reproduces(&self, root: &Matrix, sigma: &Covariance, shop: &Workshop) -> Result<bool> {
+        let tolerance = 1e-12 + 4.0 * self.slack;
+        let product = times_transposed(root, root, shop.runner)?;
+        let (sd, p) = (sigma.sd(), self.dimension());
+        let close = |i: usize, j: usize| {
+            (product[(i, j)] - sigma.matrix()[(i, j)]).abs() <= tolerance * sd[i] * sd[j]
+        };
+        Ok((0..p).all(|j| (j..p).all(|i| close(i, j))))
+    }
+}

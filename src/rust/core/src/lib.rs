@@ -1,0 +1,21 @@
+//! Gaussian vectors and their scale mixtures, with no knowledge of R.
+//!
+//! The model is `X = location + W (ncp + S Z) + W^2 skew`, with `Z` standard normal,
+//! `S S' = sigma` and `W > 0` independent of `Z`. Imports point one way:
+//! `special -> random, factor -> mixing -> sample, density`.
+
+pub mod density;
+pub mod error;
+pub mod factor;
+pub mod mixing;
+pub mod random;
+pub mod rows;
+pub mod runner;
+pub mod sample;
+pub mod simd;
+pub mod special;
+
+pub use error::{Error, Result};
+
+/// A dense column-major matrix, laid out as R's.
+pub type Matrix = nalgebra::DMatrix<f64>;

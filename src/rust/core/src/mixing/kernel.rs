@@ -1,0 +1,109 @@
+//! The normal density of a row given its scale.
+//!
+//! After whitening, space is split along the skew, along what is left of the non-centrality, and
+//! the rest. A row is then three numbers, a node costs O(1) at any dimension, and the exponent
+//! stays a sum of squares, which cannot cancel as the expanded dot products would.
+
+use crate::simd::{dispatch, Simd};
+use crate::special::elementary::exp_bounded;
+
+/// A whitened row: its two coordinates, and the length of the remainder.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Row {
+    pub along: f64,
+    pub across: f64,
+    pub rest: f64,
+}
+
+impl Row {
+    pub fn length(&self) -> f64 {
+        if self.along == 0.0 && self.across == 0.0 {
+            return self.rest;
+        }
+        self.along.hypot(self.across).hypot(self.rest)
+    }
+
+    pub fn is_centre(&self) -> bool {
+        *self == Row::default()
+    }
+}
+
+/// What the conditional density needs besides the row.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Kernel {
+    pub p: f64,
+    /// `-(p/2) ln(2 pi) - ln det L`.
+    pub ln_constant: f64,
+    /// The length of the whitened skew.
+    pub skew: f64,
+    pub ncp_along: f64,
+    pub ncp_across: f64,
+}
+
+impl Kernel {
+    pub fn has_ncp(&self) -> bool {
+        self.ncp_along != 0.0 || self.ncp_across != 0.0
+    }
+
+    pub fn is_central(&self) -> bool {
+        self.skew == 0.0 && !self.has_ncp()
+    }
+
+    #[inline(always)]
+    pub(crate) fn evaluate<S: Simd>(
+        &self,
+        row: &Row,
+        ln_scale: f64,
+        inverse: f64,
+        drift: f64,
+    ) -> f64 {
+        let along = S::mul_add(row.along, inverse, -self.ncp_along) - drift;
+        let across = S::mul_add(row.across, inverse, -self.ncp_across);
+        let rest = row.rest * inverse;
+        let square = S::mul_add(along, along, S::mul_add(across, across, rest * rest));
+        S::mul_add(-0.5, square, S::mul_add(-self.p, ln_scale, self.ln_constant))
+    }
+
+    /// Replaces each `ln w` by `ln f(x | w)`.
+    pub fn ln_densities(&self, row: &Row, ln_scales: &mut [f64]) {
+        ln_densities(self, row, ln_scales);
+    }
+
+    pub fn ln_density(&self, row: &Row, ln_scale: f64) -> f64 {
+        let mut value = [ln_scale];
+        self.ln_densities(row, &mut value);
+        value[0]
+    }
+}
+
+dispatch!(fn ln_densities = ln_densities_kernel(kernel: &Kernel, row: &Row, ln_scales: &mut [f64]));
+
+#[inline(always)]
+fn ln_densities_kernel<S: Simd>(kernel: &Kernel, row: &Row, ln_scales: &mut [f64]) {
+    let (kernel, row) = (*kernel, *row);
+    if kernel.skew == 0.0 {
+        for t in ln_scales {
+            *t = kernel.evaluate::<S>(&row, *t, exp_bounded::<S>(-*t), 0.0);
+        }
+    } else {
+        for t in ln_scales {
+            let inverse = exp_bounded::<S>(-*t);
+            *t = kernel.evaluate::<S>(&row, *t, inverse, kernel.skew / inverse);
+        }
+    }
+}
+
+/// A mixture's log density in closed form.
+pub trait ClosedForm: Sync {
+    fn ln_density(&self, row: &Row) -> f64;
+
+    /// Replaces central rows' squared lengths, each between 1e-200 and 1e200, by log densities.
+    fn of_squares(&self, squares: &mut [f64]) {
+        for square in squares {
+            *square = self.ln_density(&Row { rest: square.sqrt(), ..Row::default() });
+        }
+    }
+
+    /// Rough cost of one row.
+    fn nanoseconds(&self) -> f64;
+}

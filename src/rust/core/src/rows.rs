@@ -1,0 +1,186 @@
+//! Column-major data seen as blocks and tiles of rows.
+
+use crate::error::intact;
+use crate::simd::{prefetch, Simd};
+use crate::Result;
+use std::slice::ChunksMut;
+
+/// Rows that the matrix kernels process together.
+pub const TILE: usize = 32;
+
+/// One variable's values in the rows of a tile.
+#[derive(Debug, Clone, Copy)]
+#[repr(C, align(64))]
+pub struct Strip(pub [f64; TILE]);
+
+impl Strip {
+    pub const ZERO: Strip = Strip([0.0; TILE]);
+
+    #[inline(always)]
+    pub(crate) fn add_scaled<S: Simd>(&mut self, weight: f64, other: &Strip) {
+        for v in 0..TILE / S::LANES {
+            let at = v * S::LANES;
+            let sum = S::vector_mul_add(
+                S::splat(weight),
+                S::load(&other.0[at..]),
+                S::load(&self.0[at..]),
+            );
+            S::store(sum, &mut self.0[at..]);
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn sum_of_squares<S: Simd>(strips: &[Strip]) -> Strip {
+        let mut total = Strip::ZERO;
+        for strip in strips {
+            for v in 0..TILE / S::LANES {
+                let at = v * S::LANES;
+                let value = S::load(&strip.0[at..]);
+                S::store(
+                    S::vector_mul_add(value, value, S::load(&total.0[at..])),
+                    &mut total.0[at..],
+                );
+            }
+        }
+        total
+    }
+}
+
+/// Rows per job, a multiple of [`TILE`] that depends on `p` alone.
+pub fn block_rows(p: usize) -> usize {
+    let fewest = if p > 512 { 1 } else { 4 };
+    (512 / p.max(1)).max(fewest) * TILE
+}
+
+/// R's `NA_real_`.
+pub const MISSING: f64 = f64::from_bits(0x7ff8_0000_0000_07a2);
+
+/// R's two kinds of numeric storage; `i32::MIN` is its missing integer.
+#[derive(Clone, Copy)]
+pub enum Values<'a> {
+    Real(&'a [f64]),
+    Integer(&'a [i32]),
+}
+
+/// A borrowed `n` by `p` matrix of observations.
+#[derive(Clone, Copy)]
+pub struct Rows<'a> {
+    values: Values<'a>,
+    n: usize,
+    p: usize,
+}
+
+impl<'a> Rows<'a> {
+    pub fn new(values: Values<'a>, n: usize, p: usize) -> Result<Self> {
+        let length = match values {
+            Values::Real(values) => values.len(),
+            Values::Integer(values) => values.len(),
+        };
+        intact(n.checked_mul(p) == Some(length))?;
+        Ok(Self { values, n, p })
+    }
+
+    pub fn n(&self) -> usize {
+        self.n
+    }
+
+    pub fn p(&self) -> usize {
+        self.p
+    }
+
+    #[inline(always)]
+    pub fn get(&self, row: usize, column: usize) -> f64 {
+        match self.values {
+            Values::Real(values) => values[column * self.n + row],
+            Values::Integer(values) => match values[column * self.n + row] {
+                i32::MIN => MISSING,
+                value => f64::from(value),
+            },
+        }
+    }
+
+    /// Fills `strip` with the column less its centre, from row `first`; zero past the last row.
+    #[inline(always)]
+    pub(crate) fn load(&self, first: usize, column: usize, centre: &Centre, strip: &mut Strip) {
+        let count = TILE.min(self.n - first);
+        if let (Values::Real(values), Centre::Shared(centre), TILE) = (self.values, centre, count) {
+            let start = column * self.n + first;
+            let middle = centre[column];
+            for (to, from) in strip.0.iter_mut().zip(&values[start..start + TILE]) {
+                *to = from - middle;
+            }
+            // A tile reads more streams than the hardware prefetcher follows.
+            if let Some(next) = values.get(start + 2 * TILE..start + 3 * TILE) {
+                prefetch(next);
+            }
+            return;
+        }
+        *strip = Strip::ZERO;
+        for (row, to) in (first..).zip(&mut strip.0[..count]) {
+            *to = self.get(row, column) - centre.get(row, column);
+        }
+    }
+}
+
+/// A mean or location: one for all rows, or one for each.
+#[derive(Clone, Copy)]
+pub enum Centre<'a> {
+    Shared(&'a [f64]),
+    PerRow { values: &'a [f64], n: usize },
+}
+
+impl<'a> Centre<'a> {
+    pub fn new(values: &'a [f64], n: usize, p: usize) -> Result<Self> {
+        if values.len() == p {
+            return Ok(Centre::Shared(values));
+        }
+        intact(n.checked_mul(p) == Some(values.len()))?;
+        Ok(Centre::PerRow { values, n })
+    }
+
+    #[inline(always)]
+    pub fn get(&self, row: usize, column: usize) -> f64 {
+        match *self {
+            Centre::Shared(values) => values[column],
+            Centre::PerRow { values, n } => values[column * n + row],
+        }
+    }
+
+    /// Adds the column's centre to `values`, which start at row `first`.
+    #[inline(always)]
+    pub(crate) fn add_to(&self, first: usize, column: usize, values: &mut [f64]) {
+        match *self {
+            Centre::Shared(centre) => {
+                let middle = centre[column];
+                values.iter_mut().for_each(|value| *value += middle);
+            }
+            Centre::PerRow { values: centres, n } => {
+                for (value, middle) in values.iter_mut().zip(&centres[column * n + first..]) {
+                    *value += middle;
+                }
+            }
+        }
+    }
+}
+
+/// Consecutive rows of a matrix that one thread may write.
+pub struct Block<'a> {
+    pub first: usize,
+    pub columns: Vec<&'a mut [f64]>,
+}
+
+impl Block<'_> {
+    pub fn rows(&self) -> usize {
+        self.columns.first().map_or(0, |column| column.len())
+    }
+}
+
+/// Cuts a column-major matrix of `n` rows into blocks of `size` rows.
+pub fn blocks(matrix: &mut [f64], n: usize, size: usize) -> impl Iterator<Item = Block<'_>> + Send {
+    let mut columns: Vec<ChunksMut<f64>> =
+        matrix.chunks_mut(n.max(1)).map(|column| column.chunks_mut(size)).collect();
+    (0..n).step_by(size).map(move |first| Block {
+        first,
+        columns: columns.iter_mut().filter_map(Iterator::next).collect(),
+    })
+}

@@ -1,0 +1,83 @@
+//! Shares jobs among scoped threads, and lets the caller interrupt them.
+//!
+//! Threads live for one call: a pool would hang in a forked child.
+
+use crate::{Error, Result};
+use std::cell::Cell;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+/// Work that repays starting one more thread.
+const NANOSECONDS_PER_THREAD: f64 = 100_000.0;
+const POLL_INTERVAL: Duration = Duration::from_millis(25);
+
+pub struct Runner<'a> {
+    threads: usize,
+    interrupted: &'a dyn Fn() -> bool,
+    last_poll: Cell<Option<Instant>>,
+}
+
+impl<'a> Runner<'a> {
+    /// `interrupted` is only ever called on the thread that owns the runner.
+    pub fn new(threads: usize, interrupted: &'a dyn Fn() -> bool) -> Self {
+        Self { threads: threads.max(1), interrupted, last_poll: Cell::new(None) }
+    }
+
+    /// A runner that nothing interrupts.
+    pub fn with_threads(threads: usize) -> Runner<'static> {
+        Runner::new(threads, &|| false)
+    }
+
+    pub fn threads(&self) -> usize {
+        self.threads
+    }
+
+    /// Fails if the user has asked to stop. Cheap enough to call every few microseconds.
+    pub fn poll(&self) -> Result<()> {
+        let now = Instant::now();
+        match self.last_poll.get() {
+            Some(last) if now - last < POLL_INTERVAL => return Ok(()),
+            Some(_) if (self.interrupted)() => return Err(Error::Interrupted),
+            _ => self.last_poll.set(Some(now)),
+        }
+        Ok(())
+    }
+
+    /// Runs `work` on every job, each thread with its own `scratch()`.
+    ///
+    /// `nanoseconds` is a rough total, which decides the number of threads. The iterator advances
+    /// under a lock, so it may carry state from one job to the next.
+    pub fn run<Job, Scratch>(
+        &self,
+        nanoseconds: f64,
+        jobs: impl Iterator<Item = Job> + Send,
+        scratch: impl Fn() -> Scratch + Sync,
+        work: impl Fn(&mut Scratch, Job) + Sync,
+    ) -> Result<()> {
+        let most = jobs.size_hint().1.unwrap_or(usize::MAX);
+        let threads = self.threads.min(most).min((nanoseconds / NANOSECONDS_PER_THREAD) as usize);
+        let queue = Mutex::new(jobs);
+        let stop = AtomicBool::new(false);
+        let drain = |after_job: &dyn Fn() -> Result<()>| {
+            let mut own = scratch();
+            while !stop.load(Ordering::Relaxed) {
+                let next = queue.lock().unwrap_or_else(PoisonError::into_inner).next();
+                let Some(job) = next else { break };
+                work(&mut own, job);
+                after_job().inspect_err(|_| stop.store(true, Ordering::Relaxed))?;
+            }
+            Ok(())
+        };
+        if threads <= 1 {
+            return drain(&|| self.poll());
+        }
+        std::thread::scope(|scope| {
+            for _ in 1..threads {
+                // If the system refuses a thread, the others do its share.
+                let _ = std::thread::Builder::new().spawn_scoped(scope, || drain(&|| Ok(())));
+            }
+            drain(&|| self.poll())
+        })
+    }
+}

@@ -1,0 +1,264 @@
+//! Draws: standard normals, scaled by a root, mixed and shifted, one tile of rows at a time.
+
+use crate::error::intact;
+use crate::factor::Product;
+use crate::mixing::Sampler;
+use crate::random::{fill_normal, Key, Twister};
+use crate::rows::{block_rows, blocks, Block, Centre, Strip, TILE};
+use crate::runner::Runner;
+use crate::simd::{dispatch, Simd};
+use crate::special::elementary::exp_all;
+use crate::{Matrix, Result};
+
+const NANOSECONDS_PER_NORMAL: f64 = 3.0;
+/// Rows that share a native stream. Part of what a seed means: it must never change.
+const STREAM_ROWS: usize = 32;
+
+/// Where the standard normals come from.
+pub enum Normals<'a> {
+    /// R's stream, filling one row after another.
+    Twister(&'a mut Twister),
+    /// One native stream for each [`STREAM_ROWS`] rows.
+    Native(Key),
+    /// Already in the result, one in each entry.
+    InPlace,
+}
+
+/// Where each row's `W` comes from.
+#[derive(Clone, Copy)]
+pub enum Scales<'a> {
+    Drawn(Sampler<'a>, Key),
+    Given(&'a [f64]),
+}
+
+/// The part of the model that `W` multiplies.
+#[derive(Clone, Copy)]
+pub struct Mixture<'a> {
+    pub scales: Scales<'a>,
+    pub ncp: &'a [f64],
+    pub skew: &'a [f64],
+}
+
+pub struct Sample<'a> {
+    pub n: usize,
+    pub root: &'a Matrix,
+    pub centre: Centre<'a>,
+    pub mixture: Option<Mixture<'a>>,
+}
+
+/// One job's share of [`Normals`].
+#[allow(clippy::large_enum_variant, reason = "one per thread; a box would allocate under the lock")]
+enum Source {
+    Twister(Twister),
+    Native(Key),
+    InPlace,
+}
+
+struct Scratch {
+    normals: Vec<f64>,
+    tile: Vec<Strip>,
+    scales: Vec<f64>,
+}
+
+impl Sample<'_> {
+    /// Fills `out`, an `n` by `p` column-major matrix.
+    pub fn draw(&self, mut normals: Normals, runner: &Runner, out: &mut [f64]) -> Result<()> {
+        let p = self.root.nrows();
+        intact(p > 0 && self.root.is_square() && self.n.checked_mul(p) == Some(out.len()))?;
+        if let Some(mixture) = &self.mixture {
+            let scales_fit =
+                !matches!(mixture.scales, Scales::Given(scales) if scales.len() != self.n);
+            intact(scales_fit && mixture.ncp.len() == p && mixture.skew.len() == p)?;
+        }
+        let product = Product::new(self.root);
+        let mixing_cost = if self.mixture.is_some() { 15.0 } else { 0.0 };
+        let nanoseconds = self.n as f64
+            * (product.nanoseconds() + NANOSECONDS_PER_NORMAL * p as f64 + mixing_cost);
+        let size = block_rows(p);
+        let jobs = blocks(out, self.n, size).map(|block| {
+            let source = match &mut normals {
+                Normals::Twister(twister) => {
+                    let start = twister.clone();
+                    twister.skip_normals(block.rows() * p);
+                    Source::Twister(start)
+                }
+                Normals::Native(key) => Source::Native(*key),
+                Normals::InPlace => Source::InPlace,
+            };
+            (block, source)
+        });
+        let rows = size.min(self.n);
+        let scratch = || Scratch {
+            normals: vec![0.0; rows * p],
+            tile: vec![Strip::ZERO; product.inputs()],
+            scales: vec![1.0; if self.mixture.is_some() { rows.next_multiple_of(TILE) } else { 0 }],
+        };
+        runner.run(nanoseconds, jobs, scratch, |scratch, (mut block, mut source)| {
+            let normals = &mut scratch.normals[..block.rows() * p];
+            match &mut source {
+                Source::Twister(twister) => twister.fill_normal(normals),
+                Source::Native(key) => {
+                    for (index, normals) in
+                        (block.first / STREAM_ROWS..).zip(normals.chunks_mut(STREAM_ROWS * p))
+                    {
+                        fill_normal(&mut key.child(index).stream(), normals);
+                    }
+                }
+                Source::InPlace => {}
+            }
+            if let Some(mixture) = &self.mixture {
+                mixture.scales.fill(block.first, &mut scratch.scales[..block.rows()]);
+            }
+            transform(self, &product, scratch, &mut block, matches!(source, Source::InPlace));
+        })
+    }
+}
+
+impl Scales<'_> {
+    fn fill(&self, first: usize, out: &mut [f64]) {
+        match self {
+            Scales::Given(scales) => out.copy_from_slice(&scales[first..first + out.len()]),
+            Scales::Drawn(sampler, key) => {
+                for (index, out) in (first / STREAM_ROWS..).zip(out.chunks_mut(STREAM_ROWS)) {
+                    sampler.draw(&mut key.child(index).stream(), out);
+                }
+                exp_all(out);
+            }
+        }
+    }
+}
+
+dispatch!(fn transform = transform_kernel(sample: &Sample, product: &Product, scratch: &mut Scratch, block: &mut Block, in_place: bool));
+
+#[inline(always)]
+fn transform_kernel<S: Simd>(
+    sample: &Sample,
+    product: &Product,
+    scratch: &mut Scratch,
+    block: &mut Block,
+    in_place: bool,
+) {
+    let (p, rows) = (product.inputs(), block.rows());
+    let mut sums = Product::SUMS;
+    for start in (0..rows).step_by(TILE) {
+        let count = TILE.min(rows - start);
+        if in_place {
+            for (strip, column) in scratch.tile.iter_mut().zip(&block.columns) {
+                strip.0[..count].copy_from_slice(&column[start..start + count]);
+            }
+        } else {
+            transpose(&scratch.normals[start * p..(start + count) * p], &mut scratch.tile);
+        }
+        for panel in 0..product.panels() {
+            let variables = product.apply::<S>(panel, &scratch.tile, &mut sums);
+            for (&variable, strip) in variables.iter().zip(&mut sums) {
+                if let Some(mixture) = &sample.mixture {
+                    let (ncp, skew) = (mixture.ncp[variable], mixture.skew[variable]);
+                    for (value, &w) in strip.0.iter_mut().zip(&scratch.scales[start..start + TILE])
+                    {
+                        *value = scale(w, *value + ncp + scale(w, skew));
+                    }
+                }
+                sample.centre.add_to(block.first + start, variable, &mut strip.0);
+                let to = &mut block.columns[variable][start..];
+                match to.first_chunk_mut() {
+                    Some(whole) => *whole = strip.0,
+                    None => to.copy_from_slice(&strip.0[..count]),
+                }
+            }
+        }
+    }
+}
+
+/// `w * value`, with zero staying zero where `w` has overflowed.
+#[inline(always)]
+fn scale(w: f64, value: f64) -> f64 {
+    if value == 0.0 {
+        0.0
+    } else {
+        w * value
+    }
+}
+
+/// Spreads consecutive rows over the strips of a tile.
+#[inline(always)]
+fn transpose(rows: &[f64], tile: &mut [Strip]) {
+    for (place, row) in rows.chunks_exact(tile.len()).take(TILE).enumerate() {
+        for (strip, &value) in tile.iter_mut().zip(row) {
+            strip.0[place] = value;
+        }
+    }
+}
+
+/// Fills `out` with the next normals of R's stream, in order.
+pub fn fill_from_twister(twister: &mut Twister, runner: &Runner, out: &mut [f64]) -> Result<()> {
+    let nanoseconds = NANOSECONDS_PER_NORMAL * out.len() as f64;
+    let jobs = out.chunks_mut(1 << 14).map(|chunk| {
+        let start = twister.clone();
+        twister.skip_normals(chunk.len());
+        (start, chunk)
+    });
+    runner.run(nanoseconds, jobs, || (), |(), (mut start, chunk)| start.fill_normal(chunk))
+}
+
+/// Fills the `n` rows of `out` from a serial source, by rows or by columns.
+pub fn fill_serially(
+    mut fill: impl FnMut(&mut [f64]) -> Result<()>,
+    by_row: bool,
+    n: usize,
+    runner: &Runner,
+    out: &mut [f64],
+) -> Result<()> {
+    if !by_row || n == 0 {
+        return out
+            .chunks_mut(1 << 14)
+            .try_for_each(|chunk| fill(chunk).and_then(|()| runner.poll()));
+    }
+    let p = out.len() / n;
+    let mut buffer = Vec::new();
+    blocks(out, n, block_rows(p)).try_for_each(|mut block| {
+        buffer.resize(block.rows() * p, 0.0);
+        fill(&mut buffer)?;
+        for (variable, column) in block.columns.iter_mut().enumerate() {
+            column
+                .iter_mut()
+                .zip(buffer.iter().skip(variable).step_by(p))
+                .for_each(|(to, &from)| *to = from);
+        }
+        runner.poll()
+    })
+}
+
+/// Turns the normal rows of `out` into t rows around `centre`; `chisq` yields the rows' variates.
+pub fn studentise(
+    mut chisq: impl FnMut(&mut [f64]) -> Result<()>,
+    df: f64,
+    centre: Centre,
+    n: usize,
+    runner: &Runner,
+    out: &mut [f64],
+) -> Result<()> {
+    let mut scales = Vec::new();
+    blocks(out, n, 2048).try_for_each(|mut block| {
+        scales.resize(block.rows(), 0.0);
+        chisq(&mut scales)?;
+        rescale(&mut scales, df, &centre, &mut block);
+        runner.poll()
+    })
+}
+
+dispatch!(fn rescale = rescale_kernel(chisq: &mut [f64], df: f64, centre: &Centre, block: &mut Block));
+
+#[inline(always)]
+#[allow(clippy::extra_unused_type_parameters, reason = "compiled once per instruction set")]
+fn rescale_kernel<S: Simd>(chisq: &mut [f64], df: f64, centre: &Centre, block: &mut Block) {
+    for value in chisq.iter_mut() {
+        *value = 1.0 / (*value / df).sqrt();
+    }
+    for (variable, column) in block.columns.iter_mut().enumerate() {
+        for (value, &w) in column.iter_mut().zip(&*chisq) {
+            *value = scale(w, *value);
+        }
+        centre.add_to(block.first, variable, column);
+    }
+}

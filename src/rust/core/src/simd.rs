@@ -1,0 +1,265 @@
+//! Run-time choice of vector instructions.
+//!
+//! A kernel is an `#[inline(always)]` function generic over [`Simd`]. [`dispatch!`] compiles it
+//! once per instruction set and calls the active one. Most kernels are branch-free loops that the
+//! compiler vectorises; the matrix kernels name their registers through [`Simd::Vector`].
+
+use std::sync::atomic::{AtomicU8, Ordering};
+
+/// An instruction set that kernels are compiled for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Path {
+    Portable,
+    Neon,
+    Avx2,
+    Avx512,
+}
+
+const PATHS: [Path; 4] = [Path::Portable, Path::Neon, Path::Avx2, Path::Avx512];
+const UNSET: u8 = u8::MAX;
+static ACTIVE: AtomicU8 = AtomicU8::new(UNSET);
+
+impl Path {
+    pub fn name(self) -> &'static str {
+        ["portable", "neon", "avx2", "avx512"][self as usize]
+    }
+
+    fn runs_here(self) -> bool {
+        match self {
+            Path::Portable => true,
+            Path::Neon => cfg!(target_arch = "aarch64"),
+            #[cfg(target_arch = "x86_64")]
+            Path::Avx2 => is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma"),
+            #[cfg(target_arch = "x86_64")]
+            Path::Avx512 => {
+                Path::Avx2.runs_here()
+                    && is_x86_feature_detected!("avx512f")
+                    && is_x86_feature_detected!("avx512dq")
+                    && is_x86_feature_detected!("avx512vl")
+                    && is_x86_feature_detected!("avx512bw")
+            }
+            #[cfg(not(target_arch = "x86_64"))]
+            _ => false,
+        }
+    }
+}
+
+/// The paths this processor can run, slowest first.
+pub fn available() -> impl Iterator<Item = Path> {
+    PATHS.into_iter().filter(|path| path.runs_here())
+}
+
+/// The path in use: the fastest, unless [`select`] or `SCALEMIX_SIMD` names another.
+#[inline]
+pub fn active() -> Path {
+    match PATHS.get(usize::from(ACTIVE.load(Ordering::Relaxed))) {
+        Some(&path) => path,
+        None => choose_default(),
+    }
+}
+
+#[cold]
+fn choose_default() -> Path {
+    if !std::env::var("SCALEMIX_SIMD").is_ok_and(|name| select(&name)) {
+        let fastest = available().last().unwrap_or(Path::Portable);
+        ACTIVE.store(fastest as u8, Ordering::Relaxed);
+    }
+    active()
+}
+
+/// Switches to the named path; false if this processor cannot run it.
+pub fn select(name: &str) -> bool {
+    let found = available().find(|path| path.name() == name);
+    found.inspect(|&path| ACTIVE.store(path as u8, Ordering::Relaxed)).is_some()
+}
+
+/// One instruction set, as kernels see it. Only [`dispatch!`] may name an implementation.
+pub(crate) trait Simd {
+    const LANES: usize;
+    type Vector: Copy;
+    /// `a * b + c`, fused where the hardware does that.
+    #[inline(always)]
+    fn mul_add(a: f64, b: f64, c: f64) -> f64 {
+        a.mul_add(b, c)
+    }
+    fn splat(value: f64) -> Self::Vector;
+    fn load(from: &[f64]) -> Self::Vector;
+    fn store(value: Self::Vector, to: &mut [f64]);
+    fn vector_mul_add(a: Self::Vector, b: Self::Vector, c: Self::Vector) -> Self::Vector;
+    /// One bit for each lane that lies outside `[low, high]`.
+    fn lanes_outside(value: Self::Vector, low: f64, high: f64) -> u64;
+
+    /// One bit for each of up to 64 values that lies outside `[low, high]`.
+    #[inline(always)]
+    fn outside(values: &[f64], low: f64, high: f64) -> u64 {
+        let mut marks = 0;
+        let chunks = values.chunks_exact(Self::LANES);
+        let whole = values.len() - chunks.remainder().len();
+        for (place, &value) in (whole..).zip(chunks.remainder()) {
+            marks |= u64::from(value < low || value > high) << place;
+        }
+        for (index, chunk) in chunks.enumerate() {
+            marks |= Self::lanes_outside(Self::load(chunk), low, high) << (index * Self::LANES);
+        }
+        marks
+    }
+}
+
+/// Plain Rust, which the compiler maps to SSE2 or (with `FUSED`) to NEON.
+pub(crate) struct Pairs<const FUSED: bool>;
+pub(crate) type Portable = Pairs<false>;
+
+impl<const FUSED: bool> Simd for Pairs<FUSED> {
+    const LANES: usize = 2;
+    type Vector = [f64; 2];
+    #[inline(always)]
+    fn mul_add(a: f64, b: f64, c: f64) -> f64 {
+        if FUSED {
+            a.mul_add(b, c)
+        } else {
+            a * b + c
+        }
+    }
+    #[inline(always)]
+    fn splat(value: f64) -> [f64; 2] {
+        [value; 2]
+    }
+    #[inline(always)]
+    fn load(from: &[f64]) -> [f64; 2] {
+        [from[0], from[1]]
+    }
+    #[inline(always)]
+    fn store(value: [f64; 2], to: &mut [f64]) {
+        to[..2].copy_from_slice(&value);
+    }
+    #[inline(always)]
+    fn vector_mul_add(a: [f64; 2], b: [f64; 2], c: [f64; 2]) -> [f64; 2] {
+        [Self::mul_add(a[0], b[0], c[0]), Self::mul_add(a[1], b[1], c[1])]
+    }
+    #[inline(always)]
+    fn lanes_outside(value: [f64; 2], low: f64, high: f64) -> u64 {
+        let outside = |lane: f64| u64::from((lane < low) | (lane > high));
+        outside(value[0]) | outside(value[1]) << 1
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+pub(crate) mod x86 {
+    use std::arch::x86_64::*;
+
+    #[inline]
+    #[target_feature(enable = "avx")]
+    fn less_256(a: __m256d, b: __m256d) -> u64 {
+        _mm256_movemask_pd(_mm256_cmp_pd::<_CMP_LT_OQ>(a, b)) as u64
+    }
+
+    #[inline]
+    #[target_feature(enable = "avx512f")]
+    fn less_512(a: __m512d, b: __m512d) -> u64 {
+        u64::from(_mm512_cmp_pd_mask::<_CMP_LT_OQ>(a, b))
+    }
+
+    macro_rules! instruction_set {
+        ($name:ident, $lanes:literal, $vector:ty, $splat:ident, $load:ident, $store:ident, $fma:ident, $less:ident) => {
+            pub(crate) struct $name;
+
+            // SAFETY (each block): `dispatch!` reaches this type only on a processor that has its
+            // instructions, and slicing to the lane count bounds every load and store.
+            impl super::Simd for $name {
+                const LANES: usize = $lanes;
+                type Vector = $vector;
+                #[inline(always)]
+                fn splat(value: f64) -> $vector {
+                    unsafe { $splat(value) }
+                }
+                #[inline(always)]
+                fn load(from: &[f64]) -> $vector {
+                    unsafe { $load(from[..$lanes].as_ptr()) }
+                }
+                #[inline(always)]
+                fn store(value: $vector, to: &mut [f64]) {
+                    unsafe { $store(to[..$lanes].as_mut_ptr(), value) }
+                }
+                #[inline(always)]
+                fn vector_mul_add(a: $vector, b: $vector, c: $vector) -> $vector {
+                    unsafe { $fma(a, b, c) }
+                }
+                #[inline(always)]
+                fn lanes_outside(value: $vector, low: f64, high: f64) -> u64 {
+                    unsafe { $less(value, $splat(low)) | $less($splat(high), value) }
+                }
+            }
+        };
+    }
+
+    instruction_set!(
+        Avx2,
+        4,
+        __m256d,
+        _mm256_set1_pd,
+        _mm256_loadu_pd,
+        _mm256_storeu_pd,
+        _mm256_fmadd_pd,
+        less_256
+    );
+    instruction_set!(
+        Avx512,
+        8,
+        __m512d,
+        _mm512_set1_pd,
+        _mm512_loadu_pd,
+        _mm512_storeu_pd,
+        _mm512_fmadd_pd,
+        less_512
+    );
+}
+
+/// Asks for the cache lines of `values` ahead of their use.
+#[inline(always)]
+pub(crate) fn prefetch(values: &[f64]) {
+    #[cfg(target_arch = "x86_64")]
+    for line in values.chunks(8) {
+        use std::arch::x86_64::{_mm_prefetch, _MM_HINT_T1};
+        // SAFETY: SSE is part of x86-64, and a prefetch reads nothing.
+        unsafe { _mm_prefetch::<_MM_HINT_T1>(line.as_ptr().cast()) }
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = values;
+}
+
+/// `dispatch!(fn name = kernel(arguments) -> Output)` defines `name`, which runs `kernel` on the
+/// active instruction set.
+macro_rules! dispatch {
+    ($(#[$doc:meta])* $visibility:vis fn $name:ident = $kernel:ident($($argument:ident: $type:ty),* $(,)?) $(-> $output:ty)?) => {
+        $(#[$doc])*
+        $visibility fn $name($($argument: $type),*) $(-> $output)? {
+            use $crate::simd;
+            #[cfg(target_arch = "x86_64")]
+            #[target_feature(enable = "avx2,fma,avx512f,avx512dq,avx512vl,avx512bw")]
+            fn avx512($($argument: $type),*) $(-> $output)? {
+                $kernel::<simd::x86::Avx512>($($argument),*)
+            }
+            #[cfg(target_arch = "x86_64")]
+            #[target_feature(enable = "avx2,fma")]
+            fn avx2($($argument: $type),*) $(-> $output)? {
+                $kernel::<simd::x86::Avx2>($($argument),*)
+            }
+            #[inline(never)]
+            fn portable($($argument: $type),*) $(-> $output)? {
+                $kernel::<simd::Portable>($($argument),*)
+            }
+            // SAFETY (both blocks): a path becomes active only after `runs_here` has found its
+            // instructions on this processor.
+            match simd::active() {
+                #[cfg(target_arch = "x86_64")]
+                simd::Path::Avx512 => unsafe { avx512($($argument),*) },
+                #[cfg(target_arch = "x86_64")]
+                simd::Path::Avx2 => unsafe { avx2($($argument),*) },
+                #[cfg(target_arch = "aarch64")]
+                simd::Path::Neon => $kernel::<simd::Pairs<true>>($($argument),*),
+                _ => portable($($argument),*),
+            }
+        }
+    };
+}
+pub(crate) use dispatch;

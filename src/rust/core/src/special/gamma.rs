@@ -1,0 +1,47 @@
+//! Log gamma in forms that do not cancel at large arguments.
+
+use super::LN_2PI;
+use statrs::function::gamma::ln_gamma;
+
+/// `ln Gamma(x)` less Stirling's `(x - 1/2) ln x - x + ln(2 pi) / 2`.
+pub fn stirling_remainder(x: f64) -> f64 {
+    /// `B_2k / (2k (2k - 1))`, from the Bernoulli numbers.
+    const SERIES: [f64; 7] = [
+        1.0 / 12.0,
+        -1.0 / 360.0,
+        1.0 / 1260.0,
+        -1.0 / 1680.0,
+        1.0 / 1188.0,
+        -691.0 / 360_360.0,
+        1.0 / 156.0,
+    ];
+    if x >= 10.0 {
+        let square = (1.0 / x).powi(2);
+        return SERIES.iter().rev().fold(0.0, |total, term| total * square + term) / x;
+    }
+    if x >= 0.5 {
+        // The recurrence is a hundred times as accurate here as the subtraction below.
+        return stirling_remainder(x + 1.0) + ((x + 0.5) * x.recip().ln_1p() - 1.0);
+    }
+    ln_gamma(x + 1.0) - (x + 0.5) * x.ln() + x - 0.5 * LN_2PI
+}
+
+/// `ln(Gamma(x + h) / (Gamma(x) x^h))`, which tends to zero as `x` grows.
+pub fn ln_gamma_ratio(x: f64, h: f64) -> f64 {
+    let growth = if h < 1e300 * x { (h / x).ln_1p() } else { h.ln() - x.ln() };
+    (x + h - 0.5) * growth - h + stirling_remainder(x + h) - stirling_remainder(x)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ratio_matches_the_rising_factorial_at_any_size() {
+        for x in [1e-300, 1e-8, 0.3, 2.5, 9.5, 10.5, 1e4, 1e15, 1e300] {
+            let expected: f64 = (0..4).map(|k| (f64::from(k) / x).ln_1p()).sum();
+            let error = (ln_gamma_ratio(x, 4.0) - expected).abs();
+            assert!(error < 2e-14 * (1.0 + expected), "x = {x}: {error}");
+        }
+    }
+}

@@ -1,0 +1,193 @@
+//! Piecewise polynomials fitted to a tolerance by bisection.
+
+use super::elementary::{clamp, polynomial};
+use crate::simd::{dispatch, Simd};
+use std::f64::consts::PI;
+
+/// Coefficients in a piece.
+pub const TERMS: usize = 12;
+/// Samples of a piece: the odd ones are interpolated, the even ones (ends included) test the fit.
+pub const SAMPLES: usize = 2 * TERMS + 1;
+
+/// A polynomial in the coordinate that maps `[left, right]` onto `[-1, 1]`.
+#[derive(Debug, Clone)]
+pub struct Piece {
+    pub left: f64,
+    pub right: f64,
+    pub coefficients: [f64; TERMS],
+}
+
+/// Where to sample a function for the piece on `[left, right]`: Chebyshev's extreme points.
+pub fn sample_points(left: f64, right: f64) -> [f64; SAMPLES] {
+    static FRACTIONS: std::sync::LazyLock<[f64; SAMPLES]> = std::sync::LazyLock::new(|| {
+        std::array::from_fn(|k| 0.5 - 0.5 * (PI * k as f64 / (SAMPLES - 1) as f64).cos())
+    });
+    FRACTIONS.map(|fraction| left * (1.0 - fraction) + right * fraction)
+}
+
+impl Piece {
+    /// Interpolates the odd samples, which need only lie near [`sample_points`].
+    pub fn through(left: f64, right: f64, x: &[f64], y: &[f64]) -> Self {
+        let mut piece = Self { left, right, coefficients: std::array::from_fn(|k| y[2 * k + 1]) };
+        let nodes: [f64; TERMS] = std::array::from_fn(|k| piece.local(x[2 * k + 1]));
+        // Divided differences, then Newton's form multiplied out (Bjorck and Pereyra, 1970).
+        let c = &mut piece.coefficients;
+        for level in 1..TERMS {
+            for k in (level..TERMS).rev() {
+                c[k] = (c[k] - c[k - 1]) / (nodes[k] - nodes[k - level]);
+            }
+        }
+        for level in (0..TERMS - 1).rev() {
+            for k in level..TERMS - 1 {
+                c[k] -= nodes[level] * c[k + 1];
+            }
+        }
+        piece
+    }
+
+    /// The straight line between two values.
+    pub fn line(left: f64, right: f64, from: f64, to: f64) -> Self {
+        let mut coefficients = [0.0; TERMS];
+        coefficients[0] = 0.5 * (from + to);
+        coefficients[1] = 0.5 * (to - from);
+        Self { left, right, coefficients }
+    }
+
+    fn local(&self, x: f64) -> f64 {
+        (2.0 * x - (self.left + self.right)) / (self.right - self.left)
+    }
+
+    pub fn value(&self, x: f64) -> f64 {
+        polynomial::<crate::simd::Portable, TERMS>(&self.coefficients, self.local(x))
+    }
+
+    /// The largest miss among the samples; infinite if any is not a number.
+    pub fn misfit(&self, x: &[f64], y: &[f64]) -> f64 {
+        let miss = |(&x, y): (&f64, &f64)| (self.value(x) - y).abs();
+        x.iter().zip(y).map(miss).fold(0.0, |most, miss| {
+            if miss.is_nan() {
+                f64::INFINITY
+            } else {
+                most.max(miss)
+            }
+        })
+    }
+}
+
+/// Adjacent pieces, in order. Beyond its ends the function keeps its end values.
+#[derive(Debug, Clone)]
+pub struct Piecewise {
+    pieces: Vec<Piece>,
+    /// The pieces' right ends, packed for searching.
+    ends: Vec<f64>,
+}
+
+impl Piecewise {
+    /// `None` unless the pieces tile an interval.
+    pub fn new(mut pieces: Vec<Piece>) -> Option<Self> {
+        pieces.sort_by(|a, b| a.left.total_cmp(&b.left));
+        let tiled = pieces.windows(2).all(|pair| pair[0].right == pair[1].left)
+            && pieces.iter().all(|piece| piece.left < piece.right);
+        let ends = pieces.iter().map(|piece| piece.right).collect();
+        (tiled && !pieces.is_empty()).then_some(Self { pieces, ends })
+    }
+
+    /// Fits `f` between `breaks`, to `tolerance(values)` on each piece wider than `narrowest`.
+    pub fn fit(
+        f: impl Fn(f64) -> f64,
+        breaks: &[f64],
+        tolerance: impl Fn(&[f64]) -> f64,
+        narrowest: f64,
+    ) -> Option<Self> {
+        const MOST_PIECES: usize = 20_000;
+        let mut open: Vec<(f64, f64)> = breaks.windows(2).map(|pair| (pair[0], pair[1])).collect();
+        let mut pieces = Vec::new();
+        while let Some((left, right)) = open.pop() {
+            let x = sample_points(left, right);
+            let y = x.map(&f);
+            let piece = Piece::through(left, right, &x, &y);
+            // A steep piece cannot beat the rounding of its argument.
+            let rounding =
+                1e-14 * (1.0 + right.abs()) * (y[SAMPLES - 1] - y[0]).abs() / (right - left);
+            if piece.misfit(&x, &y) <= tolerance(&y) + rounding {
+                pieces.push(piece);
+            } else if right - left <= narrowest {
+                pieces.push(Piece::line(left, right, y[0], y[SAMPLES - 1]));
+            } else if pieces.len() + open.len() < MOST_PIECES {
+                let middle = 0.5 * (left + right);
+                open.extend([(left, middle), (middle, right)]);
+            } else {
+                return None;
+            }
+        }
+        Self::new(pieces)
+    }
+
+    pub fn pieces(&self) -> &[Piece] {
+        &self.pieces
+    }
+
+    pub fn range(&self) -> (f64, f64) {
+        (self.pieces[0].left, self.ends[self.ends.len() - 1])
+    }
+
+    #[inline(always)]
+    fn piece_at(&self, x: f64) -> &Piece {
+        &self.pieces[self.ends[..self.ends.len() - 1].partition_point(|&end| end < x)]
+    }
+
+    /// Replaces each argument by the function's value; fastest where neighbours share a piece.
+    pub fn apply(&self, values: &mut [f64]) {
+        apply(self, values);
+    }
+}
+
+dispatch!(fn apply = apply_kernel(table: &Piecewise, values: &mut [f64]));
+
+#[inline(always)]
+fn apply_kernel<S: Simd>(table: &Piecewise, values: &mut [f64]) {
+    #[inline(always)]
+    fn evaluate<S: Simd>(piece: &Piece, values: &mut [f64]) {
+        let (middle, scale) = (0.5 * (piece.left + piece.right), 2.0 / (piece.right - piece.left));
+        for value in values {
+            *value = polynomial::<S, TERMS>(
+                &piece.coefficients,
+                clamp((*value - middle) * scale, -1.0, 1.0),
+            );
+        }
+    }
+    let (groups, rest) = values.as_chunks_mut::<8>();
+    let mut piece = &table.pieces[0];
+    for group in groups {
+        if S::outside(group, piece.left, piece.right) != 0 {
+            piece = table.piece_at(group[0]);
+            if S::outside(group, piece.left, piece.right) != 0 {
+                for value in group {
+                    evaluate::<S>(table.piece_at(*value), std::slice::from_mut(value));
+                }
+                continue;
+            }
+        }
+        evaluate::<S>(piece, group);
+    }
+    for value in rest {
+        evaluate::<S>(table.piece_at(*value), std::slice::from_mut(value));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn fits_a_function_with_a_kink_and_a_jump() {
+        let f = |x: f64| (x - 0.3).abs().sin() + f64::from(x > 2.1);
+        let table = Piecewise::fit(f, &[-4.0, 4.0], |_| 1e-12, 1e-12).unwrap();
+        let points: Vec<f64> = (-3999..4000).map(|k| f64::from(k) * 1e-3 + 1e-5).collect();
+        let mut values = points.clone();
+        table.apply(&mut values);
+        for (&x, value) in points.iter().zip(values) {
+            assert!((value - f(x)).abs() < 3e-12, "{x}");
+        }
+    }
+}

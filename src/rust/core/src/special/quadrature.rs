@@ -1,0 +1,82 @@
+//! Gauss-Legendre quadrature of functions given by their logarithms.
+
+use super::elementary::{ln_add, ln_sum_exp};
+use std::f64::consts::PI;
+use std::sync::LazyLock;
+
+pub const ORDER: usize = 16;
+
+/// Writes a function's values at many points.
+pub type Batch<'a> = &'a dyn Fn(&[f64], &mut [f64]);
+
+/// Nodes and log weights on (0, 1), by Newton's method on the Legendre polynomial.
+static RULE: LazyLock<[(f64, f64); ORDER]> = LazyLock::new(|| {
+    let degree = ORDER as f64;
+    std::array::from_fn(|k| {
+        let mut x = -(PI * (k as f64 + 0.75) / (degree + 0.5)).cos();
+        let mut slope = 0.0;
+        for _ in 0..6 {
+            let (mut value, mut previous) = (x, 1.0);
+            for m in (2..=ORDER).map(|m| m as f64) {
+                (value, previous) =
+                    (((2.0 * m - 1.0) * x * value - (m - 1.0) * previous) / m, value);
+            }
+            slope = degree * (x * value - previous) / (x * x - 1.0);
+            x -= value / slope;
+        }
+        (0.5 + 0.5 * x, -((1.0 - x * x) * slope * slope).ln())
+    })
+});
+
+/// The logarithm of the integral of `e^ln_f` from `left` to `right`, by one panel.
+pub fn ln_panel(ln_f: Batch, left: f64, right: f64) -> f64 {
+    let rule = &*RULE;
+    let nodes = rule.map(|(node, _)| left + (right - left) * node);
+    let mut terms = [0.0; ORDER];
+    ln_f(&nodes, &mut terms);
+    for (term, (_, ln_weight)) in terms.iter_mut().zip(rule) {
+        *term += ln_weight;
+    }
+    ln_sum_exp(&mut terms) + (right - left).ln()
+}
+
+/// Halves the intervals between `breaks` until one panel integrates each to 1e-13 of itself, or
+/// its logarithm is below `negligible`. Returns the final edges and the log integrals between them.
+pub fn ln_panels(ln_f: Batch, breaks: &[f64], negligible: f64) -> (Vec<f64>, Vec<f64>) {
+    /// Bounds the work on an integrand that is noise at this precision.
+    const MOST_SPLITS: usize = 40;
+    let (mut edges, mut masses) = (vec![breaks[0]], Vec::new());
+    let mut open = Vec::new();
+    for pair in breaks.windows(2) {
+        open.push((pair[0], pair[1], ln_panel(ln_f, pair[0], pair[1])));
+        let mut splits = 0;
+        while let Some((left, right, whole)) = open.pop() {
+            let middle = 0.5 * (left + right);
+            let (first, second) = (ln_panel(ln_f, left, middle), ln_panel(ln_f, middle, right));
+            let halves = ln_add(first, second);
+            let unsettled =
+                (whole - halves).abs() > 1e-13 + 1e-15 * halves.abs() && halves > negligible;
+            if unsettled && splits < MOST_SPLITS {
+                splits += 1;
+                open.extend([(middle, right, second), (left, middle, first)]);
+            } else {
+                edges.push(right);
+                masses.push(halves);
+            }
+        }
+    }
+    (edges, masses)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_panel_integrates_degree_31_exactly() {
+        let power = |x: &[f64], out: &mut [f64]| {
+            out.iter_mut().zip(x).for_each(|(to, x)| *to = 31.0 * x.ln())
+        };
+        assert!((ln_panel(&power, 0.0, 2.0) - 27.0 * 2f64.ln()).abs() < 1e-13);
+    }
+}

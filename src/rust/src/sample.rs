@@ -1,0 +1,118 @@
+//! Draws.
+
+use crate::factor::{root_of, DEFAULT_TOL};
+use crate::law::mixing_of;
+use crate::r_api::{self, filled, reals, RTwister};
+use crate::session::run;
+use extendr_api::prelude::*;
+use scalemix_core::error::intact;
+use scalemix_core::rows::Centre;
+use scalemix_core::runner::Runner;
+use scalemix_core::sample::{
+    fill_from_twister, fill_serially, studentise, Mixture, Normals, Sample, Scales,
+};
+use scalemix_core::Result;
+
+/// Fills `out` with standard normals, from `given` or else from R's stream.
+fn fill_normals(
+    given: &Robj,
+    by_row: bool,
+    n: usize,
+    runner: &Runner,
+    out: &mut [f64],
+) -> Result<()> {
+    if !given.is_null() {
+        let mut left = reals(given)?;
+        intact(left.len() == out.len())?;
+        let take = |chunk: &mut [f64]| {
+            let (now, later) = left.split_at(chunk.len());
+            chunk.copy_from_slice(now);
+            left = later;
+            Ok(())
+        };
+        return fill_serially(take, by_row, n, runner, out);
+    }
+    match RTwister::read()? {
+        Some(mut stream) if !by_row => {
+            fill_from_twister(&mut stream.twister, runner, out)?;
+            stream.write()
+        }
+        _ => fill_serially(r_api::normals, by_row, n, runner, out),
+    }
+}
+
+/// Normal draws from R's own stream; with a finite `df`, divided into t draws and moved by `shift`.
+#[extendr]
+fn rs_draw_as_peer(
+    n: i32,
+    mean: Robj,
+    sigma: Robj,
+    method: &str,
+    tol: f64,
+    check_symmetry: bool,
+    by_row: bool,
+    normals: Robj,
+    df: f64,
+    shift: Robj,
+) -> Robj {
+    run(|shop| {
+        let root = root_of(&sigma, method, tol, check_symmetry, shop)?;
+        let (n, p, runner) = (n as usize, root.nrows(), shop.runner);
+        let sample =
+            Sample { n, root: &root, centre: Centre::new(reals(&mean)?, n, p)?, mixture: None };
+        filled(n, Some(p), |out| {
+            if n == 0 {
+                return Ok(());
+            }
+            if let Some(mut stream) =
+                if by_row && normals.is_null() { RTwister::read()? } else { None }
+            {
+                sample.draw(Normals::Twister(&mut stream.twister), runner, out)?;
+                stream.write()?;
+            } else {
+                fill_normals(&normals, by_row, n, runner, out)?;
+                sample.draw(Normals::InPlace, runner, out)?;
+            }
+            if df.is_infinite() {
+                return Ok(());
+            }
+            let shift = Centre::new(reals(&shift)?, n, p)?;
+            studentise(|chisq| r_api::chi_squared(df, chisq), df, shift, n, runner, out)
+        })
+    })
+}
+
+/// Draws of a scale mixture from native streams. `scales`, if not NULL, holds each row's `W`.
+#[extendr]
+fn rs_draw_mixture(
+    n: i32,
+    law: Robj,
+    location: Robj,
+    sigma: Robj,
+    ncp: Robj,
+    skew: Robj,
+    scales: Robj,
+) -> Robj {
+    run(|shop| {
+        let root = root_of(&sigma, "chol", DEFAULT_TOL, true, shop)?;
+        let (n, p) = (n as usize, root.nrows());
+        let mixing = if scales.is_null() { Some(mixing_of(&law)?) } else { None };
+        filled(n, Some(p), |out| {
+            let key = r_api::key()?;
+            let scales = match &mixing {
+                Some(mixing) => Scales::Drawn(mixing.sampler()?, key.child(1)),
+                None => Scales::Given(reals(&scales)?),
+            };
+            let mixture = Some(Mixture { scales, ncp: reals(&ncp)?, skew: reals(&skew)? });
+            let sample =
+                Sample { n, root: &root, centre: Centre::new(reals(&location)?, n, p)?, mixture };
+            sample.draw(Normals::Native(key.child(0)), shop.runner, out)
+        })
+    })
+}
+
+extendr_module! {
+    mod sample;
+    fn rs_draw_as_peer;
+    fn rs_draw_mixture;
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(scalemix)
+
+test_check("scalemix")

@@ -1,0 +1,24 @@
+#!/bin/sh
+# Stops with advice unless cargo and a new enough rustc are installed. Run from the package root.
+PATH="$PATH:${HOME:-}/.cargo/bin"
+needed=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' src/rust/Cargo.toml)
+
+refuse() {
+  cat >&2 <<EOF
+------------------------------------------------------------------------
+scalemix needs Rust $needed or newer, but $1.
+$2
+Then install scalemix again.
+------------------------------------------------------------------------
+EOF
+  exit 1
+}
+
+for tool in cargo rustc; do
+  version=$($tool --version 2>/dev/null) ||
+    refuse "$tool was not found" "Install Rust (cargo and rustc) with rustup: https://rustup.rs"
+  echo "using $version"
+  echo "$version $needed" | awk '{ split($2, have, "."); split($NF, want, ".")
+    exit !(have[1] + 0 > want[1] + 0 || (have[1] + 0 == want[1] + 0 && have[2] + 0 >= want[2] + 0)) }' ||
+    refuse "found $version, which is too old" "Run 'rustup update stable', or get rustup from https://rustup.rs"
+done

@@ -1,0 +1,25 @@
+# Lints every R file in the repository, and fails on any finding.
+
+# These names are mvtnorm's and MASS's, and so part of the interface.
+peer_names <- c(
+  "pre0.9_9994", "checkSymmetry", "Sigma", "EISPACK", "keepAttr", "checkCorr", "log.p",
+  "GenzBretz", "Miwa", "TVPACK", "lower.tail"
+)
+is_peer_name <- function(lint) {
+  span <- lint$ranges[[1]]
+  lint$linter == "object_name_linter" && substr(lint$line, span[1], span[2]) %in% peer_names
+}
+
+# Tests run with testthat and their helpers in scope; benchmarks with their harness.
+library(testthat)
+library(scalemix)
+invisible(source_test_helpers("tests/testthat", globalenv()))
+source("bench/harness.R")
+
+folders <- c("R", "tests", "bench", "demo", "tools", "vignettes")
+files <- list.files(folders, "[.](R|Rmd)$", recursive = TRUE, full.names = TRUE)
+lints <- unlist(parallel::mclapply(files, lintr::lint, mc.cores = 2), recursive = FALSE)
+lints <- Filter(Negate(is_peer_name), lints)
+for (lint in lints) print(lint)
+cat(length(files), "R files,", length(lints), "lints\n")
+quit(status = length(lints) > 0)
