@@ -32,6 +32,12 @@ lint: install
 	cargo clippy $(CARGO) --workspace --all-targets -- -D warnings
 	Rscript tools/dev/lint.R
 
+check:
+	@$(SETUP) $(TEST_PACKAGES)
+	@mkdir -p "$(WORK)"
+	cd "$(WORK)" && R CMD build "$(CURDIR)" && R CMD check --no-manual --no-tests scalemix_*.tar.gz
+	grep -q "Status: OK" "$(WORK)/scalemix.Rcheck/00check.log"
+
 bench: install
 	@$(SETUP) mvtnorm MASS mvnfast apt:libopenblas0-pthread
 	Rscript bench/run.R $(ONLY)

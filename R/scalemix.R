@@ -1,6 +1,37 @@
 #' Scale mixtures of normals
 #'
-#' Draws and densities.
+#' Draws and densities of
+#' \deqn{X = \mathrm{location} + W (\mathrm{ncp} + S Z) + W^2 \, \mathrm{skew},}{
+#'   X = location + W (ncp + S Z) + W^2 skew,}
+#' where \eqn{Z} is standard normal, \eqn{S S'} is `sigma`, and \eqn{W} follows `mixing`.
+#'
+#' @section Methods:
+#' The density is the mean over \eqn{W} of a normal density.
+#'
+#' * `"exact"`: the closed form.
+#' * `"rrs"`: the random Riemann sum, with one draw of \eqn{W} from each of `nodes`
+#'   equal-probability strata. Its variance never exceeds that of `"mc"`.
+#' * `"mc"`: the mean over `nodes` independent draws of \eqn{W}.
+#'
+#' The random methods are unbiased for the density, not for its logarithm. Each row has its own
+#' random numbers, so the product over rows is an unbiased likelihood.
+#'
+#' @inheritParams rmvnorm
+#' @param mixing A mixing law: see [mixing_laws].
+#' @param location Numeric vector, or a matrix with one row for each observation; zero if missing.
+#' @param sigma Numeric matrix, or a [cov_factor()]: the scale matrix; the identity if missing.
+#' @param ncp Numeric vector, or one number for all variables: the non-centrality.
+#' @param skew Numeric vector, or one number for all variables.
+#' @param method String: see Methods.
+#' @param nodes Whole number: the values of \eqn{W} for each row; by default 500.
+#' @return `rscalemix()` returns an n x p matrix; raising `n` leaves the earlier rows as they were.
+#'   `dscalemix()` returns a numeric vector.
+#' @references Muchmore, P. and Marjoram, P. Unbiased density estimation for stochastically scaled
+#'   Gaussian vectors using random Riemann sums.
+#' @examples
+#' x <- rscalemix(3, mix_t(4), location = c(0, 0))
+#' dscalemix(x, mix_t(4))
+#' dscalemix(x, mix_t(4), method = "rrs")
 #' @export
 rscalemix <- function(n, mixing, location, sigma, ncp = 0, skew = 0) {
   n <- check_count(n, "n")

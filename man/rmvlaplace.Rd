@@ -9,6 +9,20 @@ rmvlaplace(n, location, sigma, skew = 0)
 
 dmvlaplace(x, location, sigma, skew = 0, log = FALSE)
 }
+\arguments{
+\item{n}{Whole number: how many rows to draw.}
+
+\item{location}{Numeric vector, or a matrix with one row for each observation; zero if missing.}
+
+\item{sigma}{Numeric matrix, or a \code{\link[=cov_factor]{cov_factor()}}: the scale matrix; the identity if missing.}
+
+\item{skew}{Numeric vector, or one number for all variables.}
+
+\item{x}{Numeric matrix or data frame with one observation a row, or a vector for one. A row
+with an infinite value has density zero.}
+
+\item{log}{Logical: whether to return the logarithm of the density.}
+}
 \value{
 \code{rmvlaplace()} returns an n x p matrix, and \code{dmvlaplace()} a vector.
 }

@@ -19,6 +19,58 @@ dscalemix(
   log = FALSE
 )
 }
+\arguments{
+\item{n}{Whole number: how many rows to draw.}
+
+\item{mixing}{A mixing law: see \link{mixing_laws}.}
+
+\item{location}{Numeric vector, or a matrix with one row for each observation; zero if missing.}
+
+\item{sigma}{Numeric matrix, or a \code{\link[=cov_factor]{cov_factor()}}: the scale matrix; the identity if missing.}
+
+\item{ncp}{Numeric vector, or one number for all variables: the non-centrality.}
+
+\item{skew}{Numeric vector, or one number for all variables.}
+
+\item{x}{Numeric matrix or data frame with one observation a row, or a vector for one. A row
+with an infinite value has density zero.}
+
+\item{method}{String: see Methods.}
+
+\item{nodes}{Whole number: the values of \eqn{W} for each row; by default 500.}
+
+\item{log}{Logical: whether to return the logarithm of the density.}
+}
+\value{
+\code{rscalemix()} returns an n x p matrix; raising \code{n} leaves the earlier rows as they were.
+\code{dscalemix()} returns a numeric vector.
+}
 \description{
-Draws and densities.
+Draws and densities of
+\deqn{X = \mathrm{location} + W (\mathrm{ncp} + S Z) + W^2 \, \mathrm{skew},}{
+  X = location + W (ncp + S Z) + W^2 skew,}
+where \eqn{Z} is standard normal, \eqn{S S'} is \code{sigma}, and \eqn{W} follows \code{mixing}.
+}
+\section{Methods}{
+
+The density is the mean over \eqn{W} of a normal density.
+\itemize{
+\item \code{"exact"}: the closed form.
+\item \code{"rrs"}: the random Riemann sum, with one draw of \eqn{W} from each of \code{nodes}
+equal-probability strata. Its variance never exceeds that of \code{"mc"}.
+\item \code{"mc"}: the mean over \code{nodes} independent draws of \eqn{W}.
+}
+
+The random methods are unbiased for the density, not for its logarithm. Each row has its own
+random numbers, so the product over rows is an unbiased likelihood.
+}
+
+\examples{
+x <- rscalemix(3, mix_t(4), location = c(0, 0))
+dscalemix(x, mix_t(4))
+dscalemix(x, mix_t(4), method = "rrs")
+}
+\references{
+Muchmore, P. and Marjoram, P. Unbiased density estimation for stochastically scaled
+Gaussian vectors using random Riemann sums.
 }

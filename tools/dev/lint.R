@@ -20,6 +20,8 @@ folders <- c("R", "tests", "bench", "demo", "tools", "vignettes")
 files <- list.files(folders, "[.](R|Rmd)$", recursive = TRUE, full.names = TRUE)
 lints <- unlist(parallel::mclapply(files, lintr::lint, mc.cores = 2), recursive = FALSE)
 lints <- Filter(Negate(is_peer_name), lints)
-for (lint in lints) print(lint)
+for (lint in lints) {
+  cat(sprintf("%s:%d: %s\n", lint$filename, lint$line_number, lint$message))
+}
 cat(length(files), "R files,", length(lints), "lints\n")
 quit(status = length(lints) > 0)

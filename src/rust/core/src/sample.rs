@@ -89,8 +89,9 @@ impl Sample<'_> {
         });
         let rows = size.min(self.n);
         let scratch = || Scratch {
-            normals: vec![0.0; rows * p],
-            tile: vec![Strip::ZERO; product.inputs()],
+            // Both are padded for `transpose`.
+            normals: vec![0.0; rows.next_multiple_of(4) * p + 4],
+            tile: vec![Strip::ZERO; p.next_multiple_of(4)],
             scales: vec![1.0; if self.mixture.is_some() { rows.next_multiple_of(TILE) } else { 0 }],
         };
         runner.run(nanoseconds, jobs, scratch, |scratch, (mut block, mut source)| {
@@ -147,7 +148,7 @@ fn transform_kernel<S: Simd>(
                 strip.0[..count].copy_from_slice(&column[start..start + count]);
             }
         } else {
-            transpose(&scratch.normals[start * p..(start + count) * p], &mut scratch.tile);
+            transpose::<S>(&scratch.normals[start * p..], count, p, &mut scratch.tile);
         }
         for panel in 0..product.panels() {
             let variables = product.apply::<S>(panel, &scratch.tile, &mut sums);
@@ -180,12 +181,18 @@ fn scale(w: f64, value: f64) -> f64 {
     }
 }
 
-/// Spreads consecutive rows over the strips of a tile.
+/// Spreads `count` consecutive rows of length `p` over the strips of a tile, four by four. Whatever
+/// it reads past their ends lands in lanes and strips that nothing uses.
 #[inline(always)]
-fn transpose(rows: &[f64], tile: &mut [Strip]) {
-    for (place, row) in rows.chunks_exact(tile.len()).take(TILE).enumerate() {
-        for (strip, &value) in tile.iter_mut().zip(row) {
-            strip.0[place] = value;
+fn transpose<S: Simd>(values: &[f64], count: usize, p: usize, tile: &mut [Strip]) {
+    for group in 0..count.min(TILE).div_ceil(4) {
+        let row = |k: usize| values[(4 * group + k) * p..][..tile.len()].as_chunks::<4>().0;
+        let (a, b, c, d) = (row(0), row(1), row(2), row(3));
+        for (k, strips) in tile.as_chunks_mut::<4>().0.iter_mut().enumerate() {
+            let columns = S::transpose([&a[k], &b[k], &c[k], &d[k]]);
+            for (strip, column) in strips.iter_mut().zip(columns) {
+                strip.0.as_chunks_mut().0[group] = column;
+            }
         }
     }
 }

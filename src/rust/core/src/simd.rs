@@ -89,6 +89,11 @@ pub(crate) trait Simd {
     /// One bit for each lane that lies outside `[low, high]`.
     fn lanes_outside(value: Self::Vector, low: f64, high: f64) -> u64;
 
+    #[inline(always)]
+    fn transpose(rows: [&[f64; 4]; 4]) -> [[f64; 4]; 4] {
+        std::array::from_fn(|column| rows.map(|row| row[column]))
+    }
+
     /// One bit for each of up to 64 values that lies outside `[low, high]`.
     #[inline(always)]
     fn outside(values: &[f64], low: f64, high: f64) -> u64 {
@@ -146,6 +151,7 @@ impl<const FUSED: bool> Simd for Pairs<FUSED> {
 #[cfg(target_arch = "x86_64")]
 pub(crate) mod x86 {
     use std::arch::x86_64::*;
+    use std::mem::transmute;
 
     #[inline]
     #[target_feature(enable = "avx")]
@@ -157,6 +163,26 @@ pub(crate) mod x86 {
     #[target_feature(enable = "avx512f")]
     fn less_512(a: __m512d, b: __m512d) -> u64 {
         u64::from(_mm512_cmp_pd_mask::<_CMP_LT_OQ>(a, b))
+    }
+
+    #[inline]
+    #[target_feature(enable = "avx")]
+    fn transpose_256(rows: [&[f64; 4]; 4]) -> [[f64; 4]; 4] {
+        // SAFETY: a vector of four doubles and an array of four have the same size and no invalid
+        // values.
+        let [a, b, c, d] = unsafe {
+            transmute::<[[f64; 4]; 4], [__m256d; 4]>([*rows[0], *rows[1], *rows[2], *rows[3]])
+        };
+        let (ab_even, ab_odd) = (_mm256_unpacklo_pd(a, b), _mm256_unpackhi_pd(a, b));
+        let (cd_even, cd_odd) = (_mm256_unpacklo_pd(c, d), _mm256_unpackhi_pd(c, d));
+        let columns = [
+            _mm256_permute2f128_pd::<0x20>(ab_even, cd_even),
+            _mm256_permute2f128_pd::<0x20>(ab_odd, cd_odd),
+            _mm256_permute2f128_pd::<0x31>(ab_even, cd_even),
+            _mm256_permute2f128_pd::<0x31>(ab_odd, cd_odd),
+        ];
+        // SAFETY: as above.
+        unsafe { transmute::<[__m256d; 4], [[f64; 4]; 4]>(columns) }
     }
 
     macro_rules! instruction_set {
@@ -183,6 +209,10 @@ pub(crate) mod x86 {
                 #[inline(always)]
                 fn vector_mul_add(a: $vector, b: $vector, c: $vector) -> $vector {
                     unsafe { $fma(a, b, c) }
+                }
+                #[inline(always)]
+                fn transpose(rows: [&[f64; 4]; 4]) -> [[f64; 4]; 4] {
+                    unsafe { transpose_256(rows) }
                 }
                 #[inline(always)]
                 fn lanes_outside(value: $vector, low: f64, high: f64) -> u64 {

@@ -75,7 +75,7 @@ impl RTwister {
     pub fn write(&self) -> Result<()> {
         let mut seed = [self.kinds; STATE_WORDS + 2];
         seed[1] = self.twister.used() as i32;
-        seed[2..].iter_mut().zip(self.twister.words).for_each(|(to, word)| *to = word as i32);
+        seed[2..].iter_mut().zip(self.twister.state()).for_each(|(to, &word)| *to = word as i32);
         // SAFETY: the pointer and count describe one array, and the shield holds back any jump.
         unless_jumped(unsafe { scalemix_write_seed(seed.as_ptr(), seed.len() as c_int) })
     }

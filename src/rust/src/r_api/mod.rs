@@ -125,6 +125,7 @@ fn copied(values: &[f64], rows: usize, columns: Option<usize>) -> Result<Robj> {
     })
 }
 
+#[allow(dead_code)]
 pub fn from_slice(values: &[f64]) -> Result<Robj> {
     copied(values, values.len(), None)
 }

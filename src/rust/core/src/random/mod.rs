@@ -43,11 +43,6 @@ pub fn fill_uniform(stream: &mut Stream, out: &mut [f64]) {
 
 /// Standard normals by inversion, which vectorises and so outruns the ziggurat.
 pub fn fill_normal(stream: &mut Stream, out: &mut [f64]) {
-    use crate::special::normal::{quantile_all, BATCH};
-    let mut uniforms = [0.0; BATCH];
-    for out in out.chunks_mut(BATCH) {
-        let uniforms = &mut uniforms[..out.len()];
-        fill_uniform(stream, uniforms);
-        quantile_all(uniforms, out);
-    }
+    fill_uniform(stream, out);
+    crate::special::normal::quantile_all(out);
 }

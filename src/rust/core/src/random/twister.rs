@@ -2,22 +2,32 @@
 //! that R's default generators give, but in bulk.
 
 use crate::simd::{dispatch, Simd};
-use crate::special::normal::{quantile_all, BATCH};
+use crate::special::normal::quantile_all;
 
 pub const STATE_WORDS: usize = 624;
 const LAG: usize = 397;
+/// Words renewed together.
+const CHUNK: usize = 16;
 
 #[derive(Clone)]
+#[repr(C, align(64))]
 pub struct Twister {
-    pub words: [u32; STATE_WORDS],
+    /// The state, then room to repeat its start, so that no chunk has to wrap around.
+    words: [u32; STATE_WORDS + CHUNK],
     /// Words of the current state already used.
     used: usize,
 }
 
 impl Twister {
     /// `None` for a position at which R would repair or reseed its state.
-    pub fn new(words: [u32; STATE_WORDS], used: usize) -> Option<Self> {
+    pub fn new(state: [u32; STATE_WORDS], used: usize) -> Option<Self> {
+        let mut words = [0; STATE_WORDS + CHUNK];
+        words[..STATE_WORDS].copy_from_slice(&state);
         (1..=STATE_WORDS).contains(&used).then_some(Self { words, used })
+    }
+
+    pub fn state(&self) -> &[u32] {
+        &self.words[..STATE_WORDS]
     }
 
     pub fn used(&self) -> usize {
@@ -30,32 +40,35 @@ impl Twister {
     }
 
     pub fn fill_normal(&mut self, out: &mut [f64]) {
-        let mut uniforms = [0.0; BATCH];
-        for out in out.chunks_mut(BATCH) {
-            let uniforms = &mut uniforms[..out.len()];
-            fine_uniforms(self, uniforms);
-            quantile_all(uniforms, out);
+        for out in out.chunks_mut(1 << 12) {
+            fine_uniforms(self, out);
+            quantile_all(out);
         }
     }
 }
 
 #[inline(always)]
-fn twist(words: &mut [u32; STATE_WORDS]) {
+fn twist(words: &mut [u32; STATE_WORDS + CHUNK]) {
     #[inline(always)]
-    fn next(this: u32, following: u32, lagged: u32) -> u32 {
-        let joined = (this & 0x8000_0000) | (following & 0x7fff_ffff);
-        lagged ^ (joined >> 1) ^ ((following & 1).wrapping_neg() & 0x9908_b0df)
+    fn renew(words: &mut [u32; STATE_WORDS + CHUNK], start: usize, lagged: usize) {
+        let mut fresh = [0; CHUNK];
+        for (k, word) in fresh.iter_mut().enumerate() {
+            let following = words[start + k + 1];
+            let joined = (words[start + k] & 0x8000_0000) | (following & 0x7fff_ffff);
+            *word =
+                words[lagged + k] ^ (joined >> 1) ^ ((following & 1).wrapping_neg() & 0x9908_b0df);
+        }
+        words[start..start + CHUNK].copy_from_slice(&fresh);
     }
-    // With the new state written after the old, the recurrence is one loop with no wrap-around.
-    let mut both = [0; 2 * STATE_WORDS];
-    both[..STATE_WORDS].copy_from_slice(words);
-    for start in (0..STATE_WORDS).step_by(16) {
-        let fresh: [u32; 16] = std::array::from_fn(|k| {
-            next(both[start + k], both[start + k + 1], both[start + k + LAG])
-        });
-        both[STATE_WORDS + start..][..16].copy_from_slice(&fresh);
+    const WRAP: usize = (STATE_WORDS - LAG).div_ceil(CHUNK);
+    renew(words, 0, LAG);
+    words.copy_within(..CHUNK, STATE_WORDS);
+    for chunk in 1..WRAP {
+        renew(words, chunk * CHUNK, chunk * CHUNK + LAG);
     }
-    words.copy_from_slice(&both[STATE_WORDS..]);
+    for chunk in WRAP..STATE_WORDS / CHUNK {
+        renew(words, chunk * CHUNK, chunk * CHUNK + LAG - STATE_WORDS);
+    }
 }
 
 #[inline(always)]
@@ -80,29 +93,35 @@ fn skip_kernel<S: Simd>(twister: &mut Twister, count: usize) {
 
 dispatch!(fn fine_uniforms = fine_uniforms_kernel(twister: &mut Twister, out: &mut [f64]));
 
-/// Up to [`BATCH`] uniforms of two words each: 27 bits of the first, refined by the second.
+/// Uniforms of two words each: 27 bits of the first, refined by the second.
 #[inline(always)]
 fn fine_uniforms_kernel<S: Simd>(twister: &mut Twister, out: &mut [f64]) {
     const WORD_RANGE: f64 = 4_294_967_296.0;
     const COARSE_RANGE: f64 = 134_217_728.0;
-    let mut buffer = [0; 2 * BATCH];
-    let mut unfilled = &mut buffer[..2 * out.len()];
-    while !unfilled.is_empty() {
-        if twister.used == STATE_WORDS {
-            twist(&mut twister.words);
-            twister.used = 0;
+    const PAIRS: usize = 256;
+    let mut buffer = [0; 2 * PAIRS];
+    for out in out.chunks_mut(PAIRS) {
+        let mut unfilled = &mut buffer[..2 * out.len()];
+        while !unfilled.is_empty() {
+            if twister.used == STATE_WORDS {
+                twist(&mut twister.words);
+                twister.used = 0;
+            }
+            let (now, later) =
+                unfilled.split_at_mut(unfilled.len().min(STATE_WORDS - twister.used));
+            now.copy_from_slice(&twister.words[twister.used..][..now.len()]);
+            twister.used += now.len();
+            unfilled = later;
         }
-        let (now, later) = unfilled.split_at_mut(unfilled.len().min(STATE_WORDS - twister.used));
-        for (to, &word) in now.iter_mut().zip(&twister.words[twister.used..]) {
-            *to = temper(word);
+        for word in &mut buffer[..2 * out.len()] {
+            *word = temper(*word);
         }
-        twister.used += now.len();
-        unfilled = later;
-    }
-    for (to, &[coarse, fine]) in out.iter_mut().zip(buffer.as_chunks::<2>().0) {
-        // R keeps its uniforms off zero by half a step.
-        let fine = if fine == 0 { 0.5 } else { f64::from(fine) };
-        *to = S::mul_add(fine, 1.0 / WORD_RANGE, f64::from((coarse >> 5) as i32)) / COARSE_RANGE;
+        for (to, &[coarse, fine]) in out.iter_mut().zip(buffer.as_chunks::<2>().0) {
+            // R keeps its uniforms off zero by half a step.
+            let fine = if fine == 0 { 0.5 } else { f64::from(fine) };
+            *to =
+                S::mul_add(fine, 1.0 / WORD_RANGE, f64::from((coarse >> 5) as i32)) / COARSE_RANGE;
+        }
     }
 }
 

@@ -62,53 +62,49 @@ pub fn quantile(u: f64) -> f64 {
     tail_quantile(u.min(1.0 - u).max(f64::MIN_POSITIVE).ln()).copysign(offset)
 }
 
-/// Probabilities that [`quantile_all`] takes at a time.
-pub const BATCH: usize = 512;
-
 dispatch!(
-    /// Writes the quantiles of `uniforms` to `out`.
-    pub fn quantile_all = quantile_all_kernel(uniforms: &[f64], out: &mut [f64])
+    /// Replaces each probability by its quantile.
+    pub fn quantile_all = quantile_all_kernel(values: &mut [f64])
 );
 
 #[inline(always)]
-fn quantile_all_kernel<S: Simd>(uniforms: &[f64], out: &mut [f64]) {
+fn quantile_all_kernel<S: Simd>(values: &mut [f64]) {
+    const BATCH: usize = 256;
     // Only 15% of uniforms need the costly tail formula, so those are packed together first.
-    let mut places = [0u16; BATCH];
-    let mut tails = [0.0; BATCH];
-    for (uniforms, out) in uniforms.chunks(BATCH).zip(out.chunks_mut(BATCH)) {
-        for (to, &u) in out.iter_mut().zip(uniforms) {
-            *to = central_quantile::<S>(u - 0.5);
-        }
+    let mut places = [0u8; BATCH];
+    let (mut tails, mut quantiles) = ([0.05; BATCH], [0.0; BATCH]);
+    for values in values.chunks_mut(BATCH) {
         let mut count = 0;
-        for (group, values) in uniforms.chunks(64).enumerate() {
+        for (group, values) in values.chunks(64).enumerate() {
             let mut marks = S::outside(values, 0.5 - CENTRE_HALF_WIDTH, 0.5 + CENTRE_HALF_WIDTH);
             while marks != 0 {
                 let place = marks.trailing_zeros() as usize;
                 marks &= marks - 1;
-                places[count % BATCH] = (64 * group + place) as u16;
+                places[count % BATCH] = (64 * group + place) as u8;
                 tails[count % BATCH] = values[place];
                 count += 1;
             }
         }
-        // Padding to whole vectors spares the loop below its scalar remainder.
-        let padded = count.next_multiple_of(16);
-        tails[count..padded].fill(0.05);
+        for value in values.iter_mut() {
+            *value = central_quantile::<S>(*value - 0.5);
+        }
+        // Running on to a whole number of vectors spares this loop its scalar remainder.
         let mut any_far = false;
-        for value in &mut tails[..padded] {
-            let tail = if *value < 0.5 { *value } else { 1.0 - *value };
+        for (to, &u) in quantiles.iter_mut().zip(&tails[..count.next_multiple_of(8)]) {
+            let tail = if u < 0.5 { u } else { 1.0 - u };
             any_far |= tail < FAR_TAIL_START;
             let r = (-ln_normal::<S>(tail)).sqrt();
-            *value = rational::<S>(&NEAR_TAIL, r - 1.6).copysign(*value - 0.5);
-        }
-        for (&place, &value) in places[..count].iter().zip(&tails) {
-            out[usize::from(place)] = value;
+            *to = rational::<S>(&NEAR_TAIL, r - 1.6).copysign(u - 0.5);
         }
         if any_far {
-            for (to, &u) in out.iter_mut().zip(uniforms) {
+            for (to, &u) in quantiles.iter_mut().zip(&tails[..count]) {
                 if u.min(1.0 - u) < FAR_TAIL_START {
                     *to = quantile(u);
                 }
             }
+        }
+        for (&place, &value) in places[..count].iter().zip(&quantiles) {
+            values[usize::from(place)] = value;
         }
     }
 }
