@@ -82,3 +82,12 @@ check_no_dots <- function(...) {
     abort("argument", "Unknown argument: %s.", enumerate(labels, "`"))
   }
 }
+
+#' @inheritParams check_count
+#' @noRd
+check_probabilities <- function(value, name) {
+  if (missing(value) || !is.numeric(value) || anyNA(value) || any(value < 0 | value > 1)) {
+    abort_value(name, "numbers from 0 to 1", value)
+  }
+  as.double(value)
+}

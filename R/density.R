@@ -25,23 +25,106 @@ density_model <- function(x, law, location, location_name, sigma, check_symmetry
   )
 }
 
+#' How to evaluate a density
+#' @param method String.
+#' @param nodes Integer.
+#' @param se Logical: whether a random method also gives standard errors.
+#' @param normals Numeric vector to use as the random numbers, or NULL.
+#' @noRd
+density_plan <- function(method = "auto", nodes = 0L, se = FALSE, normals = NULL) {
+  list(method = method, nodes = nodes, se = se, normals = normals)
+}
+
+exact_plan <- density_plan()
+
 #' @param x Matrix of rows.
 #' @param model List from `density_model()`.
 #' @param log Logical.
-#' @param method String.
-#' @param nodes Integer.
+#' @param plan List from `density_plan()`.
 #' @noRd
-density_of <- function(x, model, log, method = "auto", nodes = 0L) {
-  values <- rs_density(
-    x, model$law, model$location, model$sigma, model$check_symmetry, model$ncp, model$skew,
-    method, nodes, log
-  )
+density_of <- function(x, model, log, plan = exact_plan) {
+  by_draws <- plan$method == "mc" && is.null(plan$normals) && !is.null(model$law$draw)
+  values <- if (by_draws) {
+    density_by_draws(x, model, log, plan)
+  } else {
+    call_density(x, model, log, plan)
+  }
   if (is.character(values)) {
     values <- density_without_factor(values, x, model, log)
+    if (plan$se) values <- rbind(values, ifelse(is.na(values), NA, 0))
+  } else if (is.list(values)) {
+    values <- warn_doubtful(values)
+  }
+  if (plan$se) {
+    values <- structure(values[c(TRUE, FALSE)][seq_len(nrow(x))], se = values[2 * seq_len(nrow(x))])
   }
   labels <- dimnames(x)[[1L]]
   if (!is.null(labels)) names(values) <- labels
   values
+}
+
+#' @inheritParams density_of
+#' @param scales Numeric vector of draws of W, or NULL.
+#' @noRd
+call_density <- function(x, model, log, plan, scales = NULL) {
+  rs_density(
+    x, model$law, model$location, model$sigma, model$check_symmetry, model$ncp, model$skew,
+    plan$method, plan$nodes, log, plan$se, plan$normals, scales
+  )
+}
+
+#' "mc" on a user's `draw`, in batches of rows that bound the memory
+#' @inheritParams density_of
+#' @noRd
+density_by_draws <- function(x, model, log, plan) {
+  if (!is.list(model$sigma)) {
+    parts <- rs_factor(model$sigma, "chol", 1e-6, TRUE)
+    if (is.character(parts)) {
+      return(parts)
+    }
+    model$sigma <- parts
+  }
+  each <- as.double(plan$nodes) * if (plan$se) rs_error_repeats() else 1L
+  values <- list(numeric())
+  for (rows in split(seq_len(nrow(x)), (seq_len(nrow(x)) - 1) %/% max(1, 2^18 %/% each))) {
+    scales <- draw_scales(model$law, length(rows) * each)
+    batch <- call_density(x[rows, , drop = FALSE], model_rows(model, rows), log, plan, scales)
+    if (is.character(batch)) {
+      return(batch)
+    }
+    values[[length(values) + 1L]] <- batch
+  }
+  unlist(values)
+}
+
+#' The model for some of the rows
+#' @inheritParams density_of
+#' @param rows Integer vector.
+#' @noRd
+model_rows <- function(model, rows) {
+  if (is.matrix(model$location)) model$location <- model$location[rows, , drop = FALSE]
+  model
+}
+
+#' @param result List from Rust: the values, and counts of rows that deserve a warning.
+#' @noRd
+warn_doubtful <- function(result) {
+  if (result$extrapolated > 0) {
+    warn(
+      "accuracy", paste(
+        "The density of %.0f row(s) of `x` depends on a far tail of `mixing` that its function",
+        "does not reach, and that was extrapolated. A `log_density` computed in logs reaches it."
+      ),
+      result$extrapolated
+    )
+  }
+  if (result$inexact > 0) {
+    warn(
+      "accuracy", "The integral for %.0f row(s) of `x` is too narrow or rough to be accurate.",
+      result$inexact
+    )
+  }
+  result$values
 }
 
 #' A warning and the limiting density where sigma is not positive definite; else the error

@@ -32,7 +32,7 @@ raise_failure <- function(result, sigma, name) {
       "argument", "`ncp` and `skew` must be within 1e100 standard deviations of zero."
     ),
     no_closed_form = abort(
-      "method", "This density has no closed form, so `method` cannot be \"exact\"; use \"auto\"."
+      "method", "`method = \"exact\"` needs a closed form, which `mixing` lacks here; use \"auto\"."
     ),
     no_convergence = abort("numerical", "The computation did not converge for these parameters."),
     damaged = abort("object", "An argument is damaged: its parts do not fit together."),

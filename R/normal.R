@@ -72,11 +72,16 @@ draw_as_peer <- function(n, mean, sigma, recipe, labels, df = Inf, shift = NULL)
   normals <- NULL
   if (!is.null(recipe$rnorm)) {
     # A bad sigma should stop the call before the user's generator has moved on.
-    if (!is.list(sigma)) sigma <- factor_matrix(sigma, recipe$root, recipe$tol, recipe$check_symmetry)
-    normals <- call_vectorised(recipe$rnorm, "rnorm", as.double(n) * nrow(sigma), is.finite, "finite")
+    if (!is.list(sigma)) {
+      sigma <- factor_matrix(sigma, recipe$root, recipe$tol, recipe$check_symmetry)
+    }
+    normals <- call_vectorised(
+      recipe$rnorm, "rnorm", as.double(n) * nrow(sigma), is.finite, "finite"
+    )
   }
   draws <- rs_draw_as_peer(
-    n, mean, sigma, recipe$root, recipe$tol, recipe$check_symmetry, recipe$by_row, normals, df, shift
+    n, mean, sigma, recipe$root, recipe$tol, recipe$check_symmetry, recipe$by_row, normals,
+    df, shift
   )
   if (is.character(draws)) raise_failure(draws, sigma, recipe$name)
   # The peers leave empty dimnames in these cases, and all.equal() would notice their absence.

@@ -33,11 +33,13 @@
 #' | `scalemix_error_argument` | a wrong type, size or value |
 #' | `scalemix_error_covariance` | a matrix that is no covariance |
 #' | `scalemix_error_method` | a method that the law cannot serve |
+#' | `scalemix_error_callback` | a function of yours that failed or returned bad values |
 #' | `scalemix_error_object` | a factor or law that was edited or damaged |
 #' | `scalemix_error_memory` | too little memory |
 #' | `scalemix_error_numerical` | a computation that did not converge |
 #' | `scalemix_warning_covariance` | a density under a singular or indefinite `sigma` |
 #' | `scalemix_warning_names` | names in another order |
+#' | `scalemix_warning_accuracy` | a result less accurate than documented |
 #'
 #' @useDynLib scalemix, .registration = TRUE
 #' @keywords internal

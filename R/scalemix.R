@@ -8,13 +8,26 @@
 #' @section Methods:
 #' The density is the mean over \eqn{W} of a normal density.
 #'
-#' * `"exact"`: the closed form.
+#' * `"auto"`: never random; `"exact"` where it exists, else `"integrate"`.
+#' * `"exact"`: the closed form. The normal always has one; the t, Laplace and GIG laws without
+#'   `ncp`; the slash without `ncp` or `skew`.
+#' * `"integrate"`: quadrature around the integrand's peaks, to 1e-9 in the log density.
+#' * `"shift"`: a trapezoid rule around the peaks, shifted by one uniform. It is by far the most
+#'   accurate of the random methods; `vignette("density-estimation")` measures it. A custom law
+#'   with jumps slows its convergence.
 #' * `"rrs"`: the random Riemann sum, with one draw of \eqn{W} from each of `nodes`
 #'   equal-probability strata. Its variance never exceeds that of `"mc"`.
 #' * `"mc"`: the mean over `nodes` independent draws of \eqn{W}.
 #'
 #' The random methods are unbiased for the density, not for its logarithm. Each row has its own
 #' random numbers, so the product over rows is an unbiased likelihood.
+#'
+#' @section Standard errors:
+#' With `se = TRUE` the values are those that `se = FALSE` gives, and the attribute `"se"` holds
+#' their standard errors on the scale returned. `"shift"` and `"rrs"` take it from 32 independent
+#' runs, and cost that much more; so does `"mc"` for a row whose effective number of nodes is below
+#' 50. For `"exact"` and `"integrate"` it is zero. For a row so far out that `"mc"` or `"rrs"`
+#' never meets its mass, no run can show what is missing: use `"shift"`.
 #'
 #' @inheritParams rmvnorm
 #' @param mixing A mixing law: see [mixing_laws].
@@ -23,7 +36,9 @@
 #' @param ncp Numeric vector, or one number for all variables: the non-centrality.
 #' @param skew Numeric vector, or one number for all variables.
 #' @param method String: see Methods.
-#' @param nodes Whole number: the values of \eqn{W} for each row; by default 500.
+#' @param nodes Whole number: the values of \eqn{W} for each row; by default 32 for `"shift"`,
+#'   else 500.
+#' @param se Logical: whether to add standard errors.
 #' @return `rscalemix()` returns an n x p matrix; raising `n` leaves the earlier rows as they were.
 #'   `dscalemix()` returns a numeric vector.
 #' @references Muchmore, P. and Marjoram, P. Unbiased density estimation for stochastically scaled
@@ -31,7 +46,11 @@
 #' @examples
 #' x <- rscalemix(3, mix_t(4), location = c(0, 0))
 #' dscalemix(x, mix_t(4))
-#' dscalemix(x, mix_t(4), method = "rrs")
+#' dscalemix(x, mix_t(4), method = "rrs", se = TRUE)
+#'
+#' # The non-central t has no closed form.
+#' dscalemix(x, mix_t(4), ncp = c(1, 0))
+#' dscalemix(x, mix_t(4), ncp = c(1, 0), method = "shift", se = TRUE)
 #' @export
 rscalemix <- function(n, mixing, location, sigma, ncp = 0, skew = 0) {
   n <- check_count(n, "n")
@@ -42,7 +61,13 @@ rscalemix <- function(n, mixing, location, sigma, ncp = 0, skew = 0) {
   ncp <- as_drift(ncp, "ncp", p)
   skew <- as_drift(skew, "skew", p)
   check_names(location = location, sigma = sigma, ncp = ncp, skew = skew)
-  draws <- rs_draw_mixture(n, mixing, location, sigma, ncp, skew, NULL)
+  scales <- NULL
+  if (!is.null(mixing$draw)) {
+    # A bad sigma should stop the call before the user's generator has moved on.
+    if (!is.list(sigma)) sigma <- factor_matrix(sigma, "chol")
+    scales <- draw_scales(mixing, n)
+  }
+  draws <- rs_draw_mixture(n, mixing, location, sigma, ncp, skew, scales)
   if (is.character(draws)) raise_failure(draws, sigma, "sigma")
   labels <- variable_names(location) %||% variable_names(sigma)
   if (!is.null(labels)) dimnames(draws) <- list(NULL, labels)
@@ -52,13 +77,19 @@ rscalemix <- function(n, mixing, location, sigma, ncp = 0, skew = 0) {
 #' @rdname rscalemix
 #' @export
 dscalemix <- function(x, mixing, location, sigma, ncp = 0, skew = 0,
-                      method = c("auto", "exact", "rrs", "mc"), nodes = NULL, log = FALSE) {
+                      method = c("auto", "exact", "shift", "rrs", "mc", "integrate"),
+                      nodes = NULL, log = FALSE, se = FALSE) {
   x <- as_rows(x)
   model <- mixture_model(x, mixing, location, sigma, ncp, skew)
-  method <- check_choice(method, "method", c("auto", "exact", "rrs", "mc"))
-  nodes <- check_nodes(nodes, method)
-  density_of(x, model, check_flag(log, "log"), method, nodes)
+  plan <- mixture_plan(model$law, method, nodes)
+  se <- check_flag(se, "se")
+  plan$se <- se && plan$method %in% random_methods
+  values <- density_of(x, model, check_flag(log, "log"), plan)
+  if (se && !plan$se) attr(values, "se") <- as.vector(ifelse(is.na(values), NA_real_, 0), "double")
+  values
 }
+
+random_methods <- c("shift", "rrs", "mc")
 
 #' As `density_model()`, with the location and sigma optional
 #' @param x Matrix of rows.
@@ -73,9 +104,13 @@ mixture_model <- function(x, mixing, location, sigma, ncp, skew) {
   )
 }
 
-#' @param nodes Any object: the argument's value.
-#' @param method String.
+#' @param law A mixing law.
+#' @param method,nodes Any objects: the user's arguments.
 #' @noRd
-check_nodes <- function(nodes, method) {
-  check_count(nodes %||% if (method == "shift") 32L else 500L, "nodes", 1, 1e7)
+mixture_plan <- function(law, method, nodes) {
+  method <- check_choice(method, "method", c("auto", "exact", random_methods, "integrate"))
+  if (method != "mc") check_tabulated(law, sprintf("`method = \"%s\"`", method))
+  density_plan(
+    method, check_count(nodes %||% if (method == "shift") 32L else 500L, "nodes", 1, 1e7)
+  )
 }

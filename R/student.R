@@ -10,7 +10,8 @@
 #' @param df Positive number: the degrees of freedom. `Inf` and 0 give the normal.
 #' @param delta Numeric vector, or a matrix with one row for each observation.
 #' @param type String. With `"shifted"`, `delta` is the location, added after scaling. With
-#'   `"Kshirsagar"` it is the non-centrality, added before.
+#'   `"Kshirsagar"` it is the non-centrality, added before, and the density comes from quadrature
+#'   (see [dscalemix()]).
 #' @param ... Further arguments of [rmvnorm()], other than `mean`.
 #' @return `rmvt()` returns an n x p matrix. `dmvt()` returns a vector, by default of logarithms.
 #' @examples
@@ -44,7 +45,11 @@ dmvt <- function(x, delta = rep(0, p), sigma = diag(p), df = 1, log = TRUE, type
   x <- as_rows(x)
   p <- check_width(x)
   df <- check_df(df, zero_is_normal = TRUE)
-  check_choice(type, "type", "shifted")
+  type <- check_choice(type, "type", c("shifted", "Kshirsagar"))
   model <- density_model(x, df, delta, "delta", sigma, check_flag(checkSymmetry, "checkSymmetry"))
+  if (type == "Kshirsagar" && is.finite(df)) {
+    model$ncp <- as_centre(model$location, "delta", p)
+    model$location <- numeric(p)
+  }
   density_of(x, model, check_flag(log, "log"))
 }

@@ -20,7 +20,10 @@ median_time <- function(call, seconds = 0.4) {
 
 #' @param title String.
 section <- function(title) {
-  cat("\n##", title, "\n\n| Case | Time | Against | Time | Ratio | Target |\n|---|--:|---|--:|--:|---|\n")
+  cat(
+    "\n##", title,
+    "\n\n| Case | Time | Against | Time | Ratio | Target |\n|---|--:|---|--:|--:|---|\n"
+  )
 }
 
 #' @param seconds Number.
@@ -47,9 +50,12 @@ race <- function(label, ours, peers, target = NA) {
 #' @inheritParams race
 report <- function(label, ours, peer, theirs, target = NA) {
   ratio <- theirs / ours
-  aim <- if (is.na(target)) "" else sprintf("%.3gx%s", target, if (ratio < target) ", missed" else "")
+  aim <- if (is.na(target)) "" else sprintf(
+    "%.3gx%s", target, if (ratio < target) ", missed" else ""
+  )
   cat(sprintf(
-    "| %s | %s | %s | %s | %.3gx | %s |\n", label, show_time(ours), peer, show_time(theirs), ratio, aim
+    "| %s | %s | %s | %s | %.3gx | %s |\n", label, show_time(ours), peer, show_time(theirs),
+    ratio, aim
   ))
 }
 

@@ -3,7 +3,9 @@ library(scalemix)
 source("bench/harness.R")
 options(scalemix.threads = 2)
 
-processor <- if (file.exists("/proc/cpuinfo")) grep("^model name", readLines("/proc/cpuinfo"), value = TRUE)
+processor <- if (file.exists("/proc/cpuinfo")) grep(
+  "^model name", readLines("/proc/cpuinfo"), value = TRUE
+)
 peers <- vapply(c("mvtnorm", "MASS", "mvnfast"), function(name) format(packageVersion(name)), "")
 cat(
   R.version.string, paste(length(processor), "x", sub(".*: ", "", processor[1])),
@@ -13,5 +15,5 @@ cat(
 cat("\n")
 
 suites <- commandArgs(TRUE)
-if (length(suites) == 0) suites <- c("draws", "densities", "estimators")
+if (length(suites) == 0) suites <- c("draws", "densities", "estimators", "accuracy")
 for (suite in suites) source(file.path("bench", paste0(suite, ".R")))

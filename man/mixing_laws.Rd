@@ -5,6 +5,9 @@
 \alias{mix_normal}
 \alias{mix_t}
 \alias{mix_laplace}
+\alias{mix_gig}
+\alias{mix_lognormal}
+\alias{mix_slash}
 \title{Mixing laws}
 \usage{
 mix_normal()
@@ -12,9 +15,23 @@ mix_normal()
 mix_t(df)
 
 mix_laplace()
+
+mix_gig(lambda, chi, psi)
+
+mix_lognormal(sdlog)
+
+mix_slash(shape)
 }
 \arguments{
 \item{df}{Positive number: the degrees of freedom, up to \code{Inf}.}
+
+\item{lambda, chi, psi}{Numbers: \eqn{W^2} has density proportional to
+\code{y^(lambda - 1) * exp(-(chi / y + psi * y) / 2)}, and the mixture is generalized hyperbolic.
+\code{chi} may be zero if \code{lambda} is positive, and \code{psi} if it is negative.}
+
+\item{sdlog}{Number from 1e-12 to 100: the standard deviation of \eqn{\log W}.}
+
+\item{shape}{Number from 0.001 to 1e6: the index of the tail.}
 }
 \value{
 An object of class \code{mixing_law}: a plain list that survives \code{\link[=saveRDS]{saveRDS()}}.
@@ -29,8 +46,17 @@ A mixing law is the distribution of \eqn{W}, the random multiplier of the standa
    \code{mix_normal()} \tab 1 \cr
    \code{mix_t(df)} \tab \code{sqrt(df / rchisq(1, df))} \cr
    \code{mix_laplace()} \tab \code{sqrt(rexp(1))} \cr
+   \code{mix_gig(lambda, chi, psi)} \tab the square root of a generalized inverse Gaussian \cr
+   \code{mix_lognormal(sdlog)} \tab \code{rlnorm(1, 0, sdlog)} \cr
+   \code{mix_slash(shape)} \tab \code{runif(1)^(-1 / shape)} \cr
 }
+
+
+\code{\link[=mix_custom]{mix_custom()}} makes a law from your own functions.
 }
 \examples{
 rscalemix(3, mix_t(5), c(0, 0), diag(2))
+}
+\seealso{
+\code{\link[=quantile.mixing_law]{quantile.mixing_law()}} to print, plot and summarise a law.
 }

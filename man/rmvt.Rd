@@ -35,7 +35,8 @@ dmvt(
 \item{delta}{Numeric vector, or a matrix with one row for each observation.}
 
 \item{type}{String. With \code{"shifted"}, \code{delta} is the location, added after scaling. With
-\code{"Kshirsagar"} it is the non-centrality, added before.}
+\code{"Kshirsagar"} it is the non-centrality, added before, and the density comes from quadrature
+(see \code{\link[=dscalemix]{dscalemix()}}).}
 
 \item{...}{Further arguments of \code{\link[=rmvnorm]{rmvnorm()}}, other than \code{mean}.}
 

@@ -14,9 +14,10 @@ dscalemix(
   sigma,
   ncp = 0,
   skew = 0,
-  method = c("auto", "exact", "rrs", "mc"),
+  method = c("auto", "exact", "shift", "rrs", "mc", "integrate"),
   nodes = NULL,
-  log = FALSE
+  log = FALSE,
+  se = FALSE
 )
 }
 \arguments{
@@ -37,9 +38,12 @@ with an infinite value has density zero.}
 
 \item{method}{String: see Methods.}
 
-\item{nodes}{Whole number: the values of \eqn{W} for each row; by default 500.}
+\item{nodes}{Whole number: the values of \eqn{W} for each row; by default 32 for \code{"shift"},
+else 500.}
 
 \item{log}{Logical: whether to return the logarithm of the density.}
+
+\item{se}{Logical: whether to add standard errors.}
 }
 \value{
 \code{rscalemix()} returns an n x p matrix; raising \code{n} leaves the earlier rows as they were.
@@ -55,7 +59,13 @@ where \eqn{Z} is standard normal, \eqn{S S'} is \code{sigma}, and \eqn{W} follow
 
 The density is the mean over \eqn{W} of a normal density.
 \itemize{
-\item \code{"exact"}: the closed form.
+\item \code{"auto"}: never random; \code{"exact"} where it exists, else \code{"integrate"}.
+\item \code{"exact"}: the closed form. The normal always has one; the t, Laplace and GIG laws without
+\code{ncp}; the slash without \code{ncp} or \code{skew}.
+\item \code{"integrate"}: quadrature around the integrand's peaks, to 1e-9 in the log density.
+\item \code{"shift"}: a trapezoid rule around the peaks, shifted by one uniform. It is by far the most
+accurate of the random methods; \code{vignette("density-estimation")} measures it. A custom law
+with jumps slows its convergence.
 \item \code{"rrs"}: the random Riemann sum, with one draw of \eqn{W} from each of \code{nodes}
 equal-probability strata. Its variance never exceeds that of \code{"mc"}.
 \item \code{"mc"}: the mean over \code{nodes} independent draws of \eqn{W}.
@@ -65,10 +75,23 @@ The random methods are unbiased for the density, not for its logarithm. Each row
 random numbers, so the product over rows is an unbiased likelihood.
 }
 
+\section{Standard errors}{
+
+With \code{se = TRUE} the values are those that \code{se = FALSE} gives, and the attribute \code{"se"} holds
+their standard errors on the scale returned. \code{"shift"} and \code{"rrs"} take it from 32 independent
+runs, and cost that much more; so does \code{"mc"} for a row whose effective number of nodes is below
+50. For \code{"exact"} and \code{"integrate"} it is zero. For a row so far out that \code{"mc"} or \code{"rrs"}
+never meets its mass, no run can show what is missing: use \code{"shift"}.
+}
+
 \examples{
 x <- rscalemix(3, mix_t(4), location = c(0, 0))
 dscalemix(x, mix_t(4))
-dscalemix(x, mix_t(4), method = "rrs")
+dscalemix(x, mix_t(4), method = "rrs", se = TRUE)
+
+# The non-central t has no closed form.
+dscalemix(x, mix_t(4), ncp = c(1, 0))
+dscalemix(x, mix_t(4), ncp = c(1, 0), method = "shift", se = TRUE)
 }
 \references{
 Muchmore, P. and Marjoram, P. Unbiased density estimation for stochastically scaled

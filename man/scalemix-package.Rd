@@ -46,11 +46,13 @@ Errors have class \code{scalemix_error} and warnings \code{scalemix_warning}, ea
    \code{scalemix_error_argument} \tab a wrong type, size or value \cr
    \code{scalemix_error_covariance} \tab a matrix that is no covariance \cr
    \code{scalemix_error_method} \tab a method that the law cannot serve \cr
+   \code{scalemix_error_callback} \tab a function of yours that failed or returned bad values \cr
    \code{scalemix_error_object} \tab a factor or law that was edited or damaged \cr
    \code{scalemix_error_memory} \tab too little memory \cr
    \code{scalemix_error_numerical} \tab a computation that did not converge \cr
    \code{scalemix_warning_covariance} \tab a density under a singular or indefinite \code{sigma} \cr
    \code{scalemix_warning_names} \tab names in another order \cr
+   \code{scalemix_warning_accuracy} \tab a result less accurate than documented \cr
 }
 }
 

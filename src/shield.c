@@ -46,6 +46,18 @@ static SEXP check_interrupt(void *unused) {
 
 int scalemix_interrupted(void) { return shield(check_interrupt, NULL) == NULL; }
 
+static SEXP call_function(void *data) {
+    SEXP *parts = data;
+    SEXP value = Rf_eval(PROTECT(Rf_lang2(parts[0], parts[1])), R_BaseEnv);
+    UNPROTECT(1);
+    return value;
+}
+
+SEXP scalemix_call(SEXP function, SEXP argument) {
+    SEXP parts[] = {function, argument};
+    return shield(call_function, parts);
+}
+
 typedef struct { R_xlen_t rows; int columns; SEXP holder; } Shape;
 
 static SEXP allocate(void *data) {

@@ -77,7 +77,9 @@ test_that("an indefinite matrix cannot be drawn from, and has density zero", {
     expect_refused(rmvnorm(1, sigma = sigma), pattern, "covariance")
     expect_refused(rscalemix(1, mix_t(3), sigma = sigma), pattern, "covariance")
     x <- matrix(0:1, 2, nrow(sigma))
-    expect_warning(d <- dmvnorm(x, sigma = sigma, log = TRUE), class = "scalemix_warning_covariance")
+    expect_warning(
+      d <- dmvnorm(x, sigma = sigma, log = TRUE), class = "scalemix_warning_covariance"
+    )
     expect_identical(d, c(-Inf, -Inf))
   }
 })
@@ -103,7 +105,9 @@ test_that("singular draws lie on their subspace", {
   for (root in peer_roots(kernel)) expect_lt(root_error(root, kernel), 1e-12)
   draw_all <- function(mean, sigma) {
     by_method <- lapply(c("eigen", "svd", "chol"), rmvnorm, n = 50, mean = mean, sigma = sigma)
-    unname(do.call(rbind, c(by_method, list(mvrnorm(50, mean, sigma), rmvlaplace(50, mean, sigma)))))
+    unname(
+      do.call(rbind, c(by_method, list(mvrnorm(50, mean, sigma), rmvlaplace(50, mean, sigma))))
+    )
   }
   x <- draw_all(numeric(3), tcrossprod(1:3))
   expect_close(x, x[, 1] %o% 1:3)

@@ -5,7 +5,9 @@ test_that("the Laplace density has its known values", {
   x <- c(-1e300, -3, 0, 1e-300, 1e-8, 0.5, 700)
   expect_close(dmvlaplace(matrix(x), log = TRUE), -sqrt(2) * abs(x) - log(2) / 2)
   expect_identical(dmvlaplace(c(0, 0)), Inf)
-  expect_close(sum(dmvlaplace(returns, colMeans(returns), cov(returns), log = TRUE)), -7958.05075019)
+  expect_close(
+    sum(dmvlaplace(returns, colMeans(returns), cov(returns), log = TRUE)), -7958.05075019
+  )
 })
 
 test_that("the Laplace density holds 1e-12 at any dimension and distance", {

@@ -3,6 +3,7 @@
 Run from the package root: python3 tools/dev/reference.py [table]...
 """
 
+import functools
 import itertools
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -48,10 +49,85 @@ def laplace() -> Iterator[Row]:
         yield p, x, constant + order * mp.log(root / 2) + log_bessel_k(order, root)
 
 
+def log_mixing_density(law: str, t: mp.mpf) -> mp.mpf:
+    """The log density of log W."""
+    name, *rest = law.split()
+    values = [mp.mpf(value) for value in rest]
+    if name == "lognormal":
+        return mp.log(mp.npdf(t, 0, values[0]))
+    if name == "slash":
+        return mp.log(values[0]) - values[0] * t
+    if name == "laplace":
+        return mp.log(2) + 2 * t - mp.exp(2 * t)
+    if name == "t":
+        half = values[0] / 2
+        return mp.log(2) + half * (mp.log(half) - 2 * t - mp.exp(-2 * t)) - mp.loggamma(half)
+    order, chi, psi = values
+    return 2 * order * t - (chi * mp.exp(-2 * t) + psi * mp.exp(2 * t)) / 2 - gig_constant(*values)
+
+
+@functools.cache
+def gig_constant(order: mp.mpf, chi: mp.mpf, psi: mp.mpf) -> mp.mpf:
+    return order * mp.log(chi / psi) / 2 + mp.log(mp.besselk(order, mp.sqrt(chi * psi)))
+
+
+def log_mixture_density(law: str, p: int, x: list[float], ncp: float, skew: float) -> mp.mpf:
+    """At the row (x1, x2, 0, ...), with ncp (ncp, ncp / 2, 0, ...) and skew (skew, 0, ...)."""
+
+    def log_integrand(t: mp.mpf) -> mp.mpf:
+        w = mp.exp(t)
+        square = (x[0] / w - ncp - w * skew) ** 2 + (p > 1) * (x[1] / w - ncp / 2) ** 2
+        return log_mixing_density(law, t) - p * (t + mp.log(2 * mp.pi) / 2) - square / 2
+
+    low, high = mp.mpf(0 if law.startswith("slash") else -20), mp.mpf(70)
+    for _ in range(4):
+        grid = mp.linspace(low, high, 91)
+        heights = [log_integrand(t) for t in grid]
+        top = max(heights)
+        kept = [k for k, height in enumerate(heights) if height > top - 45]
+        low, high = grid[max(kept[0] - 1, 0)], grid[min(kept[-1] + 1, 90)]
+    edges = mp.linspace(low, high, 24)
+    area = mp.quad(lambda t: mp.exp(log_integrand(t) - top), edges, method="gauss-legendre")
+    return top + mp.log(area)
+
+
+def mixtures() -> Iterator[Row]:
+    laws = ["t 1", "t 6", "laplace", "gig -0.5 2 0.3", "lognormal 0.8", "slash 3"]
+    drifts = [(0, 0), (2, 0), (0, 0.6), (1.5, -0.5)]
+    with mp.workdps(25):
+        for law, p, (ncp, skew), size in itertools.product(laws, [1, 3, 1000], drifts, [0.02, 1, 300]):
+            x = [size * (-1 if p == 3 else 1), round(size * (p - 1) ** 0.5, 3)]
+            yield law, p, *x, ncp, skew, log_mixture_density(law, p, x, ncp, skew)
+
+
+def normal() -> Iterator[Row]:
+    for x in [-1e6, -500, -37, -20, -8, -5, -2.5, -1, -0.1, 0, 0.3, 2, 6, 30]:
+        yield x, mp.log(mp.ncdf(x)) if x < 0 else mp.log1p(-mp.ncdf(-x))
+
+
+def write_tail_series() -> None:
+    """The polynomial behind the normal distribution function."""
+
+    def scaled_tail(t: mp.mpf) -> mp.mpf:
+        x = 5 * (1 + t) / (1 - t) if t < 1 else mp.mpf(1e15)
+        return (x + 5) * mp.ncdf(-x) * mp.exp(x * x / 2)
+
+    terms = reversed(mp.chebyfit(scaled_tail, [-1, 1], 24))
+    Path("src/rust/core/src/special/tail_series.rs").write_text(
+        "//! Written by tools/dev/reference.py.\n\n"
+        "/// `(x + 5) Q(x) exp(x^2 / 2)` as a polynomial in `(x - 5) / (x + 5)`, to 2e-17 for `x >= 0`.\n"
+        "pub(super) const TAIL_SERIES: [f64; 24] = [\n"
+        + "".join(f"    {float(term)!r},\n" for term in terms)
+        + "];\n"
+    )
+
+
 TABLES: dict[str, tuple[Path, str, Callable[[], Iterable[Row]]]] = {
     "bessel": (RUST_TABLES, "order,x,log_k", bessel),
     "student": (R_TABLES, "df,p,x,log_density", student),
     "laplace": (R_TABLES, "p,x,log_density", laplace),
+    "mixtures": (R_TABLES, "law,p,x1,x2,ncp,skew,log_density", mixtures),
+    "normal": (RUST_TABLES, "x,log_cdf", normal),
 }
 
 
@@ -61,6 +137,7 @@ def show(value: object) -> str:
 
 def main() -> None:
     mp.mp.dps = 50
+    write_tail_series()
     for name in sys.argv[1:] or TABLES:
         folder, header, rows = TABLES[name]
         folder.mkdir(exist_ok=True)

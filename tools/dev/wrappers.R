@@ -1,5 +1,7 @@
 # Writes R/extendr-wrappers.R from the routines that the installed library registers.
-path <- file.path(system.file("libs", package = "scalemix"), paste0("scalemix", .Platform$dynlib.ext))
+path <- file.path(
+  system.file("libs", package = "scalemix"), paste0("scalemix", .Platform$dynlib.ext)
+)
 metadata <- .Call(getNativeSymbolInfo("wrap__get_scalemix_metadata", dyn.load(path)))
 
 wrapper <- function(routine) {

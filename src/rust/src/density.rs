@@ -5,7 +5,7 @@ use crate::law::mixing_of;
 use crate::r_api::{self, filled, reals, rows};
 use crate::session::run;
 use extendr_api::prelude::*;
-use scalemix_core::density::{degenerate, Density, Method, Observations, Plan};
+use scalemix_core::density::{degenerate, Density, Method, Noise, Observations, Plan, REPEATS};
 use scalemix_core::factor::Symmetry;
 use scalemix_core::random::Key;
 use scalemix_core::rows::Centre;
@@ -16,6 +16,21 @@ pub fn observations<'a>(x: &'a Robj, location: &'a Robj, p: usize) -> Result<Obs
     Ok(Observations { rows, centre: Centre::new(reals(location)?, rows.n(), p)? })
 }
 
+fn parse(method: &str) -> Result<Method> {
+    Ok(match method {
+        "auto" => Method::Auto,
+        "exact" => Method::Exact,
+        "integrate" => Method::Integrate,
+        "shift" => Method::Shift,
+        "rrs" => Method::RiemannSum,
+        "mc" => Method::MonteCarlo,
+        _ => return Err(Error::Damaged),
+    })
+}
+
+/// Each row's density, followed by its standard error with `with_error`; in a list with the
+/// counts of doubtful rows, if there are any. `normals` or `scales`, if not NULL, replace the
+/// random numbers.
 #[extendr]
 fn rs_density(
     x: Robj,
@@ -28,6 +43,9 @@ fn rs_density(
     method: &str,
     nodes: i32,
     log: bool,
+    with_error: bool,
+    normals: Robj,
+    scales: Robj,
 ) -> Robj {
     run(|shop| {
         let factor = factor_of(
@@ -39,18 +57,33 @@ fn rs_density(
             return Err(Error::Singular { rank: factor.rank() });
         }
         let x = observations(&x, &location, factor.dimension())?;
-        let mixing = mixing_of(&law)?;
-        let density = Density::new(&mixing, &factor, reals(&ncp)?, reals(&skew)?)?;
-        let method = match method {
-            "exact" | "auto" => Method::Exact,
-            "mc" => Method::MonteCarlo,
-            "rrs" => Method::RiemannSum,
-            _ => return Err(Error::Damaged),
+        let mixing = if scales.is_null() { Some(mixing_of(&law)?) } else { None };
+        let density = Density::new(mixing.as_deref(), &factor, reals(&ncp)?, reals(&skew)?)?;
+        let method = parse(method)?;
+        let noise = match (normals.is_null(), scales.is_null()) {
+            (_, false) => Noise::Scales(reals(&scales)?),
+            (false, _) => Noise::Normals(reals(&normals)?),
+            _ => Noise::Keyed(if method.is_random() { r_api::key()? } else { Key(0) }),
         };
-        let key = if method == Method::Exact { Key(0) } else { r_api::key()? };
-        let plan = Plan { method, nodes: nodes as usize, key, log };
-        filled(x.rows.n(), None, |out| density.evaluate(&x, &plan, shop.runner, out))
+        let plan = Plan { method, nodes: nodes as usize, noise, log, with_error };
+        let mut doubtful = [0.0; 2];
+        let values = filled(x.rows.n() * (1 + usize::from(with_error)), None, |out| {
+            let notes = density.evaluate(&x, &plan, shop.runner, out)?;
+            doubtful = [notes.extrapolated, notes.inexact].map(|count| count.into_inner() as f64);
+            Ok(())
+        })?;
+        Ok(match doubtful {
+            [0.0, 0.0] => values,
+            [extrapolated, inexact] => {
+                list!(values = values, extrapolated = extrapolated, inexact = inexact).into()
+            }
+        })
     })
+}
+
+#[extendr]
+fn rs_error_repeats() -> i32 {
+    REPEATS as i32
 }
 
 #[extendr]
@@ -67,5 +100,6 @@ fn rs_degenerate_density(x: Robj, location: Robj, p: i32, spike: bool, log: bool
 extendr_module! {
     mod density;
     fn rs_density;
+    fn rs_error_repeats;
     fn rs_degenerate_density;
 }

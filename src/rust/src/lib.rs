@@ -18,6 +18,7 @@ extendr_module! {
     mod scalemix;
     use density;
     use factor;
+    use law;
     use sample;
     use seal;
     use session;

@@ -30,6 +30,20 @@ pub enum Error {
         rank: usize,
     },
     NoClosedForm,
+    /// A user's function returned `value` at this argument.
+    InvalidValue {
+        at: f64,
+        value: f64,
+    },
+    /// A user's quantile function falls between these probabilities.
+    NotIncreasing {
+        from: f64,
+        to: f64,
+    },
+    /// A user's density integrates to this.
+    NotNormalised {
+        mass: f64,
+    },
     /// Sizes or contents that no constructor produces.
     Damaged,
     /// An iteration or a quadrature missed its tolerance.

@@ -25,10 +25,11 @@ fn laplace_and_t2_tables_match_their_closed_forms_in_both_tails() {
 fn tables_match_direct_inversion_for_any_df() {
     for df in [0.3, 1.0, 7.5, 1e3, 1e9, 1e30] {
         let mixing = Mixing::new(Gig::student(df).unwrap());
-        let (mut direct, mut tabled) =
-            (logits(), logits().iter().map(|y| y.exp()).collect::<Vec<_>>());
+        let mut direct: Vec<f64> =
+            logits().iter().filter(|&&y| y < 20.0).map(|y| 1.0 / (1.0 + (-y).exp())).collect();
+        let mut tabled: Vec<f64> = direct.iter().map(|u| u / (1.0 - u)).collect();
         mixing.exact_quantiles(&mut direct, &Runner::with_threads(2)).unwrap();
         mixing.quantiles().unwrap().of_odds(&mut tabled);
-        assert!(direct.iter().zip(tabled).all(|(a, b)| (a - b).abs() < 1e-10), "df {df}");
+        assert!(direct.iter().zip(tabled).all(|(a, b)| (a.ln() - b).abs() < 1e-10), "df {df}");
     }
 }

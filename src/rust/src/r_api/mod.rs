@@ -19,6 +19,7 @@ use std::ffi::{c_char, c_int, CStr};
 extern "C" {
     fn scalemix_allocate(rows: isize, columns: c_int) -> SEXP;
     fn scalemix_interrupted() -> c_int;
+    fn scalemix_call(function: SEXP, argument: SEXP) -> SEXP;
     fn scalemix_resume() -> !;
     fn REAL(vector: SEXP) -> *mut f64;
     fn REAL_RO(vector: SEXP) -> *const f64;
@@ -125,13 +126,24 @@ fn copied(values: &[f64], rows: usize, columns: Option<usize>) -> Result<Robj> {
     })
 }
 
-#[allow(dead_code)]
 pub fn from_slice(values: &[f64]) -> Result<Robj> {
     copied(values, values.len(), None)
 }
 
 pub fn from_matrix(matrix: &Matrix) -> Result<Robj> {
     copied(matrix.as_slice(), matrix.nrows(), Some(matrix.ncols()))
+}
+
+/// Calls an R function from numbers to as many doubles. Its conditions reach R's handlers intact.
+pub fn call(function: &Robj, input: &[f64]) -> Result<Vec<f64>> {
+    let argument = from_slice(input)?;
+    // SAFETY: the shield holds back any jump, and the value is protected before R runs again.
+    let value = unsafe {
+        let value = scalemix_call(function.get(), argument.get());
+        (!value.is_null()).then(|| Robj::from_sexp(value)).ok_or(Error::Interrupted)?
+    };
+    intact(value.len() == input.len())?;
+    Ok(reals(&value)?.to_vec())
 }
 
 /// A list's element by its exact name.

@@ -30,13 +30,8 @@ impl Observations<'_> {
     }
 }
 
-#[derive(Debug, Clone, Copy)]
-pub(super) enum Position {
-    At(Row),
-    /// Infinitely far away.
-    Unreachable,
-    Missing(f64),
-}
+/// A whitened row; or, where that is beside the point, its log density: missing, or minus infinity.
+pub(super) type Position = std::result::Result<Row, f64>;
 
 /// A factor, with the directions that the skew and the non-centrality single out.
 pub(super) struct Frame<'a> {
@@ -107,6 +102,7 @@ impl<'a> Frame<'a> {
         let size = (4 * block_rows(x.rows.p()))
             .min(((LONGEST_JOB / nanoseconds) as usize).next_multiple_of(TILE));
         let size = if nanoseconds > LONGEST_JOB { 1 } else { size };
+        let width = (out.len() / x.rows.n().max(1)).max(1);
         let total = x.rows.n() as f64 * (nanoseconds + self.solver.nanoseconds());
         let strips = size.min(x.rows.n()).div_ceil(TILE);
         let scratch = || {
@@ -129,10 +125,10 @@ impl<'a> Frame<'a> {
         };
         runner.run(
             total,
-            out.chunks_mut(size).enumerate(),
+            out.chunks_mut(size * width).enumerate(),
             scratch,
             |(block, tile), (index, out)| {
-                (block.first, block.count) = (index * size, out.len());
+                (block.first, block.count) = (index * size, out.len() / width);
                 measure(block, tile);
                 finish(block, out);
             },
@@ -142,18 +138,18 @@ impl<'a> Frame<'a> {
     /// One row the slow way, scaled so that nothing overflows or underflows.
     fn careful_position(&self, x: &Observations, row: usize) -> Position {
         if let Some(marker) = x.missing(row) {
-            return Position::Missing(marker);
+            return Err(marker);
         }
         let deviations: Vec<f64> = (0..x.rows.p()).map(|column| x.deviation(row, column)).collect();
         if deviations.iter().all(|&value| value == 0.0) {
-            return Position::At(Row::default());
+            return Ok(Row::default());
         }
         let mut z = self.factor.whiten(&deviations);
         if !z.iter().chain(&deviations).all(|value| value.is_finite()) || norm(&z).is_infinite() {
-            return Position::Unreachable;
+            return Err(f64::NEG_INFINITY);
         }
         let [along, across] = project_out(&self.axes, &mut z);
-        Position::At(Row { along, across, rest: norm(&z) })
+        Ok(Row { along, across, rest: norm(&z) })
     }
 }
 
@@ -186,7 +182,7 @@ impl Distances<'_> {
         };
         let (along, across, square) = (coordinate(0), coordinate(1), self.square(index));
         if is_regular(square + along * along + across * across) {
-            Position::At(Row { along, across, rest: square.sqrt() })
+            Ok(Row { along, across, rest: square.sqrt() })
         } else {
             self.frame.careful_position(self.x, self.first + index)
         }

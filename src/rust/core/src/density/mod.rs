@@ -1,50 +1,82 @@
-//! Log densities of rows: exact, or estimated without bias.
+//! Log densities of rows: exact, integrated, or estimated without bias.
 
 mod distance;
+mod estimator;
+mod integrand;
+mod newton;
+mod noise;
+mod quadrature;
 mod sampling;
+mod shift;
+mod survey;
 
 pub use distance::Observations;
+pub use estimator::REPEATS;
+pub use noise::Noise;
 
 use crate::error::intact;
 use crate::factor::Factor;
-use crate::mixing::{ClosedForm, Kernel, Mixing};
-use crate::random::Key;
+use crate::mixing::{ClosedForm, Mixing};
 use crate::runner::Runner;
 use crate::special::elementary::exp_all;
 use crate::{Error, Result};
-use distance::{Frame, Position};
-use sampling::Sampling;
+use distance::Frame;
+use estimator::Estimator;
+use std::sync::atomic::AtomicUsize;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Method {
     Exact,
-    MonteCarlo,
+    /// The closed form if there is one, else [`Method::Integrate`].
+    Auto,
+    Integrate,
+    Shift,
     RiemannSum,
+    MonteCarlo,
+}
+
+impl Method {
+    pub fn is_random(self) -> bool {
+        matches!(self, Method::Shift | Method::RiemannSum | Method::MonteCarlo)
+    }
 }
 
 /// How to evaluate a density.
 #[derive(Clone, Copy)]
-pub struct Plan {
+pub struct Plan<'a> {
     pub method: Method,
     pub nodes: usize,
-    pub key: Key,
+    pub noise: Noise<'a>,
     pub log: bool,
+    /// Whether each value of a random method is followed by its standard error.
+    pub with_error: bool,
+}
+
+/// Counts of rows whose values deserve a warning.
+#[derive(Debug, Default)]
+pub struct Notes {
+    /// They lean on a custom law's tail beyond its table.
+    pub extrapolated: AtomicUsize,
+    /// Double precision cannot resolve their integrand.
+    pub inexact: AtomicUsize,
 }
 
 /// A scale mixture, less its location.
 pub struct Density<'a> {
-    mixing: &'a Mixing,
+    /// `None` for a law known only through the draws in [`Noise::Scales`].
+    mixing: Option<&'a Mixing>,
     frame: Frame<'a>,
 }
 
 impl<'a> Density<'a> {
     /// `ncp` and `skew` may be empty for zero.
-    pub fn new(mixing: &'a Mixing, factor: &'a Factor, ncp: &[f64], skew: &[f64]) -> Result<Self> {
+    pub fn new(
+        mixing: Option<&'a Mixing>,
+        factor: &'a Factor,
+        ncp: &[f64],
+        skew: &[f64],
+    ) -> Result<Self> {
         Ok(Self { mixing, frame: Frame::new(factor, ncp, skew)? })
-    }
-
-    fn kernel(&self) -> Kernel {
-        self.frame.kernel
     }
 
     /// Writes each row's density to `out`.
@@ -54,28 +86,25 @@ impl<'a> Density<'a> {
         plan: &Plan,
         runner: &Runner,
         out: &mut [f64],
-    ) -> Result<()> {
-        intact(out.len() == x.rows.n())?;
-        let law = self.mixing.law();
-        if plan.method == Method::Exact || law.is_constant() {
-            let form = law.closed_form(self.kernel()).ok_or(Error::NoClosedForm)?;
-            return self.exactly(&*form, x, plan.log, runner, out);
-        }
-        let sampling = Sampling::new(self.mixing, self.kernel(), plan)?;
-        let has_pole = law.has_pole(self.kernel().p);
-        self.frame.for_blocks(x, sampling.nanoseconds(), runner, out, |block, out| {
-            let mut buffer = Vec::new();
-            for (index, value) in out.iter_mut().enumerate() {
-                *value =
-                    block.position(index).ln_density(|row| match has_pole && row.is_centre() {
-                        true => f64::INFINITY,
-                        false => {
-                            sampling.estimate(row, plan.key.child(block.first + index), &mut buffer)
-                        }
-                    });
+    ) -> Result<Notes> {
+        let width = 1 + usize::from(plan.with_error);
+        intact(out.len() == width * x.rows.n() && (plan.method.is_random() || !plan.with_error))?;
+        let law = self.mixing.map(Mixing::law);
+        let is_constant = law.is_some_and(|law| law.is_constant());
+        let wants_form = matches!(plan.method, Method::Exact | Method::Auto) || is_constant;
+        let notes = Notes::default();
+        match law.filter(|_| wants_form).and_then(|law| law.closed_form(self.frame.kernel)) {
+            Some(form) if !plan.with_error => self.exactly(&*form, x, plan.log, runner, out)?,
+            None if plan.method == Method::Exact => return Err(Error::NoClosedForm),
+            form => {
+                let estimator =
+                    Estimator::new(self.mixing, form, self.frame.kernel, plan, x.rows.n(), &notes)?;
+                self.frame.for_blocks(x, estimator.nanoseconds(), runner, out, |block, out| {
+                    estimator.fill(block, out)
+                })?;
             }
-            finish(out, plan.log);
-        })
+        }
+        Ok(notes)
     }
 
     fn exactly(
@@ -86,10 +115,11 @@ impl<'a> Density<'a> {
         runner: &Runner,
         out: &mut [f64],
     ) -> Result<()> {
-        let central = self.kernel().is_central();
+        let central = self.frame.kernel.is_central();
         self.frame.for_blocks(x, form.nanoseconds(), runner, out, |block, out| {
-            let one_by_one =
-                |index: usize| block.position(index).ln_density(|row| form.ln_density(row));
+            let one_by_one = |index: usize| {
+                block.position(index).map_or_else(|settled| settled, |row| form.ln_density(&row))
+            };
             if central {
                 block.copy_squares(out);
                 form.of_squares(out);
@@ -99,16 +129,6 @@ impl<'a> Density<'a> {
             }
             finish(out, log);
         })
-    }
-}
-
-impl Position {
-    fn ln_density(self, at_row: impl FnOnce(&crate::mixing::Row) -> f64) -> f64 {
-        match self {
-            Position::At(row) => at_row(&row),
-            Position::Unreachable => f64::NEG_INFINITY,
-            Position::Missing(marker) => marker,
-        }
     }
 }
 

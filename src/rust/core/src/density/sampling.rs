@@ -1,20 +1,21 @@
 //! The two estimators of Muchmore and Marjoram: the mean of `f(x | w)` over independent draws of
 //! `W` ("mc"), or over one draw from each of its equal-probability strata ("rrs").
 
-use super::{Method, Plan};
-use crate::error::intact;
+use super::noise::RowNoise;
+use super::{Method, Noise, Plan};
 use crate::mixing::{Kernel, Mixing, Quantiles, Row, Sampler};
-use crate::random::{fill_uniform, Key};
 use crate::simd::{dispatch, Simd};
 use crate::special::elementary::{ln_add, ln_sum_exp};
-use crate::Result;
+use crate::{Error, Result};
 
 /// Nodes held at once, so that memory does not grow with their number.
 const BATCH: usize = 1024;
 
 enum Nodes<'a> {
-    Independent(Sampler<'a>),
+    Drawn(Sampler<'a>),
+    Inverted(Quantiles<'a>),
     Stratified(Quantiles<'a>),
+    Given,
 }
 
 pub(super) struct Sampling<'a> {
@@ -24,37 +25,67 @@ pub(super) struct Sampling<'a> {
 }
 
 impl<'a> Sampling<'a> {
-    pub fn new(mixing: &'a Mixing, kernel: Kernel, plan: &Plan) -> Result<Self> {
-        intact(plan.nodes > 0 && plan.nodes <= i32::MAX as usize)?;
-        let source = match plan.method {
-            Method::MonteCarlo => Nodes::Independent(mixing.sampler()?),
-            _ => Nodes::Stratified(mixing.quantiles()?),
+    pub fn new(mixing: Option<&'a Mixing>, kernel: Kernel, plan: &Plan) -> Result<Self> {
+        let source = match (mixing, plan.method, plan.noise) {
+            (_, Method::MonteCarlo, Noise::Scales(_)) => Nodes::Given,
+            (Some(mixing), Method::MonteCarlo, Noise::Keyed(_)) => Nodes::Drawn(mixing.sampler()?),
+            (Some(mixing), Method::MonteCarlo, _) => Nodes::Inverted(mixing.quantiles()?),
+            (Some(mixing), _, _) => Nodes::Stratified(mixing.quantiles()?),
+            (None, _, _) => return Err(Error::Damaged),
         };
         Ok(Self { kernel, source, nodes: plan.nodes })
     }
 
-    pub fn nanoseconds(&self) -> f64 {
-        50.0 + 8.0 * self.nodes as f64
-    }
-
-    /// The logarithm of one unbiased estimate.
-    pub fn estimate(&self, row: &Row, key: Key, buffer: &mut Vec<f64>) -> f64 {
-        let mut stream = key.stream();
-        let mut ln_total = f64::NEG_INFINITY;
+    /// The logarithm of one unbiased estimate. With `with_error`, also its relative standard
+    /// error, if the run can tell that by itself.
+    pub fn estimate(
+        &self,
+        row: &Row,
+        noise: &mut RowNoise,
+        with_error: bool,
+        buffer: &mut Vec<f64>,
+    ) -> (f64, Option<f64>) {
+        /// With fewer effective nodes, a run may have missed the ones that matter.
+        const TELLING_NODES: f64 = 50.0;
+        let with_error = with_error && !matches!(self.source, Nodes::Stratified(_));
+        let (mut ln_total, mut ln_squares) = (f64::NEG_INFINITY, f64::NEG_INFINITY);
         for first in (0..self.nodes).step_by(BATCH) {
             buffer.resize(BATCH.min(self.nodes - first), 0.0);
-            match &self.source {
-                Nodes::Independent(sampler) => sampler.draw(&mut stream, buffer),
-                Nodes::Stratified(quantiles) => {
-                    fill_uniform(&mut stream, buffer);
-                    stratify(buffer, first, self.nodes);
-                    quantiles.of_odds(buffer);
-                }
-            }
+            self.next_ln_scales(noise, first, buffer);
             self.kernel.ln_densities(row, buffer);
-            ln_total = ln_add(ln_total, ln_sum_exp(buffer));
+            let ln_sum = ln_sum_exp(buffer);
+            ln_total = ln_add(ln_total, ln_sum);
+            if with_error && ln_sum.is_finite() {
+                let (sum, squares) = buffer
+                    .iter()
+                    .fold((0.0, 0.0), |(sum, squares), term| (sum + term, squares + term * term));
+                ln_squares = ln_add(ln_squares, 2.0 * ln_sum + (squares / (sum * sum)).ln());
+            }
         }
-        ln_total - (self.nodes as f64).ln()
+        let nodes = self.nodes as f64;
+        let effective = (2.0 * ln_total - ln_squares).exp();
+        let error = ((nodes / effective - 1.0).max(0.0) / (nodes - 1.0)).sqrt();
+        (ln_total - nodes.ln(), (with_error && effective >= TELLING_NODES).then_some(error))
+    }
+
+    fn next_ln_scales(&self, noise: &mut RowNoise, first: usize, out: &mut [f64]) {
+        match (&self.source, &mut *noise) {
+            (Nodes::Drawn(sampler), RowNoise::Stream(stream)) => sampler.draw(stream, out),
+            (Nodes::Inverted(quantiles), _) => {
+                noise.uniforms(out);
+                out.iter_mut().for_each(|u| *u /= 1.0 - *u);
+                quantiles.of_odds(out);
+            }
+            (Nodes::Stratified(quantiles), _) => {
+                noise.uniforms(out);
+                stratify(out, first, self.nodes);
+                quantiles.of_odds(out);
+            }
+            _ => {
+                noise.take(out);
+                out.iter_mut().for_each(|w| *w = w.ln());
+            }
+        }
     }
 }
 

@@ -2,7 +2,7 @@
 //! `y^(lambda - 1) exp(-(chi / y + psi y) / 2)`. The t (`psi = 0`) and the Laplace (`chi = 0`) are
 //! its limits.
 
-use super::{unimodal_breaks, ClosedForm, Kernel, Law, Row};
+use super::{unimodal_breaks, ClosedForm, Kernel, Law, Row, Shape};
 use crate::error::intact;
 use crate::random::{open_unit, Stream};
 use crate::simd::{dispatch, Simd};
@@ -61,7 +61,7 @@ impl Law for Gig {
     }
 
     fn breaks(&self, depth: f64) -> Vec<f64> {
-        unimodal_breaks(self, 1.0 / (1.0 + self.peak.rise + self.peak.fall).sqrt(), depth)
+        unimodal_breaks(self, 0.0, 1.0 / (1.0 + self.peak.rise + self.peak.fall).sqrt(), depth)
     }
 
     fn draw(&self, stream: &mut Stream, ln_scales: &mut [f64]) {
@@ -89,6 +89,15 @@ impl Law for Gig {
 
     fn has_pole(&self, p: f64) -> bool {
         self.chi == 0.0 && self.lambda <= 0.5 * p
+    }
+
+    fn shape(&self) -> Option<Shape> {
+        Some(Shape {
+            mode: self.mode(),
+            rise: self.peak.rise,
+            fall: self.peak.fall,
+            precision: 0.0,
+        })
     }
 
     fn closed_form(&self, kernel: Kernel) -> Option<Box<dyn ClosedForm>> {

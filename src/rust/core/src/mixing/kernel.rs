@@ -69,6 +69,22 @@ impl Kernel {
         ln_densities(self, row, ln_scales);
     }
 
+    /// Values of `ln w` near which `f(x | w)` may have a narrow peak of its own.
+    pub fn hints(&self, row: &Row) -> Vec<f64> {
+        if !self.has_ncp() {
+            return Vec::new();
+        }
+        let mut scales =
+            vec![row.length() / self.p.sqrt().hypot(self.ncp_along).hypot(self.ncp_across)];
+        if self.skew > 0.0 && self.ncp_along < 0.0 {
+            // The mean turns back along the skew, and may pass the row on either leg.
+            let turn = -0.5 * self.ncp_along / self.skew;
+            let gap = (turn * turn + row.along / self.skew).sqrt();
+            scales.extend([turn - gap, turn, turn + gap]);
+        }
+        scales.into_iter().map(f64::ln).filter(|ln_scale| ln_scale.is_finite()).collect()
+    }
+
     pub fn ln_density(&self, row: &Row, ln_scale: f64) -> f64 {
         let mut value = [ln_scale];
         self.ln_densities(row, &mut value);

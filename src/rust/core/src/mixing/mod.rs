@@ -1,16 +1,23 @@
 //! Laws of the scale `W`, behind one interface.
 
+mod custom;
 mod gig;
 mod kernel;
+mod lognormal;
 mod normal;
 mod quantile;
+mod slash;
 
+pub use custom::{Custom, Fitted, UserFunction};
 pub use gig::Gig;
 pub use kernel::{ClosedForm, Kernel, Row};
+pub use lognormal::Lognormal;
 pub use normal::Normal;
+pub use slash::Slash;
 
 use crate::random::{fill_uniform, Stream};
-use crate::special::elementary::ln_all;
+use crate::runner::Runner;
+use crate::special::elementary::{exp_all, ln_all, logit};
 use crate::special::piecewise::Piecewise;
 use crate::{Error, Result};
 use std::sync::OnceLock;
@@ -48,6 +55,31 @@ pub trait Law: Send + Sync {
         None
     }
 
+    /// The density in a form that allows the quick search for an integrand's mass.
+    fn shape(&self) -> Option<Shape> {
+        None
+    }
+
+    /// The range of `s` outside which the law is extrapolated.
+    fn known_range(&self) -> (f64, f64) {
+        (f64::NEG_INFINITY, f64::INFINITY)
+    }
+
+    /// Roughly the `s` at which `ln W` has this value, or comes nearest to it.
+    fn coordinate(&self, ln_scale: f64) -> f64 {
+        if let Some(shape) = self.shape() {
+            return ln_scale - shape.mode;
+        }
+        let (mut low, mut width) = (-768.0, 1536.0);
+        for _ in 0..6 {
+            width /= 16.0;
+            let mut points: [f64; 16] = std::array::from_fn(|k| low + width * (k + 1) as f64);
+            self.to_ln_scale(&mut points);
+            low += width * points[..15].iter().filter(|&&point| point < ln_scale).count() as f64;
+        }
+        low
+    }
+
     fn ln_density_at(&self, s: f64) -> f64 {
         let mut out = [0.0];
         self.ln_density(&[s], &mut out);
@@ -55,14 +87,24 @@ pub trait Law: Send + Sync {
     }
 }
 
-/// Breaks for a law with one peak, at `s = 0`, of roughly this width.
-fn unimodal_breaks(law: &dyn Law, width: f64, depth: f64) -> Vec<f64> {
+/// A log density of `s = ln W - mode` that is, up to a constant,
+/// `-rise E(2 s) - fall E(-2 s) - precision s^2 / 2`, with `E(x) = e^x - 1 - x`.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Shape {
+    pub mode: f64,
+    pub rise: f64,
+    pub fall: f64,
+    pub precision: f64,
+}
+
+/// Breaks for a law with one peak, of roughly this width.
+fn unimodal_breaks(law: &dyn Law, mode: f64, width: f64, depth: f64) -> Vec<f64> {
     const STEEPEST_FALL: f64 = 12.0;
     const MOST_STEPS: usize = 20_000;
-    let peak = law.ln_density_at(0.0);
-    let mut breaks = vec![0.0];
+    let peak = law.ln_density_at(mode);
+    let mut breaks = vec![mode];
     for direction in [-1.0, 1.0] {
-        let (mut at, mut level, mut step) = (0.0, peak, direction * width);
+        let (mut at, mut level, mut step) = (mode, peak, direction * width);
         for _ in 0..MOST_STEPS {
             let next = law.ln_density_at(at + step);
             if level - next > STEEPEST_FALL {
@@ -102,20 +144,24 @@ impl Mixing {
         Ok(Quantiles { law: self.law(), table: table.as_ref().ok_or(Error::NoConvergence)? })
     }
 
-    /// `ln W` at these logits of probability, however extreme, without the table.
-    pub fn exact_quantiles(
-        &self,
-        logits: &mut [f64],
-        runner: &crate::runner::Runner,
-    ) -> Result<()> {
+    /// Replaces each probability, however extreme, by its quantile of `W`, without the table.
+    pub fn exact_quantiles(&self, values: &mut [f64], runner: &Runner) -> Result<()> {
         let inverse = quantile::Inverse::new(self.law(), 750.0);
         runner.run(
-            1e3 * logits.len() as f64,
-            logits.chunks_mut(256),
+            1e3 * values.len() as f64,
+            values.chunks_mut(256),
             || (),
-            |(), logits| {
-                logits.iter_mut().for_each(|logit| *logit = inverse.coordinate(*logit));
-                self.law.to_ln_scale(logits);
+            |(), values| {
+                for value in values.iter_mut() {
+                    let logit = logit(*value);
+                    *value = if logit.is_finite() {
+                        inverse.coordinate(logit)
+                    } else {
+                        1e300f64.copysign(logit)
+                    };
+                }
+                self.law.to_ln_scale(values);
+                exp_all(values);
             },
         )
     }

@@ -17,7 +17,7 @@ impl Law for Normal {
     }
 
     fn breaks(&self, depth: f64) -> Vec<f64> {
-        unimodal_breaks(self, 1.0, depth)
+        unimodal_breaks(self, 0.0, 1.0, depth)
     }
 
     fn draw(&self, _stream: &mut Stream, ln_scales: &mut [f64]) {

@@ -4,7 +4,7 @@
 
 use super::Law;
 use crate::special::elementary::ln_add;
-use crate::special::piecewise::Piecewise;
+use crate::special::piecewise::{Piecewise, Precision};
 use crate::special::quadrature::{ln_panel, ln_panels};
 
 /// The table covers logits of probability up to this size: tails of 2e-35.
@@ -16,8 +16,13 @@ const MARGIN: f64 = 35.0;
 pub(super) fn tabulate(law: &dyn Law) -> Option<Piecewise> {
     let inverse = Inverse::new(law, REACH);
     let breaks = [-REACH, -32.0, -16.0, -8.0, -4.0, -2.0, 0.0, 2.0, 4.0, 8.0, 16.0, 32.0, REACH];
-    let tolerance = |values: &[f64]| 1e-11 + 5e-14 * values[0].abs();
-    Piecewise::fit(|logit| inverse.coordinate(logit), &breaks, tolerance, 1e-11)
+    let precision = |_: f64, values: &[f64]| Precision {
+        tolerance: 1e-11 + 5e-14 * values[0].abs(),
+        narrowest: 1e-11,
+    };
+    let sample =
+        |logits: &mut [f64]| Ok(logits.iter().map(|&logit| inverse.coordinate(logit)).collect());
+    Piecewise::fit(&sample, &breaks, &precision).ok().map(|(table, _)| table)
 }
 
 /// Panels of the coordinate, from one end of the line inward.

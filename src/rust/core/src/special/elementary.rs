@@ -216,6 +216,18 @@ fn ln_all_kernel<S: Simd>(values: &mut [f64]) {
 }
 
 dispatch!(
+    /// Replaces each value by `ln(1 + e^value)`.
+    pub fn softplus_all = softplus_all_kernel(values: &mut [f64])
+);
+
+#[inline(always)]
+fn softplus_all_kernel<S: Simd>(values: &mut [f64]) {
+    for value in values {
+        *value = value.max(0.0) + ln_1p::<S>(exp_bounded::<S>(-value.abs()));
+    }
+}
+
+dispatch!(
     /// `ln(sum(e^values))`. Leaves each term, relative to the largest, in `values`.
     pub fn ln_sum_exp = ln_sum_exp_kernel(values: &mut [f64]) -> f64
 );

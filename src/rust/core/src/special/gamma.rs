@@ -1,7 +1,7 @@
 //! Log gamma in forms that do not cancel at large arguments.
 
 use super::LN_2PI;
-use statrs::function::gamma::ln_gamma;
+use statrs::function::gamma::{checked_gamma_ur, ln_gamma};
 
 /// `ln Gamma(x)` less Stirling's `(x - 1/2) ln x - x + ln(2 pi) / 2`.
 pub fn stirling_remainder(x: f64) -> f64 {
@@ -30,6 +30,22 @@ pub fn stirling_remainder(x: f64) -> f64 {
 pub fn ln_gamma_ratio(x: f64, h: f64) -> f64 {
     let growth = if h < 1e300 * x { (h / x).ln_1p() } else { h.ln() - x.ln() };
     (x + h - 0.5) * growth - h + stirling_remainder(x + h) - stirling_remainder(x)
+}
+
+/// The logarithm of the integral of `y^(k - 1) exp(-y r^2 / 2)` from 0 to 1.
+pub fn ln_truncated_gamma(k: f64, r: f64) -> f64 {
+    let x = 0.5 * r * r;
+    if x > k + 1.0 {
+        let beyond = checked_gamma_ur(k, x).unwrap_or(0.0);
+        return ln_gamma(k) - k * (2.0 * r.ln() - std::f64::consts::LN_2) + (-beyond).ln_1p();
+    }
+    let (mut term, mut total, mut divisor) = (1.0, 1.0, k);
+    while term > 1e-17 * total {
+        divisor += 1.0;
+        term *= x / divisor;
+        total += term;
+    }
+    (total / k).ln() - x
 }
 
 #[cfg(test)]

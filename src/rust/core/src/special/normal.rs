@@ -4,7 +4,8 @@
 //! published coefficients follow. R inverts its uniforms with the same algorithm.
 #![allow(clippy::excessive_precision, reason = "the constants stand as published")]
 
-use super::elementary::{ln_normal, polynomial};
+use super::elementary::{exp, ln_normal, polynomial};
+use super::tail_series::TAIL_SERIES;
 use super::LN_2PI;
 use crate::simd::{dispatch, Portable, Simd};
 
@@ -111,4 +112,37 @@ fn quantile_all_kernel<S: Simd>(values: &mut [f64]) {
 
 pub fn ln_density(x: f64) -> f64 {
     -0.5 * (x * x + LN_2PI)
+}
+
+/// The upper tail at `x >= 0`, times `exp(x^2 / 2)`.
+#[inline(always)]
+pub(crate) fn scaled_tail<S: Simd>(x: f64) -> f64 {
+    let inverse = 1.0 / (x + 5.0);
+    inverse * polynomial::<S, 24>(&TAIL_SERIES, S::mul_add(-10.0, inverse, 1.0))
+}
+
+/// The probability beyond `|x|`, with its full relative accuracy.
+#[inline(always)]
+pub(crate) fn tail<S: Simd>(x: f64) -> f64 {
+    scaled_tail::<S>(x.abs()) * exp::<S>(-0.5 * x * x)
+}
+
+pub fn ln_cdf(x: f64) -> f64 {
+    if x > 0.0 {
+        return (-tail::<Portable>(x)).ln_1p();
+    }
+    scaled_tail::<Portable>(-x).ln() - 0.5 * x * x
+}
+
+dispatch!(
+    /// Replaces each value by the probability below it.
+    pub fn cdf_all = cdf_all_kernel(values: &mut [f64])
+);
+
+#[inline(always)]
+fn cdf_all_kernel<S: Simd>(values: &mut [f64]) {
+    for x in values {
+        let beyond = tail::<S>(*x);
+        *x = if *x > 0.0 { 1.0 - beyond } else { beyond };
+    }
 }

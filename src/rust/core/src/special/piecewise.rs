@@ -2,6 +2,7 @@
 
 use super::elementary::{clamp, polynomial};
 use crate::simd::{dispatch, Simd};
+use crate::{Error, Result};
 use std::f64::consts::PI;
 
 /// Coefficients in a piece.
@@ -49,7 +50,7 @@ impl Piece {
     pub fn line(left: f64, right: f64, from: f64, to: f64) -> Self {
         let mut coefficients = [0.0; TERMS];
         coefficients[0] = 0.5 * (from + to);
-        coefficients[1] = 0.5 * (to - from);
+        coefficients[1] = if coefficients[0].is_finite() { 0.5 * (to - from) } else { 0.0 };
         Self { left, right, coefficients }
     }
 
@@ -74,6 +75,13 @@ impl Piece {
     }
 }
 
+/// What a fit asks of one piece.
+pub struct Precision {
+    pub tolerance: f64,
+    /// A piece this narrow, relative to its position, becomes a straight line if it does not fit.
+    pub narrowest: f64,
+}
+
 /// Adjacent pieces, in order. Beyond its ends the function keeps its end values.
 #[derive(Debug, Clone)]
 pub struct Piecewise {
@@ -92,35 +100,67 @@ impl Piecewise {
         (tiled && !pieces.is_empty()).then_some(Self { pieces, ends })
     }
 
-    /// Fits `f` between `breaks`, to `tolerance(values)` on each piece wider than `narrowest`.
+    /// Fits `sample` between `breaks`. Also returns the error allowed beyond the tolerance, which
+    /// is zero unless the function is too rough or noisy for a table of reasonable size.
+    ///
+    /// `sample` gets a whole round's points at once, and may move them slightly. `precision` gets a
+    /// piece's middle and values.
     pub fn fit(
-        f: impl Fn(f64) -> f64,
+        sample: &dyn Fn(&mut [f64]) -> Result<Vec<f64>>,
         breaks: &[f64],
-        tolerance: impl Fn(&[f64]) -> f64,
-        narrowest: f64,
-    ) -> Option<Self> {
-        const MOST_PIECES: usize = 20_000;
+        precision: &dyn Fn(f64, &[f64]) -> Precision,
+    ) -> Result<(Self, f64)> {
+        const MOST_OPEN: usize = 4000;
+        const MOST_PIECES: usize = 40_000;
         let mut open: Vec<(f64, f64)> = breaks.windows(2).map(|pair| (pair[0], pair[1])).collect();
-        let mut pieces = Vec::new();
-        while let Some((left, right)) = open.pop() {
-            let x = sample_points(left, right);
-            let y = x.map(&f);
-            let piece = Piece::through(left, right, &x, &y);
-            // A steep piece cannot beat the rounding of its argument.
-            let rounding =
-                1e-14 * (1.0 + right.abs()) * (y[SAMPLES - 1] - y[0]).abs() / (right - left);
-            if piece.misfit(&x, &y) <= tolerance(&y) + rounding {
-                pieces.push(piece);
-            } else if right - left <= narrowest {
-                pieces.push(Piece::line(left, right, y[0], y[SAMPLES - 1]));
-            } else if pieces.len() + open.len() < MOST_PIECES {
-                let middle = 0.5 * (left + right);
-                open.extend([(left, middle), (middle, right)]);
-            } else {
-                return None;
+        let (mut pieces, mut slack) = (Vec::new(), 0.0f64);
+        while !open.is_empty() {
+            let mut x: Vec<f64> =
+                open.iter().flat_map(|&(left, right)| sample_points(left, right)).collect();
+            let y = sample(&mut x)?;
+            let mut failed = Vec::new();
+            for ((left, right), (x, y)) in
+                open.drain(..).zip(x.chunks(SAMPLES).zip(y.chunks(SAMPLES)))
+            {
+                let Precision { tolerance, narrowest } = precision(0.5 * (left + right), y);
+                let piece = Piece::through(left, right, x, y);
+                // A steep piece cannot beat the rounding of its argument.
+                let rounding =
+                    1e-14 * (1.0 + right.abs()) * (y[SAMPLES - 1] - y[0]).abs() / (right - left);
+                let excess = piece.misfit(x, y) - (tolerance + rounding);
+                if excess <= slack {
+                    pieces.push(piece);
+                } else if right - left <= narrowest * (1.0 + right.abs())
+                    || y.iter().all(|value| !value.is_finite())
+                {
+                    pieces.push(Piece::line(left, right, y[0], y[SAMPLES - 1]));
+                } else {
+                    failed.push((if excess.is_nan() { f64::INFINITY } else { excess }, piece));
+                }
+            }
+            failed.sort_by(|a, b| b.0.total_cmp(&a.0));
+            let room = if pieces.len() < MOST_PIECES { MOST_OPEN / 2 } else { 0 };
+            if let Some(&(excess, _)) = failed.get(room) {
+                slack = 10.0 * excess;
+            }
+            for (excess, piece) in failed {
+                let middle = 0.5 * (piece.left + piece.right);
+                if excess > slack {
+                    open.extend([(piece.left, middle), (middle, piece.right)]);
+                } else {
+                    pieces.push(piece);
+                }
             }
         }
         Self::new(pieces)
+            .filter(|_| slack < 0.1)
+            .map(|table| (table, slack))
+            .ok_or(Error::NoConvergence)
+    }
+
+    /// Adds a constant to the function.
+    pub fn add(&mut self, constant: f64) {
+        self.pieces.iter_mut().for_each(|piece| piece.coefficients[0] += constant);
     }
 
     pub fn pieces(&self) -> &[Piece] {
@@ -182,7 +222,13 @@ mod tests {
     #[test]
     fn fits_a_function_with_a_kink_and_a_jump() {
         let f = |x: f64| (x - 0.3).abs().sin() + f64::from(x > 2.1);
-        let table = Piecewise::fit(f, &[-4.0, 4.0], |_| 1e-12, 1e-12).unwrap();
+        let sample = |x: &mut [f64]| Ok(x.iter().map(|&x| f(x)).collect());
+        let table = Piecewise::fit(&sample, &[-4.0, 4.0], &|_, _| Precision {
+            tolerance: 1e-12,
+            narrowest: 1e-12,
+        })
+        .unwrap()
+        .0;
         let points: Vec<f64> = (-3999..4000).map(|k| f64::from(k) * 1e-3 + 1e-5).collect();
         let mut values = points.clone();
         table.apply(&mut values);

@@ -1,6 +1,6 @@
 //! Gauss-Legendre quadrature of functions given by their logarithms.
 
-use super::elementary::{ln_add, ln_sum_exp};
+use super::elementary::{largest, ln_add, ln_sum_exp};
 use std::f64::consts::PI;
 use std::sync::LazyLock;
 
@@ -66,6 +66,53 @@ pub fn ln_panels(ln_f: Batch, breaks: &[f64], negligible: f64) -> (Vec<f64>, Vec
         }
     }
     (edges, masses)
+}
+
+/// The logarithm of the integral across `breaks`, and an estimate of its relative error. The
+/// panels with the largest errors are halved until that is below `tolerance`, or the effort spent.
+pub fn ln_integral(ln_f: Batch, breaks: &[f64], tolerance: f64) -> (f64, f64) {
+    const MOST_SPLITS: usize = 400;
+    struct Panel {
+        edges: [f64; 3],
+        whole: f64,
+        halves: [f64; 2],
+    }
+    let panel = |left: f64, right: f64, whole: f64| {
+        let middle = 0.5 * (left + right);
+        Panel {
+            edges: [left, middle, right],
+            whole,
+            halves: [ln_panel(ln_f, left, middle), ln_panel(ln_f, middle, right)],
+        }
+    };
+    let mut panels: Vec<Panel> = breaks
+        .windows(2)
+        .map(|pair| panel(pair[0], pair[1], ln_panel(ln_f, pair[0], pair[1])))
+        .collect();
+    let most = panels.len() + MOST_SPLITS;
+    loop {
+        let total =
+            ln_sum_exp(&mut panels.iter().flat_map(|panel| panel.halves).collect::<Vec<_>>());
+        if !total.is_finite() {
+            return (total, 0.0);
+        }
+        let share = |ln_part: f64| (ln_part - total).exp();
+        let errors: Vec<f64> = panels
+            .iter()
+            .map(|panel| {
+                (share(panel.whole) - share(panel.halves[0]) - share(panel.halves[1])).abs()
+            })
+            .collect();
+        let (error, worst) = (errors.iter().sum::<f64>(), largest(&errors));
+        if error <= tolerance || error.is_nan() || panels.len() >= most {
+            return (total, error);
+        }
+        for k in (0..errors.len()).filter(|&k| errors[k] >= 0.1 * worst) {
+            let Panel { edges: [left, middle, right], halves, .. } = panels[k];
+            panels[k] = panel(left, middle, halves[0]);
+            panels.push(panel(middle, right, halves[1]));
+        }
+    }
 }
 
 #[cfg(test)]

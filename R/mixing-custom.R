@@ -1,0 +1,162 @@
+#' A mixing law from your own functions
+#'
+#' A quantile function or a log density of \eqn{W} is enough for drawing and for every method of
+#' [dscalemix()] but `"exact"`. `draw` alone serves drawing and `"mc"`.
+#'
+#' `mix_custom()` calls the function on a few large batches of points and keeps a piecewise
+#' polynomial table of it, accurate to about 1e-11; it warns if the function is too noisy for that.
+#' The methods then run on the table, in threads, without calling R. Given both functions, it
+#' checks that they agree and uses the density. Given `draw`, drawing and `"mc"` call that instead.
+#'
+#' A log density is tabulated for \eqn{W} from 1e-87 to 1e87. A quantile function reaches tail
+#' probabilities of 1e-14, or 1e-300 if it is accurate there; for the upper tail it then needs a
+#' `lower.tail` argument. Beyond the table the tails go on as power laws, and a density that
+#' depends on them comes with a warning.
+#'
+#' @param quantile Function: vectorised, from probabilities to quantiles of \eqn{W}.
+#' @param log_density Function: vectorised, from values of \eqn{W} to their log density, which
+#'   must integrate to 1 within 1e-6.
+#' @param draw Function: given a count, returns that many independent draws of \eqn{W}.
+#' @param support Numeric vector of length 2: the interval in which \eqn{W} lies.
+#' @inherit mixing_laws return
+#' @examples
+#' weibull <- mix_custom(log_density = function(w) dweibull(w, 3, log = TRUE))
+#' x <- rscalemix(3, weibull, c(0, 0))
+#' dscalemix(x, weibull)
+#' dscalemix(x, mix_custom(quantile = function(u) qweibull(u, 3)))
+#' @export
+mix_custom <- function(quantile = NULL, log_density = NULL, draw = NULL, support = c(0, Inf)) {
+  given <- Filter(
+    Negate(is.null), list(quantile = quantile, log_density = log_density, draw = draw)
+  )
+  if (length(given) == 0L) {
+    abort("argument", "Give at least one of `quantile`, `log_density` and `draw`.")
+  }
+  for (name in names(given)) check_function(given[[name]], name)
+  support <- check_support(support)
+  as_law <- function(fit) {
+    new_law(
+      "custom", fit$support, fit$table,
+      given = toString(names(given)), support = support, quantile = quantile, draw = draw
+    )
+  }
+  law <- as_law(list(support = numeric(), table = numeric()))
+  if (!is.null(quantile)) {
+    law <- as_law(tabulate_quantile(quantile, support))
+  }
+  if (!is.null(log_density)) {
+    fit <- rs_tabulate_density(on_points(log_density, "log_density"), support[[1L]], support[[2L]])
+    law <- as_law(check_table(fit, "log_density"))
+    if (!is.null(quantile)) check_agreement(law, quantile)
+  }
+  law
+}
+
+#' @param support Any object: the argument's value.
+#' @noRd
+check_support <- function(support) {
+  is_pair <- is.numeric(support) && length(support) == 2L && !anyNA(support)
+  if (!is_pair || support[[1L]] < 0 || support[[1L]] >= support[[2L]]) {
+    abort_value("support", "two increasing numbers from 0 to Inf", support)
+  }
+  as.double(support)
+}
+
+#' A user's function as Rust calls it
+#' @param f Function of a vector of points.
+#' @param name String: its argument.
+#' @noRd
+on_points <- function(f, name) {
+  # The table probes far past ordinary values, where warnings about NaN mean nothing to the user.
+  function(points) suppressWarnings(call_vectorised(f, name, points, count = length(points)))
+}
+
+#' @param quantile Function.
+#' @param support Numeric vector of length 2.
+#' @noRd
+tabulate_quantile <- function(quantile, support) {
+  upper <- if ("lower.tail" %in% names(formals(quantile))) {
+    on_points(function(u) quantile(u, lower.tail = FALSE), "quantile")
+  }
+  lower <- on_points(quantile, "quantile")
+  fit <- check_table(rs_tabulate_quantile(lower, upper), "quantile")
+  check_within(lower(c(0.002, 0.998)), support, "quantile")
+  fit
+}
+
+#' @param values Numeric vector of values of W.
+#' @param support Numeric vector of length 2.
+#' @param name String: the function that gave them.
+#' @noRd
+check_within <- function(values, support, name) {
+  outside <- values[values < support[[1L]] | values > support[[2L]]]
+  if (length(outside) > 0L) {
+    abort("callback", "`%s` returned %g, which is outside `support`.", name, outside[[1L]])
+  }
+  values
+}
+
+#' @param fit List from Rust, or a failure.
+#' @param name String: the function that was tabulated.
+#' @noRd
+check_table <- function(fit, name) {
+  if (is.list(fit)) {
+    if (fit$accuracy > 1e-9) {
+      warn("accuracy", "`%s` is noisy or rough: its table is good to %.0e.", name, fit$accuracy)
+    }
+    return(fit)
+  }
+  at <- suppressWarnings(as.numeric(fit[-1L]))
+  problem <- switch(fit[[1L]],
+    invalid_value = sprintf(
+      "must return %s, but it returned %s at %.15g",
+      if (name == "quantile") "positive, finite values" else "numbers below Inf",
+      if (is.na(at[2L])) "NA or NaN" else format(at[2L]), at[1L]
+    ),
+    not_increasing = sprintf(
+      "must be monotone increasing, but it falls from %g to %g", at[1L], at[2L]
+    ),
+    not_normalised = sprintf(
+      "must be the log of a density that integrates to 1 over `support`, but it integrates to %.7g", at
+    ),
+    no_convergence = "is too rough to tabulate; is it a deterministic, piecewise smooth function",
+    raise_failure(fit)
+  )
+  abort("callback", "`%s` %s%s", name, problem, if (fit[[1L]] == "no_convergence") "?" else ".")
+}
+
+#' @param law A custom law, tabulated from its density.
+#' @param quantile Function that should describe the same law.
+#' @noRd
+check_agreement <- function(law, quantile) {
+  probs <- c(0.0213, 0.2371, 0.5317, 0.7741, 0.9813)
+  ratio <- native(rs_law_quantiles(law, probs)) / on_points(quantile, "quantile")(probs)
+  if (any(abs(ratio - 1) > 1e-3)) {
+    abort("callback", "`quantile` and `log_density` describe different laws.")
+  }
+}
+
+#' Stops if a law has only its `draw`
+#' @param law A mixing law.
+#' @param purpose String: what was asked of it.
+#' @noRd
+check_tabulated <- function(law, purpose) {
+  if (identical(law$given, "draw")) {
+    abort(
+      "method", "%s needs a `quantile` or `log_density` function, but the law has only `draw`%s.",
+      purpose, ", which serves `rscalemix()` and `method = \"mc\"`"
+    )
+  }
+}
+
+#' @param law A custom law with a `draw`.
+#' @param count Number.
+#' @noRd
+draw_scales <- function(law, count) {
+  if (count == 0) {
+    return(numeric())
+  }
+  is_positive <- function(w) w > 0 & w < Inf
+  scales <- call_vectorised(law$draw, "draw", count, is_positive, "positive, finite")
+  check_within(scales, law$support, "draw")
+}

@@ -1,0 +1,171 @@
+//! Runs a method over blocks of rows, with standard errors on request.
+
+use super::distance::Distances;
+use super::integrand::Window;
+use super::noise::RowNoise;
+use super::quadrature::Quadrature;
+use super::sampling::Sampling;
+use super::shift::Buffers;
+use super::{finish, Method, Notes, Plan};
+use crate::error::intact;
+use crate::mixing::{ClosedForm, Kernel, Mixing, Row};
+use crate::rows::TILE;
+use crate::special::elementary::ln_sum_exp;
+use crate::{Error, Result};
+
+/// Independent runs behind a standard error that one run cannot give.
+pub const REPEATS: usize = 32;
+
+#[allow(clippy::large_enum_variant, reason = "one per call")]
+enum Engine<'a> {
+    Closed(Box<dyn ClosedForm>),
+    Sampling(Sampling<'a>),
+    Shift(Quadrature<'a>),
+    Integrate(Quadrature<'a>),
+}
+
+pub(super) struct Estimator<'a> {
+    engine: Engine<'a>,
+    plan: &'a Plan<'a>,
+    n: usize,
+    has_pole: bool,
+    /// The size of the terms whose rounding no number of nodes removes.
+    magnitude: f64,
+}
+
+struct Scratch {
+    nodes: Vec<f64>,
+    buffers: Buffers,
+}
+
+impl<'a> Estimator<'a> {
+    pub fn new(
+        mixing: Option<&'a Mixing>,
+        form: Option<Box<dyn ClosedForm>>,
+        kernel: Kernel,
+        plan: &'a Plan,
+        n: usize,
+        notes: &'a Notes,
+    ) -> Result<Self> {
+        let runs = if plan.with_error { REPEATS } else { 1 };
+        let each = runs * if plan.method == Method::Shift { 1 } else { plan.nodes };
+        intact(!plan.method.is_random() || (plan.nodes > 0 && plan.noise.covers(n, each)))?;
+        let law = mixing.map(Mixing::law);
+        let quadrature = || {
+            law.map(|law| Quadrature::new(law, kernel, plan.nodes.max(1), notes))
+                .ok_or(Error::Damaged)
+        };
+        let engine = match (form, plan.method) {
+            (Some(form), _) => Engine::Closed(form),
+            (_, Method::MonteCarlo | Method::RiemannSum) => {
+                Engine::Sampling(Sampling::new(mixing, kernel, plan)?)
+            }
+            (_, Method::Shift) => Engine::Shift(quadrature()?),
+            _ => Engine::Integrate(quadrature()?),
+        };
+        let has_pole = law.is_some_and(|law| law.has_pole(kernel.p));
+        Ok(Self { engine, plan, n, has_pole, magnitude: 1.0 + kernel.ln_constant.abs() })
+    }
+
+    /// Rough cost of one row.
+    pub fn nanoseconds(&self) -> f64 {
+        let nodes =
+            self.plan.nodes as f64 * if self.plan.with_error { REPEATS as f64 } else { 1.0 };
+        match &self.engine {
+            Engine::Closed(form) => 20.0 + form.nanoseconds(),
+            Engine::Sampling(_) => 50.0 + 8.0 * nodes,
+            Engine::Shift(quadrature) => quadrature.search_nanoseconds() + 6.0 * nodes,
+            Engine::Integrate(quadrature) => 10.0 * quadrature.search_nanoseconds(),
+        }
+    }
+
+    pub fn fill(&self, block: &Distances, out: &mut [f64]) {
+        let width = 1 + usize::from(self.plan.with_error);
+        let mut scratch = Scratch { nodes: Vec::new(), buffers: Buffers::new() };
+        for (start, out) in (0..).step_by(TILE).zip(out.chunks_mut(width * TILE)) {
+            let count = out.len() / width;
+            let (mut rows, mut settled) = ([Row::default(); TILE], [None; TILE]);
+            for k in 0..count {
+                match block.position(start + k) {
+                    Ok(row) if self.has_pole && row.is_centre() => settled[k] = Some(f64::INFINITY),
+                    Ok(row) => rows[k] = row,
+                    Err(value) => settled[k] = Some(value),
+                }
+            }
+            let windows = match &self.engine {
+                Engine::Shift(quadrature) | Engine::Integrate(quadrature) => {
+                    quadrature.quick_windows(&rows[..count])
+                }
+                _ => [None; TILE],
+            };
+            for (k, out) in out.chunks_mut(width).enumerate() {
+                let mut noise = self.plan.noise.of_row(block.first + start + k, self.n);
+                let (value, error) = match settled[k] {
+                    Some(value) => (value, if value.is_nan() { value } else { 0.0 }),
+                    None => self.row(&rows[k], windows[k], &mut noise, &mut scratch),
+                };
+                out[0] = value;
+                if self.plan.with_error {
+                    finish(&mut out[..1], self.plan.log);
+                    out[1] = error;
+                }
+            }
+            if !self.plan.with_error {
+                finish(out, self.plan.log);
+            }
+        }
+    }
+
+    /// A row's log density, and its standard error on the scale that will be returned.
+    fn row(
+        &self,
+        row: &Row,
+        window: Option<Window>,
+        noise: &mut RowNoise,
+        scratch: &mut Scratch,
+    ) -> (f64, f64) {
+        match &self.engine {
+            Engine::Closed(form) => (form.ln_density(row), 0.0),
+            Engine::Integrate(quadrature) => {
+                (quadrature.integrate(row, window, &mut scratch.buffers), 0.0)
+            }
+            Engine::Shift(quadrature) => {
+                let layout = quadrature.layout(row, window);
+                let mut run = || {
+                    let mut shift = [0.0];
+                    noise.uniforms(&mut shift);
+                    quadrature.shifted(row, &layout, shift[0], &mut scratch.buffers)
+                };
+                self.repeat(run(), run)
+            }
+            Engine::Sampling(sampling) => {
+                match sampling.estimate(row, noise, self.plan.with_error, &mut scratch.nodes) {
+                    (value, Some(relative)) => {
+                        (value, if self.plan.log { relative } else { relative * value.exp() })
+                    }
+                    (value, None) => self.repeat(value, || {
+                        sampling.estimate(row, noise, false, &mut scratch.nodes).0
+                    }),
+                }
+            }
+        }
+    }
+
+    /// `first`, and the root mean square error of such a run, if that is wanted.
+    fn repeat(&self, first: f64, mut run: impl FnMut() -> f64) -> (f64, f64) {
+        if !self.plan.with_error || first == f64::INFINITY {
+            return (first, 0.0);
+        }
+        let runs: [f64; REPEATS] = std::array::from_fn(|k| if k == 0 { first } else { run() });
+        let ln_mean = ln_sum_exp(&mut runs.clone()) - (REPEATS as f64).ln();
+        if ln_mean == f64::NEG_INFINITY {
+            return (first, 0.0);
+        }
+        // Errors are taken from the log of the mean, which includes the logarithm's downward bias.
+        let errors =
+            runs.map(|run| if self.plan.log { run - ln_mean } else { (run - ln_mean).exp_m1() });
+        let spread = crate::special::elementary::norm(&errors) / (REPEATS as f64 - 1.0).sqrt();
+        let error = spread.hypot(4.0 * f64::EPSILON * (self.magnitude + ln_mean.abs()));
+        (first, if self.plan.log { error } else { error * ln_mean.exp() })
+    }
+}

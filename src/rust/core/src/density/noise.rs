@@ -1,0 +1,63 @@
+//! The random numbers behind an estimate. No two rows share any: only then is the product of
+//! their estimates unbiased.
+
+use crate::random::{fill_uniform, Key, Stream};
+use crate::special::normal::cdf_all;
+
+#[derive(Clone, Copy)]
+pub enum Noise<'a> {
+    /// A native stream for each row.
+    Keyed(Key),
+    /// The caller's standard normals, as a matrix with a row for each observation.
+    Normals(&'a [f64]),
+    /// The caller's draws of `W`, laid out likewise.
+    Scales(&'a [f64]),
+}
+
+pub(super) enum RowNoise<'a> {
+    Stream(Stream),
+    Given { values: &'a [f64], next: usize, stride: usize },
+}
+
+impl<'a> Noise<'a> {
+    /// Whether there are `each` numbers for each of `n` rows.
+    pub(super) fn covers(&self, n: usize, each: usize) -> bool {
+        match self {
+            Noise::Keyed(_) => true,
+            Noise::Normals(values) | Noise::Scales(values) => {
+                n.checked_mul(each) == Some(values.len())
+            }
+        }
+    }
+
+    pub(super) fn of_row(&self, row: usize, n: usize) -> RowNoise<'a> {
+        match *self {
+            Noise::Keyed(key) => RowNoise::Stream(key.child(row).stream()),
+            Noise::Normals(values) | Noise::Scales(values) => {
+                RowNoise::Given { values, next: row, stride: n }
+            }
+        }
+    }
+}
+
+impl RowNoise<'_> {
+    /// The next given numbers as they are, or uniforms from the stream.
+    pub fn take(&mut self, out: &mut [f64]) {
+        match self {
+            RowNoise::Stream(stream) => fill_uniform(stream, out),
+            RowNoise::Given { values, next, stride } => out.fill_with(|| {
+                *next += *stride;
+                values[*next - *stride]
+            }),
+        }
+    }
+
+    /// The next uniforms, strictly between 0 and 1.
+    pub fn uniforms(&mut self, out: &mut [f64]) {
+        self.take(out);
+        if matches!(self, RowNoise::Given { .. }) {
+            cdf_all(out);
+            out.iter_mut().for_each(|u| *u = u.clamp(f64::EPSILON / 2.0, 1.0 - f64::EPSILON / 2.0));
+        }
+    }
+}

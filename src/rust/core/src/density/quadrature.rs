@@ -1,0 +1,157 @@
+//! The methods that follow the integrand's own shape: "shift" and "integrate".
+
+use super::integrand::{Integrand, Window};
+use super::shift::{Buffers, Rule};
+use super::survey::{Landmarks, Survey};
+use super::{newton, Notes};
+use crate::mixing::{Kernel, Law, Row};
+use crate::random::{open_unit, scatter};
+use crate::rows::TILE;
+use crate::special::elementary::ln_add;
+use crate::special::quadrature::ln_integral;
+use std::sync::atomic::Ordering;
+use std::sync::OnceLock;
+
+pub(super) struct Quadrature<'a> {
+    law: &'a dyn Law,
+    kernel: Kernel,
+    nodes: usize,
+    rule: Rule,
+    /// Ever finer rules, for "integrate".
+    ladder: [Rule; 4],
+    landmarks: OnceLock<Landmarks>,
+    notes: &'a Notes,
+}
+
+/// Where one row's nodes go.
+pub(super) enum Layout {
+    Single(Window),
+    /// Separate peaks, each with its share of the nodes and its stretch of the line.
+    Several(Vec<(Rule, Window, [f64; 2])>),
+    /// The integral is zero or infinite.
+    Settled(f64),
+}
+
+impl<'a> Quadrature<'a> {
+    pub fn new(law: &'a dyn Law, kernel: Kernel, nodes: usize, notes: &'a Notes) -> Self {
+        let ladder = [40, 64, 128, 256].map(Rule::new);
+        Self {
+            law,
+            kernel,
+            nodes,
+            rule: Rule::new(nodes),
+            ladder,
+            landmarks: OnceLock::new(),
+            notes,
+        }
+    }
+
+    /// Rough cost of finding one row's mass.
+    pub fn search_nanoseconds(&self) -> f64 {
+        if self.law.shape().is_some() {
+            60.0
+        } else {
+            3000.0
+        }
+    }
+
+    /// The windows that can be had cheaply.
+    pub fn quick_windows(&self, rows: &[Row]) -> [Option<Window>; TILE] {
+        self.law.shape().map_or([None; TILE], |shape| newton::windows(&shape, &self.kernel, rows))
+    }
+
+    fn integrand<'b>(&'b self, row: &'b Row) -> Integrand<'b> {
+        Integrand { law: self.law, kernel: &self.kernel, row }
+    }
+
+    fn landmarks(&self) -> &Landmarks {
+        self.landmarks.get_or_init(|| Landmarks::new(self.law))
+    }
+
+    fn survey<'b>(&'b self, row: &'b Row) -> Survey<'b> {
+        let survey = Survey::new(self.integrand(row), self.landmarks());
+        if survey.strays() {
+            self.notes.extrapolated.fetch_add(1, Ordering::Relaxed);
+        }
+        survey
+    }
+
+    /// Counts a row whose peak is so narrow that rounding its position spoils the integral.
+    fn check_resolution(&self, window: &Window) {
+        if window.left + window.right < 1e-10 * window.peak.abs() {
+            self.notes.inexact.fetch_add(1, Ordering::Relaxed);
+        }
+    }
+
+    pub fn layout(&self, row: &Row, quick: Option<Window>) -> Layout {
+        if let Some(window) = quick {
+            self.check_resolution(&window);
+            return Layout::Single(window);
+        }
+        let survey = self.survey(row);
+        if survey.top.is_infinite() {
+            return Layout::Settled(survey.top);
+        }
+        let windows = survey.windows((self.nodes / 2).max(1));
+        self.check_resolution(&windows[0].0);
+        if let [(window, _)] = windows[..] {
+            return Layout::Single(window);
+        }
+        let count = windows.len();
+        let share = |k: usize| Rule::new((self.nodes + k) / count);
+        Layout::Several(
+            windows
+                .into_iter()
+                .enumerate()
+                .map(|(k, (window, stretch))| (share(k), window, stretch))
+                .collect(),
+        )
+    }
+
+    /// The logarithm of one unbiased estimate, for a uniform `shift`.
+    pub fn shifted(&self, row: &Row, layout: &Layout, shift: f64, buffers: &mut Buffers) -> f64 {
+        let integrand = self.integrand(row);
+        let estimate = match layout {
+            Layout::Settled(value) => return *value,
+            Layout::Single(window) => self.rule.estimate(&integrand, window, None, shift, buffers),
+            Layout::Several(parts) => {
+                parts.iter().fold(f64::NEG_INFINITY, |total, (rule, window, stretch)| {
+                    ln_add(total, rule.estimate(&integrand, window, Some(*stretch), shift, buffers))
+                })
+            }
+        };
+        // The density is positive, even if every node fell where the integrand underflows.
+        estimate.max(-1e300)
+    }
+
+    /// The logarithm of the integral, to about 1e-11.
+    pub fn integrate(&self, row: &Row, quick: Option<Window>, buffers: &mut Buffers) -> f64 {
+        const TOLERANCE: f64 = 2e-11;
+        let integrand = self.integrand(row);
+        if let Some(window) = quick {
+            let mut previous = f64::NAN;
+            for (k, rule) in (1..).zip(&self.ladder) {
+                // Unrelated shifts keep two rules from erring alike.
+                let value =
+                    rule.estimate(&integrand, &window, None, open_unit(scatter(k)), buffers);
+                if (value - previous).abs() < TOLERANCE + 1e-15 * value.abs() {
+                    return value;
+                }
+                previous = value;
+            }
+        }
+        let survey = self.survey(row);
+        if survey.top.is_infinite() {
+            return survey.top;
+        }
+        let breaks = survey.breaks(self.landmarks());
+        let tolerance = TOLERANCE + 1e-15 * survey.top.abs();
+        let (value, error) = ln_integral(&|s, out| integrand.ln_values(s, out), &breaks, tolerance);
+        if error > 50.0 * tolerance {
+            self.notes.inexact.fetch_add(1, Ordering::Relaxed);
+        } else if survey.top.abs() < 1e9 {
+            self.check_resolution(&survey.windows(1)[0].0);
+        }
+        value
+    }
+}

@@ -1,0 +1,202 @@
+//! A law given by a user's function, held as a table so that no method calls it again.
+
+mod fit;
+
+pub use fit::{Fitted, UserFunction};
+
+use super::{unimodal_breaks, Law};
+use crate::error::intact;
+use crate::special::elementary::{largest, ln_add, softplus_all};
+use crate::special::piecewise::{sample_points, Piece, Piecewise, TERMS};
+use crate::{Error, Result};
+
+/// Maps the line onto the interval in which `W` lies.
+#[derive(Debug, Clone, Copy)]
+struct Support {
+    low: f64,
+    high: f64,
+}
+
+impl Support {
+    fn scale(&self, s: f64) -> f64 {
+        let Self { low, high } = *self;
+        match (high.is_finite(), low > 0.0) {
+            (false, false) => s.exp(),
+            (false, true) => low + low * s.exp(),
+            _ if s < 0.0 => low + (high - low) / (1.0 + (-s).exp()),
+            _ => high - (high - low) / (1.0 + s.exp()),
+        }
+    }
+
+    /// The coordinate of `w`, and the logarithm of `dw/ds` there.
+    fn coordinate(&self, w: f64) -> (f64, f64) {
+        let above = (w - self.low).ln();
+        if self.high.is_finite() {
+            let below = (self.high - w).ln();
+            return (above - below, above + below - (self.high - self.low).ln());
+        }
+        (if self.low > 0.0 { above - self.low.ln() } else { above }, above)
+    }
+
+    fn to_ln_scale(self, s: &mut [f64]) {
+        let (ln_low, ln_high) = (self.low.ln(), self.high.ln());
+        if self.high.is_finite() {
+            s.iter_mut()
+                .for_each(|s| *s = ln_add(ln_low - ln_add(0.0, *s), ln_high - ln_add(0.0, -*s)));
+        } else if self.low > 0.0 {
+            softplus_all(s);
+            s.iter_mut().for_each(|s| *s += ln_low);
+        }
+    }
+}
+
+/// Either the log density of a coordinate on the support, or `ln W` as a function of the logit of
+/// probability. Past its ends the table goes on in straight lines: power-law tails.
+pub struct Custom {
+    support: Option<Support>,
+    table: Piecewise,
+    slopes: [f64; 2],
+}
+
+/// A piece is saved as its two ends, then its coefficients.
+const PACKED: usize = TERMS + 2;
+
+impl Custom {
+    fn new(support: Option<Support>, table: Piecewise) -> Self {
+        let pieces = table.pieces();
+        let secant =
+            |piece: &Piece, from: f64, to: f64| (piece.value(to) - piece.value(from)) / (to - from);
+        let (first, last) = (&pieces[0], &pieces[pieces.len() - 1]);
+        let slopes = [
+            secant(first, first.left, first.right.min(first.left + 0.5)),
+            secant(last, last.left.max(last.right - 0.5), last.right),
+        ];
+        // A density must fall outward, or it is taken to end; a quantile cannot fall.
+        let slopes = match support {
+            Some(_) => [
+                if slopes[0] > 0.0 { slopes[0] } else { f64::INFINITY },
+                if slopes[1] < 0.0 { slopes[1] } else { f64::NEG_INFINITY },
+            ],
+            None => slopes.map(|slope| slope.max(0.0)),
+        };
+        Self { support, table, slopes }
+    }
+
+    /// The support (for a density; else nothing) and the table, as [`Self::unpack`] reads them.
+    pub fn pack(&self) -> (Vec<f64>, Vec<f64>) {
+        let pieces = self.table.pieces().iter();
+        let table = pieces
+            .flat_map(|piece| [piece.left, piece.right].into_iter().chain(piece.coefficients));
+        (
+            self.support.iter().flat_map(|support| [support.low, support.high]).collect(),
+            table.collect(),
+        )
+    }
+
+    pub fn unpack(support: &[f64], table: &[f64]) -> Result<Self> {
+        let support = match *support {
+            [] => None,
+            [low, high] if 0.0 <= low && low < high => Some(Support { low, high }),
+            _ => return Err(Error::Damaged),
+        };
+        let (packed, rest) = table.as_chunks::<PACKED>();
+        intact(rest.is_empty())?;
+        let unpack =
+            |&[left, right, coefficients @ ..]: &[f64; PACKED]| Piece { left, right, coefficients };
+        Ok(Self::new(
+            support,
+            Piecewise::new(packed.iter().map(unpack).collect()).ok_or(Error::Damaged)?,
+        ))
+    }
+
+    fn look_up(&self, values: &mut [f64]) {
+        let (low, high) = self.table.range();
+        let mut beyond = [0.0; 64];
+        for values in values.chunks_mut(beyond.len()) {
+            for (extra, &s) in beyond.iter_mut().zip(&*values) {
+                let past = if s < low { self.slopes[0] * (s - low) } else { 0.0 };
+                *extra = if s > high { self.slopes[1] * (s - high) } else { past };
+            }
+            self.table.apply(values);
+            values.iter_mut().zip(beyond).for_each(|(value, extra)| *value += extra);
+        }
+    }
+
+    /// Breaks at which the tabulated density is resolved wherever it exceeds `e^-depth`.
+    fn density_breaks(&self, depth: f64) -> Vec<f64> {
+        const STEEPEST_FALL: f64 = 12.0;
+        let (low, high) = self.table.range();
+        let mut breaks = Vec::new();
+        let mut open: Vec<(f64, f64)> =
+            self.table.pieces().iter().map(|piece| (piece.left, piece.right)).collect();
+        for (end, slope) in [(low, self.slopes[0]), (high, self.slopes[1])] {
+            let reach = end - (self.ln_density_at(end) + depth).max(0.0) / slope;
+            open.extend(
+                (reach != end && reach.is_finite()).then_some((end.min(reach), end.max(reach))),
+            );
+        }
+        while let Some((left, right)) = open.pop() {
+            // The ends belong to the neighbours as much, and a jump may sit on them.
+            let mut values = sample_points(left, right);
+            let values = &mut values[1..2 * TERMS];
+            self.look_up(values);
+            let (top, bottom) =
+                (largest(values), values.iter().copied().fold(f64::INFINITY, f64::min));
+            if top + 0.02 * (top - bottom).min(f64::MAX) < -depth {
+                continue;
+            }
+            if top - bottom > STEEPEST_FALL && right - left > 1e-12 * (1.0 + right.abs()) {
+                open.extend([(left, 0.5 * (left + right)), (0.5 * (left + right), right)]);
+            } else {
+                breaks.extend([left, right]);
+            }
+        }
+        breaks.extend(breaks.is_empty().then_some([low, high]).into_iter().flatten());
+        breaks
+    }
+}
+
+impl Law for Custom {
+    fn ln_density(&self, s: &[f64], out: &mut [f64]) {
+        out.copy_from_slice(s);
+        if self.support.is_some() {
+            return self.look_up(out);
+        }
+        softplus_all(out);
+        out.iter_mut().zip(s).for_each(|(value, s)| *value = s - 2.0 * *value);
+    }
+
+    fn to_ln_scale(&self, s: &mut [f64]) {
+        match self.support {
+            Some(support) => support.to_ln_scale(s),
+            None => self.look_up(s),
+        }
+    }
+
+    fn breaks(&self, depth: f64) -> Vec<f64> {
+        let mut breaks = if self.support.is_some() {
+            self.density_breaks(depth)
+        } else {
+            let edges = self
+                .table
+                .pieces()
+                .iter()
+                .map(|piece| piece.right)
+                .filter(|edge| edge.abs() < depth);
+            edges.chain(unimodal_breaks(self, 0.0, 1.0, depth)).collect()
+        };
+        breaks.sort_by(f64::total_cmp);
+        breaks.dedup();
+        breaks
+    }
+
+    fn known_range(&self) -> (f64, f64) {
+        let (low, high) = self.table.range();
+        // Toward a finite edge of the support a power law is the true limit, not a guess.
+        let edged = |edge: fn(Support) -> bool| self.support.is_some_and(edge);
+        (
+            if edged(|support| support.low > 0.0) { f64::NEG_INFINITY } else { low },
+            if edged(|support| support.high.is_finite()) { f64::INFINITY } else { high },
+        )
+    }
+}
