@@ -11,7 +11,8 @@ density_model <- function(x, law, location, location_name, sigma, check_symmetry
                           ncp = NULL, skew = NULL) {
   size <- dim(x)
   p <- size[[2L]]
-  sigma <- as_sigma(sigma)
+  slices <- if (has_slices(sigma)) split_slices(sigma, size[[1L]])
+  sigma <- if (is.null(slices)) as_sigma(sigma) else as_sigma(slices$sigma)
   check_columns(x, sigma)
   location <- as_centre(location, location_name, p, size[[1L]], sprintf("`x` has %d columns", p))
   if (!is.null(dimnames(x)) || !is.null(attributes(location))) {
@@ -19,7 +20,8 @@ density_model <- function(x, law, location, location_name, sigma, check_symmetry
     do.call(check_names, named)
   }
   list(
-    law = law, location = location, sigma = sigma, check_symmetry = check_symmetry,
+    law = law, location = location, sigma = sigma, spread = slices$spread,
+    check_symmetry = check_symmetry, allow_singular = FALSE,
     ncp = if (!is.null(ncp)) as_drift(ncp, "ncp", p),
     skew = if (!is.null(skew)) as_drift(skew, "skew", p)
   )
@@ -29,10 +31,11 @@ density_model <- function(x, law, location, location_name, sigma, check_symmetry
 #' @param method String.
 #' @param nodes Integer.
 #' @param se Logical: whether a random method also gives standard errors.
+#' @param marginal Logical: whether a row's missing entries are left out.
 #' @param normals Numeric vector to use as the random numbers, or NULL.
 #' @noRd
-density_plan <- function(method = "auto", nodes = 0L, se = FALSE, normals = NULL) {
-  list(method = method, nodes = nodes, se = se, normals = normals)
+density_plan <- function(method = "auto", nodes = 0L, se = FALSE, marginal = FALSE, normals = NULL) {
+  list(method = method, nodes = nodes, se = se, marginal = marginal, normals = normals)
 }
 
 exact_plan <- density_plan()
@@ -43,6 +46,12 @@ exact_plan <- density_plan()
 #' @param plan List from `density_plan()`.
 #' @noRd
 density_of <- function(x, model, log, plan = exact_plan) {
+  if (!is.null(model$spread)) {
+    return(density_by_slices(x, model, log, plan))
+  }
+  if (plan$marginal && anyNA(x)) {
+    return(density_by_pattern(x, model, log, plan))
+  }
   by_draws <- plan$method == "mc" && is.null(plan$normals) && !is.null(model$law$draw)
   values <- if (by_draws) {
     density_by_draws(x, model, log, plan)
@@ -68,8 +77,8 @@ density_of <- function(x, model, log, plan = exact_plan) {
 #' @noRd
 call_density <- function(x, model, log, plan, scales = NULL) {
   rs_density(
-    x, model$law, model$location, model$sigma, model$check_symmetry, model$ncp, model$skew,
-    plan$method, plan$nodes, log, plan$se, plan$normals, scales
+    x, model$law, model$location, model$sigma, model$check_symmetry, model$allow_singular,
+    model$ncp, model$skew, plan$method, plan$nodes, log, plan$se, plan$normals, scales
   )
 }
 
@@ -138,7 +147,7 @@ density_without_factor <- function(failure, x, model, log) {
   singular <- failure[[1L]] == "singular"
   warn(
     "covariance", "%s The density is 0 %s.", covariance_problem(failure, model$sigma, "sigma"),
-    if (singular) "away from the centre" else "everywhere"
+    if (singular) "away from the centre; see `allow_singular` in `dmvnorm()`" else "everywhere"
   )
   native(rs_degenerate_density(x, model$location, ncol(x), singular, log))
 }

@@ -1,7 +1,8 @@
 #' Factor a covariance matrix once
 #'
 #' A `cov_factor` is accepted wherever `sigma` is, and is then not factored again. Draws use its
-#' root, whatever their own `method`.
+#' root, whatever their own `method`. Give one source: `sigma`, `sd` with `corr`, `precision`,
+#' `chol` or `data`.
 #'
 #' Any \eqn{S} with \eqn{S S'} equal to `sigma` turns standard normals into draws. With
 #' eigenvectors \eqn{V} and eigenvalues \eqn{\lambda}, the roots are:
@@ -23,6 +24,13 @@
 #' @param method String: the root.
 #' @param tol Number: eigenvalues of the correlation matrix down to `-tol` times the largest become
 #'   zero; lower ones are an error.
+#' @param sd Numeric vector of standard deviations; by default ones.
+#' @param corr Numeric matrix of correlations, or one number for all pairs; by default zero.
+#' @param precision Numeric matrix: the inverse of `sigma`.
+#' @param chol Numeric matrix: upper triangular, as [chol()] returns it.
+#' @param data Numeric matrix or data frame, whose sample covariance is wanted. The `"chol"` root
+#'   comes from its QR factorisation and the others from its singular values, so that
+#'   ill-conditioned data keep the digits that [cov()] loses.
 #' @param f,x A `cov_factor`. `cov_root()` also takes a matrix.
 #' @param ... Unused.
 #' @return `cov_factor()` returns a plain list that survives [saveRDS()]; editing it is an error at
@@ -34,11 +42,39 @@
 #' dmvnorm(rmvnorm(3, sigma = f), sigma = f)
 #'
 #' cov_root(cov_factor(tcrossprod(1:3)))
+#' as.matrix(cov_factor(sd = 1:3, corr = 0.5))
+#' cov_factor(data = longley)
 #' @export
-cov_factor <- function(sigma, method = c("auto", "chol", "eigen", "symmetric"), tol = 1e-6) {
+cov_factor <- function(sigma, method = c("auto", "chol", "eigen", "symmetric"), tol = 1e-6,
+                       sd, corr, precision, chol, data) {
   method <- check_choice(method, "method", c("auto", "chol", "eigen", "symmetric"))
   tol <- check_number(tol, "tol", 0, 1)
-  factor_matrix(as.matrix(as_sigma(sigma)), method, tol)
+  given <- !c(
+    sigma = missing(sigma), sd = missing(sd) && missing(corr), precision = missing(precision),
+    chol = missing(chol), data = missing(data)
+  )
+  if (sum(given) != 1L) {
+    abort(
+      "argument", "Give exactly one of `sigma`, `sd` with `corr`, `precision`, `chol` and `data`."
+    )
+  }
+  switch(names(which(given)),
+    sigma = factor_sigma(as_sigma(sigma), method, tol),
+    sd = factor_correlation(
+      if (missing(sd)) 1 else sd, if (missing(corr)) 0 else corr, method, tol
+    ),
+    precision = factor_precision(as_square(precision, "precision"), method, tol),
+    chol = factor_upper(as_square(chol, "chol"), method),
+    data = factor_data(as_data(data, name = "data"), method, "data")$factor
+  )
+}
+
+#' A user's `sigma` as a factor
+#' @param sigma Any object: the argument's value.
+#' @noRd
+as_factor <- function(sigma) {
+  sigma <- as_sigma(sigma)
+  if (is.list(sigma)) sigma else factor_matrix(sigma, "chol")
 }
 
 #' @param sigma Square double matrix.
@@ -79,6 +115,19 @@ cov_root <- function(f) {
 #' @export
 as.matrix.cov_factor <- function(x, ...) {
   check_sealed(x, "x")$sigma
+}
+
+#' @rdname cov_factor
+#' @export
+print.cov_factor <- function(x, ...) {
+  p <- nrow(check_sealed(x, "x"))
+  sd <- native(rs_principal_sd(x))
+  condition <- if (x$rank < p) Inf else (sd[[1L]] / sd[[p]])^2
+  cat(sprintf(
+    "Covariance factor: dimension %d, rank %d, root \"%s\", condition number %.4g\n",
+    p, x$rank, x$method, condition
+  ))
+  invisible(x)
 }
 
 #' @export

@@ -25,7 +25,7 @@ as_numbers <- function(value, name) {
 unwrap <- function(value, name) {
   if (is.data.frame(value)) {
     frame_as_matrix(value, name)
-  } else if (inherits(value, "ts") && is.matrix(value)) {
+  } else if (inherits(value, c("ts", "mv_standardized")) && is.matrix(value)) {
     value
   } else if (isS4(value) && inherits(value, "Matrix") || inherits(value, c("ts", "zoo"))) {
     as.matrix(value)
@@ -66,9 +66,13 @@ decimal_mark_hint <- function(column) {
 
 #' Observations as a matrix of rows; a vector is one row
 #' @inheritParams as_numbers
+#' @param sigma Any object: the user's `sigma`. A single column of its size is one row too.
 #' @noRd
-as_rows <- function(value, name = "x") {
+as_rows <- function(value, name = "x", sigma = NULL) {
   value <- as_numbers(value, name)
+  if (is.matrix(value) && dim(value)[[2L]] == 1L && nrow(value) > 1L && nrow(value) == NROW(sigma)) {
+    value <- flatten(value)
+  }
   if (!is.matrix(value)) {
     labels <- names(value)
     dim(value) <- c(1L, length(value))
@@ -201,41 +205,6 @@ check_columns <- function(x, sigma) {
       if (p == 1L && nrow(x) == 1L) " For one value a row, use `matrix(x)`." else ""
     )
   }
-}
-
-#' The names of the variables in a vector, a matrix of rows, a covariance or a factor
-#' @param value One of those.
-#' @noRd
-variable_names <- function(value) {
-  if (is.list(value)) value <- .subset2(value, "sigma")
-  if (is.matrix(value)) dimnames(value)[[2L]] else names(value)
-}
-
-#' Warns where one name stands at two positions, which suggests a mix-up
-#' @param ... Named vectors, matrices or factors.
-#' @noRd
-check_names <- function(...) {
-  known <- NULL
-  for (index in seq_len(...length())) {
-    labels <- variable_names(...elt(index))
-    if (is.null(labels) || identical(labels, known)) next
-    if (is.null(known)) {
-      known <- labels
-      first <- index
-    } else if (any(nzchar(labels) & labels != known & labels %in% known, na.rm = TRUE)) {
-      return(warn(
-        "names", "`%s` is named %s, but `%s` is named %s; variables are matched by position.",
-        ...names()[[first]], enumerate(known, ""), ...names()[[index]], enumerate(labels, "")
-      ))
-    }
-  }
-}
-
-#' The first argument that is not NULL
-#' @param value,otherwise Any objects.
-#' @noRd
-`%||%` <- function(value, otherwise) {
-  if (is.null(value)) otherwise else value
 }
 
 #' The number of columns, if the package can hold a covariance of that size

@@ -28,6 +28,14 @@ raise_failure <- function(result, sigma, name) {
       "options(scalemix.simd)", paste("one of", enumerate(rs_simd_paths()), "on this processor"),
       getOption("scalemix.simd")
     ),
+    out_of_range = abort(
+      "covariance", "`%s` implies a variance outside the range of doubles; change its units.", name
+    ),
+    too_few_rows = abort(
+      "argument", "`n` must be at least %d for exact moments: more than the rank of `%s`.",
+      numbers, name
+    ),
+    data_too_flat = abort("callback", "`rnorm` returned degenerate values."),
     drift_too_large = abort(
       "argument", "`ncp` and `skew` must be within 1e100 standard deviations of zero."
     ),
@@ -37,6 +45,31 @@ raise_failure <- function(result, sigma, name) {
     no_convergence = abort("numerical", "The computation did not converge for these parameters."),
     damaged = abort("object", "An argument is damaged: its parts do not fit together."),
     abort("internal", "scalemix failed internally. This is a bug: please report the call.")
+  )
+}
+
+#' As `native()`, for a call that took moments of data
+#' @inheritParams native
+#' @param x Matrix of rows.
+#' @noRd
+native_data <- function(result, x, name) {
+  if (is.character(result)) raise_data_failure(result, x, name) else result
+}
+
+#' @inheritParams native_data
+#' @noRd
+raise_data_failure <- function(result, x, name) {
+  at <- as.numeric(result[-1L])
+  switch(result[[1L]],
+    not_finite = abort(
+      "argument", "`%s` must be finite, with finite sums, but row %d of column %s is %g.",
+      name, at[1L], variable_label(colnames(x), at[2L]), x[at[1L], at[2L]]
+    ),
+    too_few_rows = abort("argument", "`%s` has %d rows, but needs at least %d.", name, nrow(x), at),
+    data_too_flat = abort(
+      "argument", "`%s` varies in %d dimensions, but `sigma` needs %d.", name, at[1L], at[2L]
+    ),
+    raise_failure(result, NULL, name)
   )
 }
 

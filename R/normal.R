@@ -20,6 +20,14 @@
 #' @param checkSymmetry Logical. If `FALSE`, one triangle of `sigma` is read: the upper for
 #'   densities and `"chol"`, else the lower.
 #' @param rnorm Function that returns as many standard normals as its argument asks for.
+#' @param empirical Logical: whether the sample mean and covariance (divisor n - 1) are to equal
+#'   the request exactly. `n` must then exceed the rank of the covariance. Such rows are not
+#'   independent draws: see [mv_match_moments()].
+#' @param allow_singular Logical: whether a singular `sigma` gives the density on its support, with
+#'   respect to the support's own volume. Rows further off it than rounding explains (about 2e-7
+#'   standard deviations) have density zero.
+#' @param na String. With `"propagate"` a row with a missing value has a missing density. With
+#'   `"marginal"` it has the density of its observed entries, which is 1 if there are none.
 #' @param log Logical: whether to return the logarithm of the density.
 #' @inheritParams cov_factor
 #' @return `rmvnorm()` returns an n x p matrix with the names of `mean`, and `dmvnorm()` a vector
@@ -69,6 +77,9 @@ peer_recipe <- function(method = NULL, pre0.9_9994 = FALSE, checkSymmetry = TRUE
 #' @param shift Numeric vector or matrix, added to t draws.
 #' @noRd
 draw_as_peer <- function(n, mean, sigma, recipe, labels, df = Inf, shift = NULL) {
+  if (recipe$empirical && (is.matrix(mean) || is.finite(df))) {
+    abort("argument", "`empirical = TRUE` needs the normal, with one mean for all rows.")
+  }
   normals <- NULL
   if (!is.null(recipe$rnorm)) {
     # A bad sigma should stop the call before the user's generator has moved on.
@@ -80,8 +91,8 @@ draw_as_peer <- function(n, mean, sigma, recipe, labels, df = Inf, shift = NULL)
     )
   }
   draws <- rs_draw_as_peer(
-    n, mean, sigma, recipe$root, recipe$tol, recipe$check_symmetry, recipe$by_row, normals,
-    df, shift
+    n, mean, sigma, recipe$root, recipe$tol, recipe$check_symmetry, recipe$by_row,
+    recipe$empirical, normals, df, shift
   )
   if (is.character(draws)) raise_failure(draws, sigma, recipe$name)
   # The peers leave empty dimnames in these cases, and all.equal() would notice their absence.
@@ -92,11 +103,16 @@ draw_as_peer <- function(n, mean, sigma, recipe, labels, df = Inf, shift = NULL)
 
 #' @rdname rmvnorm
 #' @export
-dmvnorm <- function(x, mean = rep(0, p), sigma = diag(p), log = FALSE, checkSymmetry = TRUE) {
-  x <- as_rows(x)
+dmvnorm <- function(x, mean = rep(0, p), sigma = diag(p), log = FALSE, checkSymmetry = TRUE,
+                    allow_singular = FALSE, na = c("propagate", "marginal")) {
+  x <- as_rows(x, sigma = if (!missing(sigma)) sigma)
   p <- check_width(x)
   model <- density_model(x, NULL, mean, "mean", sigma, check_flag(checkSymmetry, "checkSymmetry"))
-  density_of(x, model, check_flag(log, "log"))
+  model$allow_singular <- check_flag(allow_singular, "allow_singular")
+  if (model$allow_singular && !is.null(model$spread)) {
+    abort("argument", "`allow_singular` needs one `sigma` for all rows.")
+  }
+  density_of(x, model, check_flag(log, "log"), density_plan(marginal = wants_marginal(na)))
 }
 
 #' Normal draws as MASS makes them

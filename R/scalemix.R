@@ -55,6 +55,11 @@
 rscalemix <- function(n, mixing, location, sigma, ncp = 0, skew = 0) {
   n <- check_count(n, "n")
   mixing <- check_law(mixing)
+  if (has_slices(sigma)) {
+    draw <- function(sigma) rscalemix(n, mixing, sigma = sigma)
+    is_central <- all(c(as_numbers(ncp, "ncp"), as_numbers(skew, "skew")) == 0)
+    return(draw_by_slices(draw, n, location, "location", sigma, is_central))
+  }
   sigma <- if (missing(sigma)) diag(centre_size(location, "location")) else as_sigma(sigma)
   p <- nrow(sigma)
   location <- if (missing(location)) numeric(p) else as_centre(location, "location", p, n)
@@ -78,10 +83,11 @@ rscalemix <- function(n, mixing, location, sigma, ncp = 0, skew = 0) {
 #' @export
 dscalemix <- function(x, mixing, location, sigma, ncp = 0, skew = 0,
                       method = c("auto", "exact", "shift", "rrs", "mc", "integrate"),
-                      nodes = NULL, log = FALSE, se = FALSE) {
-  x <- as_rows(x)
+                      nodes = NULL, log = FALSE, se = FALSE, na = c("propagate", "marginal")) {
+  x <- as_rows(x, sigma = if (!missing(sigma)) sigma)
   model <- mixture_model(x, mixing, location, sigma, ncp, skew)
   plan <- mixture_plan(model$law, method, nodes)
+  plan$marginal <- wants_marginal(na)
   se <- check_flag(se, "se")
   plan$se <- se && plan$method %in% random_methods
   values <- density_of(x, model, check_flag(log, "log"), plan)

@@ -6,7 +6,7 @@
 #'
 #' @inheritParams rmvnorm
 #' @param sigma Numeric matrix, or a [cov_factor()]: the scale matrix. The covariance is
-#'   `sigma * df / (df - 2)`.
+#'   `sigma * df / (df - 2)`. It may also be the array that [mv_conditional()] gives.
 #' @param df Positive number: the degrees of freedom. `Inf` and 0 give the normal.
 #' @param delta Numeric vector, or a matrix with one row for each observation.
 #' @param type String. With `"shifted"`, `delta` is the location, added after scaling. With
@@ -22,11 +22,15 @@
 rmvt <- function(n, sigma = diag(2), df = 1, delta = rep(0, nrow(sigma)),
                  type = c("shifted", "Kshirsagar"), ...) {
   n <- check_count(n, "n")
+  type <- check_choice(type, "type", c("shifted", "Kshirsagar"))
+  if (has_slices(sigma)) {
+    draw <- function(sigma) rmvt(n, sigma, df, ...)
+    return(draw_by_slices(draw, n, delta, "delta", sigma, type == "shifted"))
+  }
   sigma <- as_sigma(sigma)
   delta <- as_centre(delta, "delta", nrow(sigma), n)
   check_names(delta = delta, sigma = sigma)
   df <- check_df(df, zero_is_normal = TRUE)
-  type <- check_choice(type, "type", c("shifted", "Kshirsagar"))
   if ("mean" %in% ...names()) {
     abort("argument", "`mean` is not an argument of the t; give its location as `delta`.")
   }
@@ -42,7 +46,7 @@ rmvt <- function(n, sigma = diag(2), df = 1, delta = rep(0, nrow(sigma)),
 #' @export
 dmvt <- function(x, delta = rep(0, p), sigma = diag(p), df = 1, log = TRUE, type = "shifted",
                  checkSymmetry = TRUE) {
-  x <- as_rows(x)
+  x <- as_rows(x, sigma = if (!missing(sigma)) sigma)
   p <- check_width(x)
   df <- check_df(df, zero_is_normal = TRUE)
   type <- check_choice(type, "type", c("shifted", "Kshirsagar"))

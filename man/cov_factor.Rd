@@ -4,17 +4,25 @@
 \alias{cov_factor}
 \alias{cov_root}
 \alias{as.matrix.cov_factor}
+\alias{print.cov_factor}
 \title{Factor a covariance matrix once}
 \usage{
 cov_factor(
   sigma,
   method = c("auto", "chol", "eigen", "symmetric"),
-  tol = 1e-06
+  tol = 1e-06,
+  sd,
+  corr,
+  precision,
+  chol,
+  data
 )
 
 cov_root(f)
 
 \method{as.matrix}{cov_factor}(x, ...)
+
+\method{print}{cov_factor}(x, ...)
 }
 \arguments{
 \item{sigma}{Numeric matrix: symmetric and positive semidefinite. A number is a variance.}
@@ -23,6 +31,18 @@ cov_root(f)
 
 \item{tol}{Number: eigenvalues of the correlation matrix down to \code{-tol} times the largest become
 zero; lower ones are an error.}
+
+\item{sd}{Numeric vector of standard deviations; by default ones.}
+
+\item{corr}{Numeric matrix of correlations, or one number for all pairs; by default zero.}
+
+\item{precision}{Numeric matrix: the inverse of \code{sigma}.}
+
+\item{chol}{Numeric matrix: upper triangular, as \code{\link[=chol]{chol()}} returns it.}
+
+\item{data}{Numeric matrix or data frame, whose sample covariance is wanted. The \code{"chol"} root
+comes from its QR factorisation and the others from its singular values, so that
+ill-conditioned data keep the digits that \code{\link[=cov]{cov()}} loses.}
 
 \item{f, x}{A \code{cov_factor}. \code{cov_root()} also takes a matrix.}
 
@@ -34,7 +54,8 @@ its next use. \code{cov_root()} returns the p x p matrix \eqn{S}, and \code{as.m
 }
 \description{
 A \code{cov_factor} is accepted wherever \code{sigma} is, and is then not factored again. Draws use its
-root, whatever their own \code{method}.
+root, whatever their own \code{method}. Give one source: \code{sigma}, \code{sd} with \code{corr}, \code{precision},
+\code{chol} or \code{data}.
 }
 \details{
 Any \eqn{S} with \eqn{S S'} equal to \code{sigma} turns standard normals into draws. With
@@ -61,4 +82,6 @@ tcrossprod(cov_root(f))
 dmvnorm(rmvnorm(3, sigma = f), sigma = f)
 
 cov_root(cov_factor(tcrossprod(1:3)))
+as.matrix(cov_factor(sd = 1:3, corr = 0.5))
+cov_factor(data = longley)
 }

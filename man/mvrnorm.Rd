@@ -16,6 +16,10 @@ mvrnorm(n = 1, mu, Sigma, tol = 1e-06, empirical = FALSE, EISPACK = FALSE)
 \item{tol}{Number: eigenvalues of the correlation matrix down to \code{-tol} times the largest become
 zero; lower ones are an error.}
 
+\item{empirical}{Logical: whether the sample mean and covariance (divisor n - 1) are to equal
+the request exactly. \code{n} must then exceed the rank of the covariance. Such rows are not
+independent draws: see \code{\link[=mv_match_moments]{mv_match_moments()}}.}
+
 \item{EISPACK}{Logical: must be \code{FALSE}.}
 }
 \value{

@@ -22,7 +22,9 @@ dmvnorm(
   mean = rep(0, p),
   sigma = diag(p),
   log = FALSE,
-  checkSymmetry = TRUE
+  checkSymmetry = TRUE,
+  allow_singular = FALSE,
+  na = c("propagate", "marginal")
 )
 }
 \arguments{
@@ -44,6 +46,10 @@ densities and \code{"chol"}, else the lower.}
 
 \item{rnorm}{Function that returns as many standard normals as its argument asks for.}
 
+\item{empirical}{Logical: whether the sample mean and covariance (divisor n - 1) are to equal
+the request exactly. \code{n} must then exceed the rank of the covariance. Such rows are not
+independent draws: see \code{\link[=mv_match_moments]{mv_match_moments()}}.}
+
 \item{tol}{Number: eigenvalues of the correlation matrix down to \code{-tol} times the largest become
 zero; lower ones are an error.}
 
@@ -51,6 +57,13 @@ zero; lower ones are an error.}
 with an infinite value has density zero.}
 
 \item{log}{Logical: whether to return the logarithm of the density.}
+
+\item{allow_singular}{Logical: whether a singular \code{sigma} gives the density on its support, with
+respect to the support's own volume. Rows further off it than rounding explains (about 2e-7
+standard deviations) have density zero.}
+
+\item{na}{String. With \code{"propagate"} a row with a missing value has a missing density. With
+\code{"marginal"} it has the density of its observed entries, which is 1 if there are none.}
 }
 \value{
 \code{rmvnorm()} returns an n x p matrix with the names of \code{mean}, and \code{dmvnorm()} a vector

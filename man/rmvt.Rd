@@ -28,7 +28,7 @@ dmvt(
 \item{n}{Whole number: how many rows to draw.}
 
 \item{sigma}{Numeric matrix, or a \code{\link[=cov_factor]{cov_factor()}}: the scale matrix. The covariance is
-\code{sigma * df / (df - 2)}.}
+\code{sigma * df / (df - 2)}. It may also be the array that \code{\link[=mv_conditional]{mv_conditional()}} gives.}
 
 \item{df}{Positive number: the degrees of freedom. \code{Inf} and 0 give the normal.}
 

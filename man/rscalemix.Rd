@@ -17,7 +17,8 @@ dscalemix(
   method = c("auto", "exact", "shift", "rrs", "mc", "integrate"),
   nodes = NULL,
   log = FALSE,
-  se = FALSE
+  se = FALSE,
+  na = c("propagate", "marginal")
 )
 }
 \arguments{
@@ -44,6 +45,9 @@ else 500.}
 \item{log}{Logical: whether to return the logarithm of the density.}
 
 \item{se}{Logical: whether to add standard errors.}
+
+\item{na}{String. With \code{"propagate"} a row with a missing value has a missing density. With
+\code{"marginal"} it has the density of its observed entries, which is 1 if there are none.}
 }
 \value{
 \code{rscalemix()} returns an n x p matrix; raising \code{n} leaves the earlier rows as they were.

@@ -71,8 +71,12 @@ test_that("extreme rows and parameters keep the methods in agreement", {
 test_that("both peaks count where ncp and skew pull against each other", {
   conditional <- function(w) dnorm(8, 30 * w - 5 * w^2, w) * 2 * w * dexp(w^2) * 1e3
   edges <- c(0, 0.2, 0.4, 5, 6.5, Inf)
-  parts <- mapply(function(a, b) integrate(conditional, a, b, rel.tol = 1e-12)$value, edges[-6], edges[-1])
-  expect_close(dscalemix(8, mix_laplace(), ncp = 30, skew = -5, log = TRUE), log(sum(parts) / 1e3), 1e-10)
+  parts <- mapply(
+    function(a, b) integrate(conditional, a, b, rel.tol = 1e-12)$value, edges[-6], edges[-1]
+  )
+  expect_close(
+    dscalemix(8, mix_laplace(), ncp = 30, skew = -5, log = TRUE), log(sum(parts) / 1e3), 1e-10
+  )
   law <- mix_lognormal(2)
   shifted <- dscalemix(repeat_row(8, 50), law, ncp = 30, skew = -5, method = "shift", log = TRUE)
   expect_close(shifted, rep(dscalemix(8, law, ncp = 30, skew = -5, log = TRUE), 50), 1e-5)
@@ -85,7 +89,10 @@ test_that("standard errors cover the truth, and leave the estimates as they were
     truth <- dmvt(x, df = 5, log = log)
     for (plan in list(c("shift", 6), c("shift", 32), c("rrs", 100), c("mc", 30), c("mc", 500))) {
       estimate <- function(se) {
-        withr::with_seed(2, dscalemix(x, mix_t(5), numeric(3), diag(3), 0, 0, plan[1], as.numeric(plan[2]), log, se))
+        withr::with_seed(
+          2,
+          dscalemix(x, mix_t(5), numeric(3), diag(3), 0, 0, plan[1], as.numeric(plan[2]), log, se)
+        )
       }
       values <- estimate(TRUE)
       expect_identical(as.vector(values), estimate(FALSE))

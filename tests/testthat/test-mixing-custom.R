@@ -6,7 +6,9 @@ test_that("a custom t is the t, from either function, in any dimension", {
     x <- cbind(sqrt(p * qf(c(0.01, 0.5, 0.9999), p, 4)), matrix(0, 3, p - 1))
     for (law in list(by_density, by_quantile)) {
       expect_close(dscalemix(x, law, log = TRUE) - dmvt(x, df = 4), numeric(3), 1e-9)
-      expect_close(dscalemix(x, law, method = "shift", log = TRUE) - dmvt(x, df = 4), numeric(3), 1e-5)
+      expect_close(
+        dscalemix(x, law, method = "shift", log = TRUE) - dmvt(x, df = 4), numeric(3), 1e-5
+      )
     }
   }
   expect_close(dscalemix(c(1e6, 0), by_density, log = TRUE), dmvt(c(1e6, 0), df = 4), 1e-10)
@@ -24,7 +26,9 @@ test_that("a quantile function with lower.tail reaches the far tail", {
 test_that("a discrete law and a narrow one are tabulated", {
   contaminated <- mix_custom(quantile = function(u) ifelse(u < 0.9, 1, 3))
   x <- matrix(c(0, 1, 8))
-  expect_close(dscalemix(x, contaminated), c(0.9 * dnorm(x) + 0.1 * dnorm(x, 0, 3)), 1e-9, floor = 0)
+  expect_close(
+    dscalemix(x, contaminated), c(0.9 * dnorm(x) + 0.1 * dnorm(x, 0, 3)), 1e-9, floor = 0
+  )
   narrow <- mix_custom(log_density = function(w) dlnorm(w, 0.123, 1e-4, log = TRUE))
   expected <- dscalemix(x, mix_lognormal(1e-4), sigma = exp(0.246))
   expect_close(dscalemix(x, narrow), expected, 1e-9, floor = 0)

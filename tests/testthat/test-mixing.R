@@ -19,7 +19,9 @@ for (name in names(laws)) {
       })
       truth <- expect_over(case, conditional)
       ratio <- function(times, ...) {
-        dscalemix(repeat_row(row, times), case$law, location, sigma, drift$ncp, drift$skew, ...) / truth
+        dscalemix(
+          repeat_row(row, times), case$law, location, sigma, drift$ncp, drift$skew, ...
+        ) / truth
       }
       expect_close(c(ratio(1), ratio(1, method = "integrate")), c(1, 1), 1e-9)
       expect_close(ratio(20, method = "shift", nodes = 128), rep(1, 20), 1e-7)

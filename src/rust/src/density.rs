@@ -5,10 +5,12 @@ use crate::law::mixing_of;
 use crate::r_api::{self, filled, reals, rows};
 use crate::session::run;
 use extendr_api::prelude::*;
-use scalemix_core::density::{degenerate, Density, Method, Noise, Observations, Plan, REPEATS};
+use scalemix_core::density::{
+    degenerate, squared_distances, Density, Method, Noise, Plan, REPEATS,
+};
 use scalemix_core::factor::Symmetry;
 use scalemix_core::random::Key;
-use scalemix_core::rows::Centre;
+use scalemix_core::rows::{Centre, Observations};
 use scalemix_core::{Error, Result};
 
 pub fn observations<'a>(x: &'a Robj, location: &'a Robj, p: usize) -> Result<Observations<'a>> {
@@ -38,6 +40,7 @@ fn rs_density(
     location: Robj,
     sigma: Robj,
     check_symmetry: bool,
+    allow_singular: bool,
     ncp: Robj,
     skew: Robj,
     method: &str,
@@ -53,12 +56,12 @@ fn rs_density(
             if check_symmetry { Symmetry::Check } else { Symmetry::Upper },
             shop,
         )?;
-        if factor.is_singular() {
+        if factor.is_singular() && !allow_singular {
             return Err(Error::Singular { rank: factor.rank() });
         }
         let x = observations(&x, &location, factor.dimension())?;
         let mixing = if scales.is_null() { Some(mixing_of(&law)?) } else { None };
-        let density = Density::new(mixing.as_deref(), &factor, reals(&ncp)?, reals(&skew)?)?;
+        let density = Density::new(mixing.as_deref(), &factor, reals(&ncp)?, reals(&skew)?, shop)?;
         let method = parse(method)?;
         let noise = match (normals.is_null(), scales.is_null()) {
             (_, false) => Noise::Scales(reals(&scales)?),
@@ -97,9 +100,28 @@ fn rs_degenerate_density(x: Robj, location: Robj, p: i32, spike: bool, log: bool
     })
 }
 
+#[extendr]
+fn rs_mahalanobis(x: Robj, mean: Robj, sigma: Robj) -> Robj {
+    run(|shop| {
+        let factor = factor_of(&sigma, Symmetry::Check, shop)?;
+        let x = observations(&x, &mean, factor.dimension())?;
+        filled(x.rows.n(), None, |out| squared_distances(&factor, &x, shop, out))
+    })
+}
+
+#[extendr]
+fn rs_missing_patterns(x: Robj, p: i32) -> Robj {
+    run(|shop| {
+        let x = rows(&x, p as usize)?;
+        filled(x.n(), None, |out| x.missing_patterns(shop.runner, out))
+    })
+}
+
 extendr_module! {
     mod density;
     fn rs_density;
+    fn rs_mahalanobis;
+    fn rs_missing_patterns;
     fn rs_error_repeats;
     fn rs_degenerate_density;
 }

@@ -1,9 +1,9 @@
 //! `sigma` as R hands it over: a double matrix, or a `cov_factor` whose seal R has checked.
 
-use crate::r_api::{field, from_matrix, integers, reals, row_count, to_matrix};
+use crate::r_api::{field, from_matrix, from_slice, integers, reals, row_count, rows, to_matrix};
 use crate::session::run;
 use extendr_api::prelude::*;
-use scalemix_core::factor::{Covariance, Factor, Root, Symmetry, Workshop};
+use scalemix_core::factor::{Centred, Covariance, Factor, Root, Symmetry, Workshop};
 use scalemix_core::{Error, Matrix, Result};
 
 pub const DEFAULT_TOL: f64 = 1e-6;
@@ -45,19 +45,20 @@ fn symmetry_for(method: &str, check: bool) -> Symmetry {
     }
 }
 
-pub fn root_of(
+pub fn factor_and_root(
     sigma: &Robj,
     method: &str,
     tol: f64,
     check_symmetry: bool,
     shop: &Workshop,
-) -> Result<Matrix> {
+) -> Result<(Factor, Matrix)> {
     if sigma.is_list() {
-        return to_matrix(&field(sigma, "root")?);
+        return Ok((factor_of(sigma, Symmetry::Check, shop)?, to_matrix(&field(sigma, "root")?)?));
     }
     let sigma = covariance(sigma, symmetry_for(method, check_symmetry))?;
     let factor = Factor::new(&sigma, tol, shop)?;
-    factor.root(parse(method, factor.is_singular())?, &sigma, shop)
+    let root = factor.root(parse(method, factor.is_singular())?, &sigma, shop)?;
+    Ok((factor, root))
 }
 
 /// The parts of a `cov_factor`.
@@ -74,6 +75,10 @@ fn parts(factor: &Factor, sigma: &Covariance, method: &str, shop: &Workshop) -> 
     .into())
 }
 
+fn derived_parts(factor: &Factor, method: &str, shop: &Workshop) -> Result<Robj> {
+    parts(factor, &factor.covariance(shop)?, method, shop)
+}
+
 #[extendr]
 fn rs_factor(sigma: Robj, method: &str, tol: f64, check_symmetry: bool) -> Robj {
     run(|shop| {
@@ -82,7 +87,49 @@ fn rs_factor(sigma: Robj, method: &str, tol: f64, check_symmetry: bool) -> Robj 
     })
 }
 
+#[extendr]
+fn rs_factor_precision(precision: Robj, method: &str, tol: f64) -> Robj {
+    run(|shop| {
+        let factor = Factor::from_precision(&covariance(&precision, Symmetry::Check)?, tol, shop)?;
+        derived_parts(&factor, method, shop)
+    })
+}
+
+#[extendr]
+fn rs_factor_upper(upper: Robj, method: &str) -> Robj {
+    run(|shop| derived_parts(&Factor::from_upper(to_matrix(&upper)?, shop)?, method, shop))
+}
+
+/// The column means, and the parts of the sample covariance's factor.
+#[extendr]
+fn rs_factor_data(x: Robj, p: i32, method: &str) -> Robj {
+    run(|shop| {
+        let centred = Centred::new(rows(&x, p as usize)?, shop.runner)?;
+        let parts = derived_parts(&centred.factor(shop)?, method, shop)?;
+        Ok(list!(mean = from_slice(&centred.mean)?, parts = parts).into())
+    })
+}
+
+#[extendr]
+fn rs_column_means(x: Robj, p: i32) -> Robj {
+    run(|shop| from_slice(&Centred::new(rows(&x, p as usize)?, shop.runner)?.mean))
+}
+
+/// The standard deviations along the principal axes, longest first.
+#[extendr]
+fn rs_principal_sd(sigma: Robj) -> Robj {
+    run(|shop| {
+        let factor = factor_of(&sigma, Symmetry::Check, shop)?;
+        from_slice(&factor.accurate_spectrum(&factor.sd(), shop)?.sd)
+    })
+}
+
 extendr_module! {
     mod factor;
     fn rs_factor;
+    fn rs_factor_precision;
+    fn rs_factor_upper;
+    fn rs_factor_data;
+    fn rs_column_means;
+    fn rs_principal_sd;
 }

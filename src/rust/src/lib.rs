@@ -11,6 +11,7 @@ mod r_api;
 mod sample;
 mod seal;
 mod session;
+mod transform;
 
 use extendr_api::prelude::*;
 
@@ -22,4 +23,5 @@ extendr_module! {
     use sample;
     use seal;
     use session;
+    use transform;
 }

@@ -1,6 +1,6 @@
 //! Draws.
 
-use crate::factor::{root_of, DEFAULT_TOL};
+use crate::factor::{factor_and_root, DEFAULT_TOL};
 use crate::law::mixing_of;
 use crate::r_api::{self, filled, reals, RTwister};
 use crate::session::run;
@@ -11,7 +11,8 @@ use scalemix_core::runner::Runner;
 use scalemix_core::sample::{
     fill_from_twister, fill_serially, studentise, Mixture, Normals, Sample, Scales,
 };
-use scalemix_core::Result;
+use scalemix_core::transform::Moments;
+use scalemix_core::{Matrix, Result};
 
 /// Fills `out` with standard normals, from `given` or else from R's stream.
 fn fill_normals(
@@ -37,7 +38,18 @@ fn fill_normals(
             fill_from_twister(&mut stream.twister, runner, out)?;
             stream.write()
         }
-        _ => fill_serially(r_api::normals, by_row, n, runner, out),
+        Some(mut stream) => {
+            let p = out.len() / n;
+            let identity = Sample {
+                n,
+                root: &Matrix::identity(p, p),
+                centre: Centre::Shared(&vec![0.0; p]),
+                mixture: None,
+            };
+            identity.draw(Normals::Twister(&mut stream.twister), runner, out)?;
+            stream.write()
+        }
+        None => fill_serially(r_api::normals, by_row, n, runner, out),
     }
 }
 
@@ -51,13 +63,28 @@ fn rs_draw_as_peer(
     tol: f64,
     check_symmetry: bool,
     by_row: bool,
+    empirical: bool,
     normals: Robj,
     df: f64,
     shift: Robj,
 ) -> Robj {
     run(|shop| {
-        let root = root_of(&sigma, method, tol, check_symmetry, shop)?;
+        let (factor, root) = factor_and_root(&sigma, method, tol, check_symmetry, shop)?;
         let (n, p, runner) = (n as usize, root.nrows(), shop.runner);
+        if empirical {
+            let moments = Moments {
+                mean: reals(&mean)?,
+                factor: &factor,
+                root: Some(&root),
+                principal: method == "eigen",
+            };
+            intact(moments.mean.len() == p)?;
+            moments.check_rows(n)?;
+            return filled(n, Some(p), |out| {
+                fill_normals(&normals, by_row, n, runner, out)?;
+                moments.impose(n, shop, out)
+            });
+        }
         let sample =
             Sample { n, root: &root, centre: Centre::new(reals(&mean)?, n, p)?, mixture: None };
         filled(n, Some(p), |out| {
@@ -94,7 +121,7 @@ fn rs_draw_mixture(
     scales: Robj,
 ) -> Robj {
     run(|shop| {
-        let root = root_of(&sigma, "chol", DEFAULT_TOL, true, shop)?;
+        let (_, root) = factor_and_root(&sigma, "chol", DEFAULT_TOL, true, shop)?;
         let (n, p) = (n as usize, root.nrows());
         let mixing = if scales.is_null() { Some(mixing_of(&law)?) } else { None };
         filled(n, Some(p), |out| {

@@ -48,6 +48,17 @@ fn describe(error: Error) -> Robj {
         Error::InvalidValue { at, value } => failure("invalid_value", &[at, value]),
         Error::NotIncreasing { from, to } => failure("not_increasing", &[from, to]),
         Error::NotNormalised { mass } => failure("not_normalised", &[mass]),
+        Error::TooFewRows { needed } => failure("too_few_rows", &[needed as f64]),
+        Error::DataTooFlat { rank, needed } => {
+            failure("data_too_flat", &[rank as f64, needed as f64])
+        }
+        Error::Redundant { index: at, is_constant } => {
+            failure("redundant", &[index(at), f64::from(is_constant)])
+        }
+        Error::Contradiction { row, column } => {
+            failure("contradiction", &[index(row), index(column)])
+        }
+        Error::OutOfRange => failure("out_of_range", &[]),
         Error::Damaged => failure("damaged", &[]),
         Error::NoConvergence => failure("no_convergence", &[]),
         Error::OutOfMemory { bytes } => failure("memory", &[bytes]),

@@ -24,6 +24,26 @@ pub enum Error {
         smallest: f64,
         largest: f64,
     },
+    /// A variance overflows or underflows.
+    OutOfRange,
+    TooFewRows {
+        needed: usize,
+    },
+    /// The data span fewer dimensions than the covariance asked of them.
+    DataTooFlat {
+        rank: usize,
+        needed: usize,
+    },
+    /// A variable that is constant, or follows from earlier ones.
+    Redundant {
+        index: usize,
+        is_constant: bool,
+    },
+    /// A given value that the other given values rule out.
+    Contradiction {
+        row: usize,
+        column: usize,
+    },
     /// `ncp` or `skew` is too many standard deviations long to square.
     DriftTooLarge,
     Singular {

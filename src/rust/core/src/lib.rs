@@ -2,7 +2,7 @@
 //!
 //! The model is `X = location + W (ncp + S Z) + W^2 skew`, with `Z` standard normal,
 //! `S S' = sigma` and `W > 0` independent of `Z`. Imports point one way:
-//! `special -> random, factor -> mixing -> sample, density`.
+//! `special -> random, factor -> mixing -> sample, density -> transform`.
 
 pub mod density;
 pub mod error;
@@ -14,6 +14,7 @@ pub mod runner;
 pub mod sample;
 pub mod simd;
 pub mod special;
+pub mod transform;
 
 pub use error::{Error, Result};
 

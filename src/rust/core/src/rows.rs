@@ -1,8 +1,10 @@
 //! Column-major data seen as blocks and tiles of rows.
 
 use crate::error::intact;
+use crate::runner::Runner;
 use crate::simd::{prefetch, Simd};
 use crate::Result;
+use std::collections::HashMap;
 use std::slice::ChunksMut;
 
 /// Rows that the matrix kernels process together.
@@ -99,6 +101,38 @@ impl<'a> Rows<'a> {
         }
     }
 
+    /// Copies part of a column, from row `first`.
+    #[inline(always)]
+    pub(crate) fn copy_column(&self, column: usize, first: usize, out: &mut [f64]) {
+        match self.values {
+            Values::Real(values) => {
+                out.copy_from_slice(&values[column * self.n + first..][..out.len()])
+            }
+            Values::Integer(_) => {
+                (first..).zip(out).for_each(|(row, to)| *to = self.get(row, column))
+            }
+        }
+    }
+
+    /// Numbers the rows from 1 by which of their entries are missing, in order of appearance.
+    pub fn missing_patterns(&self, runner: &Runner, out: &mut [f64]) -> Result<()> {
+        let mut seen: HashMap<Vec<usize>, f64> = HashMap::new();
+        let mut gaps = Vec::new();
+        for (row, label) in out.iter_mut().enumerate() {
+            gaps.clear();
+            gaps.extend((0..self.p).filter(|&column| self.get(row, column).is_nan()));
+            let next = seen.len() as f64 + 1.0;
+            *label = seen.get(&gaps).copied().unwrap_or(next);
+            if *label == next {
+                seen.insert(gaps.clone(), next);
+            }
+            if row % 1024 == 1023 {
+                runner.poll()?;
+            }
+        }
+        Ok(())
+    }
+
     /// Fills `strip` with the column less its centre, from row `first`; zero past the last row.
     #[inline(always)]
     pub(crate) fn load(&self, first: usize, column: usize, centre: &Centre, strip: &mut Strip) {
@@ -163,6 +197,24 @@ impl<'a> Centre<'a> {
     }
 }
 
+/// Rows, and what to measure them from.
+#[derive(Clone, Copy)]
+pub struct Observations<'a> {
+    pub rows: Rows<'a>,
+    pub centre: Centre<'a>,
+}
+
+impl Observations<'_> {
+    pub(crate) fn deviation(&self, row: usize, column: usize) -> f64 {
+        self.rows.get(row, column) - self.centre.get(row, column)
+    }
+
+    /// The row's first NA or NaN, bit for bit.
+    pub(crate) fn missing(&self, row: usize) -> Option<f64> {
+        (0..self.rows.p()).map(|column| self.rows.get(row, column)).find(|value| value.is_nan())
+    }
+}
+
 /// Consecutive rows of a matrix that one thread may write.
 pub struct Block<'a> {
     pub first: usize,
@@ -172,6 +224,16 @@ pub struct Block<'a> {
 impl Block<'_> {
     pub fn rows(&self) -> usize {
         self.columns.first().map_or(0, |column| column.len())
+    }
+
+    /// Writes a tile's strip to a column, from row `start` of the block to its end at most.
+    #[inline(always)]
+    pub(crate) fn store(&mut self, start: usize, column: usize, strip: &Strip) {
+        let to = &mut self.columns[column][start..];
+        match to.first_chunk_mut() {
+            Some(whole) => *whole = strip.0,
+            None => to.copy_from_slice(&strip.0[..to.len()]),
+        }
     }
 }
 

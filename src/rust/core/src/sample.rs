@@ -161,11 +161,7 @@ fn transform_kernel<S: Simd>(
                     }
                 }
                 sample.centre.add_to(block.first + start, variable, &mut strip.0);
-                let to = &mut block.columns[variable][start..];
-                match to.first_chunk_mut() {
-                    Some(whole) => *whole = strip.0,
-                    None => to.copy_from_slice(&strip.0[..count]),
-                }
+                block.store(start, variable, strip);
             }
         }
     }

@@ -14,6 +14,9 @@ extern "C" {
     fn dsyevd_(job: &u8, triangle: &u8, n: &c_int, a: *mut f64, lda: &c_int, values: *mut f64,
         work: *mut f64, lwork: &c_int, iwork: *mut c_int, liwork: &c_int, info: &mut c_int,
         _: usize, _: usize);
+    fn dgesdd_(job: &u8, m: &c_int, n: &c_int, a: *mut f64, lda: &c_int, values: *mut f64,
+        u: *mut f64, ldu: &c_int, vt: *mut f64, ldvt: &c_int, work: *mut f64, lwork: &c_int,
+        iwork: *mut c_int, info: &mut c_int, _: usize);
     fn dpstrf_(triangle: &u8, n: &c_int, a: *mut f64, lda: &c_int, pivot: *mut c_int,
         rank: &mut c_int, tolerance: &f64, work: *mut f64, info: &mut c_int, _: usize);
 }
@@ -64,6 +67,24 @@ impl Lapack for RLapack {
             info
         })?;
         Some(Eigen::sorted(&values, &a))
+    }
+
+    fn right_singular_vectors(&self, mut tall: Matrix) -> Option<Matrix> {
+        let (rows, p) = tall.shape();
+        let (m, n) = (rows as c_int, p as c_int);
+        (rows >= p).then_some(())?;
+        let (mut values, mut u, mut vt, mut iwork) =
+            (vec![0.0; p], vec![0.0; rows * p], Matrix::zeros(p, p), vec![0; 8 * p]);
+        with_workspace(|work, lwork, _, _| {
+            let mut info = 0;
+            #[rustfmt::skip]
+            unsafe {
+                dgesdd_(&b'S', &m, &n, tall.as_mut_ptr(), &m, values.as_mut_ptr(), u.as_mut_ptr(), &m,
+                    vt.as_mut_ptr(), &n, work, &lwork, iwork.as_mut_ptr(), &mut info, 1)
+            };
+            info
+        })?;
+        Some(vt)
     }
 
     fn pivoted_cholesky(&self, symmetric: &Matrix) -> Option<(Matrix, Vec<usize>)> {

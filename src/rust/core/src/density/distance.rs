@@ -1,9 +1,9 @@
 //! Whitens rows, straight from the caller's matrix, down to the three numbers a density needs.
 
 use crate::error::intact;
-use crate::factor::{Factor, Solver};
+use crate::factor::{Factor, Solver, Workshop};
 use crate::mixing::{Kernel, Row};
-use crate::rows::{block_rows, Centre, Rows, Strip, TILE};
+use crate::rows::{block_rows, Observations, Strip, TILE};
 use crate::runner::Runner;
 use crate::simd::{dispatch, Simd};
 use crate::special::elementary::norm;
@@ -12,23 +12,6 @@ use crate::{Error, Result};
 
 /// Squared lengths in this range lost nothing to overflow or underflow.
 const REGULAR: (f64, f64) = (1e-200, 1e200);
-
-#[derive(Clone, Copy)]
-pub struct Observations<'a> {
-    pub rows: Rows<'a>,
-    pub centre: Centre<'a>,
-}
-
-impl Observations<'_> {
-    pub(super) fn deviation(&self, row: usize, column: usize) -> f64 {
-        self.rows.get(row, column) - self.centre.get(row, column)
-    }
-
-    /// The row's first NA or NaN, bit for bit.
-    pub(super) fn missing(&self, row: usize) -> Option<f64> {
-        (0..self.rows.p()).map(|column| self.rows.get(row, column)).find(|value| value.is_nan())
-    }
-}
 
 /// A whitened row; or, where that is beside the point, its log density: missing, or minus infinity.
 pub(super) type Position = std::result::Result<Row, f64>;
@@ -39,6 +22,8 @@ pub(super) struct Frame<'a> {
     solver: Solver,
     /// Up to two orthonormal vectors: "along", then "across".
     axes: Vec<Vec<f64>>,
+    /// The variables' standard deviations, if the factor is singular.
+    sd: Vec<f64>,
     pub kernel: Kernel,
 }
 
@@ -53,7 +38,7 @@ fn project_out(axes: &[Vec<f64>], vector: &mut [f64]) -> [f64; 2] {
 }
 
 impl<'a> Frame<'a> {
-    pub fn new(factor: &'a Factor, ncp: &[f64], skew: &[f64]) -> Result<Self> {
+    pub fn new(factor: &'a Factor, ncp: &[f64], skew: &[f64], shop: &Workshop) -> Result<Self> {
         let mut axes: Vec<Vec<f64>> = Vec::new();
         let mut coordinates = |vector: &[f64]| -> Result<[f64; 2]> {
             if vector.iter().all(|&value| value == 0.0) {
@@ -80,12 +65,13 @@ impl<'a> Frame<'a> {
         let p = factor.rank() as f64;
         let kernel = Kernel {
             p,
-            ln_constant: -0.5 * p * LN_2PI - factor.half_ln_det(),
+            ln_constant: -0.5 * p * LN_2PI - factor.half_ln_det(shop)?,
             skew,
             ncp_along,
             ncp_across,
         };
-        Ok(Self { factor, solver: Solver::new(factor), axes, kernel })
+        let sd = if factor.is_singular() { factor.sd() } else { Vec::new() };
+        Ok(Self { factor, solver: Solver::new(factor), axes, sd, kernel })
     }
 
     /// Calls `finish` with each block of rows and its part of `out`, at about `nanoseconds` a row.
@@ -146,6 +132,9 @@ impl<'a> Frame<'a> {
         }
         let mut z = self.factor.whiten(&deviations);
         if !z.iter().chain(&deviations).all(|value| value.is_finite()) || norm(&z).is_infinite() {
+            return Err(f64::NEG_INFINITY);
+        }
+        if self.factor.is_singular() && self.factor.contradiction(&self.sd, x, row).is_some() {
             return Err(f64::NEG_INFINITY);
         }
         let [along, across] = project_out(&self.axes, &mut z);
@@ -228,7 +217,14 @@ fn measure_kernel<S: Simd>(block: &mut Distances, tile: &mut [Strip]) {
             }
             coordinates[index] = component;
         }
-        let squares = Strip::sum_of_squares::<S>(z);
+        let mut squares = Strip::sum_of_squares::<S>(z);
+        // A row that seems to be off the support is left to the careful path.
+        for (residuals, &variable) in tile[rank..].iter().zip(&frame.factor.order()[rank..]) {
+            let allowed = frame.factor.leeway() * frame.sd[variable];
+            for (square, residual) in squares.0.iter_mut().zip(&residuals.0) {
+                *square = if residual.abs() <= allowed { *square } else { f64::NAN };
+            }
+        }
         for &square in &squares.0 {
             all_regular &= is_regular(square);
         }

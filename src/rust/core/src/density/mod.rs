@@ -10,13 +10,13 @@ mod sampling;
 mod shift;
 mod survey;
 
-pub use distance::Observations;
 pub use estimator::REPEATS;
 pub use noise::Noise;
 
 use crate::error::intact;
-use crate::factor::Factor;
+use crate::factor::{Factor, Workshop};
 use crate::mixing::{ClosedForm, Mixing};
+use crate::rows::Observations;
 use crate::runner::Runner;
 use crate::special::elementary::exp_all;
 use crate::{Error, Result};
@@ -75,8 +75,9 @@ impl<'a> Density<'a> {
         factor: &'a Factor,
         ncp: &[f64],
         skew: &[f64],
+        shop: &Workshop,
     ) -> Result<Self> {
-        Ok(Self { mixing, frame: Frame::new(factor, ncp, skew)? })
+        Ok(Self { mixing, frame: Frame::new(factor, ncp, skew, shop)? })
     }
 
     /// Writes each row's density to `out`.
@@ -130,6 +131,22 @@ impl<'a> Density<'a> {
             finish(out, log);
         })
     }
+}
+
+/// Writes each row's squared Mahalanobis distance: infinite off the support of a singular factor.
+pub fn squared_distances(
+    factor: &Factor,
+    x: &Observations,
+    shop: &Workshop,
+    out: &mut [f64],
+) -> Result<()> {
+    intact(out.len() == x.rows.n())?;
+    Frame::new(factor, &[], &[], shop)?.for_blocks(x, 0.5, shop.runner, out, |block, out| {
+        block.copy_squares(out);
+        for index in block.irregular() {
+            out[index] = block.position(index).map_or_else(f64::abs, |row| row.rest * row.rest);
+        }
+    })
 }
 
 fn finish(ln_densities: &mut [f64], log: bool) {

@@ -85,6 +85,9 @@ dispatch!(
 fn solve_lower_kernel<S: Simd>(lower: &Matrix, vector: &mut [f64]) {
     for k in 0..vector.len() {
         let entries = column(lower, k);
+        if vector[k] == 0.0 {
+            continue;
+        }
         vector[k] /= entries[k];
         let solved = vector[k];
         for (value, &entry) in vector[k + 1..].iter_mut().zip(&entries[k + 1..]) {

@@ -34,6 +34,11 @@ pub trait Lapack {
         None
     }
 
+    /// The right singular vectors of a tall matrix as rows, exactly as R's `svd()` finds them.
+    fn right_singular_vectors(&self, _tall: Matrix) -> Option<Matrix> {
+        None
+    }
+
     /// The rows of the upper factor that `dpstrf` completes, and its order of the columns.
     fn pivoted_cholesky(&self, _symmetric: &Matrix) -> Option<(Matrix, Vec<usize>)> {
         None

@@ -2,16 +2,21 @@
 
 mod cholesky;
 mod covariance;
+mod data;
 mod householder;
 mod jacobi;
 mod lapack;
 mod panel;
 mod roots;
+mod sources;
+mod support;
 
 pub use covariance::{Covariance, Symmetry};
+pub use data::Centred;
 pub use lapack::{Eigen, Lapack, NoLapack, Workshop};
 pub(crate) use panel::{Product, Solver};
 pub use roots::{Root, Spectrum};
+pub use support::Split;
 
 use crate::error::intact;
 use crate::special::elementary::norm;
@@ -26,6 +31,8 @@ pub struct Factor {
     order: Vec<usize>,
     /// The largest eigenvalue of the correlation matrix, in size, that counts as zero.
     slack: f64,
+    /// Whether `L` holds digits that `L L'` would lose, so that other roots must come from `L`.
+    sharp: bool,
 }
 
 /// Eigenvalues of a `p` by `p` matrix below this fraction of the largest are rounding noise.
@@ -47,7 +54,19 @@ impl Factor {
     }
 
     fn from_cholesky(lower: Matrix) -> Self {
-        Self { order: (0..lower.nrows()).collect(), lower, slack: 0.0 }
+        Self { order: (0..lower.nrows()).collect(), lower, slack: 0.0, sharp: false }
+    }
+
+    fn sharpened(self) -> Self {
+        Self { sharp: true, ..self }
+    }
+
+    /// The factor after each variable is divided by its unit.
+    pub fn in_units(&self, units: &[f64]) -> Self {
+        let lower = Matrix::from_fn(self.dimension(), self.rank(), |i, k| {
+            self.lower[(i, k)] / units[self.order[i]]
+        });
+        Self { lower, order: self.order.clone(), slack: self.slack, sharp: true }
     }
 
     /// Cholesky's pivots cannot tell singular from nearly so; the eigenvalues can.
@@ -88,7 +107,7 @@ impl Factor {
         let lower = Matrix::from_fn(p, rank, |i, k| {
             sd[order[i]] * loadings[(k, i)] * loadings[(k, k)].signum()
         });
-        Ok(Self { lower, order, slack })
+        Ok(Self { lower, order, slack, sharp: false })
     }
 
     /// Rebuilds a factor from what [`Self::lower`], [`Self::order`] and [`Self::slack`] gave.
@@ -102,7 +121,7 @@ impl Factor {
                 && sorted.into_iter().eq(0..p)
                 && (0..rank).all(|k| lower[(k, k)] > 0.0),
         )?;
-        Ok(Self { lower, order, slack })
+        Ok(Self { lower, order, slack, sharp: false })
     }
 
     pub fn lower(&self) -> &Matrix {
@@ -144,9 +163,12 @@ impl Factor {
         (0..self.dimension()).map(|variable| norm(column(&transposed, variable))).collect()
     }
 
-    /// Half the logarithm of the determinant, for a factor of full rank.
-    pub fn half_ln_det(&self) -> f64 {
-        (0..self.rank()).map(|k| self.lower[(k, k)].ln()).sum()
+    /// Half the logarithm of the product of the nonzero eigenvalues.
+    pub fn half_ln_det(&self, shop: &Workshop) -> Result<f64> {
+        if self.is_singular() {
+            return Ok(self.accurate_spectrum(&self.sd(), shop)?.sd.iter().map(|sd| sd.ln()).sum());
+        }
+        Ok((0..self.rank()).map(|k| self.lower[(k, k)].ln()).sum())
     }
 
     /// The standard normal coordinates of one vector, from the first `rank` variables in `order`.

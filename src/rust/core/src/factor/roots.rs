@@ -101,7 +101,7 @@ impl Factor {
     /// The principal axes, with arbitrary signs.
     pub fn spectrum(&self, sigma: &Covariance, shop: &Workshop) -> Result<Spectrum> {
         const LARGEST_FOR_JACOBI: usize = 8;
-        if self.dimension() > LARGEST_FOR_JACOBI {
+        if self.dimension() > LARGEST_FOR_JACOBI && !self.sharp {
             let spectrum = Spectrum::from_eigen(&shop.eigen(sigma.matrix())?, self.rank(), sigma);
             if self.trusts(&spectrum, sigma, shop)? {
                 return Ok(spectrum);
@@ -124,11 +124,17 @@ impl Factor {
     }
 
     /// The principal axes from the factor itself: slower, but right at any scales.
-    fn accurate_spectrum(&self, sd: &[f64], shop: &Workshop) -> Result<Spectrum> {
+    pub fn accurate_spectrum(&self, sd: &[f64], shop: &Workshop) -> Result<Spectrum> {
         // Centring the scales on 1 keeps their squares in range.
         let (low, high) = scale_range(sd);
         let unit = if high > 0.0 { (0.5 * (low.log2() + high.log2())).round().exp2() } else { 1.0 };
         let mut scaled = self.thin_root() / unit;
+        if self.rank() > 32 && high < 1e100 * low {
+            // Any rotation is harmless, and this one leaves Jacobi's method little to do.
+            let transposed = scaled.transpose();
+            let start = shop.eigen(&times_transposed(&transposed, &transposed, shop.runner)?)?;
+            scaled = times_transposed(&scaled, &start.vectors.transpose(), shop.runner)?;
+        }
         jacobi::orthogonalise(&mut scaled, shop.runner)?;
         scaled *= unit;
         let sd = (0..self.rank()).map(|axis| norm(column(&scaled, axis))).collect();
@@ -138,7 +144,10 @@ impl Factor {
     /// An eigensolver's errors are relative to the largest variance, and can swamp the smallest.
     fn trusts(&self, spectrum: &Spectrum, sigma: &Covariance, shop: &Workshop) -> Result<bool> {
         let (low, high) = scale_range(sigma.sd());
-        if spectrum.sd.len() < self.rank() || !spectrum.sd.iter().all(|sd| sd.is_finite()) {
+        if self.sharp
+            || spectrum.sd.len() < self.rank()
+            || !spectrum.sd.iter().all(|sd| sd.is_finite())
+        {
             return Ok(false);
         }
         Ok((high < 10.0 * low && low > 1e-100 && high < 1e100)

@@ -1,0 +1,100 @@
+//! Data whose sample mean and covariance are exactly those asked for.
+
+use super::Affine;
+use crate::factor::{times_transposed, Centred, Factor, Workshop};
+use crate::rows::{Centre, Observations, Rows, Values};
+use crate::sample::{Normals, Sample};
+use crate::{Error, Matrix, Result};
+
+/// The moments to reach.
+pub struct Moments<'a> {
+    pub mean: &'a [f64],
+    pub factor: &'a Factor,
+    /// A square root of the covariance, used where there are more rows than variables.
+    pub root: Option<&'a Matrix>,
+    /// Whether to turn the data to their principal axes first, as MASS does.
+    pub principal: bool,
+}
+
+impl Moments<'_> {
+    pub fn check_rows(&self, n: usize) -> Result<()> {
+        let needed = (self.factor.rank() + 1).max(2);
+        (n >= needed).then_some(()).ok_or(Error::TooFewRows { needed })
+    }
+
+    /// Gives `data`, whose `n` rows are roughly standard, these moments in place.
+    pub fn impose(&self, n: usize, shop: &Workshop, data: &mut [f64]) -> Result<()> {
+        let p = self.factor.dimension();
+        let root =
+            self.root.filter(|_| n > p).map_or_else(|| self.factor.thin_root(), Matrix::clone);
+        for pass in 0..3 {
+            let centred = Centred::new(Rows::new(Values::Real(data), n, p)?, shop.runner)?;
+            let own = centred.factor(shop)?;
+            if own.rank() < root.ncols() {
+                return Err(Error::DataTooFlat { rank: own.rank(), needed: root.ncols() });
+            }
+            let mut whitener = own.whitener(shop)?;
+            if let Some(axes) = (pass == 0 && self.principal && n > p)
+                .then(|| principal_axes(&centred, n, shop))
+                .transpose()?
+                .flatten()
+            {
+                whitener = axes;
+                let spread =
+                    times_transposed(&whitener, &own.thin_root().transpose(), shop.runner)?;
+                whitener
+                    .row_iter_mut()
+                    .zip(spread.row_iter())
+                    .for_each(|(mut axis, spread)| axis /= spread.norm());
+            }
+            // Errors grow with the condition number; another pass, on nearly white data, ends that.
+            let is_last = pass == 2 || whitener.norm() * own.lower().norm() < 4.0 * p as f64;
+            let whitener = whitener.resize_vertically(if is_last { root.ncols() } else { p }, 0.0);
+            let matrix = if is_last {
+                times_transposed(&root, &whitener.transpose(), shop.runner)?
+            } else {
+                whitener
+            };
+            let moved = &matrix * Matrix::from_column_slice(p, 1, &centred.mean);
+            let centre: Vec<f64> =
+                (0..p).map(|j| if is_last { self.mean[j] } else { 0.0 } - moved[j]).collect();
+            Sample { n, root: &matrix, centre: Centre::Shared(&centre), mixture: None }.draw(
+                Normals::InPlace,
+                shop.runner,
+                data,
+            )?;
+            if is_last {
+                break;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The right singular vectors of the centred data as rows, with the signs that R's `svd()` gives.
+fn principal_axes(centred: &Centred, n: usize, shop: &Workshop) -> Result<Option<Matrix>> {
+    let p = centred.mean.len();
+    if n <= 2 * p {
+        return Ok(shop.lapack.right_singular_vectors(centred.block(0..n)));
+    }
+    // LAPACK starts a tall matrix with a QR factorisation, whose signs depend on the first p rows
+    // and on the cross products of the rest. So the rest can shrink to their own triangle.
+    let mut short = centred.block(0..p).resize_vertically(2 * p, 0.0);
+    short.rows_mut(p, p).copy_from(&centred.triangle(p, shop.runner)?);
+    Ok(shop.lapack.right_singular_vectors(short))
+}
+
+/// Writes the affine image of `x` that has these moments.
+pub fn match_moments(x: Rows, moments: &Moments, shop: &Workshop, out: &mut [f64]) -> Result<()> {
+    moments.check_rows(x.n())?;
+    let centred = Centred::new(x, shop.runner)?;
+    let own = centred.factor(shop)?;
+    let (matrix, zero) = (Matrix::identity(x.p(), own.rank()), vec![0.0; x.p()]);
+    let whiten = Affine { factor: Some(&own), matrix: &matrix, centre: Centre::Shared(&zero) };
+    whiten.apply(
+        &Observations { rows: x, centre: Centre::Shared(&centred.mean) },
+        shop.runner,
+        out,
+    )?;
+    moments.impose(x.n(), shop, out)
+}
