@@ -7,7 +7,7 @@ export PATH := $(PATH):$(HOME)/.cargo/bin
 
 SETUP := sh tools/dev/setup.sh
 CARGO := --locked --manifest-path src/rust/Cargo.toml
-TEST_PACKAGES := testthat withr mvtnorm MASS Matrix tibble
+TEST_PACKAGES := testthat withr mvtnorm MASS Matrix tibble mcmc posterior coda future.apply
 
 .PHONY: demo install test lint check bench document wrappers clean
 .NOTPARALLEL:
@@ -39,7 +39,7 @@ check:
 	grep -q "Status: OK" "$(WORK)/scalemix.Rcheck/00check.log"
 
 bench: install
-	@$(SETUP) mvtnorm MASS mvnfast apt:libopenblas0-pthread
+	@$(SETUP) mvtnorm MASS mvnfast mcmc posterior apt:libopenblas0-pthread
 	Rscript bench/run.R $(ONLY)
 
 document: install

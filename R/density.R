@@ -144,6 +144,9 @@ density_without_factor <- function(failure, x, model, log) {
   if (!is_not_definite(failure)) {
     raise_failure(failure, model$sigma, "sigma")
   }
+  if (isTRUE(model$quiet)) {
+    return(rep(-Inf, nrow(x)))
+  }
   singular <- failure[[1L]] == "singular"
   warn(
     "covariance", "%s The density is 0 %s.", covariance_problem(failure, model$sigma, "sigma"),

@@ -15,8 +15,10 @@
 #'
 #' @section Randomness:
 #' Everything obeys [set.seed()], and no result depends on the number of threads. [rmvnorm()],
-#' [rmvt()] and [mvrnorm()] consume R's stream as their namesakes do. The other functions take two
-#' uniforms from it as the key to xoshiro256++ streams, one for each fixed block of rows.
+#' [rmvt()] and [mvrnorm()] consume R's stream as their namesakes do. The other functions take a
+#' key from it for xoshiro256++ streams, one for each fixed block of rows. A density estimate moves
+#' R's stream on by 1024 uniforms, which keeps it safe inside compiled samplers, such as
+#' `mcmc::metrop()`, that do not save the generator's state before they call R.
 #'
 #' @section Options:
 #' * `scalemix.threads`: the most threads a call may use; by default 2, or 1 on a single core.
@@ -34,12 +36,16 @@
 #' | `scalemix_error_covariance` | a matrix that is no covariance |
 #' | `scalemix_error_method` | a method that the law cannot serve |
 #' | `scalemix_error_callback` | a function of yours that failed or returned bad values |
+#' | `scalemix_error_sampler` | the same inside [pm_mcmc()]; it carries the draws so far |
 #' | `scalemix_error_object` | a factor or law that was edited or damaged |
 #' | `scalemix_error_memory` | too little memory |
 #' | `scalemix_error_numerical` | a computation that did not converge |
 #' | `scalemix_warning_covariance` | a density under a singular or indefinite `sigma` |
 #' | `scalemix_warning_names` | names in another order |
 #' | `scalemix_warning_accuracy` | a result less accurate than documented |
+#' | `scalemix_warning_noise` | chains that stick |
+#' | `scalemix_warning_improper` | an improper posterior |
+#' | `scalemix_warning_interrupted` | a sampler cut short |
 #'
 #' @useDynLib scalemix, .registration = TRUE
 #' @keywords internal

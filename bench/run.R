@@ -15,5 +15,7 @@ cat(
 cat("\n")
 
 suites <- commandArgs(TRUE)
-if (length(suites) == 0) suites <- c("draws", "densities", "transforms", "estimators", "accuracy")
+if (length(suites) == 0) {
+  suites <- c("draws", "densities", "transforms", "estimators", "accuracy", "mcmc")
+}
 for (suite in suites) source(file.path("bench", paste0(suite, ".R")))

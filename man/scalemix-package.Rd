@@ -24,8 +24,10 @@ order.
 \section{Randomness}{
 
 Everything obeys \code{\link[=set.seed]{set.seed()}}, and no result depends on the number of threads. \code{\link[=rmvnorm]{rmvnorm()}},
-\code{\link[=rmvt]{rmvt()}} and \code{\link[=mvrnorm]{mvrnorm()}} consume R's stream as their namesakes do. The other functions take two
-uniforms from it as the key to xoshiro256++ streams, one for each fixed block of rows.
+\code{\link[=rmvt]{rmvt()}} and \code{\link[=mvrnorm]{mvrnorm()}} consume R's stream as their namesakes do. The other functions take a
+key from it for xoshiro256++ streams, one for each fixed block of rows. A density estimate moves
+R's stream on by 1024 uniforms, which keeps it safe inside compiled samplers, such as
+\code{mcmc::metrop()}, that do not save the generator's state before they call R.
 }
 
 \section{Options}{
@@ -47,12 +49,16 @@ Errors have class \code{scalemix_error} and warnings \code{scalemix_warning}, ea
    \code{scalemix_error_covariance} \tab a matrix that is no covariance \cr
    \code{scalemix_error_method} \tab a method that the law cannot serve \cr
    \code{scalemix_error_callback} \tab a function of yours that failed or returned bad values \cr
+   \code{scalemix_error_sampler} \tab the same inside \code{\link[=pm_mcmc]{pm_mcmc()}}; it carries the draws so far \cr
    \code{scalemix_error_object} \tab a factor or law that was edited or damaged \cr
    \code{scalemix_error_memory} \tab too little memory \cr
    \code{scalemix_error_numerical} \tab a computation that did not converge \cr
    \code{scalemix_warning_covariance} \tab a density under a singular or indefinite \code{sigma} \cr
    \code{scalemix_warning_names} \tab names in another order \cr
    \code{scalemix_warning_accuracy} \tab a result less accurate than documented \cr
+   \code{scalemix_warning_noise} \tab chains that stick \cr
+   \code{scalemix_warning_improper} \tab an improper posterior \cr
+   \code{scalemix_warning_interrupted} \tab a sampler cut short \cr
 }
 }
 

@@ -66,7 +66,7 @@ fn rs_density(
         let noise = match (normals.is_null(), scales.is_null()) {
             (_, false) => Noise::Scales(reals(&scales)?),
             (false, _) => Noise::Normals(reals(&normals)?),
-            _ => Noise::Keyed(if method.is_random() { r_api::key()? } else { Key(0) }),
+            _ => Noise::Keyed(if method.is_random() { r_api::key_for_estimate()? } else { Key(0) }),
         };
         let plan = Plan { method, nodes: nodes as usize, noise, log, with_error };
         let mut doubtful = [0.0; 2];

@@ -8,8 +8,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-/// Work that repays starting one more thread.
-const NANOSECONDS_PER_THREAD: f64 = 100_000.0;
+/// Work that repays one more thread, which can take 0.2 ms to start on an idle virtual core.
+const NANOSECONDS_PER_THREAD: f64 = 300_000.0;
 const POLL_INTERVAL: Duration = Duration::from_millis(25);
 
 pub struct Runner<'a> {

@@ -44,6 +44,16 @@ pub fn key() -> Result<Key> {
     Ok(Key((high << 32) | low))
 }
 
+/// As [`key`], for a likelihood estimate, which may run inside someone's compiled sampler.
+///
+/// Samplers such as `mcmc::metrop` draw without saving the generator's state before they call
+/// back, so the call rewinds it to before their draws. Moving on by more than they can have used
+/// keeps their next proposal from repeating the last one's numbers, which would bias the chain.
+pub fn key_for_estimate() -> Result<Key> {
+    variates(Variate::Uniform, 0.0, &mut [0.0; 1022])?;
+    key()
+}
+
 /// A copy of `.Random.seed` under R's default generators.
 pub struct RTwister {
     pub twister: Twister,

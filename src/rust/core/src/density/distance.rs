@@ -83,11 +83,12 @@ impl<'a> Frame<'a> {
         out: &mut [f64],
         finish: impl Fn(&Distances, &mut [f64]) + Sync,
     ) -> Result<()> {
-        const LONGEST_JOB: f64 = 1e5;
+        const SHORT_JOB: f64 = 2e4;
+        const LONG_JOB: f64 = 2e5;
         intact(x.rows.p() == self.factor.dimension())?;
         let size = (4 * block_rows(x.rows.p()))
-            .min(((LONGEST_JOB / nanoseconds) as usize).next_multiple_of(TILE));
-        let size = if nanoseconds > LONGEST_JOB { 1 } else { size };
+            .min(((SHORT_JOB / nanoseconds) as usize + 1).next_multiple_of(TILE));
+        let size = if nanoseconds > LONG_JOB { 1 } else { size };
         let width = (out.len() / x.rows.n().max(1)).max(1);
         let total = x.rows.n() as f64 * (nanoseconds + self.solver.nanoseconds());
         let strips = size.min(x.rows.n()).div_ceil(TILE);

@@ -5,7 +5,7 @@ use super::integrand::Window;
 use super::noise::RowNoise;
 use super::quadrature::Quadrature;
 use super::sampling::Sampling;
-use super::shift::Buffers;
+use super::shift::{Abreast, Buffers};
 use super::{finish, Method, Notes, Plan};
 use crate::error::intact;
 use crate::mixing::{ClosedForm, Kernel, Mixing, Row};
@@ -98,11 +98,18 @@ impl<'a> Estimator<'a> {
                 }
                 _ => [None; TILE],
             };
+            let quick = self.quick_values(&rows, &windows, block.first + start);
             for (k, out) in out.chunks_mut(width).enumerate() {
-                let mut noise = self.plan.noise.of_row(block.first + start + k, self.n);
-                let (value, error) = match settled[k] {
-                    Some(value) => (value, if value.is_nan() { value } else { 0.0 }),
-                    None => self.row(&rows[k], windows[k], &mut noise, &mut scratch),
+                let (value, error) = match (settled[k], quick[k]) {
+                    (Some(value), _) => (value, if value.is_nan() { value } else { 0.0 }),
+                    (None, Some(value)) if !self.plan.with_error => (value, 0.0),
+                    _ => {
+                        let mut noise = self.plan.noise.of_row(block.first + start + k, self.n);
+                        let (value, error) =
+                            self.row(&rows[k], windows[k], &mut noise, &mut scratch);
+                        // The two paths round differently, and asking for errors must not show it.
+                        (quick[k].unwrap_or(value), error)
+                    }
                 };
                 out[0] = value;
                 if self.plan.with_error {
@@ -114,6 +121,30 @@ impl<'a> Estimator<'a> {
                 finish(out, self.plan.log);
             }
         }
+    }
+
+    /// The values that can be had for a whole tile at once, which starts at row `first`.
+    fn quick_values(
+        &self,
+        rows: &[Row; TILE],
+        windows: &[Option<Window>; TILE],
+        first: usize,
+    ) -> [Option<f64>; TILE] {
+        let values = match &self.engine {
+            _ if windows.iter().all(Option::is_none) => return [None; TILE],
+            Engine::Integrate(quadrature) => {
+                quadrature.integrate_abreast(&Abreast::new(rows, windows))
+            }
+            Engine::Shift(quadrature) => {
+                windows.iter().flatten().for_each(|window| quadrature.check_resolution(window));
+                let shifts = self.plan.noise.first_uniforms(first, self.n);
+                quadrature
+                    .shifted_abreast(&Abreast::new(rows, windows), &shifts)
+                    .map_or([None; TILE], |values| values.map(Some))
+            }
+            _ => return [None; TILE],
+        };
+        std::array::from_fn(|k| windows[k].and(values[k]))
     }
 
     /// A row's log density, and its standard error on the scale that will be returned.

@@ -113,7 +113,7 @@ fn windows_kernel<S: Simd>(shape: &Shape, kernel: &Kernel, rows: &[Row]) -> [Opt
     let left = edge::<S>(&local, precision, -1.0, &found);
     let right = edge::<S>(&local, precision, 1.0, &found);
     std::array::from_fn(|k| {
-        (found[k] && left[k] > 0.0 && right[k] > 0.0).then_some(Window {
+        (k < rows.len() && found[k] && left[k] > 0.0 && right[k] > 0.0).then_some(Window {
             peak: peak[k],
             left: left[k],
             right: right[k],

@@ -2,6 +2,7 @@
 //! their estimates unbiased.
 
 use crate::random::{fill_uniform, Key, Stream};
+use crate::rows::TILE;
 use crate::special::normal::cdf_all;
 
 #[derive(Clone, Copy)]
@@ -30,6 +31,18 @@ impl<'a> Noise<'a> {
         }
     }
 
+    /// The first of [`RowNoise::uniforms`] for each row of the tile that starts at row `first`.
+    pub(super) fn first_uniforms(&self, first: usize, n: usize) -> [f64; TILE] {
+        let mut uniforms = [0.5; TILE];
+        for (row, out) in (first..n).zip(uniforms.chunks_mut(1)) {
+            self.of_row(row, n).take(out);
+        }
+        if !matches!(self, Noise::Keyed(_)) {
+            normals_to_uniforms(&mut uniforms);
+        }
+        uniforms
+    }
+
     pub(super) fn of_row(&self, row: usize, n: usize) -> RowNoise<'a> {
         match *self {
             Noise::Keyed(key) => RowNoise::Stream(key.child(row).stream()),
@@ -56,8 +69,12 @@ impl RowNoise<'_> {
     pub fn uniforms(&mut self, out: &mut [f64]) {
         self.take(out);
         if matches!(self, RowNoise::Given { .. }) {
-            cdf_all(out);
-            out.iter_mut().for_each(|u| *u = u.clamp(f64::EPSILON / 2.0, 1.0 - f64::EPSILON / 2.0));
+            normals_to_uniforms(out);
         }
     }
+}
+
+fn normals_to_uniforms(values: &mut [f64]) {
+    cdf_all(values);
+    values.iter_mut().for_each(|u| *u = u.clamp(f64::EPSILON / 2.0, 1.0 - f64::EPSILON / 2.0));
 }

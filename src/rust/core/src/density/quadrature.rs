@@ -1,7 +1,7 @@
 //! The methods that follow the integrand's own shape: "shift" and "integrate".
 
 use super::integrand::{Integrand, Window};
-use super::shift::{Buffers, Rule};
+use super::shift::{estimate_abreast, Abreast, Buffers, Rule};
 use super::survey::{Landmarks, Survey};
 use super::{newton, Notes};
 use crate::mixing::{Kernel, Law, Row};
@@ -11,6 +11,19 @@ use crate::special::elementary::ln_add;
 use crate::special::quadrature::ln_integral;
 use std::sync::atomic::Ordering;
 use std::sync::OnceLock;
+
+const TOLERANCE: f64 = 2e-11;
+/// The density is positive, even if every node fell where the integrand underflows.
+const FLOOR: f64 = -1e300;
+
+/// Unrelated shifts keep two rules from erring alike.
+fn ladder_shift(rung: usize) -> f64 {
+    open_unit(scatter(rung as u64 + 1))
+}
+
+fn agree(coarse: f64, fine: f64) -> bool {
+    (coarse - fine).abs() < TOLERANCE + 1e-15 * fine.abs()
+}
 
 pub(super) struct Quadrature<'a> {
     law: &'a dyn Law,
@@ -77,7 +90,7 @@ impl<'a> Quadrature<'a> {
     }
 
     /// Counts a row whose peak is so narrow that rounding its position spoils the integral.
-    fn check_resolution(&self, window: &Window) {
+    pub fn check_resolution(&self, window: &Window) {
         if window.left + window.right < 1e-10 * window.peak.abs() {
             self.notes.inexact.fetch_add(1, Ordering::Relaxed);
         }
@@ -85,7 +98,6 @@ impl<'a> Quadrature<'a> {
 
     pub fn layout(&self, row: &Row, quick: Option<Window>) -> Layout {
         if let Some(window) = quick {
-            self.check_resolution(&window);
             return Layout::Single(window);
         }
         let survey = self.survey(row);
@@ -108,6 +120,28 @@ impl<'a> Quadrature<'a> {
         )
     }
 
+    /// One estimate for each row that has a quick window, all at once; `None` with too many nodes.
+    pub fn shifted_abreast(&self, tile: &Abreast, shifts: &[f64; TILE]) -> Option<[f64; TILE]> {
+        (self.nodes <= Abreast::MOST_NODES).then(|| {
+            estimate_abreast(&self.rule, self.law, &self.kernel, tile, shifts)
+                .map(|value| value.max(FLOOR))
+        })
+    }
+
+    /// The integrals of the rows that have a quick window, if the two coarsest rules agree on them.
+    pub fn integrate_abreast(&self, tile: &Abreast) -> [Option<f64>; TILE] {
+        let [coarse, fine] = [0, 1].map(|rung| {
+            estimate_abreast(
+                &self.ladder[rung],
+                self.law,
+                &self.kernel,
+                tile,
+                &[ladder_shift(rung); TILE],
+            )
+        });
+        std::array::from_fn(|k| agree(coarse[k], fine[k]).then_some(fine[k]))
+    }
+
     /// The logarithm of one unbiased estimate, for a uniform `shift`.
     pub fn shifted(&self, row: &Row, layout: &Layout, shift: f64, buffers: &mut Buffers) -> f64 {
         let integrand = self.integrand(row);
@@ -120,21 +154,17 @@ impl<'a> Quadrature<'a> {
                 })
             }
         };
-        // The density is positive, even if every node fell where the integrand underflows.
-        estimate.max(-1e300)
+        estimate.max(FLOOR)
     }
 
     /// The logarithm of the integral, to about 1e-11.
     pub fn integrate(&self, row: &Row, quick: Option<Window>, buffers: &mut Buffers) -> f64 {
-        const TOLERANCE: f64 = 2e-11;
         let integrand = self.integrand(row);
         if let Some(window) = quick {
             let mut previous = f64::NAN;
-            for (k, rule) in (1..).zip(&self.ladder) {
-                // Unrelated shifts keep two rules from erring alike.
-                let value =
-                    rule.estimate(&integrand, &window, None, open_unit(scatter(k)), buffers);
-                if (value - previous).abs() < TOLERANCE + 1e-15 * value.abs() {
+            for (rung, rule) in self.ladder.iter().enumerate().skip(1) {
+                let value = rule.estimate(&integrand, &window, None, ladder_shift(rung), buffers);
+                if agree(previous, value) {
                     return value;
                 }
                 previous = value;

@@ -9,8 +9,10 @@
 //! flat or lopsided peak.
 
 use super::integrand::{Integrand, Window};
+use crate::mixing::{Kernel, Law, Row};
+use crate::rows::TILE;
 use crate::simd::{dispatch, Simd};
-use crate::special::elementary::{exp_bounded, largest, ln_add, ln_normal, sum};
+use crate::special::elementary::{clamp, exp_bounded, largest, ln_add, ln_normal, sum};
 
 /// Nodes held at once, so that memory does not grow with their number.
 const BATCH: usize = 64;
@@ -29,12 +31,52 @@ pub(super) struct Rule {
 }
 
 /// `centre + (linear + square u) u + left_tail ln u - right_tail ln(1 - u)`.
+#[derive(Clone, Copy)]
 struct Map {
     centre: f64,
     linear: f64,
     square: f64,
     left_tail: f64,
     right_tail: f64,
+}
+
+impl Map {
+    /// The node at `u`, where `v = 1 - u`, and the map's slope there.
+    #[inline(always)]
+    fn node<S: Simd>(&self, u: f64, v: f64) -> (f64, f64) {
+        let tails =
+            S::mul_add(self.left_tail, ln_normal::<S>(u), -self.right_tail * ln_normal::<S>(v));
+        let slope = S::mul_add(2.0 * self.square, u, self.linear)
+            + S::mul_add(self.left_tail, v, self.right_tail * u) / (u * v);
+        (S::mul_add(S::mul_add(self.square, u, self.linear), u, tails) + self.centre, slope)
+    }
+}
+
+type Lanes = [f64; TILE];
+
+/// Rows side by side, one in each lane, which keeps the vectors full however few the nodes.
+pub(super) struct Abreast {
+    rows: [Lanes; 3],
+    /// Each window's peak, left and right.
+    windows: [Lanes; 3],
+}
+
+impl Abreast {
+    /// More nodes fill the vectors by themselves.
+    pub const MOST_NODES: usize = 64;
+
+    pub fn new(rows: &[Row; TILE], windows: &[Option<Window>; TILE]) -> Self {
+        let mut lanes = Self { rows: [[0.0; TILE]; 3], windows: [[1.0; TILE]; 3] };
+        for (k, (row, window)) in rows.iter().zip(windows).enumerate() {
+            if let Some(window) = window {
+                (lanes.rows[0][k], lanes.rows[1][k], lanes.rows[2][k]) =
+                    (row.along, row.across, row.rest);
+                (lanes.windows[0][k], lanes.windows[1][k], lanes.windows[2][k]) =
+                    (window.peak, window.left, window.right);
+            }
+        }
+        lanes
+    }
 }
 
 pub(super) struct Buffers([[f64; BATCH]; 3]);
@@ -57,13 +99,17 @@ impl Rule {
         Self { nodes, coefficients }
     }
 
+    #[inline(always)]
     fn map(&self, window: &Window) -> Map {
         let Window { peak, left, right } = *window;
-        let k = usize::from(left + right > WIDTHS[1]);
-        let share = ((left + right - WIDTHS[k]) / (WIDTHS[k + 1] - WIDTHS[k])).clamp(0.0, 1.0);
-        let [offset, linear, square, tail]: [f64; 4] = std::array::from_fn(|j| {
-            (1.0 - share) * self.coefficients[k][j] + share * self.coefficients[k + 1][j]
-        });
+        let share = |k: usize| {
+            clamp((left + right - WIDTHS[k]) * (1.0 / (WIDTHS[k + 1] - WIDTHS[k])), 0.0, 1.0)
+        };
+        let (first, second, [narrow, middling, wide]) = (share(0), share(1), &self.coefficients);
+        let blend = |j: usize| {
+            narrow[j] + first * (middling[j] - narrow[j]) + second * (wide[j] - middling[j])
+        };
+        let (offset, linear, square, tail) = (blend(0), blend(1), blend(2), blend(3));
         Map {
             centre: peak + (right - left) * offset - left * (linear + square),
             linear: (right + left) * linear + 2.0 * left * square,
@@ -111,17 +157,96 @@ fn place_nodes_kernel<S: Simd>(
     s: &mut [f64],
     weights: &mut [f64],
 ) {
-    let Map { centre, linear, square, left_tail, right_tail } = *map;
+    let map = *map;
     let (step, first, last) = (1.0 / nodes as f64, first as f64, (nodes - 1) as f64);
     for (offset, (s, weight)) in s.iter_mut().zip(weights).enumerate() {
         let below = first + f64::from(offset as i32);
         let (u, v) = ((below + shift) * step, ((last - below) + (1.0 - shift)) * step);
-        let tails = S::mul_add(left_tail, ln_normal::<S>(u), -right_tail * ln_normal::<S>(v));
-        *s = S::mul_add(S::mul_add(square, u, linear), u, tails) + centre;
-        *weight = step
-            * (S::mul_add(2.0 * square, u, linear)
-                + S::mul_add(left_tail, v, right_tail * u) / (u * v));
+        let (node, slope) = map.node::<S>(u, v);
+        (*s, *weight) = (node, step * slope);
     }
+}
+
+dispatch!(
+    /// As [`Rule::estimate`], for a tile of rows that each have one window.
+    pub(super) fn estimate_abreast = abreast_kernel(rule: &Rule, law: &dyn Law, kernel: &Kernel, tile: &Abreast, shifts: &Lanes) -> Lanes
+);
+
+#[inline(always)]
+#[allow(clippy::needless_range_loop, reason = "each loop runs over the lanes of several arrays")]
+fn abreast_kernel<S: Simd>(
+    rule: &Rule,
+    law: &dyn Law,
+    kernel: &Kernel,
+    tile: &Abreast,
+    shifts: &Lanes,
+) -> Lanes {
+    const DEPTH: usize = 8;
+    let (kernel, step, last) = (*kernel, 1.0 / rule.nodes as f64, (rule.nodes - 1) as f64);
+    let mut maps = [[0.0; TILE]; 5];
+    for k in 0..TILE {
+        let map = rule.map(&Window {
+            peak: tile.windows[0][k],
+            left: tile.windows[1][k],
+            right: tile.windows[2][k],
+        });
+        (maps[0][k], maps[1][k], maps[2][k], maps[3][k], maps[4][k]) =
+            (map.centre, map.linear, map.square, map.left_tail, map.right_tail);
+    }
+    let (mut top, mut total): (Lanes, Lanes) = ([f64::MIN; TILE], [0.0; TILE]);
+    let (mut s, mut slopes, mut terms) =
+        ([[0.0; TILE]; DEPTH], [[0.0; TILE]; DEPTH], [[0.0; TILE]; DEPTH]);
+    for first in (0..rule.nodes).step_by(DEPTH) {
+        let count = DEPTH.min(rule.nodes - first);
+        for node in 0..count {
+            let below = (first + node) as f64;
+            for k in 0..TILE {
+                let map = Map {
+                    centre: maps[0][k],
+                    linear: maps[1][k],
+                    square: maps[2][k],
+                    left_tail: maps[3][k],
+                    right_tail: maps[4][k],
+                };
+                (s[node][k], slopes[node][k]) = map.node::<S>(
+                    (below + shifts[k]) * step,
+                    ((last - below) + (1.0 - shifts[k])) * step,
+                );
+            }
+        }
+        law.ln_density(s[..count].as_flattened(), terms[..count].as_flattened_mut());
+        law.to_ln_scale(s[..count].as_flattened_mut());
+        let before = top;
+        for node in 0..count {
+            for k in 0..TILE {
+                let row =
+                    Row { along: tile.rows[0][k], across: tile.rows[1][k], rest: tile.rows[2][k] };
+                let inverse = exp_bounded::<S>(-s[node][k]);
+                terms[node][k] +=
+                    kernel.evaluate::<S>(&row, s[node][k], inverse, kernel.skew / inverse);
+                top[k] = if terms[node][k] > top[k] { terms[node][k] } else { top[k] };
+            }
+        }
+        for k in 0..TILE {
+            total[k] *= relative::<S>(before[k], top[k]);
+        }
+        for node in 0..count {
+            for k in 0..TILE {
+                total[k] =
+                    S::mul_add(slopes[node][k], relative::<S>(terms[node][k], top[k]), total[k]);
+            }
+        }
+    }
+    for k in 0..TILE {
+        top[k] += ln_normal::<S>(total[k] * step);
+    }
+    top
+}
+
+/// A term's share of the largest, kept clear of the slow subnormal numbers.
+#[inline(always)]
+fn relative<S: Simd>(ln_term: f64, ln_top: f64) -> f64 {
+    exp_bounded::<S>(clamp(ln_term - ln_top, -300.0, 0.0))
 }
 
 dispatch!(fn ln_weighted_sum = ln_weighted_sum_kernel(ln_terms: &mut [f64], weights: &[f64]) -> f64);
@@ -133,7 +258,7 @@ fn ln_weighted_sum_kernel<S: Simd>(ln_terms: &mut [f64], weights: &[f64]) -> f64
         return top;
     }
     for (term, weight) in ln_terms.iter_mut().zip(weights) {
-        *term = weight * exp_bounded::<S>((*term - top).max(-600.0));
+        *term = weight * relative::<S>(*term, top);
     }
     top + sum(ln_terms).ln()
 }

@@ -1,0 +1,50 @@
+#' An unbiased likelihood estimate
+#'
+#' The logarithm of an unbiased estimate of the likelihood of all rows, as one number. Any
+#' Metropolis-Hastings sampler that keeps the estimate of its current state, such as [pm_mcmc()] or
+#' `mcmc::metrop()`, targets the exact posterior with it.
+#'
+#' @inheritParams rscalemix
+#' @param x Numeric matrix or data frame with one observation a row, and no missing values.
+#' @param sigma Numeric matrix, or a [cov_factor()]. If it is not positive definite the result is
+#'   `-Inf`, without a warning, so that a sampler just rejects it.
+#' @param method String: any method of [dscalemix()].
+#' @param u Numeric vector of standard normals, or `NULL` to draw afresh. `"shift"` needs one for
+#'   each row; `"mc"` and `"rrs"` need rows times `nodes`, laid out as a matrix with a row for each
+#'   observation. The result is then a continuous function of `u`, and nothing is drawn.
+#' @return A number.
+#' @examples
+#' x <- 100 * diff(log(EuStockMarkets))
+#' loglik_scalemix(x, mix_t(5), colMeans(x), cov(x), ncp = 0.1)
+#' loglik_scalemix(x, mix_t(5), colMeans(x), cov(x), ncp = 0.1, nodes = 4, u = rnorm(nrow(x)))
+#' @export
+loglik_scalemix <- function(x, mixing, location, sigma, ncp = 0, skew = 0, method = "shift",
+                            nodes = NULL, u = NULL) {
+  x <- as_rows(x, sigma = if (!missing(sigma)) sigma)
+  if (anyNA(x)) {
+    abort("argument", "`x` has missing values; `dscalemix(na = \"marginal\")` can leave them out.")
+  }
+  model <- mixture_model(x, mixing, location, sigma, ncp, skew)
+  plan <- mixture_plan(model$law, method, nodes)
+  if (!is.null(u) && plan$method %in% random_methods) {
+    check_tabulated(model$law, "`u`")
+    plan$normals <- check_finite(as_numbers(u, "u"), "u")
+    needed <- nrow(x) * if (plan$method == "shift") 1 else as.double(plan$nodes)
+    if (length(plan$normals) != needed) {
+      abort(
+        "argument", "`u` has length %.0f, but method \"%s\" needs %.0f here.",
+        length(plan$normals), plan$method, needed
+      )
+    }
+  }
+  log_likelihood(x, model, plan)
+}
+
+#' @inheritParams density_of
+#' @noRd
+log_likelihood <- function(x, model, plan) {
+  model$quiet <- TRUE
+  total <- sum(density_of(x, model, TRUE, plan))
+  # A row of density zero outweighs a row on a pole.
+  if (is.na(total)) -Inf else total
+}

@@ -1,0 +1,178 @@
+#' @inheritParams raise_chain_failure
+#' @noRd
+new_pm_mcmc <- function(run, settings, labels) {
+  chains <- chain_draws(run, settings, kept = TRUE)
+  counts <- vapply(chains, nrow, 0L)
+  # After an interrupt, the chains that have any draws are cut to one length.
+  used <- if (any(counts > 0L)) which(counts > 0L) else seq_along(chains)
+  iter <- min(counts[used])
+  size <- length(labels)
+  stacked <- array(0, c(iter, length(used), size + 1L))
+  for (k in seq_along(used)) stacked[, k, ] <- chains[[used[[k]]]][seq_len(iter), ]
+  from_chains <- function(name) vapply(run$states[used], `[[`, 0, name)
+  structure(
+    list(
+      format = 1L,
+      draws = label_draws(stacked[, , seq_len(size), drop = FALSE], labels),
+      acceptance = c(colMeans(stacked[, , size + 1L, drop = FALSE])),
+      noise = from_chains("noise"), step_noise = from_chains("step_noise"),
+      warmup = settings$warmup, thin = settings$thin, aux = settings$aux, rho = settings$rho
+    ),
+    class = "pm_mcmc"
+  )
+}
+
+#' @param draws Numeric array: iteration by chain by parameter.
+#' @param labels Character vector.
+#' @noRd
+label_draws <- function(draws, labels) {
+  dimnames(draws) <- list(iteration = NULL, chain = NULL, variable = labels)
+  draws
+}
+
+#' Standard deviations from several chains as one
+#' @param sd Numeric vector.
+#' @noRd
+pooled <- function(sd) {
+  sqrt(mean(sd^2))
+}
+
+#' Results of a sampler
+#'
+#' Methods for the results of [pm_mcmc()] and [fit_scalemix()]. `posterior::as_draws()` and
+#' `coda::as.mcmc.list()` take them too. R-hat and the effective sample sizes come from the
+#' 'posterior' package; without it they are NA, and a message says so.
+#'
+#' @param object,x A result of [pm_mcmc()] or [fit_scalemix()].
+#' @param probs Numeric vector: the probabilities of the quantiles.
+#' @param parameters Vector of names or indices: the parameters to plot, four to a page.
+#' @param digits Whole number: significant digits.
+#' @param ... Unused.
+#' @return `summary()` returns a data frame with a row for each parameter: its mean, standard
+#'   deviation, quantiles, `rhat`, `ess_bulk` and `ess_tail`. Its attributes `"acceptance"` and
+#'   `"noise"` hold each chain's acceptance rate and standard deviation of the log estimate.
+#'   `as.matrix()` gives draws by parameters, and `as.array()` iteration by chain by parameter.
+#' @examples
+#' result <- pm_mcmc(function(theta) -sum(theta^2) / 2, c(a = 0, b = 0), iter = 500, warmup = 300)
+#' summary(result)
+#' plot(result)
+#' dim(as.array(result))
+#' @export
+summary.pm_mcmc <- function(object, probs = c(0.025, 0.5, 0.975), ...) {
+  draws <- as.array(object)
+  probs <- check_probabilities(probs, "probs")
+  has_posterior <- requireNamespace("posterior", quietly = TRUE)
+  if (!has_posterior) {
+    message("Install the 'posterior' package for R-hat and effective sample sizes.")
+  }
+  describe_one <- function(k) {
+    chains <- matrix(draws[, , k], nrow(draws))
+    diagnostics <- if (has_posterior && nrow(chains) >= 6L) {
+      c(posterior::rhat(chains), posterior::ess_bulk(chains), posterior::ess_tail(chains))
+    }
+    c(
+      mean(chains), stats::sd(chains), stats::quantile(chains, probs, names = FALSE),
+      diagnostics %||% rep(NA_real_, 3L)
+    )
+  }
+  table <- t(vapply(seq_len(dim(draws)[[3L]]), describe_one, numeric(length(probs) + 5L)))
+  columns <- c(
+    "mean", "sd", sprintf("q%s", signif(100 * probs, 7L)), "rhat", "ess_bulk", "ess_tail"
+  )
+  structure(
+    as.data.frame(with_names(table, dimnames(draws)[[3L]], columns)),
+    acceptance = object$acceptance, noise = object$noise,
+    step_noise = if (object$aux > 0L) object$step_noise,
+    class = c("summary.pm_mcmc", "data.frame")
+  )
+}
+
+#' @rdname summary.pm_mcmc
+#' @export
+print.summary.pm_mcmc <- function(x, digits = 3, ...) {
+  table <- as.data.frame(x)
+  for (name in intersect(c("ess_bulk", "ess_tail"), names(table))) {
+    table[[name]] <- round(table[[name]])
+  }
+  if ("rhat" %in% names(table)) table$rhat <- sprintf("%.3f", table$rhat)
+  print(table, digits = digits)
+  if (!is.null(attr(x, "acceptance"))) {
+    between <- attr(x, "step_noise")
+    cat(sprintf(
+      "\nAcceptance rate %.2f. Estimator noise (sd of the log likelihood) %.2g%s.\n",
+      mean(attr(x, "acceptance")), pooled(attr(x, "noise")),
+      if (is.null(between)) "" else sprintf("; between steps %.2g", pooled(between))
+    ))
+  }
+  invisible(x)
+}
+
+#' @rdname summary.pm_mcmc
+#' @export
+print.pm_mcmc <- function(x, digits = 3, ...) {
+  size <- dim(as.array(x))
+  cat(sprintf(
+    "Pseudo-marginal MCMC: %d chain(s) of %d draws, after %d of warm-up; %d step(s) a draw\n\n",
+    size[[2L]], size[[1L]], x$warmup, x$thin
+  ))
+  print(summary(x), digits = digits)
+  invisible(x)
+}
+
+#' @rdname summary.pm_mcmc
+#' @export
+plot.pm_mcmc <- function(x, parameters = NULL, ...) {
+  draws <- as.array(x)
+  labels <- dimnames(draws)[[3L]]
+  chosen <- if (is.numeric(parameters)) labels[parameters] else parameters %||% labels
+  if (length(chosen) == 0L || !all(chosen %in% labels)) {
+    abort_value("parameters", paste("names or indices among", enumerate(labels)), parameters)
+  }
+  if (nrow(draws) < 2L) {
+    abort("argument", "`x` has too few draws to plot.")
+  }
+  old <- graphics::par(mfrow = c(min(4L, length(chosen)), 2L), mar = c(2.5, 3, 2, 1))
+  asked <- grDevices::devAskNewPage(length(chosen) > 4L && grDevices::dev.interactive())
+  on.exit(c(graphics::par(old), grDevices::devAskNewPage(asked)))
+  colours <- grDevices::hcl.colors(ncol(draws), "Dark 3", alpha = 0.8)
+  lines <- function(x, y, main) {
+    graphics::matplot(x, y, type = "l", lty = 1L, col = colours, xlab = "", ylab = "", main = main)
+  }
+  for (label in chosen) {
+    chains <- matrix(draws[, , label], nrow(draws))
+    lines(seq_len(nrow(chains)), chains, label)
+    curves <- apply(chains, 2L, stats::density, simplify = FALSE)
+    lines(sapply(curves, `[[`, "x"), sapply(curves, `[[`, "y"), "Density")
+  }
+  invisible(x)
+}
+
+#' @rdname summary.pm_mcmc
+#' @export
+as.array.pm_mcmc <- function(x, ...) {
+  if (!is.list(x) || !identical(x$format, 1L) || !is.double(x$draws) || length(dim(x$draws)) != 3L) {
+    abort("object", "`x` is damaged, or was made by a newer scalemix.")
+  }
+  x$draws
+}
+
+#' @rdname summary.pm_mcmc
+#' @export
+as.matrix.pm_mcmc <- function(x, ...) {
+  draws <- as.array(x)
+  matrix(draws, ncol = dim(draws)[[3L]], dimnames = list(NULL, dimnames(draws)[[3L]]))
+}
+
+#' @exportS3Method posterior::as_draws
+as_draws.pm_mcmc <- function(x, ...) { # nolint: object_name_linter. The generic is posterior's.
+  posterior::as_draws_array(as.array(x))
+}
+
+#' @exportS3Method coda::as.mcmc.list
+as.mcmc.list.pm_mcmc <- function(x, ...) { # nolint: object_name_linter. The generic is coda's.
+  draws <- as.array(x)
+  coda::mcmc.list(lapply(seq_len(ncol(draws)), function(k) {
+    chain <- matrix(draws[, k, ], nrow(draws), dimnames = list(NULL, dimnames(draws)[[3L]]))
+    coda::mcmc(chain, start = (x$warmup + 1) * x$thin, thin = x$thin)
+  }))
+}

@@ -1,0 +1,262 @@
+#' Pseudo-marginal Metropolis sampling
+#'
+#' Adaptive random-walk Metropolis for a likelihood that is known, or only estimated without bias.
+#' The current state keeps the estimate with which it was accepted, so the chains target the exact
+#' posterior however noisy the estimates are. Noise only slows them.
+#'
+#' @section Tuning:
+#' Warm-up first finds a step size for each parameter, then learns their covariance and a common
+#' scale; nothing is tuned afterwards. Noise caps the acceptance rate even for a step of zero, so
+#' the scale aims at a share of what such steps achieve, which warm-up measures as it goes.
+#'
+#' At the end of warm-up each chain measures the standard deviation of the log estimate. Near 1 is
+#' efficient. Above 2 the chains stick, and there is a warning. With `aux`, what counts is the noise
+#' between successive, correlated estimates, which is far smaller.
+#'
+#' @section Parallel chains:
+#' If 'future.apply' is installed, the chains run on the current [future::plan()]. Each has its own
+#' random stream, so one seed gives the same draws on any plan.
+#'
+#' @section Interrupts and errors:
+#' An interrupt returns the draws so far, with a warning. An error in `log_lik` or `log_prior`, or a
+#' result of NA, NaN or `Inf`, raises a `scalemix_error_sampler`. Its fields are `theta`, the
+#' parameter; `draws` and `warmup`, matrices of the draws so far; and `parent`, the original error.
+#'
+#' @param log_lik Function of the parameter vector, and with `aux` of `u` too, that returns the log
+#'   of a non-negative, unbiased estimate of the likelihood. It is not called where the prior is
+#'   zero.
+#' @param init Numeric vector, whose names name the parameters; or a matrix with a row for each
+#'   chain.
+#' @param log_prior Function of the parameter vector, or `NULL` for a flat prior.
+#' @param iter,warmup Whole numbers: the draws to keep, and to discard first, in each chain.
+#' @param chains Whole number.
+#' @param aux Whole number. If positive, the sampler is the correlated variant: it keeps that many
+#'   standard normals `u` in its state, and calls `log_lik(theta, u)`.
+#' @param rho Number from 0 to below 1: the correlation between the current and the proposed `u`.
+#' @param progress Logical: whether to show a progress bar.
+#' @param ... Further arguments of `log_lik`.
+#' @param thin Whole number: Metropolis steps for each draw, in warm-up too.
+#' @param proposal Numeric matrix, or `NULL`: a guess at the posterior covariance.
+#' @return An object of class `pm_mcmc`: see [summary.pm_mcmc()].
+#' @references Andrieu, C. and Roberts, G. O. (2009). The pseudo-marginal approach for efficient
+#'   Monte Carlo computations. *The Annals of Statistics* 37, 697-725.
+#' @examples
+#' x <- rscalemix(100, mix_lognormal(0.5), location = 1)
+#' log_lik <- function(theta) loglik_scalemix(x, mix_lognormal(0.5), theta[1], exp(theta[2]))
+#' pm_mcmc(log_lik, c(location = 0, log_variance = 0), iter = 500, warmup = 300, chains = 2)
+#' @export
+pm_mcmc <- function(log_lik, init, log_prior = NULL, iter = 2000, warmup = 1000, chains = 4,
+                    aux = 0, rho = 0.99, progress = interactive(), ..., thin = 1,
+                    proposal = NULL) {
+  check_function(log_lik, "log_lik")
+  if (!is.null(log_prior)) check_function(log_prior, "log_prior")
+  settings <- list(
+    iter = check_count(iter, "iter", 1, 1e8), warmup = check_count(warmup, "warmup", 0, 1e8),
+    thin = check_count(thin, "thin", 1, 1e6), aux = check_count(aux, "aux"),
+    rho = check_number(rho, "rho", 0, 1 - 1e-12)
+  )
+  init <- as_starts(init, check_count(chains, "chains", 1, 1e4))
+  if (!is.null(proposal)) settings$proposal <- as_proposal(proposal, ncol(init))
+  progress <- check_flag(progress, "progress")
+
+  seeds <- sample.int(.Machine$integer.max, nrow(init))
+  states <- lapply(seq_along(seeds), function(k) new_chain(init[k, ], seeds[[k]], settings))
+  run <- run_chains(states, chain_stepper(log_lik, log_prior, list(...)), settings, progress)
+  labels <- parameter_labels(colnames(init), ncol(init))
+  if (!is.null(run$failure)) {
+    raise_chain_failure(run, settings, labels)
+  }
+  result <- new_pm_mcmc(run, settings, labels)
+  if (run$interrupted) {
+    warn("interrupted", "Interrupted: returning the %d draws so far.", nrow(as.matrix(result)))
+  }
+  warn_if_sticky(result)
+  result
+}
+
+#' The starting points, one row for each chain
+#' @param init Any object: the argument's value.
+#' @param chains Integer.
+#' @noRd
+as_starts <- function(init, chains) {
+  init <- check_finite(as_rows(init, "init"), "init")
+  if (!nrow(init) %in% c(1L, chains)) {
+    abort("argument", "`init` has %d rows, but there are %d `chains`.", nrow(init), chains)
+  }
+  with_names(
+    unname(init[rep_len(seq_len(nrow(init)), chains), , drop = FALSE]), NULL, colnames(init)
+  )
+}
+
+#' @param proposal Any object: the argument's value.
+#' @param size Integer: the number of parameters.
+#' @noRd
+as_proposal <- function(proposal, size) {
+  proposal <- factor_matrix(as.matrix(as_sigma(proposal, "proposal")), "chol", name = "proposal")
+  if (proposal$rank != size || nrow(proposal) != size) {
+    abort("argument", "`proposal` must be a positive definite %d x %d matrix.", size, size)
+  }
+  unname(proposal$sigma)
+}
+
+#' @param labels Character vector, or NULL.
+#' @param size Integer.
+#' @noRd
+parameter_labels <- function(labels, size) {
+  defaults <- sprintf("theta[%d]", seq_len(size))
+  if (is.null(labels)) defaults else make.unique(ifelse(nzchar(labels), labels, defaults))
+}
+
+#' The function that a worker runs, holding nothing but the user's own objects
+#' @inheritParams pm_mcmc
+#' @param extra List of further arguments of `log_lik`.
+#' @noRd
+chain_stepper <- function(log_lik, log_prior, extra) {
+  force(log_lik)
+  force(log_prior)
+  force(extra)
+  function(state, count) advance_chain(state, count, log_lik, log_prior, extra)
+}
+
+#' Whether the user has set a future plan that runs elsewhere
+#' @noRd
+has_parallel_plan <- function() {
+  planned <- isNamespaceLoaded("future") || !is.null(getOption("future.plan")) ||
+    nzchar(Sys.getenv("R_FUTURE_PLAN"))
+  planned && requireNamespace("future.apply", quietly = TRUE) &&
+    !inherits(future::plan(), "sequential")
+}
+
+#' Advances all chains in rounds, so that progress shows and an interrupt loses little
+#' @param states List of chains.
+#' @param stepper Function from `chain_stepper()`.
+#' @param settings List of checked arguments.
+#' @param progress Logical.
+#' @noRd
+run_chains <- function(states, stepper, settings, progress) {
+  parallel <- has_parallel_plan()
+  total <- settings$warmup + settings$iter
+  if (progress) {
+    bar <- utils::txtProgressBar(0, total, style = 3L)
+    on.exit(close(bar))
+  }
+  run <- list(states = states, pieces = lapply(states, function(state) list()), interrupted = FALSE)
+  done <- 0L
+  count <- 1L
+  tryCatch(
+    while (done < total && !run$interrupted && is.null(run$failure)) {
+      started <- proc.time()[["elapsed"]]
+      count <- min(count, total - done)
+      if (parallel) {
+        results <- keeping_seed(
+          future.apply::future_lapply(run$states, stepper, count, future.seed = NULL)
+        )
+      }
+      for (k in seq_along(states)) {
+        run <- record_segment(
+          run, k, if (parallel) results[[k]] else stepper(run$states[[k]], count)
+        )
+        if (!parallel && (run$interrupted || !is.null(run$failure))) break
+      }
+      done <- done + count
+      if (progress) utils::setTxtProgressBar(bar, done)
+      count <- next_count(count, proc.time()[["elapsed"]] - started, total, parallel)
+    },
+    interrupt = function(condition) run$interrupted <<- TRUE
+  )
+  run
+}
+
+#' Draws for the next round. The draws do not depend on how they are cut into rounds.
+#' @param count,total Integers: the draws of the last round, and of all.
+#' @param seconds Number: how long the last round took.
+#' @param parallel Logical: whether each round pays to ship the chains to workers.
+#' @noRd
+next_count <- function(count, seconds, total, parallel) {
+  wanted <- count * min(20, (if (parallel) 5 else 0.5) / max(seconds, 1e-3))
+  as.integer(max(1, min(wanted, total / if (parallel) 2 else 40)))
+}
+
+#' @param run List: the chains so far.
+#' @param k Integer: a chain.
+#' @param segment List from `advance_chain()`.
+#' @noRd
+record_segment <- function(run, k, segment) {
+  run$states[[k]] <- segment$state
+  run$pieces[[k]] <- c(run$pieces[[k]], list(segment$draws))
+  run$interrupted <- run$interrupted || segment$interrupted
+  run$failure <- run$failure %||% segment$failure
+  run
+}
+
+#' Each chain's draws, in warm-up or after it; the last column is the acceptance rate
+#' @inheritParams record_segment
+#' @param settings List of checked arguments.
+#' @param kept Logical: whether to take the draws after warm-up.
+#' @noRd
+chain_draws <- function(run, settings, kept) {
+  none <- matrix(0, 0L, length(run$states[[1L]]$theta) + 1L)
+  lapply(run$pieces, function(pieces) {
+    draws <- do.call(rbind, c(list(none), pieces))
+    draws[(seq_len(nrow(draws)) > settings$warmup) == kept, , drop = FALSE]
+  })
+}
+
+#' @inheritParams chain_draws
+#' @param labels Character vector: the parameters.
+#' @noRd
+raise_chain_failure <- function(run, settings, labels) {
+  so_far <- function(kept) {
+    draws <- do.call(rbind, chain_draws(run, settings, kept))
+    with_names(draws[, seq_along(labels), drop = FALSE], NULL, labels)
+  }
+  failure <- run$failure
+  message <- sprintf(
+    "%s\nThe parameter was (%s). It and the draws so far are in the condition's `theta` and `draws`.",
+    failure$message, enumerate(signif(failure$theta, 6L), "")
+  )
+  fields <- list(
+    theta = failure$theta, draws = so_far(TRUE), warmup = so_far(FALSE), parent = failure$parent
+  )
+  stop(new_condition("error", "sampler", message, fields))
+}
+
+#' @param result A `pm_mcmc` object.
+#' @noRd
+warn_if_sticky <- function(result) {
+  noise <- pooled(result$step_noise)
+  if (isTRUE(noise > 2)) {
+    warn(
+      "noise", "The log likelihood estimate has noise of %.3g between steps, so the chains will %s",
+      noise, paste(
+        "stick; aim for about 1. Use more nodes, or method \"shift\", or",
+        if (result$aux > 0L) "a `rho` nearer to 1." else "the correlated variant (`aux`)."
+      )
+    )
+  } else if (nrow(result$draws) >= 100L && any(result$acceptance < 0.01)) {
+    warn(
+      "noise",
+      "A chain accepted under 1%% of its proposals. Try a longer `warmup` or another `init`."
+    )
+  }
+}
+
+#' Evaluates `code`, and then puts R's generator back as it was
+#' @param code Any expression.
+#' @noRd
+keeping_seed <- function(code) {
+  seed <- get0(".Random.seed", globalenv(), inherits = FALSE)
+  on.exit(set_seed_state(seed))
+  code
+}
+
+#' @param seed Integer vector: a value of `.Random.seed`; or NULL for none.
+#' @noRd
+set_seed_state <- function(seed) {
+  workspace <- globalenv()
+  if (!is.null(seed)) {
+    workspace[[".Random.seed"]] <- seed
+  } else if (exists(".Random.seed", workspace, inherits = FALSE)) {
+    rm(".Random.seed", envir = workspace)
+  }
+}

@@ -1,0 +1,141 @@
+standard <- function(theta) -sum(theta^2) / 2
+quick <- function(..., iter = 200, warmup = 100) pm_mcmc(..., iter = iter, warmup = warmup)
+
+test_that("a noisy estimate gives the exact posterior, plain and correlated", {
+  withr::local_seed(1)
+  for (law in list(mix_t(3), mix_laplace())) {
+    problem <- grid_problem(law)
+    run <- function(...) {
+      pm_mcmc(problem$log_lik, c(0, 0), problem$log_prior, 5000, 600, chains = 2, ...)
+    }
+    plain <- suppressWarnings(run(method = "rrs", nodes = 2))
+    correlated <- suppressWarnings(run(aux = 30, rho = 0.9, method = "mc", nodes = 3))
+    expect_gt(min(plain$noise, correlated$noise), 0.4)
+    expect_lt(moment_misfit(as.matrix(plain), problem$means), 4)
+    expect_lt(moment_misfit(as.matrix(correlated), problem$means), 4)
+  }
+})
+
+test_that("that test would catch a sampler that re-estimates its current state", {
+  withr::local_seed(1)
+  problem <- grid_problem(mix_t(3))
+  target <- function(theta) {
+    problem$log_lik(theta, method = "mc", nodes = 3) + problem$log_prior(theta)
+  }
+  draws <- matrix(0, 6000, 2)
+  for (i in 2:6000) {
+    proposed <- draws[i - 1, ] + rnorm(2) * c(0.6, 1)
+    accepted <- log(runif(1)) < target(proposed) - target(draws[i - 1, ])
+    draws[i, ] <- if (accepted) proposed else draws[i - 1, ]
+  }
+  expect_gt(moment_misfit(draws, problem$means), 4)
+})
+
+test_that("warm-up learns scales and correlations that are far from its guess", {
+  withr::local_seed(1)
+  sd <- c(1e-4, 1, 1e3)
+  sigma <- cov_factor(sd = sd, corr = 0.97)
+  result <- pm_mcmc(function(theta) dmvnorm(theta, sigma = sigma, log = TRUE), numeric(3))
+  expect_lt(moment_misfit(as.matrix(result) %*% diag(1 / sd), rep(0:1, each = 3)), 4)
+  expect_true(all(result$acceptance > 0.15 & result$acceptance < 0.5))
+  expect_lt(acf(as.matrix(result)[, 3], 20, plot = FALSE)$acf[21], 0.25)
+  expect_identical(result$noise, numeric(4))
+})
+
+test_that("noise is measured, does not collapse the proposal, and warns when it is heavy", {
+  withr::local_seed(1)
+  noisy <- function(sd) function(theta) standard(theta) + rnorm(1, -sd^2 / 2, sd)
+  result <- expect_silent(pm_mcmc(noisy(1.5), c(0, 0)))
+  expect_close(mean(result$noise), 1.5, 0.2)
+  jumps <- diff(as.array(result)[, , 1])
+  expect_gt(sd(jumps[jumps != 0]), 0.6)
+  expect_warning(quick(noisy(5), 0), "stick.*`aux`", class = "scalemix_warning_noise")
+  correlated <- expect_silent(quick(function(theta, u) standard(theta) + 5 * u, 0, aux = 1))
+  expect_close(mean(correlated$step_noise), 0.5, 0.15)
+})
+
+test_that("the likelihood is skipped where the prior is zero, and called once a kept step", {
+  withr::local_seed(1)
+  calls <- 0
+  log_lik <- function(theta, rate) {
+    calls <<- calls + 1
+    stopifnot(theta[["a"]] > 0)
+    -rate * theta
+  }
+  result <- quick(log_lik, c(a = 1), function(theta) log(theta > 0), iter = 3000, rate = 2)
+  expect_lt(moment_misfit(as.matrix(result), c(0.5, 0.5)), 4)
+  count <- function(iter) {
+    calls <<- 0
+    withr::with_seed(
+      1, quick(log_lik, c(a = 1e6), iter = iter, warmup = 0, chains = 1, rate = 0, proposal = 1)
+    )
+    calls
+  }
+  expect_identical(count(90) - count(40), 50)
+})
+
+test_that("an interrupt returns the draws so far, and an error carries them", {
+  stopping <- function(action) {
+    calls <- 0
+    function(theta) if ((calls <<- calls + 1) == 900) action() else standard(theta)
+  }
+  run <- function(log_lik) withr::with_seed(1, quick(log_lik, c(a = 0), iter = 1000, chains = 2))
+  whole <- as.array(run(standard))
+  interrupt <- function() signalCondition(structure(list(), class = c("interrupt", "condition")))
+  expect_warning(cut <- as.array(run(stopping(interrupt))), class = "scalemix_warning_interrupted")
+  expect_gt(nrow(cut), 200)
+  expect_identical(cut, whole[seq_len(nrow(cut)), , , drop = FALSE])
+  for (action in list(function() stop("boom"), function() NaN, function() Inf, function() 1:2)) {
+    error <- expect_refused(run(stopping(action)), "`log_lik`", "sampler")
+    expect_named(error$theta, "a")
+    expect_identical(error$draws[1:200, "a"], whole[1:200, 1, "a"])
+  }
+  expect_warning(empty <- quick(function(theta) interrupt(), 0), "the 0 draws")
+  expect_output(print(empty), "0 draws")
+})
+
+test_that("chains on a cluster give the same draws, and leave the same seed", {
+  skip_if_not_installed("future.apply")
+  skip_on_cran()
+  withr::defer(rm("shared_rows", envir = globalenv()))
+  assign("shared_rows", returns[1:20, 1, drop = FALSE], globalenv())
+  log_lik <- function(theta) {
+    loglik_scalemix(shared_rows, mix_t(4), theta, method = "rrs", nodes = 9)
+  }
+  environment(log_lik) <- globalenv()
+  run <- function() withr::with_seed(1, list(quick(log_lik, 0, chains = 3), runif(1)))
+  in_turn <- run()
+  old <- future::plan(future::multisession, workers = 2)
+  withr::defer(future::plan(old))
+  expect_identical(run(), in_turn)
+  process <- expect_refused(quick(function(theta) stop(Sys.getpid()), 0), "failed", "sampler")
+  expect_false(conditionMessage(process$parent) == Sys.getpid())
+})
+
+test_that("results print, plot and convert", {
+  skip_if_not_installed("posterior")
+  skip_if_not_installed("coda")
+  withr::local_seed(1)
+  expect_output(result <- quick(standard, c(a = 0, 0), chains = 3, progress = TRUE), "100%")
+  expect_identical(dim(as.array(result)), c(200L, 3L, 2L))
+  expect_identical(as.matrix(result)[201:400, "theta[2]"], as.array(result)[, 2, 2])
+  theirs <- posterior::summarise_draws(posterior::as_draws(result))
+  expect_close(summary(result)$rhat, as.numeric(theirs$rhat))
+  expect_close(summary(result)$q50, as.numeric(theirs$median))
+  expect_identical(c(coda::as.mcmc.list(result)[[3]][, "a"]), as.array(result)[, 3, 1])
+  expect_output(print(result), "ess_bulk.*Acceptance rate.*noise")
+  withr::local_pdf(NULL)
+  expect_invisible(plot(result))
+  expect_refused(plot(result, "z"), "`parameters`")
+})
+
+test_that("bad arguments of the sampler are named", {
+  expect_refused(pm_mcmc(1, 0), "`log_lik`")
+  expect_refused(pm_mcmc(standard, NA), "`init`")
+  expect_refused(pm_mcmc(standard, 0, iter = 0), "`iter`")
+  expect_refused(pm_mcmc(standard, 0, rho = 1), "`rho`")
+  expect_refused(pm_mcmc(standard, diag(3), chains = 2), "`init` has 3 rows")
+  expect_refused(pm_mcmc(standard, 0, proposal = diag(2)), "`proposal`")
+  expect_refused(pm_mcmc(function(theta) -Inf, 0), "`init`.*likelihood", "sampler")
+  expect_refused(pm_mcmc(standard, 0, function(theta) -Inf), "`init`.*prior", "sampler")
+})
