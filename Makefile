@@ -7,7 +7,7 @@ export PATH := $(PATH):$(HOME)/.cargo/bin
 
 SETUP := sh tools/dev/setup.sh
 CARGO := --locked --manifest-path src/rust/Cargo.toml
-TEST_PACKAGES := testthat withr mvtnorm MASS Matrix tibble mcmc posterior coda future.apply
+TEST_PACKAGES := testthat withr mvtnorm MASS Matrix tibble mcmc posterior coda future.apply multcomp
 
 .PHONY: demo install test lint check bench document wrappers clean
 .NOTPARALLEL:

@@ -34,6 +34,22 @@
 #' | Very large `df`, or rows beyond 1e154 | digits lost, or -Inf | accurate |
 #' | `dmvt(type = "Kshirsagar")` | an error | the density, by quadrature |
 #'
+#' @section Probabilities and quantiles:
+#'
+#' | Input | There | Here |
+#' |---|---|---|
+#' | The same call twice | two values, and the seed moves | one value; the seed stays |
+#' | A small probability | 0, negative or far off | within 1% |
+#' | Limits closer than 1e-8 of their size | 0 | the probability |
+#' | Fractional `df`, over 1000 variables, a matrix of limits | errors | supported |
+#' | `Miwa()`, `TVPACK()` beyond their range | errors | see [GenzBretz()] |
+#' | An indefinite matrix | 0, with a message | an error |
+#' | An asymmetric `corr` | the lower triangle is read | an error, unless the upper is zero |
+#' | Limits that do not recycle evenly | a warning | an error |
+#' | One variable | the value is named `"upper"`; some calls fail | no name; all work |
+#' | Quantiles | noisy, and may fall as `p` rises | increasing; `p` may be a vector |
+#' | `ptol` | bounds the probability | bounds the quantile |
+#'
 #' @examples
 #' sd <- c(1, 1e-6, 1e6)
 #' sigma <- (diag(0.5, 3) + 0.5) * outer(sd, sd)

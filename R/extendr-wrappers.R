@@ -58,6 +58,16 @@ rs_law_quantiles <- function(law, probabilities) {
   .Call(wrap__rs_law_quantiles, law, probabilities)
 }
 
+rs_probability <- function(lower, upper, law, location, sigma, ncp, skew, settings, log,
+    complement) {
+  .Call(wrap__rs_probability, lower, upper, law, location, sigma, ncp, skew, settings, log,
+    complement)
+}
+
+rs_quantile <- function(probabilities, tail, law, location, sigma, ncp, settings, tolerance) {
+  .Call(wrap__rs_quantile, probabilities, tail, law, location, sigma, ncp, settings, tolerance)
+}
+
 rs_draw_as_peer <- function(n, mean, sigma, method, tol, check_symmetry, by_row, empirical,
     normals, df, shift) {
   .Call(wrap__rs_draw_as_peer, n, mean, sigma, method, tol, check_symmetry, by_row, empirical,

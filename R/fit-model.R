@@ -131,7 +131,7 @@ default_priors <- function(model) {
       log_scale <- 0.5 * log(sigma[model$diagonal]) - log(spread)
       -0.5 * sum((log_scale / 1.5)^2) - (model$p + 1) * sum(log_scale)
     },
-    df = function(df) log(df) - 0.1 * df,
+    df = function(df) -0.5 * log(df / 6)^2 - log(df),
     ncp = drift, skew = drift
   )[model$blocks]
 }

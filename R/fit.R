@@ -13,7 +13,7 @@
 #' |---|---|
 #' | `location` | normal, with mean m and standard deviation 10 s |
 #' | `sigma` | each scale lognormal, with median s and `sdlog` 1.5; uniform on correlations |
-#' | `df` | gamma, with shape 2 and rate 0.1 |
+#' | `df` | lognormal, with median 6 and `sdlog` 1 |
 #' | `ncp`, `skew` | normal, with mean 0 and standard deviation 2.5 s |
 #'
 #' Replacements give log densities on the natural scale, up to a constant; for `sigma` that is with

@@ -42,6 +42,7 @@
 #' | `scalemix_error_numerical` | a computation that did not converge |
 #' | `scalemix_warning_covariance` | a density under a singular or indefinite `sigma` |
 #' | `scalemix_warning_names` | names in another order |
+#' | `scalemix_warning_ignored` | an argument that another overrides |
 #' | `scalemix_warning_accuracy` | a result less accurate than documented |
 #' | `scalemix_warning_noise` | chains that stick |
 #' | `scalemix_warning_improper` | an improper posterior |

@@ -16,6 +16,6 @@ cat("\n")
 
 suites <- commandArgs(TRUE)
 if (length(suites) == 0) {
-  suites <- c("draws", "densities", "transforms", "estimators", "accuracy", "mcmc")
+  suites <- c("draws", "densities", "transforms", "probabilities", "estimators", "accuracy", "mcmc")
 }
 for (suite in suites) source(file.path("bench", paste0(suite, ".R")))

@@ -62,7 +62,7 @@ zero, standard deviation), the defaults are independent and weak:\tabular{ll}{
    Parameter \tab Prior \cr
    \code{location} \tab normal, with mean m and standard deviation 10 s \cr
    \code{sigma} \tab each scale lognormal, with median s and \code{sdlog} 1.5; uniform on correlations \cr
-   \code{df} \tab gamma, with shape 2 and rate 0.1 \cr
+   \code{df} \tab lognormal, with median 6 and \code{sdlog} 1 \cr
    \code{ncp}, \code{skew} \tab normal, with mean 0 and standard deviation 2.5 s \cr
 }
 

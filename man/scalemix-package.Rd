@@ -55,6 +55,7 @@ Errors have class \code{scalemix_error} and warnings \code{scalemix_warning}, ea
    \code{scalemix_error_numerical} \tab a computation that did not converge \cr
    \code{scalemix_warning_covariance} \tab a density under a singular or indefinite \code{sigma} \cr
    \code{scalemix_warning_names} \tab names in another order \cr
+   \code{scalemix_warning_ignored} \tab an argument that another overrides \cr
    \code{scalemix_warning_accuracy} \tab a result less accurate than documented \cr
    \code{scalemix_warning_noise} \tab chains that stick \cr
    \code{scalemix_warning_improper} \tab an improper posterior \cr

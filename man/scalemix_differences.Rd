@@ -40,6 +40,23 @@ and 'MASS' 7.3-58.
 }
 }
 
+\section{Probabilities and quantiles}{
+\tabular{lll}{
+   Input \tab There \tab Here \cr
+   The same call twice \tab two values, and the seed moves \tab one value; the seed stays \cr
+   A small probability \tab 0, negative or far off \tab within 1\% \cr
+   Limits closer than 1e-8 of their size \tab 0 \tab the probability \cr
+   Fractional \code{df}, over 1000 variables, a matrix of limits \tab errors \tab supported \cr
+   \code{Miwa()}, \code{TVPACK()} beyond their range \tab errors \tab see \code{\link[=GenzBretz]{GenzBretz()}} \cr
+   An indefinite matrix \tab 0, with a message \tab an error \cr
+   An asymmetric \code{corr} \tab the lower triangle is read \tab an error, unless the upper is zero \cr
+   Limits that do not recycle evenly \tab a warning \tab an error \cr
+   One variable \tab the value is named \code{"upper"}; some calls fail \tab no name; all work \cr
+   Quantiles \tab noisy, and may fall as \code{p} rises \tab increasing; \code{p} may be a vector \cr
+   \code{ptol} \tab bounds the probability \tab bounds the quantile \cr
+}
+}
+
 \examples{
 sd <- c(1, 1e-6, 1e6)
 sigma <- (diag(0.5, 3) + 0.5) * outer(sd, sd)

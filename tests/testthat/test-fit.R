@@ -53,7 +53,7 @@ test_that("the default prior and its Jacobian are those documented", {
       dnorm(
         at[1:3], sapply(trees, median), 10 * spread, TRUE
       ), dlnorm(at[4:6], log(spread), 1.5, TRUE),
-      dgamma(at[10], 2, 0.1, log = TRUE), determinant(slopes)$modulus
+      dlnorm(at[10], log(6), 1, TRUE), determinant(slopes)$modulus
     )
   }
   gaps <- apply(matrix(rnorm(50), 5), 1, function(theta) log_prior(theta) - by_differences(theta))

@@ -35,13 +35,18 @@ fn build(family: &str, parameters: &[f64], table: &[f64]) -> Result<Mixing> {
 }
 
 pub fn mixing_of(law: &Robj) -> Result<Rc<Mixing>> {
-    if law.is_null() || law.is_real() {
-        return build(if law.is_null() { "normal" } else { "t" }, reals(law)?, &[]).map(Rc::new);
+    if law.is_null() {
+        return Ok(Rc::new(Mixing::new(Normal)));
     }
-    let (family, parameters) = (field(law, "family")?, field(law, "parameters")?);
-    let (family, parameters) = (family.as_str().ok_or(Error::Damaged)?, reals(&parameters)?);
-    let table = field(law, "table")?;
-    let table = reals(&table)?;
+    if law.is_real() {
+        return remembered("t", reals(law)?, &[]);
+    }
+    let (family, parameters, table) =
+        (field(law, "family")?, field(law, "parameters")?, field(law, "table")?);
+    remembered(family.as_str().ok_or(Error::Damaged)?, reals(&parameters)?, reals(&table)?)
+}
+
+fn remembered(family: &str, parameters: &[f64], table: &[f64]) -> Result<Rc<Mixing>> {
     LAST.with_borrow_mut(|last| {
         if let Some(known) = last.as_ref().filter(|known| {
             known.family == family && known.parameters == parameters && known.table == table

@@ -7,6 +7,7 @@
 mod density;
 mod factor;
 mod law;
+mod probability;
 mod r_api;
 mod sample;
 mod seal;
@@ -20,6 +21,7 @@ extendr_module! {
     use density;
     use factor;
     use law;
+    use probability;
     use sample;
     use seal;
     use session;

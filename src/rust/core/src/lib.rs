@@ -2,12 +2,13 @@
 //!
 //! The model is `X = location + W (ncp + S Z) + W^2 skew`, with `Z` standard normal,
 //! `S S' = sigma` and `W > 0` independent of `Z`. Imports point one way:
-//! `special -> random, factor -> mixing -> sample, density -> transform`.
+//! `special -> random, factor -> mixing -> sample, density -> transform, probability`.
 
 pub mod density;
 pub mod error;
 pub mod factor;
 pub mod mixing;
+pub mod probability;
 pub mod random;
 pub mod rows;
 pub mod runner;

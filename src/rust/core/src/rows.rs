@@ -31,6 +31,16 @@ impl Strip {
         }
     }
 
+    /// The sum of each weight times its strip.
+    #[inline(always)]
+    pub(crate) fn combination<S: Simd>(weights: &[f64], strips: &[Strip]) -> Strip {
+        let mut total = Strip::ZERO;
+        for (&weight, strip) in weights.iter().zip(strips) {
+            total.add_scaled::<S>(weight, strip);
+        }
+        total
+    }
+
     #[inline(always)]
     pub(crate) fn sum_of_squares<S: Simd>(strips: &[Strip]) -> Strip {
         let mut total = Strip::ZERO;

@@ -209,10 +209,7 @@ fn measure_kernel<S: Simd>(block: &mut Distances, tile: &mut [Strip]) {
         frame.solver.solve::<S>(tile);
         let z = &mut tile[..rank];
         for (axis, coordinates) in frame.axes.iter().zip(&mut block.coordinates) {
-            let mut component = Strip::ZERO;
-            for (strip, &weight) in z.iter().zip(axis) {
-                component.add_scaled::<S>(weight, strip);
-            }
+            let component = Strip::combination::<S>(axis, z);
             for (strip, &weight) in z.iter_mut().zip(axis) {
                 strip.add_scaled::<S>(-weight, &component);
             }

@@ -32,7 +32,7 @@ impl Integrand<'_> {
 
 /// A peak of the integrand, and the distances either side at which it has fallen by [`DROP`].
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Window {
+pub(crate) struct Window {
     pub peak: f64,
     pub left: f64,
     pub right: f64,

@@ -8,9 +8,10 @@ mod noise;
 mod quadrature;
 mod sampling;
 mod shift;
-mod survey;
+pub(crate) mod survey;
 
 pub use estimator::REPEATS;
+pub(crate) use integrand::Window;
 pub use noise::Noise;
 
 use crate::error::intact;

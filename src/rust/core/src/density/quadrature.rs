@@ -8,7 +8,7 @@ use crate::mixing::{Kernel, Law, Row};
 use crate::random::{open_unit, scatter};
 use crate::rows::TILE;
 use crate::special::elementary::ln_add;
-use crate::special::quadrature::ln_integral;
+use crate::special::quadrature::{ln_integral, Batch};
 use std::sync::atomic::Ordering;
 use std::sync::OnceLock;
 
@@ -81,9 +81,15 @@ impl<'a> Quadrature<'a> {
         self.landmarks.get_or_init(|| Landmarks::new(self.law))
     }
 
-    fn survey<'b>(&'b self, row: &'b Row) -> Survey<'b> {
-        let survey = Survey::new(self.integrand(row), self.landmarks());
-        if survey.strays() {
+    fn survey<'b>(&self, row: &Row, ln_f: Batch<'b>) -> Survey<'b> {
+        let hints: Vec<f64> = self
+            .kernel
+            .hints(row)
+            .into_iter()
+            .map(|ln_scale| self.law.coordinate(ln_scale))
+            .collect();
+        let survey = Survey::new(ln_f, self.landmarks(), &hints);
+        if survey.strays(self.law) {
             self.notes.extrapolated.fetch_add(1, Ordering::Relaxed);
         }
         survey
@@ -100,7 +106,8 @@ impl<'a> Quadrature<'a> {
         if let Some(window) = quick {
             return Layout::Single(window);
         }
-        let survey = self.survey(row);
+        let ln_f = |s: &[f64], out: &mut [f64]| self.integrand(row).ln_values(s, out);
+        let survey = self.survey(row, &ln_f);
         if survey.top.is_infinite() {
             return Layout::Settled(survey.top);
         }
@@ -170,13 +177,14 @@ impl<'a> Quadrature<'a> {
                 previous = value;
             }
         }
-        let survey = self.survey(row);
+        let ln_f = |s: &[f64], out: &mut [f64]| self.integrand(row).ln_values(s, out);
+        let survey = self.survey(row, &ln_f);
         if survey.top.is_infinite() {
             return survey.top;
         }
         let breaks = survey.breaks(self.landmarks());
         let tolerance = TOLERANCE + 1e-15 * survey.top.abs();
-        let (value, error) = ln_integral(&|s, out| integrand.ln_values(s, out), &breaks, tolerance);
+        let (value, error) = ln_integral(&ln_f, &breaks, tolerance);
         if error > 50.0 * tolerance {
             self.notes.inexact.fetch_add(1, Ordering::Relaxed);
         } else if survey.top.abs() < 1e9 {

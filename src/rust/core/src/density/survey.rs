@@ -1,8 +1,9 @@
 //! Finds the mass of any integrand from its values alone, however many peaks it has.
 
-use super::integrand::{Integrand, Window, DROP};
+use super::integrand::{Window, DROP};
 use crate::mixing::Law;
 use crate::special::elementary::largest;
+use crate::special::quadrature::Batch;
 
 /// Mass this far below the highest point, in logs, is beyond the precision of the result.
 const DEPTH: f64 = 40.0;
@@ -10,7 +11,7 @@ const DEPTH: f64 = 40.0;
 const HORIZON: f64 = 1e9;
 
 /// The law's own breaks, found once for all rows.
-pub(super) struct Landmarks {
+pub(crate) struct Landmarks {
     /// Where every survey starts.
     seeds: Vec<f64>,
     /// Every place at which the law may be rough.
@@ -40,8 +41,8 @@ impl Landmarks {
 }
 
 /// Points of a log integrand, in order, dense enough around each peak to know its height.
-pub(super) struct Survey<'a> {
-    integrand: Integrand<'a>,
+pub(crate) struct Survey<'a> {
+    ln_f: Batch<'a>,
     s: Vec<f64>,
     heights: Vec<f64>,
     pub top: f64,
@@ -49,21 +50,16 @@ pub(super) struct Survey<'a> {
 
 impl<'a> Survey<'a> {
     /// `top` is infinite if the integral is, and minus infinity if nothing was found.
-    pub fn new(integrand: Integrand<'a>, landmarks: &Landmarks) -> Self {
+    /// `hints` are further places to look.
+    pub fn new(ln_f: Batch<'a>, landmarks: &Landmarks, hints: &[f64]) -> Self {
         let mut survey = Self {
-            integrand,
+            ln_f,
             s: Vec::with_capacity(96),
             heights: Vec::with_capacity(96),
             top: f64::NEG_INFINITY,
         };
         survey.add(&landmarks.seeds);
-        let hints = integrand.kernel.hints(integrand.row);
-        survey.add(
-            &hints
-                .into_iter()
-                .map(|ln_scale| integrand.law.coordinate(ln_scale))
-                .collect::<Vec<_>>(),
-        );
+        survey.add(hints);
         if !survey.extend() && survey.top.is_finite() {
             survey.top = f64::INFINITY;
         }
@@ -76,7 +72,7 @@ impl<'a> Survey<'a> {
     fn add(&mut self, points: &[f64]) {
         let mut heights = [0.0; 16];
         for points in points.chunks(heights.len()) {
-            self.integrand.ln_values(points, &mut heights[..points.len()]);
+            (self.ln_f)(points, &mut heights[..points.len()]);
             for (&s, height) in points.iter().zip(heights) {
                 let at = self.s.partition_point(|&known| known < s);
                 if self.s.get(at) != Some(&s) {
@@ -150,7 +146,7 @@ impl<'a> Survey<'a> {
             let points: [f64; 8] =
                 std::array::from_fn(|k| within + (without - within) * (k + 1) as f64 / 9.0);
             let mut heights = [0.0; 8];
-            self.integrand.ln_values(&points, &mut heights);
+            (self.ln_f)(&points, &mut heights);
             let kept = heights.iter().rposition(|&height| height > level).map_or(0, |k| k + 1);
             without = points.get(kept).copied().unwrap_or(without);
             within = if kept > 0 { points[kept - 1] } else { within };
@@ -224,8 +220,8 @@ impl<'a> Survey<'a> {
     }
 
     /// Whether a millionth or so of the mass lies where the law is only extrapolated.
-    pub fn strays(&self) -> bool {
-        let (low, high) = self.integrand.law.known_range();
+    pub fn strays(&self, law: &dyn Law) -> bool {
+        let (low, high) = law.known_range();
         self.s
             .iter()
             .zip(&self.heights)

@@ -106,6 +106,14 @@ fn solve_transposed_kernel<S: Simd>(lower: &Matrix, vector: &mut [f64]) {
     }
 }
 
+/// Solves a positive definite system in place; false if it is not one.
+pub(crate) fn solve_definite(matrix: &Matrix, vector: &mut [f64], runner: &Runner) -> Result<bool> {
+    let Some(lower) = factor(matrix, runner)? else { return Ok(false) };
+    solve_lower(&lower, vector);
+    solve_transposed(&lower, vector);
+    Ok(true)
+}
+
 /// An estimate from above of the smallest eigenvalue of the correlation matrix, by inverse
 /// iteration.
 pub(super) fn smallest_eigenvalue(lower: &Matrix, sd: &[f64]) -> f64 {

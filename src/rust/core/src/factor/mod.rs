@@ -11,6 +11,7 @@ mod roots;
 mod sources;
 mod support;
 
+pub(crate) use cholesky::solve_definite;
 pub use covariance::{Covariance, Symmetry};
 pub use data::Centred;
 pub use lapack::{Eigen, Lapack, NoLapack, Workshop};

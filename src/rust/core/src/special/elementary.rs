@@ -186,6 +186,15 @@ pub fn ln_add(a: f64, b: f64) -> f64 {
     high + (low - high).exp().ln_1p()
 }
 
+/// `ln(1 - e^x)` for `x <= 0`.
+pub fn ln_complement(x: f64) -> f64 {
+    if x > -LN_2 {
+        (-x.min(0.0).exp_m1()).ln()
+    } else {
+        (-x.exp()).ln_1p()
+    }
+}
+
 /// `ln(u / (1 - u))`.
 pub fn logit(u: f64) -> f64 {
     u.ln() - (-u).ln_1p()

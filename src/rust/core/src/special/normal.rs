@@ -63,6 +63,38 @@ pub fn quantile(u: f64) -> f64 {
     tail_quantile(u.min(1.0 - u).max(f64::MIN_POSITIVE).ln()).copysign(offset)
 }
 
+/// The quantile of a probability given by its logarithm, however small.
+pub fn quantile_of_ln(ln_p: f64) -> f64 {
+    if ln_p > -3.0 {
+        return if ln_p < -0.7 { quantile(ln_p.exp()) } else { -quantile(-ln_p.exp_m1()) };
+    }
+    if ln_p > -700.0 {
+        return -tail_quantile(ln_p);
+    }
+    // Past the published range, the scaled tail varies so slowly that this iteration converges fast.
+    let step = |x: f64, _| (2.0 * (scaled_tail::<Portable>(x).ln().max(-400.0) - ln_p)).sqrt();
+    -(0..6).fold((-2.0 * ln_p).sqrt(), step)
+}
+
+/// The quantile of a probability from 1e-300 to one half, without branches.
+#[inline(always)]
+pub(crate) fn lower_quantile<S: Simd>(u: f64) -> f64 {
+    #[inline(always)]
+    fn parts<S: Simd>(coefficients: &Rational, x: f64) -> (f64, f64) {
+        (polynomial::<S, 8>(&coefficients[0], x), polynomial::<S, 8>(&coefficients[1], x))
+    }
+    let (offset, r) = (u - 0.5, (-ln_normal::<S>(u)).sqrt());
+    let centre = parts::<S>(&CENTRE, S::mul_add(-offset, offset, 0.180625));
+    let (near, far) = (parts::<S>(&NEAR_TAIL, r - 1.6), parts::<S>(&FAR_TAIL, r - 5.0));
+    let tail = if r <= 5.0 { near } else { far };
+    let (top, bottom) = if offset >= -CENTRE_HALF_WIDTH {
+        (offset * centre.0, centre.1)
+    } else {
+        (-tail.0, tail.1)
+    };
+    top / bottom
+}
+
 dispatch!(
     /// Replaces each probability by its quantile.
     pub fn quantile_all = quantile_all_kernel(values: &mut [f64])

@@ -9,23 +9,36 @@ pub const ORDER: usize = 16;
 /// Writes a function's values at many points.
 pub type Batch<'a> = &'a dyn Fn(&[f64], &mut [f64]);
 
-/// Nodes and log weights on (0, 1), by Newton's method on the Legendre polynomial.
-static RULE: LazyLock<[(f64, f64); ORDER]> = LazyLock::new(|| {
-    let degree = ORDER as f64;
-    std::array::from_fn(|k| {
+/// Nodes and weights on (0, 1), by Newton's method on the Legendre polynomial.
+fn construct(order: usize) -> Vec<(f64, f64)> {
+    let degree = order as f64;
+    let node = |k: usize| {
         let mut x = -(PI * (k as f64 + 0.75) / (degree + 0.5)).cos();
         let mut slope = 0.0;
         for _ in 0..6 {
             let (mut value, mut previous) = (x, 1.0);
-            for m in (2..=ORDER).map(|m| m as f64) {
+            for m in (2..=order).map(|m| m as f64) {
                 (value, previous) =
                     (((2.0 * m - 1.0) * x * value - (m - 1.0) * previous) / m, value);
             }
             slope = degree * (x * value - previous) / (x * x - 1.0);
             x -= value / slope;
         }
-        (0.5 + 0.5 * x, -((1.0 - x * x) * slope * slope).ln())
-    })
+        (0.5 + 0.5 * x, 1.0 / ((1.0 - x * x) * slope * slope))
+    };
+    (0..order).map(node).collect()
+}
+
+/// The rule with up to [`ORDER`] nodes.
+pub fn gauss_legendre(order: usize) -> &'static [(f64, f64)] {
+    static RULES: LazyLock<[Vec<(f64, f64)>; ORDER + 1]> =
+        LazyLock::new(|| std::array::from_fn(construct));
+    &RULES[order]
+}
+
+/// The largest rule, with the logarithms of its weights.
+static RULE: LazyLock<[(f64, f64); ORDER]> = LazyLock::new(|| {
+    std::array::from_fn(|k| (gauss_legendre(ORDER)[k].0, gauss_legendre(ORDER)[k].1.ln()))
 });
 
 /// The logarithm of the integral of `e^ln_f` from `left` to `right`, by one panel.

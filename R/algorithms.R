@@ -1,0 +1,90 @@
+#' How accurately to compute probabilities
+#'
+#' These take the arguments of their namesakes in 'mvtnorm', and objects made there work too. Each
+#' sets an accuracy; the problem decides what runs.
+#'
+#' * **Up to three variables**, or independent groups of up to three: quadrature of Plackett's
+#'   identity, to 1e-10 or better, under every algorithm. Singular matrices and probabilities below
+#'   1e-6 use nested quadrature in logs instead. This exceeds what `TVPACK()` asks for.
+#' * **More, with `GenzBretz()`**: Genz's separation of variables with reordering, on 12 random
+#'   shifts of a lattice rule, and with Botev's minimax tilting where a trial shows that it helps.
+#'   The error is four standard errors. A probability near 1 is computed from its complement.
+#' * **More, with `Miwa()`**: Plackett's identity, to 1e-8 at the default `steps` and up to 1e-11 at
+#'   more, for normal orthants of up to 11 variables and rectangles of up to 8. Anything else, and
+#'   `TVPACK()` beyond three variables, uses the lattice rule with up to 3e7 points and an `abseps`
+#'   of 1e-7; the `"msg"` attribute says if that was missed.
+#'
+#' @param maxpts Number up to 1e12: the most points at which the integrand is evaluated. At least
+#'   384 are used. A sum over the ways of leaving the rectangle takes up to four times `maxpts`,
+#'   and a probability not yet known to 1% of itself up to 32 times.
+#' @param abseps,releps Numbers: the computation stops once the error is below `abseps`, or below
+#'   `releps` times the probability. With `complement` or `log.p`, that is the smaller of the
+#'   probability and its complement.
+#' @param steps Whole number up to 4097: more asks for more digits.
+#' @param checkCorr,maxval Logical and number: accepted and ignored, since singular matrices and
+#'   infinite limits need no special treatment.
+#' @return A list of the arguments, with the function's name as its class.
+#' @references Genz, A. (1992). Numerical computation of multivariate normal probabilities. *Journal
+#'   of Computational and Graphical Statistics* 1, 141-149.
+#'
+#'   Botev, Z. I. (2017). The normal law under linear restrictions: simulation and estimation via
+#'   minimax tilting. *Journal of the Royal Statistical Society B* 79, 125-148.
+#'
+#'   Plackett, R. L. (1954). A reduction formula for normal multivariate integrals. *Biometrika* 41,
+#'   351-360.
+#' @examples
+#' corr <- diag(0.5, 5) + 0.5
+#' pmvnorm(upper = rep(1, 5), corr = corr, algorithm = GenzBretz(maxpts = 1e6, abseps = 1e-6))
+#' pmvnorm(upper = rep(1, 5), corr = corr, algorithm = Miwa())
+#' pmvt(upper = c(1, 1), corr = corr[1:2, 1:2], df = 4.5, algorithm = TVPACK())
+#' @export
+GenzBretz <- function(maxpts = 25000, abseps = 0.001, releps = 0) {
+  settings <- list(
+    maxpts = check_number(maxpts, "maxpts", 0, 1e12),
+    abseps = check_number(abseps, "abseps", 0, Inf), releps = check_number(releps, "releps", 0, Inf)
+  )
+  class(settings) <- "GenzBretz"
+  settings
+}
+
+#' @rdname GenzBretz
+#' @export
+Miwa <- function(steps = 128, checkCorr = TRUE, maxval = 1e3) {
+  settings <- list(
+    steps = as.double(check_count(steps, "steps", 1, 4097)),
+    checkCorr = check_flag(checkCorr, "checkCorr"), maxval = check_number(maxval, "maxval", 0, Inf)
+  )
+  structure(settings, class = "Miwa")
+}
+
+#' @rdname GenzBretz
+#' @export
+TVPACK <- function(abseps = 1e-6) {
+  structure(list(eps = check_number(abseps, "abseps", 0, Inf)), class = "TVPACK")
+}
+
+#' What Rust needs to know of an algorithm: points, two tolerances, digits and a seed
+#' @param algorithm,seed Any objects: the user's arguments.
+#' @param ... Arguments of `GenzBretz()`, which then replace `algorithm`.
+#' @noRd
+accuracy_settings <- function(algorithm, seed, ...) {
+  seed <- if (is.null(seed)) 2^32 else check_count(seed, "seed", -.Machine$integer.max)
+  if (...length() > 0L) {
+    from_dots <- function(maxpts = 25000, abseps = 0.001, releps = 0, ...) {
+      check_no_dots(...)
+      GenzBretz(maxpts, abseps, releps)
+    }
+    algorithm <- from_dots(...)
+  } else if (is.character(algorithm)) {
+    algorithm <- get(check_choice(algorithm, "algorithm", c("GenzBretz", "Miwa", "TVPACK")))()
+  } else if (is.function(algorithm)) {
+    algorithm <- tryCatch(algorithm(), error = function(cause) algorithm)
+  }
+  settings <- switch(if (is.list(algorithm)) class(algorithm)[[1L]] else "",
+    GenzBretz = c(unlist(GenzBretz(algorithm$maxpts, algorithm$abseps, algorithm$releps)), 0),
+    Miwa = c(3e7, 1e-7, 0, min(12, 9 + max(0, 4 * log10(Miwa(algorithm$steps)$steps / 128)))),
+    TVPACK = c(3e7, min(1e-7, max(TVPACK(algorithm$eps)$eps, 1e-10)), 0, 9),
+    abort_value("algorithm", "a result of `GenzBretz()`, `Miwa()` or `TVPACK()`", algorithm)
+  )
+  c(settings, seed)
+}

@@ -1,0 +1,190 @@
+//! The separated integrand over the unit cube, a tile of points at a time.
+
+use super::interval;
+use super::lattice::Points;
+use super::separation::{Constraint, Separation};
+use crate::density::Window;
+use crate::mixing::{Law, Quantiles};
+use crate::rows::{Strip, TILE};
+use crate::simd::{dispatch, Simd};
+use crate::special::elementary::{exp_bounded, ln_normal, ln_sum_exp};
+use crate::special::normal::{lower_quantile, tail};
+
+type Lanes = [f64; TILE];
+
+/// How the first coordinate becomes the scale `W`.
+#[derive(Clone, Copy)]
+pub(super) enum Scale<'a> {
+    /// `W = 1`, which takes no coordinate.
+    One,
+    Quantiles(Quantiles<'a>),
+    /// Importance sampling around the scales that the region favours.
+    Aimed(&'a dyn Law, Window),
+}
+
+impl Scale<'_> {
+    /// Each point's `ln W` and log weight.
+    #[inline(always)]
+    fn draw<S: Simd>(&self, u: &Lanes) -> (Lanes, Lanes) {
+        let (mut values, mut ln_weights) = ([0.0; TILE], [0.0; TILE]);
+        match self {
+            Scale::One => {}
+            Scale::Quantiles(quantiles) => {
+                values = u.map(|u| u / (1.0 - u));
+                quantiles.of_odds(&mut values);
+            }
+            Scale::Aimed(law, window) => {
+                // Logistic tails somewhat heavier than the integrand's keep the weights bounded.
+                let (left, right) = (0.19 * window.left, 0.19 * window.right);
+                let mut slopes = [0.0; TILE];
+                for ((value, slope), &u) in values.iter_mut().zip(&mut slopes).zip(u) {
+                    *value = window.peak + left * ln_normal::<S>(2.0 * u)
+                        - right * ln_normal::<S>(2.0 - 2.0 * u);
+                    *slope = ln_normal::<S>(left / u + right / (1.0 - u));
+                }
+                law.ln_density(&values, &mut ln_weights);
+                ln_weights.iter_mut().zip(slopes).for_each(|(weight, slope)| *weight += slope);
+                law.to_ln_scale(&mut values);
+            }
+        }
+        (values, ln_weights)
+    }
+}
+
+pub(super) struct Integrand<'a> {
+    pub separation: Separation,
+    pub scale: Scale<'a>,
+    /// The mean of each step's proposal.
+    pub tilt: Vec<f64>,
+}
+
+impl Integrand<'_> {
+    /// Rough cost of one point.
+    pub fn nanoseconds(&self) -> f64 {
+        let constraints = self.separation.steps.iter().flatten();
+        20.0 + 7.0 * self.tilt.len() as f64
+            + constraints
+                .map(|constraint| 1.0 + 0.05 * constraint.weights.len() as f64)
+                .sum::<f64>()
+    }
+}
+
+dispatch!(
+    /// The log of the integrand's sum over a tile of points. `values` has a strip for each step.
+    pub(super) fn ln_sum = ln_sum_kernel(integrand: &Integrand, points: &Points, values: &mut [Strip]) -> f64
+);
+
+#[inline(always)]
+#[allow(clippy::needless_range_loop, reason = "each loop runs over the lanes of several arrays")]
+fn ln_sum_kernel<S: Simd>(integrand: &Integrand, points: &Points, values: &mut [Strip]) -> f64 {
+    /// Smaller masses take the slow path in logs, so that eight of them cannot underflow.
+    const SMALLEST_MASS: f64 = 1e-36;
+    let first = usize::from(!matches!(integrand.scale, Scale::One));
+    let (ln_scales, mut ln_weights) = integrand.scale.draw::<S>(&points.coordinate(0));
+    let mut scales = [[1.0; TILE]; 2];
+    for k in 0..TILE * first {
+        scales[0][k] = exp_bounded::<S>(ln_scales[k]);
+        scales[1][k] = 1.0 / scales[0][k];
+    }
+    let mut product = [1.0; TILE];
+    let steps = &integrand.separation.steps;
+    for (step, (constraints, &tilt)) in steps.iter().zip(&integrand.tilt).enumerate() {
+        let (mut low, mut high) = ([f64::NEG_INFINITY; TILE], [f64::INFINITY; TILE]);
+        for constraint in constraints {
+            narrow::<S>(constraint, values, &scales, tilt, &mut low, &mut high);
+        }
+        let below = tails::<S>(
+            &low,
+            constraints.iter().any(|constraint| constraint.side.lower.is_finite()),
+        );
+        let above = tails::<S>(
+            &high,
+            constraints.iter().any(|constraint| constraint.side.upper.is_finite()),
+        );
+        let u = points.coordinate(first + step);
+        let (mut masses, mut shares, mut any_hard) = ([0.0; TILE], [0.0; TILE], false);
+        for k in 0..TILE {
+            let under = if low[k] > 0.0 { 1.0 - below[k] } else { below[k] };
+            let over = if high[k] < 0.0 { 1.0 - above[k] } else { above[k] };
+            let mass = if low[k] > 0.0 {
+                below[k] - above[k]
+            } else if high[k] < 0.0 {
+                above[k] - below[k]
+            } else {
+                1.0 - below[k] - above[k]
+            };
+            let is_easy = mass > S::mul_add(1e-7, below[k], SMALLEST_MASS);
+            masses[k] = if is_easy { mass } else { 0.0 };
+            any_hard |= !is_easy;
+            product[k] *= if is_easy { mass } else { 1.0 };
+            // The nearer tail's probability, negative for the upper one.
+            let (lower_share, upper_share) =
+                (S::mul_add(u[k], mass, under), S::mul_add(1.0 - u[k], mass, over));
+            shares[k] = if lower_share < upper_share { lower_share } else { -upper_share };
+        }
+        let drawn = &mut values[step].0;
+        if step + 1 < steps.len() {
+            for k in 0..TILE {
+                let quantile = lower_quantile::<S>(shares[k].abs());
+                drawn[k] = tilt + if shares[k] > 0.0 { quantile } else { -quantile };
+            }
+        }
+        for k in (0..TILE * usize::from(any_hard)).filter(|&k| masses[k] == 0.0) {
+            let ln_mass = interval::ln_mass(low[k], high[k]);
+            let is_possible = ln_mass > f64::NEG_INFINITY;
+            ln_weights[k] += if is_possible { ln_mass } else { f64::NEG_INFINITY };
+            drawn[k] = if is_possible {
+                tilt + interval::quantile(low[k], high[k], ln_mass, u[k])
+            } else {
+                0.0
+            };
+        }
+        if tilt != 0.0 {
+            for k in 0..TILE {
+                ln_weights[k] += tilt * (0.5 * tilt - drawn[k]);
+            }
+        }
+        if step % 8 == 7 || step + 1 == steps.len() {
+            for k in 0..TILE {
+                ln_weights[k] += ln_normal::<S>(product[k]);
+            }
+            product = [1.0; TILE];
+        }
+    }
+    ln_sum_exp(&mut ln_weights)
+}
+
+/// Tightens each lane's limits, measured from `tilt`, by one constraint.
+#[inline(always)]
+fn narrow<S: Simd>(
+    constraint: &Constraint,
+    values: &[Strip],
+    scales: &[Lanes; 2],
+    tilt: f64,
+    low: &mut Lanes,
+    high: &mut Lanes,
+) {
+    let offsets = Strip::combination::<S>(&constraint.weights, values);
+    let (side, inverse) = (constraint.side, 1.0 / constraint.pivot);
+    for k in 0..TILE {
+        let (from, to) = side.at(scales[0][k], scales[1][k]);
+        let (from, to) = (
+            S::mul_add(from - offsets.0[k], inverse, -tilt),
+            S::mul_add(to - offsets.0[k], inverse, -tilt),
+        );
+        low[k] = if from > low[k] { from } else { low[k] };
+        high[k] = if to < high[k] { to } else { high[k] };
+    }
+}
+
+#[inline(always)]
+fn tails<S: Simd>(limits: &Lanes, any_finite: bool) -> Lanes {
+    let mut beyond = [0.0; TILE];
+    if any_finite {
+        for (to, limit) in beyond.iter_mut().zip(limits) {
+            // Past 30 the tail is nothing beside any mass that this path accepts.
+            *to = tail::<S>(if limit.abs() < 30.0 { *limit } else { 30.0 });
+        }
+    }
+    beyond
+}

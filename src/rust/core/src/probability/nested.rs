@@ -1,0 +1,96 @@
+//! Normal probabilities in up to three dimensions by nested quadrature in logs.
+//!
+//! Slower than Plackett's method, but nothing is subtracted, so the smallest probabilities keep
+//! their relative accuracy, and the matrix may be singular. Each integrand is log-concave.
+
+use super::interval::ln_mass;
+use super::separation::Separation;
+use crate::special::elementary::largest;
+use crate::special::normal::ln_density;
+use crate::special::quadrature::{ln_integral, Batch};
+
+const TOLERANCE: f64 = 1e-11;
+
+pub(super) fn ln_probability(separation: &Separation, ln_scale: f64) -> f64 {
+    from_step(separation, 0, [0.0; 3], ln_scale)
+}
+
+fn from_step(separation: &Separation, step: usize, values: [f64; 3], ln_scale: f64) -> f64 {
+    let (mut low, mut high) = separation.interval(step, &values, ln_scale);
+    if step + 1 == separation.steps.len() || low >= high {
+        return ln_mass(low, high);
+    }
+    // Where each later limit is met, as this step's value alone varies; steep ones are near-jumps.
+    let (mut marks, mut lines) = (Vec::new(), Vec::new());
+    let mut reach: f64 = 12.0;
+    for constraint in separation.steps[step + 1..].iter().flatten() {
+        let (from, to) = constraint.interval(&values, ln_scale);
+        let slope = -constraint.weights[step] / constraint.pivot;
+        let blur = constraint.weights[step + 1..]
+            .iter()
+            .fold(constraint.pivot, |sum, &weight| sum.hypot(weight));
+        let blur = (blur / constraint.weights[step]).abs();
+        for limit in [from, to].into_iter().filter(|limit| limit.is_finite() && blur < 0.3) {
+            marks.extend([-8.0, -2.0, 2.0, 8.0].map(|multiple| -limit / slope + multiple * blur));
+        }
+        reach += 4.0 * from.max(-to).max(0.0) * (1.0 + slope.abs());
+        lines.extend((constraint.weights.len() == step + 1).then_some((from, to, slope)));
+    }
+    // Several limits on the next step cross each other: in kinks, or where nothing is left.
+    for &(from, to, slope) in &lines {
+        for &(other_from, other_to, other_slope) in &lines {
+            let (gap, closing) = (other_to - from, slope - other_slope);
+            if closing > 0.0 {
+                high = high.min(gap / closing);
+            } else if closing < 0.0 {
+                low = low.max(gap / closing);
+            }
+            marks.extend([(other_from - from) / closing, (other_to - to) / closing]);
+        }
+    }
+    let nearest = low.max(high.min(0.0));
+    let reach = (reach + 1e3 * nearest.abs()).min(1e150);
+    let integrand = |points: &[f64], out: &mut [f64]| {
+        for (to, &point) in out.iter_mut().zip(points) {
+            let mut values = values;
+            values[step] = point;
+            *to = ln_density(point) + from_step(separation, step + 1, values, ln_scale);
+        }
+    };
+    ln_concave_integral(&integrand, low.max(nearest - reach), high.min(nearest + reach), marks)
+}
+
+/// Zooms in on the mass, then integrates with breaks at those `marks` that fall within it.
+fn ln_concave_integral(ln_f: Batch, mut low: f64, mut high: f64, mut marks: Vec<f64>) -> f64 {
+    const POINTS: usize = 12;
+    const DEPTH: f64 = 34.0;
+    let mut top = f64::NEG_INFINITY;
+    while low < high {
+        let cell = (high - low) / POINTS as f64;
+        let points: [f64; POINTS] = std::array::from_fn(|k| low + (k as f64 + 0.5) * cell);
+        let mut heights = [0.0; POINTS];
+        ln_f(&points, &mut heights);
+        top = largest(&heights);
+        let matters = |&height: &f64| height >= top - DEPTH - 1e-15 * top.abs();
+        let (Some(first), Some(last)) =
+            (heights.iter().position(matters), heights.iter().rposition(matters))
+        else {
+            break;
+        };
+        let width = high - low;
+        low = if first > 0 { points[first - 1] } else { low };
+        high = points.get(last + 1).copied().unwrap_or(high);
+        if high - low >= 0.6 * width {
+            break;
+        }
+    }
+    // So far out, the integral is narrower than the rounding of its logarithm.
+    if top < -1e15 || low >= high {
+        return top;
+    }
+    marks.retain(|&mark| low < mark && mark < high);
+    marks.extend([low, high]);
+    marks.sort_by(f64::total_cmp);
+    marks.dedup();
+    ln_integral(ln_f, &marks, TOLERANCE + 1e-14 * top.abs()).0
+}

@@ -1,0 +1,161 @@
+//! Normal rectangle probabilities in few dimensions, to a small absolute error.
+//!
+//! Plackett's (1954) identity gives the derivative of the probability in a correlation as a
+//! bivariate density times a probability in two fewer dimensions. Integrating it, as one variable's
+//! correlations grow from zero to their values, reduces the dimension by two for each quadrature.
+
+use super::interval::mass;
+use crate::runner::Runner;
+use crate::special::quadrature::{gauss_legendre, ORDER};
+use crate::{Matrix, Result};
+use std::f64::consts::TAU;
+
+pub(super) const MOST_VARIABLES: usize = 11;
+
+#[derive(Clone, Copy)]
+struct Rectangle<const N: usize> {
+    count: usize,
+    limits: [(f64, f64); N],
+    correlation: [[f64; N]; N],
+}
+
+/// Whether the matrix is far enough from singular for this method.
+pub(super) fn is_suitable(correlation: &Matrix) -> bool {
+    let inverse =
+        (correlation.nrows() <= MOST_VARIABLES).then(|| correlation.clone().cholesky()).flatten();
+    inverse.is_some_and(|cholesky| cholesky.inverse().diagonal().max() < 1e7)
+}
+
+/// Rough cost, from the number of terms at the deepest level.
+pub(super) fn nanoseconds(limits: &[(f64, f64)]) -> f64 {
+    let ends = limits
+        .iter()
+        .map(|(low, high)| f64::from(low.is_finite()) + f64::from(high.is_finite()))
+        .sum::<f64>();
+    let corners = (ends / limits.len() as f64).powi(2);
+    (1..limits.len()).rev().step_by(2).map(|others| 10.0 * corners * others as f64).product::<f64>()
+        * 60.0
+}
+
+/// The probability, to about `digits` decimal places.
+pub(super) fn probability(
+    limits: &[(f64, f64)],
+    correlation: &Matrix,
+    digits: f64,
+    runner: &Runner,
+) -> Result<f64> {
+    fn sized<const N: usize>(limits: &[(f64, f64)], correlation: &Matrix) -> Rectangle<N> {
+        let mut rectangle =
+            Rectangle { count: limits.len(), limits: [(0.0, 0.0); N], correlation: [[0.0; N]; N] };
+        for (i, &limit) in limits.iter().enumerate() {
+            rectangle.limits[i] = limit;
+            (0..limits.len()).for_each(|j| rectangle.correlation[i][j] = correlation[(i, j)]);
+        }
+        rectangle
+    }
+    let value = match limits.len() {
+        ..=3 => sized::<3>(limits, correlation).probability(digits, runner),
+        _ => sized::<MOST_VARIABLES>(limits, correlation).probability(digits, runner),
+    };
+    Ok(value?.clamp(0.0, 1.0))
+}
+
+impl<const N: usize> Rectangle<N> {
+    fn probability(&mut self, digits: f64, runner: &Runner) -> Result<f64> {
+        let Some(last) = self.count.checked_sub(1) else { return Ok(1.0) };
+        let (low, high) = self.limits[last];
+        if last == 0 {
+            return Ok(mass(low, high));
+        }
+        if last > 3 {
+            runner.poll()?;
+        }
+        let mut total =
+            mass(low, high) * Self { count: last, ..*self }.probability(digits, runner)?;
+        // The integrand is analytic up to where the matrix would turn singular, so panels that
+        // shrink toward that point need a number of nodes that is known in advance.
+        let singular = 1.0 / self.multiple_correlation().clamp(1e-3, 1.0 - 1e-14);
+        let mut end = 1.0f64;
+        while end > 0.0 {
+            let start = (end - 2.0 * (singular - end)).max(0.0);
+            let ellipse = (1.0 + 2.0 * (singular - end) / (end - start)).min(4.0).acosh();
+            let order =
+                ((0.5 * digits * std::f64::consts::LN_10 / ellipse).ceil() as usize + 1).min(ORDER);
+            for &(node, weight) in gauss_legendre(order) {
+                total += weight
+                    * (end - start)
+                    * self.slope(start + node * (end - start), digits, runner)?;
+            }
+            end = start;
+        }
+        Ok(total)
+    }
+
+    /// Of the last variable with the others.
+    fn multiple_correlation(&self) -> f64 {
+        let mut rest = self.correlation;
+        for k in 0..self.count - 1 {
+            for i in k + 1..self.count {
+                let ratio = rest[i][k] / rest[k][k].max(1e-15);
+                (k + 1..=i).for_each(|j| rest[i][j] -= ratio * rest[j][k]);
+            }
+        }
+        (1.0 - rest[self.count - 1][self.count - 1]).max(0.0).sqrt()
+    }
+
+    /// The derivative of the probability, when the last variable's correlations are `t` times their
+    /// values.
+    fn slope(&self, t: f64, digits: f64, runner: &Runner) -> Result<f64> {
+        let last = self.count - 1;
+        let negligible = (digits + 3.0) * std::f64::consts::LN_10;
+        let ends = |(low, high): (f64, f64)| {
+            [(low, -1.0), (high, 1.0)].into_iter().filter(|(end, _)| end.abs() < 40.0)
+        };
+        let mut total = 0.0;
+        for partner in (0..last).filter(|&partner| self.correlation[last][partner] != 0.0) {
+            let rho = t * self.correlation[last][partner];
+            let variance = (1.0 - rho) * (1.0 + rho);
+            let factor = self.correlation[last][partner] / (TAU * variance.sqrt());
+            for (k, first_sign) in ends(self.limits[partner]) {
+                for (h, second_sign) in ends(self.limits[last]) {
+                    let exponent = 0.5 * (k * k + (h - rho * k).powi(2) / variance);
+                    if exponent < negligible {
+                        let rest = if last > 1 {
+                            self.given(t, partner, h, k).probability(digits, runner)?
+                        } else {
+                            1.0
+                        };
+                        total += first_sign * second_sign * factor * (-exponent).exp() * rest;
+                    }
+                }
+            }
+        }
+        Ok(total)
+    }
+
+    /// The other variables, standardized, given the last at `h` and `partner` at `k`.
+    fn given(&self, t: f64, partner: usize, h: f64, k: f64) -> Self {
+        let (last, r) = (self.count - 1, &self.correlation);
+        let rho = t * r[last][partner];
+        let spread = ((1.0 - rho) * (1.0 + rho)).sqrt();
+        let mut rest = Self { count: last - 1, ..*self };
+        let (mut first, mut second, mut sd) = ([0.0; N], [0.0; N], [0.0; N]);
+        let source = |i: usize| i + usize::from(i >= partner);
+        for i in 0..rest.count {
+            first[i] = r[source(i)][partner];
+            second[i] = (t * r[source(i)][last] - rho * first[i]) / spread;
+            sd[i] = (1.0 - first[i] * first[i] - second[i] * second[i]).max(1e-30).sqrt();
+            let (mean, (low, high)) =
+                (first[i] * k + second[i] * (h - rho * k) / spread, self.limits[source(i)]);
+            rest.limits[i] = ((low - mean) / sd[i], (high - mean) / sd[i]);
+            rest.correlation[i][i] = 1.0;
+            for j in 0..i {
+                let entry = (r[source(i)][source(j)] - first[i] * first[j] - second[i] * second[j])
+                    / (sd[i] * sd[j]);
+                rest.correlation[i][j] = entry.clamp(-1.0, 1.0);
+                rest.correlation[j][i] = rest.correlation[i][j];
+            }
+        }
+        rest
+    }
+}

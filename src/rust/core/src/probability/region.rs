@@ -1,0 +1,107 @@
+//! A rectangle, in standard deviations from the location.
+
+use crate::factor::column;
+use crate::Matrix;
+
+/// The limits of one variable, and its drifts.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Side {
+    pub lower: f64,
+    pub upper: f64,
+    pub ncp: f64,
+    pub skew: f64,
+}
+
+impl Side {
+    /// The limits of the standard normal part, given the scale `w` and its inverse.
+    #[inline(always)]
+    pub fn at(&self, w: f64, inverse: f64) -> (f64, f64) {
+        let drift = self.ncp + w * self.skew;
+        let shifted =
+            |limit: f64| if limit.is_infinite() { limit } else { limit * inverse - drift };
+        (shifted(self.lower), shifted(self.upper))
+    }
+
+    pub fn at_ln_scale(&self, ln_scale: f64) -> (f64, f64) {
+        let w = ln_scale.clamp(-700.0, 700.0).exp();
+        self.at(w, 1.0 / w)
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Region {
+    pub sides: Vec<Side>,
+    pub correlation: Matrix,
+    /// The rank of the matrix that this one is part of, if that is singular.
+    pub rank: Option<usize>,
+}
+
+impl Region {
+    pub fn len(&self) -> usize {
+        self.sides.len()
+    }
+
+    pub fn limits(&self, ln_scale: f64) -> Vec<(f64, f64)> {
+        let w = ln_scale.clamp(-700.0, 700.0).exp();
+        self.sides.iter().map(|side| side.at(w, 1.0 / w)).collect()
+    }
+
+    pub fn select(&self, variables: &[usize]) -> Region {
+        let count = variables.len();
+        Region {
+            sides: variables.iter().map(|&variable| self.sides[variable]).collect(),
+            correlation: Matrix::from_fn(count, count, |i, j| {
+                self.correlation[(variables[i], variables[j])]
+            }),
+            rank: self.rank,
+        }
+    }
+
+    /// The groups of variables that have no correlation with any other group.
+    pub fn blocks(&self) -> Vec<Region> {
+        let mut taken = vec![false; self.len()];
+        let mut blocks = Vec::new();
+        while let Some(first) = taken.iter().position(|&taken| !taken) {
+            taken[first] = true;
+            let (mut members, mut next) = (vec![first], 0);
+            while let Some(&member) = members.get(next) {
+                for (other, &entry) in column(&self.correlation, member).iter().enumerate() {
+                    if entry != 0.0 && !std::mem::replace(&mut taken[other], true) {
+                        members.push(other);
+                    }
+                }
+                next += 1;
+            }
+            members.sort_unstable();
+            blocks.push(self.select(&members));
+        }
+        blocks
+    }
+
+    /// Disjoint regions that make up the outside, each with the number of times it counts: in each,
+    /// one variable is the first in `order` to leave its limits.
+    pub fn exits<'a>(&'a self, order: &'a [usize]) -> impl Iterator<Item = (Region, f64)> + 'a {
+        let is_mirrored = self
+            .sides
+            .iter()
+            .all(|side| side.lower == -side.upper && side.ncp == 0.0 && side.skew == 0.0);
+        order.iter().enumerate().flat_map(move |(count, &variable)| {
+            let side = self.sides[variable];
+            let above = side.upper.is_finite().then_some(Side {
+                lower: side.upper,
+                upper: f64::INFINITY,
+                ..side
+            });
+            let below = (side.lower.is_finite() && !is_mirrored).then_some(Side {
+                lower: f64::NEG_INFINITY,
+                upper: side.lower,
+                ..side
+            });
+            above.into_iter().chain(below).map(move |exit| {
+                let mut region = self.select(&order[..=count]);
+                region.sides[count] = exit;
+                (region, if is_mirrored { 2.0 } else { 1.0 })
+            })
+        })
+    }
+}

@@ -1,0 +1,152 @@
+//! Genz's separation of variables: a Cholesky factor that turns a rectangle into nested intervals.
+//!
+//! At each step the variable with the least probability, given the expected values of those before
+//! it, goes next (Gibson, Glasbey and Elston, 1994). A variable that the earlier ones determine
+//! adds its limits to the last step on which it depends.
+
+use super::interval::{ln_mass, moments};
+use super::region::{Region, Side};
+use crate::runner::Runner;
+use crate::simd::dispatch;
+use crate::special::elementary::dot;
+use crate::Result;
+
+/// `side` limits the sum of `weights` times the earlier steps' values and `pivot` times this one's.
+#[derive(Debug, Clone)]
+pub(super) struct Constraint {
+    pub side: Side,
+    pub weights: Vec<f64>,
+    pub pivot: f64,
+}
+
+impl Constraint {
+    /// The limits that this puts on its own step.
+    pub fn interval(&self, earlier: &[f64], ln_scale: f64) -> (f64, f64) {
+        let (low, high) = self.side.at_ln_scale(ln_scale);
+        let offset = inner_product(&self.weights, earlier);
+        ((low - offset) / self.pivot, (high - offset) / self.pivot)
+    }
+}
+
+dispatch!(fn inner_product = dot(a: &[f64], b: &[f64]) -> f64);
+
+/// The constraints of each step, all with positive pivots.
+#[derive(Clone)]
+pub(super) struct Separation {
+    pub steps: Vec<Vec<Constraint>>,
+}
+
+/// A variable not yet placed.
+struct Pending {
+    variable: usize,
+    weights: Vec<f64>,
+    variance: f64,
+    offset: f64,
+}
+
+impl Separation {
+    /// Orders the variables as they stand at this scale.
+    pub fn new(region: &Region, ln_scale: f64, runner: &Runner) -> Result<Self> {
+        let limits = region.limits(ln_scale);
+        let negligible = if region.rank.is_some() { 1e-11 } else { 2e-16 };
+        let mut pending: Vec<Pending> = (0..region.len())
+            .map(|variable| Pending { variable, weights: Vec::new(), variance: 1.0, offset: 0.0 })
+            .collect();
+        let mut separation = Self { steps: Vec::new() };
+        let mut expected = Vec::new();
+        while !pending.is_empty() {
+            // In a singular matrix a small pivot would magnify rounding until it passed for rank.
+            let floor = if region.rank.is_some() {
+                1e-3 * pending.iter().fold(0.0, |most: f64, next| most.max(next.variance))
+            } else {
+                0.0
+            };
+            let score = |next: &Pending| {
+                let ((low, high), sd) = (limits[next.variable], next.variance.sqrt());
+                if next.variance < floor {
+                    f64::INFINITY
+                } else {
+                    ln_mass((low - next.offset) / sd, (high - next.offset) / sd)
+                }
+            };
+            let best = pending
+                .iter()
+                .map(score)
+                .enumerate()
+                .min_by(|a, b| a.1.total_cmp(&b.1))
+                .map_or(0, |best| best.0);
+            let chosen = pending.remove(best);
+            let pivot = chosen.variance.sqrt();
+            for other in &mut pending {
+                let weight = (region.correlation[(other.variable, chosen.variable)]
+                    - inner_product(&other.weights, &chosen.weights))
+                    / pivot;
+                other.weights.push(weight);
+                other.variance -= weight * weight;
+            }
+            separation.steps.push(vec![Constraint {
+                side: region.sides[chosen.variable],
+                weights: chosen.weights,
+                pivot,
+            }]);
+            let is_complete = Some(separation.steps.len()) == region.rank;
+            for determined in
+                pending.extract_if(.., |other| is_complete || other.variance <= negligible)
+            {
+                separation.attach(region.sides[determined.variable], determined.weights);
+            }
+            let (low, high) = separation.interval(expected.len(), &expected, ln_scale);
+            let mean = moments(low, high).0;
+            expected.push(if mean.is_finite() { mean } else { 0.0 });
+            for other in &mut pending {
+                other.offset += other.weights[expected.len() - 1] * expected[expected.len() - 1];
+            }
+            if pending.len() > 64 {
+                runner.poll()?;
+            }
+        }
+        Ok(separation)
+    }
+
+    fn attach(&mut self, side: Side, mut weights: Vec<f64>) {
+        let step = weights.iter().rposition(|weight| weight.abs() > 1e-9).unwrap_or(0);
+        let pivot = weights[step];
+        weights.truncate(step);
+        self.steps[step].push(if pivot > 0.0 {
+            Constraint { side, weights, pivot }
+        } else {
+            let side =
+                Side { lower: -side.upper, upper: -side.lower, ncp: -side.ncp, skew: -side.skew };
+            Constraint {
+                side,
+                weights: weights.iter().map(|weight| -weight).collect(),
+                pivot: -pivot,
+            }
+        });
+    }
+
+    /// The limits of a step, given the values of those before it. They may be crossed.
+    pub fn interval(&self, step: usize, earlier: &[f64], ln_scale: f64) -> (f64, f64) {
+        let each = self.steps[step].iter().map(|constraint| constraint.interval(earlier, ln_scale));
+        each.fold((f64::NEG_INFINITY, f64::INFINITY), |(low, high), next| {
+            (low.max(next.0), high.min(next.1))
+        })
+    }
+
+    /// A rough log probability, from each step's mass at the expected values of the earlier ones.
+    /// Only each step's own variable counts, so that it is never zero by accident.
+    pub fn ln_guess(&self, ln_scale: f64) -> f64 {
+        let mut expected = Vec::with_capacity(self.steps.len());
+        let mut total = 0.0;
+        for constraints in &self.steps {
+            let (low, high) = constraints[0].interval(&expected, ln_scale);
+            total += ln_mass(low, high);
+            expected.push(moments(low, high).0);
+        }
+        if total.is_nan() {
+            f64::NEG_INFINITY
+        } else {
+            total
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! Minimax exponential tilting (Botev, 2017): means for the steps of a separation that make the
+//! integrand nearly constant, however small the probability.
+//!
+//! With `L` the factor scaled to a unit diagonal and `m` each step's truncated mean, the saddle
+//! point is `m = mean(limits - (L L' - I) m)`, and the tilt is `(L - I)' m`. Any tilt leaves the
+//! estimate unbiased, so an unfinished solve costs only accuracy.
+
+use super::interval::moments;
+use super::separation::{Constraint, Separation};
+use crate::factor::{solve_definite, times_transposed};
+use crate::runner::Runner;
+use crate::{Matrix, Result};
+use nalgebra::DVector;
+
+/// A determined variable is given this much noise of its own, which makes its limits smooth.
+const SOFTENING: f64 = 0.02;
+const SMALLEST_PIVOT: f64 = 1e-3;
+
+pub(super) fn minimax(separation: &Separation, ln_scale: f64, runner: &Runner) -> Result<Vec<f64>> {
+    let steps = separation.steps.len();
+    let rows: Vec<(&Constraint, bool)> = separation
+        .steps
+        .iter()
+        .flat_map(|step| step.iter().enumerate().map(|(k, constraint)| (constraint, k == 0)))
+        .collect();
+    let scale = |&(constraint, is_own): &(&Constraint, bool)| {
+        if is_own {
+            constraint.pivot.max(SMALLEST_PIVOT)
+        } else {
+            SOFTENING
+        }
+    };
+    let lower = Matrix::from_fn(rows.len(), steps, |i, k| match rows[i] {
+        (constraint, _) if k < constraint.weights.len() => constraint.weights[k] / scale(&rows[i]),
+        (constraint, is_own) if k == constraint.weights.len() => {
+            if is_own {
+                1.0
+            } else {
+                constraint.pivot / SOFTENING
+            }
+        }
+        _ => 0.0,
+    });
+    let mut coupling = times_transposed(&lower, &lower, runner)?;
+    (0..rows.len()).for_each(|i| coupling[(i, i)] -= f64::from(rows[i].1));
+    let limits: Vec<(f64, f64)> = rows
+        .iter()
+        .map(|row| {
+            let (low, high) = row.0.side.at_ln_scale(ln_scale);
+            (low / scale(row), high / scale(row))
+        })
+        .collect();
+
+    // The equation's misfit, and each truncated variance.
+    let assess = |means: &DVector<f64>| {
+        let shifts = &coupling * means;
+        let each = limits
+            .iter()
+            .zip(&shifts)
+            .map(|(&(low, high), shift)| moments(low - shift, high - shift));
+        let (implied, variances): (Vec<f64>, Vec<f64>) = each.unzip();
+        (DVector::from_vec(implied) - means, variances)
+    };
+    let mut means = DVector::zeros(rows.len());
+    let (mut misfit, mut variances) = assess(&means);
+    for _ in 0..100 {
+        if misfit.amax() < 1e-4 {
+            break;
+        }
+        // Newton's step, rearranged into a positive definite system.
+        let grip = DVector::from_iterator(
+            rows.len(),
+            variances.iter().map(|variance| (1.0 - variance).sqrt()),
+        );
+        let system = Matrix::from_fn(rows.len(), rows.len(), |i, j| {
+            grip[i] * coupling[(i, j)] * grip[j] + f64::from(i == j) * (1.0 + 1e-10)
+        });
+        let mut correction = -(&coupling * &misfit).component_mul(&grip);
+        if !solve_definite(&system, correction.as_mut_slice(), runner)? {
+            break;
+        }
+        let step = &misfit + correction.component_mul(&grip);
+        let mut trials = (0..30)
+            .map(|halvings| &means + &step * 0.5f64.powi(halvings))
+            .map(|trial| (assess(&trial), trial));
+        let Some((assessed, trial)) = trials.find(|((next, _), _)| next.norm() < misfit.norm())
+        else {
+            break;
+        };
+        ((misfit, variances), means) = (assessed, trial);
+        runner.poll()?;
+    }
+    // A step's own limits are enforced by truncation, and need no tilt.
+    let tilt = |k: usize| {
+        (0..rows.len())
+            .filter(|&i| rows[i].0.weights.len() > k)
+            .map(|i| lower[(i, k)] * means[i])
+            .sum::<f64>()
+    };
+    Ok((0..steps).map(tilt).map(|tilt| if tilt.is_finite() { tilt } else { 0.0 }).collect())
+}
