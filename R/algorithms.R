@@ -14,8 +14,8 @@
 #'   `TVPACK()` beyond three variables, uses the lattice rule with up to 3e7 points and an `abseps`
 #'   of 1e-7; the `"msg"` attribute says if that was missed.
 #'
-#' @param maxpts Number up to 1e12: the most points at which the integrand is evaluated. At least
-#'   384 are used. A sum over the ways of leaving the rectangle takes up to four times `maxpts`,
+#' @param maxpts Number up to 1e12: the most antithetic pairs of points to evaluate; at least 192
+#'   are used. A sum over the ways of leaving the rectangle takes up to four times `maxpts`,
 #'   and a probability not yet known to 1% of itself up to 32 times.
 #' @param abseps,releps Numbers: the computation stops once the error is below `abseps`, or below
 #'   `releps` times the probability. With `complement` or `log.p`, that is the smaller of the
@@ -64,11 +64,14 @@ TVPACK <- function(abseps = 1e-6) {
 }
 
 #' What Rust needs to know of an algorithm: points, two tolerances, digits and a seed
-#' @param algorithm,seed Any objects: the user's arguments.
+#' @param algorithm,seed Any objects: the user's arguments; NULL for the defaults.
 #' @param ... Arguments of `GenzBretz()`, which then replace `algorithm`.
 #' @noRd
 accuracy_settings <- function(algorithm, seed, ...) {
   seed <- if (is.null(seed)) 2^32 else check_count(seed, "seed", -.Machine$integer.max)
+  if (is.null(algorithm) && ...length() == 0L) {
+    return(c(25000, 0.001, 0, 0, seed))
+  }
   if (...length() > 0L) {
     from_dots <- function(maxpts = 25000, abseps = 0.001, releps = 0, ...) {
       check_no_dots(...)

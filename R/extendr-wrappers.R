@@ -68,6 +68,14 @@ rs_quantile <- function(probabilities, tail, law, location, sigma, ncp, settings
   .Call(wrap__rs_quantile, probabilities, tail, law, location, sigma, ncp, settings, tolerance)
 }
 
+rs_quick_draw <- function(n, mean, sigma) {
+  .Call(wrap__rs_quick_draw, n, mean, sigma)
+}
+
+rs_quick_density <- function(x, mean, sigma, log) {
+  .Call(wrap__rs_quick_density, x, mean, sigma, log)
+}
+
 rs_draw_as_peer <- function(n, mean, sigma, method, tol, check_symmetry, by_row, empirical,
     normals, df, shift) {
   .Call(wrap__rs_draw_as_peer, n, mean, sigma, method, tol, check_symmetry, by_row, empirical,

@@ -40,7 +40,8 @@ factor_correlation <- function(sd, corr, method, tol) {
 #' @param corr Square double matrix.
 #' @noRd
 check_correlation <- function(corr) {
-  if (anyNA(corr) || max(abs(range(corr))) > 1 + 1e-7 || min(diag(corr)) < 1 - 1e-7) {
+  diagonal <- seq.int(1, length(corr), nrow(corr) + 1)
+  if (anyNA(corr) || max(corr, -min(corr)) > 1 + 1e-7 || min(corr[diagonal]) < 1 - 1e-7) {
     wrong <- is.na(corr) | abs(corr) > 1 + 1e-7 | row(corr) == col(corr) & corr < 1 - 1e-7
     at <- which(wrong, arr.ind = TRUE)[1L, , drop = FALSE]
     abort(

@@ -96,6 +96,11 @@ as_square <- function(value, name) {
   if (length(size) != 2L || size[[1L]] != size[[2L]] || size[[1L]] == 0L) {
     abort_value(name, "a square matrix", value)
   }
+  if (size[[1L]] > most_variables) {
+    abort(
+      "argument", "`%s` has %d variables, but the limit is %d.", name, size[[1L]], most_variables
+    )
+  }
   if (!is.double(value)) storage.mode(value) <- "double"
   value
 }
@@ -184,7 +189,7 @@ centre_size <- function(value, name) {
   check_count(if (is_flat(value)) length(value) else ncol(value), name, 1, most_variables)
 }
 
-most_variables <- 30000
+most_variables <- 10000
 
 #' @param name String: an argument.
 #' @param p Integer: its size.

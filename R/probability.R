@@ -38,7 +38,7 @@ pmvnorm <- function(lower = -Inf, upper = Inf, mean = rep(0, length(lower)), cor
                     sigma = NULL, algorithm = GenzBretz(), keepAttr = TRUE, seed = NULL, ...,
                     log.p = FALSE, complement = FALSE) {
   box <- as_rectangles(lower, upper, if (missing(mean)) 0 else mean, "mean", corr, sigma)
-  settings <- accuracy_settings(algorithm, seed, ...)
+  settings <- accuracy_settings(if (!missing(algorithm)) algorithm, seed, ...)
   probability_of(box, Inf, settings, log.p, complement, keepAttr)
 }
 
@@ -49,7 +49,7 @@ pmvt <- function(lower = -Inf, upper = Inf, delta = rep(0, length(lower)), df = 
                  keepAttr = TRUE, seed = NULL, ..., log.p = FALSE, complement = FALSE) {
   box <- as_rectangles(lower, upper, if (missing(delta)) 0 else delta, "delta", corr, sigma)
   df <- check_df(df, zero_is_normal = TRUE)
-  settings <- accuracy_settings(algorithm, seed, ...)
+  settings <- accuracy_settings(if (!missing(algorithm)) algorithm, seed, ...)
   probability_of(with_t_type(box, df, type), df, settings, log.p, complement, keepAttr)
 }
 
@@ -73,28 +73,39 @@ pscalemix <- function(lower, upper, mixing, location, sigma, ncp = 0, skew = 0,
 #' @noRd
 as_rectangles <- function(lower, upper, location, location_name, corr, sigma) {
   box <- as_dependence(corr, sigma)
-  parts <- list(
-    as_numbers(lower, "lower"), as_numbers(upper, "upper"),
-    check_finite(as_numbers(location, location_name), location_name)
+  size <- dim(box$sigma)[1L]
+  lower <- as_limits(lower, "lower", size)
+  upper <- as_limits(upper, "upper", size)
+  location <- check_finite(as_limits(location, location_name, size), location_name)
+  width <- function(part) if (is.matrix(part)) ncol(part) else length(part)
+  p <- size %||% check_count(
+    max(width(lower), width(upper), width(location), 1), "length(upper)", 1, most_variables
   )
-  size <- nrow(box$sigma)
-  for (k in 1:3) {
-    # One column is a vector, unless the matrix says that there is one variable.
-    if (is_flat(parts[[k]]) && !identical(size, 1L)) parts[[k]] <- flatten(parts[[k]])
-  }
-  widths <- vapply(parts, function(part) if (is.matrix(part)) ncol(part) else length(part), 0)
-  p <- size %||% check_count(max(widths, 1), "length(upper)", 1, most_variables)
-  box$sigma <- box$sigma %||% diag(p)
-  cases <- unlist(lapply(parts, function(part) if (is.matrix(part)) nrow(part)))
-  n <- if (all(cases == 1L)) 1L else cases[cases != 1L][[1L]]
-  box$lower <- recycle_limits(parts[[1L]], "lower", n, p, box$name)
-  box$upper <- recycle_limits(parts[[2L]], "upper", n, p, box$name)
+  if (is.null(size)) box$sigma <- diag(p)
+  n <- c(dim(lower)[1L], dim(upper)[1L], dim(location)[1L], 1L)[[1L]]
+  box$lower <- recycle_limits(lower, "lower", n, p, box$name)
+  box$upper <- recycle_limits(upper, "upper", n, p, box$name)
   check_order(box$lower, box$upper)
-  rows <- if (is_flat(parts[[3L]]) && (p > 1L || length(parts[[3L]]) == 1L)) 1L else n
-  box$location <- recycle_limits(parts[[3L]], location_name, rows, p, box$name)
+  rows <- if (is.matrix(location)) n else 1L
+  box$location <- recycle_limits(location, location_name, rows, p, box$name)
   if (rows == 1L) dim(box$location) <- NULL
   box$ncp <- box$skew <- numeric(p)
   box
+}
+
+#' Limits as a vector, or as a matrix only if they are for several rectangles
+#' @param value Any object: the argument's value.
+#' @param name String: the argument.
+#' @param p Integer: the number of variables; or NULL if that is not yet known.
+#' @noRd
+as_limits <- function(value, name, p) {
+  value <- as_numbers(value, name)
+  if (anyNA(value)) {
+    abort("argument", "`%s` must not have NA or NaN.", name)
+  }
+  # One column is a vector, unless there is only one variable.
+  is_vector <- !is.matrix(value) || nrow(value) == 1L || ncol(value) == 1L && !identical(p, 1L)
+  if (is_vector) as.double(value) else value
 }
 
 #' The matrix of a probability, and the argument that it came from
@@ -107,7 +118,8 @@ as_dependence <- function(corr, sigma) {
   if (!is.null(sigma)) {
     warn("ignored", "Both `corr` and `sigma` are given; `sigma` is ignored.")
   }
-  corr <- check_correlation(as.matrix(as_sigma(corr, "corr")))
+  corr <- as_sigma(corr, "corr")
+  corr <- check_correlation(if (is.list(corr)) corr$sigma else corr)
   # Scripts for mvtnorm often fill the lower triangle alone, which is all that it reads.
   if (nrow(corr) > 1L && corr[1L, 2L] == 0 && all(corr[upper.tri(corr)] == 0)) {
     corr <- corr + t(corr) - diag(diag(corr))
@@ -121,16 +133,13 @@ as_dependence <- function(corr, sigma) {
 #' @param n,p Integers.
 #' @noRd
 recycle_limits <- function(value, name, n, p, sized_by) {
-  if (anyNA(value)) {
-    abort("argument", "`%s` must not have NA or NaN.", name)
-  }
-  if (!is.matrix(value) || length(value) == 1L) {
+  if (!is.matrix(value)) {
     if (length(value) == 0L || p %% length(value) != 0L) {
       abort(
         "argument", "`%s` has length %.0f, but %s.", name, length(value), square_size(sized_by, p)
       )
     }
-    return(matrix(rep(rep_len(as.double(value), p), each = n), n, p))
+    return(`dim<-`(rep(rep_len(value, p), each = n), c(n, p)))
   }
   if (nrow(value) != n || ncol(value) != p) {
     abort_value(name, sprintf("a vector or a %d x %d matrix", n, p), value)
@@ -190,8 +199,12 @@ probability_of <- function(box, law, settings, log, complement, keep) {
     message[] <- if (is.finite(law)) "univariate: using pt" else "univariate: using pnorm"
     value <- as_base_r(value, box, law, log, complement)
   }
-  names(value) <- rownames(box$upper) %||% rownames(box$lower)
-  if (keep) structure(value, error = error, msg = message) else value
+  names(value) <- dimnames(box$upper)[[1L]] %||% dimnames(box$lower)[[1L]]
+  if (keep) {
+    attr(value, "error") <- error
+    attr(value, "msg") <- message
+  }
+  value
 }
 
 #' One-sided probabilities of one variable exactly as `pnorm()` and `pt()` give them, since scripts

@@ -36,7 +36,8 @@
 #' @param ncp Numeric vector, or one number for all variables: the non-centrality.
 #' @param skew Numeric vector, or one number for all variables.
 #' @param method String: see Methods.
-#' @param nodes Whole number: the values of \eqn{W} for each row; by default 32 for `"shift"`,
+#' @param nodes Whole number up to 1e6: the values of \eqn{W} for each row; by default 32 for
+#'   `"shift"`,
 #'   else 500.
 #' @param se Logical: whether to add standard errors.
 #' @return `rscalemix()` returns an n x p matrix; raising `n` leaves the earlier rows as they were.
@@ -117,6 +118,6 @@ mixture_plan <- function(law, method, nodes) {
   method <- check_choice(method, "method", c("auto", "exact", random_methods, "integrate"))
   if (method != "mc") check_tabulated(law, sprintf("`method = \"%s\"`", method))
   density_plan(
-    method, check_count(nodes %||% if (method == "shift") 32L else 500L, "nodes", 1, 1e7)
+    method, check_count(nodes %||% if (method == "shift") 32L else 500L, "nodes", 1, 1e6)
   )
 }

@@ -13,8 +13,8 @@ Miwa(steps = 128, checkCorr = TRUE, maxval = 1000)
 TVPACK(abseps = 1e-06)
 }
 \arguments{
-\item{maxpts}{Number up to 1e12: the most points at which the integrand is evaluated. At least
-384 are used. A sum over the ways of leaving the rectangle takes up to four times \code{maxpts},
+\item{maxpts}{Number up to 1e12: the most antithetic pairs of points to evaluate; at least 192
+are used. A sum over the ways of leaving the rectangle takes up to four times \code{maxpts},
 and a probability not yet known to 1\% of itself up to 32 times.}
 
 \item{abseps, releps}{Numbers: the computation stops once the error is below \code{abseps}, or below

@@ -32,7 +32,8 @@ loglik_scalemix(
 
 \item{method}{String: any method of \code{\link[=dscalemix]{dscalemix()}}.}
 
-\item{nodes}{Whole number: the values of \eqn{W} for each row; by default 32 for \code{"shift"},
+\item{nodes}{Whole number up to 1e6: the values of \eqn{W} for each row; by default 32 for
+\code{"shift"},
 else 500.}
 
 \item{u}{Numeric vector of standard normals, or \code{NULL} to draw afresh. \code{"shift"} needs one for

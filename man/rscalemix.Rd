@@ -39,7 +39,8 @@ with an infinite value has density zero.}
 
 \item{method}{String: see Methods.}
 
-\item{nodes}{Whole number: the values of \eqn{W} for each row; by default 32 for \code{"shift"},
+\item{nodes}{Whole number up to 1e6: the values of \eqn{W} for each row; by default 32 for
+\code{"shift"},
 else 500.}
 
 \item{log}{Logical: whether to return the logarithm of the density.}

@@ -126,9 +126,10 @@ int scalemix_variates(int kind, double df, double *out, size_t count) {
 
 static SEXP read_seed(void *unused) {
     (void) unused;
-    /* The round trip creates a missing seed and repairs a damaged one, as rnorm() would. */
-    GetRNGstate();
-    PutRNGstate();
+    if (!R_existsVarInFrame(R_GlobalEnv, R_SeedsSymbol)) {
+        GetRNGstate();
+        PutRNGstate();
+    }
     return Rf_eval(R_SeedsSymbol, R_GlobalEnv);
 }
 

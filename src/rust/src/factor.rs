@@ -56,6 +56,12 @@ pub fn factor_and_root(
         return Ok((factor_of(sigma, Symmetry::Check, shop)?, to_matrix(&field(sigma, "root")?)?));
     }
     let sigma = covariance(sigma, symmetry_for(method, check_symmetry))?;
+    if let Some(pivoted) =
+        (method == "pivoted").then(|| Factor::pivoted(&sigma, shop)).transpose()?.flatten()
+    {
+        let root = pivoted.thin_root();
+        return Ok((pivoted, root));
+    }
     let factor = Factor::new(&sigma, tol, shop)?;
     let root = factor.root(parse(method, factor.is_singular())?, &sigma, shop)?;
     Ok((factor, root))

@@ -8,6 +8,7 @@ mod density;
 mod factor;
 mod law;
 mod probability;
+mod quick;
 mod r_api;
 mod sample;
 mod seal;
@@ -22,6 +23,7 @@ extendr_module! {
     use factor;
     use law;
     use probability;
+    use quick;
     use sample;
     use seal;
     use session;

@@ -16,14 +16,13 @@ use scalemix_core::{Matrix, Result};
 
 /// Fills `out` with standard normals, from `given` or else from R's stream.
 fn fill_normals(
-    given: &Robj,
+    given: Option<&[f64]>,
     by_row: bool,
     n: usize,
     runner: &Runner,
     out: &mut [f64],
 ) -> Result<()> {
-    if !given.is_null() {
-        let mut left = reals(given)?;
+    if let Some(mut left) = given {
         intact(left.len() == out.len())?;
         let take = |chunk: &mut [f64]| {
             let (now, later) = left.split_at(chunk.len());
@@ -53,6 +52,25 @@ fn fill_normals(
     }
 }
 
+/// Draws from `given` normals, or else from R's stream.
+pub fn draw_from_r(
+    sample: &Sample,
+    by_row: bool,
+    given: Option<&[f64]>,
+    runner: &Runner,
+    out: &mut [f64],
+) -> Result<()> {
+    if sample.n == 0 {
+        return Ok(());
+    }
+    if let Some(mut stream) = if by_row && given.is_none() { RTwister::read()? } else { None } {
+        sample.draw(Normals::Twister(&mut stream.twister), runner, out)?;
+        return stream.write();
+    }
+    fill_normals(given, by_row, sample.n, runner, out)?;
+    sample.draw(Normals::InPlace, runner, out)
+}
+
 /// Normal draws from R's own stream; with a finite `df`, divided into t draws and moved by `shift`.
 #[extendr]
 fn rs_draw_as_peer(
@@ -70,6 +88,7 @@ fn rs_draw_as_peer(
 ) -> Robj {
     run(|shop| {
         let (factor, root) = factor_and_root(&sigma, method, tol, check_symmetry, shop)?;
+        let normals = (!normals.is_null()).then(|| reals(&normals)).transpose()?;
         let (n, p, runner) = (n as usize, root.nrows(), shop.runner);
         if empirical {
             let moments = Moments {
@@ -81,26 +100,15 @@ fn rs_draw_as_peer(
             intact(moments.mean.len() == p)?;
             moments.check_rows(n)?;
             return filled(n, Some(p), |out| {
-                fill_normals(&normals, by_row, n, runner, out)?;
+                fill_normals(normals, by_row, n, runner, out)?;
                 moments.impose(n, shop, out)
             });
         }
         let sample =
             Sample { n, root: &root, centre: Centre::new(reals(&mean)?, n, p)?, mixture: None };
         filled(n, Some(p), |out| {
-            if n == 0 {
-                return Ok(());
-            }
-            if let Some(mut stream) =
-                if by_row && normals.is_null() { RTwister::read()? } else { None }
-            {
-                sample.draw(Normals::Twister(&mut stream.twister), runner, out)?;
-                stream.write()?;
-            } else {
-                fill_normals(&normals, by_row, n, runner, out)?;
-                sample.draw(Normals::InPlace, runner, out)?;
-            }
-            if df.is_infinite() {
+            draw_from_r(&sample, by_row, normals, runner, out)?;
+            if df.is_infinite() || n == 0 {
                 return Ok(());
             }
             let shift = Centre::new(reals(&shift)?, n, p)?;

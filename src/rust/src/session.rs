@@ -72,8 +72,8 @@ pub fn run(body: impl FnOnce(&Workshop) -> Result<Robj>) -> Robj {
     if !select_path() {
         return failure("simd", &[]);
     }
-    let runner = Runner::new(threads, &r_api::interrupted);
-    let shop = Workshop { runner: &runner, lapack: &RLapack };
+    let runner = Runner::new(threads, &r_api::interrupted).with_placement(r_api::PLACEMENT);
+    let shop = Workshop { runner: &runner, lapack: &RLapack(&runner) };
     match catch_unwind(AssertUnwindSafe(|| body(&shop))) {
         Ok(outcome) => outcome.unwrap_or_else(describe),
         Err(_) => failure("internal", &[]),

@@ -12,25 +12,38 @@ use std::time::{Duration, Instant};
 const NANOSECONDS_PER_THREAD: f64 = 300_000.0;
 const POLL_INTERVAL: Duration = Duration::from_millis(25);
 
+/// The host's way of getting a new thread off its parent's processor.
+#[derive(Clone, Copy)]
+pub struct Placement {
+    pub processor: fn() -> i32,
+    pub leave: fn(i32),
+}
+
 pub struct Runner<'a> {
     threads: usize,
     interrupted: &'a dyn Fn() -> bool,
     last_poll: Cell<Option<Instant>>,
+    placement: Placement,
 }
 
 impl<'a> Runner<'a> {
     /// `interrupted` is only ever called on the thread that owns the runner.
     pub fn new(threads: usize, interrupted: &'a dyn Fn() -> bool) -> Self {
-        Self { threads: threads.max(1), interrupted, last_poll: Cell::new(None) }
+        Self {
+            threads: threads.max(1),
+            interrupted,
+            last_poll: Cell::new(None),
+            placement: Placement { processor: || 0, leave: |_| () },
+        }
+    }
+
+    pub fn with_placement(self, placement: Placement) -> Self {
+        Self { placement, ..self }
     }
 
     /// A runner that nothing interrupts.
     pub fn with_threads(threads: usize) -> Runner<'static> {
         Runner::new(threads, &|| false)
-    }
-
-    pub fn threads(&self) -> usize {
-        self.threads
     }
 
     /// Fails if the user has asked to stop. Cheap enough to call every few microseconds.
@@ -72,11 +85,17 @@ impl<'a> Runner<'a> {
         if threads <= 1 {
             return drain(&|| self.poll());
         }
+        let (parent, leave) = ((self.placement.processor)(), self.placement.leave);
         std::thread::scope(|scope| {
             for _ in 1..threads {
                 // If the system refuses a thread, the others do its share.
-                let _ = std::thread::Builder::new().spawn_scoped(scope, || drain(&|| Ok(())));
+                let _ = std::thread::Builder::new().spawn_scoped(scope, || {
+                    leave(parent);
+                    drain(&|| Ok(()))
+                });
             }
+            // A thread that was queued behind this one gets its chance to move.
+            std::thread::yield_now();
             drain(&|| self.poll())
         })
     }

@@ -61,7 +61,7 @@ pub struct RTwister {
 }
 
 impl RTwister {
-    /// `None` under any other `RNGkind()`.
+    /// `None` under any other `RNGkind()`, or for a seed that R would have to repair.
     pub fn read() -> Result<Option<Self>> {
         /// The last digits of the seed's first element: inversion (4), Mersenne-Twister (03).
         const DEFAULT_KINDS: i32 = 403;
@@ -71,7 +71,7 @@ impl RTwister {
             unless_jumped(c_int::from(seed.is_null()))?;
             Robj::from_sexp(seed)
         };
-        Ok(match *integers(&seed)? {
+        Ok(match *integers(&seed).unwrap_or(&[]) {
             [kinds, used, ref words @ ..]
                 if kinds % 10_000 == DEFAULT_KINDS && words.len() == STATE_WORDS =>
             {

@@ -1,8 +1,11 @@
 //! The LAPACK that R itself uses. Trailing arguments are Fortran's hidden string lengths.
 
 use scalemix_core::factor::{Eigen, Lapack};
-use scalemix_core::Matrix;
+use scalemix_core::runner::Runner;
+use scalemix_core::{Error, Matrix, Result};
 use std::ffi::c_int;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
 
 #[rustfmt::skip]
 extern "C" {
@@ -21,7 +24,59 @@ extern "C" {
         rank: &mut c_int, tolerance: &f64, work: *mut f64, info: &mut c_int, _: usize);
 }
 
-pub struct RLapack;
+/// Runs large problems on a thread of their own, since LAPACK cannot be interrupted. After an
+/// interrupt that thread is left to finish by itself, and its result is dropped.
+pub struct RLapack<'a>(pub &'a Runner<'a>);
+
+impl RLapack<'_> {
+    fn patiently<T: Send + 'static>(
+        &self,
+        input: &Matrix,
+        routine: fn(Matrix) -> Option<T>,
+    ) -> Result<Option<T>> {
+        /// Smaller problems end within a second even on the reference BLAS.
+        const LARGEST_DIRECT: usize = 500;
+        if input.ncols() <= LARGEST_DIRECT {
+            return Ok(routine(input.clone()));
+        }
+        let (sender, receiver) = mpsc::channel();
+        let copy = input.clone();
+        // LAPACK's own stack needs can exceed Rust's default.
+        let worker = std::thread::Builder::new()
+            .stack_size(16 << 20)
+            .spawn(move || sender.send(routine(copy)).is_ok());
+        let Ok(worker) = worker else { return Ok(routine(input.clone())) };
+        loop {
+            match receiver.recv_timeout(Duration::from_millis(30)) {
+                Err(RecvTimeoutError::Timeout) => self.0.poll()?,
+                outcome => {
+                    return worker
+                        .join()
+                        .map(|_| outcome.ok().flatten())
+                        .map_err(|_| Error::NoConvergence)
+                }
+            }
+        }
+    }
+}
+
+impl Lapack for RLapack<'_> {
+    fn eigen_as_r(&self, symmetric: &Matrix) -> Result<Option<Eigen>> {
+        self.patiently(symmetric, eigen_as_r)
+    }
+
+    fn eigen(&self, symmetric: &Matrix) -> Result<Option<Eigen>> {
+        self.patiently(symmetric, eigen)
+    }
+
+    fn right_singular_vectors(&self, tall: &Matrix) -> Result<Option<Matrix>> {
+        self.patiently(tall, right_singular_vectors)
+    }
+
+    fn pivoted_cholesky(&self, symmetric: &Matrix) -> Result<Option<(Matrix, Vec<usize>)>> {
+        self.patiently(symmetric, pivoted_cholesky)
+    }
+}
 
 /// Calls `routine(work, lwork, iwork, liwork)` to ask how much workspace it wants, then in earnest.
 fn with_workspace(
@@ -34,73 +89,70 @@ fn with_workspace(
     (routine(work.as_mut_ptr(), reals as c_int, iwork.as_mut_ptr(), integers) == 0).then_some(())
 }
 
-// SAFETY (each call): every array has the size that LAPACK documents for these arguments.
-impl Lapack for RLapack {
-    fn eigen_as_r(&self, symmetric: &Matrix) -> Option<Eigen> {
-        let p = symmetric.nrows();
-        let (n, mut a) = (p as c_int, symmetric.clone());
-        let (mut values, mut vectors, mut support) =
-            (vec![0.0; p], Matrix::zeros(p, p), vec![0; 2 * p]);
-        with_workspace(|work, lwork, iwork, liwork| {
-            let (mut found, mut info) = (0, 0);
-            #[rustfmt::skip]
-            unsafe {
-                dsyevr_(&b'V', &b'A', &b'L', &n, a.as_mut_ptr(), &n, &0.0, &0.0, &0, &0, &0.0,
-                    &mut found, values.as_mut_ptr(), vectors.as_mut_ptr(), &n, support.as_mut_ptr(),
-                    work, &lwork, iwork, &liwork, &mut info, 1, 1, 1)
-            };
-            info
-        })?;
-        Some(Eigen::sorted(&values, &vectors))
-    }
+// SAFETY (each call below): every array has the size that LAPACK documents for these arguments.
 
-    fn eigen(&self, symmetric: &Matrix) -> Option<Eigen> {
-        let (n, mut a, mut values) =
-            (symmetric.nrows() as c_int, symmetric.clone(), vec![0.0; symmetric.nrows()]);
-        with_workspace(|work, lwork, iwork, liwork| {
-            let mut info = 0;
-            #[rustfmt::skip]
-            unsafe {
-                dsyevd_(&b'V', &b'L', &n, a.as_mut_ptr(), &n, values.as_mut_ptr(),
-                    work, &lwork, iwork, &liwork, &mut info, 1, 1)
-            };
-            info
-        })?;
-        Some(Eigen::sorted(&values, &a))
-    }
-
-    fn right_singular_vectors(&self, mut tall: Matrix) -> Option<Matrix> {
-        let (rows, p) = tall.shape();
-        let (m, n) = (rows as c_int, p as c_int);
-        (rows >= p).then_some(())?;
-        let (mut values, mut u, mut vt, mut iwork) =
-            (vec![0.0; p], vec![0.0; rows * p], Matrix::zeros(p, p), vec![0; 8 * p]);
-        with_workspace(|work, lwork, _, _| {
-            let mut info = 0;
-            #[rustfmt::skip]
-            unsafe {
-                dgesdd_(&b'S', &m, &n, tall.as_mut_ptr(), &m, values.as_mut_ptr(), u.as_mut_ptr(), &m,
-                    vt.as_mut_ptr(), &n, work, &lwork, iwork.as_mut_ptr(), &mut info, 1)
-            };
-            info
-        })?;
-        Some(vt)
-    }
-
-    fn pivoted_cholesky(&self, symmetric: &Matrix) -> Option<(Matrix, Vec<usize>)> {
-        let p = symmetric.nrows();
-        let (n, mut a) = (p as c_int, symmetric.clone());
-        let (mut pivot, mut work, mut rank, mut info) = (vec![0; p], vec![0.0; 2 * p], 0, 0);
-        // A zero tolerance carries on to the smallest variances, with the same pivots as R's.
+fn eigen_as_r(mut a: Matrix) -> Option<Eigen> {
+    let p = a.nrows();
+    let n = p as c_int;
+    let (mut values, mut vectors, mut support) =
+        (vec![0.0; p], Matrix::zeros(p, p), vec![0; 2 * p]);
+    with_workspace(|work, lwork, iwork, liwork| {
+        let (mut found, mut info) = (0, 0);
         #[rustfmt::skip]
         unsafe {
-            dpstrf_(&b'U', &n, a.as_mut_ptr(), &n, pivot.as_mut_ptr(), &mut rank, &0.0,
-                work.as_mut_ptr(), &mut info, 1)
+            dsyevr_(&b'V', &b'A', &b'L', &n, a.as_mut_ptr(), &n, &0.0, &0.0, &0, &0, &0.0,
+                &mut found, values.as_mut_ptr(), vectors.as_mut_ptr(), &n, support.as_mut_ptr(),
+                work, &lwork, iwork, &liwork, &mut info, 1, 1, 1)
         };
-        let order = pivot
-            .iter()
-            .map(|&variable| usize::try_from(variable - 1).ok())
-            .collect::<Option<_>>()?;
-        (info >= 0).then(|| (a.resize_vertically(rank as usize, 0.0), order))
-    }
+        info
+    })?;
+    Some(Eigen::sorted(&values, &vectors))
+}
+
+fn eigen(mut a: Matrix) -> Option<Eigen> {
+    let (n, mut values) = (a.nrows() as c_int, vec![0.0; a.nrows()]);
+    with_workspace(|work, lwork, iwork, liwork| {
+        let mut info = 0;
+        #[rustfmt::skip]
+        unsafe {
+            dsyevd_(&b'V', &b'L', &n, a.as_mut_ptr(), &n, values.as_mut_ptr(),
+                work, &lwork, iwork, &liwork, &mut info, 1, 1)
+        };
+        info
+    })?;
+    Some(Eigen::sorted(&values, &a))
+}
+
+fn right_singular_vectors(mut tall: Matrix) -> Option<Matrix> {
+    let (rows, p) = tall.shape();
+    let (m, n) = (rows as c_int, p as c_int);
+    (rows >= p).then_some(())?;
+    let (mut values, mut u, mut vt, mut iwork) =
+        (vec![0.0; p], vec![0.0; rows * p], Matrix::zeros(p, p), vec![0; 8 * p]);
+    with_workspace(|work, lwork, _, _| {
+        let mut info = 0;
+        #[rustfmt::skip]
+        unsafe {
+            dgesdd_(&b'S', &m, &n, tall.as_mut_ptr(), &m, values.as_mut_ptr(), u.as_mut_ptr(), &m,
+                vt.as_mut_ptr(), &n, work, &lwork, iwork.as_mut_ptr(), &mut info, 1)
+        };
+        info
+    })?;
+    Some(vt)
+}
+
+fn pivoted_cholesky(mut a: Matrix) -> Option<(Matrix, Vec<usize>)> {
+    let p = a.nrows();
+    let n = p as c_int;
+    let (mut pivot, mut work, mut rank, mut info) = (vec![0; p], vec![0.0; 2 * p], 0, 0);
+    // A zero tolerance carries on to the smallest variances, with the same pivots as R's.
+    #[rustfmt::skip]
+    unsafe {
+        dpstrf_(&b'U', &n, a.as_mut_ptr(), &n, pivot.as_mut_ptr(), &mut rank, &0.0,
+            work.as_mut_ptr(), &mut info, 1)
+    };
+    let order =
+        pivot.iter().map(|&variable| usize::try_from(variable - 1).ok()).collect::<Option<_>>()?;
+    (info >= 0)
+        .then(|| (if rank == n { a } else { a.resize_vertically(rank as usize, 0.0) }, order))
 }

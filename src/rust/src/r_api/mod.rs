@@ -1,6 +1,6 @@
 //! Everything unsafe about R: its memory, its generator and its LAPACK.
 //!
-//! All of it runs on R's thread only. Calls that may jump go through `shield.c`.
+//! Unless noted, it runs on R's thread only. Calls that may jump go through `shield.c`.
 #![allow(improper_ctypes, reason = "a SEXP is only ever an opaque pointer")]
 
 mod generator;
@@ -13,6 +13,7 @@ use extendr_api::prelude::*;
 use extendr_api::SEXP;
 use scalemix_core::error::intact;
 use scalemix_core::rows::{Rows, Values};
+use scalemix_core::runner::Placement;
 use scalemix_core::{Error, Matrix, Result};
 use std::ffi::{c_char, c_int, CStr};
 
@@ -21,14 +22,30 @@ extern "C" {
     fn scalemix_interrupted() -> c_int;
     fn scalemix_call(function: SEXP, argument: SEXP) -> SEXP;
     fn scalemix_resume() -> !;
+    fn scalemix_processor() -> c_int;
+    fn scalemix_leave_processor(processor: c_int);
     fn REAL(vector: SEXP) -> *mut f64;
     fn REAL_RO(vector: SEXP) -> *const f64;
     fn INTEGER_RO(vector: SEXP) -> *const i32;
     fn Rf_nrows(matrix: SEXP) -> c_int;
+    fn Rf_getAttrib(object: SEXP, name: SEXP) -> SEXP;
+    fn Rf_xlength(object: SEXP) -> isize;
+    fn VECTOR_ELT(list: SEXP, index: isize) -> SEXP;
+    fn STRING_ELT(strings: SEXP, index: isize) -> SEXP;
     fn Rf_install(name: *const c_char) -> SEXP;
     fn Rf_GetOption1(name: SEXP) -> SEXP;
     static R_NilValue: SEXP;
+    static R_NamesSymbol: SEXP;
+    static R_DimNamesSymbol: SEXP;
+    static R_DimSymbol: SEXP;
+    static R_ClassSymbol: SEXP;
 }
+
+// SAFETY (both): plain system calls that touch nothing of R's, so any thread may make them.
+pub const PLACEMENT: Placement = Placement {
+    processor: || unsafe { scalemix_processor() },
+    leave: |processor| unsafe { scalemix_leave_processor(processor) },
+};
 
 pub fn interrupted() -> bool {
     // SAFETY: the shield holds back any jump.
@@ -83,11 +100,69 @@ pub fn rows(x: &Robj, p: usize) -> Result<Rows<'_>> {
     Rows::new(values, x.len() / p.max(1), p)
 }
 
+/// The layout of a double vector or matrix that has no class.
+pub struct Plain {
+    /// A vector is one row.
+    pub rows: usize,
+    pub columns: usize,
+    pub is_matrix: bool,
+    pub has_row_names: bool,
+    /// Valid while the object is.
+    variable_names: SEXP,
+}
+
+impl Plain {
+    pub fn of(object: &Robj) -> Option<Self> {
+        // SAFETY: each attribute belongs to the protected object, and has the type and length that
+        // R enforces for it.
+        unsafe {
+            let attribute = |name: SEXP| {
+                Some(Rf_getAttrib(object.get(), name)).filter(|&value| value != R_NilValue)
+            };
+            (object.is_real() && attribute(R_ClassSymbol).is_none()).then_some(())?;
+            let Some(dim) = attribute(R_DimSymbol) else {
+                let variable_names = attribute(R_NamesSymbol).unwrap_or(R_NilValue);
+                return Some(Self {
+                    rows: 1,
+                    columns: object.len(),
+                    is_matrix: false,
+                    has_row_names: false,
+                    variable_names,
+                });
+            };
+            (Rf_xlength(dim) == 2).then_some(())?;
+            let names = |side: isize| {
+                attribute(R_DimNamesSymbol).map_or(R_NilValue, |both| VECTOR_ELT(both, side))
+            };
+            let [rows, columns] = [0, 1].map(|side| *INTEGER_RO(dim).add(side) as usize);
+            Some(Self {
+                rows,
+                columns,
+                is_matrix: true,
+                has_row_names: names(0) != R_NilValue,
+                variable_names: names(1),
+            })
+        }
+    }
+
+    /// Whether the two name their variables alike, or one of them not at all.
+    pub fn agrees_with(&self, other: &Self) -> bool {
+        let (a, b) = (self.variable_names, other.variable_names);
+        // SAFETY: names are character vectors with an element for each column.
+        self.columns == other.columns
+            && unsafe {
+                a == R_NilValue
+                    || b == R_NilValue
+                    || (0..self.columns as isize).all(|k| STRING_ELT(a, k) == STRING_ELT(b, k))
+            }
+    }
+}
+
 pub fn to_matrix(matrix: &Robj) -> Result<Matrix> {
     let (values, rows) = (reals(matrix)?, row_count(matrix)?);
     intact(rows > 0)?;
     scalemix_core::error::ensure_memory(4 * values.len())?;
-    Ok(Matrix::from_column_slice(rows, values.len() / rows, values))
+    Ok(Matrix::from_vec(rows, values.len() / rows, values.to_vec()))
 }
 
 /// A new R vector, or matrix if `columns` is given, which `fill` must write in full.

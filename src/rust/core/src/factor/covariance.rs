@@ -33,7 +33,7 @@ impl Covariance {
             let at = values.iter().position(|value| !value.is_finite()).unwrap_or(0);
             return Err(Error::NotFinite { row: at % p, column: at / p });
         }
-        let mut matrix = Matrix::from_column_slice(p, p, values);
+        let mut matrix = Matrix::from_vec(p, p, values.to_vec());
         let mut sd: Vec<f64> = (0..p).map(|k| matrix[(k, k)].abs().sqrt()).collect();
         let noise = VARIANCE_NOISE.sqrt() * sd.iter().copied().fold(0.0, f64::max);
         if shows_rounding_noise(&matrix, &sd, noise) {
@@ -115,27 +115,25 @@ fn clear_noise(matrix: &mut Matrix, sd: &mut [f64], noise: f64) {
 
 /// Makes the two triangles equal, and says whether they are all zero.
 fn symmetrise(matrix: &mut Matrix, sd: &[f64], symmetry: Symmetry) -> Result<bool> {
-    /// Columns taken together, so that the transposed accesses stay in cache.
-    const BAND: usize = 16;
     let p = sd.len();
     let entries = matrix.as_mut_slice();
-    let mut diagonal = true;
-    for start in (0..p).step_by(BAND) {
-        for row in start..p {
-            for column in start..row.min(start + BAND) {
-                let (lower, upper) = (entries[column * p + row], entries[row * p + column]);
-                let entry = match symmetry {
-                    Symmetry::Lower => lower,
-                    Symmetry::Upper => upper,
-                    Symmetry::Check if (upper - lower).abs() > ASYMMETRY * sd[row] * sd[column] => {
-                        return Err(Error::Asymmetric { row, column })
-                    }
-                    Symmetry::Check => lower + 0.5 * (upper - lower),
-                };
-                (entries[column * p + row], entries[row * p + column]) = (entry, entry);
-                diagonal &= entry == 0.0;
+    let (mut diagonal, mut flaw) = (true, None);
+    super::for_lower_triangle(p, |row, column| {
+        let (lower, upper) = (entries[column * p + row], entries[row * p + column]);
+        if lower != upper {
+            if symmetry == Symmetry::Check
+                && (upper - lower).abs() > ASYMMETRY * sd[row] * sd[column]
+            {
+                flaw.get_or_insert(Error::Asymmetric { row, column });
             }
+            entries[column * p + row] = match symmetry {
+                Symmetry::Lower => lower,
+                Symmetry::Upper => upper,
+                Symmetry::Check => lower + 0.5 * (upper - lower),
+            };
+            entries[row * p + column] = entries[column * p + row];
         }
-    }
-    Ok(diagonal)
+        diagonal &= entries[column * p + row] == 0.0;
+    });
+    flaw.map_or(Ok(diagonal), Err)
 }

@@ -49,8 +49,10 @@ fn rotate_kernel<S: Simd>(root: &mut Matrix, squares: &mut [f64], first: usize) 
         {
             continue;
         }
-        let half_gap = 0.5 * (squares[second] - squares[first]);
-        let tangent = overlap / (half_gap + half_gap.hypot(overlap).copysign(half_gap));
+        let ratio = 0.5 * (squares[second] - squares[first]) / overlap;
+        let radical =
+            if ratio.abs() < 1e100 { S::mul_add(ratio, ratio, 1.0).sqrt() } else { ratio.abs() };
+        let tangent = 1.0 / (ratio + radical.copysign(ratio));
         let cosine = 1.0 / S::mul_add(tangent, tangent, 1.0).sqrt();
         let sine = cosine * tangent;
         for (x, y) in a.iter_mut().zip(b.iter_mut()) {

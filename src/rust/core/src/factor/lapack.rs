@@ -25,29 +25,25 @@ impl Eigen {
 /// Each method gives `None` where the routine is missing or fails, and the caller does without.
 pub trait Lapack {
     /// Exactly what R's `eigen()` returns for a symmetric matrix.
-    fn eigen_as_r(&self, _symmetric: &Matrix) -> Option<Eigen> {
-        None
+    fn eigen_as_r(&self, _symmetric: &Matrix) -> Result<Option<Eigen>> {
+        Ok(None)
     }
 
     /// The quickest eigendecomposition of a large symmetric matrix.
-    fn eigen(&self, _symmetric: &Matrix) -> Option<Eigen> {
-        None
+    fn eigen(&self, _symmetric: &Matrix) -> Result<Option<Eigen>> {
+        Ok(None)
     }
 
     /// The right singular vectors of a tall matrix as rows, exactly as R's `svd()` finds them.
-    fn right_singular_vectors(&self, _tall: Matrix) -> Option<Matrix> {
-        None
+    fn right_singular_vectors(&self, _tall: &Matrix) -> Result<Option<Matrix>> {
+        Ok(None)
     }
 
     /// The rows of the upper factor that `dpstrf` completes, and its order of the columns.
-    fn pivoted_cholesky(&self, _symmetric: &Matrix) -> Option<(Matrix, Vec<usize>)> {
-        None
+    fn pivoted_cholesky(&self, _symmetric: &Matrix) -> Result<Option<(Matrix, Vec<usize>)>> {
+        Ok(None)
     }
 }
-
-pub struct NoLapack;
-
-impl Lapack for NoLapack {}
 
 /// What a factorisation works with.
 pub struct Workshop<'a> {
@@ -58,9 +54,9 @@ pub struct Workshop<'a> {
 impl Workshop<'_> {
     pub(crate) fn eigen(&self, symmetric: &Matrix) -> Result<Eigen> {
         const LARGEST_FOR_NALGEBRA: usize = 32;
-        let borrowed =
-            (symmetric.nrows() > LARGEST_FOR_NALGEBRA).then(|| self.lapack.eigen(symmetric));
-        self.runner.poll()?;
+        let borrowed = (symmetric.nrows() > LARGEST_FOR_NALGEBRA)
+            .then(|| self.lapack.eigen(symmetric))
+            .transpose()?;
         if let Some(eigen) = borrowed.flatten() {
             return Ok(eigen);
         }

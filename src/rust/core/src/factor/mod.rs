@@ -14,7 +14,7 @@ mod support;
 pub(crate) use cholesky::solve_definite;
 pub use covariance::{Covariance, Symmetry};
 pub use data::Centred;
-pub use lapack::{Eigen, Lapack, NoLapack, Workshop};
+pub use lapack::{Eigen, Lapack, Workshop};
 pub(crate) use panel::{Product, Solver};
 pub use roots::{Root, Spectrum};
 pub use support::Split;
@@ -25,7 +25,7 @@ use crate::{Error, Matrix, Result};
 
 /// A lower-trapezoidal `L` of full column rank with `L L' = sigma[order, order]`.
 ///
-/// At full rank `order` is the identity and `L` is the Cholesky factor.
+/// At full rank, [`Self::pivoted`] apart, `order` is the identity and `L` the Cholesky factor.
 #[derive(Debug, Clone)]
 pub struct Factor {
     lower: Matrix,
@@ -45,6 +45,9 @@ impl Factor {
     /// Factors `sigma`. Eigenvalues of its correlation matrix down to `-tol` times the largest
     /// become zero.
     pub fn new(sigma: &Covariance, tol: f64, shop: &Workshop) -> Result<Self> {
+        if sigma.is_diagonal() {
+            return Ok(Self::of_diagonal(sigma.sd()));
+        }
         let cholesky = cholesky::factor(sigma.matrix(), shop.runner)?;
         match cholesky {
             Some(lower) if cholesky::is_clearly_definite(&lower, sigma.sd()) => {
@@ -52,6 +55,33 @@ impl Factor {
             }
             _ => Self::by_eigenvalues(sigma, cholesky, tol, shop),
         }
+    }
+
+    /// LAPACK's pivoted factor, if it shows `sigma` to be clearly definite. That spares a second
+    /// factorisation where only its root is wanted.
+    pub fn pivoted(sigma: &Covariance, shop: &Workshop) -> Result<Option<Self>> {
+        let Some((upper, order)) =
+            shop.lapack.pivoted_cholesky(sigma.matrix())?.filter(|(upper, _)| upper.is_square())
+        else {
+            return Ok(None);
+        };
+        let lower = transposed_triangle(upper);
+        let sd: Vec<f64> = order.iter().map(|&variable| sigma.sd()[variable]).collect();
+        Ok(cholesky::is_clearly_definite(&lower, &sd).then_some(Self {
+            lower,
+            order,
+            slack: 0.0,
+            sharp: false,
+        }))
+    }
+
+    fn of_diagonal(sd: &[f64]) -> Self {
+        let mut order: Vec<usize> = (0..sd.len()).collect();
+        order.sort_by_key(|&variable| sd[variable] == 0.0);
+        let mut lower = Matrix::zeros(sd.len(), sd.iter().filter(|&&sd| sd > 0.0).count());
+        (0..lower.ncols()).for_each(|k| lower[(k, k)] = sd[order[k]]);
+        let slack = if lower.is_square() { 0.0 } else { rounding_level(sd.len()) };
+        Self { lower, order, slack, sharp: false }
     }
 
     fn from_cholesky(lower: Matrix) -> Self {
@@ -151,11 +181,19 @@ impl Factor {
 
     /// `L` with its rows in the variables' own order.
     pub fn thin_root(&self) -> Matrix {
+        if self.order.is_sorted() {
+            return self.lower.clone();
+        }
         let mut place = vec![0; self.dimension()];
         for (position, &variable) in self.order.iter().enumerate() {
             place[variable] = position;
         }
-        self.lower.select_rows(&place)
+        let mut root = Vec::with_capacity(self.lower.len());
+        for k in 0..self.rank() {
+            let entries = column(&self.lower, k);
+            root.extend(place.iter().map(|&position| entries[position]));
+        }
+        Matrix::from_vec(self.dimension(), self.rank(), root)
     }
 
     /// The variables' standard deviations, in their own order.
@@ -183,6 +221,27 @@ impl Factor {
 
 pub(crate) fn column(matrix: &Matrix, index: usize) -> &[f64] {
     &matrix.as_slice()[index * matrix.nrows()..][..matrix.nrows()]
+}
+
+/// Moves the upper triangle to the lower, and clears it.
+fn transposed_triangle(mut matrix: Matrix) -> Matrix {
+    let p = matrix.nrows();
+    let entries = matrix.as_mut_slice();
+    for_lower_triangle(p, |row, column| {
+        entries[column * p + row] = std::mem::take(&mut entries[row * p + column])
+    });
+    matrix
+}
+
+/// Visits each entry below the diagonal, in bands that keep its mirror image in cache too.
+#[inline(always)]
+fn for_lower_triangle(p: usize, mut visit: impl FnMut(usize, usize)) {
+    const BAND: usize = 16;
+    for start in (0..p).step_by(BAND) {
+        for row in start..p {
+            (start..row.min(start + BAND)).for_each(|column| visit(row, column));
+        }
+    }
 }
 
 /// Two columns, `first < second`, to change together.

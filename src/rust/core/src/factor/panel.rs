@@ -79,18 +79,22 @@ fn pack(
     sign: f64,
     inputs: impl Fn(usize) -> usize,
 ) -> Vec<Vec<Term>> {
-    let pack_panel = |(panel, rows): (usize, &[usize])| {
-        let mut terms = Vec::with_capacity(inputs(panel));
-        terms.extend((0..inputs(panel)).filter_map(|input| {
-            let entries = column(matrix, input);
-            Term::nonzero(
-                input,
-                std::array::from_fn(|k| rows.get(k).map_or(0.0, |&row| sign * entries[row])),
-            )
-        }));
-        terms
-    };
-    rows.chunks(WIDTH).enumerate().map(pack_panel).collect()
+    let count = rows.len().div_ceil(WIDTH);
+    let mut panels: Vec<Vec<Term>> =
+        (0..count).map(|panel| Vec::with_capacity(inputs(panel))).collect();
+    // Column by column, the matrix is read in the order in which it lies.
+    for input in 0..matrix.ncols() {
+        let entries = column(matrix, input);
+        for (panel, (terms, rows)) in panels.iter_mut().zip(rows.chunks(WIDTH)).enumerate() {
+            if input < inputs(panel) {
+                terms.extend(Term::nonzero(
+                    input,
+                    std::array::from_fn(|k| rows.get(k).map_or(0.0, |&row| sign * entries[row])),
+                ));
+            }
+        }
+    }
+    panels
 }
 
 /// A matrix packed to multiply the rows of tiles.
@@ -105,13 +109,17 @@ impl Product {
     pub fn new(matrix: &Matrix) -> Self {
         let (rows, inputs) = matrix.shape();
         let mut outputs: Vec<usize> = (0..rows).collect();
-        // Rows of like length share a panel, so that a permuted triangle packs as a triangle.
-        if rows > 2 * WIDTH {
-            outputs.sort_by_cached_key(|&row| {
-                (0..inputs).rposition(|input| matrix[(row, input)] != 0.0)
-            });
+        let mut lengths = vec![0; rows];
+        for input in 0..inputs {
+            for (length, &entry) in lengths.iter_mut().zip(column(matrix, input)) {
+                *length = if entry != 0.0 { input + 1 } else { *length };
+            }
         }
-        Self { panels: pack(matrix, &outputs, 1.0, |_| inputs), outputs, inputs }
+        // Rows of like length share a panel, so that a permuted triangle packs as a triangle.
+        outputs.sort_by_key(|&row| lengths[row]);
+        let longest: Vec<usize> =
+            outputs.chunks(WIDTH).map(|rows| lengths[rows[rows.len() - 1]]).collect();
+        Self { panels: pack(matrix, &outputs, 1.0, |panel| longest[panel]), outputs, inputs }
     }
 
     pub fn inputs(&self) -> usize {

@@ -83,7 +83,7 @@ impl Factor {
     }
 
     fn pivoted_root(&self, sigma: &Covariance, shop: &Workshop) -> Result<Matrix> {
-        let Some((upper, order)) = shop.lapack.pivoted_cholesky(sigma.matrix()) else {
+        let Some((upper, order)) = shop.lapack.pivoted_cholesky(sigma.matrix())? else {
             return Ok(self.thin_root());
         };
         let rank = self.rank().min(upper.nrows());
@@ -112,7 +112,7 @@ impl Factor {
 
     /// The principal axes, with the signs that R's `eigen()` gives them.
     pub fn signed_spectrum(&self, sigma: &Covariance, shop: &Workshop) -> Result<Spectrum> {
-        let Some(eigen) = shop.lapack.eigen_as_r(sigma.matrix()) else {
+        let Some(eigen) = shop.lapack.eigen_as_r(sigma.matrix())? else {
             return self.spectrum(sigma, shop);
         };
         let mut spectrum = Spectrum::from_eigen(&eigen, self.rank(), sigma);

@@ -29,10 +29,12 @@ pub(super) fn probability(
         .iter()
         .map(|block| block.len() > 1 && plackett::is_suitable(&block.correlation))
         .collect();
-    let quick = |ln_scale: f64| -> Result<f64> {
+    let quick = |ln_scale: f64, ln_weight: f64| -> Result<f64> {
+        // A scale of little weight needs few digits.
+        let digits = (13.5 + ln_weight.min(0.0) / std::f64::consts::LN_10).max(2.0);
         let each = blocks.iter().zip(&is_quick).map(|(block, &is_quick)| match is_quick {
             true => {
-                plackett::probability(&block.limits(ln_scale), &block.correlation, 14.0, runner)
+                plackett::probability(&block.limits(ln_scale), &block.correlation, digits, runner)
                     .map(f64::ln)
             }
             false => ln_inside(block, ln_scale, runner),
@@ -46,7 +48,7 @@ pub(super) fn probability(
     if !is_small || (outside && need == Need::Inside) {
         return Ok(rough);
     }
-    let careful = |ln_scale: f64| -> Result<f64> {
+    let careful = |ln_scale: f64, _| -> Result<f64> {
         if !outside {
             return blocks.iter().map(|block| ln_inside(block, ln_scale, runner)).sum();
         }
@@ -81,15 +83,16 @@ fn ln_exits(block: &Region, ln_scale: f64, runner: &Runner) -> Result<f64> {
     })
 }
 
-/// The log of the mean of `exp(ln_given(ln W))`, and its error: relative or absolute, as asked.
+/// The log of the mean of `exp(ln_given(ln W, its log density))`, and its error: relative or
+/// absolute, as asked.
 fn mix(
     law: &dyn Law,
     relative: bool,
-    ln_given: &dyn Fn(f64) -> Result<f64>,
+    ln_given: &dyn Fn(f64, f64) -> Result<f64>,
     runner: &Runner,
 ) -> Result<(f64, f64)> {
     if law.is_constant() {
-        return Ok((ln_given(0.0)?, 0.0));
+        return Ok((ln_given(0.0, 0.0)?, 0.0));
     }
     // The quadratures take plain functions, so a failure waits here while they run out.
     let failure = RefCell::new(None);
@@ -98,11 +101,12 @@ fn mix(
         law.to_ln_scale(&mut ln_scales);
         law.ln_density(s, out);
         for (value, ln_scale) in out.iter_mut().zip(ln_scales) {
-            let outcome = if failure.borrow().is_some() {
-                Ok(f64::NEG_INFINITY)
-            } else {
-                runner.poll().and_then(|()| ln_given(ln_scale))
-            };
+            if failure.borrow().is_some() || (!relative && *value < -36.0) {
+                *value = f64::NEG_INFINITY;
+                continue;
+            }
+            let outcome = if relative { runner.poll() } else { Ok(()) }
+                .and_then(|()| ln_given(ln_scale, *value));
             *value += outcome.unwrap_or_else(|error| {
                 failure.replace(Some(error));
                 f64::NEG_INFINITY

@@ -130,7 +130,7 @@ impl<'a> Sampler<'a> {
             });
         }
         let integrand = self.best_of(candidates, key.child(0))?;
-        let first = if region.len() <= 6 { 1024 } else { 2048 };
+        let first = if region.len() <= 6 { 1024 } else { 4096 };
         self.refine(vec![Sums::new(integrand, key.child(1), 1.0)], first, is_enough)
     }
 
@@ -221,7 +221,9 @@ impl<'a> Sampler<'a> {
         first: usize,
         is_enough: &dyn Fn(&Estimate) -> (bool, bool),
     ) -> Result<Estimate> {
-        let allowed = self.accuracy.most_points / (SHIFTS * terms.len().div_ceil(4).max(1)) as f64;
+        // The folded lattice holds each point's mirror image, and such a pair counts once.
+        let allowed =
+            2.0 * self.accuracy.most_points / (SHIFTS * terms.len().div_ceil(4).max(1)) as f64;
         let mut points = first.min(1 << allowed.max(1.0).log2() as u32).max(TILE);
         loop {
             let mut ln_means = [f64::NEG_INFINITY; SHIFTS];

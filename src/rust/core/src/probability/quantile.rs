@@ -159,7 +159,7 @@ impl<'a> Equicoordinate<'a> {
             / (self.reference(x + 1e-3)? - self.reference(x)?);
         let rough = probit(&self.estimate(x, &self.rough())?);
         let hazard = (ln_density(rough) - ln_cdf(-rough.abs())).exp();
-        let relative = (0.6 * self.tolerance * self.unit().min(1.0) / stretch * hazard).max(1e-7);
+        let relative = (0.8 * self.tolerance * self.unit().min(1.0) / stretch * hazard).max(1e-7);
         let accuracy = Accuracy {
             absolute: 0.0,
             relative,
@@ -176,7 +176,7 @@ impl<'a> Equicoordinate<'a> {
     }
 
     fn rough(&self) -> Accuracy {
-        Accuracy { most_points: 1000.0, absolute: 1.0, digits: 0.0, ..self.accuracy }
+        Accuracy { most_points: 500.0, absolute: 1.0, digits: 0.0, ..self.accuracy }
     }
 
     /// The quantile of a probability, and a bound on its error.

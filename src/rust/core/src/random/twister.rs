@@ -19,11 +19,12 @@ pub struct Twister {
 }
 
 impl Twister {
-    /// `None` for a position at which R would repair or reseed its state.
+    /// `None` for a state that R would repair or reseed.
     pub fn new(state: [u32; STATE_WORDS], used: usize) -> Option<Self> {
         let mut words = [0; STATE_WORDS + CHUNK];
         words[..STATE_WORDS].copy_from_slice(&state);
-        (1..=STATE_WORDS).contains(&used).then_some(Self { words, used })
+        ((1..=STATE_WORDS).contains(&used) && state.iter().any(|&word| word != 0))
+            .then_some(Self { words, used })
     }
 
     pub fn state(&self) -> &[u32] {

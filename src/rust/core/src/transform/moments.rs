@@ -75,13 +75,13 @@ impl Moments<'_> {
 fn principal_axes(centred: &Centred, n: usize, shop: &Workshop) -> Result<Option<Matrix>> {
     let p = centred.mean.len();
     if n <= 2 * p {
-        return Ok(shop.lapack.right_singular_vectors(centred.block(0..n)));
+        return shop.lapack.right_singular_vectors(&centred.block(0..n));
     }
     // LAPACK starts a tall matrix with a QR factorisation, whose signs depend on the first p rows
     // and on the cross products of the rest. So the rest can shrink to their own triangle.
     let mut short = centred.block(0..p).resize_vertically(2 * p, 0.0);
     short.rows_mut(p, p).copy_from(&centred.triangle(p, shop.runner)?);
-    Ok(shop.lapack.right_singular_vectors(short))
+    shop.lapack.right_singular_vectors(&short)
 }
 
 /// Writes the affine image of `x` that has these moments.
