@@ -70,6 +70,7 @@ impl Sample<'_> {
                 !matches!(mixture.scales, Scales::Given(scales) if scales.len() != self.n);
             intact(scales_fit && mixture.ncp.len() == p && mixture.skew.len() == p)?;
         }
+
         let product = Product::new(self.root);
         let mixing_cost = if self.mixture.is_some() { 15.0 } else { 0.0 };
         let nanoseconds = self.n as f64
@@ -89,13 +90,13 @@ impl Sample<'_> {
         });
         let rows = size.min(self.n);
         let scratch = || Scratch {
-            // Both are padded for `transpose`.
-            normals: vec![0.0; rows.next_multiple_of(4) * p + 4],
+            // Both are padded for `transpose`, and the first for `aligned`.
+            normals: vec![0.0; rows.next_multiple_of(4) * p + 4 + 8],
             tile: vec![Strip::ZERO; p.next_multiple_of(4)],
             scales: vec![1.0; if self.mixture.is_some() { rows.next_multiple_of(TILE) } else { 0 }],
         };
         runner.run(nanoseconds, jobs, scratch, |scratch, (mut block, mut source)| {
-            let normals = &mut scratch.normals[..block.rows() * p];
+            let normals = &mut aligned(&mut scratch.normals)[..block.rows() * p];
             match &mut source {
                 Source::Twister(twister) => twister.fill_normal(normals),
                 Source::Native(key) => {
@@ -148,7 +149,12 @@ fn transform_kernel<S: Simd>(
                 strip.0[..count].copy_from_slice(&column[start..start + count]);
             }
         } else {
-            transpose::<S>(&scratch.normals[start * p..], count, p, &mut scratch.tile);
+            transpose::<S>(
+                &aligned(&mut scratch.normals)[start * p..],
+                count,
+                p,
+                &mut scratch.tile,
+            );
         }
         for panel in 0..product.panels() {
             let variables = product.apply::<S>(panel, &scratch.tile, &mut sums);
@@ -167,6 +173,13 @@ fn transform_kernel<S: Simd>(
     }
 }
 
+/// The buffer from its first cache line on, where no vector straddles two lines.
+#[inline(always)]
+fn aligned(buffer: &mut [f64]) -> &mut [f64] {
+    let skipped = buffer.as_ptr().align_offset(64) % 8;
+    &mut buffer[skipped..]
+}
+
 /// `w * value`, with zero staying zero where `w` has overflowed.
 #[inline(always)]
 fn scale(w: f64, value: f64) -> f64 {
@@ -181,6 +194,14 @@ fn scale(w: f64, value: f64) -> f64 {
 /// it reads past their ends lands in lanes and strips that nothing uses.
 #[inline(always)]
 fn transpose<S: Simd>(values: &[f64], count: usize, p: usize, tile: &mut [Strip]) {
+    if let (2, Some(pairs), [first, second, ..]) =
+        (p, values.as_chunks::<2>().0.first_chunk::<TILE>(), &mut *tile)
+    {
+        for (k, &[a, b]) in pairs.iter().enumerate() {
+            (first.0[k], second.0[k]) = (a, b);
+        }
+        return;
+    }
     for group in 0..count.min(TILE).div_ceil(4) {
         let row = |k: usize| values[(4 * group + k) * p..][..tile.len()].as_chunks::<4>().0;
         let (a, b, c, d) = (row(0), row(1), row(2), row(3));

@@ -29,23 +29,23 @@ impl Term {
 pub(super) fn accumulate<S: Simd>(terms: &[Term], inputs: &[Strip], sums: &mut [Strip; WIDTH]) {
     // The running sums fill half the vector registers.
     if S::LANES == 8 {
-        accumulate_in_registers::<S, 4>(terms, inputs, sums);
+        accumulate_in_registers::<S, 4, WIDTH>(terms, inputs, sums);
     } else {
-        accumulate_in_registers::<S, 2>(terms, inputs, sums);
+        accumulate_in_registers::<S, 2, WIDTH>(terms, inputs, sums);
     }
 }
 
 #[inline(always)]
 #[allow(clippy::needless_range_loop, reason = "indexed loops unroll into registers")]
-fn accumulate_in_registers<S: Simd, const DEPTH: usize>(
+fn accumulate_in_registers<S: Simd, const DEPTH: usize, const OUTPUTS: usize>(
     terms: &[Term],
     inputs: &[Strip],
     sums: &mut [Strip; WIDTH],
 ) {
     for pass in 0..TILE / (DEPTH * S::LANES) {
         let first = pass * DEPTH * S::LANES;
-        let mut held = [[S::splat(0.0); DEPTH]; WIDTH];
-        for output in 0..WIDTH {
+        let mut held = [[S::splat(0.0); DEPTH]; OUTPUTS];
+        for output in 0..OUTPUTS {
             for v in 0..DEPTH {
                 held[output][v] = S::load(&sums[output].0[first + v * S::LANES..]);
             }
@@ -56,14 +56,14 @@ fn accumulate_in_registers<S: Simd, const DEPTH: usize>(
             for v in 0..DEPTH {
                 values[v] = S::load(&strip[first + v * S::LANES..]);
             }
-            for output in 0..WIDTH {
+            for output in 0..OUTPUTS {
                 let weight = S::splat(term.weights[output]);
                 for v in 0..DEPTH {
                     held[output][v] = S::vector_mul_add(weight, values[v], held[output][v]);
                 }
             }
         }
-        for output in 0..WIDTH {
+        for output in 0..OUTPUTS {
             for v in 0..DEPTH {
                 S::store(held[output][v], &mut sums[output].0[first + v * S::LANES..]);
             }
@@ -147,9 +147,15 @@ impl Product {
         tile: &[Strip],
         sums: &mut [Strip; WIDTH],
     ) -> &[usize] {
-        *sums = Self::SUMS;
-        accumulate::<S>(&self.panels[panel], tile, sums);
-        &self.outputs[panel * WIDTH..self.outputs.len().min((panel + 1) * WIDTH)]
+        let rows = &self.outputs[panel * WIDTH..self.outputs.len().min((panel + 1) * WIDTH)];
+        if rows.len() > 2 {
+            *sums = Self::SUMS;
+            accumulate::<S>(&self.panels[panel], tile, sums);
+        } else {
+            (sums[0], sums[1]) = (Strip::ZERO, Strip::ZERO);
+            accumulate_in_registers::<S, 4, 2>(&self.panels[panel], tile, sums);
+        }
+        rows
     }
 
     /// Room for [`Self::apply`] to write in.

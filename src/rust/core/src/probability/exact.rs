@@ -13,6 +13,7 @@ use crate::Result;
 use std::cell::RefCell;
 
 pub(super) const MOST_VARIABLES: usize = 3;
+const DIGITS: f64 = 13.5;
 /// What the quick pass is good to, as an absolute error.
 const QUICK_ERROR: f64 = 1e-12;
 /// What the careful pass is good to, as a relative error.
@@ -29,26 +30,50 @@ pub(super) fn probability(
         .iter()
         .map(|block| block.len() > 1 && plackett::is_suitable(&block.correlation))
         .collect();
-    let quick = |ln_scale: f64, ln_weight: f64| -> Result<f64> {
-        // A scale of little weight needs few digits.
-        let digits = (13.5 + ln_weight.min(0.0) / std::f64::consts::LN_10).max(2.0);
-        let each = blocks.iter().zip(&is_quick).map(|(block, &is_quick)| match is_quick {
-            true => {
-                plackett::probability(&block.limits(ln_scale), &block.correlation, digits, runner)
-                    .map(f64::ln)
+    let quick = |ln_scales: &[f64], ln_values: &mut [f64]| -> Result<()> {
+        for (block, &is_quick) in blocks.iter().zip(&is_quick) {
+            if let (&[first, second], true) = (&block.sides[..], is_quick) {
+                let values =
+                    plackett::pair([first, second], block.correlation[(1, 0)], DIGITS, ln_scales);
+                ln_values
+                    .iter_mut()
+                    .zip(values)
+                    .for_each(|(total, value)| *total += value.max(0.0).ln());
+                continue;
             }
-            false => ln_inside(block, ln_scale, runner),
-        });
-        each.sum()
+            for (total, &ln_scale) in ln_values
+                .iter_mut()
+                .zip(ln_scales)
+                .filter(|(total, _)| !is_quick || **total > -36.0)
+            {
+                // A term of little weight needs few digits.
+                let digits = (DIGITS + total.min(0.0) / std::f64::consts::LN_10).max(2.0);
+                *total += match is_quick {
+                    true => plackett::probability(
+                        &block.limits(ln_scale),
+                        &block.correlation,
+                        digits,
+                        runner,
+                    )?
+                    .ln(),
+                    false => ln_inside(block, ln_scale, runner)?,
+                };
+                if block.len() > 1 && !is_quick {
+                    runner.poll()?;
+                }
+            }
+        }
+        Ok(())
     };
-    let (ln_value, error) = mix(law, false, &quick, runner)?;
+    let (ln_value, error) = mix(law, false, &quick)?;
     let rough = Estimate::of_inside(ln_value, (QUICK_ERROR + error).ln());
     let outside = rough.ln_inside > rough.ln_outside;
     let is_small = rough.ln_inside.min(rough.ln_outside) < (1e6 * QUICK_ERROR).ln();
     if !is_small || (outside && need == Need::Inside) {
         return Ok(rough);
     }
-    let careful = |ln_scale: f64, _| -> Result<f64> {
+    let at_scale = |ln_scale: f64| -> Result<f64> {
+        runner.poll()?;
         if !outside {
             return blocks.iter().map(|block| ln_inside(block, ln_scale, runner)).sum();
         }
@@ -57,7 +82,13 @@ pub(super) fn probability(
             Ok(ln_add(total, ln_complement(total) + next?))
         })
     };
-    let (ln_value, error) = mix(law, true, &careful, runner)?;
+    let careful = |ln_scales: &[f64], ln_values: &mut [f64]| {
+        ln_values
+            .iter_mut()
+            .zip(ln_scales)
+            .try_for_each(|(total, &ln_scale)| at_scale(ln_scale).map(|value| *total += value))
+    };
+    let (ln_value, error) = mix(law, true, &careful)?;
     let ln_error = ln_value + (CAREFUL_ERROR + error + 1e-14 * ln_value.abs().min(1e14)).ln();
     let estimate = Estimate::of_inside(ln_value, ln_error);
     Ok(if outside { estimate.flipped() } else { estimate })
@@ -83,16 +114,14 @@ fn ln_exits(block: &Region, ln_scale: f64, runner: &Runner) -> Result<f64> {
     })
 }
 
-/// The log of the mean of `exp(ln_given(ln W, its log density))`, and its error: relative or
-/// absolute, as asked.
-fn mix(
-    law: &dyn Law,
-    relative: bool,
-    ln_given: &dyn Fn(f64, f64) -> Result<f64>,
-    runner: &Runner,
-) -> Result<(f64, f64)> {
+/// Adds a log probability, given each `ln W`, to the log weights.
+type Given<'a> = &'a dyn Fn(&[f64], &mut [f64]) -> Result<()>;
+
+/// The log of a probability's mean over the law, and its error: relative or absolute, as asked.
+fn mix(law: &dyn Law, relative: bool, given: Given) -> Result<(f64, f64)> {
     if law.is_constant() {
-        return Ok((ln_given(0.0, 0.0)?, 0.0));
+        let mut ln_value = [0.0];
+        return given(&[0.0], &mut ln_value).map(|()| (ln_value[0], 0.0));
     }
     // The quadratures take plain functions, so a failure waits here while they run out.
     let failure = RefCell::new(None);
@@ -100,17 +129,8 @@ fn mix(
         let mut ln_scales = s.to_vec();
         law.to_ln_scale(&mut ln_scales);
         law.ln_density(s, out);
-        for (value, ln_scale) in out.iter_mut().zip(ln_scales) {
-            if failure.borrow().is_some() || (!relative && *value < -36.0) {
-                *value = f64::NEG_INFINITY;
-                continue;
-            }
-            let outcome = if relative { runner.poll() } else { Ok(()) }
-                .and_then(|()| ln_given(ln_scale, *value));
-            *value += outcome.unwrap_or_else(|error| {
-                failure.replace(Some(error));
-                f64::NEG_INFINITY
-            });
+        if failure.borrow().is_none() {
+            failure.replace(given(&ln_scales, out).err());
         }
     };
     let breaks = if relative {

@@ -5,7 +5,11 @@
 //! correlations grow from zero to their values, reduces the dimension by two for each quadrature.
 
 use super::interval::mass;
+use super::region::Side;
 use crate::runner::Runner;
+use crate::simd::{dispatch, Simd};
+use crate::special::elementary::{clamp, exp_bounded};
+use crate::special::normal::tail;
 use crate::special::quadrature::{gauss_legendre, ORDER};
 use crate::{Matrix, Result};
 use std::f64::consts::TAU;
@@ -60,6 +64,69 @@ pub(super) fn probability(
     Ok(value?.clamp(0.0, 1.0))
 }
 
+/// A rule on (0, 1) for the growth of a variable's correlations. The integrand is analytic up to
+/// where the matrix would turn singular, so panels that shrink toward that point need a number of
+/// nodes that is known in advance.
+fn nodes(multiple_correlation: f64, digits: f64) -> impl Iterator<Item = (f64, f64)> {
+    let singular = 1.0 / multiple_correlation.clamp(1e-3, 1.0 - 1e-14);
+    let panel = move |end: f64| (end > 0.0).then(|| ((end - 2.0 * (singular - end)).max(0.0), end));
+    std::iter::successors(panel(1.0), move |&(start, _)| panel(start)).flat_map(
+        move |(start, end)| {
+            let ellipse = (1.0 + 2.0 * (singular - end) / (end - start)).min(4.0).acosh();
+            let order =
+                ((0.5 * digits * std::f64::consts::LN_10 / ellipse).ceil() as usize + 1).min(ORDER);
+            gauss_legendre(order)
+                .iter()
+                .map(move |&(node, weight)| (start + node * (end - start), weight * (end - start)))
+        },
+    )
+}
+
+dispatch!(
+    /// Two variables at many scales at once, which all share their nodes.
+    pub(super) fn pair = pair_kernel(sides: [Side; 2], correlation: f64, digits: f64, ln_scales: &[f64]) -> Vec<f64>
+);
+
+#[inline(always)]
+fn pair_kernel<S: Simd>(
+    sides: [Side; 2],
+    correlation: f64,
+    digits: f64,
+    ln_scales: &[f64],
+) -> Vec<f64> {
+    // The signed, finite ends of a variable at each scale.
+    let ends = |side: Side| {
+        let limits = ln_scales.iter().map(|&ln_scale| side.at_ln_scale(ln_scale));
+        let (low, high): (Vec<f64>, Vec<f64>) =
+            limits.map(|(low, high)| (low.clamp(-40.0, 40.0), high.clamp(-40.0, 40.0))).unzip();
+        [(low, -1.0, side.lower.is_finite()), (high, 1.0, side.upper.is_finite())]
+    };
+    let (first, second) = (ends(sides[0]), ends(sides[1]));
+    let mut totals = vec![1.0; ln_scales.len()];
+    for [(low, ..), (high, ..)] in [&first, &second] {
+        for (total, (&low, &high)) in totals.iter_mut().zip(low.iter().zip(high)) {
+            let (below, above) = (tail::<S>(low), tail::<S>(high));
+            *total *= (if high > 0.0 { 1.0 - above } else { above })
+                - (if low > 0.0 { 1.0 - below } else { below });
+        }
+    }
+    for (t, weight) in nodes(correlation.abs(), digits) {
+        let rho = t * correlation;
+        let precision = 1.0 / ((1.0 - rho) * (1.0 + rho));
+        for (h, first_sign, _) in first.iter().filter(|end| end.2) {
+            for (k, second_sign, _) in second.iter().filter(|end| end.2) {
+                let factor =
+                    first_sign * second_sign * weight * correlation * precision.sqrt() / TAU;
+                for (total, (&h, &k)) in totals.iter_mut().zip(h.iter().zip(k)) {
+                    let exponent = 0.5 * (k * k + (h - rho * k).powi(2) * precision);
+                    *total += factor * exp_bounded::<S>(clamp(-exponent, -200.0, 0.0));
+                }
+            }
+        }
+    }
+    totals
+}
+
 impl<const N: usize> Rectangle<N> {
     fn probability(&mut self, digits: f64, runner: &Runner) -> Result<f64> {
         let Some(last) = self.count.checked_sub(1) else { return Ok(1.0) };
@@ -72,21 +139,8 @@ impl<const N: usize> Rectangle<N> {
         }
         let mut total =
             mass(low, high) * Self { count: last, ..*self }.probability(digits, runner)?;
-        // The integrand is analytic up to where the matrix would turn singular, so panels that
-        // shrink toward that point need a number of nodes that is known in advance.
-        let singular = 1.0 / self.multiple_correlation().clamp(1e-3, 1.0 - 1e-14);
-        let mut end = 1.0f64;
-        while end > 0.0 {
-            let start = (end - 2.0 * (singular - end)).max(0.0);
-            let ellipse = (1.0 + 2.0 * (singular - end) / (end - start)).min(4.0).acosh();
-            let order =
-                ((0.5 * digits * std::f64::consts::LN_10 / ellipse).ceil() as usize + 1).min(ORDER);
-            for &(node, weight) in gauss_legendre(order) {
-                total += weight
-                    * (end - start)
-                    * self.slope(start + node * (end - start), digits, runner)?;
-            }
-            end = start;
+        for (t, weight) in nodes(self.multiple_correlation(), digits) {
+            total += weight * self.slope(t, digits, runner)?;
         }
         Ok(total)
     }

@@ -110,13 +110,13 @@ fn fine_uniforms_kernel<S: Simd>(twister: &mut Twister, out: &mut [f64]) {
             }
             let (now, later) =
                 unfilled.split_at_mut(unfilled.len().min(STATE_WORDS - twister.used));
-            now.copy_from_slice(&twister.words[twister.used..][..now.len()]);
+            for (to, &word) in now.iter_mut().zip(&twister.words[twister.used..]) {
+                *to = temper(word);
+            }
             twister.used += now.len();
             unfilled = later;
         }
-        for word in &mut buffer[..2 * out.len()] {
-            *word = temper(*word);
-        }
+
         for (to, &[coarse, fine]) in out.iter_mut().zip(buffer.as_chunks::<2>().0) {
             // R keeps its uniforms off zero by half a step.
             let fine = if fine == 0 { 0.5 } else { f64::from(fine) };
