@@ -61,7 +61,7 @@ as_indices <- function(given, labels, p) {
   if (is.character(given) && !all(given %in% labels)) {
     abort("argument", "`given` names no variable: %s.", enumerate(setdiff(given, labels)))
   }
-  indices <- switch(class(as.vector(given))[[1L]],
+  indices <- switch(if (is.atomic(given)) class(as.vector(given)) else "",
     character = match(given, labels),
     logical = if (length(given) == p && !anyNA(given)) which(given),
     integer = ,

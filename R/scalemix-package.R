@@ -22,10 +22,18 @@
 #'
 #' @section Options:
 #' * `scalemix.threads`: the most threads a call may use; by default 2, or 1 on a single core.
-#'   Small calls start none, and no thread outlives its call, so forked workers are safe.
+#'   Small calls start none, and there is no pool, so forked workers are safe.
 #' * `scalemix.simd`: `"avx512"`, `"avx2"`, `"neon"` or `"portable"`, to override the choice of
 #'   vector instructions. The environment variable `SCALEMIX_SIMD` sets its default. Results differ
 #'   between them by rounding only.
+#'
+#' @section Limits:
+#' A call takes up to 2^31 - 1 rows and 10,000 variables, and a result may have more than 2^31
+#' elements. `nodes` goes up to 1e6 and `maxpts` to 1e12. Past these, or past the memory available,
+#' the result is an error. A row more than 1e308 standard deviations out has density zero.
+#'
+#' Ctrl-C stops a long call within a second. LAPACK itself cannot be stopped, so an interrupted
+#' decomposition of over 500 variables finishes unseen in the background.
 #'
 #' @section Conditions:
 #' Errors have class `scalemix_error` and warnings `scalemix_warning`, each with a subclass:

@@ -62,7 +62,7 @@ not given. Without either, the identity.}
 
 \item{...}{Arguments of \code{\link[=GenzBretz]{GenzBretz()}}, which then replaces \code{algorithm}.}
 
-\item{df}{Positive number, whole or not: the degrees of freedom. \code{Inf} and 0 give the normal.}
+\item{df}{Number from 0.01, whole or not: the degrees of freedom. \code{Inf} and 0 give the normal.}
 
 \item{type}{String. With \code{"Kshirsagar"}, \code{delta} is the non-centrality, added before scaling;
 with \code{"shifted"} it is the location.}

@@ -46,6 +46,14 @@ static SEXP check_interrupt(void *unused) {
 
 int scalemix_interrupted(void) { return shield(check_interrupt, NULL) == NULL; }
 
+static SEXP collect_garbage(void *unused) {
+    (void) unused;
+    R_gc();
+    return R_NilValue;
+}
+
+int scalemix_collect_garbage(void) { return shield(collect_garbage, NULL) == NULL; }
+
 static SEXP call_function(void *data) {
     SEXP *parts = data;
     SEXP value = Rf_eval(PROTECT(Rf_lang2(parts[0], parts[1])), R_BaseEnv);

@@ -80,16 +80,3 @@ pub type Result<T> = std::result::Result<T, Error>;
 pub fn intact(condition: bool) -> Result<()> {
     condition.then_some(()).ok_or(Error::Damaged)
 }
-
-/// Checks that `count` doubles can be allocated, since a failed Rust allocation aborts.
-pub fn ensure_memory(count: usize) -> Result<()> {
-    const TOO_SMALL_TO_MATTER: usize = 1 << 15;
-    if count < TOO_SMALL_TO_MATTER {
-        return Ok(());
-    }
-    let mut probe = Vec::<f64>::new();
-    let outcome = probe.try_reserve_exact(count);
-    // Without this the optimiser may drop the unused allocation and assume success.
-    std::hint::black_box(&mut probe);
-    outcome.map_err(|_| Error::OutOfMemory { bytes: 8.0 * count as f64 })
-}

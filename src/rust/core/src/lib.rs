@@ -7,6 +7,7 @@
 pub mod density;
 pub mod error;
 pub mod factor;
+pub mod memory;
 pub mod mixing;
 pub mod probability;
 pub mod random;

@@ -2,6 +2,7 @@
 //!
 //! Threads live for one call: a pool would hang in a forked child.
 
+use crate::memory::can_reserve;
 use crate::{Error, Result};
 use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -10,6 +11,8 @@ use std::time::{Duration, Instant};
 
 /// Work that repays one more thread, which can take 0.2 ms to start on an idle virtual core.
 const NANOSECONDS_PER_THREAD: f64 = 300_000.0;
+/// Address space, in doubles, that a thread's stack and allocator arena may claim.
+const THREAD_FOOTPRINT: usize = 10 << 20;
 const POLL_INTERVAL: Duration = Duration::from_millis(25);
 
 /// The host's way of getting a new thread off its parent's processor.
@@ -70,6 +73,8 @@ impl<'a> Runner<'a> {
     ) -> Result<()> {
         let most = jobs.size_hint().1.unwrap_or(usize::MAX);
         let threads = self.threads.min(most).min((nanoseconds / NANOSECONDS_PER_THREAD) as usize);
+        let threads =
+            if threads > 1 && can_reserve((threads - 1) * THREAD_FOOTPRINT) { threads } else { 1 };
         let queue = Mutex::new(jobs);
         let stop = AtomicBool::new(false);
         let drain = |after_job: &dyn Fn() -> Result<()>| {

@@ -2,6 +2,7 @@
 
 use crate::error::intact;
 use crate::factor::Product;
+use crate::memory::ensure_memory;
 use crate::mixing::Sampler;
 use crate::random::{fill_normal, Key, Twister};
 use crate::rows::{block_rows, blocks, Block, Centre, Strip, TILE};
@@ -71,6 +72,7 @@ impl Sample<'_> {
             intact(scales_fit && mixture.ncp.len() == p && mixture.skew.len() == p)?;
         }
 
+        ensure_memory(2 * p * p)?;
         let product = Product::new(self.root);
         let mixing_cost = if self.mixture.is_some() { 15.0 } else { 0.0 };
         let nanoseconds = self.n as f64

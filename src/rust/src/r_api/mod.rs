@@ -12,6 +12,7 @@ pub use lapack::RLapack;
 use extendr_api::prelude::*;
 use extendr_api::SEXP;
 use scalemix_core::error::intact;
+use scalemix_core::memory::{ensure_memory, is_backed};
 use scalemix_core::rows::{Rows, Values};
 use scalemix_core::runner::Placement;
 use scalemix_core::{Error, Matrix, Result};
@@ -20,6 +21,7 @@ use std::ffi::{c_char, c_int, CStr};
 extern "C" {
     fn scalemix_allocate(rows: isize, columns: c_int) -> SEXP;
     fn scalemix_interrupted() -> c_int;
+    fn scalemix_collect_garbage() -> c_int;
     fn scalemix_call(function: SEXP, argument: SEXP) -> SEXP;
     fn scalemix_resume() -> !;
     fn scalemix_processor() -> c_int;
@@ -161,7 +163,7 @@ impl Plain {
 pub fn to_matrix(matrix: &Robj) -> Result<Matrix> {
     let (values, rows) = (reals(matrix)?, row_count(matrix)?);
     intact(rows > 0)?;
-    scalemix_core::error::ensure_memory(4 * values.len())?;
+    ensure_memory(8 * values.len())?;
     Ok(Matrix::from_vec(rows, values.len() / rows, values.to_vec()))
 }
 
@@ -176,16 +178,21 @@ pub fn filled(
     // SAFETY: the shield holds back any jump; the vector is protected before R runs again, and
     // nothing else refers to it while `fill` writes.
     unsafe {
+        let count = rows.saturating_mul(columns.unwrap_or(1));
+        if !is_backed(count) {
+            (scalemix_collect_garbage() == 0).then_some(()).ok_or(Error::Interrupted)?;
+            ensure_memory(count)?;
+        }
         let vector = scalemix_allocate(rows as isize, width);
         if vector.is_null() {
             return Err(Error::Interrupted);
         }
         if vector == R_NilValue {
-            return Err(Error::OutOfMemory {
-                bytes: 8.0 * rows as f64 * columns.unwrap_or(1) as f64,
-            });
+            return Err(Error::OutOfMemory { bytes: 8.0 * count as f64 });
         }
         let result = Robj::from_sexp(vector);
+        // The result must leave room to work in.
+        ensure_memory(count.min(1 << 19))?;
         fill(match result.len() {
             0 => &mut [],
             length => std::slice::from_raw_parts_mut(REAL(vector), length),

@@ -1,6 +1,7 @@
 //! A matrix checked to be a plausible covariance. Every check is on the correlation scale.
 
-use crate::error::{ensure_memory, intact};
+use crate::error::intact;
+use crate::memory::ensure_memory;
 use crate::{Error, Matrix, Result};
 
 /// Asymmetry up to this, as a correlation, is averaged away.

@@ -3,7 +3,7 @@
 //! `X'X` is never formed, since that would square the condition number.
 
 use super::{column, column_pair, Factor, Workshop};
-use crate::error::ensure_memory;
+use crate::memory::ensure_memory;
 use crate::rows::Rows;
 use crate::runner::Runner;
 use crate::simd::{dispatch, Simd};

@@ -15,8 +15,9 @@ mod tilt;
 
 pub use quantile::{Equicoordinate, Tail};
 
-use crate::error::{ensure_memory, intact};
+use crate::error::intact;
 use crate::factor::{Covariance, Factor, Workshop};
+use crate::memory::ensure_memory;
 use crate::mixing::Mixing;
 use crate::random::Key;
 use crate::runner::Runner;
@@ -294,7 +295,7 @@ impl<'a> Distribution<'a> {
             self.probability(&lower, &upper, accuracy, runner)
         };
         // Small problems share the threads among them; a large one uses them all itself.
-        if self.dimension() <= exact::MOST_VARIABLES {
+        if self.dimension() <= exact::MOST_VARIABLES && out.len() > 1 {
             let nanoseconds =
                 out.len() as f64 * if self.mixing.law().is_constant() { 3e3 } else { 1e5 };
             return runner.run(

@@ -10,6 +10,7 @@ pub use standardize::{standardizing_root, Standardization, Whitening};
 
 use crate::error::intact;
 use crate::factor::{Factor, Product, Solver};
+use crate::memory::ensure_memory;
 use crate::rows::{block_rows, blocks, Block, Centre, Observations, Strip, TILE};
 use crate::runner::Runner;
 use crate::simd::{dispatch, Simd};
@@ -43,6 +44,7 @@ impl Affine<'_> {
                 && self.matrix.ncols() == inputs
                 && n.checked_mul(self.matrix.nrows()) == Some(out.len()),
         )?;
+        ensure_memory(3 * p * p.max(self.matrix.nrows()))?;
         let packed = Packed {
             x,
             order: self.factor.map_or_else(|| (0..p).collect(), |factor| factor.order().to_vec()),

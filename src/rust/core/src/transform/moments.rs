@@ -2,6 +2,7 @@
 
 use super::Affine;
 use crate::factor::{times_transposed, Centred, Factor, Workshop};
+use crate::memory::ensure_memory;
 use crate::rows::{Centre, Observations, Rows, Values};
 use crate::sample::{Normals, Sample};
 use crate::{Error, Matrix, Result};
@@ -25,6 +26,7 @@ impl Moments<'_> {
     /// Gives `data`, whose `n` rows are roughly standard, these moments in place.
     pub fn impose(&self, n: usize, shop: &Workshop, data: &mut [f64]) -> Result<()> {
         let p = self.factor.dimension();
+        ensure_memory(10 * p * p)?;
         let root =
             self.root.filter(|_| n > p).map_or_else(|| self.factor.thin_root(), Matrix::clone);
         for pass in 0..3 {

@@ -1,0 +1,113 @@
+# A small, valid call of every exported function, with every argument given.
+valid_calls <- function() {
+  x <- cbind(c(0.3, -1, 2, 0.5, 1.1), c(1, 0.2, -0.7, 0.1, 2))
+  m <- c(0.5, -0.5)
+  s <- matrix(c(1, 0.4, 0.4, 1), 2)
+  r <- equicorrelation(4, 0.3)
+  law <- mix_t(4)
+  mixture <- list(mixing = law, location = m, sigma = s, ncp = m, skew = c(0.2, 0.1))
+  flags <- list(keepAttr = TRUE, seed = 1, log.p = FALSE, complement = FALSE)
+  coarse <- GenzBretz(400)
+  list(
+    rmvnorm = list(n = 3, mean = m, sigma = s),
+    rmvnorm = list(
+      n = 3, mean = m, sigma = s, method = "chol", pre0.9_9994 = FALSE, checkSymmetry = TRUE,
+      rnorm = rnorm, empirical = TRUE, tol = 1e-6
+    ),
+    dmvnorm = list(x = x, mean = m, sigma = s, log = TRUE),
+    dmvnorm = list(
+      x = x, mean = m, sigma = s, checkSymmetry = FALSE, allow_singular = TRUE, na = "marginal"
+    ),
+    mvrnorm = list(n = 4, mu = m, Sigma = s, tol = 1e-6, empirical = TRUE, EISPACK = FALSE),
+    rmvt = list(n = 3, sigma = s, df = 3, delta = m, type = "shifted"),
+    dmvt = list(x = x, delta = m, sigma = s, df = 3, log = TRUE, type = "Kshirsagar"),
+    rmvlaplace = list(n = 3, location = m, sigma = s, skew = m),
+    dmvlaplace = list(x = x, location = m, sigma = s, skew = m, log = TRUE),
+    rscalemix = c(list(n = 3), mixture),
+    dscalemix = c(list(x = x), mixture, list(method = "shift", nodes = 8, log = TRUE, se = TRUE)),
+    dscalemix = list(x = x, mixing = mix_slash(2), ncp = m, method = "integrate", na = "marginal"),
+    dscalemix = c(list(x = x), mixture, list(method = "mc", nodes = 8, se = TRUE)),
+    loglik_scalemix = c(list(x = x), mixture, list(method = "rrs", nodes = 2, u = x)),
+    pmvnorm = c(list(lower = -1, upper = m + 1, mean = m, sigma = s), flags),
+    pmvnorm = list(lower = -1, upper = 1:4, mean = 0, corr = r, algorithm = coarse),
+    pmvt = c(list(lower = -1, upper = m, delta = m, df = 3, corr = s, type = "shifted"), flags),
+    pmvt = list(lower = -1, upper = 1:4, delta = 0.5, df = 3, sigma = r, maxpts = 400),
+    pscalemix = c(list(lower = -1, upper = 2), mixture, list(algorithm = coarse, log.p = TRUE)),
+    qmvnorm = list(p = 0.9, tail = "both", mean = m, sigma = s, ptol = 0.01, trace = FALSE),
+    qmvt = list(p = 0.9, df = 9, delta = 0, corr = r, algorithm = coarse, seed = 1),
+    GenzBretz = list(maxpts = 10, abseps = 0.1, releps = 0),
+    Miwa = list(steps = 10, checkCorr = TRUE, maxval = 10),
+    TVPACK = list(abseps = 0.1),
+    cov_factor = list(sigma = s, method = "eigen", tol = 1e-6),
+    cov_factor = list(sd = 1:2, corr = s),
+    cov_factor = list(precision = s, method = "symmetric"),
+    cov_factor = list(chol = chol(s)),
+    cov_factor = list(data = x, method = "eigen"),
+    cov_root = list(f = cov_factor(s)),
+    mv_standardize = list(x = x, method = "zca-cor"),
+    mv_standardize = list(x = x, mean = m, sigma = s, method = "pca"),
+    mv_unstandardize = list(z = x, mean = m, sigma = s, method = "zca"),
+    mv_match_moments = list(x = x, mean = m, sigma = s),
+    mv_mahalanobis = list(x = x, mean = m, sigma = s),
+    mv_conditional = list(mean = m, sigma = s, given = 1, values = 1:2, df = 3),
+    mix_normal = list(), mix_laplace = list(), mix_t = list(df = 3),
+    mix_gig = list(lambda = 1, chi = 1, psi = 1), mix_lognormal = list(sdlog = 1),
+    mix_slash = list(shape = 1),
+    mix_custom = list(
+      quantile = qexp, log_density = function(w) -w, draw = rexp, support = c(0, Inf)
+    ),
+    pm_mcmc = list(
+      log_lik = function(theta, u) -sum(theta^2), init = m, log_prior = function(theta) 0, iter = 3,
+      warmup = 30, chains = 1, aux = 1, rho = 0.5, progress = FALSE, thin = 1, proposal = s
+    ),
+    fit_scalemix = list(
+      x = x[, 1], family = "t", ncp = FALSE, skew = TRUE, prior = NULL, iter = 2, warmup = 0,
+      chains = 1, method = "shift", nodes = 8
+    )
+  )
+}
+
+# Objects that users may save, and what each gives. Their files in saved/ must never be remade.
+saveable_objects <- function() {
+  withr::with_seed(1, list(
+    factor = cov_factor(cov(returns), "eigen"), singular = cov_factor(tcrossprod(1:3)),
+    gig = mix_gig(1, 2, 3), by_quantile = mix_custom(stats::qexp, draw = stats::rexp),
+    by_density = mix_custom(log_density = function(w) dbeta(w, 2, 2, log = TRUE), support = 0:1),
+    standardized = mv_standardize(trees[1:6, ], method = "pca-cor"), algorithm = Miwa(),
+    fit = fit_scalemix(trees[, 1:2], ncp = TRUE, iter = 8, warmup = 0, chains = 2)
+  ))
+}
+
+use_objects <- function(objects) {
+  set.seed(1, "Mersenne-Twister", "Inversion", "Rejection")
+  density <- function(law) scalemix::dscalemix(1:2, law, method = "shift", nodes = 3)
+  unname(c(
+    scalemix::rmvnorm(2, sigma = objects$factor), scalemix::dmvt(1:4, sigma = objects$factor),
+    scalemix::dmvnorm(1:3, sigma = objects$singular, allow_singular = TRUE),
+    sapply(objects[c("gig", "by_quantile", "by_density")], density),
+    scalemix::rscalemix(2, objects$by_quantile, 0),
+    predict(
+      objects$standardized, datasets::trees[9, ]
+    ), scalemix::mv_unstandardize(objects$standardized),
+    scalemix::pmvnorm(upper = 1:4, sigma = objects$factor, algorithm = objects$algorithm),
+    coef(objects$fit), simulate(objects$fit)[[1]][1, ]
+  ))
+}
+
+# One draw or estimate down each random path. Their values in saved/ are promised for good.
+seeded_results <- function() {
+  sigma <- equicorrelation(3, 0.5)
+  laws <- list(
+    mix_normal(), mix_t(0.7), mix_t(5), mix_laplace(), mix_gig(1, 2, 3), mix_lognormal(1), mix_slash(2)
+  )
+  withr::with_seed(1, unlist(c(
+    lapply(laws, function(law) rscalemix(40, law, 1:3, sigma, 1, 0.5)[c(1, 40), ]),
+    lapply(c("shift", "rrs", "mc"), function(method) {
+      dscalemix(diag(3), mix_t(5), ncp = 1, method = method, nodes = 3)
+    }),
+    list(
+      rmvnorm(5, 1:3, sigma, empirical = TRUE), pmvt(upper = 1:5, sigma = random_sigma(5), df = 3),
+      as.matrix(pm_mcmc(function(theta, u) u - sum(theta^2), 1:2, NULL, 3, 60, 2, aux = 1))
+    )
+  ), use.names = FALSE))
+}

@@ -1,0 +1,138 @@
+test_that("every export has a valid call to perturb", {
+  expect_setequal(names(valid_calls()), getNamespaceExports("scalemix"))
+})
+
+test_that("any wrong argument gives a sound value or a classed error", {
+  withr::local_seed(1)
+  extremes <- c(NA, NaN, Inf, -Inf, 1e300, -1e300, 1e-300, -1e-300, 0, -1, 2.5)
+  strangers <- list(
+    NULL, NA, NA_integer_, TRUE, "a", NA_character_, 1i, as.raw(1), factor("a"), list(), list(1, 2),
+    numeric(), character(), 1:7, matrix(0, 0, 2), matrix(0, 2, 0), matrix(1:6, 2), matrix("a", 2, 2),
+    array(1, c(2, 2, 2)), data.frame(), data.frame(a = "x", b = 1), identity, sum, globalenv(),
+    quote(a), Sys.Date(), structure(list(), class = "cov_factor"), structure(1, class = "mixing_law"),
+    structure(list(), class = "GenzBretz")
+  )
+  variants <- function(value) {
+    if (!is.numeric(value)) {
+      return(c(strangers, extremes))
+    }
+    one <- lapply(extremes, function(extreme) replace(value, sample(length(value), 1), extreme))
+    c(
+      strangers, extremes, one,
+      list(value * 1e300, value * 1e-300, value * 1e150, value * 1e-150, -value)
+    )
+  }
+  verdict <- function(name, arguments) {
+    outcome <- tryCatch(
+      withCallingHandlers(
+        {
+          utils::capture.output(value <- do.call(name, arguments, quote = TRUE))
+          value
+        },
+        scalemix_warning = function(condition) invokeRestart("muffleWarning")
+      ),
+      error = identity, warning = identity
+    )
+    if (inherits(outcome, "condition")) {
+      is_sound <- inherits(outcome, "scalemix_error") && !inherits(
+        outcome, "scalemix_error_internal"
+      )
+      return(if (!is_sound) conditionMessage(outcome))
+    }
+    numbers <- if (inherits(outcome, "pm_mcmc")) outcome$draws else unlist(
+      Filter(is.numeric, as.list(outcome))
+    )
+    data <- c(arguments[["x"]], arguments[["z"]])
+    if (anyNA(numbers) && all(is.finite(unlist(data)))) {
+      "NaN from finite data"
+    } else if (grepl("^pmv|^psca", name) && any(numbers > 1)) {
+      "a probability above 1"
+    }
+  }
+  calls <- valid_calls()
+  faults <- character()
+  for (k in seq_along(calls)) {
+    expect_error(do.call(names(calls)[k], calls[[k]]), NA)
+    for (argument in names(calls[[k]])) {
+      for (value in variants(calls[[k]][[argument]])) {
+        fault <- verdict(names(calls)[k], replace(calls[[k]], argument, list(value)))
+        faults <- c(
+          faults, sprintf("%s(%s = %.40s): %s", names(calls)[k], argument, deparse1(value), fault)
+        )
+      }
+    }
+  }
+  expect_identical(faults, character())
+})
+
+test_that("an edited factor or law is an error", {
+  uses <- list(
+    list(cov_factor(random_sigma(3)), function(f) dmvnorm(c(1, 2, 3), numeric(3), f)),
+    list(cov_factor(tcrossprod(1:3)), function(f) rmvnorm(1, numeric(3), f)),
+    list(mix_gig(1, 2, 3), function(law) dscalemix(1, law)),
+    list(mix_custom(qexp), function(law) rscalemix(1, law, 0))
+  )
+  edits <- list(
+    function(part) NULL, function(part) "a", function(part) c(part, part, 1L),
+    function(part) if (is.numeric(part)) replace(part, 1, part[1] + 1L) else NA
+  )
+  for (use in uses) {
+    for (name in names(Filter(is.atomic, Filter(length, unclass(use[[1]]))))) {
+      for (edit in edits) {
+        object <- use[[1]]
+        object[[name]] <- if (name == "seal") edit(object[[name]] / 2) else edit(object[[name]])
+        expect_error(use[[2]](object), class = "scalemix_error_object")
+      }
+    }
+  }
+  reshaped <- cov_factor(random_sigma(4))
+  dim(reshaped$lower) <- c(2, 8)
+  expect_error(dmvnorm(1:4, sigma = reshaped), class = "scalemix_error_object")
+})
+
+test_that("sizes past the limits, and bad options, are refused", {
+  expect_refused(rmvnorm(2^31, 0), "`n`")
+  expect_refused(dmvnorm(numeric(1e6)), "limit is 10000")
+  expect_refused(rmvnorm(1, numeric(1e6)), "`mean`")
+  expect_refused(dscalemix(1, mix_t(1), method = "mc", nodes = 1e7), "`nodes`")
+  expect_refused(GenzBretz(1e13), "`maxpts`")
+  skip_on_os(c("windows", "mac"))
+  expect_refused(rmvnorm(2^31 - 1, numeric(1000)), "GB of memory", "memory")
+  for (threads in list(0, 1.5, NA, "2", 1:2)) {
+    withr::local_options(scalemix.threads = threads)
+    expect_refused(rmvnorm(1, 0, 1), "scalemix.threads")
+  }
+  withr::local_options(scalemix.threads = NULL, scalemix.simd = "mmx")
+  expect_refused(dmvnorm(0), "scalemix.simd.*portable")
+})
+
+test_that("long calls can be stopped, and the package still works", {
+  # A time limit arrives by the same route as Ctrl-C. Unstopped, each call would take many minutes.
+  stopped <- function(code) {
+    on.exit(setTimeLimit())
+    setTimeLimit(elapsed = 0.2)
+    tryCatch(code, error = conditionMessage)
+  }
+  x <- matrix(1, 1e5, 2)
+  expect_match(stopped(dscalemix(x, mix_t(3), method = "rrs", nodes = 1e6)), "time limit")
+  expect_match(
+    stopped(pmvnorm(upper = 1, sigma = random_sigma(30), maxpts = 1e11, abseps = 0)), "time limit"
+  )
+  expect_close(dmvnorm(0), dnorm(0))
+})
+
+test_that("a threaded call returns in forked children too", {
+  skip_on_os("windows")
+  withr::local_options(scalemix.threads = 2)
+  run <- function(k) withr::with_seed(1, sum(dmvnorm(rmvnorm(2e5, numeric(5)), log = TRUE)))
+  expect_identical(rep(list(run()), 2), parallel::mclapply(1:2, run, mc.cores = 2))
+})
+
+test_that("every vector path gives the same results", {
+  withr::local_options(scalemix.simd = "portable")
+  portable <- seeded_results()
+  for (path in rs_simd_paths()) {
+    options(scalemix.simd = path)
+    expect_close(seeded_results(), portable, 1e-10)
+  }
+})
