@@ -7,9 +7,10 @@ export PATH := $(PATH):$(HOME)/.cargo/bin
 
 SETUP := sh tools/dev/setup.sh
 CARGO := --locked --manifest-path src/rust/Cargo.toml
-TEST_PACKAGES := testthat withr mvtnorm MASS Matrix tibble mcmc posterior coda future.apply multcomp
+TEST_PACKAGES := testthat withr mvtnorm MASS Matrix tibble mcmc posterior coda future future.apply multcomp
+RUN_TESTS := cargo test --quiet $(CARGO) --package scalemix-core && (cd tests && NOT_CRAN=true Rscript testthat.R)
 
-.PHONY: demo install test lint check bench document wrappers clean
+.PHONY: demo install test test-simd lint dist check torture bench document wrappers clean
 .NOTPARALLEL:
 
 demo: install
@@ -22,8 +23,14 @@ install:
 
 test: install
 	@$(SETUP) $(TEST_PACKAGES)
-	cargo test $(CARGO) --package scalemix-core
-	cd tests && NOT_CRAN=true Rscript testthat.R
+	$(RUN_TESTS)
+
+# The same tests on each vector path but the fastest, which `test` has used.
+test-simd: install
+	@$(SETUP) $(TEST_PACKAGES)
+	for path in $$(Rscript -e 'cat(head(scalemix:::rs_simd_paths(), -1))'); do \
+		echo "SCALEMIX_SIMD=$$path" && export SCALEMIX_SIMD=$$path && $(RUN_TESTS) || exit 1; \
+	done
 
 lint: install
 	@$(SETUP) lintr $(TEST_PACKAGES)
@@ -32,11 +39,18 @@ lint: install
 	cargo clippy $(CARGO) --workspace --all-targets -- -D warnings
 	Rscript tools/dev/lint.R
 
-check:
-	@$(SETUP) $(TEST_PACKAGES)
-	@mkdir -p "$(WORK)"
-	cd "$(WORK)" && R CMD build "$(CURDIR)" && R CMD check --no-manual --no-tests scalemix_*.tar.gz
-	grep -q "Status: OK" "$(WORK)/scalemix.Rcheck/00check.log"
+dist:
+	@$(SETUP) knitr rmarkdown posterior apt:pandoc=pandoc apt:xz-utils=xz
+	sh tools/dev/dist.sh "$(WORK)"
+
+check: dist
+	@$(SETUP) $(TEST_PACKAGES) apt:qpdf=qpdf apt:devscripts=checkbashisms
+	sh tools/dev/check.sh "$(WORK)"
+
+torture: install
+	@$(SETUP) withr apt:valgrind=valgrind
+	Rscript tools/dev/torture.R gc
+	R -d "valgrind --error-exitcode=1 -q" --no-echo -f tools/dev/torture.R
 
 bench: install
 	@$(SETUP) mvtnorm MASS mvnfast mcmc posterior apt:libopenblas0-pthread

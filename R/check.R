@@ -11,10 +11,10 @@ is_number <- function(value) {
 #' @param lowest,highest Numbers: the range allowed.
 #' @noRd
 check_count <- function(value, name, lowest = 0, highest = .Machine$integer.max) {
-  if (!is_number(value) || value < lowest || value > highest || value != trunc(value)) {
+  if (!is_number(value) || value < lowest || value > highest || abs(value - round(value)) > 1e-9) {
     abort_value(name, sprintf("a whole number from %.0f to %.0f", lowest, highest), value)
   }
-  as.integer(value)
+  as.integer(round(value))
 }
 
 #' @inheritParams check_count

@@ -37,6 +37,7 @@ mv_conditional <- function(mean, sigma, given, values, df = Inf) {
   is_one_case <- !is.matrix(mean) && length(values) == length(given)
   values <- as_cases(values, length(given), if (is.matrix(mean)) nrow(mean))
   check_names(given = stats::setNames(given, labels[given]), values = values)
+  check_not_others(colnames(values), labels[others])
 
   part <- function(columns) if (is.matrix(mean)) mean[, columns, drop = FALSE] else mean[columns]
   result <- rs_conditional(sigma, given, others, values, part(given), part(others), df)
@@ -73,13 +74,25 @@ as_indices <- function(given, labels, p) {
   unname(indices)
 }
 
+#' @param found,others Character vectors: the names of `values`, and of the unknown variables.
+#' @noRd
+check_not_others <- function(found, others) {
+  strays <- setdiff(intersect(found, others), "")
+  if (length(strays) > 0L) {
+    warn(
+      "names", "`values` names %s, which is not in `given`; it is used by position.",
+      enumerate(strays)
+    )
+  }
+}
+
 #' The known values as a matrix with one row for each case
 #' @param values Numeric vector or matrix.
 #' @param count Integer: the number of known variables.
 #' @param cases Integer, if the means have fixed the number of cases; else NULL.
 #' @noRd
 as_cases <- function(values, count, cases) {
-  if (length(values) == count && is_flat(values) && NROW(values) > 1L) {
+  if (identical(dim(values), c(count, 1L)) && count > 1L) {
     values <- flatten(values)
   }
   values <- as_rows(if (count == 1L && length(values) > 1L) as.matrix(values) else values, "values")

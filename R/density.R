@@ -34,7 +34,8 @@ density_model <- function(x, law, location, location_name, sigma, check_symmetry
 #' @param marginal Logical: whether a row's missing entries are left out.
 #' @param normals Numeric vector to use as the random numbers, or NULL.
 #' @noRd
-density_plan <- function(method = "auto", nodes = 0L, se = FALSE, marginal = FALSE, normals = NULL) {
+density_plan <- function(method = "auto", nodes = 0L, se = FALSE, marginal = FALSE,
+                         normals = NULL) {
   list(method = method, nodes = nodes, se = se, marginal = marginal, normals = normals)
 }
 
@@ -52,8 +53,7 @@ density_of <- function(x, model, log, plan = exact_plan) {
   if (plan$marginal && anyNA(x)) {
     return(density_by_pattern(x, model, log, plan))
   }
-  by_draws <- plan$method == "mc" && is.null(plan$normals) && !is.null(model$law$draw)
-  values <- if (by_draws) {
+  values <- if (needs_user_draws(model, plan)) {
     density_by_draws(x, model, log, plan)
   } else {
     call_density(x, model, log, plan)
@@ -65,11 +65,17 @@ density_of <- function(x, model, log, plan = exact_plan) {
     values <- warn_doubtful(values)
   }
   if (plan$se) {
-    values <- structure(values[c(TRUE, FALSE)][seq_len(nrow(x))], se = values[2 * seq_len(nrow(x))])
+    values <- structure(values[2 * seq_len(nrow(x)) - 1], se = values[2 * seq_len(nrow(x))])
   }
   labels <- dimnames(x)[[1L]]
   if (!is.null(labels)) names(values) <- labels
   values
+}
+
+#' @inheritParams density_of
+#' @noRd
+needs_user_draws <- function(model, plan) {
+  plan$method == "mc" && is.null(plan$normals) && !is.null(model$law$draw)
 }
 
 #' @inheritParams density_of
@@ -129,8 +135,7 @@ warn_doubtful <- function(result) {
   }
   if (result$inexact > 0) {
     warn(
-      "accuracy", "The integral for %.0f row(s) of `x` is too narrow or rough to be accurate.",
-      result$inexact
+      "accuracy", "The integral for some rows of `x` is too narrow or rough to be accurate."
     )
   }
   result$values

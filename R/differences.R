@@ -19,6 +19,7 @@
 #' | `n = 0` | an error | a matrix of no rows |
 #' | Fractional `n` | truncated, or recycled | an error |
 #' | One mean for each row | an error | a draw around each |
+#' | A mean that is any other matrix of p entries | read as a vector | an error |
 #' | Names of the mean and `sigma` in different orders | ignored | a warning |
 #' | Data frames, 'Matrix' objects, a scalar `sigma` | obscure errors | as the plain matrix |
 #' | `empirical = TRUE` with too few rows | an error, or wrong moments | an error |
@@ -31,7 +32,7 @@
 #' | Indefinite `sigma` | 0, but Inf at the mean | 0 everywhere, with a warning |
 #' | Inf in `x` | NaN | 0 |
 #' | `x` a data frame with automatic row names | names `"1"`, `"2"`, ... | no names |
-#' | Very large `df`, or rows beyond 1e154 | digits lost, or -Inf | accurate |
+#' | Very large `df`; rows 1e154 to 1e308 deviations out | digits lost, or -Inf | accurate |
 #' | `dmvt(type = "Kshirsagar")` | an error | the density, by quadrature |
 #'
 #' @section Probabilities and quantiles:

@@ -38,6 +38,10 @@ rs_factor_data <- function(x, p, method) {
   .Call(wrap__rs_factor_data, x, p, method)
 }
 
+rs_factor_margin <- function(sigma, variables) {
+  .Call(wrap__rs_factor_margin, sigma, variables)
+}
+
 rs_column_means <- function(x, p) {
   .Call(wrap__rs_column_means, x, p)
 }
@@ -82,8 +86,8 @@ rs_draw_as_peer <- function(n, mean, sigma, method, tol, check_symmetry, by_row,
     normals, df, shift)
 }
 
-rs_draw_mixture <- function(n, law, location, sigma, ncp, skew, scales) {
-  .Call(wrap__rs_draw_mixture, n, law, location, sigma, ncp, skew, scales)
+rs_draw_mixture <- function(n, law, location, sigma, ncp, skew, scales, key) {
+  .Call(wrap__rs_draw_mixture, n, law, location, sigma, ncp, skew, scales, key)
 }
 
 rs_seal <- function(object) {

@@ -80,8 +80,8 @@ fit_scalemix <- function(x, family = c("t", "laplace"), ncp = FALSE, skew = FALS
 #' @param ... Anything else, which is an error.
 #' @inheritParams pm_mcmc
 #' @noRd
-sampler_settings <- function(size, iter = 2000, warmup = 200, chains = 4, thin = ceiling(0.7 * size),
-                             progress = interactive(), ...) {
+sampler_settings <- function(size, iter = 2000, warmup = 200, chains = 4,
+                             thin = ceiling(0.7 * size), progress = interactive(), ...) {
   check_no_dots(...)
   list(
     iter = check_count(iter, "iter", 1), warmup = check_count(warmup, "warmup"),

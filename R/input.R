@@ -70,7 +70,8 @@ decimal_mark_hint <- function(column) {
 #' @noRd
 as_rows <- function(value, name = "x", sigma = NULL) {
   value <- as_numbers(value, name)
-  if (is.matrix(value) && dim(value)[[2L]] == 1L && nrow(value) > 1L && nrow(value) == NROW(sigma)) {
+  is_column <- is.matrix(value) && dim(value)[[2L]] == 1L && nrow(value) > 1L
+  if (is_column && nrow(value) == NROW(sigma)) {
     value <- flatten(value)
   }
   if (!is.matrix(value)) {

@@ -38,10 +38,14 @@ model_margin <- function(model, seen) {
   if (all(seen)) {
     return(model)
   }
-  sigma <- if (is.list(model$sigma)) model$sigma$sigma else model$sigma
+  sigma <- if (is.list(model$sigma)) {
+    native(rs_factor_margin(model$sigma, which(seen)))
+  } else {
+    model$sigma[seen, seen, drop = FALSE]
+  }
   location <- model$location
   model[c("sigma", "location", "ncp", "skew")] <- list(
-    sigma[seen, seen, drop = FALSE],
+    sigma,
     if (is.matrix(location)) location[, seen, drop = FALSE] else location[seen],
     model$ncp[seen], model$skew[seen]
   )

@@ -150,7 +150,8 @@ plot.pm_mcmc <- function(x, parameters = NULL, ...) {
 #' @rdname summary.pm_mcmc
 #' @export
 as.array.pm_mcmc <- function(x, ...) {
-  if (!is.list(x) || !identical(x$format, 1L) || !is.double(x$draws) || length(dim(x$draws)) != 3L) {
+  is_current <- is.list(x) && identical(x$format, 1L)
+  if (!is_current || !is.double(x$draws) || length(dim(x$draws)) != 3L) {
     abort("object", "`x` is damaged, or was made by a newer scalemix.")
   }
   x$draws

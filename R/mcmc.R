@@ -107,88 +107,6 @@ parameter_labels <- function(labels, size) {
   if (is.null(labels)) defaults else make.unique(ifelse(nzchar(labels), labels, defaults))
 }
 
-#' The function that a worker runs, holding nothing but the user's own objects
-#' @inheritParams pm_mcmc
-#' @param extra List of further arguments of `log_lik`.
-#' @noRd
-chain_stepper <- function(log_lik, log_prior, extra) {
-  force(log_lik)
-  force(log_prior)
-  force(extra)
-  function(state, count) advance_chain(state, count, log_lik, log_prior, extra)
-}
-
-#' Whether the user has set a future plan that runs elsewhere
-#' @noRd
-has_parallel_plan <- function() {
-  planned <- isNamespaceLoaded("future") || !is.null(getOption("future.plan")) ||
-    nzchar(Sys.getenv("R_FUTURE_PLAN"))
-  planned && requireNamespace("future.apply", quietly = TRUE) &&
-    !inherits(future::plan(), "sequential")
-}
-
-#' Advances all chains in rounds, so that progress shows and an interrupt loses little
-#' @param states List of chains.
-#' @param stepper Function from `chain_stepper()`.
-#' @param settings List of checked arguments.
-#' @param progress Logical.
-#' @noRd
-run_chains <- function(states, stepper, settings, progress) {
-  parallel <- has_parallel_plan()
-  total <- settings$warmup + settings$iter
-  if (progress) {
-    bar <- utils::txtProgressBar(0, total, style = 3L)
-    on.exit(close(bar))
-  }
-  run <- list(states = states, pieces = lapply(states, function(state) list()), interrupted = FALSE)
-  done <- 0L
-  count <- 1L
-  tryCatch(
-    while (done < total && !run$interrupted && is.null(run$failure)) {
-      started <- proc.time()[["elapsed"]]
-      count <- min(count, total - done)
-      if (parallel) {
-        results <- keeping_seed(
-          future.apply::future_lapply(run$states, stepper, count, future.seed = NULL)
-        )
-      }
-      for (k in seq_along(states)) {
-        run <- record_segment(
-          run, k, if (parallel) results[[k]] else stepper(run$states[[k]], count)
-        )
-        if (!parallel && (run$interrupted || !is.null(run$failure))) break
-      }
-      done <- done + count
-      if (progress) utils::setTxtProgressBar(bar, done)
-      count <- next_count(count, proc.time()[["elapsed"]] - started, total, parallel)
-    },
-    interrupt = function(condition) run$interrupted <<- TRUE
-  )
-  run
-}
-
-#' Draws for the next round. The draws do not depend on how they are cut into rounds.
-#' @param count,total Integers: the draws of the last round, and of all.
-#' @param seconds Number: how long the last round took.
-#' @param parallel Logical: whether each round pays to ship the chains to workers.
-#' @noRd
-next_count <- function(count, seconds, total, parallel) {
-  wanted <- count * min(20, (if (parallel) 5 else 0.5) / max(seconds, 1e-3))
-  as.integer(max(1, min(wanted, total / if (parallel) 2 else 40)))
-}
-
-#' @param run List: the chains so far.
-#' @param k Integer: a chain.
-#' @param segment List from `advance_chain()`.
-#' @noRd
-record_segment <- function(run, k, segment) {
-  run$states[[k]] <- segment$state
-  run$pieces[[k]] <- c(run$pieces[[k]], list(segment$draws))
-  run$interrupted <- run$interrupted || segment$interrupted
-  run$failure <- run$failure %||% segment$failure
-  run
-}
-
 #' Each chain's draws, in warm-up or after it; the last column is the acceptance rate
 #' @inheritParams record_segment
 #' @param settings List of checked arguments.
@@ -212,7 +130,7 @@ raise_chain_failure <- function(run, settings, labels) {
   }
   failure <- run$failure
   message <- sprintf(
-    "%s\nThe parameter was (%s). It and the draws so far are in the condition's `theta` and `draws`.",
+    "%s\nThe parameter was (%s). See the condition's `theta`, and its `draws` so far.",
     failure$message, enumerate(signif(failure$theta, 6L), "")
   )
   fields <- list(
@@ -238,25 +156,5 @@ warn_if_sticky <- function(result) {
       "noise",
       "A chain accepted under 1%% of its proposals. Try a longer `warmup` or another `init`."
     )
-  }
-}
-
-#' Evaluates `code`, and then puts R's generator back as it was
-#' @param code Any expression.
-#' @noRd
-keeping_seed <- function(code) {
-  seed <- get0(".Random.seed", globalenv(), inherits = FALSE)
-  on.exit(set_seed_state(seed))
-  code
-}
-
-#' @param seed Integer vector: a value of `.Random.seed`; or NULL for none.
-#' @noRd
-set_seed_state <- function(seed) {
-  workspace <- globalenv()
-  if (!is.null(seed)) {
-    workspace[[".Random.seed"]] <- seed
-  } else if (exists(".Random.seed", workspace, inherits = FALSE)) {
-    rm(".Random.seed", envir = workspace)
   }
 }

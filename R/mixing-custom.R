@@ -3,12 +3,14 @@
 #' A quantile function or a log density of \eqn{W} is enough for drawing and for every method of
 #' [dscalemix()] but `"exact"`. `draw` alone serves drawing and `"mc"`.
 #'
-#' `mix_custom()` calls the function on a few large batches of points and keeps a piecewise
+#' `mix_custom()` calls the function on batches of points (a few thousand in all, if it is smooth)
+#' and keeps a piecewise
 #' polynomial table of it, accurate to about 1e-11; it warns if the function is too noisy for that.
 #' The methods then run on the table, in threads, without calling R. Given both functions, it
 #' checks that they agree and uses the density. Given `draw`, drawing and `"mc"` call that instead.
 #'
-#' A log density is tabulated for \eqn{W} from 1e-87 to 1e87. A quantile function reaches tail
+#' A log density is tabulated for \eqn{W} from 1e-87 to 1e87; a peak narrower than 0.1% of its
+#' position may be missed, unless `support` is tight around it. A quantile function reaches tail
 #' probabilities of 1e-14, or 1e-300 if it is accurate there; for the upper tail it then needs a
 #' `lower.tail` argument. Beyond the table the tails go on as power laws, and a density that
 #' depends on them comes with a warning.
@@ -80,7 +82,8 @@ tabulate_quantile <- function(quantile, support) {
   }
   lower <- on_points(quantile, "quantile")
   fit <- check_table(rs_tabulate_quantile(lower, upper), "quantile")
-  check_within(lower(c(0.002, 0.998)), support, "quantile")
+  ends <- lower(c(1e-9, 0.002, 0.998, 1 - 1e-9))
+  check_within(ends[!is.na(ends)], support * c(1 - 1e-9, 1 + 1e-9), "quantile")
   fit
 }
 
@@ -117,7 +120,8 @@ check_table <- function(fit, name) {
       "must be monotone increasing, but it falls from %g to %g", at[1L], at[2L]
     ),
     not_normalised = sprintf(
-      "must be the log of a density that integrates to 1 over `support`, but it integrates to %.7g", at
+      "must be the log of a density that integrates to 1, but it integrates to %.7g%s", at,
+      if (isTRUE(at < 1)) " (if it has a very narrow peak, give a tighter `support`)" else ""
     ),
     no_convergence = "is too rough to tabulate; is it a deterministic, piecewise smooth function",
     raise_failure(fit)

@@ -1,6 +1,7 @@
 #' Print, plot and summarise a mixing law
 #'
-#' `quantile()` gives quantiles of \eqn{W}. `plot()` draws its density, and can shade the
+#' `quantile()` gives quantiles of \eqn{W}. `plot()` draws its density (or a discrete law's
+#' probabilities), and can shade the
 #' equal-probability strata from which `dscalemix(method = "rrs")` takes one draw each.
 #'
 #' @param x A mixing law: see [mixing_laws].
@@ -56,20 +57,24 @@ plot.mixing_law <- function(x, strata = 1, xlim = NULL, xlab = "w", ylab = "Dens
                             main = law_title(x), ...) {
   check_tabulated(check_law(x, "x"), "`plot()`")
   strata <- check_count(strata, "strata", 1, 1000)
-  marks <- quantile(x, c(0.001, 0.5, 1 - 0.5 / max(strata, 4), 0.999), names = FALSE)
-  if (marks[[1L]] == marks[[4L]]) {
-    plot(marks[[1L]], 1, "h", xlim, c(0, 1), xlab = xlab, ylab = "Probability", main = main, ...)
+  frame <- function(points, type, defaults) {
+    settings <- c(list(type = type), list(...), list(xlab = xlab, main = main), defaults)
+    do.call(plot, c(points, settings[!duplicated(names(settings))]))
+  }
+  atoms <- rle(quantile(x, (1:1000 - 0.5) / 1000, names = FALSE))
+  if (sum(atoms$lengths == 1L) < 100L) {
+    limits <- list(xlim = xlim, ylim = c(0, 1), ylab = "Probability")
+    frame(list(pmin(atoms$values, 1e300), atoms$lengths / 1000), "h", limits)
     return(invisible(x))
   }
+  marks <- pmin(quantile(x, c(0.001, 0.5, 1 - 0.5 / max(strata, 4), 0.999), names = FALSE), 1e300)
   # A heavy tail would otherwise squeeze the body into the margin.
   xlim <- xlim %||% c(
     max(0, marks[[1L]] - (marks[[2L]] - marks[[1L]]) / 2),
-    min(marks[[4L]], max(4 * marks[[2L]], 1.1 * marks[[3L]]), 1e300)
+    min(marks[[4L]], max(4 * marks[[2L]], 1.1 * marks[[3L]]))
   )
   curve <- density_curve(x)
-  plot(
-    curve$w, curve$density, "n", xlim, c(0, curve$top), xlab = xlab, ylab = ylab, main = main, ...
-  )
+  frame(list(xlim, c(0, curve$top)), "n", list(xlim = xlim, ylab = ylab))
   edges <- c(min(curve$w), quantile(x, seq_len(strata - 1L) / strata, names = FALSE), max(curve$w))
   shades <- grDevices::hcl.colors(strata + 2L, "Blues 3")[-1L]
   for (k in seq_len(strata)) {

@@ -41,11 +41,10 @@
 rmvnorm <- function(n, mean = rep(0, nrow(sigma)), sigma = diag(length(mean)),
                     method = c("eigen", "svd", "chol"), pre0.9_9994 = FALSE, checkSymmetry = TRUE,
                     rnorm = stats::rnorm, empirical = FALSE, tol = 1e-6) {
-  if (nargs() == 3L && !missing(n) && !missing(mean) && !missing(sigma)) {
+  if (!any(nargs() != 3L, missing(n), missing(mean), missing(sigma))) {
     draws <- .Call(wrap__rs_quick_draw, n, mean, sigma)
     if (!is.null(draws)) {
-      if (is.character(draws)) rs_resume()
-      return(if (is.null(names(mean))) draws else with_names(draws, NULL, names(mean)))
+      return(with_names(native(draws), NULL, names(mean)))
     }
   }
   n <- check_count(n, "n")
@@ -112,10 +111,10 @@ draw_as_peer <- function(n, mean, sigma, recipe, labels, df = Inf, shift = NULL)
 #' @export
 dmvnorm <- function(x, mean = rep(0, p), sigma = diag(p), log = FALSE, checkSymmetry = TRUE,
                     allow_singular = FALSE, na = c("propagate", "marginal")) {
-  if (nargs() == 4L - missing(log) && !missing(x) && !missing(mean) && !missing(sigma)) {
+  if (!any(nargs() != 4L - missing(log), missing(x), missing(mean), missing(sigma))) {
     values <- .Call(wrap__rs_quick_density, x, mean, sigma, log)
     if (!is.null(values)) {
-      return(if (is.character(values)) rs_resume() else values)
+      return(native(values))
     }
   }
   x <- as_rows(x, sigma = if (!missing(sigma)) sigma)

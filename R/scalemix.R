@@ -25,8 +25,9 @@
 #' @section Standard errors:
 #' With `se = TRUE` the values are those that `se = FALSE` gives, and the attribute `"se"` holds
 #' their standard errors on the scale returned. `"shift"` and `"rrs"` take it from 32 independent
-#' runs, and cost that much more; so does `"mc"` for a row whose effective number of nodes is below
-#' 50. For `"exact"` and `"integrate"` it is zero. For a row so far out that `"mc"` or `"rrs"`
+#' runs, and cost that much more; so does `"mc"` with a custom law, or for a row whose effective
+#' number of nodes is below 50. For `"exact"` and `"integrate"` it is zero. For a row so far out
+#' that `"mc"` or `"rrs"`
 #' never meets its mass, no run can show what is missing: use `"shift"`.
 #'
 #' @inheritParams rmvnorm
@@ -67,13 +68,14 @@ rscalemix <- function(n, mixing, location, sigma, ncp = 0, skew = 0) {
   ncp <- as_drift(ncp, "ncp", p)
   skew <- as_drift(skew, "skew", p)
   check_names(location = location, sigma = sigma, ncp = ncp, skew = skew)
-  scales <- NULL
+  key <- scales <- NULL
   if (!is.null(mixing$draw)) {
     # A bad sigma should stop the call before the user's generator has moved on.
     if (!is.list(sigma)) sigma <- factor_matrix(sigma, "chol")
+    key <- stats::runif(2L)
     scales <- draw_scales(mixing, n)
   }
-  draws <- rs_draw_mixture(n, mixing, location, sigma, ncp, skew, scales)
+  draws <- rs_draw_mixture(n, mixing, location, sigma, ncp, skew, scales, key)
   if (is.character(draws)) raise_failure(draws, sigma, "sigma")
   labels <- variable_names(location) %||% variable_names(sigma)
   if (!is.null(labels)) dimnames(draws) <- list(NULL, labels)

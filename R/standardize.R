@@ -66,6 +66,9 @@ mv_standardize <- function(x, mean = NULL, sigma = NULL,
   z
 }
 
+# Lets S4 methods, such as the Matrix package's products, see the matrix.
+methods::setOldClass(c("mv_standardized", "matrix"))
+
 whitening_methods <- c("chol", "zca", "pca", "zca-cor", "pca-cor")
 
 #' Rows, with a bare vector read as one variable unless `sigma` says otherwise
@@ -142,6 +145,7 @@ mv_unstandardize <- function(z, mean = NULL, sigma = NULL, method) {
 
 #' @rdname mv_standardize
 #' @importFrom stats predict
+#' @importFrom methods setOldClass
 #' @export
 predict.mv_standardized <- function(object, newdata, ...) {
   recorded <- attributes(object)

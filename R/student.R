@@ -8,7 +8,8 @@
 #' @param sigma Numeric matrix, or a [cov_factor()]: the scale matrix. The covariance is
 #'   `sigma * df / (df - 2)`. It may also be the array that [mv_conditional()] gives.
 #' @param df Positive number: the degrees of freedom. `Inf` and 0 give the normal.
-#' @param delta Numeric vector, or a matrix with one row for each observation.
+#' @param delta Numeric vector, or a matrix with one row for each observation (except for
+#'   the `"Kshirsagar"` density).
 #' @param type String. With `"shifted"`, `delta` is the location, added after scaling. With
 #'   `"Kshirsagar"` it is the non-centrality, added before, and the density comes from quadrature
 #'   (see [dscalemix()]).

@@ -34,9 +34,8 @@ for (row in list(c(1, 5, 1, NA), c(1e6, 2, 3, 2), c(1e5, 10, 3, 2), c(1e4, 100, 
 
 case <- problem(1e3, 1000)
 race(
-  paste("`rmvnorm`, \"chol\",", case$label), function() rmvnorm(
-    case$n, case$mean, case$sigma, "chol"
-  ),
+  paste("`rmvnorm`, \"chol\",", case$label),
+  function() rmvnorm(case$n, case$mean, case$sigma, "chol"),
   normal_peers(case), 2.5
 )
 race(

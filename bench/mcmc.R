@@ -18,7 +18,7 @@ same_in_rust <- function(x, location, sigma, df, nodes) {
 for (nodes in seq(20, 500, by = 10)) {
   if (sd(replicate(200, target(colMeans(draws), same_in_rust, nodes))) < 1) break
 }
-metropolis <- function(estimator, steps) {
+metropolis <- function(estimator, steps, nodes) {
   mcmc::metrop(
     target, colMeans(draws), steps,
     scale = 2.4 / sqrt(15) * t(chol(cov(draws))), estimator = estimator, nodes = nodes
@@ -26,8 +26,8 @@ metropolis <- function(estimator, steps) {
 }
 # Plain R would take hours to mix, so it gives the time a step, and the same estimator in Rust
 # gives the effective draws a step.
-step_time <- system.time(metropolis(plain_riemann_sum, 30))[["elapsed"]] / 31
-step_draws <- min(apply(metropolis(same_in_rust, 3e4)$batch, 2, posterior::ess_bulk)) / 3e4
+step_time <- system.time(metropolis(plain_riemann_sum, 30, nodes))[["elapsed"]] / 31
+step_draws <- min(apply(metropolis(same_in_rust, 3e4, nodes)$batch, 2, posterior::ess_bulk)) / 3e4
 
 section("Pseudo-marginal MCMC: time for one effective draw")
 peer <- sprintf("`mcmc::metrop`, plain-R \"rrs\", %d nodes", nodes)

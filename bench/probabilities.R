@@ -1,21 +1,23 @@
 section("Probabilities and quantiles")
 
 errors <- character()
-for (row in list(c(2, 1, 0), c(5, 1, 0), c(20, 5, 0), c(100, 5, 0), c(2, 1, 5), c(5, 1, 5), c(20, 5, 5))) {
-  p <- row[1]
-  df <- row[3]
+cases <- expand.grid(p = c(2, 5, 20, 100), df = c(0, 5))
+for (row in seq_len(nrow(cases))) {
+  p <- cases$p[row]
+  df <- cases$df[row]
   corr <- cov2cor(problem(1, p)$sigma)
   upper <- stats::qnorm(0.5^(1 / p)) + stats::runif(p, -0.3, 0.5)
   call_in <- function(package) {
     f <- getExportedValue(package, if (df > 0) "pmvt" else "pmvnorm")
-    if (df > 0) function(...) f(
-      upper = upper, corr = corr, df = df, ...
-    ) else function(...) f(upper = upper, corr = corr, ...)
+    if (df > 0) {
+      return(function(...) f(upper = upper, corr = corr, df = df, ...))
+    }
+    function(...) f(upper = upper, corr = corr, ...)
   }
   ours <- call_in("scalemix")
   theirs <- call_in("mvtnorm")
   label <- sprintf("`%s`, p = %d", if (df > 0) "pmvt" else "pmvnorm", p)
-  race(label, ours, list(mvtnorm = theirs), row[2])
+  race(label, ours, list(mvtnorm = theirs), if (p < 20) 1 else 5)
   truth <- ours(maxpts = 2e6, abseps = 0)
   rms <- function(values) sqrt(mean((values - truth)^2))
   errors <- c(errors, sprintf(

@@ -16,6 +16,8 @@ cat("\n")
 
 suites <- commandArgs(TRUE)
 if (length(suites) == 0) {
-  suites <- c("draws", "densities", "transforms", "probabilities", "estimators", "accuracy", "mcmc")
+  suites <- c(
+    "draws", "densities", "limits", "transforms", "probabilities", "estimators", "accuracy", "mcmc"
+  )
 }
 for (suite in suites) source(file.path("bench", paste0(suite, ".R")))

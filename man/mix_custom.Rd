@@ -29,12 +29,14 @@ A quantile function or a log density of \eqn{W} is enough for drawing and for ev
 \code{\link[=dscalemix]{dscalemix()}} but \code{"exact"}. \code{draw} alone serves drawing and \code{"mc"}.
 }
 \details{
-\code{mix_custom()} calls the function on a few large batches of points and keeps a piecewise
+\code{mix_custom()} calls the function on batches of points (a few thousand in all, if it is smooth)
+and keeps a piecewise
 polynomial table of it, accurate to about 1e-11; it warns if the function is too noisy for that.
 The methods then run on the table, in threads, without calling R. Given both functions, it
 checks that they agree and uses the density. Given \code{draw}, drawing and \code{"mc"} call that instead.
 
-A log density is tabulated for \eqn{W} from 1e-87 to 1e87. A quantile function reaches tail
+A log density is tabulated for \eqn{W} from 1e-87 to 1e87; a peak narrower than 0.1\% of its
+position may be missed, unless \code{support} is tight around it. A quantile function reaches tail
 probabilities of 1e-14, or 1e-300 if it is accurate there; for the upper tail it then needs a
 \code{lower.tail} argument. Beyond the table the tails go on as power laws, and a density that
 depends on them comes with a warning.

@@ -39,7 +39,8 @@
 \code{quantile()} returns a numeric vector; the others return \code{x} invisibly.
 }
 \description{
-\code{quantile()} gives quantiles of \eqn{W}. \code{plot()} draws its density, and can shade the
+\code{quantile()} gives quantiles of \eqn{W}. \code{plot()} draws its density (or a discrete law's
+probabilities), and can shade the
 equal-probability strata from which \code{dscalemix(method = "rrs")} takes one draw each.
 }
 \examples{

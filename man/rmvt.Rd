@@ -32,7 +32,8 @@ dmvt(
 
 \item{df}{Positive number: the degrees of freedom. \code{Inf} and 0 give the normal.}
 
-\item{delta}{Numeric vector, or a matrix with one row for each observation.}
+\item{delta}{Numeric vector, or a matrix with one row for each observation (except for
+the \code{"Kshirsagar"} density).}
 
 \item{type}{String. With \code{"shifted"}, \code{delta} is the location, added after scaling. With
 \code{"Kshirsagar"} it is the non-centrality, added before, and the density comes from quadrature

@@ -84,8 +84,9 @@ random numbers, so the product over rows is an unbiased likelihood.
 
 With \code{se = TRUE} the values are those that \code{se = FALSE} gives, and the attribute \code{"se"} holds
 their standard errors on the scale returned. \code{"shift"} and \code{"rrs"} take it from 32 independent
-runs, and cost that much more; so does \code{"mc"} for a row whose effective number of nodes is below
-50. For \code{"exact"} and \code{"integrate"} it is zero. For a row so far out that \code{"mc"} or \code{"rrs"}
+runs, and cost that much more; so does \code{"mc"} with a custom law, or for a row whose effective
+number of nodes is below 50. For \code{"exact"} and \code{"integrate"} it is zero. For a row so far out
+that \code{"mc"} or \code{"rrs"}
 never meets its mass, no run can show what is missing: use \code{"shift"}.
 }
 

@@ -22,6 +22,7 @@ and 'MASS' 7.3-58.
    \code{n = 0} \tab an error \tab a matrix of no rows \cr
    Fractional \code{n} \tab truncated, or recycled \tab an error \cr
    One mean for each row \tab an error \tab a draw around each \cr
+   A mean that is any other matrix of p entries \tab read as a vector \tab an error \cr
    Names of the mean and \code{sigma} in different orders \tab ignored \tab a warning \cr
    Data frames, 'Matrix' objects, a scalar \code{sigma} \tab obscure errors \tab as the plain matrix \cr
    \code{empirical = TRUE} with too few rows \tab an error, or wrong moments \tab an error \cr
@@ -35,7 +36,7 @@ and 'MASS' 7.3-58.
    Indefinite \code{sigma} \tab 0, but Inf at the mean \tab 0 everywhere, with a warning \cr
    Inf in \code{x} \tab NaN \tab 0 \cr
    \code{x} a data frame with automatic row names \tab names \code{"1"}, \code{"2"}, ... \tab no names \cr
-   Very large \code{df}, or rows beyond 1e154 \tab digits lost, or -Inf \tab accurate \cr
+   Very large \code{df}; rows 1e154 to 1e308 deviations out \tab digits lost, or -Inf \tab accurate \cr
    \code{dmvt(type = "Kshirsagar")} \tab an error \tab the density, by quadrature \cr
 }
 }

@@ -98,7 +98,8 @@ use_objects <- function(objects) {
 seeded_results <- function() {
   sigma <- equicorrelation(3, 0.5)
   laws <- list(
-    mix_normal(), mix_t(0.7), mix_t(5), mix_laplace(), mix_gig(1, 2, 3), mix_lognormal(1), mix_slash(2)
+    mix_normal(), mix_t(0.7), mix_t(5), mix_laplace(), mix_gig(1, 2, 3), mix_lognormal(1),
+    mix_slash(2)
   )
   withr::with_seed(1, unlist(c(
     lapply(laws, function(law) rscalemix(40, law, 1:3, sigma, 1, 0.5)[c(1, 40), ]),

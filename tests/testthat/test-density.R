@@ -36,7 +36,8 @@ test_that("\"shift\" is within 1e-5 from the 1% to the 99.99% distance", {
 test_that("\"shift\" is unbiased and finite with few nodes, in and out of that range", {
   withr::local_seed(1)
   cases <- list(
-    list(mix_t(5), c(1, 2)), list(mix_t(0.1), 3), list(mix_t(3), c(0, 0)), list(mix_t(3), c(1e6, 0)),
+    list(mix_t(5), c(1, 2)), list(mix_t(0.1), 3), list(mix_t(3), c(0, 0)),
+    list(mix_t(3), c(1e6, 0)),
     list(mix_laplace(), 0), list(mix_laplace(), c(1e-9, 0)), list(mix_laplace(), c(1e6, 1)),
     list(mix_slash(1), numeric(50)), list(mix_lognormal(1), rep(1e6, 100)),
     list(mix_custom(log_density = two_peaks), 0.35)
@@ -102,6 +103,10 @@ test_that("standard errors cover the truth, and leave the estimates as they were
     }
   }
   expect_identical(attr(dscalemix(rbind(1, NA), mix_t(5), se = TRUE), "se"), c(0, NA))
+})
+
+test_that("a peak too narrow for doubles comes with a warning", {
+  expect_warning(dscalemix(1e40, mix_slash(2), skew = 0.5), class = "scalemix_warning_accuracy")
 })
 
 test_that("memory does not grow with rows times nodes", {

@@ -34,6 +34,8 @@ test_that("every container gives what the plain matrix gives", {
   column <- x[, 1, drop = FALSE]
   expect_identical(results_for(ts(x[, 1]), 1L, 4L), results_for(column, matrix(1), matrix(4)))
   expect_close(dmvnorm(3, 1, 4), dnorm(3, 1, 2))
+  expect_identical(nrow(rmvnorm(100 * 0.07, 0)), 7L)
+  expect_identical(dim(mv_standardize(x) %*% Matrix::Diagonal(2)), dim(x))
   expect_identical(dmvnorm(cbind(1:2), c(0, 0), sigma), dmvnorm(1:2, c(0, 0), sigma))
 })
 
@@ -94,6 +96,15 @@ test_that("missing entries can be marginalised", {
   }
   expect_warning(d <- dmvnorm(c(1, NA, NA), sigma = equicorrelation(3, -0.6), na = "marginal"))
   expect_identical(d, 0)
+})
+
+test_that("a margin of a factor keeps its digits", {
+  z <- withr::with_seed(1, matrix(rnorm(300), 100))
+  data <- cbind(z[, 1], z[, 1] + 3e-8 * z[, 2], z[, 3])
+  margin <- dmvnorm(c(0, 1e-8, NA), sigma = cov_factor(data = data), log = TRUE, na = "marginal")
+  expect_close(
+    margin, dmvnorm(c(0, 1e-8), sigma = cov_factor(data = data[, 1:2]), log = TRUE), 1e-7
+  )
 })
 
 test_that("a singular density can be taken on its support", {

@@ -89,3 +89,22 @@ test_that("a noisy function is tabulated with a warning", {
   expect_warning(law <- mix_custom(function(u) signif(sqrt(qexp(u)), 7)), "noisy")
   expect_close(suppressWarnings(dscalemix(1, law)), dmvlaplace(1), 1e-5)
 })
+
+test_that("stock densities need no warning, and rare scales count in a standard error", {
+  withr::local_seed(1)
+  expect_silent(mix_custom(log_density = function(w) dweibull(w, 8, log = TRUE)))
+  expect_silent(mix_custom(log_density = function(w) log(dlnorm(w))))
+  law <- mix_custom(function(u) ifelse(u < 0.999, 1, 10))
+  estimates <- dscalemix(repeat_row(c(5, 1), 200), law, method = "mc", se = TRUE, log = TRUE)
+  expect_gt(
+    mean(abs(estimates - dscalemix(c(5, 1), law, log = TRUE)) < 2 * attr(estimates, "se")), 0.92
+  )
+  withr::local_pdf(NULL)
+  expect_invisible(plot(law))
+  expect_invisible(plot(mix_t(3), ylim = c(0, 2)))
+})
+
+test_that("raising n keeps the earlier rows of a law with its own `draw`", {
+  draw <- function(n) withr::with_seed(1, rscalemix(n, mix_custom(draw = rexp), 0:1))
+  expect_identical(draw(2), draw(3)[1:2, ])
+})

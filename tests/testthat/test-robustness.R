@@ -1,54 +1,61 @@
+extremes <- c(NA, NaN, Inf, -Inf, 1e300, -1e300, 1e-300, -1e-300, 0, -1, 2.5)
+strangers <- list(
+  NULL, NA, NA_integer_, TRUE, "a", NA_character_, 1i, as.raw(1), factor("a"), list(), list(1, 2),
+  numeric(), character(), 1:7, matrix(0, 0, 2), matrix(0, 2, 0), matrix(1:6, 2),
+  matrix("a", 2, 2),
+  array(1, c(2, 2, 2)), data.frame(), data.frame(a = "x", b = 1), identity, sum, globalenv(),
+  quote(a), Sys.Date(), structure(list(), class = "cov_factor"),
+  structure(1, class = "mixing_law"),
+  structure(list(), class = "GenzBretz")
+)
+
+# Wrong or extreme stand-ins for an argument.
+variants <- function(value) {
+  if (!is.numeric(value)) {
+    return(c(strangers, extremes))
+  }
+  one <- lapply(extremes, function(extreme) replace(value, sample(length(value), 1), extreme))
+  c(
+    strangers, extremes, one,
+    list(value * 1e300, value * 1e-300, value * 1e150, value * 1e-150, -value)
+  )
+}
+
+# What is wrong with the outcome of a call, or NULL.
+verdict <- function(name, arguments) {
+  outcome <- tryCatch(
+    withCallingHandlers(
+      {
+        utils::capture.output(value <- do.call(name, arguments, quote = TRUE))
+        value
+      },
+      scalemix_warning = function(condition) invokeRestart("muffleWarning")
+    ),
+    error = identity, warning = identity
+  )
+  if (inherits(outcome, "condition")) {
+    is_sound <- inherits(outcome, "scalemix_error") && !inherits(
+      outcome, "scalemix_error_internal"
+    )
+    return(if (!is_sound) conditionMessage(outcome))
+  }
+  numbers <- if (inherits(outcome, "pm_mcmc")) outcome$draws else unlist(
+    Filter(is.numeric, as.list(outcome))
+  )
+  data <- c(arguments[["x"]], arguments[["z"]])
+  if (anyNA(numbers) && all(is.finite(unlist(data)))) {
+    "NaN from finite data"
+  } else if (grepl("^pmv|^psca", name) && any(numbers > 1)) {
+    "a probability above 1"
+  }
+}
+
 test_that("every export has a valid call to perturb", {
   expect_setequal(names(valid_calls()), getNamespaceExports("scalemix"))
 })
 
 test_that("any wrong argument gives a sound value or a classed error", {
   withr::local_seed(1)
-  extremes <- c(NA, NaN, Inf, -Inf, 1e300, -1e300, 1e-300, -1e-300, 0, -1, 2.5)
-  strangers <- list(
-    NULL, NA, NA_integer_, TRUE, "a", NA_character_, 1i, as.raw(1), factor("a"), list(), list(1, 2),
-    numeric(), character(), 1:7, matrix(0, 0, 2), matrix(0, 2, 0), matrix(1:6, 2), matrix("a", 2, 2),
-    array(1, c(2, 2, 2)), data.frame(), data.frame(a = "x", b = 1), identity, sum, globalenv(),
-    quote(a), Sys.Date(), structure(list(), class = "cov_factor"), structure(1, class = "mixing_law"),
-    structure(list(), class = "GenzBretz")
-  )
-  variants <- function(value) {
-    if (!is.numeric(value)) {
-      return(c(strangers, extremes))
-    }
-    one <- lapply(extremes, function(extreme) replace(value, sample(length(value), 1), extreme))
-    c(
-      strangers, extremes, one,
-      list(value * 1e300, value * 1e-300, value * 1e150, value * 1e-150, -value)
-    )
-  }
-  verdict <- function(name, arguments) {
-    outcome <- tryCatch(
-      withCallingHandlers(
-        {
-          utils::capture.output(value <- do.call(name, arguments, quote = TRUE))
-          value
-        },
-        scalemix_warning = function(condition) invokeRestart("muffleWarning")
-      ),
-      error = identity, warning = identity
-    )
-    if (inherits(outcome, "condition")) {
-      is_sound <- inherits(outcome, "scalemix_error") && !inherits(
-        outcome, "scalemix_error_internal"
-      )
-      return(if (!is_sound) conditionMessage(outcome))
-    }
-    numbers <- if (inherits(outcome, "pm_mcmc")) outcome$draws else unlist(
-      Filter(is.numeric, as.list(outcome))
-    )
-    data <- c(arguments[["x"]], arguments[["z"]])
-    if (anyNA(numbers) && all(is.finite(unlist(data)))) {
-      "NaN from finite data"
-    } else if (grepl("^pmv|^psca", name) && any(numbers > 1)) {
-      "a probability above 1"
-    }
-  }
   calls <- valid_calls()
   faults <- character()
   for (k in seq_along(calls)) {

@@ -12,14 +12,20 @@ pub fn covariance(matrix: &Robj, symmetry: Symmetry) -> Result<Covariance> {
     Covariance::new(reals(matrix)?, row_count(matrix)?, symmetry)
 }
 
+/// R's indices, counted from zero.
+pub fn indices(from_one: &Robj) -> Result<Vec<usize>> {
+    Ok(integers(from_one)?.iter().map(|&index| (index as usize).wrapping_sub(1)).collect())
+}
+
+fn order_of(factor: &Factor) -> Vec<i32> {
+    factor.order().iter().map(|&variable| variable as i32 + 1).collect()
+}
+
 pub fn factor_of(sigma: &Robj, symmetry: Symmetry, shop: &Workshop) -> Result<Factor> {
     if !sigma.is_list() {
         return Factor::new(&covariance(sigma, symmetry)?, DEFAULT_TOL, shop);
     }
-    let order = integers(&field(sigma, "order")?)?
-        .iter()
-        .map(|&variable| (variable as usize).wrapping_sub(1))
-        .collect();
+    let order = indices(&field(sigma, "order")?)?;
     let slack = field(sigma, "slack")?.as_real().ok_or(Error::Damaged)?;
     Factor::from_parts(to_matrix(&field(sigma, "lower")?)?, order, slack)
 }
@@ -70,12 +76,11 @@ pub fn factor_and_root(
 /// The parts of a `cov_factor`.
 fn parts(factor: &Factor, sigma: &Covariance, method: &str, shop: &Workshop) -> Result<Robj> {
     let root = factor.root(parse(method, factor.is_singular())?, sigma, shop)?;
-    let order: Vec<i32> = factor.order().iter().map(|&variable| variable as i32 + 1).collect();
     Ok(list!(
         sigma = from_matrix(sigma.matrix())?,
         root = from_matrix(&root)?,
         lower = from_matrix(factor.lower())?,
-        order = order,
+        order = order_of(factor),
         slack = factor.slack()
     )
     .into())
@@ -116,6 +121,21 @@ fn rs_factor_data(x: Robj, p: i32, method: &str) -> Robj {
     })
 }
 
+/// Just enough of the factor of some variables for a density, with all the digits of the whole.
+#[extendr]
+fn rs_factor_margin(sigma: Robj, variables: Robj) -> Robj {
+    run(|shop| {
+        let (factor, variables) = (factor_of(&sigma, Symmetry::Check, shop)?, indices(&variables)?);
+        let margin = factor.split(&variables, &[], shop)?.given;
+        Ok(list!(
+            lower = from_matrix(margin.lower())?,
+            order = order_of(&margin),
+            slack = margin.slack()
+        )
+        .into())
+    })
+}
+
 #[extendr]
 fn rs_column_means(x: Robj, p: i32) -> Robj {
     run(|shop| from_slice(&Centred::new(rows(&x, p as usize)?, shop.runner)?.mean))
@@ -136,6 +156,7 @@ extendr_module! {
     fn rs_factor_precision;
     fn rs_factor_upper;
     fn rs_factor_data;
+    fn rs_factor_margin;
     fn rs_column_means;
     fn rs_principal_sd;
 }

@@ -117,7 +117,8 @@ fn rs_draw_as_peer(
     })
 }
 
-/// Draws of a scale mixture from native streams. `scales`, if not NULL, holds each row's `W`.
+/// Draws of a scale mixture from native streams. `scales`, if not NULL, holds each row's `W`,
+/// and `key` the two uniforms that were drawn before them.
 #[extendr]
 fn rs_draw_mixture(
     n: i32,
@@ -127,13 +128,18 @@ fn rs_draw_mixture(
     ncp: Robj,
     skew: Robj,
     scales: Robj,
+    key: Robj,
 ) -> Robj {
     run(|shop| {
         let (_, root) = factor_and_root(&sigma, "chol", DEFAULT_TOL, true, shop)?;
         let (n, p) = (n as usize, root.nrows());
         let mixing = if scales.is_null() { Some(mixing_of(&law)?) } else { None };
         filled(n, Some(p), |out| {
-            let key = r_api::key()?;
+            let key = if let &[high, low] = reals(&key)? {
+                r_api::key_from([high, low])
+            } else {
+                r_api::key()?
+            };
             let scales = match &mixing {
                 Some(mixing) => Scales::Drawn(mixing.sampler()?, key.child(1)),
                 None => Scales::Given(reals(&scales)?),

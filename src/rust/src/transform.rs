@@ -1,8 +1,8 @@
 //! Standardization, exact moments and conditionals.
 
 use crate::density::observations;
-use crate::factor::{covariance, factor_of};
-use crate::r_api::{field, filled, from_matrix, integers, reals, rows, to_matrix};
+use crate::factor::{covariance, factor_of, indices};
+use crate::r_api::{field, filled, from_matrix, reals, rows, to_matrix};
 use crate::session::run;
 use extendr_api::prelude::*;
 use scalemix_core::error::intact;
@@ -81,10 +81,7 @@ fn rs_conditional(
     df: f64,
 ) -> Robj {
     run(|shop| {
-        let from_zero = |indices: &Robj| -> Result<Vec<usize>> {
-            Ok(integers(indices)?.iter().map(|&index| (index as usize).wrapping_sub(1)).collect())
-        };
-        let (given, others) = (from_zero(&given)?, from_zero(&others)?);
+        let (given, others) = (indices(&given)?, indices(&others)?);
         let conditional =
             Conditional::new(&factor_of(&sigma, Symmetry::Check, shop)?, &given, &others, shop)?;
         let values = observations(&values, &given_mean, given.len())?;

@@ -40,8 +40,12 @@ pub fn chi_squared(df: f64, out: &mut [f64]) -> Result<()> {
 pub fn key() -> Result<Key> {
     let mut uniforms = [0.0; 2];
     variates(Variate::Uniform, 0.0, &mut uniforms)?;
+    Ok(key_from(uniforms))
+}
+
+pub fn key_from(uniforms: [f64; 2]) -> Key {
     let [high, low] = uniforms.map(|u| (u * 4_294_967_296.0) as u64);
-    Ok(Key((high << 32) | low))
+    Key((high << 32) | low)
 }
 
 /// As [`key`], for a likelihood estimate, which may run inside someone's compiled sampler.

@@ -6,7 +6,7 @@
 mod generator;
 mod lapack;
 
-pub use generator::{chi_squared, key, key_for_estimate, normals, RTwister};
+pub use generator::{chi_squared, key, key_for_estimate, key_from, normals, RTwister};
 pub use lapack::RLapack;
 
 use extendr_api::prelude::*;

@@ -94,6 +94,7 @@ impl<'a> Estimator<'a> {
             }
             let windows = match &self.engine {
                 Engine::Shift(quadrature) | Engine::Integrate(quadrature) => {
+                    rows[..count].iter().for_each(|row| quadrature.check_resolution(row));
                     quadrature.quick_windows(&rows[..count])
                 }
                 _ => [None; TILE],
@@ -136,7 +137,6 @@ impl<'a> Estimator<'a> {
                 quadrature.integrate_abreast(&Abreast::new(rows, windows))
             }
             Engine::Shift(quadrature) => {
-                windows.iter().flatten().for_each(|window| quadrature.check_resolution(window));
                 let shifts = self.plan.noise.first_uniforms(first, self.n);
                 quadrature
                     .shifted_abreast(&Abreast::new(rows, windows), &shifts)

@@ -95,9 +95,11 @@ impl<'a> Quadrature<'a> {
         survey
     }
 
-    /// Counts a row whose peak is so narrow that rounding its position spoils the integral.
-    pub fn check_resolution(&self, window: &Window) {
-        if window.left + window.right < 1e-10 * window.peak.abs() {
+    /// Counts a row whose peak is so narrow that rounding its position spoils the integral. The peak's
+    /// width is the inverse of the number of standard deviations that the drift has to cover.
+    pub fn check_resolution(&self, row: &Row) {
+        let ncp = self.kernel.ncp_along.abs() + self.kernel.ncp_across;
+        if row.along * self.kernel.skew > 1e14 || ncp > 1e7 {
             self.notes.inexact.fetch_add(1, Ordering::Relaxed);
         }
     }
@@ -112,7 +114,7 @@ impl<'a> Quadrature<'a> {
             return Layout::Settled(survey.top);
         }
         let windows = survey.windows((self.nodes / 2).max(1));
-        self.check_resolution(&windows[0].0);
+
         if let [(window, _)] = windows[..] {
             return Layout::Single(window);
         }
@@ -187,8 +189,6 @@ impl<'a> Quadrature<'a> {
         let (value, error) = ln_integral(&ln_f, &breaks, tolerance);
         if error > 50.0 * tolerance {
             self.notes.inexact.fetch_add(1, Ordering::Relaxed);
-        } else if survey.top.abs() < 1e9 {
-            self.check_resolution(&survey.windows(1)[0].0);
         }
         value
     }

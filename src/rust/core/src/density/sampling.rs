@@ -22,6 +22,8 @@ pub(super) struct Sampling<'a> {
     kernel: Kernel,
     source: Nodes<'a>,
     nodes: usize,
+    /// Whether one run can tell its own error. A custom law may hide rare scales that it never meets.
+    is_telling: bool,
 }
 
 impl<'a> Sampling<'a> {
@@ -33,7 +35,14 @@ impl<'a> Sampling<'a> {
             (Some(mixing), _, _) => Nodes::Stratified(mixing.quantiles()?),
             (None, _, _) => return Err(Error::Damaged),
         };
-        Ok(Self { kernel, source, nodes: plan.nodes })
+        let is_built_in = mixing
+            .is_some_and(|mixing| mixing.law().has_sampler() || mixing.law().shape().is_some());
+        Ok(Self {
+            kernel,
+            source,
+            nodes: plan.nodes,
+            is_telling: is_built_in && plan.method == Method::MonteCarlo,
+        })
     }
 
     /// The logarithm of one unbiased estimate. With `with_error`, also its relative standard
@@ -47,7 +56,7 @@ impl<'a> Sampling<'a> {
     ) -> (f64, Option<f64>) {
         /// With fewer effective nodes, a run may have missed the ones that matter.
         const TELLING_NODES: f64 = 50.0;
-        let with_error = with_error && !matches!(self.source, Nodes::Stratified(_));
+        let with_error = with_error && self.is_telling;
         let (mut ln_total, mut ln_squares) = (f64::NEG_INFINITY, f64::NEG_INFINITY);
         for first in (0..self.nodes).step_by(BATCH) {
             buffer.resize(BATCH.min(self.nodes - first), 0.0);

@@ -1,6 +1,7 @@
 //! The subspace on which a singular distribution lives, and what follows from knowing part of it.
 
 use super::{column, householder, Factor, Workshop};
+use crate::error::intact;
 use crate::rows::Observations;
 use crate::special::elementary::norm;
 use crate::{Matrix, Result};
@@ -36,8 +37,10 @@ impl Factor {
             let variable = self.order[position];
             let implied: f64 =
                 z.iter().enumerate().map(|(k, z)| self.lower[(position, k)] * z).sum();
+            // A constant has no scale but its size, and may itself be the result of a computation.
+            let allowance = if sd[variable] == 0.0 { 1e3 } else { 1.0 };
             (deviations[variable] - implied).abs()
-                > sd[variable] * (self.leeway() + inherited) + rounding(variable)
+                > sd[variable] * (self.leeway() + inherited) + allowance * rounding(variable)
         };
         (self.rank()..self.dimension()).find(contradicts).map(|position| self.order[position])
     }
@@ -63,6 +66,7 @@ impl Factor {
     /// Rotates the root so that the given variables use only its first columns. No covariance is
     /// subtracted from another, so the remainder cannot turn indefinite.
     pub fn split(&self, given: &[usize], others: &[usize], shop: &Workshop) -> Result<Split> {
+        intact(!given.is_empty() && given.iter().chain(others).all(|&k| k < self.dimension()))?;
         let (sd, count) = (self.sd(), given.len());
         let mut loadings = self.loadings(&[given, others].concat(), &sd);
         let mut order = householder::triangularise(&mut loadings, count, shop.runner)?;

@@ -110,7 +110,7 @@ impl Piecewise {
         breaks: &[f64],
         precision: &dyn Fn(f64, &[f64]) -> Precision,
     ) -> Result<(Self, f64)> {
-        const MOST_OPEN: usize = 4000;
+        const MOST_OPEN: usize = 1200;
         const MOST_PIECES: usize = 40_000;
         let mut open: Vec<(f64, f64)> = breaks.windows(2).map(|pair| (pair[0], pair[1])).collect();
         let (mut pieces, mut slack) = (Vec::new(), 0.0f64);

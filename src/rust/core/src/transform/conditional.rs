@@ -2,7 +2,7 @@
 
 use super::Affine;
 use crate::density::squared_distances;
-use crate::error::intact;
+
 use crate::factor::{times_transposed, Factor, Split, Workshop};
 use crate::rows::{Centre, Observations};
 use crate::{Error, Matrix, Result};
@@ -16,11 +16,6 @@ impl Conditional {
         others: &[usize],
         shop: &Workshop,
     ) -> Result<Self> {
-        intact(
-            !given.is_empty()
-                && !others.is_empty()
-                && given.iter().chain(others).all(|&k| k < factor.dimension()),
-        )?;
         factor.split(given, others, shop).map(Self)
     }
 

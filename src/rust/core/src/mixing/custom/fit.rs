@@ -161,7 +161,9 @@ impl Custom {
         };
         let precision = |_: f64, values: &[f64]| {
             let size = values.iter().fold(f64::INFINITY, |least, value| least.min(value.abs()));
-            Precision { tolerance: TOLERANCE + 1e-13 * size, narrowest: 1e-12 }
+            // Around here, densities that are not wholly in logs are subnormal noise.
+            let narrowest = if (500.0..1000.0).contains(&size) { 2e-3 } else { 1e-12 };
+            Precision { tolerance: TOLERANCE + 1e-13 * size, narrowest }
         };
         let (mut table, slack) = Piecewise::fit(&sample, &scan.breaks(), &precision)?;
         let law = Custom::new(Some(support), table.clone());

@@ -146,8 +146,11 @@ impl Custom {
                 continue;
             }
             // A function that is no density can be steep everywhere, and is about to be refused.
-let is_plausible = top < 40.0 && breaks.len() < 200_000;
-if top - bottom > STEEPEST_FALL && right - left > 1e-12 * (1.0 + right.abs()) && is_plausible {
+            let is_plausible = top < 40.0 && breaks.len() < 200_000;
+            if top - bottom > STEEPEST_FALL
+                && right - left > 1e-12 * (1.0 + right.abs())
+                && is_plausible
+            {
                 open.extend([(left, 0.5 * (left + right)), (0.5 * (left + right), right)]);
             } else {
                 breaks.extend([left, right]);

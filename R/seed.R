@@ -1,0 +1,19 @@
+#' Evaluates `code`, and then puts R's generator back as it was
+#' @param code Any expression.
+#' @noRd
+keeping_seed <- function(code) {
+  seed <- get0(".Random.seed", globalenv(), inherits = FALSE)
+  on.exit(set_seed_state(seed))
+  code
+}
+
+#' @param seed Integer vector: a value of `.Random.seed`; or NULL for none.
+#' @noRd
+set_seed_state <- function(seed) {
+  workspace <- globalenv()
+  if (!is.null(seed)) {
+    workspace[[".Random.seed"]] <- seed
+  } else if (exists(".Random.seed", workspace, inherits = FALSE)) {
+    rm(".Random.seed", envir = workspace)
+  }
+}
