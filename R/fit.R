@@ -22,7 +22,7 @@
 #' @section Tied rows:
 #' From two dimensions up, the Laplace likelihood has a pole at each row, and k identical rows make
 #' the posterior improper once `k * (p - 2) >= p`. There is then a warning: drop or jitter the
-#' ties, or use the t.
+#' ties, or use the t, which warns only if over 30% of the rows are tied.
 #'
 #' @param x Numeric matrix or data frame with one observation a row, or a vector of one variable.
 #' @param family String.
@@ -54,7 +54,7 @@ fit_scalemix <- function(x, family = c("t", "laplace"), ncp = FALSE, skew = FALS
   log_prior <- unconstrained_prior(model, prior)
   settings <- sampler_settings(model$size, ...)
   if (!is.null(method)) mixture_plan(NULL, method, nodes)
-  if (family == "laplace") warn_if_tied(x)
+  warn_if_tied(x, family)
 
   mode <- posterior_mode(model, log_prior)
   plan <- choose_plan(model, mode$theta, method, nodes)
@@ -91,12 +91,17 @@ sampler_settings <- function(size, iter = 2000, warmup = 200, chains = 4,
 }
 
 #' @param x Matrix of rows.
+#' @param family String.
 #' @noRd
-warn_if_tied <- function(x) {
+warn_if_tied <- function(x, family) {
   p <- ncol(x)
   sorted <- x[do.call(order, lapply(seq_len(p), function(j) x[, j])), , drop = FALSE]
   ties <- max(tabulate(cumsum(c(TRUE, rowSums(diff(sorted) != 0) > 0))))
-  if (ties * (p - 2) >= p) {
+  if (family == "t" && ties > max(5, 0.3 * nrow(x))) {
+    warn(
+      "improper", "`x` has %d tied (identical) rows, onto which the t's scale may collapse.", ties
+    )
+  } else if (family == "laplace" && ties * (p - 2) >= p) {
     warn(
       "improper", "`x` has %d tied (identical) rows, which make the Laplace posterior improper. %s",
       ties, "Drop or jitter them, or use `family = \"t\"`."

@@ -149,7 +149,11 @@ chain_step <- function(chain, target) {
 #' @param repeats Integer.
 #' @noRd
 measure_noise <- function(chain, target, repeats) {
-  spread <- function(values) if (all(is.finite(values))) stats::sd(values) else Inf
+  spread <- function(values) {
+    finite <- is.finite(values)
+    # Estimates of zero count as the lognormal noise that has their variance.
+    if (sum(finite) < 2L) Inf else sqrt(stats::var(values[finite]) - log(mean(finite)))
+  }
   estimates <- replicate(repeats, {
     u <- fresh_normals(chain)
     first <- target$likelihood(chain$theta, u)

@@ -173,7 +173,7 @@ as_draws.pm_mcmc <- function(x, ...) { # nolint: object_name_linter. The generic
 as.mcmc.list.pm_mcmc <- function(x, ...) { # nolint: object_name_linter. The generic is coda's.
   draws <- as.array(x)
   coda::mcmc.list(lapply(seq_len(ncol(draws)), function(k) {
-    chain <- matrix(draws[, k, ], nrow(draws), dimnames = list(NULL, dimnames(draws)[[3L]]))
+    chain <- array(draws[, k, ], dim(draws)[-2L], list(NULL, dimnames(draws)[[3L]]))
     coda::mcmc(chain, start = (x$warmup + 1) * x$thin, thin = x$thin)
   }))
 }

@@ -5,7 +5,9 @@
 #' mixture in [rscalemix()]. [GenzBretz()] describes the methods.
 #'
 #' The same call always gives the same value, and R's random numbers are not touched. The matrix may
-#' be singular. A small probability is accurate to 1% of itself, however small; use `complement` for
+#' be singular. A small probability is accurate to 1% of itself, however small, unless `"msg"` says
+#' otherwise, as it may for an empty or very thin region under a singular matrix. Use `complement`
+#' for
 #' the chance of falling outside, and `log.p` for one that would underflow.
 #'
 #' @param lower,upper Numeric vectors of limits, which may be infinite; or matrices with one

@@ -4,7 +4,8 @@
 #' the arguments and results of their namesakes in 'mvtnorm'.
 #'
 #' The same call always gives the same value, and quantiles increase with `p`. Where [pmvnorm()]
-#' uses quadrature they are accurate to about 1e-9. Otherwise the probability is estimated on a
+#' uses quadrature they are accurate to about 1e-9 of their size. Otherwise the probability is
+#' estimated on a
 #' fixed
 #' grid, with up to 32 times `maxpts` points at each place, and interpolated. Far in a heavy tail,
 #' where quantiles are in the hundreds, that may not reach `ptol`; the message then gives the error.
@@ -51,7 +52,7 @@ qmvt <- function(p, interval = NULL, tail = c("lower.tail", "upper.tail", "both.
 quantile_settings <- function(algorithm, seed, ...) {
   dots <- list(...)
   dots[names(dots) %in% names(formals(stats::uniroot))] <- NULL
-  do.call(accuracy_settings, c(list(algorithm, seed), dots))
+  do.call(accuracy_settings, c(list(algorithm, seed), dots), quote = TRUE)
 }
 
 #' @param p,tail,ptol,trace Any objects: the user's arguments.
@@ -72,7 +73,7 @@ quantile_of <- function(p, tail, box, df, settings, ptol, trace) {
     cat(sprintf("p = %g: quantile %.8g, error %.2g\n", p, result[, 1L], result[, 2L]), sep = "")
   }
   if (ncol(box$lower) == 1L) {
-    return(list(quantile = result[, 1L], f.quantile = if (tail == "both.tails") (1 + p) / 2 else p))
+    return(univariate_quantile(result[, 1L], p, tail, box, df))
   }
   error <- max(result[, 2L], 0)
   structure(
@@ -81,4 +82,17 @@ quantile_of <- function(p, tail, box, df, settings, ptol, trace) {
       "Completion with error %.2g > ptol", error
     )
   )
+}
+
+#' The list for one variable, with exactly `qt()`'s value where that applies
+#' @param quantile Numeric vector: the same from Rust.
+#' @inheritParams quantile_of
+#' @noRd
+univariate_quantile <- function(quantile, p, tail, box, df) {
+  one_sided <- if (tail == "both.tails") 1 - (1 - p) / 2 else p
+  sd <- sqrt(as.matrix(box$sigma)[[1L]])
+  if (box$ncp == 0 && sd > 0 && (tail != "both.tails" || box$location == 0)) {
+    quantile <- box$location + sd * stats::qt(one_sided, df, lower.tail = tail != "upper.tail")
+  }
+  list(quantile = quantile, f.quantile = one_sided)
 }

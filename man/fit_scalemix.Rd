@@ -75,7 +75,7 @@ respect to its distinct entries.
 
 From two dimensions up, the Laplace likelihood has a pole at each row, and k identical rows make
 the posterior improper once \code{k * (p - 2) >= p}. There is then a warning: drop or jitter the
-ties, or use the t.
+ties, or use the t, which warns only if over 30\% of the rows are tied.
 }
 
 \examples{

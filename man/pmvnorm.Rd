@@ -96,7 +96,9 @@ mixture in \code{\link[=rscalemix]{rscalemix()}}. \code{\link[=GenzBretz]{GenzBr
 }
 \details{
 The same call always gives the same value, and R's random numbers are not touched. The matrix may
-be singular. A small probability is accurate to 1\% of itself, however small; use \code{complement} for
+be singular. A small probability is accurate to 1\% of itself, however small, unless \code{"msg"} says
+otherwise, as it may for an empty or very thin region under a singular matrix. Use \code{complement}
+for
 the chance of falling outside, and \code{log.p} for one that would underflow.
 }
 \examples{

@@ -42,3 +42,7 @@ all_pairs <- function(groups) {
   contrasts <- apply(combn(groups, 2), 2, function(pair) replace(numeric(groups), pair, c(1, -1)))
   crossprod(contrasts) / 2
 }
+
+# Under equicorrelation(5, -0.25), P(all below h) tends to this times h^4: a simplex's volume times
+# the density at its centre.
+simplex_constant <- 5^4 * sqrt(5) / 24 / (2 * pi * 1.25)^2

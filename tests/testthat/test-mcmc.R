@@ -50,6 +50,7 @@ test_that("noise is measured, does not collapse the proposal, and warns when it 
   jumps <- diff(as.array(result)[, , 1])
   expect_gt(sd(jumps[jumps != 0]), 0.6)
   expect_warning(quick(noisy(5), 0), "stick.*`aux`", class = "scalemix_warning_noise")
+  expect_silent(quick(function(theta) standard(theta) + log(runif(1) > 0.05), 0))
   correlated <- expect_silent(quick(function(theta, u) standard(theta) + 5 * u, 0, aux = 1))
   expect_close(mean(correlated$step_noise), 0.5, 0.15)
 })

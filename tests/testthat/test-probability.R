@@ -115,6 +115,22 @@ test_that("all-pairs comparisons give the studentized range", {
   expect_close(c(pmvnorm(upper = rbind(1, c(1, -1)), sigma = diag(1:0))), c(pnorm(1), 0))
 })
 
+test_that("thin regions are found, and empty or extrapolated ones are flagged", {
+  flat <- equicorrelation(5, -0.25)
+  for (h in c(1e-2, 1e-4, 1e-5)) {
+    expect_close(c(pmvnorm(upper = h, corr = flat)), simplex_constant * h^4, 0.01, floor = 0)
+  }
+  empty <- pmvnorm(upper = -0.1, corr = flat)
+  expect_identical(c(empty), 0)
+  expect_match(attr(empty, "msg"), "relative error")
+  short_tailed <- mix_custom(function(u) sqrt(-log1p(-u)))
+  for (p in c(1, 4)) {
+    expect_match(attr(pscalemix(100, Inf, short_tailed, sigma = half(p)), "msg"), "relative error")
+  }
+  far <- vapply(c(-1e8, -1e308), function(h) pmvt(upper = h, corr = half(2), log.p = TRUE), 0)
+  expect_close(far[1] - far[2], 300 * log(10), 1e-10)
+})
+
 test_that("independent blocks factor out, at any dimension", {
   blocks <- diag(400) %x% half(3)
   expect_close(c(pmvnorm(upper = 0, corr = blocks, log.p = TRUE)), 400 * log(1 / 4))

@@ -23,6 +23,21 @@ test_that("quantiles are within 1e-3 from the median to 0.999999", {
   expect_lt(max(abs(tukey$quantile - qtukey(c(0.5, 0.95), 5, 20) / sqrt(2))), 1e-3)
 })
 
+test_that("kinks, atoms and edges of the support are resolved", {
+  sd <- c(1, 10, 1, 0.1)
+  sigma <- equicorrelation(4, 0.5) * tcrossprod(sd)
+  for (p in c(0.5, 0.6, 0.7)) {
+    q <- qmvnorm(p, mean = c(0, 0, 0, 3), sigma = sigma)$quantile
+    below <- function(q) exp(log_one_factor(-Inf, (q - c(0, 0, 0, 3)) / sd, rep(sqrt(0.5), 4)))
+    expect_true(below(q - 1e-3) < p && p < below(q + 1e-3))
+  }
+  constant <- equicorrelation(5, 0.5) * tcrossprod(c(1, 1, 1, 1, 0))
+  expect_close(qmvnorm(c(0.1, 0.9), mean = c(0, 0, 0, 0, 2), sigma = constant)$quantile, c(2, 2))
+  # Near zero the region is a simplex, whose probability grows as the fourth power.
+  edge <- qmvnorm(1e-10, sigma = equicorrelation(5, -0.25))$quantile
+  expect_close(edge, (1e-10 / simplex_constant)^0.25, 1e-3)
+})
+
 test_that("quantiles increase with p, asked together or one by one", {
   sigma <- random_sigma(6)
   probs <- sort(c(0, seq(0.01, 0.99, by = 0.01), 0.95 + 1:5 * 1e-8, 1))

@@ -25,6 +25,9 @@ use distance::Frame;
 use estimator::Estimator;
 use std::sync::atomic::AtomicUsize;
 
+/// The least log estimate: the density is positive, even if it underflows at every node.
+const FLOOR: f64 = -1e300;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Method {
     Exact,

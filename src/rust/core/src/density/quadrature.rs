@@ -3,7 +3,7 @@
 use super::integrand::{Integrand, Window};
 use super::shift::{estimate_abreast, Abreast, Buffers, Rule};
 use super::survey::{Landmarks, Survey};
-use super::{newton, Notes};
+use super::{newton, Notes, FLOOR};
 use crate::mixing::{Kernel, Law, Row};
 use crate::random::{open_unit, scatter};
 use crate::rows::TILE;
@@ -13,8 +13,6 @@ use std::sync::atomic::Ordering;
 use std::sync::OnceLock;
 
 const TOLERANCE: f64 = 2e-11;
-/// The density is positive, even if every node fell where the integrand underflows.
-const FLOOR: f64 = -1e300;
 
 /// Unrelated shifts keep two rules from erring alike.
 fn ladder_shift(rung: usize) -> f64 {

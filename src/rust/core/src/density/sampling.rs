@@ -2,7 +2,7 @@
 //! `W` ("mc"), or over one draw from each of its equal-probability strata ("rrs").
 
 use super::noise::RowNoise;
-use super::{Method, Noise, Plan};
+use super::{Method, Noise, Plan, FLOOR};
 use crate::mixing::{Kernel, Mixing, Quantiles, Row, Sampler};
 use crate::simd::{dispatch, Simd};
 use crate::special::elementary::{ln_add, ln_sum_exp};
@@ -74,7 +74,10 @@ impl<'a> Sampling<'a> {
         let nodes = self.nodes as f64;
         let effective = (2.0 * ln_total - ln_squares).exp();
         let error = ((nodes / effective - 1.0).max(0.0) / (nodes - 1.0)).sqrt();
-        (ln_total - nodes.ln(), (with_error && effective >= TELLING_NODES).then_some(error))
+        (
+            (ln_total - nodes.ln()).max(FLOOR),
+            (with_error && effective >= TELLING_NODES).then_some(error),
+        )
     }
 
     fn next_ln_scales(&self, noise: &mut RowNoise, first: usize, out: &mut [f64]) {

@@ -72,26 +72,75 @@ pub(super) fn probability(
     if !is_small || (outside && need == Need::Inside) {
         return Ok(rough);
     }
-    let at_scale = |ln_scale: f64| -> Result<f64> {
-        runner.poll()?;
-        if !outside {
-            return blocks.iter().map(|block| ln_inside(block, ln_scale, runner)).sum();
-        }
-        let each = blocks.iter().map(|block| ln_exits(block, ln_scale, runner));
-        each.into_iter().try_fold(f64::NEG_INFINITY, |total, next| {
-            Ok(ln_add(total, ln_complement(total) + next?))
-        })
+    // Terms too small to matter beside the rough value need no care.
+    let ln_smallest = rough.ln_inside.min(rough.ln_outside);
+    let ln_negligible = if ln_smallest > rough.ln_error + 2.0 {
+        ln_smallest + (0.01 * CAREFUL_ERROR).ln()
+    } else {
+        f64::NEG_INFINITY
     };
     let careful = |ln_scales: &[f64], ln_values: &mut [f64]| {
-        ln_values
-            .iter_mut()
-            .zip(ln_scales)
-            .try_for_each(|(total, &ln_scale)| at_scale(ln_scale).map(|value| *total += value))
+        for (total, &ln_scale) in ln_values.iter_mut().zip(ln_scales) {
+            runner.poll()?;
+            let mut ln_value = if outside { f64::NEG_INFINITY } else { 0.0 };
+            for (block, &is_quick) in blocks.iter().zip(&is_quick) {
+                let part = ln_carefully(
+                    block,
+                    is_quick,
+                    outside,
+                    ln_scale,
+                    ln_negligible - *total,
+                    runner,
+                )?;
+                ln_value = if outside {
+                    ln_add(ln_value, ln_complement(ln_value) + part)
+                } else {
+                    ln_value + part
+                };
+            }
+            *total += ln_value;
+        }
+        Ok(())
     };
     let (ln_value, error) = mix(law, true, &careful)?;
     let ln_error = ln_value + (CAREFUL_ERROR + error + 1e-14 * ln_value.abs().min(1e14)).ln();
     let estimate = Estimate::of_inside(ln_value, ln_error);
     Ok(if outside { estimate.flipped() } else { estimate })
+}
+
+/// A block's log probability, inside or outside, by the cheapest way that keeps either its relative
+/// accuracy or its error below `e^ln_allowed`.
+fn ln_carefully(
+    block: &Region,
+    is_quick: bool,
+    outside: bool,
+    ln_scale: f64,
+    ln_allowed: f64,
+    runner: &Runner,
+) -> Result<f64> {
+    let limits = block.limits(ln_scale);
+    let ln_bound = match outside {
+        true => limits
+            .iter()
+            .fold(f64::NEG_INFINITY, |sum, &(low, high)| ln_add(sum, ln_outside(low, high)))
+            .min(0.0),
+        false => limits.iter().fold(0.0, |least: f64, &(low, high)| least.min(ln_mass(low, high))),
+    };
+    if block.len() == 1 || ln_bound <= ln_allowed {
+        return Ok(ln_bound);
+    }
+    if is_quick {
+        let inside = plackett::probability(&limits, &block.correlation, DIGITS + 1.5, runner)?;
+        let value = if outside { 1.0 - inside } else { inside };
+        if value > 1e-4 || ln_allowed > -33.0 {
+            return Ok(value.ln());
+        }
+    }
+    if outside {
+        ln_exits(block, ln_scale, runner)
+    } else {
+        ln_inside(block, ln_scale, runner)
+    }
 }
 
 fn ln_inside(block: &Region, ln_scale: f64, runner: &Runner) -> Result<f64> {
@@ -103,10 +152,6 @@ fn ln_inside(block: &Region, ln_scale: f64, runner: &Runner) -> Result<f64> {
 }
 
 fn ln_exits(block: &Region, ln_scale: f64, runner: &Runner) -> Result<f64> {
-    if let [side] = block.sides[..] {
-        let (low, high) = side.at_ln_scale(ln_scale);
-        return Ok(ln_outside(low, high));
-    }
     let order: Vec<usize> = (0..block.len()).collect();
     let mut exits = block.exits(&order);
     exits.try_fold(f64::NEG_INFINITY, |total, (exit, times)| {
@@ -133,9 +178,11 @@ fn mix(law: &dyn Law, relative: bool, given: Given) -> Result<(f64, f64)> {
             failure.replace(given(&ln_scales, out).err());
         }
     };
+    let mut strays = false;
     let breaks = if relative {
         let landmarks = Landmarks::new(law);
         let survey = Survey::new(&integrand, &landmarks, &[]);
+        strays = survey.strays(law);
         if survey.top.is_finite() {
             survey.breaks(&landmarks)
         } else {
@@ -155,7 +202,8 @@ fn mix(law: &dyn Law, relative: bool, given: Given) -> Result<(f64, f64)> {
             }),
         _ => (f64::NEG_INFINITY, 0.0),
     };
-    failure.into_inner().map_or(Ok(outcome), Err)
+    // A value from a custom law's extrapolated tail is only a guess.
+    failure.into_inner().map_or(Ok((outcome.0, if strays { 1.0 } else { outcome.1 })), Err)
 }
 
 /// Halves the step until the sum settles. On a smooth integrand each halving squares the error, so

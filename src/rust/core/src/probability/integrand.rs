@@ -7,7 +7,7 @@ use crate::density::Window;
 use crate::mixing::{Law, Quantiles};
 use crate::rows::{Strip, TILE};
 use crate::simd::{dispatch, Simd};
-use crate::special::elementary::{exp_bounded, ln_normal, ln_sum_exp};
+use crate::special::elementary::{clamp, exp_bounded, ln_normal, ln_sum_exp};
 use crate::special::normal::{lower_quantile, tail};
 
 type Lanes = [f64; TILE];
@@ -51,11 +51,12 @@ impl Scale<'_> {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Integrand<'a> {
     pub separation: Separation,
     pub scale: Scale<'a>,
-    /// The mean of each step's proposal.
-    pub tilt: Vec<f64>,
+    /// The mean of each step's proposal: a constant, plus a multiple of `1 / W`.
+    pub tilt: Vec<[f64; 2]>,
 }
 
 impl Integrand<'_> {
@@ -88,10 +89,16 @@ fn ln_sum_kernel<S: Simd>(integrand: &Integrand, points: &Points, values: &mut [
     }
     let mut product = [1.0; TILE];
     let steps = &integrand.separation.steps;
-    for (step, (constraints, &tilt)) in steps.iter().zip(&integrand.tilt).enumerate() {
+    for (step, (constraints, &[constant, multiple])) in
+        steps.iter().zip(&integrand.tilt).enumerate()
+    {
+        let mut tilt = [0.0; TILE];
+        for k in 0..TILE {
+            tilt[k] = clamp(S::mul_add(multiple, scales[1][k], constant), -1e100, 1e100);
+        }
         let (mut low, mut high) = ([f64::NEG_INFINITY; TILE], [f64::INFINITY; TILE]);
         for constraint in constraints {
-            narrow::<S>(constraint, values, &scales, tilt, &mut low, &mut high);
+            narrow::<S>(constraint, values, &scales, &tilt, &mut low, &mut high);
         }
         let below = tails::<S>(
             &low,
@@ -126,7 +133,7 @@ fn ln_sum_kernel<S: Simd>(integrand: &Integrand, points: &Points, values: &mut [
         if step + 1 < steps.len() {
             for k in 0..TILE {
                 let quantile = lower_quantile::<S>(shares[k].abs());
-                drawn[k] = tilt + if shares[k] > 0.0 { quantile } else { -quantile };
+                drawn[k] = tilt[k] + if shares[k] > 0.0 { quantile } else { -quantile };
             }
         }
         for k in (0..TILE * usize::from(any_hard)).filter(|&k| masses[k] == 0.0) {
@@ -134,14 +141,14 @@ fn ln_sum_kernel<S: Simd>(integrand: &Integrand, points: &Points, values: &mut [
             let is_possible = ln_mass > f64::NEG_INFINITY;
             ln_weights[k] += if is_possible { ln_mass } else { f64::NEG_INFINITY };
             drawn[k] = if is_possible {
-                tilt + interval::quantile(low[k], high[k], ln_mass, u[k])
+                tilt[k] + interval::quantile(low[k], high[k], ln_mass, u[k])
             } else {
                 0.0
             };
         }
-        if tilt != 0.0 {
+        if constant != 0.0 || multiple != 0.0 {
             for k in 0..TILE {
-                ln_weights[k] += tilt * (0.5 * tilt - drawn[k]);
+                ln_weights[k] += tilt[k] * (0.5 * tilt[k] - drawn[k]);
             }
         }
         if step % 8 == 7 || step + 1 == steps.len() {
@@ -160,7 +167,7 @@ fn narrow<S: Simd>(
     constraint: &Constraint,
     values: &[Strip],
     scales: &[Lanes; 2],
-    tilt: f64,
+    tilt: &Lanes,
     low: &mut Lanes,
     high: &mut Lanes,
 ) {
@@ -169,8 +176,8 @@ fn narrow<S: Simd>(
     for k in 0..TILE {
         let (from, to) = side.at(scales[0][k], scales[1][k]);
         let (from, to) = (
-            S::mul_add(from - offsets.0[k], inverse, -tilt),
-            S::mul_add(to - offsets.0[k], inverse, -tilt),
+            S::mul_add(from - offsets.0[k], inverse, -tilt[k]),
+            S::mul_add(to - offsets.0[k], inverse, -tilt[k]),
         );
         low[k] = if from > low[k] { from } else { low[k] };
         high[k] = if to < high[k] { to } else { high[k] };

@@ -257,7 +257,7 @@ impl<'a> Distribution<'a> {
         const RARE_EXIT: f64 = 0.02;
         /// The sum over exits costs `p` times a direct estimate's set-up.
         const MOST_FOR_EXITS: usize = 200;
-        let sampler = qmc::Sampler { mixing: self.mixing, accuracy, runner };
+        let sampler = qmc::Sampler { mixing: self.mixing, accuracy, runner, strays: false.into() };
         let is_enough =
             |estimate: &Estimate| (accuracy.is_met(estimate), accuracy.is_relative(estimate));
         let margins = self.margins(region, runner)?;

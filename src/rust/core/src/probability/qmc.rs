@@ -13,6 +13,7 @@ use crate::rows::{Strip, TILE};
 use crate::runner::Runner;
 use crate::special::elementary::{ln_add, ln_sum_exp, norm};
 use crate::Result;
+use std::cell::Cell;
 
 const SHIFTS: usize = 12;
 /// Standard errors in the reported error: 99.8% of a t with 11 degrees of freedom, which leaves
@@ -96,6 +97,8 @@ pub(super) struct Sampler<'a> {
     pub mixing: &'a Mixing,
     pub accuracy: &'a Accuracy,
     pub runner: &'a Runner<'a>,
+    /// Set where the result leans on a custom law's tail beyond its table.
+    pub strays: Cell<bool>,
 }
 
 impl<'a> Sampler<'a> {
@@ -110,26 +113,38 @@ impl<'a> Sampler<'a> {
         const LARGE: f64 = -1.0;
         const SMALL: f64 = -9.0;
         let (aimed, ln_scale, ln_guess) = self.aim(region)?;
-        let mut candidates = Vec::new();
-        if ln_guess > SMALL || region.rank.is_some() {
+        let is_singular = region.rank.is_some();
+        let mut plain = None;
+        if ln_guess > SMALL || is_singular {
             let scale = if self.mixing.law().is_constant() {
                 Scale::One
             } else {
                 Scale::Quantiles(self.mixing.quantiles()?)
             };
-            candidates.push(Integrand {
-                separation: aimed.separation.clone(),
-                scale,
-                tilt: aimed.tilt.clone(),
-            });
+            plain = Some(Integrand { scale, ..aimed.clone() });
         }
-        if ln_guess < LARGE || region.rank.is_some() {
-            candidates.push(Integrand {
-                tilt: minimax(&aimed.separation, ln_scale, self.runner)?,
-                ..aimed
-            });
+        let mut best = match plain {
+            Some(plain) if ln_guess >= LARGE && !is_singular => (0.0, plain),
+            Some(plain) => self.trial(plain, key.child(0))?,
+            None => (f64::INFINITY, aimed.clone()),
+        };
+        // A region that is thin across a determined variable needs that variable kept sharp.
+        for (softening, good_enough) in
+            [(2e-2, 0.0), (1e-3, 0.1), (3e-5, 0.1), (1e-6, 0.1), (3e-8, 0.1)]
+        {
+            if best.0 > good_enough {
+                let tilted = self.trial(self.tilted(&aimed, ln_scale, softening)?, key.child(0))?;
+                best = if tilted.0 <= best.0 { tilted } else { best };
+            }
         }
-        let integrand = self.best_of(candidates, key.child(0))?;
+        if best.0 == f64::INFINITY {
+            // Nothing hit the region: it is empty, or thinner than the sharpest tilt.
+            return Ok(Estimate::of_inside(
+                f64::NEG_INFINITY,
+                if is_singular { -16.0 } else { f64::NEG_INFINITY },
+            ));
+        }
+        let integrand = best.1;
         let first = if region.len() <= 6 { 1024 } else { 4096 };
         self.refine(vec![Sums::new(integrand, key.child(1), 1.0)], first, is_enough)
     }
@@ -179,6 +194,7 @@ impl<'a> Sampler<'a> {
                     scale = Scale::Quantiles(self.mixing.quantiles()?);
                     break;
                 }
+                self.strays.set(self.strays.get() || survey.strays(law));
                 let window = survey.windows(1)[0].0;
                 let moved = (ln_scale_at(window.peak) - ln_scale).abs();
                 (scale, ln_scale) = (Scale::Aimed(law, window), ln_scale_at(window.peak));
@@ -190,27 +206,41 @@ impl<'a> Sampler<'a> {
             }
         }
         Ok((
-            Integrand { tilt: vec![0.0; separation.steps.len()], separation, scale },
+            Integrand { tilt: vec![[0.0; 2]; separation.steps.len()], separation, scale },
             ln_scale,
             ln_guess,
         ))
     }
 
-    /// The candidate with the least relative error in a short trial, whose points are then dropped.
-    fn best_of(&self, mut candidates: Vec<Integrand<'a>>, key: Key) -> Result<Integrand<'a>> {
-        if candidates.len() > 1 {
-            let mut trials = Vec::new();
-            for integrand in candidates {
-                let mut sums = Sums::new(integrand, key, 1.0);
-                sums.extend(4 * TILE, self.runner)?;
-                let estimate = summarise(sums.ln_means());
-                trials
-                    .push(((estimate.ln_error - estimate.ln_inside).min(f64::MAX), sums.integrand));
-            }
-            trials.sort_by(|a, b| b.0.total_cmp(&a.0));
-            candidates = trials.into_iter().map(|(_, integrand)| integrand).collect();
-        }
-        candidates.pop().ok_or(crate::Error::NoConvergence)
+    fn tilted(
+        &self,
+        aimed: &Integrand<'a>,
+        ln_scale: f64,
+        softening: f64,
+    ) -> Result<Integrand<'a>> {
+        const RATIO: f64 = 1.25;
+        let solve = |ln_scale: f64| minimax(&aimed.separation, ln_scale, softening, self.runner);
+        let here = solve(ln_scale)?;
+        // The limits are linear in 1 / W, and the best tilt nearly so.
+        let nearer = if self.mixing.law().is_constant() {
+            here.clone()
+        } else {
+            solve(ln_scale - RATIO.ln())?
+        };
+        let line = |(here, nearer): (f64, f64)| {
+            let rise = (nearer - here) / (RATIO - 1.0);
+            [here - rise, rise * ln_scale.min(700.0).exp()]
+        };
+        Ok(Integrand { tilt: here.into_iter().zip(nearer).map(line).collect(), ..aimed.clone() })
+    }
+
+    /// The relative error of a short run, whose points are then dropped; infinite if it finds nothing.
+    fn trial(&self, integrand: Integrand<'a>, key: Key) -> Result<(f64, Integrand<'a>)> {
+        let mut sums = Sums::new(integrand, key, 1.0);
+        sums.extend(4 * TILE, self.runner)?;
+        let estimate = summarise(sums.ln_means());
+        let error = (estimate.ln_error - estimate.ln_inside).exp();
+        Ok((if error.is_nan() { f64::INFINITY } else { error.min(f64::MAX) }, sums.integrand))
     }
 
     /// Doubles the points until `is_enough` says that the error asked for is met, within `maxpts`,
@@ -240,7 +270,8 @@ impl<'a> Sampler<'a> {
             if (is_met || points as f64 > allowed)
                 && (is_relative || points as f64 > 32.0 * allowed)
             {
-                return Ok(estimate);
+                let doubt = if self.strays.get() { estimate.ln_inside } else { f64::NEG_INFINITY };
+                return Ok(Estimate { ln_error: estimate.ln_error.max(doubt), ..estimate });
             }
         }
     }

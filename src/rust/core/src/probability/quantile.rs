@@ -25,6 +25,7 @@ pub enum Tail {
 
 #[derive(Clone, Copy)]
 struct Knot {
+    point: f64,
     probit: f64,
     /// The error of `probit`.
     error: f64,
@@ -38,7 +39,7 @@ pub struct Equicoordinate<'a> {
     /// The error allowed in a quantile.
     tolerance: f64,
     runner: &'a Runner<'a>,
-    knots: HashMap<i64, Knot>,
+    knots: HashMap<u64, Knot>,
 }
 
 fn probit(estimate: &Estimate) -> f64 {
@@ -64,8 +65,12 @@ fn solve(f: impl Fn(f64) -> Result<f64>, start: f64, tolerance: f64) -> Result<f
         at_b = f(b)?;
     }
     for round in 0..300 {
-        if at_b.abs() < tolerance || (b - a).abs() < 4e-16 * b.abs().max(1e-3) {
+        if at_b.abs() < tolerance {
             return Ok(b);
+        }
+        if (b - a).abs() < 4e-16 * b.abs().max(1e-3) {
+            // A jump: the quantile is on its far side.
+            return Ok(a.max(b));
         }
         let is_wild = at_a.abs().max(at_b.abs()) > 40.0 || round % 8 == 7;
         let next = if is_wild { 0.5 * (a + b) } else { b - at_b * (b - a) / (at_b - at_a) };
@@ -149,11 +154,12 @@ impl<'a> Equicoordinate<'a> {
     }
 
     /// A grid point, estimated in a way that depends on nothing but its place.
-    fn knot(&mut self, place: i64) -> Result<Knot> {
-        if let Some(&knot) = self.knots.get(&place) {
+    fn knot(&mut self, place: f64) -> Result<Knot> {
+        let key = (place + 0.0).to_bits();
+        if let Some(&knot) = self.knots.get(&key) {
             return Ok(knot);
         }
-        let x = self.coordinate(place as f64)?;
+        let x = self.coordinate(place)?;
         // How far the quantile moves for one unit of probit.
         let stretch = (self.point(x + 1e-3) - self.point(x)).abs()
             / (self.reference(x + 1e-3)? - self.reference(x)?);
@@ -168,10 +174,11 @@ impl<'a> Equicoordinate<'a> {
         };
         let estimate = self.estimate(x, &accuracy)?;
         let knot = Knot {
+            point: self.point(x),
             probit: probit(&estimate),
-            error: (estimate.ln_error - ln_density(probit(&estimate))).exp(),
+            error: (estimate.ln_error - ln_density(probit(&estimate))).exp().min(1.0),
         };
-        self.knots.insert(place, knot);
+        self.knots.insert(key, knot);
         Ok(knot)
     }
 
@@ -188,45 +195,98 @@ impl<'a> Equicoordinate<'a> {
         let start = self.coordinate(target / GRID_STEP)?.clamp(-700.0, 700.0);
         if self.distribution.is_deterministic() {
             let x =
-                solve(|x| Ok(probit(&self.estimate(x, &self.accuracy)?) - target), start, 1e-10)?;
+                solve(|x| Ok(probit(&self.estimate(x, &self.accuracy)?) - target), start, 1e-12)?;
             return Ok((self.point(x), 0.0));
         }
         let x = solve(|x| Ok(probit(&self.estimate(x, &self.rough())?) - target), start, 0.02)?;
         if !self.point(x).is_finite() {
             return Ok((self.point(x), 0.0));
         }
-        let mut cell = (self.reference(x)? / GRID_STEP).floor() as i64;
-        for _ in 0..200 {
-            if self.knot(cell)?.probit > target {
-                cell -= 1;
-            } else if self.knot(cell + 1)?.probit <= target {
-                cell += 1;
-            } else {
-                return self.interpolate(cell, target);
+        let mut place = (self.reference(x)? / GRID_STEP).floor().max(-200.0);
+        for _ in 0..500 {
+            let (from, to) = (self.knot(place)?, self.knot(place + 1.0)?);
+            if from.probit <= target && target < to.probit {
+                return self.interpolate(place, target);
             }
+            // A constant variable makes the probability jump from zero, at one point.
+            if from.probit > target
+                && (self.knot(place - 1.0)?.point - from.point).abs() < 1e-13 * self.unit()
+            {
+                return Ok((from.point, 0.0));
+            }
+            place += if from.probit > target { -1.0 } else { 1.0 };
         }
         Err(Error::NoConvergence)
     }
 
-    /// Inverts the cubic through the four knots around a cell.
-    fn interpolate(&mut self, cell: i64, target: f64) -> Result<(f64, f64)> {
-        let knots =
-            [self.knot(cell - 1)?, self.knot(cell)?, self.knot(cell + 1)?, self.knot(cell + 2)?];
-        let [before, from, to, after] = knots.map(|knot| knot.probit);
-        // Bounding the two bends keeps the curve increasing even if a knot is wild.
-        let rise = to - from;
-        let bend = |second_difference: f64| second_difference.clamp(-rise, rise);
-        let (early, late) = (bend(before - 2.0 * from + to), bend(from - 2.0 * to + after));
-        let curve =
-            |t: f64| from + t * rise - t * (1.0 - t) * ((2.0 - t) * early + (1.0 + t) * late) / 6.0;
-        let (mut low, mut high) = (0.0, 1.0);
-        for _ in 0..50 {
-            let middle = 0.5 * (low + high);
-            (low, high) = if curve(middle) > target { (low, middle) } else { (middle, high) };
+    /// Halves a cell until a cubic fits it, then inverts that. Whether a cell is halved does not
+    /// depend on the target, so all targets see one increasing curve.
+    fn interpolate(&mut self, mut place: f64, target: f64) -> Result<(f64, f64)> {
+        let (mut width, tolerance) = (1.0, self.tolerance * self.unit().min(1.0));
+        loop {
+            let mut at = |offset: f64| self.knot(place + offset * width);
+            let cell = Cell([at(-1.0)?, at(0.0)?, at(1.0)?, at(2.0)?]);
+            let (noise, mut misfit) = (cell.noise(), cell.worst_misfit());
+            let allowed = (0.3 * tolerance / cell.stretch()).max(noise);
+            if misfit > allowed && width > 1e-6 {
+                let middle = at(0.5)?;
+                misfit = (cell.curve(0.5) - middle.probit).abs().max(0.03 * misfit);
+                if misfit > allowed {
+                    width *= 0.5;
+                    place += if middle.probit <= target { width } else { 0.0 };
+                    continue;
+                }
+            }
+            let q = self.point(self.coordinate(place + width * cell.inverse(target))?);
+            let error = (cell.stretch() * noise.hypot(misfit))
+                .min((cell.0[3].point - cell.0[0].point).abs());
+            return Ok((q, error));
         }
-        let at = |offset: f64| self.coordinate(cell as f64 + low + offset).map(|x| self.point(x));
-        let error = (knots[1].error.max(knots[2].error) + 0.01 * (late - early).abs()) / rise;
-        let q = at(0.0)?;
-        Ok((q, (at(error.min(1.0))? - q).abs()))
+    }
+}
+
+/// Four evenly spaced knots, around the stretch between the middle two.
+struct Cell([Knot; 4]);
+
+impl Cell {
+    fn rise(&self) -> f64 {
+        self.0[2].probit - self.0[1].probit
+    }
+
+    /// How far the quantile moves for one unit of probit.
+    fn stretch(&self) -> f64 {
+        (self.0[2].point - self.0[1].point).abs() / self.rise().min(1.0)
+    }
+
+    fn noise(&self) -> f64 {
+        self.0[1].error.max(self.0[2].error)
+    }
+
+    fn bends(&self) -> [f64; 2] {
+        [0, 1].map(|k| self.0[k].probit - 2.0 * self.0[k + 1].probit + self.0[k + 2].probit)
+    }
+
+    /// What the curve could miss by if all its bending were one kink.
+    fn worst_misfit(&self) -> f64 {
+        0.25 * (self.bends()[0].abs() + self.bends()[1].abs())
+    }
+
+    /// The cubic through the knots; bounding its bends keeps it increasing even if a knot is wild.
+    fn curve(&self, t: f64) -> f64 {
+        let [early, late] = self.bends().map(|bend| bend.clamp(-self.rise(), self.rise()));
+        self.0[1].probit + t * self.rise()
+            - t * (1.0 - t) * ((2.0 - t) * early + (1.0 + t) * late) / 6.0
+    }
+
+    fn inverse(&self, target: f64) -> f64 {
+        let halve = |(low, high): (f64, f64), _| {
+            let middle = 0.5 * (low + high);
+            if self.curve(middle) > target {
+                (low, middle)
+            } else {
+                (middle, high)
+            }
+        };
+        (0..50).fold((0.0, 1.0), halve).0
     }
 }

@@ -23,8 +23,11 @@ impl Side {
     }
 
     pub fn at_ln_scale(&self, ln_scale: f64) -> (f64, f64) {
-        let w = ln_scale.clamp(-700.0, 700.0).exp();
-        self.at(w, 1.0 / w)
+        // Applied in halves, the scale can exceed the range of doubles, as it must to match a limit
+        // near that range.
+        let half = (-0.5 * ln_scale).clamp(-700.0, 700.0).exp();
+        Side { lower: self.lower * half, upper: self.upper * half, ..*self }
+            .at((1.0 / half / half).min(1e300), half)
     }
 }
 
@@ -42,8 +45,7 @@ impl Region {
     }
 
     pub fn limits(&self, ln_scale: f64) -> Vec<(f64, f64)> {
-        let w = ln_scale.clamp(-700.0, 700.0).exp();
-        self.sides.iter().map(|side| side.at(w, 1.0 / w)).collect()
+        self.sides.iter().map(|side| side.at_ln_scale(ln_scale)).collect()
     }
 
     pub fn select(&self, variables: &[usize]) -> Region {

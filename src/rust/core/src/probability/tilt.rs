@@ -12,11 +12,13 @@ use crate::runner::Runner;
 use crate::{Matrix, Result};
 use nalgebra::DVector;
 
-/// A determined variable is given this much noise of its own, which makes its limits smooth.
-const SOFTENING: f64 = 0.02;
-const SMALLEST_PIVOT: f64 = 1e-3;
-
-pub(super) fn minimax(separation: &Separation, ln_scale: f64, runner: &Runner) -> Result<Vec<f64>> {
+/// A determined variable is given `softening` noise of its own, which makes its limits smooth.
+pub(super) fn minimax(
+    separation: &Separation,
+    ln_scale: f64,
+    softening: f64,
+    runner: &Runner,
+) -> Result<Vec<f64>> {
     let steps = separation.steps.len();
     let rows: Vec<(&Constraint, bool)> = separation
         .steps
@@ -25,9 +27,9 @@ pub(super) fn minimax(separation: &Separation, ln_scale: f64, runner: &Runner) -
         .collect();
     let scale = |&(constraint, is_own): &(&Constraint, bool)| {
         if is_own {
-            constraint.pivot.max(SMALLEST_PIVOT)
+            constraint.pivot.max(0.05 * softening)
         } else {
-            SOFTENING
+            softening
         }
     };
     let lower = Matrix::from_fn(rows.len(), steps, |i, k| match rows[i] {
@@ -36,7 +38,7 @@ pub(super) fn minimax(separation: &Separation, ln_scale: f64, runner: &Runner) -
             if is_own {
                 1.0
             } else {
-                constraint.pivot / SOFTENING
+                constraint.pivot / softening
             }
         }
         _ => 0.0,
@@ -63,7 +65,7 @@ pub(super) fn minimax(separation: &Separation, ln_scale: f64, runner: &Runner) -
     };
     let mut means = DVector::zeros(rows.len());
     let (mut misfit, mut variances) = assess(&means);
-    for _ in 0..100 {
+    for _ in 0..200 {
         if misfit.amax() < 1e-4 {
             break;
         }
