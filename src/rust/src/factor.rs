@@ -8,8 +8,8 @@ use scalemix_core::{Error, Matrix, Result};
 
 pub const DEFAULT_TOL: f64 = 1e-6;
 
-pub fn covariance(matrix: &Robj, symmetry: Symmetry) -> Result<Covariance> {
-    Covariance::new(reals(matrix)?, row_count(matrix)?, symmetry)
+pub fn covariance(matrix: &Robj, symmetry: Symmetry, shop: &Workshop) -> Result<Covariance> {
+    Covariance::new(reals(matrix)?, row_count(matrix)?, symmetry, shop.runner)
 }
 
 /// R's indices, counted from zero.
@@ -23,7 +23,7 @@ fn order_of(factor: &Factor) -> Vec<i32> {
 
 pub fn factor_of(sigma: &Robj, symmetry: Symmetry, shop: &Workshop) -> Result<Factor> {
     if !sigma.is_list() {
-        return Factor::new(&covariance(sigma, symmetry)?, DEFAULT_TOL, shop);
+        return Factor::new(&covariance(sigma, symmetry, shop)?, DEFAULT_TOL, shop);
     }
     let order = indices(&field(sigma, "order")?)?;
     let slack = field(sigma, "slack")?.as_real().ok_or(Error::Damaged)?;
@@ -61,7 +61,7 @@ pub fn factor_and_root(
     if sigma.is_list() {
         return Ok((factor_of(sigma, Symmetry::Check, shop)?, to_matrix(&field(sigma, "root")?)?));
     }
-    let sigma = covariance(sigma, symmetry_for(method, check_symmetry))?;
+    let sigma = covariance(sigma, symmetry_for(method, check_symmetry), shop)?;
     if let Some(pivoted) =
         (method == "pivoted").then(|| Factor::pivoted(&sigma, shop)).transpose()?.flatten()
     {
@@ -93,7 +93,7 @@ fn derived_parts(factor: &Factor, method: &str, shop: &Workshop) -> Result<Robj>
 #[extendr]
 fn rs_factor(sigma: Robj, method: &str, tol: f64, check_symmetry: bool) -> Robj {
     run(|shop| {
-        let sigma = covariance(&sigma, symmetry_for(method, check_symmetry))?;
+        let sigma = covariance(&sigma, symmetry_for(method, check_symmetry), shop)?;
         parts(&Factor::new(&sigma, tol, shop)?, &sigma, method, shop)
     })
 }
@@ -101,7 +101,8 @@ fn rs_factor(sigma: Robj, method: &str, tol: f64, check_symmetry: bool) -> Robj 
 #[extendr]
 fn rs_factor_precision(precision: Robj, method: &str, tol: f64) -> Robj {
     run(|shop| {
-        let factor = Factor::from_precision(&covariance(&precision, Symmetry::Check)?, tol, shop)?;
+        let factor =
+            Factor::from_precision(&covariance(&precision, Symmetry::Check, shop)?, tol, shop)?;
         derived_parts(&factor, method, shop)
     })
 }

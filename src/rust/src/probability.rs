@@ -16,11 +16,11 @@ use scalemix_core::{Error, Result};
 fn matrix_and_factor(sigma: &Robj, shop: &Workshop) -> Result<(Covariance, Factor)> {
     if sigma.is_list() {
         return Ok((
-            covariance(&field(sigma, "sigma")?, Symmetry::Lower)?,
+            covariance(&field(sigma, "sigma")?, Symmetry::Lower, shop)?,
             factor_of(sigma, Symmetry::Check, shop)?,
         ));
     }
-    let matrix = covariance(sigma, Symmetry::Check)?;
+    let matrix = covariance(sigma, Symmetry::Check, shop)?;
     let factor = Factor::new(&matrix, DEFAULT_TOL, shop)?;
     Ok((matrix, factor))
 }

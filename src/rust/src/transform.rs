@@ -26,7 +26,7 @@ fn parse(method: &str) -> Result<Whitening> {
 #[extendr]
 fn rs_standardizing_root(sigma: Robj, method: &str) -> Robj {
     run(|shop| {
-        let matrix = covariance(&field(&sigma, "sigma")?, Symmetry::Lower)?;
+        let matrix = covariance(&field(&sigma, "sigma")?, Symmetry::Lower, shop)?;
         from_matrix(&standardizing_root(
             &factor_of(&sigma, Symmetry::Check, shop)?,
             &matrix,

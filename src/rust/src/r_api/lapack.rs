@@ -1,6 +1,7 @@
 //! The LAPACK that R itself uses. Trailing arguments are Fortran's hidden string lengths.
 
 use scalemix_core::factor::{Eigen, Lapack};
+use scalemix_core::memory::can_reserve;
 use scalemix_core::runner::Runner;
 use scalemix_core::{Error, Matrix, Result};
 use std::ffi::c_int;
@@ -36,6 +37,12 @@ impl RLapack<'_> {
     ) -> Result<Option<T>> {
         /// Smaller problems end within a second even on the reference BLAS.
         const LARGEST_DIRECT: usize = 500;
+        /// OpenBLAS maps a 128 MB buffer, and retries for ever if it cannot.
+        const ADDRESS_SPACE: usize = 28 << 20;
+        let needed = ADDRESS_SPACE + 5 * input.len();
+        if !can_reserve(needed) {
+            return Err(Error::OutOfMemory { bytes: 8.0 * needed as f64 });
+        }
         if input.ncols() <= LARGEST_DIRECT {
             return Ok(routine(input.clone()));
         }

@@ -13,7 +13,7 @@ use crate::{Matrix, Result};
 /// The lower factor of a symmetric matrix; `None` if a pivot is not positive.
 pub(super) fn factor(matrix: &Matrix, runner: &Runner) -> Result<Option<Matrix>> {
     let p = matrix.nrows();
-    let mut lower = Matrix::zeros(p, p);
+    let mut lower = Matrix::from_vec(p, p, vec![0.0; p * p]);
     let mut steps = Vec::with_capacity(p.div_ceil(WIDTH));
     let mut tile = vec![Strip::ZERO; p.next_multiple_of(WIDTH)];
     for first in (0..p).step_by(TILE) {

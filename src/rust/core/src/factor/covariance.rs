@@ -2,6 +2,7 @@
 
 use crate::error::intact;
 use crate::memory::ensure_memory;
+use crate::runner::Runner;
 use crate::{Error, Matrix, Result};
 
 /// Asymmetry up to this, as a correlation, is averaged away.
@@ -26,7 +27,10 @@ pub struct Covariance {
 }
 
 impl Covariance {
-    pub fn new(values: &[f64], p: usize, symmetry: Symmetry) -> Result<Self> {
+    pub fn new(values: &[f64], p: usize, symmetry: Symmetry, runner: &Runner) -> Result<Self> {
+        // Each pass over a large matrix takes a good part of a second.
+        let poll = || if p > 1000 { runner.poll() } else { Ok(()) };
+        poll()?;
         intact(p > 0 && p.checked_mul(p) == Some(values.len()))?;
         // The most that factoring and applying the matrix holds at once.
         ensure_memory(10 * values.len())?;
@@ -34,16 +38,19 @@ impl Covariance {
             let at = values.iter().position(|value| !value.is_finite()).unwrap_or(0);
             return Err(Error::NotFinite { row: at % p, column: at / p });
         }
+        poll()?;
         let mut matrix = Matrix::from_vec(p, p, values.to_vec());
         let mut sd: Vec<f64> = (0..p).map(|k| matrix[(k, k)].abs().sqrt()).collect();
         let noise = VARIANCE_NOISE.sqrt() * sd.iter().copied().fold(0.0, f64::max);
         if shows_rounding_noise(&matrix, &sd, noise) {
             clear_noise(&mut matrix, &mut sd, noise);
         }
+        poll()?;
         let diagonal = symmetrise(&mut matrix, &sd, symmetry)?;
         if let Some(index) = (0..p).find(|&k| matrix[(k, k)] < 0.0) {
             return Err(Error::NegativeVariance { index });
         }
+        poll()?;
         let checked = Self { matrix, sd, diagonal };
         checked.check_pairs().map(|()| checked)
     }

@@ -50,7 +50,8 @@ impl Factor {
         // With the variables reversed, the inverse transpose of the factor is lower triangular.
         let p = precision.dimension();
         let reversed: Vec<f64> = precision.matrix().iter().rev().copied().collect();
-        let factor = Self::new(&Covariance::new(&reversed, p, Symmetry::Lower)?, tol, shop)?;
+        let factor =
+            Self::new(&Covariance::new(&reversed, p, Symmetry::Lower, shop.runner)?, tol, shop)?;
         if factor.is_singular() {
             return Err(Error::Singular { rank: factor.rank() });
         }
@@ -82,6 +83,7 @@ impl Factor {
             times_transposed(&root, &root, shop.runner)?.as_slice(),
             self.dimension(),
             Symmetry::Lower,
+            shop.runner,
         )
     }
 }

@@ -37,7 +37,12 @@ pub fn standardizing_root(
     let correlation = whitening
         .of_correlation
         .then(|| {
-            Covariance::new(sigma.correlation().as_slice(), sigma.dimension(), Symmetry::Lower)
+            Covariance::new(
+                sigma.correlation().as_slice(),
+                sigma.dimension(),
+                Symmetry::Lower,
+                shop.runner,
+            )
         })
         .transpose()?;
     let root = scaled.root(whitening.root, correlation.as_ref().unwrap_or(sigma), shop)?;
