@@ -107,7 +107,7 @@ seeded_results <- function() {
       dscalemix(diag(3), mix_t(5), ncp = 1, method = method, nodes = 3)
     }),
     list(
-      rmvnorm(5, 1:3, sigma, empirical = TRUE), pmvt(upper = 1:5, sigma = random_sigma(5), df = 3),
+      rmvnorm(5, 1:3, sigma, empirical = TRUE),
       as.matrix(pm_mcmc(function(theta, u) u - sum(theta^2), 1:2, NULL, 3, 60, 2, aux = 1))
     )
   ), use.names = FALSE))

@@ -137,9 +137,10 @@ test_that("a threaded call returns in forked children too", {
 
 test_that("every vector path gives the same results", {
   withr::local_options(scalemix.simd = "portable")
-  portable <- seeded_results()
+  results <- function() c(seeded_results(), pmvt(upper = 1:5, sigma = random_sigma(5), df = 3))
+  portable <- results()
   for (path in rs_simd_paths()) {
     options(scalemix.simd = path)
-    expect_close(seeded_results(), portable, 1e-10)
+    expect_close(results(), portable, 1e-10)
   }
 })
