@@ -3,17 +3,12 @@
  * A jump must not cross Rust frames, least of all while other threads run. Each call here holds
  * the jump back and reports it; once Rust has returned, scalemix_resume() lets it go on.
  */
-#define _DEFAULT_SOURCE
 #define R_NO_REMAP
 #include <R.h>
 #include <Rinternals.h>
 #include <Rmath.h>
 #include <setjmp.h>
-#include <stdint.h>
 #include <string.h>
-#ifdef __linux__
-#include <sys/mman.h>
-#endif
 
 static SEXP held_jump;
 
@@ -93,15 +88,6 @@ static SEXP allocate_large(void *data) {
     SEXP result = VECTOR_ELT(shape->holder, 0);
     SET_VECTOR_ELT(shape->holder, 0, R_NilValue);
     UNPROTECT(1);
-#if defined(__linux__) && defined(MADV_HUGEPAGE)
-    /* Faulting in a fresh result 4 kB at a time takes longer than filling it. */
-    if (result != R_NilValue) {
-        const uintptr_t huge = (uintptr_t) 1 << 21;
-        uintptr_t start = ((uintptr_t) REAL(result) + huge - 1) & ~(huge - 1);
-        uintptr_t end = (uintptr_t) (REAL(result) + XLENGTH(result)) & ~(huge - 1);
-        if (start < end) madvise((void *) start, end - start, MADV_HUGEPAGE);
-    }
-#endif
     return result;
 }
 

@@ -22,8 +22,17 @@ fn order_of(factor: &Factor) -> Vec<i32> {
 }
 
 pub fn factor_of(sigma: &Robj, symmetry: Symmetry, shop: &Workshop) -> Result<Factor> {
+    factor_within(sigma, symmetry, DEFAULT_TOL, shop)
+}
+
+pub fn factor_within(
+    sigma: &Robj,
+    symmetry: Symmetry,
+    tol: f64,
+    shop: &Workshop,
+) -> Result<Factor> {
     if !sigma.is_list() {
-        return Factor::new(&covariance(sigma, symmetry, shop)?, DEFAULT_TOL, shop);
+        return Factor::new(&covariance(sigma, symmetry, shop)?, tol, shop);
     }
     let order = indices(&field(sigma, "order")?)?;
     let slack = field(sigma, "slack")?.as_real().ok_or(Error::Damaged)?;
@@ -43,7 +52,7 @@ fn parse(method: &str, factor_is_singular: bool) -> Result<Root> {
 }
 
 /// Unchecked, each of mvtnorm's methods reads the triangle that its LAPACK routine does.
-fn symmetry_for(method: &str, check: bool) -> Symmetry {
+pub fn symmetry_for(method: &str, check: bool) -> Symmetry {
     match (check, method) {
         (true, _) => Symmetry::Check,
         (false, "pivoted") => Symmetry::Upper,
@@ -51,26 +60,26 @@ fn symmetry_for(method: &str, check: bool) -> Symmetry {
     }
 }
 
-pub fn factor_and_root(
+pub fn root_of(
     sigma: &Robj,
     method: &str,
     tol: f64,
     check_symmetry: bool,
     shop: &Workshop,
-) -> Result<(Factor, Matrix)> {
+) -> Result<Matrix> {
     if sigma.is_list() {
-        return Ok((factor_of(sigma, Symmetry::Check, shop)?, to_matrix(&field(sigma, "root")?)?));
+        return to_matrix(&field(sigma, "root")?);
     }
     let sigma = covariance(sigma, symmetry_for(method, check_symmetry), shop)?;
-    if let Some(pivoted) =
-        (method == "pivoted").then(|| Factor::pivoted(&sigma, shop)).transpose()?.flatten()
+    if let Some(root) = (method == "pivoted")
+        .then(|| Factor::definite_pivoted_root(&sigma, shop))
+        .transpose()?
+        .flatten()
     {
-        let root = pivoted.thin_root();
-        return Ok((pivoted, root));
+        return Ok(root);
     }
     let factor = Factor::new(&sigma, tol, shop)?;
-    let root = factor.root(parse(method, factor.is_singular())?, &sigma, shop)?;
-    Ok((factor, root))
+    factor.root(parse(method, factor.is_singular())?, &sigma, shop)
 }
 
 /// The parts of a `cov_factor`.

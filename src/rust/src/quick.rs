@@ -3,7 +3,7 @@
 //! failure, on which R goes the ordinary way and words the error.
 
 use crate::density::observations;
-use crate::factor::{factor_and_root, factor_of, DEFAULT_TOL};
+use crate::factor::{factor_of, root_of, DEFAULT_TOL};
 use crate::r_api::{field, filled, reals, Plain};
 use crate::sample::draw_from_r;
 use crate::seal::verify;
@@ -63,14 +63,14 @@ fn rs_quick_draw(n: Robj, mean: Robj, sigma: Robj) -> Robj {
         return ().into();
     }
     attempt(|shop| {
-        let (_, root) = factor_and_root(&sigma, "symmetric", DEFAULT_TOL, true, shop)?;
+        let root = root_of(&sigma, "symmetric", DEFAULT_TOL, true, shop)?;
         let sample = Sample {
             n: count as usize,
             root: &root,
             centre: Centre::Shared(reals(&mean)?),
             mixture: None,
         };
-        filled(sample.n, Some(p), |out| draw_from_r(&sample, true, None, shop.runner, out))
+        filled(sample.n, Some(p), |out| draw_from_r(&sample, true, None, None, shop.runner, out))
     })
 }
 

@@ -1,15 +1,15 @@
 //! Draws.
 
-use crate::factor::{factor_and_root, DEFAULT_TOL};
+use crate::factor::{factor_within, root_of, symmetry_for, DEFAULT_TOL};
 use crate::law::mixing_of;
 use crate::r_api::{self, filled, reals, RTwister};
 use crate::session::run;
 use extendr_api::prelude::*;
 use scalemix_core::error::intact;
-use scalemix_core::rows::Centre;
+use scalemix_core::rows::{Block, Centre};
 use scalemix_core::runner::Runner;
 use scalemix_core::sample::{
-    fill_from_twister, fill_serially, studentise, Mixture, Normals, Sample, Scales,
+    fill_from_twister, fill_serially, studentise, Finish, Mixture, Normals, Sample, Scales,
 };
 use scalemix_core::transform::Moments;
 use scalemix_core::{Matrix, Result};
@@ -52,23 +52,35 @@ fn fill_normals(
     }
 }
 
-/// Draws from `given` normals, or else from R's stream.
+/// Draws from `given` normals, or else from R's stream. `finish` gets each block of rows in turn,
+/// once that stream has moved past all the normals.
 pub fn draw_from_r(
     sample: &Sample,
     by_row: bool,
     given: Option<&[f64]>,
+    finish: Option<Finish>,
     runner: &Runner,
     out: &mut [f64],
 ) -> Result<()> {
     if sample.n == 0 {
         return Ok(());
     }
-    if let Some(mut stream) = if by_row && given.is_none() { RTwister::read()? } else { None } {
+    let Some(mut stream) = (if by_row && given.is_none() { RTwister::read()? } else { None })
+    else {
+        fill_normals(given, by_row, sample.n, runner, out)?;
+        return sample.draw_then(Normals::InPlace, finish, runner, out);
+    };
+    if finish.is_none() {
         sample.draw(Normals::Twister(&mut stream.twister), runner, out)?;
         return stream.write();
     }
-    fill_normals(given, by_row, sample.n, runner, out)?;
-    sample.draw(Normals::InPlace, runner, out)
+    let mut start = stream.twister.clone();
+    for chunk in out.chunks(1 << 22) {
+        stream.twister.skip_normals(chunk.len());
+        runner.poll()?;
+    }
+    stream.write()?;
+    sample.draw_then(Normals::Twister(&mut start), finish, runner, out)
 }
 
 /// Normal draws from R's own stream; with a finite `df`, divided into t draws and moved by `shift`.
@@ -87,10 +99,11 @@ fn rs_draw_as_peer(
     shift: Robj,
 ) -> Robj {
     run(|shop| {
-        let (factor, root) = factor_and_root(&sigma, method, tol, check_symmetry, shop)?;
+        let root = root_of(&sigma, method, tol, check_symmetry, shop)?;
         let normals = (!normals.is_null()).then(|| reals(&normals)).transpose()?;
         let (n, p, runner) = (n as usize, root.nrows(), shop.runner);
         if empirical {
+            let factor = factor_within(&sigma, symmetry_for(method, check_symmetry), tol, shop)?;
             let moments = Moments {
                 mean: reals(&mean)?,
                 factor: &factor,
@@ -106,13 +119,14 @@ fn rs_draw_as_peer(
         }
         let sample =
             Sample { n, root: &root, centre: Centre::new(reals(&mean)?, n, p)?, mixture: None };
+        let to_t = |block: &mut Block| {
+            let mut chisq = vec![0.0; block.rows()];
+            r_api::chi_squared(df, &mut chisq)?;
+            studentise(&mut chisq, df, &Centre::new(reals(&shift)?, n, p)?, block);
+            Ok(())
+        };
         filled(n, Some(p), |out| {
-            draw_from_r(&sample, by_row, normals, runner, out)?;
-            if df.is_infinite() || n == 0 {
-                return Ok(());
-            }
-            let shift = Centre::new(reals(&shift)?, n, p)?;
-            studentise(|chisq| r_api::chi_squared(df, chisq), df, shift, n, runner, out)
+            draw_from_r(&sample, by_row, normals, df.is_finite().then_some(&to_t), runner, out)
         })
     })
 }
@@ -131,7 +145,7 @@ fn rs_draw_mixture(
     key: Robj,
 ) -> Robj {
     run(|shop| {
-        let (_, root) = factor_and_root(&sigma, "chol", DEFAULT_TOL, true, shop)?;
+        let root = root_of(&sigma, "chol", DEFAULT_TOL, true, shop)?;
         let (n, p) = (n as usize, root.nrows());
         let mixing = if scales.is_null() { Some(mixing_of(&law)?) } else { None };
         filled(n, Some(p), |out| {

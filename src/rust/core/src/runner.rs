@@ -71,6 +71,18 @@ impl<'a> Runner<'a> {
         scratch: impl Fn() -> Scratch + Sync,
         work: impl Fn(&mut Scratch, Job) + Sync,
     ) -> Result<()> {
+        self.run_with(&|| Ok(()), nanoseconds, jobs, scratch, work)
+    }
+
+    /// As [`Self::run`]; the caller's thread also does `between` after each of its jobs.
+    pub fn run_with<Job, Scratch>(
+        &self,
+        between: &dyn Fn() -> Result<()>,
+        nanoseconds: f64,
+        jobs: impl Iterator<Item = Job> + Send,
+        scratch: impl Fn() -> Scratch + Sync,
+        work: impl Fn(&mut Scratch, Job) + Sync,
+    ) -> Result<()> {
         let most = jobs.size_hint().1.unwrap_or(usize::MAX);
         let threads = self.threads.min(most).min((nanoseconds / NANOSECONDS_PER_THREAD) as usize);
         let threads =
@@ -88,7 +100,7 @@ impl<'a> Runner<'a> {
             Ok(())
         };
         if threads <= 1 {
-            return drain(&|| self.poll());
+            return drain(&|| between().and_then(|()| self.poll()));
         }
         let (parent, leave) = ((self.placement.processor)(), self.placement.leave);
         std::thread::scope(|scope| {
@@ -101,7 +113,7 @@ impl<'a> Runner<'a> {
             }
             // A thread that was queued behind this one gets its chance to move.
             std::thread::yield_now();
-            drain(&|| self.poll())
+            drain(&|| between().and_then(|()| self.poll()))
         })
     }
 }

@@ -10,6 +10,9 @@ use crate::runner::Runner;
 use crate::simd::{dispatch, Simd};
 use crate::special::elementary::exp_all;
 use crate::{Matrix, Result};
+use std::cell::Cell;
+use std::collections::BTreeMap;
+use std::sync::{Mutex, PoisonError};
 
 const NANOSECONDS_PER_NORMAL: f64 = 3.0;
 /// Rows that share a native stream. Part of what a seed means: it must never change.
@@ -40,6 +43,9 @@ pub struct Mixture<'a> {
     pub skew: &'a [f64],
 }
 
+/// Serial work on each drawn block, in order, on the caller's thread, while other threads draw on.
+pub type Finish<'a> = &'a dyn Fn(&mut Block) -> Result<()>;
+
 pub struct Sample<'a> {
     pub n: usize,
     pub root: &'a Matrix,
@@ -63,7 +69,17 @@ struct Scratch {
 
 impl Sample<'_> {
     /// Fills `out`, an `n` by `p` column-major matrix.
-    pub fn draw(&self, mut normals: Normals, runner: &Runner, out: &mut [f64]) -> Result<()> {
+    pub fn draw(&self, normals: Normals, runner: &Runner, out: &mut [f64]) -> Result<()> {
+        self.draw_then(normals, None, runner, out)
+    }
+
+    pub fn draw_then(
+        &self,
+        mut normals: Normals,
+        finish: Option<Finish>,
+        runner: &Runner,
+        out: &mut [f64],
+    ) -> Result<()> {
         let p = self.root.nrows();
         intact(p > 0 && self.root.is_square() && self.n.checked_mul(p) == Some(out.len()))?;
         if let Some(mixture) = &self.mixture {
@@ -97,24 +113,47 @@ impl Sample<'_> {
             tile: vec![Strip::ZERO; p.next_multiple_of(4)],
             scales: vec![1.0; if self.mixture.is_some() { rows.next_multiple_of(TILE) } else { 0 }],
         };
-        runner.run(nanoseconds, jobs, scratch, |scratch, (mut block, mut source)| {
-            let normals = &mut aligned(&mut scratch.normals)[..block.rows() * p];
-            match &mut source {
-                Source::Twister(twister) => twister.fill_normal(normals),
-                Source::Native(key) => {
-                    for (index, normals) in
-                        (block.first / STREAM_ROWS..).zip(normals.chunks_mut(STREAM_ROWS * p))
-                    {
-                        fill_normal(&mut key.child(index).stream(), normals);
+        let (drawn, finished, is_wanted) =
+            (Mutex::new(BTreeMap::new()), Cell::new(0), finish.is_some());
+        let waiting = || drawn.lock().unwrap_or_else(PoisonError::into_inner);
+        let catch_up = || {
+            let Some(finish) = finish else { return Ok(()) };
+            let next = || waiting().remove(&finished.get());
+            while let Some(mut block) = next() {
+                finish(&mut block)?;
+                finished.set(finished.get() + size);
+                runner.poll()?;
+            }
+            Ok(())
+        };
+        runner.run_with(
+            &catch_up,
+            nanoseconds,
+            jobs,
+            scratch,
+            |scratch, (mut block, mut source)| {
+                let normals = &mut aligned(&mut scratch.normals)[..block.rows() * p];
+                match &mut source {
+                    Source::Twister(twister) => twister.fill_normal(normals),
+                    Source::Native(key) => {
+                        for (index, normals) in
+                            (block.first / STREAM_ROWS..).zip(normals.chunks_mut(STREAM_ROWS * p))
+                        {
+                            fill_normal(&mut key.child(index).stream(), normals);
+                        }
                     }
+                    Source::InPlace => {}
                 }
-                Source::InPlace => {}
-            }
-            if let Some(mixture) = &self.mixture {
-                mixture.scales.fill(block.first, &mut scratch.scales[..block.rows()]);
-            }
-            transform(self, &product, scratch, &mut block, matches!(source, Source::InPlace));
-        })
+                if let Some(mixture) = &self.mixture {
+                    mixture.scales.fill(block.first, &mut scratch.scales[..block.rows()]);
+                }
+                transform(self, &product, scratch, &mut block, matches!(source, Source::InPlace));
+                if is_wanted {
+                    waiting().insert(block.first, block);
+                }
+            },
+        )?;
+        catch_up()
     }
 }
 
@@ -255,29 +294,14 @@ pub fn fill_serially(
     })
 }
 
-/// Turns the normal rows of `out` into t rows around `centre`; `chisq` yields the rows' variates.
-pub fn studentise(
-    mut chisq: impl FnMut(&mut [f64]) -> Result<()>,
-    df: f64,
-    centre: Centre,
-    n: usize,
-    runner: &Runner,
-    out: &mut [f64],
-) -> Result<()> {
-    let mut scales = Vec::new();
-    blocks(out, n, 2048).try_for_each(|mut block| {
-        scales.resize(block.rows(), 0.0);
-        chisq(&mut scales)?;
-        rescale(&mut scales, df, &centre, &mut block);
-        runner.poll()
-    })
-}
-
-dispatch!(fn rescale = rescale_kernel(chisq: &mut [f64], df: f64, centre: &Centre, block: &mut Block));
+dispatch!(
+    /// Turns a block of normal rows into t rows around `centre`, using up their chi-squared variates.
+    pub fn studentise = studentise_kernel(chisq: &mut [f64], df: f64, centre: &Centre, block: &mut Block)
+);
 
 #[inline(always)]
 #[allow(clippy::extra_unused_type_parameters, reason = "compiled once per instruction set")]
-fn rescale_kernel<S: Simd>(chisq: &mut [f64], df: f64, centre: &Centre, block: &mut Block) {
+fn studentise_kernel<S: Simd>(chisq: &mut [f64], df: f64, centre: &Centre, block: &mut Block) {
     for value in chisq.iter_mut() {
         *value = 1.0 / (*value / df).sqrt();
     }

@@ -16,7 +16,7 @@ use scalemix_core::memory::{ensure_memory, is_backed};
 use scalemix_core::rows::{Rows, Values};
 use scalemix_core::runner::Placement;
 use scalemix_core::{Error, Matrix, Result};
-use std::ffi::{c_char, c_int, CStr};
+use std::ffi::{c_char, c_int, c_void, CStr};
 
 extern "C" {
     fn scalemix_allocate(rows: isize, columns: c_int) -> SEXP;
@@ -25,6 +25,7 @@ extern "C" {
     fn scalemix_call(function: SEXP, argument: SEXP) -> SEXP;
     fn scalemix_resume() -> !;
     fn scalemix_processor() -> c_int;
+    fn scalemix_prepare_pages(block: *mut c_void, size: usize);
     fn scalemix_leave_processor(processor: c_int);
     fn REAL(vector: SEXP) -> *mut f64;
     fn REAL_RO(vector: SEXP) -> *const f64;
@@ -195,7 +196,10 @@ pub fn filled(
         ensure_memory(count.min(1 << 19))?;
         fill(match result.len() {
             0 => &mut [],
-            length => std::slice::from_raw_parts_mut(REAL(vector), length),
+            length => {
+                scalemix_prepare_pages(REAL(vector).cast(), 8 * length);
+                std::slice::from_raw_parts_mut(REAL(vector), length)
+            }
         })?;
         Ok(result)
     }

@@ -25,7 +25,7 @@ use crate::{Error, Matrix, Result};
 
 /// A lower-trapezoidal `L` of full column rank with `L L' = sigma[order, order]`.
 ///
-/// At full rank, [`Self::pivoted`] apart, `order` is the identity and `L` the Cholesky factor.
+/// From a covariance of full rank, `order` is the identity and `L` the Cholesky factor.
 #[derive(Debug, Clone)]
 pub struct Factor {
     lower: Matrix,
@@ -57,9 +57,9 @@ impl Factor {
         }
     }
 
-    /// LAPACK's pivoted factor, if it shows `sigma` to be clearly definite. That spares a second
+    /// LAPACK's pivoted root, if it shows `sigma` to be clearly definite. That spares a second
     /// factorisation where only its root is wanted.
-    pub fn pivoted(sigma: &Covariance, shop: &Workshop) -> Result<Option<Self>> {
+    pub fn definite_pivoted_root(sigma: &Covariance, shop: &Workshop) -> Result<Option<Matrix>> {
         let Some((upper, order)) =
             shop.lapack.pivoted_cholesky(sigma.matrix())?.filter(|(upper, _)| upper.is_square())
         else {
@@ -67,12 +67,8 @@ impl Factor {
         };
         let lower = transposed_triangle(upper);
         let sd: Vec<f64> = order.iter().map(|&variable| sigma.sd()[variable]).collect();
-        Ok(cholesky::is_clearly_definite(&lower, &sd).then_some(Self {
-            lower,
-            order,
-            slack: 0.0,
-            sharp: false,
-        }))
+        Ok(cholesky::is_clearly_definite(&lower, &sd)
+            .then(|| Self { lower, order, slack: 0.0, sharp: false }.into_thin_root()))
     }
 
     fn of_diagonal(sd: &[f64]) -> Self {
@@ -181,19 +177,21 @@ impl Factor {
 
     /// `L` with its rows in the variables' own order.
     pub fn thin_root(&self) -> Matrix {
-        if self.order.is_sorted() {
-            return self.lower.clone();
+        self.clone().into_thin_root()
+    }
+
+    fn into_thin_root(mut self) -> Matrix {
+        if !self.order.is_sorted() {
+            let mut ordered = vec![0.0; self.dimension()];
+            for column in self.lower.as_mut_slice().chunks_mut(ordered.len()) {
+                self.order
+                    .iter()
+                    .zip(&*column)
+                    .for_each(|(&variable, &entry)| ordered[variable] = entry);
+                column.copy_from_slice(&ordered);
+            }
         }
-        let mut place = vec![0; self.dimension()];
-        for (position, &variable) in self.order.iter().enumerate() {
-            place[variable] = position;
-        }
-        let mut root = Vec::with_capacity(self.lower.len());
-        for k in 0..self.rank() {
-            let entries = column(&self.lower, k);
-            root.extend(place.iter().map(|&position| entries[position]));
-        }
-        Matrix::from_vec(self.dimension(), self.rank(), root)
+        self.lower
     }
 
     /// The variables' standard deviations, in their own order.

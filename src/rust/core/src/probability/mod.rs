@@ -263,7 +263,8 @@ impl<'a> Distribution<'a> {
         let margins = self.margins(region, runner)?;
         let ln_bound =
             ln_sum_exp(&mut margins.iter().map(|margin| margin.ln_outside).collect::<Vec<_>>());
-        let is_rare = ln_bound < RARE_EXIT.ln();
+        // With few variables the sum over exits is also the more efficient well before that.
+        let is_rare = ln_bound < if region.len() <= 24 { 0.3 } else { RARE_EXIT }.ln();
         if !is_rare || (accuracy.need == Need::Inside && region.len() > MOST_FOR_EXITS) {
             let direct = Accuracy { need: Need::Inside, ..*accuracy };
             let mut estimate = sampler.inside(region, key, &|estimate| {
