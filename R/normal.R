@@ -41,12 +41,13 @@
 rmvnorm <- function(n, mean = rep(0, nrow(sigma)), sigma = diag(length(mean)),
                     method = c("eigen", "svd", "chol"), pre0.9_9994 = FALSE, checkSymmetry = TRUE,
                     rnorm = stats::rnorm, empirical = FALSE, tol = 1e-6) {
-  if (!any(nargs() != 3L, missing(n), missing(mean), missing(sigma))) {
-    draws <- .Call(wrap__rs_quick_draw, n, mean, sigma)
-    if (!is.null(draws)) {
-      return(with_names(native(draws), NULL, names(mean)))
-    }
+  # Inside a sampler's loop, even one more call to an R function would show.
+  is_simple <- nargs() == 3L & !missing(n) & !missing(mean) & !missing(sigma)
+  draws <- if (is_simple) .Call(wrap__rs_quick_draw, n, mean, sigma)
+  if (is.double(draws)) {
+    return(if (is.null(names(mean))) draws else with_names(draws, NULL, names(mean)))
   }
+  native(draws)
   n <- check_count(n, "n")
   if (missing(sigma) && missing(mean)) centre_size(name = "mean")
   sigma <- if (missing(sigma)) diag(centre_size(mean, "mean")) else as_sigma(sigma)
@@ -111,12 +112,12 @@ draw_as_peer <- function(n, mean, sigma, recipe, labels, df = Inf, shift = NULL)
 #' @export
 dmvnorm <- function(x, mean = rep(0, p), sigma = diag(p), log = FALSE, checkSymmetry = TRUE,
                     allow_singular = FALSE, na = c("propagate", "marginal")) {
-  if (!any(nargs() != 4L - missing(log), missing(x), missing(mean), missing(sigma))) {
-    values <- .Call(wrap__rs_quick_density, x, mean, sigma, log)
-    if (!is.null(values)) {
-      return(native(values))
-    }
+  is_simple <- nargs() == 4L - missing(log) & !missing(x) & !missing(mean) & !missing(sigma)
+  values <- if (is_simple) .Call(wrap__rs_quick_density, x, mean, sigma, log)
+  if (is.double(values)) {
+    return(values)
   }
+  native(values)
   x <- as_rows(x, sigma = if (!missing(sigma)) sigma)
   p <- check_width(x)
   model <- density_model(x, NULL, mean, "mean", sigma, check_flag(checkSymmetry, "checkSymmetry"))

@@ -13,8 +13,10 @@
 #'   `ncp`; the slash without `ncp` or `skew`.
 #' * `"integrate"`: quadrature around the integrand's peaks, to 1e-9 in the log density.
 #' * `"shift"`: a trapezoid rule around the peaks, shifted by one uniform. It is by far the most
-#'   accurate of the random methods; `vignette("density-estimation")` measures it. A custom law
-#'   with jumps slows its convergence.
+#'   accurate of the random methods; `vignette("density-estimation")` measures it. At the default
+#'   nodes its error in the log density is usually far below 1e-5. It can exceed that for a custom
+#'   law with jumps, and in one dimension where a large `ncp` and an opposing `skew` give a very
+#'   diffuse law two peaks.
 #' * `"rrs"`: the random Riemann sum, with one draw of \eqn{W} from each of `nodes`
 #'   equal-probability strata. Its variance never exceeds that of `"mc"`.
 #' * `"mc"`: the mean over `nodes` independent draws of \eqn{W}.

@@ -50,11 +50,10 @@ race <- function(label, ours, peers, target = NA) {
 #' @inheritParams race
 report <- function(label, ours, peer, theirs, target = NA) {
   ratio <- theirs / ours
-  aim <- if (is.na(target)) "" else sprintf("%.3gx%s", target, if (ratio < target) ", missed" else ""
-  )
+  aim <- if (!is.na(target)) sprintf("%.3gx%s", target, if (ratio < target) ", missed" else "")
   cat(sprintf(
     "| %s | %s | %s | %s | %sx | %s |\n", label, show_time(ours), peer, show_time(theirs),
-    format(signif(ratio, 3)), aim
+    format(signif(ratio, 3)), toString(aim)
   ))
 }
 

@@ -69,8 +69,10 @@ The density is the mean over \eqn{W} of a normal density.
 \code{ncp}; the slash without \code{ncp} or \code{skew}.
 \item \code{"integrate"}: quadrature around the integrand's peaks, to 1e-9 in the log density.
 \item \code{"shift"}: a trapezoid rule around the peaks, shifted by one uniform. It is by far the most
-accurate of the random methods; \code{vignette("density-estimation")} measures it. A custom law
-with jumps slows its convergence.
+accurate of the random methods; \code{vignette("density-estimation")} measures it. At the default
+nodes its error in the log density is usually far below 1e-5. It can exceed that for a custom
+law with jumps, and in one dimension where a large \code{ncp} and an opposing \code{skew} give a very
+diffuse law two peaks.
 \item \code{"rrs"}: the random Riemann sum, with one draw of \eqn{W} from each of \code{nodes}
 equal-probability strata. Its variance never exceeds that of \code{"mc"}.
 \item \code{"mc"}: the mean over \code{nodes} independent draws of \eqn{W}.
