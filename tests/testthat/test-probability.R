@@ -131,6 +131,13 @@ test_that("thin regions are found, and empty or extrapolated ones are flagged", 
   expect_close(far[1] - far[2], 300 * log(10), 1e-10)
 })
 
+test_that("a drift far beyond the noise leaves the scale's own probability", {
+  for (variance in c(1e-20, 1e-300)) {
+    result <- pmvt(-1, 1:4, 0.5, 3, sigma = variance * half(4))
+    expect_close(c(result), pchisq(3 / 4, 3, lower.tail = FALSE), 1e-3)
+  }
+})
+
 test_that("independent blocks factor out, at any dimension", {
   blocks <- diag(400) %x% half(3)
   expect_close(c(pmvnorm(upper = 0, corr = blocks, log.p = TRUE)), 400 * log(1 / 4))

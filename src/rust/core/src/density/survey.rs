@@ -109,6 +109,7 @@ impl<'a> Survey<'a> {
     }
 
     fn refine_peaks(&mut self) {
+        let most_points = self.s.len() + 1000;
         let mut points = Vec::new();
         for _ in 0..60 {
             points.clear();
@@ -129,7 +130,8 @@ impl<'a> Survey<'a> {
                     }
                 }
             }
-            if points.is_empty() {
+            // Rounding noise has ever more peaks the closer one looks.
+            if points.is_empty() || self.s.len() + points.len() > most_points {
                 return;
             }
             self.add(&points);
