@@ -101,7 +101,9 @@ impl Covariance {
 /// covariance. Negligible variances that are consistent are real, and only in small units.
 fn shows_rounding_noise(matrix: &Matrix, sd: &[f64], noise: f64) -> bool {
     (0..sd.len()).filter(|&j| sd[j] <= noise).any(|j| {
-        matrix[(j, j)] < 0.0 || (0..sd.len()).any(|i| matrix[(i, j)].abs() > 1.001 * sd[i] * sd[j])
+        matrix[(j, j)] < 0.0
+            || (0..sd.len())
+                .any(|i| matrix[(i, j)].abs().max(matrix[(j, i)].abs()) > 1.001 * sd[i] * sd[j])
     })
 }
 
