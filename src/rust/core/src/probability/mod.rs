@@ -7,6 +7,7 @@ mod lattice;
 mod lattice_vector;
 mod nested;
 mod plackett;
+mod precise;
 mod qmc;
 mod quantile;
 mod region;
@@ -201,32 +202,12 @@ impl<'a> Distribution<'a> {
             ..*accuracy
         };
         for (index, block) in large.iter().enumerate() {
-            estimate = estimate.and(&match Self::by_plackett(block, accuracy, runner)? {
+            estimate = estimate.and(&match precise::probability(block, accuracy, runner)? {
                 Some(precise) => precise,
                 None => self.sampled(block, &each, accuracy.key.child(index), runner)?,
             });
         }
         Ok(estimate)
-    }
-
-    /// A normal block of more than three variables, if high precision is asked for and affordable.
-    fn by_plackett(
-        block: &Region,
-        accuracy: &Accuracy,
-        runner: &Runner,
-    ) -> Result<Option<Estimate>> {
-        const MOST_NANOSECONDS: f64 = 3e10;
-        let limits = block.limits(0.0);
-        if accuracy.digits == 0.0
-            || plackett::nanoseconds(&limits) > MOST_NANOSECONDS
-            || !plackett::is_suitable(&block.correlation)
-        {
-            return Ok(None);
-        }
-        let value = plackett::probability(&limits, &block.correlation, accuracy.digits, runner)?;
-        let estimate =
-            Estimate::of_inside(value.ln(), (1.0 - accuracy.digits) * std::f64::consts::LN_10);
-        Ok(accuracy.is_relative(&estimate).then_some(estimate))
     }
 
     /// Each variable's own probability, ignoring the others.
