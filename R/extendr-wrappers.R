@@ -62,6 +62,10 @@ rs_law_quantiles <- function(law, probabilities) {
   .Call(wrap__rs_law_quantiles, law, probabilities)
 }
 
+rs_law_profile <- function(law) {
+  .Call(wrap__rs_law_profile, law)
+}
+
 rs_probability <- function(lower, upper, law, location, sigma, ncp, skew, settings, log,
     complement) {
   .Call(wrap__rs_probability, lower, upper, law, location, sigma, ncp, skew, settings, log,

@@ -12,7 +12,8 @@
 #' | `mix_lognormal(sdlog)` | `rlnorm(1, 0, sdlog)` |
 #' | `mix_slash(shape)` | `runif(1)^(-1 / shape)` |
 #'
-#' [mix_custom()] makes a law from your own functions.
+#' [mix_discrete()] makes a law with finitely many values, such as the contaminated normal's, and
+#' [mix_custom()] one from your own functions.
 #'
 #' @param df Positive number: the degrees of freedom, up to `Inf`.
 #' @param lambda,chi,psi Numbers: \eqn{W^2} has density proportional to

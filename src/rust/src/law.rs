@@ -4,7 +4,9 @@
 use crate::r_api::{call, field, filled, from_slice, reals};
 use crate::session::run;
 use extendr_api::prelude::*;
-use scalemix_core::mixing::{Custom, Fitted, Gig, Lognormal, Mixing, Normal, Slash, UserFunction};
+use scalemix_core::mixing::{
+    profile, Custom, Discrete, Fitted, Gig, Lognormal, Mixing, Normal, Slash, UserFunction,
+};
 use scalemix_core::{Error, Result};
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -29,6 +31,10 @@ fn build(family: &str, parameters: &[f64], table: &[f64]) -> Result<Mixing> {
         ("gig", &[lambda, chi, psi]) => Mixing::new(Gig::new(lambda, chi, psi)?),
         ("lognormal", &[sdlog]) => Mixing::new(Lognormal::new(sdlog)?),
         ("slash", &[shape]) => Mixing::new(Slash::new(shape)?),
+        ("discrete", []) => {
+            let (values, weights) = table.split_at(table.len() / 2);
+            Mixing::new(Discrete::new(values, weights)?)
+        }
         ("custom", support) => Mixing::new(Custom::unpack(support, table)?),
         _ => return Err(Error::Damaged),
     })
@@ -95,9 +101,28 @@ fn rs_law_quantiles(law: Robj, probabilities: Robj) -> Robj {
     })
 }
 
+/// The law's atoms, and the cells of its density's curves, four numbers to a cell.
+#[extendr]
+fn rs_law_profile(law: Robj) -> Robj {
+    run(|_| {
+        let (atoms, cells) = profile(mixing_of(&law)?.law());
+        let rows: Vec<f64> = cells
+            .iter()
+            .flat_map(|cell| [cell.curve as f64, cell.ln_scale, cell.density, cell.mass])
+            .collect();
+        Ok(list!(
+            ln_scales = from_slice(&atoms.ln_scales)?,
+            ln_masses = from_slice(&atoms.ln_masses)?,
+            cells = from_slice(&rows)?
+        )
+        .into())
+    })
+}
+
 extendr_module! {
     mod law;
     fn rs_tabulate_density;
     fn rs_tabulate_quantile;
     fn rs_law_quantiles;
+    fn rs_law_profile;
 }

@@ -1,5 +1,6 @@
 //! Runs a method over blocks of rows, with standard errors on request.
 
+use super::composite::Composite;
 use super::distance::Distances;
 use super::integrand::Window;
 use super::noise::RowNoise;
@@ -22,6 +23,8 @@ enum Engine<'a> {
     Sampling(Sampling<'a>),
     Shift(Quadrature<'a>),
     Integrate(Quadrature<'a>),
+    ShiftParts(Composite<'a>),
+    IntegrateParts(Composite<'a>),
 }
 
 pub(super) struct Estimator<'a> {
@@ -31,6 +34,8 @@ pub(super) struct Estimator<'a> {
     has_pole: bool,
     /// The size of the terms whose rounding no number of nodes removes.
     magnitude: f64,
+    /// Nor does any number of nodes remove the error of a law's table.
+    table_error: f64,
 }
 
 struct Scratch {
@@ -55,16 +60,23 @@ impl<'a> Estimator<'a> {
             law.map(|law| Quadrature::new(law, kernel, plan.nodes.max(1), notes))
                 .ok_or(Error::Damaged)
         };
+        let composite = || Some(Composite::new(law?.parts()?, kernel, plan.nodes.max(1), notes));
         let engine = match (form, plan.method) {
             (Some(form), _) => Engine::Closed(form),
             (_, Method::MonteCarlo | Method::RiemannSum) => {
                 Engine::Sampling(Sampling::new(mixing, kernel, plan)?)
             }
-            (_, Method::Shift) => Engine::Shift(quadrature()?),
-            _ => Engine::Integrate(quadrature()?),
+            (_, method) => match (composite(), method) {
+                (Some(composite), Method::Shift) => Engine::ShiftParts(composite),
+                (Some(composite), _) => Engine::IntegrateParts(composite),
+                (None, Method::Shift) => Engine::Shift(quadrature()?),
+                (None, _) => Engine::Integrate(quadrature()?),
+            },
         };
         let has_pole = law.is_some_and(|law| law.has_pole(kernel.p));
-        Ok(Self { engine, plan, n, has_pole, magnitude: 1.0 + kernel.ln_constant.abs() })
+        let table_error = law.filter(|_| plan.with_error).map_or(0.0, |law| law.table_error());
+        let magnitude = 1.0 + kernel.ln_constant.abs();
+        Ok(Self { engine, plan, n, has_pole, magnitude, table_error })
     }
 
     /// Rough cost of one row.
@@ -76,6 +88,8 @@ impl<'a> Estimator<'a> {
             Engine::Sampling(_) => 50.0 + 8.0 * nodes,
             Engine::Shift(quadrature) => quadrature.search_nanoseconds() + 6.0 * nodes,
             Engine::Integrate(quadrature) => 10.0 * quadrature.search_nanoseconds(),
+            Engine::ShiftParts(composite) => composite.nanoseconds(3e3 + 20.0 * nodes),
+            Engine::IntegrateParts(composite) => composite.nanoseconds(2e4),
         }
     }
 
@@ -162,11 +176,15 @@ impl<'a> Estimator<'a> {
             }
             Engine::Shift(quadrature) => {
                 let layout = quadrature.layout(row, window);
-                let mut run = || {
-                    let mut shift = [0.0];
-                    noise.uniforms(&mut shift);
-                    quadrature.shifted(row, &layout, shift[0], &mut scratch.buffers)
-                };
+                let mut run =
+                    || quadrature.shifted(row, &layout, noise.uniform(), &mut scratch.buffers);
+                self.repeat(run(), run)
+            }
+            Engine::IntegrateParts(composite) => (composite.integrate(row), 0.0),
+            Engine::ShiftParts(composite) => {
+                let layouts = composite.layout(row);
+                let mut run =
+                    || composite.shifted(row, &layouts, noise.uniform(), &mut scratch.buffers);
                 self.repeat(run(), run)
             }
             Engine::Sampling(sampling) => {
@@ -196,7 +214,8 @@ impl<'a> Estimator<'a> {
         let errors =
             runs.map(|run| if self.plan.log { run - ln_mean } else { (run - ln_mean).exp_m1() });
         let spread = crate::special::elementary::norm(&errors) / (REPEATS as f64 - 1.0).sqrt();
-        let error = spread.hypot(4.0 * f64::EPSILON * (self.magnitude + ln_mean.abs()));
+        let rounding = 4.0 * f64::EPSILON * (self.magnitude + ln_mean.abs());
+        let error = spread.hypot(rounding + self.table_error);
         (first, if self.plan.log { error } else { error * ln_mean.exp() })
     }
 }

@@ -1,5 +1,6 @@
 //! Log densities of rows: exact, integrated, or estimated without bias.
 
+mod composite;
 mod distance;
 mod estimator;
 mod integrand;
@@ -23,7 +24,8 @@ use crate::special::elementary::exp_all;
 use crate::{Error, Result};
 use distance::Frame;
 use estimator::Estimator;
-use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use survey::Sighting;
 
 /// The least log estimate: the density is positive, even if it underflows at every node.
 const FLOOR: f64 = -1e300;
@@ -65,6 +67,17 @@ pub struct Notes {
     pub inexact: AtomicUsize,
 }
 
+impl Notes {
+    fn count(&self, seen: &Sighting, is_inexact: bool) {
+        for (count, _) in [(&self.extrapolated, seen.strays()), (&self.inexact, is_inexact)]
+            .iter()
+            .filter(|note| note.1)
+        {
+            count.fetch_add(1, Ordering::Relaxed);
+        }
+    }
+}
+
 /// A scale mixture, less its location.
 pub struct Density<'a> {
     /// `None` for a law known only through the draws in [`Noise::Scales`].
@@ -95,8 +108,11 @@ impl<'a> Density<'a> {
         let width = 1 + usize::from(plan.with_error);
         intact(out.len() == width * x.rows.n() && (plan.method.is_random() || !plan.with_error))?;
         let law = self.mixing.map(Mixing::law);
-        let is_constant = law.is_some_and(|law| law.is_constant());
-        let wants_form = matches!(plan.method, Method::Exact | Method::Auto) || is_constant;
+        let is_sampled = matches!(plan.method, Method::RiemannSum | Method::MonteCarlo);
+        // Quadrature over atoms alone is their sum.
+        let is_sum =
+            law.is_some_and(|law| law.is_constant() || (!is_sampled && law.parts().is_some()));
+        let wants_form = matches!(plan.method, Method::Exact | Method::Auto) || is_sum;
         let notes = Notes::default();
         match law.filter(|_| wants_form).and_then(|law| law.closed_form(self.frame.kernel)) {
             Some(form) if !plan.with_error => self.exactly(&*form, x, plan.log, runner, out)?,

@@ -65,6 +65,12 @@ impl RowNoise<'_> {
         }
     }
 
+    pub fn uniform(&mut self) -> f64 {
+        let mut one = [0.0];
+        self.uniforms(&mut one);
+        one[0]
+    }
+
     /// The next uniforms, strictly between 0 and 1.
     pub fn uniforms(&mut self, out: &mut [f64]) {
         self.take(out);

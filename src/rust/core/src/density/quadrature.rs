@@ -2,9 +2,9 @@
 
 use super::integrand::{Integrand, Window};
 use super::shift::{estimate_abreast, Abreast, Buffers, Rule};
-use super::survey::{Landmarks, Survey};
+use super::survey::{Landmarks, Peak, Sighting, Survey};
 use super::{newton, Notes, FLOOR};
-use crate::mixing::{Kernel, Law, Row};
+use crate::mixing::{Kernel, Law, Row, Span};
 use crate::random::{open_unit, scatter};
 use crate::rows::TILE;
 use crate::special::elementary::ln_add;
@@ -13,6 +13,8 @@ use std::sync::atomic::Ordering;
 use std::sync::OnceLock;
 
 const TOLERANCE: f64 = 2e-11;
+/// Toward its edges a span falls only exponentially, more slowly than the map's tails assume.
+const SPAN_WIDENING: f64 = 1.5;
 
 /// Unrelated shifts keep two rules from erring alike.
 fn ladder_shift(rung: usize) -> f64 {
@@ -27,6 +29,7 @@ pub(super) struct Quadrature<'a> {
     law: &'a dyn Law,
     kernel: Kernel,
     nodes: usize,
+    is_span: bool,
     rule: Rule,
     /// Ever finer rules, for "integrate".
     ladder: [Rule; 4],
@@ -50,11 +53,16 @@ impl<'a> Quadrature<'a> {
             law,
             kernel,
             nodes,
+            is_span: false,
             rule: Rule::new(nodes),
             ladder,
             landmarks: OnceLock::new(),
             notes,
         }
+    }
+
+    pub fn of_span(span: &'a Span, kernel: Kernel, nodes: usize, notes: &'a Notes) -> Self {
+        Self { is_span: true, ..Self::new(span, kernel, nodes, notes) }
     }
 
     /// Rough cost of finding one row's mass.
@@ -79,7 +87,7 @@ impl<'a> Quadrature<'a> {
         self.landmarks.get_or_init(|| Landmarks::new(self.law))
     }
 
-    fn survey<'b>(&self, row: &Row, ln_f: Batch<'b>) -> Survey<'b> {
+    fn survey<'b>(&self, row: &Row, ln_f: Batch<'b>, seen: &mut Sighting) -> Survey<'b> {
         let hints: Vec<f64> = self
             .kernel
             .hints(row)
@@ -87,9 +95,7 @@ impl<'a> Quadrature<'a> {
             .map(|ln_scale| self.law.coordinate(ln_scale))
             .collect();
         let survey = Survey::new(ln_f, self.landmarks(), &hints);
-        if survey.strays(self.law) {
-            self.notes.extrapolated.fetch_add(1, Ordering::Relaxed);
-        }
+        seen.note(survey.top, survey.extrapolated_top(self.law));
         survey
     }
 
@@ -106,25 +112,34 @@ impl<'a> Quadrature<'a> {
         if let Some(window) = quick {
             return Layout::Single(window);
         }
+        let mut seen = Sighting::default();
+        let layout = self.lay_out(row, &mut seen);
+        self.notes.count(&seen, false);
+        layout
+    }
+
+    /// The layout that a survey of the integrand gives.
+    pub fn lay_out(&self, row: &Row, seen: &mut Sighting) -> Layout {
+        /// A wider window gets more nodes in proportion, up to this factor.
+        const MOST_WIDENING: f64 = 64.0;
         let ln_f = |s: &[f64], out: &mut [f64]| self.integrand(row).ln_values(s, out);
-        let survey = self.survey(row, &ln_f);
+        let survey = self.survey(row, &ln_f, seen);
         if survey.top.is_infinite() {
             return Layout::Settled(survey.top);
         }
-        let windows = survey.windows((self.nodes / 2).max(1));
-
-        if let [(window, _)] = windows[..] {
+        let mut peaks = survey.peaks();
+        if self.is_span {
+            peaks.iter_mut().for_each(|peak| peak.widen(SPAN_WIDENING));
+        }
+        if let [Peak { window, widening: 1.0, .. }] = peaks[..] {
             return Layout::Single(window);
         }
-        let count = windows.len();
-        let share = |k: usize| Rule::new((self.nodes + k) / count);
-        Layout::Several(
-            windows
-                .into_iter()
-                .enumerate()
-                .map(|(k, (window, stretch))| (share(k), window, stretch))
-                .collect(),
-        )
+        let sharing = if self.is_span { 1 } else { peaks.len() };
+        let part = |(k, peak): (usize, &Peak)| {
+            let rule = Rule::new(((self.nodes + k % sharing) / sharing).max(1));
+            (rule.denser(peak.widening.min(MOST_WIDENING)), peak.window, peak.stretch)
+        };
+        Layout::Several(peaks.iter().enumerate().map(part).collect())
     }
 
     /// One estimate for each row that has a quick window, all at once; `None` with too many nodes.
@@ -177,17 +192,22 @@ impl<'a> Quadrature<'a> {
                 previous = value;
             }
         }
+        let mut seen = Sighting::default();
+        let (value, excess) = self.integrate_surveyed(row, &mut seen);
+        self.notes.count(&seen, excess > 1.0);
+        value
+    }
+
+    /// The logarithm of the integral, and its error as a multiple of what is tolerable.
+    pub fn integrate_surveyed(&self, row: &Row, seen: &mut Sighting) -> (f64, f64) {
         let ln_f = |s: &[f64], out: &mut [f64]| self.integrand(row).ln_values(s, out);
-        let survey = self.survey(row, &ln_f);
+        let survey = self.survey(row, &ln_f, seen);
         if survey.top.is_infinite() {
-            return survey.top;
+            return (survey.top, 0.0);
         }
         let breaks = survey.breaks(self.landmarks());
         let tolerance = TOLERANCE + 1e-15 * survey.top.abs();
         let (value, error) = ln_integral(&ln_f, &breaks, tolerance);
-        if error > 50.0 * tolerance {
-            self.notes.inexact.fetch_add(1, Ordering::Relaxed);
-        }
-        value
+        (value, error / (50.0 * tolerance))
     }
 }

@@ -22,7 +22,7 @@ pub(super) struct Sampling<'a> {
     kernel: Kernel,
     source: Nodes<'a>,
     nodes: usize,
-    /// Whether one run can tell its own error. A custom law may hide rare scales that it never meets.
+    /// Whether one run can tell its own error. A custom or discrete law may hide rare scales.
     is_telling: bool,
 }
 
@@ -35,13 +35,14 @@ impl<'a> Sampling<'a> {
             (Some(mixing), _, _) => Nodes::Stratified(mixing.quantiles()?),
             (None, _, _) => return Err(Error::Damaged),
         };
-        let is_built_in = mixing
-            .is_some_and(|mixing| mixing.law().has_sampler() || mixing.law().shape().is_some());
+        let is_smooth = mixing.map(Mixing::law).is_some_and(|law| {
+            (law.has_sampler() || law.shape().is_some()) && law.parts().is_none()
+        });
         Ok(Self {
             kernel,
             source,
             nodes: plan.nodes,
-            is_telling: is_built_in && plan.method == Method::MonteCarlo,
+            is_telling: is_smooth && plan.method == Method::MonteCarlo,
         })
     }
 

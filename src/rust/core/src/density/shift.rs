@@ -99,6 +99,11 @@ impl Rule {
         Self { nodes, coefficients }
     }
 
+    /// The same map, with this many times the nodes.
+    pub fn denser(self, factor: f64) -> Self {
+        Self { nodes: (self.nodes as f64 * factor).ceil() as usize, ..self }
+    }
+
     #[inline(always)]
     fn map(&self, window: &Window) -> Map {
         let Window { peak, left, right } = *window;

@@ -2,7 +2,7 @@
 
 use super::integrand::{Window, DROP};
 use crate::mixing::Law;
-use crate::special::elementary::largest;
+use crate::special::elementary::{largest, ln_add};
 use crate::special::quadrature::Batch;
 
 /// Mass this far below the highest point, in logs, is beyond the precision of the result.
@@ -37,6 +37,22 @@ impl Landmarks {
             }
         }
         Self { seeds, breaks: law.breaks(700.0) }
+    }
+}
+
+/// A peak, and the stretch of the line that it answers for.
+pub(crate) struct Peak {
+    pub window: Window,
+    /// By what factor shoulders have widened the window.
+    pub widening: f64,
+    pub stretch: [f64; 2],
+}
+
+impl Peak {
+    pub fn widen(&mut self, factor: f64) {
+        self.window.left *= factor;
+        self.window.right *= factor;
+        self.widening *= factor;
     }
 }
 
@@ -171,8 +187,62 @@ impl<'a> Survey<'a> {
         Window { peak, left: distance(first, first - 1), right: distance(last, last + 1) }
     }
 
-    /// Up to `most` windows parted by deep valleys, each with the stretch that it answers for.
-    pub fn windows(&self, most: usize) -> Vec<(Window, [f64; 2])> {
+    /// One window around the highest peak.
+    pub fn main_window(&self) -> Window {
+        self.window(0, self.s.len() - 1)
+    }
+
+    /// The log mass from point `from` to point `to` that lies beyond `place`, on the side of `to`.
+    fn ln_mass_beyond(&self, place: f64, from: usize, to: usize) -> f64 {
+        let side = if to > from { 1.0 } else { -1.0 };
+        let mut total = f64::NEG_INFINITY;
+        for k in from.min(to)..from.max(to) {
+            let (inner, outer) = if to > from { (k, k + 1) } else { (k + 1, k) };
+            let length = side * (self.s[outer] - self.s[inner]);
+            let kept = (side * (self.s[outer] - place)).min(length);
+            let end = self.heights[outer];
+            if kept > 0.0 && end.max(self.heights[inner]) > self.top - DEPTH {
+                // Between two points the log integrand is taken to be straight.
+                let fall = ((self.heights[inner] - end) * kept / length).min(1e300);
+                let start = self.heights[inner] * kept / length + end * (1.0 - kept / length);
+                let top = if kept < length { start } else { self.heights[inner] }.max(end);
+                total = ln_add(total, top + (kept / fall.abs().max(1.0)).ln());
+            }
+        }
+        total
+    }
+
+    /// The window, widened on each side where the integrand levels off beyond it. The map's tails
+    /// reach such a shoulder too seldom, and in floating point perhaps never.
+    fn with_shoulders(&self, window: Window, from: usize, to: usize) -> Window {
+        /// Distances from the peak, in widths, and the log share of the mass allowed beyond each.
+        /// A tail that falls no slower than exponentially stays within all three.
+        const REACH: [(f64, f64); 3] = [(1.6, -13.0), (2.2, -17.5), (3.3, -23.0)];
+        let ln_mass = self.top + ((window.left + window.right) / DROP).ln();
+        let peak = self.s.partition_point(|&s| s < window.peak);
+        let widened = |width: f64, side: f64, end: usize| {
+            let ln_share = |widths: f64| {
+                self.ln_mass_beyond(window.peak + side * widths * width, peak, end) - ln_mass
+            };
+            let is_reached = |stretch: f64| {
+                REACH.iter().all(|&(widths, allowed)| ln_share(stretch * widths) <= allowed)
+            };
+            if is_reached(1.0) {
+                return width;
+            }
+            let stretches = std::iter::successors(Some(1.25), |stretch| Some(1.25 * stretch));
+            let holds = |&stretch: &f64| ln_share(stretch) <= -DROP && is_reached(stretch);
+            width * stretches.take(300).find(holds).unwrap_or(1.0)
+        };
+        Window {
+            left: widened(window.left, -1.0, from),
+            right: widened(window.right, 1.0, to),
+            ..window
+        }
+    }
+
+    /// The peaks that deep valleys part, in order.
+    pub fn peaks(&self) -> Vec<Peak> {
         const VALLEY: f64 = 12.0;
         let last = self.s.len() - 1;
         let mut cuts = vec![0];
@@ -191,7 +261,6 @@ impl<'a> Survey<'a> {
                 (summit, lowest) = (height, k);
             }
         }
-        cuts.truncate(if cuts.len() > most { 1 } else { most });
         cuts.push(last);
         let bound = |k: usize| {
             if k == 0 {
@@ -202,9 +271,13 @@ impl<'a> Survey<'a> {
                 self.s[k]
             }
         };
-        cuts.windows(2)
-            .map(|cut| (self.window(cut[0], cut[1]), [bound(cut[0]), bound(cut[1])]))
-            .collect()
+        let peak = |cut: &[usize]| {
+            let core = self.window(cut[0], cut[1]);
+            let window = self.with_shoulders(core, cut[0], cut[1]);
+            let widening = (window.left + window.right) / (core.left + core.right);
+            Peak { window, widening, stretch: [bound(cut[0]), bound(cut[1])] }
+        };
+        cuts.windows(2).map(peak).collect()
     }
 
     /// Breaks for quadrature, which span all the mass that matters.
@@ -221,12 +294,34 @@ impl<'a> Survey<'a> {
         breaks
     }
 
-    /// Whether a millionth or so of the mass lies where the law is only extrapolated.
-    pub fn strays(&self, law: &dyn Law) -> bool {
+    /// The greatest height at which the law is only extrapolated.
+    pub fn extrapolated_top(&self, law: &dyn Law) -> f64 {
         let (low, high) = law.known_range();
-        self.s
-            .iter()
-            .zip(&self.heights)
-            .any(|(&s, &height)| (s < low + 1e-9 || s > high - 1e-9) && height > self.top - 14.0)
+        let guessed =
+            self.s.iter().zip(&self.heights).filter(|(&s, _)| s < low + 1e-9 || s > high - 1e-9);
+        guessed.fold(f64::NEG_INFINITY, |top, (_, &height)| top.max(height))
+    }
+}
+
+/// The highest point over all surveys of one integral, and the highest that is only extrapolated.
+pub(crate) struct Sighting {
+    top: f64,
+    extrapolated: f64,
+}
+
+impl Default for Sighting {
+    fn default() -> Self {
+        Self { top: f64::NEG_INFINITY, extrapolated: f64::NEG_INFINITY }
+    }
+}
+
+impl Sighting {
+    pub fn note(&mut self, top: f64, extrapolated: f64) {
+        (self.top, self.extrapolated) = (self.top.max(top), self.extrapolated.max(extrapolated));
+    }
+
+    /// Whether a millionth or so of the mass lies where the law is only extrapolated.
+    pub fn strays(&self) -> bool {
+        self.extrapolated > self.top - 14.0
     }
 }

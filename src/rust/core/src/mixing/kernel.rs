@@ -69,6 +69,24 @@ impl Kernel {
         ln_densities(self, row, ln_scales);
     }
 
+    /// Bounds on `ln f(x | w)`, from below and above, over all `w` between two scales.
+    pub fn ln_bounds(&self, row: &Row, scales: [f64; 2]) -> [f64; 2] {
+        let [low, high] = scales.map(|w| w.clamp(1e-300, 1e300));
+        // This part is concave in ln w, and the other two squares have monotone terms.
+        let radial = |w: f64| self.ln_constant - self.p * w.ln() - 0.5 * (row.rest / w).powi(2);
+        let squares = |coordinate: f64, ncp: f64, skew: f64| {
+            let (first, second) = (coordinate / low, coordinate / high);
+            let least = first.min(second) - ncp - skew * high;
+            let most = first.max(second) - ncp - skew * low;
+            [(-least).max(most).powi(2), least.max(-most).max(0.0).powi(2)]
+        };
+        let along = squares(row.along, self.ncp_along, self.skew);
+        let across = squares(row.across, self.ncp_across, 0.0);
+        let peak = (row.rest / self.p.sqrt()).max(low).min(high);
+        let radials = [radial(low).min(radial(high)), radial(peak)];
+        [0, 1].map(|side| radials[side] - 0.5 * (along[side] + across[side]))
+    }
+
     /// Values of `ln w` near which `f(x | w)` may have a narrow peak of its own.
     pub fn hints(&self, row: &Row) -> Vec<f64> {
         if !self.has_ncp() {

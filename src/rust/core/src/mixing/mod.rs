@@ -1,29 +1,36 @@
 //! Laws of the scale `W`, behind one interface.
 
 mod custom;
+mod discrete;
 mod gig;
 mod kernel;
 mod lognormal;
 mod normal;
+mod parts;
+mod profile;
 mod quantile;
 mod slash;
 
 pub use custom::{Custom, Fitted, UserFunction};
+pub use discrete::Discrete;
 pub use gig::Gig;
 pub use kernel::{ClosedForm, Kernel, Row};
 pub use lognormal::Lognormal;
 pub use normal::Normal;
+pub use parts::{Atoms, Parts, Span};
+pub use profile::profile;
 pub use slash::Slash;
 
 use crate::random::{fill_uniform, Stream};
 use crate::runner::Runner;
-use crate::special::elementary::{exp_all, ln_all, logit};
+use crate::special::elementary::{exp_all, ln_all, logit, softplus_all};
 use crate::special::piecewise::Piecewise;
 use crate::{Error, Result};
 use std::sync::OnceLock;
 
 /// A law of `W`, told through a coordinate `s` of the law's choosing: one that ranges over the
-/// whole line, has a smooth density, and of which `ln W` is an increasing function.
+/// whole line, and of which `ln W` is an increasing function. Both that function and the density of
+/// `s` are smooth, unless the law has [`Law::parts`].
 pub trait Law: Send + Sync {
     /// The log density of `s`.
     fn ln_density(&self, s: &[f64], out: &mut [f64]);
@@ -39,6 +46,21 @@ pub trait Law: Send + Sync {
 
     fn has_sampler(&self) -> bool {
         false
+    }
+
+    /// A quantile of `W`, if the law has it exactly.
+    fn quantile(&self, _probability: f64) -> Option<f64> {
+        None
+    }
+
+    /// The atoms and smooth spans of a law that has jumps, gaps, kinks or several peaks.
+    fn parts(&self) -> Option<&Parts> {
+        None
+    }
+
+    /// The error of the log density or of `ln W`, if those come from a table.
+    fn table_error(&self) -> f64 {
+        0.0
     }
 
     /// Whether `W` is 1 and there is nothing to estimate.
@@ -97,6 +119,13 @@ pub struct Shape {
     pub precision: f64,
 }
 
+/// The log density of the logit of a uniform.
+fn ln_logistic_density(s: &[f64], out: &mut [f64]) {
+    out.copy_from_slice(s);
+    softplus_all(out);
+    out.iter_mut().zip(s).for_each(|(value, s)| *value = s - 2.0 * *value);
+}
+
 /// Breaks for a law with one peak, of roughly this width.
 fn unimodal_breaks(law: &dyn Law, mode: f64, width: f64, depth: f64) -> Vec<f64> {
     const STEEPEST_FALL: f64 = 12.0;
@@ -146,6 +175,12 @@ impl Mixing {
 
     /// Replaces each probability, however extreme, by its quantile of `W`, without the table.
     pub fn exact_quantiles(&self, values: &mut [f64], runner: &Runner) -> Result<()> {
+        if self.law.quantile(0.5).is_some() {
+            values
+                .iter_mut()
+                .for_each(|value| *value = self.law.quantile(*value).unwrap_or(*value));
+            return Ok(());
+        }
         let inverse = quantile::Inverse::new(self.law(), 750.0);
         runner.run(
             1e3 * values.len() as f64,

@@ -5,6 +5,7 @@ mod integrand;
 mod interval;
 mod lattice;
 mod lattice_vector;
+mod mean;
 mod nested;
 mod plackett;
 mod precise;
@@ -12,13 +13,13 @@ mod qmc;
 mod quantile;
 mod region;
 mod separation;
+mod terms;
 mod tilt;
 
 pub use quantile::{Equicoordinate, Tail};
 
 use crate::error::intact;
 use crate::factor::{Covariance, Factor, Workshop};
-use crate::memory::ensure_memory;
 use crate::mixing::Mixing;
 use crate::random::Key;
 use crate::runner::Runner;
@@ -238,7 +239,7 @@ impl<'a> Distribution<'a> {
         const RARE_EXIT: f64 = 0.02;
         /// The sum over exits costs `p` times a direct estimate's set-up.
         const MOST_FOR_EXITS: usize = 200;
-        let sampler = qmc::Sampler { mixing: self.mixing, accuracy, runner, strays: false.into() };
+        let sampler = qmc::Sampler { mixing: self.mixing, accuracy, runner };
         let is_enough =
             |estimate: &Estimate| (accuracy.is_met(estimate), accuracy.is_relative(estimate));
         let margins = self.margins(region, runner)?;
@@ -258,7 +259,6 @@ impl<'a> Distribution<'a> {
                 return Ok(estimate);
             }
         }
-        ensure_memory(region.len().saturating_pow(3) / 2)?;
         let mut order: Vec<usize> = (0..region.len()).collect();
         order.sort_by(|&a, &b| margins[b].ln_outside.total_cmp(&margins[a].ln_outside));
         sampler.outside(region, &order, key, &is_enough)

@@ -48,6 +48,15 @@ impl Region {
         self.sides.iter().map(|side| side.at_ln_scale(ln_scale)).collect()
     }
 
+    /// The region of the standard normal part, given the scale; `None` if rounding leaves it empty.
+    pub fn at_ln_scale(&self, ln_scale: f64) -> Option<Region> {
+        let side = |(lower, upper): (f64, f64)| {
+            (lower < upper).then_some(Side { lower, upper, ncp: 0.0, skew: 0.0 })
+        };
+        let sides = self.limits(ln_scale).into_iter().map(side).collect::<Option<_>>()?;
+        Some(Region { sides, correlation: self.correlation.clone(), rank: self.rank })
+    }
+
     pub fn select(&self, variables: &[usize]) -> Region {
         let count = variables.len();
         Region {

@@ -54,6 +54,18 @@ impl Piece {
         Self { left, right, coefficients }
     }
 
+    pub fn is_line(&self) -> bool {
+        self.coefficients[2..].iter().all(|&bend| bend == 0.0)
+    }
+
+    pub fn width(&self) -> f64 {
+        self.right - self.left
+    }
+
+    pub fn middle(&self) -> f64 {
+        0.5 * (self.left + self.right)
+    }
+
     fn local(&self, x: f64) -> f64 {
         (2.0 * x - (self.left + self.right)) / (self.right - self.left)
     }

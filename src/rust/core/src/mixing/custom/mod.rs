@@ -1,14 +1,22 @@
 //! A law given by a user's function, held as a table so that no method calls it again.
 
 mod fit;
+mod from_density;
+mod from_quantile;
+mod split;
 
 pub use fit::{Fitted, UserFunction};
 
-use super::{unimodal_breaks, Law};
+use super::{ln_logistic_density, unimodal_breaks, Law, Parts};
 use crate::error::intact;
 use crate::special::elementary::{largest, ln_add, softplus_all};
 use crate::special::piecewise::{sample_points, Piece, Piecewise, TERMS};
 use crate::{Error, Result};
+use split::Anatomy;
+use std::sync::OnceLock;
+
+/// The error that a table aims at.
+const TOLERANCE: f64 = 1e-11;
 
 /// Maps the line onto the interval in which `W` lies.
 #[derive(Debug, Clone, Copy)]
@@ -38,6 +46,12 @@ impl Support {
         (if self.low > 0.0 { above - self.low.ln() } else { above }, above)
     }
 
+    /// The noise in a log density near a finite edge, where `w` holds few digits of its distance.
+    fn rounding(&self, s: f64) -> f64 {
+        let w = self.scale(s);
+        32.0 * f64::EPSILON * w / (w - self.low).min(self.high - w)
+    }
+
     fn to_ln_scale(self, s: &mut [f64]) {
         let (ln_low, ln_high) = (self.low.ln(), self.high.ln());
         if self.high.is_finite() {
@@ -56,6 +70,7 @@ pub struct Custom {
     support: Option<Support>,
     table: Piecewise,
     slopes: [f64; 2],
+    anatomy: OnceLock<Anatomy>,
 }
 
 /// A piece is saved as its two ends, then its coefficients.
@@ -79,7 +94,15 @@ impl Custom {
             ],
             None => slopes.map(|slope| slope.max(0.0)),
         };
-        Self { support, table, slopes }
+        Self::with_slopes(support, table, slopes)
+    }
+
+    fn with_slopes(support: Option<Support>, table: Piecewise, slopes: [f64; 2]) -> Self {
+        Self { support, table, slopes, anatomy: OnceLock::new() }
+    }
+
+    fn anatomy(&self) -> &Anatomy {
+        self.anatomy.get_or_init(|| split::anatomy(self))
     }
 
     /// The support (for a density; else nothing) and the table, as [`Self::unpack`] reads them.
@@ -163,12 +186,11 @@ impl Custom {
 
 impl Law for Custom {
     fn ln_density(&self, s: &[f64], out: &mut [f64]) {
-        out.copy_from_slice(s);
-        if self.support.is_some() {
-            return self.look_up(out);
+        if self.support.is_none() {
+            return ln_logistic_density(s, out);
         }
-        softplus_all(out);
-        out.iter_mut().zip(s).for_each(|(value, s)| *value = s - 2.0 * *value);
+        out.copy_from_slice(s);
+        self.look_up(out);
     }
 
     fn to_ln_scale(&self, s: &mut [f64]) {
@@ -193,6 +215,19 @@ impl Law for Custom {
         breaks.sort_by(f64::total_cmp);
         breaks.dedup();
         breaks
+    }
+
+    fn parts(&self) -> Option<&Parts> {
+        self.anatomy().parts.as_ref()
+    }
+
+    fn table_error(&self) -> f64 {
+        let Anatomy { parts, noise } = self.anatomy();
+        // Atoms are held exactly.
+        if parts.as_ref().is_some_and(|parts| parts.spans.is_empty()) {
+            return 0.0;
+        }
+        TOLERANCE.max(3.0 * noise)
     }
 
     fn known_range(&self) -> (f64, f64) {

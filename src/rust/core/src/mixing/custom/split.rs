@@ -1,0 +1,276 @@
+//! Reads a law's atoms, gaps, edges and separate peaks off its table.
+//!
+//! The table was fitted by bisection, so its pieces shrink toward every place where the function is
+//! rough. A cut in the wrong place costs time, but changes no integral.
+
+use super::Custom;
+use crate::mixing::parts::{Parts, Span};
+use crate::mixing::Law;
+use crate::special::elementary::{largest, ln_add, ln_complement};
+use crate::special::piecewise::{sample_points, Piece, Piecewise};
+use std::ops::Range;
+
+/// Log densities that were not computed wholly in logs are subnormal noise around here.
+pub(super) const SUBNORMAL: Range<f64> = -1000.0..-500.0;
+/// A polynomial that misses by less than this shows that a rule of 32 nodes will not notice.
+const ROUGH: f64 = 1e-5;
+/// How far either side of a place to look: about the distance between the nodes of such a rule.
+const RADIUS: f64 = 0.5;
+/// Pieces of a log density this narrow mark a kink. Wider ones may only mark a steep side.
+const KINK_WIDTH: f64 = 1e-3;
+/// The fall in log density that parts two peaks.
+const VALLEY: f64 = 2.0;
+
+/// What the table says about the law, beyond its values.
+pub(super) struct Anatomy {
+    /// `None` for a law that is smooth throughout.
+    pub parts: Option<Parts>,
+    /// The typical disagreement between neighbouring pieces.
+    pub noise: f64,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Curve,
+    /// A quantile function stands still at this `ln W`.
+    Atom(f64),
+    /// A density is zero.
+    Gap,
+    /// The sliver that holds a jump.
+    Seam,
+}
+
+struct Reader<'a> {
+    law: &'a Custom,
+    pieces: &'a [Piece],
+    noise: f64,
+}
+
+pub(super) fn anatomy(law: &Custom) -> Anatomy {
+    let pieces = law.table.pieces();
+    let mut reader = Reader { law, pieces, noise: 0.0 };
+    let mut misfits: Vec<f64> = pieces
+        .windows(2)
+        .map(|pair| reader.misfit(pair[0].right, joint_radius(pair)))
+        .filter(|misfit| misfit.is_finite())
+        .collect();
+    misfits.sort_by(f64::total_cmp);
+    reader.noise = misfits.get(misfits.len() / 2).copied().unwrap_or(0.0).min(1e-2);
+    Anatomy { parts: reader.parts(), noise: reader.noise }
+}
+
+/// A function that fits two neighbouring pieces fits this far around their joint too.
+fn joint_radius(pair: &[Piece]) -> f64 {
+    0.5 * pair[0].width().min(pair[1].width())
+}
+
+/// The places of the minima from which the values rise by `depth` on both sides.
+fn troughs(values: &[f64], depth: f64) -> Vec<usize> {
+    let (mut found, mut crest, mut lowest) = (Vec::new(), 0, 0);
+    for (k, &value) in values.iter().enumerate() {
+        if values[crest].min(value) >= values[lowest] + depth {
+            found.push(lowest);
+            (crest, lowest) = (k, k);
+        } else if value > values[crest] {
+            (crest, lowest) = (k, k);
+        } else if value < values[lowest] {
+            lowest = k;
+        }
+    }
+    found
+}
+
+/// The log probability between two logits.
+fn ln_between(from: f64, to: f64) -> f64 {
+    ln_complement(from - to) - ln_add(0.0, from) - ln_add(0.0, -to)
+}
+
+impl Reader<'_> {
+    fn is_density(&self) -> bool {
+        self.law.support.is_some()
+    }
+
+    fn value(&self, s: f64) -> f64 {
+        let mut value = [s];
+        self.law.table.apply(&mut value);
+        value[0]
+    }
+
+    /// How far the table is from one polynomial around a place.
+    fn misfit(&self, at: f64, radius: f64) -> f64 {
+        let (low, high) = self.law.table.range();
+        misfit(&self.law.table, (at - radius).max(low), (at + radius).min(high))
+    }
+
+    fn is_rough(&self, at: f64, radius: f64) -> bool {
+        let level = self.value(at - radius).max(self.value(at + radius));
+        if self.is_density() && (SUBNORMAL.contains(&self.value(at)) && level < SUBNORMAL.end) {
+            return false;
+        }
+        // Toward a finite end of its argument, the user's function has ever fewer digits.
+        let rounding = match self.law.support {
+            Some(support) => 30.0 * support.rounding(at),
+            None => 1e3 * f64::EPSILON * at.abs().min(36.0).exp(),
+        };
+        self.misfit(at, radius) > ROUGH + 100.0 * self.noise + 1e-9 * level.abs() + rounding
+    }
+
+    fn kind(&self, piece: &Piece) -> Kind {
+        /// No function that is smooth and tabulated by a straight line is steeper.
+        const STEEPEST: f64 = 30.0;
+        let [level, half_rise, ..] = piece.coefficients;
+        if !level.is_finite() {
+            Kind::Gap
+        } else if !piece.is_line() {
+            Kind::Curve
+        } else if half_rise == 0.0 && !self.is_density() {
+            Kind::Atom(level)
+        } else if 2.0 * half_rise.abs() > STEEPEST * piece.width()
+            && (piece.width() < 1e-6 || !self.is_density())
+        {
+            Kind::Seam
+        } else {
+            Kind::Curve
+        }
+    }
+
+    /// The longest runs of pieces of one kind.
+    fn runs(&self) -> Vec<(Kind, Range<usize>)> {
+        let group = |kinds: &[Kind]| {
+            let mut end = 0;
+            let run = |same: &[Kind]| {
+                end += same.len();
+                (same[0], end - same.len()..end)
+            };
+            kinds.chunk_by(|a, b| a == b).map(run).collect::<Vec<_>>()
+        };
+        let mut kinds: Vec<Kind> = self.pieces.iter().map(|piece| self.kind(piece)).collect();
+        // A bounded law's quantiles come to rest by rounding, which makes no atom.
+        for (kind, run) in group(&kinds) {
+            let joins = |neighbour: usize, at: f64| {
+                kinds
+                    .get(neighbour)
+                    .is_none_or(|&kind| kind == Kind::Curve && !self.is_rough(at, RADIUS))
+            };
+            if matches!(kind, Kind::Atom(_))
+                && (run.start == 0) != (run.end == kinds.len())
+                && joins(run.start.wrapping_sub(1), self.pieces[run.start].left)
+                && joins(run.end, self.pieces[run.end - 1].right)
+            {
+                kinds[run].fill(Kind::Curve);
+            }
+        }
+        group(&kinds)
+    }
+
+    /// Where to cut a run of curves, in order.
+    fn cuts(&self, pieces: &[Piece]) -> Vec<f64> {
+        // A straight line is where the fit gave up on noise.
+        let mut cuts: Vec<f64> = pieces
+            .windows(2)
+            .filter(|pair| !pair.iter().any(Piece::is_line))
+            .filter(|pair| self.is_rough(pair[0].right, joint_radius(pair)))
+            .map(|pair| pair[0].right)
+            .collect();
+        let ln_widths: Vec<f64> = pieces.iter().map(|piece| piece.width().ln()).collect();
+        for piece in troughs(&ln_widths, 1.0).into_iter().map(|k| &pieces[k]) {
+            let (at, width) = (piece.middle(), piece.width());
+            // Where one component of a mixture hands over to another, the log density is convex.
+            let is_knee = || self.value(at - width) + self.value(at + width) > 2.0 * self.value(at);
+            let is_suspect = !self.is_density() || width < KINK_WIDTH || is_knee();
+            cuts.extend((is_suspect && self.is_rough(at, RADIUS)).then_some(at));
+        }
+        if self.is_density() {
+            let heights: Vec<f64> = pieces.iter().map(|piece| piece.coefficients[0]).collect();
+            for piece in troughs(&heights, VALLEY).into_iter().map(|k| &pieces[k]) {
+                let is_near = |cut: &f64| (cut - piece.middle()).abs() < 2.0 * piece.width();
+                cuts.extend((!cuts.iter().any(is_near)).then_some(piece.middle()));
+            }
+        }
+        cuts.sort_by(f64::total_cmp);
+        cuts.dedup_by(|a, b| *a - *b < 1e-9);
+        cuts
+    }
+
+    fn parts(&self) -> Option<Parts> {
+        let (runs, count) = (self.runs(), self.pieces.len());
+        // A seam is shared out between its neighbours, and the table's ends stand for the tails.
+        let edge = |joint: usize| {
+            if joint == 0 || joint == count {
+                return if joint == 0 { f64::NEG_INFINITY } else { f64::INFINITY };
+            }
+            let seam = runs.iter().find(|(kind, run)| {
+                *kind == Kind::Seam && (run.start == joint || run.end == joint)
+            });
+            match seam {
+                Some((_, run)) if run.start == 0 => f64::NEG_INFINITY,
+                Some((_, run)) if run.end == count => f64::INFINITY,
+                Some((_, run)) => {
+                    0.5 * (self.pieces[run.start].left + self.pieces[run.end - 1].right)
+                }
+                None => self.pieces[joint].left,
+            }
+        };
+        let (mut parts, mut stretches) = (Parts::default(), Vec::new());
+        for (kind, run) in &runs {
+            let (from, to, pieces) = (edge(run.start), edge(run.end), &self.pieces[run.clone()]);
+            let (left, right) = (pieces[0].left, pieces[pieces.len() - 1].right);
+            match *kind {
+                Kind::Atom(ln_scale) => {
+                    parts.atoms.push(ln_scale, ln_between(from, to));
+                    let (low, high) = self.law.table.range();
+                    for (from, to) in [(from, low), (high, to)].into_iter().filter(|(a, b)| a < b) {
+                        parts.extrapolated.push(ln_scale, ln_between(from, to));
+                    }
+                }
+                Kind::Seam if !self.is_density() => {
+                    for at in [left, right] {
+                        parts.seams.push(self.value(at), ln_between(left, right));
+                    }
+                }
+                Kind::Curve => {
+                    let is_noise = |piece: &Piece| SUBNORMAL.contains(&piece.coefficients[0]);
+                    if self.is_density() && right - left < 1.0 && pieces.iter().all(is_noise) {
+                        continue;
+                    }
+                    let edges = [vec![from], self.cuts(pieces), vec![to]].concat();
+                    stretches.extend(edges.windows(2).map(|ends| ([ends[0], ends[1]], pieces)));
+                }
+                Kind::Seam | Kind::Gap => {}
+            }
+        }
+        if parts.atoms.ln_scales.is_empty() && stretches.len() <= 1 {
+            return None;
+        }
+        parts.spans = stretches.iter().filter_map(|&(ends, run)| self.span(ends, run)).collect();
+        Some(parts)
+    }
+
+    /// The span between two ends, which lie within a run of curves or just beyond it.
+    fn span(&self, [from, to]: [f64; 2], run: &[Piece]) -> Option<Span> {
+        /// Beyond this length or misfit, one panel of Gauss's rule is not exact.
+        const PLAIN: (f64, f64) = (1.0, 1e-9);
+        let first = run.partition_point(|piece| piece.right <= from);
+        let pieces = &run[first..run.partition_point(|piece| piece.left < to)];
+        let tail = |end: f64, slope: f64| if end.is_finite() { 0.0 } else { slope };
+        let slopes = [tail(from, self.law.slopes[0]), tail(to, self.law.slopes[1])];
+        let law = Custom::with_slopes(self.law.support, Piecewise::new(pieces.to_vec())?, slopes);
+        let is_plain = to - from <= PLAIN.0 && misfit(&law.table, from, to) < PLAIN.1;
+        let relief = is_plain.then(|| {
+            let (points, mut heights) = (sample_points(from, to), sample_points(from, to));
+            law.ln_density(&points, &mut heights);
+            largest(&heights) + largest(&heights.map(|height| -height))
+        });
+        let probes: Vec<f64> =
+            pieces.iter().flat_map(|piece| [piece.left, piece.middle(), piece.right]).collect();
+        Some(Span::new(Box::new(law), [from, to], &probes, relief))
+    }
+}
+
+/// How far a table is from one polynomial between two places.
+fn misfit(table: &Piecewise, left: f64, right: f64) -> f64 {
+    let points = sample_points(left, right);
+    let mut values = points;
+    table.apply(&mut values);
+    Piece::through(left, right, &points, &values).misfit(&points, &values)
+}

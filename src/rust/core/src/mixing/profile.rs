@@ -1,0 +1,48 @@
+//! What a picture of a law needs: its atoms, and its density along each smooth stretch.
+
+use super::{Atoms, Law};
+
+/// Tails below `e^-DEPTH` of a peak cannot be seen.
+const DEPTH: f64 = 13.0;
+/// Cells in all the curves together, which is more than a page resolves.
+const CELLS: usize = 4000;
+
+/// A short cell of a curve.
+pub struct Cell {
+    /// The curve, counted from zero. Curves are in order, and the density is zero between them.
+    pub curve: usize,
+    pub ln_scale: f64,
+    /// The density of `ln W`.
+    pub density: f64,
+    pub mass: f64,
+}
+
+pub fn profile(law: &dyn Law) -> (Atoms, Vec<Cell>) {
+    if law.is_constant() {
+        return (Atoms { ln_scales: vec![0.0], ln_masses: vec![0.0] }, Vec::new());
+    }
+    let Some(parts) = law.parts() else { return (Atoms::default(), cells(law, 0, CELLS)) };
+    let each = CELLS / parts.spans.len().max(1);
+    let curves = parts.spans.iter().enumerate().flat_map(|(curve, span)| cells(span, curve, each));
+    (parts.atoms.clone(), curves.collect())
+}
+
+fn cells(law: &dyn Law, curve: usize, wanted: usize) -> Vec<Cell> {
+    let breaks = law.breaks(DEPTH);
+    let each = wanted.div_ceil(breaks.len()).max(3);
+    let mut cells = Vec::new();
+    for pair in breaks.windows(2) {
+        let step = (pair[1] - pair[0]) / each as f64;
+        for middle in (0..each).map(|k| pair[0] + (k as f64 + 0.5) * step) {
+            let mut ln_scales = [middle - 0.5 * step, middle, middle + 0.5 * step];
+            law.to_ln_scale(&mut ln_scales);
+            let (mass, width) =
+                (law.ln_density_at(middle).exp() * step, ln_scales[2] - ln_scales[0]);
+            // A narrower cell's width is mostly the error of a table.
+            if width > 1e-9 * ln_scales[1].abs() + law.table_error() {
+                cells.push(Cell { curve, ln_scale: ln_scales[1], density: mass / width, mass });
+            }
+        }
+    }
+    cells
+}
