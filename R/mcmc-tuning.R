@@ -123,6 +123,8 @@ tune_covariance <- function(chain) {
   known <- chain$anchor %||% (exp(2 * chain$log_scale) * chain$covariance)
   covariance <- unname(weight * stats::cov(recent) + (1 - weight) * known)
   parts <- rs_factor(covariance, "chol", 1e-6, FALSE)
+  # A matrix that will not factor only leaves the proposal as it was; other failures must go on.
+  if (is.character(parts) && parts[[1L]] %in% c("interrupted", "memory")) native(parts)
   if (is.list(parts) && ncol(parts$lower) == size) {
     chain$covariance <- covariance
     chain$root <- parts$root
