@@ -19,6 +19,10 @@
 #' Replacements give log densities on the natural scale, up to a constant; for `sigma` that is with
 #' respect to its distinct entries.
 #'
+#' @section Parallel chains:
+#' The chains run on the current [future::plan()], with the same draws on any plan. [pm_mcmc()]
+#' says what a `prior` can use on a worker.
+#'
 #' @section Tied rows:
 #' From two dimensions up, the Laplace likelihood has a pole at each row, and k identical rows make
 #' the posterior improper once `k * (p - 2) >= p`. There is then a warning: drop or jitter the

@@ -19,11 +19,11 @@ new_chain <- function(theta, seed, settings) {
 #' Runs a chain on for `count` draws, or until something stops it
 #' @param state List: the chain.
 #' @param count Integer.
-#' @inheritParams chain_stepper
+#' @param model List: `log_lik`, `log_prior`, and `extra`, the further arguments of `log_lik`.
 #' @noRd
-advance_chain <- function(state, count, log_lik, log_prior, extra) {
+advance_chain <- function(state, count, model) {
   chain <- list2env(state)
-  target <- chain_target(chain, log_lik, log_prior, extra)
+  target <- chain_target(chain, model)
   draws <- matrix(0, count, length(chain$theta) + 1L)
   made <- 0L
   outcome <- keeping_seed({
@@ -60,9 +60,11 @@ describe_stop <- function(chain, error) {
 
 #' The user's two functions, checked, and noting in the chain what they are being asked
 #' @param chain Environment.
-#' @inheritParams chain_stepper
+#' @inheritParams advance_chain
 #' @noRd
-chain_target <- function(chain, log_lik, log_prior, extra) {
+chain_target <- function(chain, model) {
+  log_lik <- model$log_lik
+  log_prior <- model$log_prior
   ask <- function(name, theta, value) {
     chain$calling <- name
     chain$asked <- theta
@@ -81,7 +83,7 @@ chain_target <- function(chain, log_lik, log_prior, extra) {
     }
   }
   list(
-    likelihood = do.call(with_extra, extra, quote = TRUE),
+    likelihood = do.call(with_extra, model$extra, quote = TRUE),
     prior = function(theta) if (is.null(log_prior)) 0 else ask("log_prior", theta, log_prior(theta))
   )
 }

@@ -61,7 +61,7 @@ pooled <- function(sd) {
 summary.pm_mcmc <- function(object, probs = c(0.025, 0.5, 0.975), ...) {
   draws <- as.array(object)
   probs <- check_probabilities(probs, "probs")
-  has_posterior <- requireNamespace("posterior", quietly = TRUE)
+  has_posterior <- is_installed("posterior")
   if (!has_posterior) {
     message("Install the 'posterior' package for R-hat and effective sample sizes.")
   }

@@ -1,37 +1,21 @@
 # Running the chains: in rounds, here or on the workers of a future plan.
 
-#' The function that a worker runs, holding nothing but the user's own objects
-#' @inheritParams pm_mcmc
-#' @param extra List of further arguments of `log_lik`.
-#' @noRd
-chain_stepper <- function(log_lik, log_prior, extra) {
-  force(log_lik)
-  force(log_prior)
-  force(extra)
-  function(state, count) advance_chain(state, count, log_lik, log_prior, extra)
-}
-
-#' Whether the user has set a future plan that runs elsewhere
-#' @noRd
-has_parallel_plan <- function() {
-  planned <- isNamespaceLoaded("future") || !is.null(getOption("future.plan")) ||
-    nzchar(Sys.getenv("R_FUTURE_PLAN"))
-  planned && requireNamespace("future.apply", quietly = TRUE) &&
-    !inherits(future::plan(), "sequential")
-}
-
 #' Advances all chains in rounds, so that progress shows and an interrupt loses little
 #' @param states List of chains.
-#' @param stepper Function from `chain_stepper()`.
+#' @inheritParams advance_chain
 #' @param settings List of checked arguments.
 #' @param progress Logical.
 #' @noRd
-run_chains <- function(states, stepper, settings, progress) {
+run_chains <- function(states, model, settings, progress) {
   parallel <- has_parallel_plan()
+  if (parallel) {
+    crew <- open_crew(model)
+    on.exit(close_crew(crew))
+  }
   total <- settings$warmup + settings$iter
   if (progress) {
     bar <- utils::txtProgressBar(0, total, style = 3L)
-    on.exit(close(bar))
+    on.exit(close(bar), add = TRUE)
   }
   run <- list(states = states, pieces = lapply(states, function(state) list()), interrupted = FALSE)
   done <- 0L
@@ -40,8 +24,12 @@ run_chains <- function(states, stepper, settings, progress) {
     while (done < total && !has_stopped(run)) {
       started <- proc.time()[["elapsed"]]
       count <- min(count, total - done)
-      run <- run_round(run, stepper, count, parallel)
       done <- done + count
+      run <- if (parallel) {
+        run_round_on_workers(run, crew, count, done == total)
+      } else {
+        run_round(run, model, count)
+      }
       if (progress) utils::setTxtProgressBar(bar, done)
       count <- next_count(count, proc.time()[["elapsed"]] - started, total, parallel)
     },
@@ -50,7 +38,7 @@ run_chains <- function(states, stepper, settings, progress) {
   run
 }
 
-#' @param run List: the chains so far.
+#' @param run List: the chains so far, or a segment of one.
 #' @noRd
 has_stopped <- function(run) {
   run$interrupted || !is.null(run$failure)
@@ -61,15 +49,10 @@ has_stopped <- function(run) {
 #' @inheritParams run_chains
 #' @inheritParams next_count
 #' @noRd
-run_round <- function(run, stepper, count, parallel) {
-  if (parallel) {
-    segments <- keeping_seed(
-      future.apply::future_lapply(run$states, stepper, count, future.seed = NULL)
-    )
-    return(Reduce(function(run, k) record_segment(run, k, segments[[k]]), seq_along(segments), run))
-  }
+run_round <- function(run, model, count) {
   for (k in seq_along(run$states)) {
-    if (!has_stopped(run)) run <- record_segment(run, k, stepper(run$states[[k]], count))
+    if (has_stopped(run)) break
+    run <- record_segment(run, k, advance_chain(run$states[[k]], count, model))
   }
   run
 }

@@ -14,8 +14,26 @@
 #' between successive, correlated estimates, which is far smaller.
 #'
 #' @section Parallel chains:
-#' If 'future.apply' is installed, the chains run on the current [future::plan()]. Each has its own
-#' random stream, so one seed gives the same draws on any plan.
+#' The chains run on the current [future::plan()]. Each has its own random stream, so one seed
+#' gives the same draws on any plan, up to the rounding of another machine's libraries.
+#'
+#' A worker, which needs scalemix installed, sees what your functions would see here: closures with
+#' all that they enclose, global and attached objects, packages in their order, methods, and options
+#' that are plain data. A large global is sent only once it is used, and counts toward future's
+#' `future.globals.maxSize`; in newer versions of future, so does all that a closure encloses.
+#' Three things do not travel:
+#'
+#' * External pointers and connections, such as those of `Rcpp::cppFunction()`. Put compiled code
+#'   in a package, or use `plan(multicore)`.
+#' * State. What a function assigns with `<<-` on a worker lasts a few seconds, and reaches neither
+#'   your session nor the other workers. A cache is harmless; values must not depend on past calls.
+#' * Files, the working directory, environment variables and the locale.
+#'
+#' The first chain makes its first draw in your session. At the start and the end of the run, each
+#' chain's prior and likelihood are computed at one point both there and on its worker. Different
+#' values raise a `scalemix_error_parallel`, and a failure on the worker alone a
+#' `scalemix_error_sampler` that says so. A function that does not repeat its own value from the
+#' same seed cannot be checked, and gives a `scalemix_warning_parallel`.
 #'
 #' @section Interrupts and errors:
 #' An interrupt returns the draws so far, with a warning. An error in `log_lik` or `log_prior`, or a
@@ -61,7 +79,8 @@ pm_mcmc <- function(log_lik, init, log_prior = NULL, iter = 2000, warmup = 1000,
 
   seeds <- sample.int(.Machine$integer.max, nrow(init))
   states <- lapply(seq_along(seeds), function(k) new_chain(init[k, ], seeds[[k]], settings))
-  run <- run_chains(states, chain_stepper(log_lik, log_prior, list(...)), settings, progress)
+  model <- list(log_lik = log_lik, log_prior = log_prior, extra = list(...))
+  run <- run_chains(states, model, settings, progress)
   labels <- parameter_labels(colnames(init), ncol(init))
   if (!is.null(run$failure)) {
     raise_chain_failure(run, settings, labels)

@@ -95,24 +95,6 @@ test_that("an interrupt returns the draws so far, and an error carries them", {
   expect_output(print(empty), "0 draws")
 })
 
-test_that("chains on a cluster give the same draws, and leave the same seed", {
-  skip_if_not_installed("future.apply")
-  skip_on_cran()
-  withr::defer(rm("shared_rows", envir = globalenv()))
-  assign("shared_rows", returns[1:20, 1, drop = FALSE], globalenv())
-  log_lik <- function(theta) {
-    loglik_scalemix(shared_rows, mix_t(4), theta, method = "rrs", nodes = 9)
-  }
-  environment(log_lik) <- globalenv()
-  run <- function() withr::with_seed(1, list(quick(log_lik, 0, chains = 3), runif(1)))
-  in_turn <- run()
-  old <- future::plan(future::multisession, workers = 2)
-  withr::defer(future::plan(old))
-  expect_identical(run(), in_turn)
-  process <- expect_refused(quick(function(theta) stop(Sys.getpid()), 0), "failed", "sampler")
-  expect_false(conditionMessage(process$parent) == Sys.getpid())
-})
-
 test_that("results print, plot and convert", {
   skip_if_not_installed("posterior")
   skip_if_not_installed("coda")

@@ -1,0 +1,97 @@
+# The check that a worker computes the same posterior as the user's own process.
+
+#' The log prior and likelihood at a chain's last proposal, from the chain's own random stream
+#' @inheritParams advance_chain
+#' @noRd
+probe_model <- function(state, model) {
+  chain <- list2env(state)
+  target <- chain_target(chain, model)
+  theta <- state$asked %||% state$theta
+  keeping_seed({
+    set_seed_state(state$stream)
+    tryCatch(
+      suppressMessages(suppressWarnings({
+        prior <- target$prior(theta)
+        estimate <- if (prior > -Inf) target$likelihood(theta, fresh_normals(chain)) else -Inf
+        list(values = c(log_prior = prior, log_lik = estimate))
+      })),
+      error = function(error) list(failure = describe_stop(chain, error))
+    )
+  })
+}
+
+#' The name of the first function on which two probes differ; NULL if none
+#' @param here,there Named numeric vectors.
+#' @noRd
+first_difference <- function(here, there) {
+  # Another machine's BLAS may round otherwise.
+  rounding <- 1e-9 * (1 + pmin(abs(here), abs(there)))
+  differs <- here != there & abs(here - there) > rounding
+  if (any(differs)) names(here)[differs][[1L]]
+}
+
+#' Repeats a worker's probe here; returns the segment, with any failure that this reveals
+#' @inheritParams record_segment
+#' @inheritParams close_crew
+#' @noRd
+verify_segment <- function(segment, crew) {
+  there <- segment$probe
+  if (is.null(there)) {
+    return(segment)
+  }
+  here <- probe_model(segment$state, crew$model)
+  if (is.null(here$failure) && is.null(there$failure)) {
+    segment$failure <- segment$failure %||% compare_values(here, there, segment$state, crew)
+  } else if (is.null(here$failure)) {
+    segment$failure <- segment$failure %||% there$failure
+    segment$failure$message <- paste0(
+      segment$failure$message, "\nIt fails on a worker, but not in this session. ",
+      worker_advice(crew)
+    )
+  } else if (!identical(here$failure$message, there$failure$message)) {
+    segment$failure <- segment$failure %||% here$failure
+  }
+  segment
+}
+
+#' Stops or warns if two probes differ; returns a failure of the user's functions, or NULL
+#' @param here,there Lists from `probe_model()`.
+#' @inheritParams advance_chain
+#' @inheritParams close_crew
+#' @noRd
+compare_values <- function(here, there, state, crew) {
+  name <- first_difference(here$values, there$values)
+  if (is.null(name) || crew$has_warned) {
+    return(NULL)
+  }
+  again <- probe_model(state, crew$model)
+  if (!is.null(again$failure)) {
+    return(again$failure)
+  }
+  if (!name %in% first_difference(here$values[name], again$values[name])) {
+    abort(
+      "parallel", "`%s` is %.12g on a worker, but %.12g in this session, at (%s). %s",
+      name, there$values[[name]], here$values[[name]], enumerate(signif(state$asked, 6L), ""),
+      worker_advice(crew)
+    )
+  }
+  # An estimator with a generator of its own is valid, so this cannot be an error.
+  crew$has_warned <- TRUE
+  warn(
+    "parallel", "`%s` gives different values from the same parameter and seed, %s", name, paste(
+      "so the workers cannot be checked and the draws depend on the plan. If it keeps state",
+      "between calls, which workers do not share, use `future::plan(\"sequential\")`."
+    )
+  )
+  NULL
+}
+
+#' @inheritParams close_crew
+#' @noRd
+worker_advice <- function(crew) {
+  paste0(
+    if (isTRUE(crew$cargo$has_pointer)) "An external pointer or a connection cannot be sent. ",
+    "Workers may have other files, environment variables and packages, and keep no state between ",
+    "rounds. Give the function what it needs as R objects, or use `future::plan(\"sequential\")`."
+  )
+}

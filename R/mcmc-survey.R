@@ -1,0 +1,79 @@
+# Reading the code within an object, without running any of it.
+
+#' An object's size when sent, and the names that the code within it uses
+#' @param object Any object.
+#' @noRd
+survey_object <- function(object) {
+  references <- list()
+  size <- length(to_bytes(object, xdr = FALSE, refhook = function(reference) {
+    references[[length(references) + 1L]] <<- reference
+    NULL
+  }))
+  frames <- unique(Filter(is.environment, references))
+  uses <- lapply(code_within(c(list(object), lapply(frames, peek_frame))), names_in_code)
+  combined <- function(use) unique(unlist(lapply(uses, `[[`, use)))
+  list(
+    size = size, called = combined("called"), read = combined("read"), free = combined("free"),
+    has_pointer = "externalptr" %in% vapply(references, typeof, "")
+  )
+}
+
+#' An environment's values, with a promise's code in place of its value. Nothing is evaluated.
+#' @param frame Environment.
+#' @noRd
+peek_frame <- function(frame) {
+  passive <- Filter(function(name) !bindingIsActive(name, frame), user_names(frame))
+  holder <- as.call(c(list(list), lapply(passive, as.name)))
+  as.list(do.call(substitute, list(holder, frame)))[-1L]
+}
+
+#' The user's functions and expressions in a list, however deep
+#' @param objects List.
+#' @noRd
+code_within <- function(objects) {
+  code <- list()
+  while (length(objects) > 0L) {
+    types <- vapply(objects, typeof, "")
+    closures <- Filter(function(f) !isNamespace(environment(f)), objects[types == "closure"])
+    code <- c(code, closures, objects[types %in% c("language", "symbol")])
+    objects <- join_lists(lapply(objects[types == "list"], unclass))
+  }
+  code
+}
+
+#' The names that code calls, those that it reads, and those of both that it does not define
+#' @param code Function, call or symbol.
+#' @noRd
+names_in_code <- function(code) {
+  called <- read <- assigned <- character()
+  arguments <- if (is.function(code)) names(formals(code))
+  parts <- if (is.function(code)) list(formals(code), body(code)) else list(code)
+  symbols <- function(parts) vapply(parts[vapply(parts, is.symbol, NA)], as.character, "")
+  # Level by level, since a long sum is nested too deeply for recursion.
+  while (length(parts) > 0L) {
+    read <- c(read, symbols(parts))
+    types <- vapply(parts, typeof, "")
+    signatures <- lapply(parts[types == "pairlist"], as.list)
+    arguments <- c(arguments, unlist(lapply(signatures, names)))
+    calls <- lapply(parts[types == "language"], function(call) as.list(unclass(call)))
+    is_named <- vapply(calls, function(call) is.symbol(call[[1L]]), NA)
+    callees <- vapply(calls[is_named], function(call) as.character(call[[1L]]), "")
+    operands <- lapply(calls[is_named], `[`, -1L)
+    first <- lapply(operands, utils::head, 1L)
+    called <- c(called, callees)
+    assigned <- c(assigned, symbols(join_lists(first[callees %in% c("<-", "=", "for")])))
+    # What follows `$` is no variable.
+    is_access <- callees %in% c("$", "@")
+    parts <- join_lists(c(signatures, calls[!is_named], first[is_access], operands[!is_access]))
+  }
+  list(
+    called = called, read = setdiff(read, arguments),
+    free = setdiff(c(called, read), c(arguments, assigned))
+  )
+}
+
+#' @param lists List of lists.
+#' @noRd
+join_lists <- function(lists) {
+  unlist(lists, recursive = FALSE, use.names = FALSE)
+}

@@ -1,0 +1,189 @@
+# One round of the chains on the workers of a future plan.
+#
+# future's search for globals flattens all environments into one namespace, so it is not used.
+# Closures travel whole, and a worker imitates this session around them. A worker that meets a
+# global it was not sent asks for it, and its share of the round is run again.
+
+# The models of the runs under way, by key. A fork or an in-process plan finds its model here, and
+# so needs nothing sent and nothing imitated.
+running_models <- new.env(parent = emptyenv())
+
+#' Whether the user has set a future plan that runs elsewhere
+#' @noRd
+has_parallel_plan <- function() {
+  planned <- isNamespaceLoaded("future") || !is.null(getOption("future.plan")) ||
+    nzchar(Sys.getenv("R_FUTURE_PLAN"))
+  planned && is_installed("future") && !inherits(future::plan(), "sequential")
+}
+
+#' As `requireNamespace()`, which would take a time limit for a missing package
+#' @param package String.
+#' @noRd
+is_installed <- function(package) {
+  isNamespaceLoaded(package) || nzchar(system.file(package = package))
+}
+
+#' What a run keeps about its workers from round to round
+#' @inheritParams advance_chain
+#' @noRd
+open_crew <- function(model) {
+  # Unique among processes and runs, without drawing from R's generator.
+  key <- paste(tempfile(), Sys.getpid(), as.double(Sys.time()))
+  running_models[[key]] <- model
+  list2env(list(model = model, key = key, cargo = NULL, futures = list(), has_warned = FALSE))
+}
+
+#' @param crew Environment from `open_crew()`.
+#' @noRd
+close_crew <- function(crew) {
+  rm(list = crew$key, envir = running_models)
+  # Older versions of future cannot cancel; their workers stop at the end of the round.
+  if (length(crew$futures) > 0L && "cancel" %in% getNamespaceExports("future")) {
+    getExportedValue("future", "cancel")(crew$futures)
+  }
+}
+
+#' Advances every chain by `count` draws
+#' @inheritParams record_segment
+#' @inheritParams close_crew
+#' @param count Integer.
+#' @param is_last Logical: whether the round ends the run.
+#' @noRd
+run_round_on_workers <- function(run, crew, count, is_last) {
+  counts <- rep(count, length(run$states))
+  is_first <- run$states[[1L]]$step == 0
+  if (is_first) {
+    # This forces the closures' promises once, as a sequential run does. Left to the workers, one
+    # that draws random numbers would have another value on each.
+    run <- record_segment(run, 1L, advance_chain(run$states[[1L]], count, crew$model))
+    counts[[1L]] <- 0L
+    if (has_stopped(run)) {
+      return(run)
+    }
+  }
+  segments <- gather_segments(crew, run$states, counts, is_first || is_last)
+  for (k in seq_along(segments)) {
+    run <- record_segment(run, k, verify_segment(segments[[k]], crew))
+  }
+  run
+}
+
+#' A segment of each chain, after as many tries as the workers need to get their globals
+#' @inheritParams close_crew
+#' @param states List of chains.
+#' @param counts Integer vector: the draws that each is to make.
+#' @param probing Logical: whether the workers are to report probes.
+#' @noRd
+gather_segments <- function(crew, states, counts, probing) {
+  segments <- Map(idle_segment, states, FALSE)
+  workers <- min(length(states), future::nbrOfWorkers())
+  shares <- unname(split(seq_along(states), seq_along(states) %% workers))
+  while (length(shares) > 0L) {
+    replies <- send_errands(crew, lapply(shares, function(share) {
+      list(states = states[share], counts = counts[share], probing = probing)
+    }))
+    needs <- lapply(replies, reply_needs, crew$cargo)
+    is_done <- vapply(needs, is.null, NA)
+    for (k in which(is_done)) segments[shares[[k]]] <- replies[[k]]$segments
+    shares <- shares[!is_done]
+    if (any(vapply(segments, `[[`, NA, "interrupted"))) break
+    if (length(shares) > 0L) {
+      crew$cargo <- load_cargo(crew$cargo %||% new_cargo(crew$model), unlist(needs))
+    }
+  }
+  segments
+}
+
+#' The globals to add to the cargo before the errand is run again; NULL if its reply stands
+#' @param reply List from `run_errand()`.
+#' @param cargo List from `load_cargo()`, or NULL.
+#' @noRd
+reply_needs <- function(reply, cargo) {
+  has_failed <- function(segment) !is.null(segment$failure %||% segment$probe$failure)
+  may_lack <- length(cargo$withheld) > 0L && any(vapply(reply$segments, has_failed, NA))
+  is_cut_short <- any(vapply(reply$segments, `[[`, NA, "interrupted"))
+  if (may_lack && !is_cut_short) cargo$withheld else reply$wanted
+}
+
+#' A segment without draws
+#' @inheritParams advance_chain
+#' @param interrupted Logical.
+#' @noRd
+idle_segment <- function(state, interrupted) {
+  list(state = state, draws = NULL, interrupted = interrupted)
+}
+
+#' Runs each errand in a future, and waits for the replies
+#' @inheritParams close_crew
+#' @param errands List of lists: chains, and what to do with them.
+#' @noRd
+send_errands <- function(crew, errands) {
+  # Older versions of future read the limit here, and do not count what a closure encloses. They
+  # would count it once it is bytes.
+  limit <- getOption("future.globals.maxSize", 500 * 2^20) + (crew$cargo$model_size %||% 0)
+  old <- options(future.globals.maxSize = limit)
+  on.exit(options(old))
+  common <- list(key = crew$key, process = Sys.getpid(), parcel = crew$cargo$parcel)
+  keeping_seed({
+    for (errand in errands) {
+      crew$futures[[length(crew$futures) + 1L]] <- future::future(
+        quote(scalemix_run(scalemix_model_and_globals)),
+        substitute = FALSE, seed = NULL, packages = "scalemix",
+        globals = list(scalemix_run = run_errand, scalemix_model_and_globals = c(errand, common))
+      )
+    }
+    replies <- Map(await_reply, crew$futures, errands)
+  })
+  crew$futures <- list()
+  replies
+}
+
+#' @param future A future.
+#' @inheritParams run_errand
+#' @noRd
+await_reply <- function(future, errand) {
+  tryCatch(future::value(future), FutureInterruptError = function(error) interrupted_reply(errand))
+}
+
+#' @inheritParams run_errand
+#' @noRd
+interrupted_reply <- function(errand) {
+  list(segments = Map(idle_segment, errand$states, TRUE))
+}
+
+#' What a worker runs. It replies with `segments`, or with the names of the globals `wanted`.
+#' @param errand List from `send_errands()`.
+#' @noRd
+run_errand <- function(errand) {
+  model <- running_models[[errand$key]]
+  tryCatch(
+    if (!is.null(model)) {
+      advance_share(errand, model, is_away = Sys.getpid() != errand$process)
+    } else if (is.null(errand$parcel)) {
+      list(wanted = character())
+    } else {
+      withRestarts(
+        in_session(errand$parcel, function(model) advance_share(errand, model, is_away = TRUE)),
+        scalemix_want_global = function(name) list(wanted = name)
+      )
+    },
+    interrupt = function(condition) interrupted_reply(errand)
+  )
+}
+
+#' @inheritParams run_errand
+#' @inheritParams advance_chain
+#' @param is_away Logical: whether this is another process than the user's.
+#' @noRd
+advance_share <- function(errand, model, is_away) {
+  segments <- Map(idle_segment, errand$states, FALSE)
+  for (k in seq_along(segments)) {
+    segment <- advance_chain(errand$states[[k]], errand$counts[[k]], model)
+    if (is_away && !segment$interrupted && (errand$probing || !is.null(segment$failure))) {
+      segment$probe <- probe_model(segment$state, model)
+    }
+    segments[[k]] <- segment
+    if (has_stopped(segment)) break
+  }
+  list(segments = segments)
+}
