@@ -68,7 +68,7 @@ TVPACK <- function(abseps = 1e-6) {
 #' @param ... Arguments of `GenzBretz()`, which then replace `algorithm`.
 #' @noRd
 accuracy_settings <- function(algorithm, seed, ...) {
-  seed <- if (is.null(seed)) 2^32 else check_count(seed, "seed", -.Machine$integer.max)
+  seed <- if (is.null(seed)) 2^32 else check_seed(seed)
   if (is.null(algorithm) && ...length() == 0L) {
     return(c(25000, 0.001, 0, 0, seed))
   }

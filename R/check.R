@@ -6,6 +6,13 @@ is_number <- function(value) {
   !missing(value) && is.numeric(value) && length(value) == 1L && !is.na(value)
 }
 
+#' Whether a value is a number that is further from whole than rounding explains
+#' @inheritParams is_number
+#' @noRd
+is_fraction <- function(value) {
+  is_number(value) && is.finite(value) && abs(value - round(value)) > 1e-9
+}
+
 #' @param value Any object: the argument's value.
 #' @param name String: the argument.
 #' @param lowest,highest Numbers: the range allowed.
@@ -26,15 +33,23 @@ check_number <- function(value, name, lowest, highest) {
   as.double(value)
 }
 
+#' A seed, of which `set.seed()` too keeps the whole part
+#' @param seed Any object: the argument's value.
+#' @noRd
+check_seed <- function(seed) {
+  check_count(if (is_fraction(seed)) trunc(seed) else seed, "seed", -.Machine$integer.max)
+}
+
 #' Degrees of freedom
 #' @param df Any object: the argument's value.
 #' @param zero_is_normal Logical: whether 0 means `Inf`, as in mvtnorm.
+#' @param least Number: the smallest positive value allowed.
 #' @noRd
-check_df <- function(df, zero_is_normal = FALSE) {
+check_df <- function(df, zero_is_normal = FALSE, least = .Machine$double.xmin) {
   if (zero_is_normal && is_number(df) && df == 0) {
     return(Inf)
   }
-  if (!is_number(df) || df < .Machine$double.xmin) {
+  if (!is_number(df) || df < least) {
     abort_value("df", "a positive number or Inf", df)
   }
   as.double(df)

@@ -5,23 +5,24 @@
 #' @param law A mixing law; or NULL for the normal, or the t's degrees of freedom.
 #' @param location,sigma,ncp,skew The user's arguments; `ncp` and `skew` may be NULL.
 #' @param location_name String: the argument that `location` came from.
-#' @param check_symmetry Logical.
+#' @param reading String: `"strict"`, or mvtnorm's reading with symmetry `"checked"` or not.
 #' @noRd
-density_model <- function(x, law, location, location_name, sigma, check_symmetry = TRUE,
+density_model <- function(x, law, location, location_name, sigma, reading = "strict",
                           ncp = NULL, skew = NULL) {
   size <- dim(x)
   p <- size[[2L]]
   slices <- if (has_slices(sigma)) split_slices(sigma, size[[1L]])
   sigma <- if (is.null(slices)) as_sigma(sigma) else as_sigma(slices$sigma)
   check_columns(x, sigma)
-  location <- as_centre(location, location_name, p, size[[1L]], sprintf("`x` has %d columns", p))
+  read_centre <- if (reading == "strict") as_centre else peer_centre
+  location <- read_centre(location, location_name, p, size[[1L]], sprintf("`x` has %d columns", p))
   if (!is.null(dimnames(x)) || !is.null(attributes(location))) {
     named <- stats::setNames(list(x, location, sigma), c("x", location_name, "sigma"))
     do.call(check_names, named)
   }
   list(
     law = law, location = location, sigma = sigma, spread = slices$spread,
-    check_symmetry = check_symmetry, allow_singular = FALSE,
+    reading = reading, allow_singular = FALSE,
     ncp = if (!is.null(ncp)) as_drift(ncp, "ncp", p),
     skew = if (!is.null(skew)) as_drift(skew, "skew", p)
   )
@@ -58,6 +59,7 @@ density_of <- function(x, model, log, plan = exact_plan) {
   } else {
     call_density(x, model, log, plan)
   }
+  if (!is.null(attr(values, "flaw"))) values <- warn_of_flaw(values, model$sigma, "sigma")
   if (is.character(values)) {
     values <- density_without_factor(values, x, model, log)
     if (plan$se) values <- rbind(values, ifelse(is.na(values), NA, 0))
@@ -83,7 +85,7 @@ needs_user_draws <- function(model, plan) {
 #' @noRd
 call_density <- function(x, model, log, plan, scales = NULL) {
   rs_density(
-    x, model$law, model$location, model$sigma, model$check_symmetry, model$allow_singular,
+    x, model$law, model$location, model$sigma, model$reading, model$allow_singular,
     model$ncp, model$skew, plan$method, plan$nodes, log, plan$se, plan$normals, scales
   )
 }
@@ -146,6 +148,9 @@ warn_doubtful <- function(result) {
 #' @inheritParams density_of
 #' @noRd
 density_without_factor <- function(failure, x, model, log) {
+  if (failure[[1L]] == "not_finite" && model$reading != "strict") {
+    return(density_without_bound(x, model, log))
+  }
   if (!is_not_definite(failure)) {
     raise_failure(failure, model$sigma, "sigma")
   }
@@ -158,4 +163,16 @@ density_without_factor <- function(failure, x, model, log) {
     if (singular) "away from the centre; see `allow_singular` in `dmvnorm()`" else "everywhere"
   )
   native(rs_degenerate_density(x, model$location, ncol(x), singular, log))
+}
+
+#' The density where sigma is not finite: zero under an infinite variance, else missing
+#' @inheritParams density_of
+#' @noRd
+density_without_bound <- function(x, model, log) {
+  values <- native(rs_degenerate_density(x, model$location, ncol(x), FALSE, log))
+  # An infinite variance times a zero correlation leaves NaN beside it.
+  if (anyNA(model$sigma) && !Inf %in% diag(model$sigma)) {
+    values[] <- model$sigma[is.na(model$sigma)][[1L]]
+  }
+  values
 }

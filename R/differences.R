@@ -1,28 +1,39 @@
 #' Where scalemix differs from mvtnorm and MASS
 #'
-#' The replacements give their namesakes' results, except on the inputs below, which those
-#' packages refuse or get wrong. The behaviour described for them was observed in 'mvtnorm' 1.1-3
-#' and 'MASS' 7.3-58.
+#' What those packages draw from or evaluate without complaint gives their numbers and names here,
+#' unless their result is materially wrong. The tables list the exceptions, and what works here but
+#' not there. The behaviour described for them was observed in 'mvtnorm' 1.1-3 and 'MASS' 7.3-58.
+#'
+#' A matrix is *materially off* if typing it to three digits, or the rounding of a subtraction, does
+#' not explain its flaw. As correlations, that is asymmetry above 0.002, or an eigenvalue below
+#' `-0.01 - 0.005 * sqrt(p)` that your `tol` does not allow. Smaller flaws pass in silence wherever
+#' the peer passes them.
 #'
 #' @section Covariances and draws:
 #'
 #' | Input | There | Here |
 #' |---|---|---|
-#' | Variances many orders of magnitude apart | the small ones come out wrong | right |
-#' | Asymmetry above 1e-6 as a correlation | accepted by MASS, or in small units | an error |
-#' | Asymmetry below that | may be refused | averaged away |
-#' | Indefinite `sigma` | mvtnorm warns, and draws anyway | an error, past `tol` |
-#' | A negative variance beside a far larger one | accepted | an error |
-#' | Singular `sigma` | noise off the subspace; wrong by `"chol"` | on the subspace |
+#' | Variances many orders of magnitude apart | the small ones come out wrong | right (1) |
+#' | The same, in a matrix that needs mending | the small ones bear it | right, if off by 5% |
+#' | A matrix that is materially off | may pass in silence | the same draws, and a warning |
+#' | A mean with NA or Inf | passes in silence | the same draws, and a warning |
+#' | An indefinite matrix that mvtnorm warns of | draws anyway | an error, past `tol` |
+#' | Rounding noise that the peer refuses | an error or a warning | taken as by [cov_factor()] |
+#' | Singular `sigma` | noise off the subspace; wrong by `"chol"` | on the subspace (2) |
 #' | A zero variance | noise may be added | the column equals its mean |
-#' | NA or Inf in a parameter | NA, or an obscure error | an error that names it |
+#' | `"svd"` with `checkSymmetry = FALSE` | both triangles are read | the lower is read |
 #' | `n = 0` | an error | a matrix of no rows |
-#' | Fractional `n` | truncated, or recycled | an error |
+#' | Fractional `n` | cut off, at times with a warning | cut off; an error for that warning |
+#' | `n` within 1e-9 below a whole number | cut off | rounded |
 #' | One mean for each row | an error | a draw around each |
-#' | A mean that is any other matrix of p entries | read as a vector | an error |
 #' | Names of the mean and `sigma` in different orders | ignored | a warning |
 #' | Data frames, 'Matrix' objects, a scalar `sigma` | obscure errors | as the plain matrix |
 #' | `empirical = TRUE` with too few rows | an error, or wrong moments | an error |
+#'
+#' 1. [rmvnorm()] uses the true root, which differs from mvtnorm's by that one's own error.
+#'    [mvrnorm()] keeps MASS's root until it is off by 1e-4 as a correlation.
+#' 2. The draws differ by that noise, about 1e-8 of the largest standard deviation. [mvrnorm()]
+#'    keeps it where it exceeds 2e-7 of a variable's own.
 #'
 #' @section Densities:
 #'
@@ -30,9 +41,12 @@
 #' |---|---|---|
 #' | Singular `sigma` | 0 or a large number, by luck | 0 (Inf at the mean), with a warning |
 #' | Indefinite `sigma` | 0, but Inf at the mean | 0 everywhere, with a warning |
-#' | Inf in `x` | NaN | 0 |
+#' | Material asymmetry in small units | passes in silence | the same value, and a warning |
+#' | Inf in `x`, the mean or a variance | 0, NaN or Inf | 0 |
+#' | NA or NaN in `sigma` | 0 or NA | NA or NaN |
+#' | A negative `df` | NaN, with a warning | an error |
 #' | `x` a data frame with automatic row names | names `"1"`, `"2"`, ... | no names |
-#' | Very large `df`; rows 1e154 to 1e308 deviations out | digits lost, or -Inf | accurate |
+#' | Very large or small `df`; rows 1e154 deviations out | digits lost, or -Inf | accurate |
 #' | `dmvt(type = "Kshirsagar")` | an error | the density, by quadrature |
 #'
 #' @section Probabilities and quantiles:
@@ -42,14 +56,22 @@
 #' | The same call twice | two values, and the seed moves | one value; the seed stays |
 #' | A small probability | 0, negative or far off | within 1% |
 #' | Limits closer than 1e-8 of their size | 0 | the probability |
+#' | Limits that cross by rounding alone | an error | 0 |
 #' | Fractional `df`, over 1000 variables, a matrix of limits | errors | supported |
 #' | `Miwa()`, `TVPACK()` beyond their range | errors | see [GenzBretz()] |
 #' | An indefinite matrix | 0, with a message | an error |
-#' | An asymmetric `corr` | the lower triangle is read | an error, unless the upper is zero |
-#' | Limits that do not recycle evenly | a warning | an error |
+#' | A materially asymmetric `corr` | its lower triangle is read | the same, and a warning (3) |
+#' | An infinite mean; a negative tolerance | 0, 1, a value or an error | an error |
+#' | Limits that do not recycle evenly; several `df` | a warning | an error |
 #' | One variable | the value is named `"upper"`; some calls fail | no name; all work |
+#' | `pmvt(upper = 1, df = 3, delta = 1, sigma = 4)` | 0.298: `delta` is not scaled | 0.484 |
+#' | `qmvnorm(.95, sigma = 1, mean = 1, tail = "both")` | 2.96, which is one-sided | 2.646 |
+#' | `qmvnorm()` of one variable | `sigma` is its standard deviation | its variance |
 #' | Quantiles | noisy, and may fall as `p` rises | increasing; `p` may be a vector |
+#' | An unknown argument of a quantile | ignored | ignored, with a warning |
 #' | `ptol` | bounds the probability | bounds the quantile |
+#'
+#' 3. There is no warning if the upper triangle is all zeros.
 #'
 #' @examples
 #' sd <- c(1, 1e-6, 1e6)

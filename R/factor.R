@@ -17,8 +17,13 @@
 #' Symmetry, definiteness and rank are judged on the correlation scale, so units do not matter.
 #' Asymmetry up to 1e-6 is averaged away. Where variances are so far apart that an eigensolver
 #' would lose the small ones, the axes come from Jacobi rotations of the Cholesky factor, which
-#' keep them. A negative variance is an error, unless it is within 1e-13 of the largest and so no
-#' more than rounding; it then counts as zero.
+#' keep them.
+#'
+#' A difference of larger matrices, such as a Gaussian process's conditional covariance, carries
+#' their rounding noise, which may make its smallest variances negative. That noise is removed if it
+#' is below 1e-6 of the largest eigenvalue and bears the marks of rounding: whole rows of it, or a
+#' crowd of eigenvalues of both signs. Any other negative variance is an error, unless it is within
+#' 1e-13 of the largest.
 #'
 #' @param sigma Numeric matrix: symmetric and positive semidefinite. A number is a variance.
 #' @param method String: the root.

@@ -112,7 +112,7 @@ fit_likelihood <- function(model, plan) {
     at <- constrain(model, theta)
     log_likelihood(model$x, plan = plan, model = list(
       law = model$law %||% at$df, location = at$location, ncp = at$ncp, skew = at$skew,
-      sigma = list(lower = at$lower, order = order, slack = 0), check_symmetry = FALSE,
+      sigma = list(lower = at$lower, order = order, slack = 0), reading = "strict",
       allow_singular = FALSE
     ))
   }

@@ -121,14 +121,22 @@ as_sigma <- function(value, name = "sigma") {
 #' @inheritParams as_numbers
 #' @noRd
 check_finite <- function(value, name) {
-  # A finite sum proves every term finite, and allocates nothing.
   if (!is.double(value)) storage.mode(value) <- "double"
+  problem <- finiteness_problem(value, name)
+  if (!is.null(problem)) abort("argument", "%s", problem)
+  value
+}
+
+#' The first entry that is not finite, in words; NULL if there is none
+#' @inheritParams check_finite
+#' @noRd
+finiteness_problem <- function(value, name) {
+  # A finite sum proves every term finite, and allocates nothing.
   if (!is.finite(sum(value)) && !all(is.finite(value))) {
     at <- which(!is.finite(value))[[1L]]
     place <- if (is.matrix(value)) toString(arrayInd(at, dim(value))) else at
-    abort("argument", "`%s` must be finite, but its entry [%s] is %s.", name, place, value[[at]])
+    sprintf("`%s` must be finite, but its entry [%s] is %s.", name, place, value[[at]])
   }
-  value
 }
 
 #' A matrix of one row or one column as a named vector
@@ -152,9 +160,13 @@ is_flat <- function(value) {
 #' @inheritParams as_numbers
 #' @param p,n Integers; `n` is NULL where only a vector will do.
 #' @param sized_by String: what fixed `p`, for the message.
+#' @param finite Logical: whether every entry must be finite.
 #' @noRd
-as_centre <- function(value, name, p, n = NULL, sized_by = square_size("sigma", p)) {
-  value <- check_finite(as_numbers(value, name), name)
+as_centre <- function(value, name, p, n = NULL, sized_by = square_size("sigma", p),
+                      finite = TRUE) {
+  value <- as_numbers(value, name)
+  if (!is.double(value)) storage.mode(value) <- "double"
+  if (finite) check_finite(value, name)
   if (length(value) == p && is_flat(value)) {
     return(flatten(value))
   }

@@ -4,10 +4,14 @@
 #' [dscalemix()] but `"exact"`. `draw` alone serves drawing and `"mc"`.
 #'
 #' `mix_custom()` calls the function on batches of points (a few thousand in all, if it is smooth)
-#' and keeps a piecewise
-#' polynomial table of it, accurate to about 1e-11; it warns if the function is too noisy for that.
-#' The methods then run on the table, in threads, without calling R. Given both functions, it
-#' checks that they agree and uses the density. Given `draw`, drawing and `"mc"` call that instead.
+#' and keeps a piecewise polynomial table of it, accurate to about 1e-11; it warns if the function
+#' is too noisy for that. The methods then run on the table, in threads, without calling R. Given
+#' both functions, it checks that they agree and uses the density. Given `draw`, drawing and `"mc"`
+#' call that instead.
+#'
+#' The law may have gaps, edges, kinks and several peaks, and by its quantile function atoms too.
+#' They are found from the table, and need not be declared. For atoms alone, [mix_discrete()] is
+#' simpler and faster.
 #'
 #' A log density is tabulated for \eqn{W} from 1e-87 to 1e87; a peak narrower than 0.1% of its
 #' position may be missed, unless `support` is tight around it. A quantile function reaches tail

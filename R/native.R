@@ -13,10 +13,10 @@ raise_failure <- function(result, sigma, name) {
   numbers <- as.numeric(result[-1L])
   problem <- covariance_problem(result, sigma, name)
   if (!is.null(problem)) {
-    abort("covariance", "%s", problem)
+    abort("covariance", "%s%s", problem, way_out(result, name))
   }
   switch(result[[1L]],
-    interrupted = rs_resume(),
+    interrupted = resume_jump(),
     memory = abort(
       "memory", "This call needs %.3g GB of memory, which is more than is available.", numbers / 1e9
     ),
@@ -46,6 +46,12 @@ raise_failure <- function(result, sigma, name) {
     damaged = abort("object", "An argument is damaged: its parts do not fit together."),
     abort("internal", "scalemix failed internally. This is a bug: please report the call.")
   )
+}
+
+#' Lets an error or interrupt that was held back in Rust go on
+#' @noRd
+resume_jump <- function() {
+  .External(C_resume)
 }
 
 #' As `native()`, for a call that took moments of data
@@ -96,6 +102,35 @@ covariance_problem <- function(result, sigma, name) {
     singular = sprintf("positive definite, but it is singular, of rank %d", at)
   )
   if (!is.null(problem)) sprintf("`%s` must be %s.", name, problem)
+}
+
+#' What to do about a matrix that was refused
+#' @inheritParams native
+#' @noRd
+way_out <- function(result, name) {
+  switch(result[[1L]],
+    asymmetric = sprintf(" If that is noise, pass `(%1$s + t(%1$s)) / 2`.", name),
+    negative_variance = ,
+    impossible_covariance = ,
+    indefinite = sprintf(" If that is noise, mend it with `Matrix::nearPD(%s)$mat`.", name),
+    ""
+  )
+}
+
+#' Warns of a flaw in a matrix that the peer would pass over, and returns the result without it
+#' @inheritParams native
+#' @noRd
+warn_of_flaw <- function(result, sigma, name) {
+  flaw <- attr(result, "flaw")
+  if (!is.null(flaw)) {
+    attr(result, "flaw") <- NULL
+    warn(
+      "covariance", "%s As in the function that this one replaces, %s.",
+      covariance_problem(flaw, sigma, name),
+      if (flaw[[1L]] == "asymmetric") "one triangle is used" else "the draws depart from it"
+    )
+  }
+  result
 }
 
 #' Whether a failure says that a symmetric, finite matrix is not positive definite

@@ -6,6 +6,7 @@
 #'
 #' Under a singular `sigma` the density is zero, except at the mean, where it is infinite. Under an
 #' indefinite one it is zero everywhere, so that an optimiser can go on. Both come with a warning.
+#' An infinite mean or variance gives density zero, and a missing one a missing density.
 #'
 #' @param n Whole number: how many rows to draw.
 #' @param x Numeric matrix or data frame with one observation a row, or a vector for one. A row
@@ -29,7 +30,8 @@
 #' @param na String. With `"propagate"` a row with a missing value has a missing density. With
 #'   `"marginal"` it has the density of its observed entries, which is 1 if there are none.
 #' @param log Logical: whether to return the logarithm of the density.
-#' @inheritParams cov_factor
+#' @param tol Number: eigenvalues down to `-tol` times the largest become zero, and lower ones are
+#'   an error. A matrix passes if it meets this as correlations, or the peer's test as it stands.
 #' @return `rmvnorm()` returns an n x p matrix with the names of `mean`, and `dmvnorm()` a vector
 #'   with the row names of `x`.
 #' @examples
@@ -43,15 +45,17 @@ rmvnorm <- function(n, mean = rep(0, nrow(sigma)), sigma = diag(length(mean)),
                     rnorm = stats::rnorm, empirical = FALSE, tol = 1e-6) {
   # Inside a sampler's loop, even one more call to an R function would show.
   is_simple <- nargs() == 3L & !missing(n) & !missing(mean) & !missing(sigma)
-  draws <- if (is_simple) .Call(wrap__rs_quick_draw, n, mean, sigma)
+  draws <- if (is_simple) .Call(wrap__rs_quick_draw, sigma, mean, n)
   if (is.double(draws)) {
     return(if (is.null(names(mean))) draws else with_names(draws, NULL, names(mean)))
   }
   native(draws)
-  n <- check_count(n, "n")
+  # Arguments that draw random numbers themselves must be evaluated in mvtnorm's order.
   if (missing(sigma) && missing(mean)) centre_size(name = "mean")
   sigma <- if (missing(sigma)) diag(centre_size(mean, "mean")) else as_sigma(sigma)
-  mean <- as_centre(mean, "mean", dim(sigma)[[1L]], n)
+  force(mean)
+  n <- peer_count(n, nrow(sigma))
+  mean <- peer_mean(mean, "mean", nrow(sigma), n)
   check_names(mean = mean, sigma = sigma)
   recipe <- peer_recipe(method, pre0.9_9994, checkSymmetry, rnorm, empirical, tol)
   draw_as_peer(n, mean, sigma, recipe, variable_names(mean))
@@ -66,12 +70,12 @@ peer_recipe <- function(method = NULL, pre0.9_9994 = FALSE, checkSymmetry = TRUE
   check_no_dots(...)
   method <- check_choice(method, "method", c("eigen", "svd", "chol"))
   list(
-    root = if (method == "chol") "pivoted" else "symmetric",
+    method = method,
     by_row = !check_flag(pre0.9_9994, "pre0.9_9994"),
     check_symmetry = check_flag(checkSymmetry, "checkSymmetry"),
     rnorm = if (!identical(rnorm, stats::rnorm)) check_function(rnorm, "rnorm"),
     empirical = check_flag(empirical, "empirical"),
-    tol = check_number(tol, "tol", 0, 1),
+    tol = check_number(tol, "tol", 0, Inf),
     name = "sigma"
   )
 }
@@ -87,25 +91,33 @@ draw_as_peer <- function(n, mean, sigma, recipe, labels, df = Inf, shift = NULL)
   if (recipe$empirical && (is.matrix(mean) || is.finite(df))) {
     abort("argument", "`empirical = TRUE` needs the normal, with one mean for all rows.")
   }
+  draw <- function(n, mean, empirical, normals, shift) {
+    rs_draw_as_peer(
+      n, mean, sigma, recipe$method, recipe$tol, recipe$check_symmetry, recipe$by_row, empirical,
+      normals, df, shift
+    )
+  }
   normals <- NULL
   if (!is.null(recipe$rnorm)) {
     # A bad sigma should stop the call before the user's generator has moved on.
-    if (!is.list(sigma)) {
-      sigma <- factor_matrix(sigma, recipe$root, recipe$tol, recipe$check_symmetry)
-    }
+    native(draw(0L, numeric(nrow(sigma)), FALSE, NULL, NULL), sigma)
     normals <- call_vectorised(
       recipe$rnorm, "rnorm", as.double(n) * nrow(sigma), is.finite, "finite"
     )
   }
-  draws <- rs_draw_as_peer(
-    n, mean, sigma, recipe$root, recipe$tol, recipe$check_symmetry, recipe$by_row,
-    recipe$empirical, normals, df, shift
-  )
+  draws <- draw(n, mean, recipe$empirical, normals, shift)
   if (is.character(draws)) raise_failure(draws, sigma, recipe$name)
-  # The peers leave empty dimnames in these cases, and all.equal() would notice their absence.
-  empty <- recipe$root == "eigen" || recipe$root == "pivoted" && !is.null(dimnames(sigma)[[2L]])
-  if (empty || !is.null(labels)) dimnames(draws) <- list(NULL, labels)
+  if (!is.null(attr(draws, "flaw"))) draws <- warn_of_flaw(draws, sigma, recipe$name)
+  if (has_dimnames(recipe$method, sigma) || !is.null(labels)) dimnames(draws) <- list(NULL, labels)
   draws
+}
+
+#' Whether the peer leaves empty dimnames, whose absence `all.equal()` would notice
+#' @param method String.
+#' @param sigma Matrix or factor.
+#' @noRd
+has_dimnames <- function(method, sigma) {
+  method == "mass" || method == "chol" && nrow(sigma) > 1L && !is.null(dimnames(sigma)[[2L]])
 }
 
 #' @rdname rmvnorm
@@ -120,7 +132,7 @@ dmvnorm <- function(x, mean = rep(0, p), sigma = diag(p), log = FALSE, checkSymm
   native(values)
   x <- as_rows(x, sigma = if (!missing(sigma)) sigma)
   p <- check_width(x)
-  model <- density_model(x, NULL, mean, "mean", sigma, check_flag(checkSymmetry, "checkSymmetry"))
+  model <- density_model(x, NULL, mean, "mean", sigma, peer_reading(checkSymmetry))
   model$allow_singular <- check_flag(allow_singular, "allow_singular")
   if (model$allow_singular && !is.null(model$spread)) {
     abort("argument", "`allow_singular` needs one `sigma` for all rows.")
@@ -142,17 +154,18 @@ dmvnorm <- function(x, mean = rep(0, p), sigma = diag(p), log = FALSE, checkSymm
 #' mvrnorm(3, c(a = 0, b = 10), matrix(c(4, 2, 2, 3), 2))
 #' @export
 mvrnorm <- function(n = 1, mu, Sigma, tol = 1e-6, empirical = FALSE, EISPACK = FALSE) {
-  n <- check_count(n, "n")
+  if (!missing(mu)) force(mu)
   sigma <- as_sigma(Sigma, "Sigma")
   p <- dim(sigma)[[1L]]
-  mu <- as_centre(mu, "mu", p, n, square_size("Sigma", p))
+  n <- peer_count(n, p)
+  mu <- peer_mean(mu, "mu", p, n, square_size("Sigma", p))
   check_names(mu = mu, Sigma = sigma)
   if (check_flag(EISPACK, "EISPACK")) {
     abort("argument", "`EISPACK` must be FALSE: R has no EISPACK routines.")
   }
   recipe <- list(
-    root = "eigen", by_row = FALSE, check_symmetry = TRUE,
-    empirical = check_flag(empirical, "empirical"), tol = check_number(tol, "tol", 0, 1),
+    method = "mass", by_row = FALSE, check_symmetry = TRUE,
+    empirical = check_flag(empirical, "empirical"), tol = check_number(tol, "tol", 0, Inf),
     name = "Sigma"
   )
   labels <- variable_names(mu) %||% if (is.list(sigma)) variable_names(sigma) else rownames(sigma)

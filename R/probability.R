@@ -7,8 +7,7 @@
 #' The same call always gives the same value, and R's random numbers are not touched. The matrix may
 #' be singular. A small probability is accurate to 1% of itself, however small, unless `"msg"` says
 #' otherwise, as it may for an empty or very thin region under a singular matrix. Use `complement`
-#' for
-#' the chance of falling outside, and `log.p` for one that would underflow.
+#' for the chance of falling outside, and `log.p` for one that would underflow.
 #'
 #' @param lower,upper Numeric vectors of limits, which may be infinite; or matrices with one
 #'   rectangle a row. Shorter vectors are recycled.
@@ -87,7 +86,7 @@ as_rectangles <- function(lower, upper, location, location_name, corr, sigma) {
   n <- c(dim(lower)[1L], dim(upper)[1L], dim(location)[1L], 1L)[[1L]]
   box$lower <- recycle_limits(lower, "lower", n, p, box$name)
   box$upper <- recycle_limits(upper, "upper", n, p, box$name)
-  check_order(box$lower, box$upper)
+  box$lower <- check_order(box$lower, box$upper)
   rows <- if (is.matrix(location)) n else 1L
   box$location <- recycle_limits(location, location_name, rows, p, box$name)
   if (rows == 1L) dim(box$location) <- NULL
@@ -149,16 +148,23 @@ recycle_limits <- function(value, name, n, p, sized_by) {
   matrix(as.double(value), n, p, dimnames = list(rownames(value), NULL))
 }
 
+#' `lower`, with limits that cross by rounding alone made equal
 #' @param lower,upper Numeric matrices.
 #' @noRd
 check_order <- function(lower, upper) {
   if (any(lower > upper)) {
-    at <- which(lower > upper, arr.ind = TRUE)[1L, , drop = FALSE]
-    abort(
-      "argument", "`lower` must not exceed `upper`, but for variable %d%s they are %g and %g.",
-      at[[2L]], if (nrow(lower) > 1L) sprintf(" in row %d", at[[1L]]) else "", lower[at], upper[at]
-    )
+    is_crossed <- lower > upper & !(lower - upper <= 1e-14 * pmin(abs(lower), abs(upper)))
+    if (any(is_crossed)) {
+      at <- which(is_crossed, arr.ind = TRUE)[1L, , drop = FALSE]
+      abort(
+        "argument", "`lower` must not exceed `upper`, but for variable %d%s they are %s and %s.",
+        at[[2L]], if (nrow(lower) > 1L) sprintf(" in row %d", at[[1L]]) else "",
+        format(lower[at], digits = 16L), format(upper[at], digits = 16L)
+      )
+    }
+    lower <- pmin(lower, upper)
   }
+  lower
 }
 
 #' Moves `delta` from the location to the non-centrality, if the t's type says so
@@ -186,9 +192,11 @@ probability_of <- function(box, law, settings, log, complement, keep) {
   complement <- check_flag(complement, "complement")
   keep <- check_flag(keep, "keepAttr")
   result <- rs_probability(
-    box$lower, box$upper, law, box$location, box$sigma, box$ncp, box$skew, settings, log, complement
+    box$lower, box$upper, law, box$location, box$sigma,
+    if (is.numeric(law)) box$name else "strict", box$ncp, box$skew, settings, log, complement
   )
   if (is.character(result)) raise_failure(result, box$sigma, box$name)
+  result <- warn_of_flaw(result, box$sigma, box$name)
   value <- if (log) result[, 1L] else exp(result[, 1L])
   error <- exp(
     if (log) result[, 2L] - value else result[, 2L]

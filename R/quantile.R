@@ -5,10 +5,9 @@
 #'
 #' The same call always gives the same value, and quantiles increase with `p`. Where [pmvnorm()]
 #' uses quadrature they are accurate to about 1e-9 of their size. Otherwise the probability is
-#' estimated on a
-#' fixed
-#' grid, with up to 32 times `maxpts` points at each place, and interpolated. Far in a heavy tail,
-#' where quantiles are in the hundreds, that may not reach `ptol`; the message then gives the error.
+#' estimated on a fixed grid, with up to 32 times `maxpts` points at each place, and interpolated.
+#' Far in a heavy tail, where quantiles are in the hundreds, that may not reach `ptol`; the message
+#' then gives the error.
 #'
 #' @param p Numeric vector of probabilities.
 #' @param tail String: `"lower.tail"` for all variables below the quantile, `"upper.tail"` for all
@@ -46,12 +45,19 @@ qmvt <- function(p, interval = NULL, tail = c("lower.tail", "upper.tail", "both.
   quantile_of(p, tail, box, df, quantile_settings(algorithm, seed, ...), ptol, trace)
 }
 
-#' As `accuracy_settings()`; older scripts also pass options of `uniroot()`, which mvtnorm ignores
+#' As `accuracy_settings()`; mvtnorm's quantiles ignore other dots, as old options of `uniroot()`
 #' @inheritParams accuracy_settings
 #' @noRd
 quantile_settings <- function(algorithm, seed, ...) {
   dots <- list(...)
   dots[names(dots) %in% names(formals(stats::uniroot))] <- NULL
+  labels <- c(names(dots), character(length(dots)))[seq_along(dots)]
+  is_unknown <- is.na(pmatch(labels, names(formals(GenzBretz))))
+  if (any(is_unknown)) {
+    labels[!nzchar(labels)] <- "..."
+    warn("ignored", "Unknown argument, which is ignored: %s.", enumerate(labels[is_unknown], "`"))
+    dots <- dots[!is_unknown]
+  }
   do.call(accuracy_settings, c(list(algorithm, seed), dots), quote = TRUE)
 }
 
@@ -67,8 +73,9 @@ quantile_of <- function(p, tail, box, df, settings, ptol, trace) {
   if (nrow(box$lower) != 1L) {
     abort("argument", "A quantile needs one `mean` or `delta`, not a row for each of several.")
   }
-  result <- rs_quantile(p, tail, df, box$location, box$sigma, box$ncp, settings, ptol)
+  result <- rs_quantile(p, tail, df, box$location, box$sigma, box$name, box$ncp, settings, ptol)
   if (is.character(result)) raise_failure(result, box$sigma, box$name)
+  result <- warn_of_flaw(result, box$sigma, box$name)
   if (trace) {
     cat(sprintf("p = %g: quantile %.8g, error %.2g\n", p, result[, 1L], result[, 2L]), sep = "")
   }

@@ -18,7 +18,8 @@
 #' [rmvt()] and [mvrnorm()] consume R's stream as their namesakes do. The other functions take a
 #' key from it for xoshiro256++ streams, one for each fixed block of rows. A density estimate moves
 #' R's stream on by 1024 uniforms, which keeps it safe inside compiled samplers, such as
-#' `mcmc::metrop()`, that do not save the generator's state before they call R.
+#' `mcmc::metrop()`, that do not save the generator's state before they call R. After any draw,
+#' compiled callers find the generator where R does.
 #'
 #' @section Options:
 #' * `scalemix.threads`: the most threads a call may use; by default 2, or 1 on a single core.
@@ -32,8 +33,9 @@
 #' elements. `nodes` goes up to 1e6 and `maxpts` to 1e12. Past these, or past the memory available,
 #' the result is an error. A row more than 1e308 standard deviations out has density zero.
 #'
-#' Ctrl-C stops a long call within a second. LAPACK itself cannot be stopped, so an interrupted
-#' decomposition of over 500 variables finishes unseen in the background.
+#' Ctrl-C stops a long call within a second. LAPACK itself cannot be stopped, so an eigenproblem or
+#' pivoted factor, which takes seconds from about 2000 variables, ends first, as it does in
+#' [eigen()].
 #'
 #' @section Conditions:
 #' Errors have class `scalemix_error` and warnings `scalemix_warning`, each with a subclass:
@@ -45,14 +47,17 @@
 #' | `scalemix_error_method` | a method that the law cannot serve |
 #' | `scalemix_error_callback` | a function of yours that failed or returned bad values |
 #' | `scalemix_error_sampler` | the same inside [pm_mcmc()]; it carries the draws so far |
+#' | `scalemix_error_parallel` | a worker that computes another posterior than your session |
 #' | `scalemix_error_object` | a factor or law that was edited or damaged |
 #' | `scalemix_error_memory` | too little memory |
 #' | `scalemix_error_numerical` | a computation that did not converge |
-#' | `scalemix_warning_covariance` | a density under a singular or indefinite `sigma` |
+#' | `scalemix_warning_covariance` | a flawed matrix, on which the call goes on |
+#' | `scalemix_warning_argument` | draws around a mean that is not finite |
 #' | `scalemix_warning_names` | names in another order |
-#' | `scalemix_warning_ignored` | an argument that another overrides |
+#' | `scalemix_warning_ignored` | an argument that is unknown, or that another overrides |
 #' | `scalemix_warning_accuracy` | a result less accurate than documented |
 #' | `scalemix_warning_noise` | chains that stick |
+#' | `scalemix_warning_parallel` | workers that cannot be checked |
 #' | `scalemix_warning_improper` | an improper posterior |
 #' | `scalemix_warning_interrupted` | a sampler cut short |
 #'

@@ -9,14 +9,15 @@
 #' The density is the mean over \eqn{W} of a normal density.
 #'
 #' * `"auto"`: never random; `"exact"` where it exists, else `"integrate"`.
-#' * `"exact"`: the closed form. The normal always has one; the t, Laplace and GIG laws without
-#'   `ncp`; the slash without `ncp` or `skew`.
+#' * `"exact"`: the closed form. The normal and [mix_discrete()] always have one; the t, Laplace and
+#'   GIG laws without `ncp`; the slash without `ncp` or `skew`.
 #' * `"integrate"`: quadrature around the integrand's peaks, to 1e-9 in the log density.
 #' * `"shift"`: a trapezoid rule around the peaks, shifted by one uniform. It is by far the most
-#'   accurate of the random methods; `vignette("density-estimation")` measures it. At the default
-#'   nodes its error in the log density is usually far below 1e-5. It can exceed that for a custom
-#'   law with jumps, and in one dimension where a large `ncp` and an opposing `skew` give a very
-#'   diffuse law two peaks.
+#'   accurate of the random methods; `vignette("density-estimation")` measures it. A law's atoms are
+#'   summed exactly, and each smooth piece has a rule of its own. At the default nodes the error in
+#'   the log density is usually far below 1e-5, and below 1e-4 for a custom law of up to a dozen
+#'   pieces. It can exceed that in one dimension, where a large `ncp` and an opposing `skew` give a
+#'   very diffuse law two peaks.
 #' * `"rrs"`: the random Riemann sum, with one draw of \eqn{W} from each of `nodes`
 #'   equal-probability strata. Its variance never exceeds that of `"mc"`.
 #' * `"mc"`: the mean over `nodes` independent draws of \eqn{W}.
@@ -27,10 +28,10 @@
 #' @section Standard errors:
 #' With `se = TRUE` the values are those that `se = FALSE` gives, and the attribute `"se"` holds
 #' their standard errors on the scale returned. `"shift"` and `"rrs"` take it from 32 independent
-#' runs, and cost that much more; so does `"mc"` with a custom law, or for a row whose effective
-#' number of nodes is below 50. For `"exact"` and `"integrate"` it is zero. For a row so far out
-#' that `"mc"` or `"rrs"`
-#' never meets its mass, no run can show what is missing: use `"shift"`.
+#' runs, and cost that much more; so does `"mc"` with a custom or discrete law, or for a row whose
+#' effective number of nodes is below 50. For `"exact"` and `"integrate"` it is zero. For a row so
+#' far out that `"mc"` or `"rrs"` never meets its mass, no run can show what is missing: use
+#' `"shift"`.
 #'
 #' @inheritParams rmvnorm
 #' @param mixing A mixing law: see [mixing_laws].
@@ -40,8 +41,7 @@
 #' @param skew Numeric vector, or one number for all variables.
 #' @param method String: see Methods.
 #' @param nodes Whole number up to 1e6: the values of \eqn{W} for each row; by default 32 for
-#'   `"shift"`,
-#'   else 500.
+#'   `"shift"`, else 500. Under a law in pieces, `"shift"` takes twice this many for each piece.
 #' @param se Logical: whether to add standard errors.
 #' @return `rscalemix()` returns an n x p matrix; raising `n` leaves the earlier rows as they were.
 #'   `dscalemix()` returns a numeric vector.

@@ -16,4 +16,6 @@ set_seed_state <- function(seed) {
   } else if (exists(".Random.seed", workspace, inherits = FALSE)) {
     rm(".Random.seed", envir = workspace)
   }
+  # A compiled caller would otherwise go on from the state that was just replaced.
+  native(rs_reload_seed())
 }

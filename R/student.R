@@ -22,14 +22,18 @@
 #' @export
 rmvt <- function(n, sigma = diag(2), df = 1, delta = rep(0, nrow(sigma)),
                  type = c("shifted", "Kshirsagar"), ...) {
-  n <- check_count(n, "n")
+  # Arguments that draw random numbers themselves must be evaluated in mvtnorm's order.
+  if (!missing(delta)) force(delta)
+  force(sigma)
+  force(df)
+  n <- peer_count(n, NROW(sigma))
   type <- check_choice(type, "type", c("shifted", "Kshirsagar"))
   if (has_slices(sigma)) {
     draw <- function(sigma) rmvt(n, sigma, df, ...)
     return(draw_by_slices(draw, n, delta, "delta", sigma, type == "shifted"))
   }
   sigma <- as_sigma(sigma)
-  delta <- as_centre(delta, "delta", nrow(sigma), n)
+  delta <- peer_mean(delta, "delta", nrow(sigma), n)
   check_names(delta = delta, sigma = sigma)
   df <- check_df(df, zero_is_normal = TRUE)
   if ("mean" %in% ...names()) {
@@ -49,10 +53,10 @@ dmvt <- function(x, delta = rep(0, p), sigma = diag(p), df = 1, log = TRUE, type
                  checkSymmetry = TRUE) {
   x <- as_rows(x, sigma = if (!missing(sigma)) sigma)
   p <- check_width(x)
-  df <- check_df(df, zero_is_normal = TRUE)
+  df <- check_df(df, zero_is_normal = TRUE, least = 1e-323)
   type <- check_choice(type, "type", c("shifted", "Kshirsagar"))
-  model <- density_model(x, df, delta, "delta", sigma, check_flag(checkSymmetry, "checkSymmetry"))
-  if (type == "Kshirsagar" && is.finite(df)) {
+  model <- density_model(x, df, delta, "delta", sigma, peer_reading(checkSymmetry))
+  if (type == "Kshirsagar" && is.finite(df) && all(is.finite(model$location))) {
     model$ncp <- as_centre(model$location, "delta", p)
     model$location <- numeric(p)
   }

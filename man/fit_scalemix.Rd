@@ -71,6 +71,12 @@ Replacements give log densities on the natural scale, up to a constant; for \cod
 respect to its distinct entries.
 }
 
+\section{Parallel chains}{
+
+The chains run on the current \code{\link[future:plan]{future::plan()}}, with the same draws on any plan. \code{\link[=pm_mcmc]{pm_mcmc()}}
+says what a \code{prior} can use on a worker.
+}
+
 \section{Tied rows}{
 
 From two dimensions up, the Laplace likelihood has a pole at each row, and k identical rows make

@@ -33,8 +33,7 @@ loglik_scalemix(
 \item{method}{String: any method of \code{\link[=dscalemix]{dscalemix()}}.}
 
 \item{nodes}{Whole number up to 1e6: the values of \eqn{W} for each row; by default 32 for
-\code{"shift"},
-else 500.}
+\code{"shift"}, else 500. Under a law in pieces, \code{"shift"} takes twice this many for each piece.}
 
 \item{u}{Numeric vector of standard normals, or \code{NULL} to draw afresh. \code{"shift"} needs one for
 each row; \code{"mc"} and \code{"rrs"} need rows times \code{nodes}, laid out as a matrix with a row for each

@@ -30,10 +30,14 @@ A quantile function or a log density of \eqn{W} is enough for drawing and for ev
 }
 \details{
 \code{mix_custom()} calls the function on batches of points (a few thousand in all, if it is smooth)
-and keeps a piecewise
-polynomial table of it, accurate to about 1e-11; it warns if the function is too noisy for that.
-The methods then run on the table, in threads, without calling R. Given both functions, it
-checks that they agree and uses the density. Given \code{draw}, drawing and \code{"mc"} call that instead.
+and keeps a piecewise polynomial table of it, accurate to about 1e-11; it warns if the function
+is too noisy for that. The methods then run on the table, in threads, without calling R. Given
+both functions, it checks that they agree and uses the density. Given \code{draw}, drawing and \code{"mc"}
+call that instead.
+
+The law may have gaps, edges, kinks and several peaks, and by its quantile function atoms too.
+They are found from the table, and need not be declared. For atoms alone, \code{\link[=mix_discrete]{mix_discrete()}} is
+simpler and faster.
 
 A log density is tabulated for \eqn{W} from 1e-87 to 1e87; a peak narrower than 0.1\% of its
 position may be missed, unless \code{support} is tight around it. A quantile function reaches tail

@@ -52,7 +52,8 @@ A mixing law is the distribution of \eqn{W}, the random multiplier of the standa
 }
 
 
-\code{\link[=mix_custom]{mix_custom()}} makes a law from your own functions.
+\code{\link[=mix_discrete]{mix_discrete()}} makes a law with finitely many values, such as the contaminated normal's, and
+\code{\link[=mix_custom]{mix_custom()}} one from your own functions.
 }
 \examples{
 rscalemix(3, mix_t(5), c(0, 0), diag(2))

@@ -13,8 +13,8 @@ mvrnorm(n = 1, mu, Sigma, tol = 1e-06, empirical = FALSE, EISPACK = FALSE)
 
 \item{Sigma}{Numeric matrix, or a \code{\link[=cov_factor]{cov_factor()}}: the covariance.}
 
-\item{tol}{Number: eigenvalues of the correlation matrix down to \code{-tol} times the largest become
-zero; lower ones are an error.}
+\item{tol}{Number: eigenvalues down to \code{-tol} times the largest become zero, and lower ones are
+an error. A matrix passes if it meets this as correlations, or the peer's test as it stands.}
 
 \item{empirical}{Logical: whether the sample mean and covariance (divisor n - 1) are to equal
 the request exactly. \code{n} must then exceed the rank of the covariance. Such rows are not

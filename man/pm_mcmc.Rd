@@ -67,8 +67,27 @@ between successive, correlated estimates, which is far smaller.
 
 \section{Parallel chains}{
 
-If 'future.apply' is installed, the chains run on the current \code{\link[future:plan]{future::plan()}}. Each has its own
-random stream, so one seed gives the same draws on any plan.
+The chains run on the current \code{\link[future:plan]{future::plan()}}. Each has its own random stream, so one seed
+gives the same draws on any plan, up to the rounding of another machine's libraries.
+
+A worker, which needs scalemix installed, sees what your functions would see here: closures with
+all that they enclose, global and attached objects, packages in their order, methods, and options
+that are plain data. A large global is sent only once it is used, and counts toward future's
+\code{future.globals.maxSize}; in newer versions of future, so does all that a closure encloses.
+Three things do not travel:
+\itemize{
+\item External pointers and connections, such as those of \code{Rcpp::cppFunction()}. Put compiled code
+in a package, or use \code{plan(multicore)}.
+\item State. What a function assigns with \verb{<<-} on a worker lasts a few seconds, and reaches neither
+your session nor the other workers. A cache is harmless; values must not depend on past calls.
+\item Files, the working directory, environment variables and the locale.
+}
+
+The first chain makes its first draw in your session. At the start and the end of the run, each
+chain's prior and likelihood are computed at one point both there and on its worker. Different
+values raise a \code{scalemix_error_parallel}, and a failure on the worker alone a
+\code{scalemix_error_sampler} that says so. A function that does not repeat its own value from the
+same seed cannot be checked, and gives a \code{scalemix_warning_parallel}.
 }
 
 \section{Interrupts and errors}{

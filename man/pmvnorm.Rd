@@ -98,8 +98,7 @@ mixture in \code{\link[=rscalemix]{rscalemix()}}. \code{\link[=GenzBretz]{GenzBr
 The same call always gives the same value, and R's random numbers are not touched. The matrix may
 be singular. A small probability is accurate to 1\% of itself, however small, unless \code{"msg"} says
 otherwise, as it may for an empty or very thin region under a singular matrix. Use \code{complement}
-for
-the chance of falling outside, and \code{log.p} for one that would underflow.
+for the chance of falling outside, and \code{log.p} for one that would underflow.
 }
 \examples{
 corr <- diag(0.5, 5) + 0.5

@@ -50,8 +50,8 @@ densities and \code{"chol"}, else the lower.}
 the request exactly. \code{n} must then exceed the rank of the covariance. Such rows are not
 independent draws: see \code{\link[=mv_match_moments]{mv_match_moments()}}.}
 
-\item{tol}{Number: eigenvalues of the correlation matrix down to \code{-tol} times the largest become
-zero; lower ones are an error.}
+\item{tol}{Number: eigenvalues down to \code{-tol} times the largest become zero, and lower ones are
+an error. A matrix passes if it meets this as correlations, or the peer's test as it stands.}
 
 \item{x}{Numeric matrix or data frame with one observation a row, or a vector for one. A row
 with an infinite value has density zero.}
@@ -77,6 +77,7 @@ the same state. \link{scalemix_differences} lists the inputs on which they part.
 \details{
 Under a singular \code{sigma} the density is zero, except at the mean, where it is infinite. Under an
 indefinite one it is zero everywhere, so that an optimiser can go on. Both come with a warning.
+An infinite mean or variance gives density zero, and a missing one a missing density.
 }
 \examples{
 returns <- 100 * diff(log(EuStockMarkets))

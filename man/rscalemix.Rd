@@ -40,8 +40,7 @@ with an infinite value has density zero.}
 \item{method}{String: see Methods.}
 
 \item{nodes}{Whole number up to 1e6: the values of \eqn{W} for each row; by default 32 for
-\code{"shift"},
-else 500.}
+\code{"shift"}, else 500. Under a law in pieces, \code{"shift"} takes twice this many for each piece.}
 
 \item{log}{Logical: whether to return the logarithm of the density.}
 
@@ -65,14 +64,15 @@ where \eqn{Z} is standard normal, \eqn{S S'} is \code{sigma}, and \eqn{W} follow
 The density is the mean over \eqn{W} of a normal density.
 \itemize{
 \item \code{"auto"}: never random; \code{"exact"} where it exists, else \code{"integrate"}.
-\item \code{"exact"}: the closed form. The normal always has one; the t, Laplace and GIG laws without
-\code{ncp}; the slash without \code{ncp} or \code{skew}.
+\item \code{"exact"}: the closed form. The normal and \code{\link[=mix_discrete]{mix_discrete()}} always have one; the t, Laplace and
+GIG laws without \code{ncp}; the slash without \code{ncp} or \code{skew}.
 \item \code{"integrate"}: quadrature around the integrand's peaks, to 1e-9 in the log density.
 \item \code{"shift"}: a trapezoid rule around the peaks, shifted by one uniform. It is by far the most
-accurate of the random methods; \code{vignette("density-estimation")} measures it. At the default
-nodes its error in the log density is usually far below 1e-5. It can exceed that for a custom
-law with jumps, and in one dimension where a large \code{ncp} and an opposing \code{skew} give a very
-diffuse law two peaks.
+accurate of the random methods; \code{vignette("density-estimation")} measures it. A law's atoms are
+summed exactly, and each smooth piece has a rule of its own. At the default nodes the error in
+the log density is usually far below 1e-5, and below 1e-4 for a custom law of up to a dozen
+pieces. It can exceed that in one dimension, where a large \code{ncp} and an opposing \code{skew} give a
+very diffuse law two peaks.
 \item \code{"rrs"}: the random Riemann sum, with one draw of \eqn{W} from each of \code{nodes}
 equal-probability strata. Its variance never exceeds that of \code{"mc"}.
 \item \code{"mc"}: the mean over \code{nodes} independent draws of \eqn{W}.
@@ -86,10 +86,10 @@ random numbers, so the product over rows is an unbiased likelihood.
 
 With \code{se = TRUE} the values are those that \code{se = FALSE} gives, and the attribute \code{"se"} holds
 their standard errors on the scale returned. \code{"shift"} and \code{"rrs"} take it from 32 independent
-runs, and cost that much more; so does \code{"mc"} with a custom law, or for a row whose effective
-number of nodes is below 50. For \code{"exact"} and \code{"integrate"} it is zero. For a row so far out
-that \code{"mc"} or \code{"rrs"}
-never meets its mass, no run can show what is missing: use \code{"shift"}.
+runs, and cost that much more; so does \code{"mc"} with a custom or discrete law, or for a row whose
+effective number of nodes is below 50. For \code{"exact"} and \code{"integrate"} it is zero. For a row so
+far out that \code{"mc"} or \code{"rrs"} never meets its mass, no run can show what is missing: use
+\code{"shift"}.
 }
 
 \examples{

@@ -27,7 +27,8 @@ Everything obeys \code{\link[=set.seed]{set.seed()}}, and no result depends on t
 \code{\link[=rmvt]{rmvt()}} and \code{\link[=mvrnorm]{mvrnorm()}} consume R's stream as their namesakes do. The other functions take a
 key from it for xoshiro256++ streams, one for each fixed block of rows. A density estimate moves
 R's stream on by 1024 uniforms, which keeps it safe inside compiled samplers, such as
-\code{mcmc::metrop()}, that do not save the generator's state before they call R.
+\code{mcmc::metrop()}, that do not save the generator's state before they call R. After any draw,
+compiled callers find the generator where R does.
 }
 
 \section{Options}{
@@ -47,8 +48,9 @@ A call takes up to 2^31 - 1 rows and 10,000 variables, and a result may have mor
 elements. \code{nodes} goes up to 1e6 and \code{maxpts} to 1e12. Past these, or past the memory available,
 the result is an error. A row more than 1e308 standard deviations out has density zero.
 
-Ctrl-C stops a long call within a second. LAPACK itself cannot be stopped, so an interrupted
-decomposition of over 500 variables finishes unseen in the background.
+Ctrl-C stops a long call within a second. LAPACK itself cannot be stopped, so an eigenproblem or
+pivoted factor, which takes seconds from about 2000 variables, ends first, as it does in
+\code{\link[=eigen]{eigen()}}.
 }
 
 \section{Conditions}{
@@ -60,14 +62,17 @@ Errors have class \code{scalemix_error} and warnings \code{scalemix_warning}, ea
    \code{scalemix_error_method} \tab a method that the law cannot serve \cr
    \code{scalemix_error_callback} \tab a function of yours that failed or returned bad values \cr
    \code{scalemix_error_sampler} \tab the same inside \code{\link[=pm_mcmc]{pm_mcmc()}}; it carries the draws so far \cr
+   \code{scalemix_error_parallel} \tab a worker that computes another posterior than your session \cr
    \code{scalemix_error_object} \tab a factor or law that was edited or damaged \cr
    \code{scalemix_error_memory} \tab too little memory \cr
    \code{scalemix_error_numerical} \tab a computation that did not converge \cr
-   \code{scalemix_warning_covariance} \tab a density under a singular or indefinite \code{sigma} \cr
+   \code{scalemix_warning_covariance} \tab a flawed matrix, on which the call goes on \cr
+   \code{scalemix_warning_argument} \tab draws around a mean that is not finite \cr
    \code{scalemix_warning_names} \tab names in another order \cr
-   \code{scalemix_warning_ignored} \tab an argument that another overrides \cr
+   \code{scalemix_warning_ignored} \tab an argument that is unknown, or that another overrides \cr
    \code{scalemix_warning_accuracy} \tab a result less accurate than documented \cr
    \code{scalemix_warning_noise} \tab chains that stick \cr
+   \code{scalemix_warning_parallel} \tab workers that cannot be checked \cr
    \code{scalemix_warning_improper} \tab an improper posterior \cr
    \code{scalemix_warning_interrupted} \tab a sampler cut short \cr
 }

@@ -4,28 +4,42 @@
 \alias{scalemix_differences}
 \title{Where scalemix differs from mvtnorm and MASS}
 \description{
-The replacements give their namesakes' results, except on the inputs below, which those
-packages refuse or get wrong. The behaviour described for them was observed in 'mvtnorm' 1.1-3
-and 'MASS' 7.3-58.
+What those packages draw from or evaluate without complaint gives their numbers and names here,
+unless their result is materially wrong. The tables list the exceptions, and what works here but
+not there. The behaviour described for them was observed in 'mvtnorm' 1.1-3 and 'MASS' 7.3-58.
+}
+\details{
+A matrix is \emph{materially off} if typing it to three digits, or the rounding of a subtraction, does
+not explain its flaw. As correlations, that is asymmetry above 0.002, or an eigenvalue below
+\code{-0.01 - 0.005 * sqrt(p)} that your \code{tol} does not allow. Smaller flaws pass in silence wherever
+the peer passes them.
 }
 \section{Covariances and draws}{
 \tabular{lll}{
    Input \tab There \tab Here \cr
-   Variances many orders of magnitude apart \tab the small ones come out wrong \tab right \cr
-   Asymmetry above 1e-6 as a correlation \tab accepted by MASS, or in small units \tab an error \cr
-   Asymmetry below that \tab may be refused \tab averaged away \cr
-   Indefinite \code{sigma} \tab mvtnorm warns, and draws anyway \tab an error, past \code{tol} \cr
-   A negative variance beside a far larger one \tab accepted \tab an error \cr
-   Singular \code{sigma} \tab noise off the subspace; wrong by \code{"chol"} \tab on the subspace \cr
+   Variances many orders of magnitude apart \tab the small ones come out wrong \tab right (1) \cr
+   The same, in a matrix that needs mending \tab the small ones bear it \tab right, if off by 5\% \cr
+   A matrix that is materially off \tab may pass in silence \tab the same draws, and a warning \cr
+   A mean with NA or Inf \tab passes in silence \tab the same draws, and a warning \cr
+   An indefinite matrix that mvtnorm warns of \tab draws anyway \tab an error, past \code{tol} \cr
+   Rounding noise that the peer refuses \tab an error or a warning \tab taken as by \code{\link[=cov_factor]{cov_factor()}} \cr
+   Singular \code{sigma} \tab noise off the subspace; wrong by \code{"chol"} \tab on the subspace (2) \cr
    A zero variance \tab noise may be added \tab the column equals its mean \cr
-   NA or Inf in a parameter \tab NA, or an obscure error \tab an error that names it \cr
+   \code{"svd"} with \code{checkSymmetry = FALSE} \tab both triangles are read \tab the lower is read \cr
    \code{n = 0} \tab an error \tab a matrix of no rows \cr
-   Fractional \code{n} \tab truncated, or recycled \tab an error \cr
+   Fractional \code{n} \tab cut off, at times with a warning \tab cut off; an error for that warning \cr
+   \code{n} within 1e-9 below a whole number \tab cut off \tab rounded \cr
    One mean for each row \tab an error \tab a draw around each \cr
-   A mean that is any other matrix of p entries \tab read as a vector \tab an error \cr
    Names of the mean and \code{sigma} in different orders \tab ignored \tab a warning \cr
    Data frames, 'Matrix' objects, a scalar \code{sigma} \tab obscure errors \tab as the plain matrix \cr
    \code{empirical = TRUE} with too few rows \tab an error, or wrong moments \tab an error \cr
+}
+
+\enumerate{
+\item \code{\link[=rmvnorm]{rmvnorm()}} uses the true root, which differs from mvtnorm's by that one's own error.
+\code{\link[=mvrnorm]{mvrnorm()}} keeps MASS's root until it is off by 1e-4 as a correlation.
+\item The draws differ by that noise, about 1e-8 of the largest standard deviation. \code{\link[=mvrnorm]{mvrnorm()}}
+keeps it where it exceeds 2e-7 of a variable's own.
 }
 }
 
@@ -34,9 +48,12 @@ and 'MASS' 7.3-58.
    Input \tab There \tab Here \cr
    Singular \code{sigma} \tab 0 or a large number, by luck \tab 0 (Inf at the mean), with a warning \cr
    Indefinite \code{sigma} \tab 0, but Inf at the mean \tab 0 everywhere, with a warning \cr
-   Inf in \code{x} \tab NaN \tab 0 \cr
+   Material asymmetry in small units \tab passes in silence \tab the same value, and a warning \cr
+   Inf in \code{x}, the mean or a variance \tab 0, NaN or Inf \tab 0 \cr
+   NA or NaN in \code{sigma} \tab 0 or NA \tab NA or NaN \cr
+   A negative \code{df} \tab NaN, with a warning \tab an error \cr
    \code{x} a data frame with automatic row names \tab names \code{"1"}, \code{"2"}, ... \tab no names \cr
-   Very large \code{df}; rows 1e154 to 1e308 deviations out \tab digits lost, or -Inf \tab accurate \cr
+   Very large or small \code{df}; rows 1e154 deviations out \tab digits lost, or -Inf \tab accurate \cr
    \code{dmvt(type = "Kshirsagar")} \tab an error \tab the density, by quadrature \cr
 }
 }
@@ -47,14 +64,24 @@ and 'MASS' 7.3-58.
    The same call twice \tab two values, and the seed moves \tab one value; the seed stays \cr
    A small probability \tab 0, negative or far off \tab within 1\% \cr
    Limits closer than 1e-8 of their size \tab 0 \tab the probability \cr
+   Limits that cross by rounding alone \tab an error \tab 0 \cr
    Fractional \code{df}, over 1000 variables, a matrix of limits \tab errors \tab supported \cr
    \code{Miwa()}, \code{TVPACK()} beyond their range \tab errors \tab see \code{\link[=GenzBretz]{GenzBretz()}} \cr
    An indefinite matrix \tab 0, with a message \tab an error \cr
-   An asymmetric \code{corr} \tab the lower triangle is read \tab an error, unless the upper is zero \cr
-   Limits that do not recycle evenly \tab a warning \tab an error \cr
+   A materially asymmetric \code{corr} \tab its lower triangle is read \tab the same, and a warning (3) \cr
+   An infinite mean; a negative tolerance \tab 0, 1, a value or an error \tab an error \cr
+   Limits that do not recycle evenly; several \code{df} \tab a warning \tab an error \cr
    One variable \tab the value is named \code{"upper"}; some calls fail \tab no name; all work \cr
+   \code{pmvt(upper = 1, df = 3, delta = 1, sigma = 4)} \tab 0.298: \code{delta} is not scaled \tab 0.484 \cr
+   \code{qmvnorm(.95, sigma = 1, mean = 1, tail = "both")} \tab 2.96, which is one-sided \tab 2.646 \cr
+   \code{qmvnorm()} of one variable \tab \code{sigma} is its standard deviation \tab its variance \cr
    Quantiles \tab noisy, and may fall as \code{p} rises \tab increasing; \code{p} may be a vector \cr
+   An unknown argument of a quantile \tab ignored \tab ignored, with a warning \cr
    \code{ptol} \tab bounds the probability \tab bounds the quantile \cr
+}
+
+\enumerate{
+\item There is no warning if the upper triangle is all zeros.
 }
 }
 

@@ -17,7 +17,11 @@ void scalemix_init_shield(void) {
     R_PreserveObject(held_jump);
 }
 
-void scalemix_resume(void) { R_ContinueUnwind(held_jump); }
+SEXP scalemix_resume(SEXP call) {
+    (void) call;
+    R_ContinueUnwind(held_jump);
+    return R_NilValue;
+}
 
 static void hold_jump(void *landing, Rboolean jumping) {
     if (jumping) longjmp(*(jmp_buf *) landing, 1);
@@ -48,6 +52,21 @@ static SEXP collect_garbage(void *unused) {
 }
 
 int scalemix_collect_garbage(void) { return shield(collect_garbage, NULL) == NULL; }
+
+typedef struct { SEXP vector; const void *data; } Access;
+
+static SEXP access_data(void *data) {
+    Access *access = data;
+    access->data = DATAPTR_RO(access->vector);
+    return R_NilValue;
+}
+
+/* A vector's elements, or NULL if its ALTREP class raised an error. */
+const void *scalemix_data(SEXP vector) {
+    Access access = {vector, NULL};
+    if (!ALTREP(vector)) return DATAPTR_RO(vector);
+    return shield(access_data, &access) ? access.data : NULL;
+}
 
 static SEXP call_function(void *data) {
     SEXP *parts = data;
@@ -129,6 +148,15 @@ static SEXP read_seed(void *unused) {
 
 SEXP scalemix_read_seed(void) { return shield(read_seed, NULL); }
 
+/* R keeps its own copy of the state, which a compiled caller goes on from and then saves. */
+static SEXP reload_seed(void *unused) {
+    (void) unused;
+    GetRNGstate();
+    return R_NilValue;
+}
+
+int scalemix_reload_seed(void) { return shield(reload_seed, NULL) == NULL; }
+
 typedef struct { const int *words; int count; } Seed;
 
 static SEXP write_seed(void *data) {
@@ -137,7 +165,7 @@ static SEXP write_seed(void *data) {
     memcpy(INTEGER(value), seed->words, sizeof(int) * (size_t) seed->count);
     Rf_defineVar(R_SeedsSymbol, value, R_GlobalEnv);
     UNPROTECT(1);
-    return R_NilValue;
+    return reload_seed(NULL);
 }
 
 int scalemix_write_seed(const int *words, int count) {

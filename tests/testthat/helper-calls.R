@@ -52,7 +52,7 @@ valid_calls <- function() {
     mv_conditional = list(mean = m, sigma = s, given = 1, values = 1:2, df = 3),
     mix_normal = list(), mix_laplace = list(), mix_t = list(df = 3),
     mix_gig = list(lambda = 1, chi = 1, psi = 1), mix_lognormal = list(sdlog = 1),
-    mix_slash = list(shape = 1),
+    mix_slash = list(shape = 1), mix_discrete = list(values = c(1, 3), probs = c(0.9, 0.1)),
     mix_custom = list(
       quantile = qexp, log_density = function(w) -w, draw = rexp, support = c(0, Inf)
     ),

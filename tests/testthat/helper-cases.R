@@ -26,7 +26,8 @@ z_score <- function(values, expected = 1) {
 }
 
 # Holds a call to the peer's result, attributes and final generator state, from the same start.
-expect_as_peer <- function(name, ..., start = function() set.seed(7), peer = "mvtnorm") {
+expect_as_peer <- function(name, ..., start = function() set.seed(7), peer = "mvtnorm",
+                           tolerance = if (startsWith(name, "d")) 1e-12 else 1e-10) {
   withr::local_preserve_seed()
   run <- function(package) {
     start()
@@ -36,7 +37,7 @@ expect_as_peer <- function(name, ..., start = function() set.seed(7), peer = "mv
   theirs <- run(peer)
   testthat::expect_identical(attributes(ours$value), attributes(theirs$value))
   testthat::expect_identical(ours$seed, theirs$seed)
-  expect_close(ours$value, theirs$value, if (startsWith(name, "d")) 1e-12 else 1e-10)
+  expect_close(ours$value, theirs$value, tolerance)
 }
 
 # Megabytes of R's heap that evaluating `code` needs at its peak.

@@ -8,7 +8,7 @@ gig_density <- function(lambda, chi, psi) {
 # Every law, with the density of W written independently. A new law adds a row here.
 conforming_laws <- function() {
   row <- function(law, density, support = c(0, Inf)) {
-    list(law = law, density = density, support = support)
+    list(law = law, density = density, support = support, marks = support)
   }
   weibull <- function(w) dweibull(w, 2.5)
   list(
@@ -29,16 +29,28 @@ conforming_laws <- function() {
       mix_custom(log_density = function(w) dunif(w, 0.5, 3, log = TRUE)),
       function(w) dunif(w, 0.5, 3), c(0.5, 3)
     ),
-    two_peaks = row(mix_custom(log_density = two_peaks), function(w) exp(two_peaks(w)))
+    two_peaks = row(mix_custom(log_density = two_peaks), function(w) exp(two_peaks(w))),
+    discrete = pieced_law(c(0.2, 0.7, 0.1), list(atom(0.6), atom(1), atom(3)), "discrete"),
+    steps = pieced_law(c(0.9, 0.1), list(atom(1), atom(3)), "quantile"),
+    gap = pieced_law(c(0.7, 0.3), list(beta_piece(0.5, 1), beta_piece(4, 5))),
+    censored = pieced_law(c(0.5, 0.5), list(atom(1), lognormal_piece(1, 1, 1)), "quantile"),
+    three_kinds = pieced_law(
+      c(0.3, 0.6, 0.1), list(beta_piece(0.3, 0.8, 2, 3), atom(1.5), pareto_piece(2.5, 3)),
+      "quantile"
+    ),
+    spike = pieced_law(c(0.8, 0.2), list(lognormal_piece(1, 0.7), lognormal_piece(1.4, 0.02)))
   )
 }
 
 # The mean of f(W) up to `upper`, by stats::integrate.
 expect_over <- function(case, f, upper = Inf) {
-  edges <- pmin(pmax(c(0, 0.1, 0.2, 1, 3, 10, Inf), case$support[1]), case$support[2], upper)
-  edges <- unique(edges)
+  edges <- pmin(
+    pmax(c(0, 0.1, 0.2, 1, 3, 10, case$marks, Inf), case$support[1]), case$support[2], upper
+  )
+  edges <- sort(unique(edges))
   part <- function(a, b) integrate(function(w) f(w) * case$density(w), a, b, rel.tol = 1e-11)$value
-  sum(mapply(part, edges[-length(edges)], edges[-1]))
+  atoms <- vapply(case$atoms, function(w) f(w) * (w <= upper), 0)
+  sum(case$masses * atoms, unlist(Map(part, edges[-length(edges)], edges[-1])))
 }
 
 # A law from its name in the reference tables, such as "t 6".

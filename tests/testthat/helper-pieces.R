@@ -31,7 +31,9 @@ pieced_law <- function(weights, pieces, by = c("density", "quantile", "discrete"
   is_atom <- vapply(pieces, function(piece) is.null(piece$density), NA)
   atoms <- vapply(pieces[is_atom], function(piece) piece$ends[1], 0)
   density <- function(w) {
-    terms <- Map(function(weight, piece) weight * piece$density(w), weights[!is_atom], pieces[!is_atom])
+    terms <- Map(
+      function(weight, piece) weight * piece$density(w), weights[!is_atom], pieces[!is_atom]
+    )
     Reduce(`+`, terms, 0 * w)
   }
   edges <- c(0, cumsum(weights)[-length(weights)], 1)
@@ -52,6 +54,8 @@ pieced_law <- function(weights, pieces, by = c("density", "quantile", "discrete"
     marks = c(ends, unlist(lapply(pieces, `[[`, "marks")))
   )
 }
+
+is_discrete <- function(case) sum(case$masses) > 1 - 1e-9
 
 random_pieced_law <- function(by = sample(c("density", "quantile"), 1), count = sample(3, 1)) {
   ends <- exp(runif(1, -2, 0) + cumsum(rexp(2 * count, 2) + 0.02))
@@ -79,13 +83,16 @@ pieced_log_density <- function(case, x, ncp = 0, skew = 0) {
     -colSums((x %o% (1 / w) - ncp - skew %o% w)^2) / 2 - length(x) * log(sqrt(2 * pi) * w)
   }
   marks <- log(case$marks[case$marks > 0 & is.finite(case$marks)])
-  edges <- c(seq(-30, 30, by = 0.5), seq(-6, 8, by = 0.01), outer(marks, c(0, 2^-(3:42), -2^-(3:42)), "+"))
+  edges <- c(
+    seq(-30, 30, by = 0.5), seq(-6, 8, by = 0.01), outer(marks, c(0, 2^-(3:42), -2^-(3:42)), "+")
+  )
   edges <- sort(unique(edges))
   jacobi <- diag(0, 12)
   jacobi[cbind(2:12, 1:11)] <- 1:11 / sqrt(4 * (1:11)^2 - 1)
   rule <- eigen(jacobi, symmetric = TRUE)
   w <- exp(rep(edges[-1], each = 12) - c(((1 + rule$values) / 2) %o% diff(edges)))
   weights <- c(rule$vectors[1, ]^2 %o% diff(edges)) * w * case$density(w)
+  if (!is.null(case$support)) weights[w < case$support[1] | w > case$support[2]] <- 0
   log_sum(conditional(c(w, case$atoms)) + log(c(weights, case$masses)))
 }
 
@@ -93,6 +100,8 @@ pieced_log_density <- function(case, x, ncp = 0, skew = 0) {
 # expectation, free of Monte Carlo error.
 shift_grid <- function(law, x, nodes, count = 200, ncp = 0, skew = 0) {
   model <- scalemix:::mixture_model(repeat_row(x, count), law, ncp = ncp, skew = skew)
-  plan <- scalemix:::density_plan("shift", as.integer(nodes), normals = qnorm((1:count - 0.5) / count))
+  plan <- scalemix:::density_plan(
+    "shift", as.integer(nodes), normals = qnorm((1:count - 0.5) / count)
+  )
   scalemix:::density_of(repeat_row(x, count), model, TRUE, plan)
 }

@@ -54,9 +54,9 @@ test_that("variances far apart keep their standard deviations", {
 test_that("asymmetry is judged on the correlation scale", {
   for (scale in c(1, 1e-9)) {
     lopsided <- scale * matrix(c(1, 0.8, -0.3, 1), 2)
-    expect_refused(rmvnorm(1, sigma = lopsided), "symmetric.*\\[2, 1\\]", "covariance")
-    expect_refused(mvrnorm(1, 1:2, lopsided), "symmetric.*\\[2, 1\\]", "covariance")
-    expect_refused(dmvnorm(1:2, sigma = lopsided), "symmetric.*\\[2, 1\\]", "covariance")
+    expect_refused(cov_factor(lopsided), "symmetric.*\\[2, 1\\]", "covariance")
+    expect_refused(rscalemix(1, mix_t(3), 1:2, lopsided), "symmetric.*\\[2, 1\\]", "covariance")
+    expect_refused(dmvlaplace(1:2, sigma = lopsided), "symmetric.*\\[2, 1\\]", "covariance")
   }
   for (sigma in list(matrix(c(1, 0.3333333, 1 / 3, 1), 2), solve(1 / (outer(1:9, 1:9, "+") - 1)))) {
     f <- cov_factor(sigma)
@@ -74,7 +74,8 @@ test_that("an indefinite matrix cannot be drawn from, and has density zero", {
   )
   for (pattern in names(cases)) {
     sigma <- cases[[pattern]]
-    expect_refused(rmvnorm(1, sigma = sigma), pattern, "covariance")
+    expect_refused(cov_factor(sigma), pattern, "covariance")
+    expect_refused(rmvnorm(1, sigma = sigma, method = "chol"), pattern, "covariance")
     expect_refused(rscalemix(1, mix_t(3), sigma = sigma), pattern, "covariance")
     x <- matrix(0:1, 2, nrow(sigma))
     expect_warning(

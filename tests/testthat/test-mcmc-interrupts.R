@@ -16,7 +16,7 @@ local_held_jump <- function(name, at, jump, frame = parent.frame()) {
   calls <- 0
   holding <- function(...) if ((calls <<- calls + 1) == at) "interrupted" else original(...)
   local_replacement(name, holding, frame)
-  local_replacement("rs_resume", jump, frame)
+  local_replacement("resume_jump", jump, frame)
 }
 
 interrupt <- function() signalCondition(structure(list(), class = c("interrupt", "condition")))

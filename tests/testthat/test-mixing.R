@@ -25,7 +25,8 @@ for (name in names(laws)) {
       }
       expect_close(c(ratio(1), ratio(1, method = "integrate")), c(1, 1), 1e-9)
       expect_close(ratio(20, method = "shift", nodes = 128), rep(1, 20), 1e-7)
-      for (method in c("shift", "rrs", "mc")) {
+      # Over atoms alone, "shift" has no error to take a z-score of.
+      for (method in c(if (!is_discrete(case)) "shift", "rrs", "mc")) {
         expect_lt(abs(z_score(ratio(4000, method = method, nodes = 3))), 4.5)
       }
     }
@@ -40,8 +41,26 @@ for (name in names(laws)) {
     counts <- table(cut(x, edges), useNA = "always")
     expect_gt(chisq.test(counts, p = c(mass, 1 - sum(mass)))$p.value, 1e-4)
     probs <- c(0.01, 0.4, 0.999)
-    below <- function(q) expect_over(case, function(w) 1, q)
-    expect_close(vapply(quantile(case$law, probs), below, 0), probs, 1e-9)
+    below <- function(q) vapply(q, function(q) expect_over(case, function(w) 1, q), 0)
+    # At an atom, the distribution function passes over the probability.
+    q <- quantile(case$law, probs)
+    expect_close(pmax(below(q * (1 - 1e-13)), pmin(probs, below(q * (1 + 1e-13)))), probs, 1e-9)
+  })
+}
+
+for (name in names(laws)) {
+  case <- laws[[name]]
+
+  test_that(paste(name, "has a close, unbiased \"shift\", from the centre to the far tail"), {
+    for (x in list(c(0.05, 0), 0.7, c(2, 1, 0), 6, rep(2, 20), c(12, 9))) {
+      drift <- if (length(x) == 2) c(1, -0.2) else c(0, 0)
+      truth <- pieced_log_density(case, x, drift[1], drift[2])
+      error <- function(...) {
+        suppressWarnings(shift_grid(case$law, x, ..., drift[1], drift[2])) - truth
+      }
+      expect_lt(max(abs(error(32, 20))), if (is_discrete(case)) 1e-13 else 1e-4)
+      for (nodes in 1:3) expect_close(mean(exp(error(nodes, 500))), 1, 1e-4)
+    }
   })
 }
 
@@ -74,7 +93,7 @@ test_that("laws print and plot", {
     plot(law, strata = 5)
     sum(vapply(recordPlot()[[1]], function(step) step[[2]][[1]]$name == "C_polygon", NA))
   }
-  for (case in laws) expect_identical(shaded(case$law), 5L)
+  for (case in laws) expect_identical(shaded(case$law), if (is_discrete(case)) 0L else 5L)
   expect_identical(shaded(mix_normal()), 0L)
 })
 

@@ -141,7 +141,7 @@ test_that("bad arguments are named, and draw nothing", {
   expect_refused(rmvnorm(mean = 1:2), "`n` is missing")
   expect_refused(rmvnorm(1), "`mean` or `sigma`")
   expect_refused(rmvnorm(1, 1:3, diag(2)), "`mean` has length 3, but `sigma` is 2 x 2")
-  expect_refused(rmvnorm(1, c(1, NA)), "`mean` must be finite")
+  expect_refused(rmvlaplace(1, c(1, NA)), "`location` must be finite")
   expect_refused(rmvnorm(1, 1:2, matrix(1, 2, 3)), "`sigma` must be a square matrix")
   expect_refused(rmvnorm(1, 1:2, diag(c(1, Inf))), "`sigma`.*\\[2, 2\\] is Inf", "covariance")
   expect_refused(rmvnorm(1, 1:2, method = "qr"), "`method`")

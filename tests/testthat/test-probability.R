@@ -228,7 +228,7 @@ test_that("bad limits and matrices are named", {
   expect_refused(
     pmvnorm(upper = 1, corr = equicorrelation(3, -0.6)), "`corr`.*eigenvalue", "covariance"
   )
-  expect_refused(pmvnorm(upper = 1, corr = matrix(c(1, 0, 0.5, 1), 2)), "symmetric", "covariance")
+  expect_refused(pmvnorm(upper = 1, sigma = matrix(c(1, 0, 0.5, 1), 2)), "symmetric", "covariance")
   expect_refused(pmvnorm(upper = 1, algorithm = list()), "`algorithm`")
   expect_refused(pmvnorm(upper = 1, abseps = -1), "`abseps`")
   expect_refused(pmvnorm(upper = 1, tolerance = 1), "`tolerance`")

@@ -42,7 +42,9 @@ verdict <- function(name, arguments) {
   numbers <- if (inherits(outcome, "pm_mcmc")) outcome$draws else unlist(
     Filter(is.numeric, as.list(outcome))
   )
-  data <- c(arguments[["x"]], arguments[["z"]])
+  # As in the peers, missing parameters of the replacements give missing results.
+  lenient <- if (grepl("^(rmv[nt]|dmv[nt]|mvrnorm)", name)) c("mean", "mu", "delta", "sigma")
+  data <- arguments[intersect(c("x", "z", lenient), names(arguments))]
   if (anyNA(numbers) && all(is.finite(unlist(data)))) {
     "NaN from finite data"
   } else if (grepl("^pmv|^psca", name) && any(numbers > 1)) {

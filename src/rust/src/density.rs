@@ -1,14 +1,14 @@
 //! Densities.
 
-use crate::factor::factor_of;
+use crate::factor::{factor_of, square, DEFAULT_TOL};
 use crate::law::mixing_of;
 use crate::r_api::{self, filled, reals, rows};
-use crate::session::run;
+use crate::session::{run, with_flaw};
 use extendr_api::prelude::*;
 use scalemix_core::density::{
     degenerate, squared_distances, Density, Method, Noise, Plan, REPEATS,
 };
-use scalemix_core::factor::Symmetry;
+use scalemix_core::factor::{PeerSymmetry, Symmetry};
 use scalemix_core::random::Key;
 use scalemix_core::rows::{Centre, Observations};
 use scalemix_core::{Error, Result};
@@ -39,7 +39,7 @@ fn rs_density(
     law: Robj,
     location: Robj,
     sigma: Robj,
-    check_symmetry: bool,
+    reading: &str,
     allow_singular: bool,
     ncp: Robj,
     skew: Robj,
@@ -51,11 +51,12 @@ fn rs_density(
     scales: Robj,
 ) -> Robj {
     run(|shop| {
-        let factor = factor_of(
-            &sigma,
-            if check_symmetry { Symmetry::Check } else { Symmetry::Upper },
-            shop,
-        )?;
+        let (factor, flaw) = if reading == "strict" || sigma.is_list() {
+            (factor_of(&sigma, Symmetry::Check, shop)?, None)
+        } else {
+            let symmetry = PeerSymmetry::of_mvtnorm(Symmetry::Upper, reading == "checked");
+            square(&sigma)?.for_peer_density(symmetry, DEFAULT_TOL, shop)?
+        };
         if factor.is_singular() && !allow_singular {
             return Err(Error::Singular { rank: factor.rank() });
         }
@@ -75,12 +76,13 @@ fn rs_density(
             doubtful = [notes.extrapolated, notes.inexact].map(|count| count.into_inner() as f64);
             Ok(())
         })?;
-        Ok(match doubtful {
+        let result = match doubtful {
             [0.0, 0.0] => values,
             [extrapolated, inexact] => {
                 list!(values = values, extrapolated = extrapolated, inexact = inexact).into()
             }
-        })
+        };
+        with_flaw(result, flaw)
     })
 }
 

@@ -3,7 +3,9 @@
 use crate::r_api::{field, from_matrix, from_slice, integers, reals, row_count, rows, to_matrix};
 use crate::session::run;
 use extendr_api::prelude::*;
-use scalemix_core::factor::{Centred, Covariance, Factor, Root, Symmetry, Workshop};
+use scalemix_core::factor::{
+    Centred, Covariance, Factor, Flawed, Peer, Root, Square, Symmetry, Workshop,
+};
 use scalemix_core::{Error, Matrix, Result};
 
 pub const DEFAULT_TOL: f64 = 1e-6;
@@ -21,18 +23,13 @@ fn order_of(factor: &Factor) -> Vec<i32> {
     factor.order().iter().map(|&variable| variable as i32 + 1).collect()
 }
 
-pub fn factor_of(sigma: &Robj, symmetry: Symmetry, shop: &Workshop) -> Result<Factor> {
-    factor_within(sigma, symmetry, DEFAULT_TOL, shop)
+pub fn square(matrix: &Robj) -> Result<Square<'_>> {
+    Ok(Square { values: reals(matrix)?, p: row_count(matrix)? })
 }
 
-pub fn factor_within(
-    sigma: &Robj,
-    symmetry: Symmetry,
-    tol: f64,
-    shop: &Workshop,
-) -> Result<Factor> {
+pub fn factor_of(sigma: &Robj, symmetry: Symmetry, shop: &Workshop) -> Result<Factor> {
     if !sigma.is_list() {
-        return Factor::new(&covariance(sigma, symmetry, shop)?, tol, shop);
+        return Ok(square(sigma)?.strictly(symmetry, DEFAULT_TOL, shop)?.1);
     }
     let order = indices(&field(sigma, "order")?)?;
     let slack = field(sigma, "slack")?.as_real().ok_or(Error::Damaged)?;
@@ -44,42 +41,31 @@ fn parse(method: &str, factor_is_singular: bool) -> Result<Root> {
     Ok(match method {
         "auto" if factor_is_singular => Root::Eigen,
         "auto" | "chol" => Root::Cholesky,
-        "pivoted" => Root::Pivoted,
         "eigen" => Root::Eigen,
         "symmetric" => Root::Symmetric,
         _ => return Err(Error::Damaged),
     })
 }
 
-/// Unchecked, each of mvtnorm's methods reads the triangle that its LAPACK routine does.
-pub fn symmetry_for(method: &str, check: bool) -> Symmetry {
-    match (check, method) {
-        (true, _) => Symmetry::Check,
-        (false, "pivoted") => Symmetry::Upper,
-        (false, _) => Symmetry::Lower,
+pub fn peer_root(
+    sigma: &Robj,
+    peer: Peer,
+    tol: f64,
+    check: bool,
+    shop: &Workshop,
+) -> Result<Flawed<Matrix>> {
+    if sigma.is_list() {
+        return Ok((to_matrix(&field(sigma, "root")?)?, None));
     }
+    square(sigma)?.peer_root(peer, check, tol, shop)
 }
 
-pub fn root_of(
-    sigma: &Robj,
-    method: &str,
-    tol: f64,
-    check_symmetry: bool,
-    shop: &Workshop,
-) -> Result<Matrix> {
+pub fn root_of(sigma: &Robj, shop: &Workshop) -> Result<Matrix> {
     if sigma.is_list() {
         return to_matrix(&field(sigma, "root")?);
     }
-    let sigma = covariance(sigma, symmetry_for(method, check_symmetry), shop)?;
-    if let Some(root) = (method == "pivoted")
-        .then(|| Factor::definite_pivoted_root(&sigma, shop))
-        .transpose()?
-        .flatten()
-    {
-        return Ok(root);
-    }
-    let factor = Factor::new(&sigma, tol, shop)?;
-    factor.root(parse(method, factor.is_singular())?, &sigma, shop)
+    let (sigma, factor) = square(sigma)?.strictly(Symmetry::Check, DEFAULT_TOL, shop)?;
+    factor.root(Root::Cholesky, &sigma, shop)
 }
 
 /// The parts of a `cov_factor`.
@@ -102,8 +88,9 @@ fn derived_parts(factor: &Factor, method: &str, shop: &Workshop) -> Result<Robj>
 #[extendr]
 fn rs_factor(sigma: Robj, method: &str, tol: f64, check_symmetry: bool) -> Robj {
     run(|shop| {
-        let sigma = covariance(&sigma, symmetry_for(method, check_symmetry), shop)?;
-        parts(&Factor::new(&sigma, tol, shop)?, &sigma, method, shop)
+        let symmetry = if check_symmetry { Symmetry::Check } else { Symmetry::Lower };
+        let (sigma, factor) = square(&sigma)?.strictly(symmetry, tol, shop)?;
+        parts(&factor, &sigma, method, shop)
     })
 }
 

@@ -1,28 +1,33 @@
 //! Probabilities and quantiles.
 
-use crate::factor::{covariance, factor_of, DEFAULT_TOL};
+use crate::factor::{covariance, factor_of, square, DEFAULT_TOL};
 use crate::law::mixing_of;
 use crate::r_api::{field, filled, reals, rows};
-use crate::session::run;
+use crate::session::{run, with_flaw};
 use extendr_api::prelude::*;
 use scalemix_core::error::intact;
-use scalemix_core::factor::{Covariance, Factor, Symmetry, Workshop};
+use scalemix_core::factor::{Covariance, Factor, Flawed, PeerSymmetry, Symmetry, Workshop};
 use scalemix_core::memory::ensure_memory;
 use scalemix_core::probability::{Accuracy, Distribution, Equicoordinate, Need, Tail};
 use scalemix_core::random::Key;
 use scalemix_core::rows::Centre;
 use scalemix_core::{Error, Result};
 
-fn matrix_and_factor(sigma: &Robj, shop: &Workshop) -> Result<(Covariance, Factor)> {
+fn matrix_and_factor(
+    sigma: &Robj,
+    reading: &str,
+    shop: &Workshop,
+) -> Result<Flawed<(Covariance, Factor)>> {
     if sigma.is_list() {
-        return Ok((
-            covariance(&field(sigma, "sigma")?, Symmetry::Lower, shop)?,
-            factor_of(sigma, Symmetry::Check, shop)?,
-        ));
+        let matrix = covariance(&field(sigma, "sigma")?, Symmetry::Lower, shop)?;
+        return Ok(((matrix, factor_of(sigma, Symmetry::Check, shop)?), None));
     }
-    let matrix = covariance(sigma, Symmetry::Check, shop)?;
-    let factor = Factor::new(&matrix, DEFAULT_TOL, shop)?;
-    Ok((matrix, factor))
+    let symmetry = match reading {
+        "sigma" => PeerSymmetry::Tested(Symmetry::Lower),
+        "corr" => PeerSymmetry::Assumed(Symmetry::Lower),
+        _ => return Ok((square(sigma)?.strictly(Symmetry::Check, DEFAULT_TOL, shop)?, None)),
+    };
+    square(sigma)?.for_peer_probability(symmetry, DEFAULT_TOL, shop)
 }
 
 fn parse(settings: &Robj, need: Need) -> Result<Accuracy> {
@@ -41,6 +46,7 @@ fn rs_probability(
     law: Robj,
     location: Robj,
     sigma: Robj,
+    reading: &str,
     ncp: Robj,
     skew: Robj,
     settings: Robj,
@@ -48,7 +54,8 @@ fn rs_probability(
     complement: bool,
 ) -> Robj {
     run(|shop| {
-        let (mixing, (sigma, factor)) = (mixing_of(&law)?, matrix_and_factor(&sigma, shop)?);
+        let (mixing, ((sigma, factor), flaw)) =
+            (mixing_of(&law)?, matrix_and_factor(&sigma, reading, shop)?);
         let distribution =
             Distribution::new(&mixing, &sigma, &factor, reals(&ncp)?, reals(&skew)?, shop)?;
         let p = distribution.dimension();
@@ -91,6 +98,7 @@ fn rs_probability(
             }
             Ok(())
         })
+        .and_then(|result| with_flaw(result, flaw))
     })
 }
 
@@ -102,12 +110,14 @@ fn rs_quantile(
     law: Robj,
     location: Robj,
     sigma: Robj,
+    reading: &str,
     ncp: Robj,
     settings: Robj,
     tolerance: f64,
 ) -> Robj {
     run(|shop| {
-        let (mixing, (sigma, factor)) = (mixing_of(&law)?, matrix_and_factor(&sigma, shop)?);
+        let (mixing, ((sigma, factor), flaw)) =
+            (mixing_of(&law)?, matrix_and_factor(&sigma, reading, shop)?);
         let skew = vec![0.0; sigma.dimension()];
         let distribution = Distribution::new(&mixing, &sigma, &factor, reals(&ncp)?, &skew, shop)?;
         let tail = match tail {
@@ -133,6 +143,7 @@ fn rs_quantile(
             }
             Ok(())
         })
+        .and_then(|result| with_flaw(result, flaw))
     })
 }
 

@@ -3,7 +3,7 @@
 //! failure, on which R goes the ordinary way and words the error.
 
 use crate::density::observations;
-use crate::factor::{factor_of, root_of, DEFAULT_TOL};
+use crate::factor::{factor_of, peer_root, square, DEFAULT_TOL};
 use crate::r_api::{field, filled, reals, Plain};
 use crate::sample::draw_from_r;
 use crate::seal::verify;
@@ -11,7 +11,7 @@ use crate::session::run;
 use extendr_api::prelude::*;
 use scalemix_core::density::{Density, Method, Noise, Plan};
 use scalemix_core::error::intact;
-use scalemix_core::factor::{Symmetry, Workshop};
+use scalemix_core::factor::{Peer, PeerSymmetry, Symmetry, Workshop};
 use scalemix_core::mixing::{Mixing, Normal};
 use scalemix_core::random::Key;
 use scalemix_core::rows::Centre;
@@ -52,7 +52,7 @@ fn attempt(body: impl FnOnce(&Workshop) -> Result<Robj>) -> Robj {
 }
 
 #[extendr]
-fn rs_quick_draw(n: Robj, mean: Robj, sigma: Robj) -> Robj {
+fn rs_quick_draw(sigma: Robj, mean: Robj, n: Robj) -> Robj {
     let count =
         n.as_real().or_else(|| n.as_integer().map(f64::from)).filter(|_| n.class().is_none());
     let (Some(count), Some([vector, _])) = (count, parameters(&mean, &sigma)) else {
@@ -63,7 +63,8 @@ fn rs_quick_draw(n: Robj, mean: Robj, sigma: Robj) -> Robj {
         return ().into();
     }
     attempt(|shop| {
-        let root = root_of(&sigma, "symmetric", DEFAULT_TOL, true, shop)?;
+        let (root, flaw) = peer_root(&sigma, Peer::Eigen, DEFAULT_TOL, true, shop)?;
+        intact(flaw.is_none())?;
         let sample = Sample {
             n: count as usize,
             root: &root,
@@ -88,8 +89,17 @@ fn rs_quick_density(x: Robj, mean: Robj, sigma: Robj, log: Robj) -> Robj {
         return ().into();
     }
     attempt(|shop| {
-        let (factor, normal) = (factor_of(&sigma, Symmetry::Check, shop)?, Mixing::new(Normal));
-        intact(!factor.is_singular())?;
+        let (factor, flaw) = if sigma.is_list() {
+            (factor_of(&sigma, Symmetry::Check, shop)?, None)
+        } else {
+            square(&sigma)?.for_peer_density(
+                PeerSymmetry::Tested(Symmetry::Upper),
+                DEFAULT_TOL,
+                shop,
+            )?
+        };
+        let normal = Mixing::new(Normal);
+        intact(!factor.is_singular() && flaw.is_none())?;
         let (x, density) = (
             observations(&x, &mean, rows.columns)?,
             Density::new(Some(&normal), &factor, &[], &[], shop)?,

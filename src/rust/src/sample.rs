@@ -1,11 +1,12 @@
 //! Draws.
 
-use crate::factor::{factor_within, root_of, symmetry_for, DEFAULT_TOL};
+use crate::factor::{factor_of, peer_root, root_of, square};
 use crate::law::mixing_of;
 use crate::r_api::{self, filled, reals, RTwister};
-use crate::session::run;
+use crate::session::{run, with_flaw};
 use extendr_api::prelude::*;
 use scalemix_core::error::intact;
+use scalemix_core::factor::{Factor, Peer, Symmetry};
 use scalemix_core::rows::{Block, Centre};
 use scalemix_core::runner::Runner;
 use scalemix_core::sample::{
@@ -99,23 +100,37 @@ fn rs_draw_as_peer(
     shift: Robj,
 ) -> Robj {
     run(|shop| {
-        let root = root_of(&sigma, method, tol, check_symmetry, shop)?;
+        let peer = match method {
+            "mass" => Peer::Mass,
+            "eigen" => Peer::Eigen,
+            "svd" => Peer::Svd,
+            _ => Peer::Chol,
+        };
+        let (root, flaw) = peer_root(&sigma, peer, tol, check_symmetry, shop)?;
         let normals = (!normals.is_null()).then(|| reals(&normals)).transpose()?;
         let (n, p, runner) = (n as usize, root.nrows(), shop.runner);
         if empirical {
-            let factor = factor_within(&sigma, symmetry_for(method, check_symmetry), tol, shop)?;
+            let factor = if sigma.is_list() {
+                factor_of(&sigma, Symmetry::Check, shop)?
+            } else {
+                match square(&sigma)?.strictly(Symmetry::Check, tol, shop) {
+                    Err(error) if error.is_flaw() => Factor::of_root(&root, shop)?,
+                    outcome => outcome?.1,
+                }
+            };
             let moments = Moments {
                 mean: reals(&mean)?,
                 factor: &factor,
                 root: Some(&root),
-                principal: method == "eigen",
+                principal: peer == Peer::Mass,
             };
             intact(moments.mean.len() == p)?;
             moments.check_rows(n)?;
-            return filled(n, Some(p), |out| {
+            let draws = filled(n, Some(p), |out| {
                 fill_normals(normals, by_row, n, runner, out)?;
                 moments.impose(n, shop, out)
-            });
+            })?;
+            return with_flaw(draws, flaw);
         }
         let sample =
             Sample { n, root: &root, centre: Centre::new(reals(&mean)?, n, p)?, mixture: None };
@@ -125,9 +140,10 @@ fn rs_draw_as_peer(
             studentise(&mut chisq, df, &Centre::new(reals(&shift)?, n, p)?, block);
             Ok(())
         };
-        filled(n, Some(p), |out| {
+        let draws = filled(n, Some(p), |out| {
             draw_from_r(&sample, by_row, normals, df.is_finite().then_some(&to_t), runner, out)
-        })
+        })?;
+        with_flaw(draws, flaw)
     })
 }
 
@@ -145,7 +161,7 @@ fn rs_draw_mixture(
     key: Robj,
 ) -> Robj {
     run(|shop| {
-        let root = root_of(&sigma, "chol", DEFAULT_TOL, true, shop)?;
+        let root = root_of(&sigma, shop)?;
         let (n, p) = (n as usize, root.nrows());
         let mixing = if scales.is_null() { Some(mixing_of(&law)?) } else { None };
         filled(n, Some(p), |out| {

@@ -66,6 +66,14 @@ fn describe(error: Error) -> Robj {
     }
 }
 
+/// A result, with any flaw of its matrix as an attribute for R to warn of.
+pub fn with_flaw(mut result: Robj, flaw: Option<Error>) -> Result<Robj> {
+    if let Some(flaw) = flaw {
+        result.set_attrib("flaw", describe(flaw)).map_err(|_| Error::Damaged)?;
+    }
+    Ok(result)
+}
+
 /// Runs a binding's body under the user's options.
 pub fn run(body: impl FnOnce(&Workshop) -> Result<Robj>) -> Robj {
     let Some(threads) = threads() else { return failure("threads", &[MOST_THREADS]) };
@@ -81,8 +89,8 @@ pub fn run(body: impl FnOnce(&Workshop) -> Result<Robj>) -> Robj {
 }
 
 #[extendr]
-fn rs_resume() {
-    r_api::resume()
+fn rs_reload_seed() -> Robj {
+    run(|_| r_api::reload_seed().map(Robj::from))
 }
 
 #[extendr]
@@ -92,6 +100,6 @@ fn rs_simd_paths() -> Vec<&'static str> {
 
 extendr_module! {
     mod session;
-    fn rs_resume;
+    fn rs_reload_seed;
     fn rs_simd_paths;
 }

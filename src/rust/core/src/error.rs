@@ -74,6 +74,19 @@ pub enum Error {
     Interrupted,
 }
 
+impl Error {
+    /// Whether a finite matrix was refused as no covariance.
+    pub fn is_flaw(&self) -> bool {
+        matches!(
+            self,
+            Error::Asymmetric { .. }
+                | Error::NegativeVariance { .. }
+                | Error::ImpossibleCovariance { .. }
+                | Error::Indefinite { .. }
+        )
+    }
+}
+
 pub type Result<T> = std::result::Result<T, Error>;
 
 /// Fails with [`Error::Damaged`] unless `condition` holds.

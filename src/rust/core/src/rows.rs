@@ -219,9 +219,10 @@ impl Observations<'_> {
         self.rows.get(row, column) - self.centre.get(row, column)
     }
 
-    /// The row's first NA or NaN, bit for bit.
+    /// The first NA or NaN in the row or its centre, bit for bit.
     pub(crate) fn missing(&self, row: usize) -> Option<f64> {
-        (0..self.rows.p()).map(|column| self.rows.get(row, column)).find(|value| value.is_nan())
+        let entries = |column: usize| [self.rows.get(row, column), self.centre.get(row, column)];
+        (0..self.rows.p()).flat_map(entries).find(|value| value.is_nan())
     }
 }
 

@@ -8,6 +8,7 @@ use std::ffi::c_int;
 
 extern "C" {
     fn scalemix_variates(kind: c_int, df: f64, out: *mut f64, count: usize) -> c_int;
+    fn scalemix_reload_seed() -> c_int;
     fn scalemix_read_seed() -> SEXP;
     fn scalemix_write_seed(words: *const i32, count: c_int) -> c_int;
 }
@@ -34,6 +35,12 @@ pub fn normals(out: &mut [f64]) -> Result<()> {
 
 pub fn chi_squared(df: f64, out: &mut [f64]) -> Result<()> {
     variates(Variate::ChiSquared, df, out)
+}
+
+/// Brings R's own copy of its generator's state in step with `.Random.seed`.
+pub fn reload_seed() -> Result<()> {
+    // SAFETY: the shield holds back any jump.
+    unless_jumped(unsafe { scalemix_reload_seed() })
 }
 
 /// A key for native streams, from two of R's uniforms.

@@ -1,12 +1,10 @@
 //! The LAPACK that R itself uses. Trailing arguments are Fortran's hidden string lengths.
 
-use scalemix_core::factor::{Eigen, Lapack};
+use scalemix_core::factor::{Eigen, Lapack, Svd};
 use scalemix_core::memory::can_reserve;
 use scalemix_core::runner::Runner;
 use scalemix_core::{Error, Matrix, Result};
 use std::ffi::c_int;
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::Duration;
 
 #[rustfmt::skip]
 extern "C" {
@@ -25,63 +23,39 @@ extern "C" {
         rank: &mut c_int, tolerance: &f64, work: *mut f64, info: &mut c_int, _: usize);
 }
 
-/// Runs large problems on a thread of their own, since LAPACK cannot be interrupted. After an
-/// interrupt that thread is left to finish by itself, and its result is dropped.
+/// Runs on R's own thread, to the end. LAPACK cannot be interrupted, and a thread abandoned inside
+/// it would hang the next fork and share the BLAS with R.
 pub struct RLapack<'a>(pub &'a Runner<'a>);
 
 impl RLapack<'_> {
-    fn patiently<T: Send + 'static>(
-        &self,
-        input: &Matrix,
-        routine: fn(Matrix) -> Option<T>,
-    ) -> Result<Option<T>> {
-        /// Smaller problems end within a second even on the reference BLAS.
-        const LARGEST_DIRECT: usize = 500;
+    fn call<T>(&self, input: &Matrix, routine: fn(Matrix) -> Option<T>) -> Result<Option<T>> {
         /// OpenBLAS maps a 128 MB buffer, and retries for ever if it cannot.
         const ADDRESS_SPACE: usize = 28 << 20;
         let needed = ADDRESS_SPACE + 5 * input.len();
         if !can_reserve(needed) {
             return Err(Error::OutOfMemory { bytes: 8.0 * needed as f64 });
         }
-        if input.ncols() <= LARGEST_DIRECT {
-            return Ok(routine(input.clone()));
-        }
-        let (sender, receiver) = mpsc::channel();
-        let copy = input.clone();
-        // LAPACK's own stack needs can exceed Rust's default.
-        let worker = std::thread::Builder::new()
-            .stack_size(16 << 20)
-            .spawn(move || sender.send(routine(copy)).is_ok());
-        let Ok(worker) = worker else { return Ok(routine(input.clone())) };
-        loop {
-            match receiver.recv_timeout(Duration::from_millis(30)) {
-                Err(RecvTimeoutError::Timeout) => self.0.poll()?,
-                outcome => {
-                    return worker
-                        .join()
-                        .map(|_| outcome.ok().flatten())
-                        .map_err(|_| Error::NoConvergence)
-                }
-            }
-        }
+        self.0.poll()?;
+        let result = routine(input.clone());
+        self.0.poll().map(|()| result)
     }
 }
 
 impl Lapack for RLapack<'_> {
     fn eigen_as_r(&self, symmetric: &Matrix) -> Result<Option<Eigen>> {
-        self.patiently(symmetric, eigen_as_r)
+        self.call(symmetric, eigen_as_r)
     }
 
     fn eigen(&self, symmetric: &Matrix) -> Result<Option<Eigen>> {
-        self.patiently(symmetric, eigen)
+        self.call(symmetric, eigen)
     }
 
-    fn right_singular_vectors(&self, tall: &Matrix) -> Result<Option<Matrix>> {
-        self.patiently(tall, right_singular_vectors)
+    fn svd(&self, tall: &Matrix) -> Result<Option<Svd>> {
+        self.call(tall, svd)
     }
 
     fn pivoted_cholesky(&self, symmetric: &Matrix) -> Result<Option<(Matrix, Vec<usize>)>> {
-        self.patiently(symmetric, pivoted_cholesky)
+        self.call(symmetric, pivoted_cholesky)
     }
 }
 
@@ -130,12 +104,12 @@ fn eigen(mut a: Matrix) -> Option<Eigen> {
     Some(Eigen::sorted(&values, &a))
 }
 
-fn right_singular_vectors(mut tall: Matrix) -> Option<Matrix> {
+fn svd(mut tall: Matrix) -> Option<Svd> {
     let (rows, p) = tall.shape();
     let (m, n) = (rows as c_int, p as c_int);
     (rows >= p).then_some(())?;
     let (mut values, mut u, mut vt, mut iwork) =
-        (vec![0.0; p], vec![0.0; rows * p], Matrix::zeros(p, p), vec![0; 8 * p]);
+        (vec![0.0; p], Matrix::zeros(rows, p), Matrix::zeros(p, p), vec![0; 8 * p]);
     with_workspace(|work, lwork, _, _| {
         let mut info = 0;
         #[rustfmt::skip]
@@ -145,7 +119,7 @@ fn right_singular_vectors(mut tall: Matrix) -> Option<Matrix> {
         };
         info
     })?;
-    Some(vt)
+    Some(Svd { left: u, values, right_transposed: vt })
 }
 
 fn pivoted_cholesky(mut a: Matrix) -> Option<(Matrix, Vec<usize>)> {

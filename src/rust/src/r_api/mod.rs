@@ -6,7 +6,7 @@
 mod generator;
 mod lapack;
 
-pub use generator::{chi_squared, key, key_for_estimate, key_from, normals, RTwister};
+pub use generator::{chi_squared, key, key_for_estimate, key_from, normals, reload_seed, RTwister};
 pub use lapack::RLapack;
 
 use extendr_api::prelude::*;
@@ -23,12 +23,11 @@ extern "C" {
     fn scalemix_interrupted() -> c_int;
     fn scalemix_collect_garbage() -> c_int;
     fn scalemix_call(function: SEXP, argument: SEXP) -> SEXP;
-    fn scalemix_resume() -> !;
+    fn scalemix_data(vector: SEXP) -> *const c_void;
     fn scalemix_processor() -> c_int;
     fn scalemix_prepare_pages(block: *mut c_void, size: usize);
     fn scalemix_leave_processor(processor: c_int);
     fn REAL(vector: SEXP) -> *mut f64;
-    fn REAL_RO(vector: SEXP) -> *const f64;
     fn INTEGER_RO(vector: SEXP) -> *const i32;
     fn Rf_nrows(matrix: SEXP) -> c_int;
     fn Rf_getAttrib(object: SEXP, name: SEXP) -> SEXP;
@@ -55,12 +54,6 @@ pub fn interrupted() -> bool {
     unsafe { scalemix_interrupted() != 0 }
 }
 
-/// Lets the jump behind [`Error::Interrupted`] go on.
-pub fn resume() -> ! {
-    // SAFETY: R calls this straight after that error, from a frame that owns nothing.
-    unsafe { scalemix_resume() }
-}
-
 pub fn option(name: &CStr) -> Option<Robj> {
     // SAFETY: R keeps symbols and options alive.
     unsafe {
@@ -75,20 +68,26 @@ pub fn reals(vector: &Robj) -> Result<&[f64]> {
         return Ok(&[]);
     }
     intact(vector.is_real())?;
-    // SAFETY: the type is checked, and the slice borrows from the protected object.
-    Ok(match vector.len() {
-        0 => &[],
-        length => unsafe { std::slice::from_raw_parts(REAL_RO(vector.get()), length) },
-    })
+    // SAFETY: the type is checked.
+    unsafe { elements(vector) }
 }
 
 pub fn integers(vector: &Robj) -> Result<&[i32]> {
     intact(vector.rtype() == Rtype::Integers)?;
-    // SAFETY: as for `reals`.
-    Ok(match vector.len() {
-        0 => &[],
-        length => unsafe { std::slice::from_raw_parts(INTEGER_RO(vector.get()), length) },
-    })
+    // SAFETY: the type is checked.
+    unsafe { elements(vector) }
+}
+
+/// # Safety
+/// The vector must hold elements of type `T`.
+unsafe fn elements<T>(vector: &Robj) -> Result<&[T]> {
+    // An ALTREP class may raise an error here, which the shield holds back.
+    let data = scalemix_data(vector.get());
+    match vector.len() {
+        _ if data.is_null() => Err(Error::Interrupted),
+        0 => Ok(&[]),
+        length => Ok(std::slice::from_raw_parts(data.cast(), length)),
+    }
 }
 
 pub fn row_count(matrix: &Robj) -> Result<usize> {

@@ -15,6 +15,8 @@ use std::sync::OnceLock;
 const TOLERANCE: f64 = 2e-11;
 /// Toward its edges a span falls only exponentially, more slowly than the map's tails assume.
 const SPAN_WIDENING: f64 = 1.5;
+/// A span's peak and its edges differ in scale, so it has this many times the nodes.
+const SPAN_NODES: f64 = 2.0;
 
 /// Unrelated shifts keep two rules from erring alike.
 fn ladder_shift(rung: usize) -> f64 {
@@ -121,7 +123,7 @@ impl<'a> Quadrature<'a> {
     /// The layout that a survey of the integrand gives.
     pub fn lay_out(&self, row: &Row, seen: &mut Sighting) -> Layout {
         /// A wider window gets more nodes in proportion, up to this factor.
-        const MOST_WIDENING: f64 = 64.0;
+        const MOST_EFFORT: f64 = 64.0;
         let ln_f = |s: &[f64], out: &mut [f64]| self.integrand(row).ln_values(s, out);
         let survey = self.survey(row, &ln_f, seen);
         if survey.top.is_infinite() {
@@ -129,15 +131,15 @@ impl<'a> Quadrature<'a> {
         }
         let mut peaks = survey.peaks();
         if self.is_span {
-            peaks.iter_mut().for_each(|peak| peak.widen(SPAN_WIDENING));
+            peaks.iter_mut().for_each(|peak| peak.widen(SPAN_WIDENING, SPAN_NODES));
         }
-        if let [Peak { window, widening: 1.0, .. }] = peaks[..] {
+        if let [Peak { window, effort: 1.0, .. }] = peaks[..] {
             return Layout::Single(window);
         }
         let sharing = if self.is_span { 1 } else { peaks.len() };
         let part = |(k, peak): (usize, &Peak)| {
             let rule = Rule::new(((self.nodes + k % sharing) / sharing).max(1));
-            (rule.denser(peak.widening.min(MOST_WIDENING)), peak.window, peak.stretch)
+            (rule.denser(peak.effort.min(MOST_EFFORT)), peak.window, peak.stretch)
         };
         Layout::Several(peaks.iter().enumerate().map(part).collect())
     }

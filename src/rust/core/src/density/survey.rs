@@ -43,16 +43,16 @@ impl Landmarks {
 /// A peak, and the stretch of the line that it answers for.
 pub(crate) struct Peak {
     pub window: Window,
-    /// By what factor shoulders have widened the window.
-    pub widening: f64,
+    /// The factor on the nodes that keeps them as close in a window that has been widened.
+    pub effort: f64,
     pub stretch: [f64; 2],
 }
 
 impl Peak {
-    pub fn widen(&mut self, factor: f64) {
+    pub fn widen(&mut self, factor: f64, effort: f64) {
         self.window.left *= factor;
         self.window.right *= factor;
-        self.widening *= factor;
+        self.effort *= effort;
     }
 }
 
@@ -274,8 +274,8 @@ impl<'a> Survey<'a> {
         let peak = |cut: &[usize]| {
             let core = self.window(cut[0], cut[1]);
             let window = self.with_shoulders(core, cut[0], cut[1]);
-            let widening = (window.left + window.right) / (core.left + core.right);
-            Peak { window, widening, stretch: [bound(cut[0]), bound(cut[1])] }
+            let effort = (window.left + window.right) / (core.left + core.right);
+            Peak { window, effort, stretch: [bound(cut[0]), bound(cut[1])] }
         };
         cuts.windows(2).map(peak).collect()
     }

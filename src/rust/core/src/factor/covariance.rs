@@ -24,6 +24,7 @@ pub struct Covariance {
     matrix: Matrix,
     sd: Vec<f64>,
     diagonal: bool,
+    mended: bool,
 }
 
 impl Covariance {
@@ -42,7 +43,8 @@ impl Covariance {
         let mut matrix = Matrix::from_vec(p, p, values.to_vec());
         let mut sd: Vec<f64> = (0..p).map(|k| matrix[(k, k)].abs().sqrt()).collect();
         let noise = VARIANCE_NOISE.sqrt() * sd.iter().copied().fold(0.0, f64::max);
-        if shows_rounding_noise(&matrix, &sd, noise) {
+        let mended = shows_rounding_noise(&matrix, &sd, noise);
+        if mended {
             clear_noise(&mut matrix, &mut sd, noise);
         }
         poll()?;
@@ -51,7 +53,7 @@ impl Covariance {
             return Err(Error::NegativeVariance { index });
         }
         poll()?;
-        let checked = Self { matrix, sd, diagonal };
+        let checked = Self { matrix, sd, diagonal, mended };
         checked.check_pairs().map(|()| checked)
     }
 
@@ -84,6 +86,30 @@ impl Covariance {
 
     pub fn is_diagonal(&self) -> bool {
         self.diagonal
+    }
+
+    /// Whether variances that were rounding noise have been set to zero.
+    pub(super) fn was_mended(&self) -> bool {
+        self.mended
+    }
+
+    /// The most by which an entry was changed from the `given` matrix, with a floor for the noise
+    /// of an eigensolver where any was.
+    pub(super) fn distance_from(&self, given: Option<&Matrix>) -> f64 {
+        let distance = given.map_or(0.0, |given| (given - &self.matrix).amax());
+        distance + f64::from(distance > 0.0) * f64::EPSILON * self.matrix.trace()
+    }
+
+    /// The smallest and largest positive standard deviations.
+    pub(super) fn scale_range(sd: &[f64]) -> (f64, f64) {
+        let positive = sd.iter().copied().filter(|&sd| sd > 0.0);
+        positive.fold((f64::INFINITY, 0.0), |(low, high), sd| (low.min(sd), high.max(sd)))
+    }
+
+    /// Whether an eigensolver, whose errors are relative to the largest variance, serves them all.
+    pub(super) fn has_like_scales(&self) -> bool {
+        let (low, high) = Self::scale_range(&self.sd);
+        high < 10.0 * low && low > 1e-100 && high < 1e100
     }
 
     /// The correlation matrix, with zeros for a variable that does not vary.

@@ -22,6 +22,13 @@ impl Eigen {
     }
 }
 
+/// A thin singular value decomposition.
+pub struct Svd {
+    pub left: Matrix,
+    pub values: Vec<f64>,
+    pub right_transposed: Matrix,
+}
+
 /// Each method gives `None` where the routine is missing or fails, and the caller does without.
 pub trait Lapack {
     /// Exactly what R's `eigen()` returns for a symmetric matrix.
@@ -34,8 +41,8 @@ pub trait Lapack {
         Ok(None)
     }
 
-    /// The right singular vectors of a tall matrix as rows, exactly as R's `svd()` finds them.
-    fn right_singular_vectors(&self, _tall: &Matrix) -> Result<Option<Matrix>> {
+    /// Exactly what R's `svd()` finds for a matrix that is no wider than tall.
+    fn svd(&self, _tall: &Matrix) -> Result<Option<Svd>> {
         Ok(None)
     }
 

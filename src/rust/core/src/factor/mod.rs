@@ -6,7 +6,10 @@ mod data;
 mod householder;
 mod jacobi;
 mod lapack;
+mod noise;
 mod panel;
+mod peer;
+mod reading;
 mod roots;
 mod sources;
 mod support;
@@ -14,8 +17,10 @@ mod support;
 pub(crate) use cholesky::solve_definite;
 pub use covariance::{Covariance, Symmetry};
 pub use data::Centred;
-pub use lapack::{Eigen, Lapack, Workshop};
+pub use lapack::{Eigen, Lapack, Svd, Workshop};
 pub(crate) use panel::{Product, Solver};
+pub use peer::Peer;
+pub use reading::{Flawed, PeerSymmetry, Square};
 pub use roots::{Root, Spectrum};
 pub use support::Split;
 
@@ -59,7 +64,7 @@ impl Factor {
 
     /// LAPACK's pivoted root, if it shows `sigma` to be clearly definite. That spares a second
     /// factorisation where only its root is wanted.
-    pub fn definite_pivoted_root(sigma: &Covariance, shop: &Workshop) -> Result<Option<Matrix>> {
+    fn definite_pivoted_root(sigma: &Covariance, shop: &Workshop) -> Result<Option<Matrix>> {
         let Some((upper, order)) =
             shop.lapack.pivoted_cholesky(sigma.matrix())?.filter(|(upper, _)| upper.is_square())
         else {

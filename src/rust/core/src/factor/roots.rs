@@ -24,7 +24,7 @@ pub struct Spectrum {
 }
 
 impl Spectrum {
-    fn from_eigen(eigen: &Eigen, rank: usize, sigma: &Covariance) -> Self {
+    pub(super) fn from_eigen(eigen: &Eigen, rank: usize, sigma: &Covariance) -> Self {
         let sd: Vec<f64> = eigen.values[..rank]
             .iter()
             .take_while(|&&value| value > 0.0)
@@ -58,10 +58,24 @@ impl Spectrum {
     }
 }
 
-/// The smallest and largest positive standard deviations.
-fn scale_range(sd: &[f64]) -> (f64, f64) {
-    let positive = sd.iter().copied().filter(|&sd| sd > 0.0);
-    positive.fold((f64::INFINITY, 0.0), |(low, high), sd| (low.min(sd), high.max(sd)))
+/// The most by which `root root'` misses an entry of `sigma` beyond `floor`, as a correlation.
+pub(super) fn root_error(
+    root: &Matrix,
+    sigma: &Covariance,
+    floor: f64,
+    shop: &Workshop,
+) -> Result<f64> {
+    let product = times_transposed(root, root, shop.runner)?;
+    let (sd, p) = (sigma.sd(), sigma.dimension());
+    let mut worst: f64 = 0.0;
+    for (i, j) in (0..p).flat_map(|j| (j..p).map(move |i| (i, j))) {
+        let miss = (product[(i, j)] - sigma.matrix()[(i, j)]).abs() - floor;
+        if miss.is_nan() {
+            return Ok(f64::INFINITY);
+        }
+        worst = worst.max(miss / (sd[i] * sd[j]));
+    }
+    Ok(worst)
 }
 
 impl Factor {
@@ -115,18 +129,29 @@ impl Factor {
         let Some(eigen) = shop.lapack.eigen_as_r(sigma.matrix())? else {
             return self.spectrum(sigma, shop);
         };
-        let mut spectrum = Spectrum::from_eigen(&eigen, self.rank(), sigma);
-        if !self.trusts(&spectrum, sigma, shop)? {
-            spectrum = self.accurate_spectrum(sigma.sd(), shop)?;
-            spectrum.align_signs(&eigen.vectors);
+        let spectrum = Spectrum::from_eigen(&eigen, self.rank(), sigma);
+        if self.trusts(&spectrum, sigma, shop)? {
+            return Ok(spectrum);
         }
+        self.aligned_spectrum(&eigen, sigma, shop)
+    }
+
+    /// The accurate axes, with the signs of a rougher solution.
+    pub(super) fn aligned_spectrum(
+        &self,
+        guide: &Eigen,
+        sigma: &Covariance,
+        shop: &Workshop,
+    ) -> Result<Spectrum> {
+        let mut spectrum = self.accurate_spectrum(sigma.sd(), shop)?;
+        spectrum.align_signs(&guide.vectors);
         Ok(spectrum)
     }
 
     /// The principal axes from the factor itself: slower, but right at any scales.
     pub fn accurate_spectrum(&self, sd: &[f64], shop: &Workshop) -> Result<Spectrum> {
         // Centring the scales on 1 keeps their squares in range.
-        let (low, high) = scale_range(sd);
+        let (low, high) = Covariance::scale_range(sd);
         let unit = if high > 0.0 { (0.5 * (low.log2() + high.log2())).round().exp2() } else { 1.0 };
         let mut scaled = self.thin_root() / unit;
         if self.rank() > 32 && high < 1e100 * low {
@@ -143,24 +168,16 @@ impl Factor {
 
     /// An eigensolver's errors are relative to the largest variance, and can swamp the smallest.
     fn trusts(&self, spectrum: &Spectrum, sigma: &Covariance, shop: &Workshop) -> Result<bool> {
-        let (low, high) = scale_range(sigma.sd());
         if self.sharp
             || spectrum.sd.len() < self.rank()
             || !spectrum.sd.iter().all(|sd| sd.is_finite())
         {
             return Ok(false);
         }
-        Ok((high < 10.0 * low && low > 1e-100 && high < 1e100)
-            || self.reproduces(&spectrum.scaled, sigma, shop)?)
+        Ok(sigma.has_like_scales() || self.reproduces(&spectrum.scaled, sigma, shop)?)
     }
 
     fn reproduces(&self, root: &Matrix, sigma: &Covariance, shop: &Workshop) -> Result<bool> {
-        let tolerance = 1e-12 + 4.0 * self.slack;
-        let product = times_transposed(root, root, shop.runner)?;
-        let (sd, p) = (sigma.sd(), self.dimension());
-        let close = |i: usize, j: usize| {
-            (product[(i, j)] - sigma.matrix()[(i, j)]).abs() <= tolerance * sd[i] * sd[j]
-        };
-        Ok((0..p).all(|j| (j..p).all(|i| close(i, j))))
+        Ok(root_error(root, sigma, 0.0, shop)? <= 1e-12 + 4.0 * self.slack)
     }
 }

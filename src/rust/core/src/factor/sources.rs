@@ -45,6 +45,14 @@ impl Factor {
         Self::from_triangle(upper, &units, shop)
     }
 
+    /// The factor of `root root'`.
+    pub fn of_root(root: &Matrix, shop: &Workshop) -> Result<Self> {
+        let product = times_transposed(root, root, shop.runner)?;
+        let sigma =
+            Covariance::new(product.as_slice(), root.nrows(), Symmetry::Lower, shop.runner)?;
+        Self::new(&sigma, 1.0, shop)
+    }
+
     /// The factor of the inverse of `precision`, without forming that inverse.
     pub fn from_precision(precision: &Covariance, tol: f64, shop: &Workshop) -> Result<Self> {
         // With the variables reversed, the inverse transpose of the factor is lower triangular.

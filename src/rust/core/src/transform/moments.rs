@@ -27,8 +27,13 @@ impl Moments<'_> {
     pub fn impose(&self, n: usize, shop: &Workshop, data: &mut [f64]) -> Result<()> {
         let p = self.factor.dimension();
         ensure_memory(10 * p * p)?;
-        let root =
-            self.root.filter(|_| n > p).map_or_else(|| self.factor.thin_root(), Matrix::clone);
+        // With as many rows as variables, MASS's last axis is idle only if the matrix is singular.
+        let is_principal = self.principal && n >= p;
+        let root = match self.root {
+            Some(root) if n > p => root.clone(),
+            Some(root) if is_principal => root.columns(0, p - 1).into_owned(),
+            _ => self.factor.thin_root(),
+        };
         for pass in 0..3 {
             let centred = Centred::new(Rows::new(Values::Real(data), n, p)?, shop.runner)?;
             let own = centred.factor(shop)?;
@@ -36,12 +41,12 @@ impl Moments<'_> {
                 return Err(Error::DataTooFlat { rank: own.rank(), needed: root.ncols() });
             }
             let mut whitener = own.whitener(shop)?;
-            if let Some(axes) = (pass == 0 && self.principal && n > p)
+            if let Some(axes) = (pass == 0 && is_principal)
                 .then(|| principal_axes(&centred, n, shop))
                 .transpose()?
                 .flatten()
             {
-                whitener = axes;
+                whitener = axes.rows(0, own.rank()).into_owned();
                 let spread =
                     times_transposed(&whitener, &own.thin_root().transpose(), shop.runner)?;
                 whitener
@@ -76,14 +81,15 @@ impl Moments<'_> {
 /// The right singular vectors of the centred data as rows, with the signs that R's `svd()` gives.
 fn principal_axes(centred: &Centred, n: usize, shop: &Workshop) -> Result<Option<Matrix>> {
     let p = centred.mean.len();
+    let axes = |tall: &Matrix| Ok(shop.lapack.svd(tall)?.map(|svd| svd.right_transposed));
     if n <= 2 * p {
-        return shop.lapack.right_singular_vectors(&centred.block(0..n));
+        return axes(&centred.block(0..n));
     }
     // LAPACK starts a tall matrix with a QR factorisation, whose signs depend on the first p rows
     // and on the cross products of the rest. So the rest can shrink to their own triangle.
     let mut short = centred.block(0..p).resize_vertically(2 * p, 0.0);
     short.rows_mut(p, p).copy_from(&centred.triangle(p, shop.runner)?);
-    shop.lapack.right_singular_vectors(&short)
+    axes(&short)
 }
 
 /// Writes the affine image of `x` that has these moments.

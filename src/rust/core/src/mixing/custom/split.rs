@@ -40,6 +40,13 @@ enum Kind {
     Seam,
 }
 
+struct Knee {
+    at: f64,
+    around: Range<f64>,
+    /// Whether the log density never bends down again beyond it.
+    is_outer: bool,
+}
+
 struct Reader<'a> {
     law: &'a Custom,
     pieces: &'a [Piece],
@@ -102,17 +109,27 @@ impl Reader<'_> {
         misfit(&self.law.table, (at - radius).max(low), (at + radius).min(high))
     }
 
+    /// Toward a finite end of its argument, the user's function has ever fewer digits.
+    fn rounding(&self, at: f64) -> f64 {
+        match self.law.support {
+            Some(support) => 30.0 * support.rounding(at),
+            None => 1e3 * f64::EPSILON * at.abs().min(36.0).exp(),
+        }
+    }
+
     fn is_rough(&self, at: f64, radius: f64) -> bool {
         let level = self.value(at - radius).max(self.value(at + radius));
         if self.is_density() && (SUBNORMAL.contains(&self.value(at)) && level < SUBNORMAL.end) {
             return false;
         }
-        // Toward a finite end of its argument, the user's function has ever fewer digits.
-        let rounding = match self.law.support {
-            Some(support) => 30.0 * support.rounding(at),
-            None => 1e3 * f64::EPSILON * at.abs().min(36.0).exp(),
-        };
-        self.misfit(at, radius) > ROUGH + 100.0 * self.noise + 1e-9 * level.abs() + rounding
+        self.misfit(at, radius)
+            > ROUGH + 100.0 * self.noise + 1e-9 * level.abs() + self.rounding(at)
+    }
+
+    /// Whether the table is rough around a place on any scale that a rule resolves. A wide look alone
+    /// could pass over a narrow bump.
+    fn is_rough_near(&self, at: f64) -> bool {
+        (0..6).any(|halvings| self.is_rough(at, RADIUS / f64::from(1 << (2 * halvings))))
     }
 
     fn kind(&self, piece: &Piece) -> Kind {
@@ -163,8 +180,45 @@ impl Reader<'_> {
         group(&kinds)
     }
 
-    /// Where to cut a run of curves, in order.
-    fn cuts(&self, pieces: &[Piece]) -> Vec<f64> {
+    /// The sharp convex bends of a log density, where one component hands over to another.
+    fn knees(&self, pieces: &[Piece]) -> Vec<Knee> {
+        /// A smaller rise in slope may be noise.
+        const TURN: f64 = 0.05;
+        let usable =
+            |piece: &&Piece| !piece.is_line() && !(-760.0..-690.0).contains(&piece.coefficients[0]);
+        let mut points: Vec<f64> =
+            pieces.iter().filter(usable).flat_map(|piece| [piece.left, piece.middle()]).collect();
+        points.retain(|&s| self.rounding(s) < ROUGH);
+        points.dedup_by(|next, kept| *next - *kept < (1e3 * self.noise).max(1e-6));
+        let slopes: Vec<f64> = points
+            .windows(2)
+            .map(|pair| (self.value(pair[1]) - self.value(pair[0])) / (pair[1] - pair[0]))
+            .collect();
+        // The slopes rise from each trough to the next crest. Padding closes those at the ends.
+        let padded = |sign: f64| {
+            let inner = slopes.iter().map(|slope| sign * slope.asinh());
+            troughs(&[vec![1e3], inner.collect(), vec![1e3]].concat(), TURN)
+        };
+        let crests = padded(-1.0);
+        let knee = |start: usize| {
+            let (start, end) = (start - 1, crests.iter().find(|&&crest| crest > start)? - 1);
+            let bend = |k: usize| (slopes[k] - slopes[k - 1]) / (points[k + 1] - points[k - 1]);
+            let k = (start + 1..=end).max_by(|&a, &b| bend(a).total_cmp(&bend(b)))?;
+            let is_inside = k > 2 && k + 3 < slopes.len();
+            let is_outer = slopes[..start].iter().all(|&slope| slope < slopes[start] + TURN)
+                || slopes[end..].iter().all(|&slope| slope > slopes[end] - TURN);
+            let around = points[k - 2.min(k)]..points[(k + 2).min(slopes.len())];
+            (is_inside && self.is_rough_near(points[k])).then_some(Knee {
+                at: points[k],
+                around,
+                is_outer,
+            })
+        };
+        padded(1.0).into_iter().filter_map(knee).collect()
+    }
+
+    /// Where to cut a run of curves, in order. `is_alone` if the law has no other run.
+    fn cuts(&self, pieces: &[Piece], is_alone: bool) -> Vec<f64> {
         // A straight line is where the fit gave up on noise.
         let mut cuts: Vec<f64> = pieces
             .windows(2)
@@ -174,13 +228,16 @@ impl Reader<'_> {
             .collect();
         let ln_widths: Vec<f64> = pieces.iter().map(|piece| piece.width().ln()).collect();
         for piece in troughs(&ln_widths, 1.0).into_iter().map(|k| &pieces[k]) {
-            let (at, width) = (piece.middle(), piece.width());
-            // Where one component of a mixture hands over to another, the log density is convex.
-            let is_knee = || self.value(at - width) + self.value(at + width) > 2.0 * self.value(at);
-            let is_suspect = !self.is_density() || width < KINK_WIDTH || is_knee();
-            cuts.extend((is_suspect && self.is_rough(at, RADIUS)).then_some(at));
+            let is_suspect = !self.is_density() || piece.width() < KINK_WIDTH;
+            cuts.extend((is_suspect && self.is_rough_near(piece.middle())).then(|| piece.middle()));
         }
         if self.is_density() {
+            let mut knees = self.knees(pieces);
+            knees.retain(|knee| !cuts.iter().any(|cut| knee.around.contains(cut)));
+            // The bend from a single peak into a heavy tail parts nothing.
+            if !(is_alone && cuts.is_empty() && knees.iter().all(|knee| knee.is_outer)) {
+                cuts.extend(knees.iter().map(|knee| knee.at));
+            }
             let heights: Vec<f64> = pieces.iter().map(|piece| piece.coefficients[0]).collect();
             for piece in troughs(&heights, VALLEY).into_iter().map(|k| &pieces[k]) {
                 let is_near = |cut: &f64| (cut - piece.middle()).abs() < 2.0 * piece.width();
@@ -211,6 +268,7 @@ impl Reader<'_> {
                 None => self.pieces[joint].left,
             }
         };
+        let is_alone = runs.iter().filter(|run| run.0 == Kind::Curve).count() == 1;
         let (mut parts, mut stretches) = (Parts::default(), Vec::new());
         for (kind, run) in &runs {
             let (from, to, pieces) = (edge(run.start), edge(run.end), &self.pieces[run.clone()]);
@@ -233,7 +291,7 @@ impl Reader<'_> {
                     if self.is_density() && right - left < 1.0 && pieces.iter().all(is_noise) {
                         continue;
                     }
-                    let edges = [vec![from], self.cuts(pieces), vec![to]].concat();
+                    let edges = [vec![from], self.cuts(pieces, is_alone), vec![to]].concat();
                     stretches.extend(edges.windows(2).map(|ends| ([ends[0], ends[1]], pieces)));
                 }
                 Kind::Seam | Kind::Gap => {}

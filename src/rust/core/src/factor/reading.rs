@@ -1,0 +1,170 @@
+//! A user's matrix as a covariance and its factor: strictly, or as a peer would read it.
+
+use super::{cholesky, noise, Covariance, Factor, Symmetry, Workshop};
+use crate::{Error, Result};
+
+/// The tolerance of mvtnorm's tests, the square root of the machine epsilon.
+pub(super) const PEER_TOLERANCE: f64 = 1.490_116_119_384_765_6e-8;
+/// Asymmetry, as a correlation, beyond what typing to three digits explains.
+const MATERIAL_ASYMMETRY: f64 = 2e-3;
+
+/// A square matrix, in columns.
+#[derive(Clone, Copy)]
+pub struct Square<'a> {
+    pub values: &'a [f64],
+    pub p: usize,
+}
+
+/// A result, and what was materially wrong with the matrix that it came from.
+pub type Flawed<T> = (T, Option<Error>);
+
+impl Square<'_> {
+    /// The reading of the package's own functions. Eigenvalues of the correlation matrix down to
+    /// `-tol` times the largest become zero.
+    pub fn strictly(
+        &self,
+        symmetry: Symmetry,
+        tol: f64,
+        shop: &Workshop,
+    ) -> Result<(Covariance, Factor)> {
+        let factored =
+            |sigma: Covariance| Factor::new(&sigma, tol, shop).map(|factor| (sigma, factor));
+        match self.covariance(symmetry, shop).and_then(factored) {
+            Err(flaw) if flaw.is_flaw() => {
+                let mirrored = self.mirrored(symmetry);
+                let values = mirrored.as_ref().map_or(self.values, |matrix| matrix.as_slice());
+                noise::beneath(values, self.p, &flaw, tol, shop)?.map_or(Err(flaw), factored)
+            }
+            outcome => outcome,
+        }
+    }
+
+    pub(super) fn covariance(&self, symmetry: Symmetry, shop: &Workshop) -> Result<Covariance> {
+        Covariance::new(self.values, self.p, symmetry, shop.runner)
+    }
+
+    /// The matrix that one triangle stands for, with nothing checked or mended.
+    pub(super) fn mirrored(&self, symmetry: Symmetry) -> Option<crate::Matrix> {
+        let pick = match symmetry {
+            Symmetry::Check => return None,
+            Symmetry::Lower => usize::min,
+            Symmetry::Upper => usize::max,
+        };
+        Some(crate::Matrix::from_fn(self.p, self.p, |i, j| {
+            self.values[pick(i, j) * self.p + (i + j - pick(i, j))]
+        }))
+    }
+
+    /// Whether mvtnorm would call the matrix symmetric. It compares mean differences, among the
+    /// entries that differ, with their mean size, or with 1 if that size is tiny.
+    fn is_symmetric_to_peer(&self) -> bool {
+        let (p, values) = (self.p, self.values);
+        let agree = |rows: std::ops::Range<usize>, tolerance: f64| {
+            let (mut count, mut size, mut difference) = (0.0, 0.0, 0.0);
+            for (i, j) in rows.flat_map(|i| (0..p).map(move |j| (i, j))) {
+                let (entry, mirror) = (values[j * p + i], values[i * p + j]);
+                if entry != mirror {
+                    (count, size) = (count + 1.0, size + entry.abs());
+                    difference += (entry - mirror).abs();
+                }
+            }
+            difference <= tolerance * if size > tolerance * count { size } else { count }
+        };
+        let mut outer_rows = [0, 1, p.max(2) - 2, p - 1].into_iter().filter(|&i| i < p);
+        outer_rows.all(|i| agree(i..i + 1, 8.0 * PEER_TOLERANCE)) && agree(0..p, PEER_TOLERANCE)
+    }
+
+    /// The triangle that a peer reads, unless it would refuse the matrix; and any asymmetry that
+    /// deserves a warning.
+    pub(super) fn triangle(
+        &self,
+        reading: PeerSymmetry,
+        shop: &Workshop,
+    ) -> Result<Flawed<Symmetry>> {
+        let (triangle, is_tested) = match reading {
+            PeerSymmetry::Waived(triangle) => return Ok((triangle, None)),
+            PeerSymmetry::Assumed(triangle) => (triangle, false),
+            PeerSymmetry::Tested(triangle) => (triangle, true),
+        };
+        let (p, values) = (self.p, self.values);
+        let (mut is_exact, mut worst) = (true, None);
+        super::for_lower_triangle(p, |row, column| {
+            let gap = (values[column * p + row] - values[row * p + column]).abs();
+            if gap > 0.0 {
+                is_exact = false;
+                let scale =
+                    values[row * (p + 1)].abs().sqrt() * values[column * (p + 1)].abs().sqrt();
+                if gap > MATERIAL_ASYMMETRY * scale {
+                    worst.get_or_insert(Error::Asymmetric { row, column });
+                }
+            }
+        });
+        if !is_exact && is_tested && !self.is_symmetric_to_peer() {
+            return Ok((Symmetry::Check, None));
+        }
+        if worst.is_some() {
+            // Beside a variance that is itself noise, any difference looks large.
+            worst = match self.strictly(Symmetry::Check, 1e-6, shop) {
+                Err(error) if error.is_flaw() => worst,
+                outcome => outcome.map(|_| None)?,
+            };
+        }
+        Ok((triangle, worst))
+    }
+
+    /// The factor behind mvtnorm's densities, which is Cholesky's wherever that means anything.
+    pub fn for_peer_density(
+        &self,
+        reading: PeerSymmetry,
+        tol: f64,
+        shop: &Workshop,
+    ) -> Result<Flawed<Factor>> {
+        let (symmetry, flaw) = self.triangle(reading, shop)?;
+        let (sigma, factor) = self.strictly(symmetry, tol, shop)?;
+        if !factor.is_singular() {
+            return Ok((factor, flaw));
+        }
+        // An eigensolver's noise grows with the largest eigenvalue, but Cholesky's does not.
+        let lower = cholesky::factor(sigma.matrix(), shop.runner)?.filter(|lower| {
+            cholesky::smallest_eigenvalue(lower, sigma.sd()) > super::rounding_level(self.p)
+        });
+        Ok((lower.map_or(factor, Factor::from_cholesky), flaw))
+    }
+
+    /// The matrix behind mvtnorm's probabilities.
+    pub fn for_peer_probability(
+        &self,
+        reading: PeerSymmetry,
+        tol: f64,
+        shop: &Workshop,
+    ) -> Result<Flawed<(Covariance, Factor)>> {
+        match self.strictly(Symmetry::Check, tol, shop) {
+            Err(Error::Asymmetric { .. }) => {
+                let (symmetry, flaw) = self.triangle(reading, shop)?;
+                Ok((self.strictly(symmetry, tol, shop)?, flaw))
+            }
+            outcome => Ok((outcome?, None)),
+        }
+    }
+}
+
+/// How a peer treats the triangle that it does not read.
+#[derive(Debug, Clone, Copy)]
+pub enum PeerSymmetry {
+    /// It must be close to the other, by mvtnorm's test.
+    Tested(Symmetry),
+    /// The peer never looks at it, though the user may not know that.
+    Assumed(Symmetry),
+    /// The user has said to ignore it.
+    Waived(Symmetry),
+}
+
+impl PeerSymmetry {
+    pub fn of_mvtnorm(triangle: Symmetry, check: bool) -> Self {
+        if check {
+            Self::Tested(triangle)
+        } else {
+            Self::Waived(triangle)
+        }
+    }
+}
