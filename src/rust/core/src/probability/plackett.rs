@@ -1,9 +1,10 @@
-//! Normal rectangle probabilities in few dimensions, to a small absolute error.
+//! Normal rectangle probabilities in up to three dimensions, to a small absolute error.
 //!
 //! Plackett's (1954) identity gives the derivative of the probability in a correlation as a
 //! bivariate density times a probability in two fewer dimensions. Integrating it, as one variable's
 //! correlations grow from zero to their values, reduces the dimension by two for each quadrature.
 
+use super::exact::MOST_VARIABLES;
 use super::interval::mass;
 use super::region::Side;
 use crate::runner::Runner;
@@ -14,31 +15,16 @@ use crate::special::quadrature::{gauss_legendre, ORDER};
 use crate::{Matrix, Result};
 use std::f64::consts::TAU;
 
-pub(super) const MOST_VARIABLES: usize = 11;
-
-#[derive(Clone, Copy)]
-struct Rectangle<const N: usize> {
+#[derive(Clone, Copy, Default)]
+struct Rectangle {
     count: usize,
-    limits: [(f64, f64); N],
-    correlation: [[f64; N]; N],
+    limits: [(f64, f64); MOST_VARIABLES],
+    correlation: [[f64; MOST_VARIABLES]; MOST_VARIABLES],
 }
 
 /// Whether the matrix is far enough from singular for this method.
 pub(super) fn is_suitable(correlation: &Matrix) -> bool {
-    let inverse =
-        (correlation.nrows() <= MOST_VARIABLES).then(|| correlation.clone().cholesky()).flatten();
-    inverse.is_some_and(|cholesky| cholesky.inverse().diagonal().max() < 1e7)
-}
-
-/// Rough cost, from the number of terms at the deepest level.
-pub(super) fn nanoseconds(limits: &[(f64, f64)]) -> f64 {
-    let ends = limits
-        .iter()
-        .map(|(low, high)| f64::from(low.is_finite()) + f64::from(high.is_finite()))
-        .sum::<f64>();
-    let corners = (ends / limits.len() as f64).powi(2);
-    (1..limits.len()).rev().step_by(2).map(|others| 10.0 * corners * others as f64).product::<f64>()
-        * 60.0
+    correlation.clone().cholesky().is_some_and(|cholesky| cholesky.inverse().diagonal().max() < 1e7)
 }
 
 /// The probability, to about `digits` decimal places.
@@ -48,20 +34,13 @@ pub(super) fn probability(
     digits: f64,
     runner: &Runner,
 ) -> Result<f64> {
-    fn sized<const N: usize>(limits: &[(f64, f64)], correlation: &Matrix) -> Rectangle<N> {
-        let mut rectangle =
-            Rectangle { count: limits.len(), limits: [(0.0, 0.0); N], correlation: [[0.0; N]; N] };
-        for (i, &limit) in limits.iter().enumerate() {
-            rectangle.limits[i] = limit;
-            (0..limits.len()).for_each(|j| rectangle.correlation[i][j] = correlation[(i, j)]);
-        }
-        rectangle
+    runner.poll()?;
+    let mut rectangle = Rectangle { count: limits.len(), ..Rectangle::default() };
+    for (i, &limit) in limits.iter().enumerate() {
+        rectangle.limits[i] = limit;
+        (0..limits.len()).for_each(|j| rectangle.correlation[i][j] = correlation[(i, j)]);
     }
-    let value = match limits.len() {
-        ..=3 => sized::<3>(limits, correlation).probability(digits, runner),
-        _ => sized::<MOST_VARIABLES>(limits, correlation).probability(digits, runner),
-    };
-    Ok(value?.clamp(0.0, 1.0))
+    Ok(rectangle.probability(digits).clamp(0.0, 1.0))
 }
 
 /// A rule on (0, 1) for the growth of a variable's correlations. The integrand is analytic up to
@@ -127,22 +106,18 @@ fn pair_kernel<S: Simd>(
     totals
 }
 
-impl<const N: usize> Rectangle<N> {
-    fn probability(&mut self, digits: f64, runner: &Runner) -> Result<f64> {
-        let Some(last) = self.count.checked_sub(1) else { return Ok(1.0) };
+impl Rectangle {
+    fn probability(&self, digits: f64) -> f64 {
+        let Some(last) = self.count.checked_sub(1) else { return 1.0 };
         let (low, high) = self.limits[last];
         if last == 0 {
-            return Ok(mass(low, high));
+            return mass(low, high);
         }
-        if last > 3 {
-            runner.poll()?;
-        }
-        let mut total =
-            mass(low, high) * Self { count: last, ..*self }.probability(digits, runner)?;
+        let mut total = mass(low, high) * Self { count: last, ..*self }.probability(digits);
         for (t, weight) in nodes(self.multiple_correlation(), digits) {
-            total += weight * self.slope(t, digits, runner)?;
+            total += weight * self.slope(t, digits);
         }
-        Ok(total)
+        total
     }
 
     /// Of the last variable with the others.
@@ -159,7 +134,7 @@ impl<const N: usize> Rectangle<N> {
 
     /// The derivative of the probability, when the last variable's correlations are `t` times their
     /// values.
-    fn slope(&self, t: f64, digits: f64, runner: &Runner) -> Result<f64> {
+    fn slope(&self, t: f64, digits: f64) -> f64 {
         let last = self.count - 1;
         let negligible = (digits + 3.0) * std::f64::consts::LN_10;
         let ends = |(low, high): (f64, f64)| {
@@ -175,7 +150,7 @@ impl<const N: usize> Rectangle<N> {
                     let exponent = 0.5 * (k * k + (h - rho * k).powi(2) / variance);
                     if exponent < negligible {
                         let rest = if last > 1 {
-                            self.given(t, partner, h, k).probability(digits, runner)?
+                            self.given(t, partner, h, k).probability(digits)
                         } else {
                             1.0
                         };
@@ -184,7 +159,7 @@ impl<const N: usize> Rectangle<N> {
                 }
             }
         }
-        Ok(total)
+        total
     }
 
     /// The other variables, standardized, given the last at `h` and `partner` at `k`.
@@ -193,7 +168,8 @@ impl<const N: usize> Rectangle<N> {
         let rho = t * r[last][partner];
         let spread = ((1.0 - rho) * (1.0 + rho)).sqrt();
         let mut rest = Self { count: last - 1, ..*self };
-        let (mut first, mut second, mut sd) = ([0.0; N], [0.0; N], [0.0; N]);
+        let (mut first, mut second, mut sd) =
+            ([0.0; MOST_VARIABLES], [0.0; MOST_VARIABLES], [0.0; MOST_VARIABLES]);
         let source = |i: usize| i + usize::from(i >= partner);
         for i in 0..rest.count {
             first[i] = r[source(i)][partner];

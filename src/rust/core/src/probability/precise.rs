@@ -1,9 +1,57 @@
 //! Normal probabilities of more than three variables, to many digits.
+//!
+//! A matrix with structure reduces to integrals in few dimensions. Structure is used only where its
+//! difference from the matrix provably moves the probability by less than the error allowed.
 
+mod band;
+mod batch;
+mod constraint;
+mod dense;
+mod grid;
+mod growth;
+mod reduction;
+mod stages;
+mod stages_search;
+#[cfg(test)]
+mod tests;
+mod tree;
+mod tree_search;
+
+use super::interval::{ln_mass, ln_outside};
 use super::region::Region;
-use super::{plackett, Accuracy, Estimate};
+use super::{Accuracy, Estimate};
 use crate::runner::Runner;
-use crate::Result;
+use crate::special::elementary::ln_add;
+use crate::{Matrix, Result};
+use band::Band;
+use constraint::Constraint;
+use std::f64::consts::TAU;
+
+/// Digits come cheaply where there is structure, so its methods aim at this share of the error.
+const STRUCTURED_SHARE: f64 = 0.01;
+/// Beyond this, the lattice rule's fewer digits are the better bargain.
+const MOST_NANOSECONDS: f64 = 3e10;
+/// A time that the rest of a call hides, and so worth spending on more digits.
+const UNNOTICED_NANOSECONDS: f64 = 3e4;
+
+/// Limits on standard normal variables.
+struct Rectangle<'a> {
+    limits: &'a [(f64, f64)],
+    correlation: &'a Matrix,
+}
+
+/// A probability, and a bound on its absolute error.
+#[derive(Clone, Copy)]
+struct Approximation {
+    value: f64,
+    error: f64,
+}
+
+impl Approximation {
+    fn widened(self, error: f64) -> Self {
+        Self { error: self.error + error, ..self }
+    }
+}
 
 /// A normal block of more than three variables, if high precision is asked for and affordable.
 pub(super) fn probability(
@@ -11,16 +59,93 @@ pub(super) fn probability(
     accuracy: &Accuracy,
     runner: &Runner,
 ) -> Result<Option<Estimate>> {
-    const MOST_NANOSECONDS: f64 = 3e10;
-    let limits = block.limits(0.0);
-    if accuracy.digits == 0.0
-        || plackett::nanoseconds(&limits) > MOST_NANOSECONDS
-        || !plackett::is_suitable(&block.correlation)
-    {
+    if accuracy.digits == 0.0 {
         return Ok(None);
     }
-    let value = plackett::probability(&limits, &block.correlation, accuracy.digits, runner)?;
+    let limits = block.limits(0.0);
+    let rectangle = Rectangle { limits: &limits, correlation: &block.correlation };
+    let allowed = 10f64.powf(1.0 - accuracy.digits);
+    let structured = rectangle.structured(allowed, allowed.max(accuracy.absolute), runner)?;
+    let mut best = structured;
+    if structured.is_none_or(|found| found.error > allowed)
+        && accuracy.is_relative(&rectangle.at_best(allowed))
+    {
+        best = dense::probability(&rectangle, allowed, runner)?.or(structured);
+    }
     let estimate =
-        Estimate::of_inside(value.ln(), (1.0 - accuracy.digits) * std::f64::consts::LN_10);
-    Ok(accuracy.is_relative(&estimate).then_some(estimate))
+        best.map(|best| Estimate::of_inside(best.value.clamp(0.0, 1.0).ln(), best.error.ln()));
+    Ok(estimate.filter(|estimate| accuracy.is_relative(estimate)))
+}
+
+impl Rectangle<'_> {
+    /// Upper bounds on the probability and its complement, from the margins. They show in advance
+    /// when a result with this error would be too small to use.
+    fn at_best(&self, error: f64) -> Estimate {
+        let margins = self.limits.iter().map(|&(low, high)| ln_mass(low, high));
+        let exits = self.limits.iter().map(|&(low, high)| ln_outside(low, high));
+        Estimate {
+            ln_inside: margins.fold(0.0, f64::min),
+            ln_outside: exits.fold(f64::NEG_INFINITY, ln_add).min(0.0),
+            ln_error: error.ln(),
+        }
+    }
+
+    /// A bound on the change in the probability under other correlations. By Plackett's identity,
+    /// the derivative in `asin(r)` is at most `exp(-h^2 / 2) / 2 pi` at each corner of a pair,
+    /// where `h` is the corner's farther end.
+    fn distance(&self, other: &Matrix) -> f64 {
+        let height = |end: f64| (-0.5 * end * end).exp();
+        let heights: Vec<[f64; 2]> =
+            self.limits.iter().map(|&(low, high)| [height(low), height(high)]).collect();
+        let mut total = 0.0;
+        for (i, first) in heights.iter().enumerate() {
+            for (j, second) in heights[..i].iter().enumerate() {
+                let corners: f64 = first.iter().map(|h| h.min(second[0]) + h.min(second[1])).sum();
+                let [own, other] = [self.correlation, other].map(|r| r[(i, j)].clamp(-1.0, 1.0));
+                total += corners * (own.asin() - other.asin()).abs();
+            }
+        }
+        total / TAU
+    }
+
+    /// The probability by a structure of the matrix, aiming at an error of `allowed`. An error up
+    /// to `usable` still beats the lattice rule.
+    fn structured(
+        &self,
+        allowed: f64,
+        usable: f64,
+        runner: &Runner,
+    ) -> Result<Option<Approximation>> {
+        let tolerance = STRUCTURED_SHARE * allowed;
+        // A tight search comes first: a loose one can misorder nearly equal variables.
+        for slack in [tolerance, usable] {
+            let Some(found) = tree_search::find(self, slack, runner)? else { continue };
+            let distance = self.distance(&found.correlation);
+            if distance <= usable {
+                let outcome = tree::probability(&found.tree, runner)?;
+                return Ok(outcome.map(|outcome| outcome.widened(distance)));
+            }
+        }
+        let time_limit = dense::nanoseconds(self).clamp(UNNOTICED_NANOSECONDS, MOST_NANOSECONDS);
+        if let Some(band) = Band::find(self, usable) {
+            let distance = self.distance(&band.correlation);
+            if distance <= usable && band.nanoseconds() <= time_limit {
+                return Ok(Some(band.probability(runner)?.widened(distance)));
+            }
+        }
+        if let Some(constraint) = Constraint::find(self, tolerance) {
+            let distance = self.distance(&constraint.correlation());
+            if distance <= usable && constraint.nanoseconds() <= time_limit {
+                return Ok(Some(constraint.probability(runner)?.widened(distance)));
+            }
+        }
+        let designs = stages_search::find(self, usable, tolerance)
+            .into_iter()
+            .map(|found| (self.distance(&found.correlation), found.design))
+            .filter(|(distance, design)| *distance <= usable && design.nanoseconds() <= time_limit);
+        designs
+            .min_by(|a, b| a.1.nanoseconds().total_cmp(&b.1.nanoseconds()))
+            .map(|(distance, design)| Ok(design.probability(runner)?.widened(distance)))
+            .transpose()
+    }
 }
