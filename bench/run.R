@@ -17,7 +17,8 @@ cat("\n")
 suites <- commandArgs(TRUE)
 if (length(suites) == 0) {
   suites <- c(
-    "draws", "densities", "limits", "transforms", "probabilities", "estimators", "accuracy", "mcmc"
+    "draws", "densities", "limits", "transforms", "probabilities", "miwa", "estimators", "accuracy",
+    "mcmc"
   )
 }
 for (suite in suites) source(file.path("bench", paste0(suite, ".R")))
