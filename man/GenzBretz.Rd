@@ -41,10 +41,17 @@ identity, to 1e-10 or better, under every algorithm. Singular matrices and proba
 \item \strong{More, with \code{GenzBretz()}}: Genz's separation of variables with reordering, on 12 random
 shifts of a lattice rule, and with Botev's minimax tilting where a trial shows that it helps.
 The error is four standard errors. A probability near 1 is computed from its complement.
-\item \strong{More, with \code{Miwa()}}: Plackett's identity, to 1e-8 at the default \code{steps} and up to 1e-11 at
-more, for normal orthants of up to 11 variables and rectangles of up to 8. Anything else, and
-\code{TVPACK()} beyond three variables, uses the lattice rule with up to 3e7 points and an \code{abseps}
-of 1e-7; the \code{"msg"} attribute says if that was missed.
+\item \strong{More, with \code{Miwa()}}: normal probabilities by quadrature, to 1e-8 at the default \code{steps} and
+up to 1e-11 at more. Any matrix that is not near singular works for orthants of up to 11
+variables and rectangles of up to 8, and for up to 14 if that takes under about 30 seconds.
+These structures are found in any order of the variables, are far faster, and work for many
+more: Markov chains and trees (group-sequential, AR(1)), common and nested factors
+(equicorrelation, Dunnett), negative equicorrelation, tridiagonal matrices, and arms that share
+a control over a few stages. A structure must hold to about 9 digits, so compute such a matrix
+rather than type it; the \code{"error"} attribute includes the misfit. Anything else, and a
+probability below 100 times the error, uses the lattice rule with up to 3e7 points and an
+\code{abseps} of 1e-7; the \code{"msg"} attribute says if that was missed. Beyond three variables,
+\code{TVPACK()} works like \code{Miwa()}.
 }
 }
 \examples{

@@ -49,9 +49,9 @@ matrix_makers <- list(
     vcov(glm(y ~ 0 + x, family = poisson))
   },
   conditional = kernel_posterior,
-  typed = function(p) signif(
-    cov(random_design(p, sample(c(p + 1, 3 * p + 10), 1))), sample(3:4, 1)
-  ),
+  typed = function(p) {
+    signif(cov(random_design(p, sample(c(p + 1, 3 * p + 10), 1))), sample(3:4, 1))
+  },
   typed_fit = function(p) {
     x <- cbind(1, random_design(p) + 1000)[, seq_len(p), drop = FALSE]
     signif(chol2inv(qr.R(qr(x, tol = 0))), sample(3:4, 1))

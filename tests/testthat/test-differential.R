@@ -62,9 +62,9 @@ for (kind in names(matrix_makers)) {
 
 test_that("MASS's draws come from the lower triangle, as it stands", {
   d <- diag(c(15, 10, 3))
-  seeded <- function(sigma) withr::with_seed(
-    1, expect_silent(mvrnorm(1, numeric(nrow(sigma)), sigma))
-  )
+  seeded <- function(sigma) {
+    withr::with_seed(1, expect_silent(mvrnorm(1, numeric(nrow(sigma)), sigma)))
+  }
   lopsided <- d %*% equicorrelation(3, 0.6) %*% d
   expect_as_peer("mvrnorm", 1, numeric(3), lopsided, peer = "MASS")
   expect_close(seeded(lopsided), c(9.912186, 3.845900, -0.668746), 1e-6)
@@ -130,9 +130,9 @@ test_that("no density stops an optimiser", {
   cost <- function(v) -sum(dmvnorm(x, colMeans(x), diag(exp(v)), TRUE))
   expect_close(optim(c(0, 0), cost, method = "BFGS")$par, c(3.31, 6.48), 1e-3)
   for (density in list(dmvnorm, dmvt)) {
-    at <- function(mean, sigma) expect_silent(
-      density(rbind(1:2, c(NA, 1)), mean, sigma, log = FALSE)
-    )
+    at <- function(mean, sigma) {
+      expect_silent(density(rbind(1:2, c(NA, 1)), mean, sigma, log = FALSE))
+    }
     wide <- diag(c(Inf, 1))
     for (sigma in list(wide, diag(2) * tcrossprod(c(Inf, 1)), matrix(Inf, 2, 2))) {
       expect_identical(at(0:1, sigma)[1], 0)

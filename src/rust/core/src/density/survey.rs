@@ -216,8 +216,8 @@ impl<'a> Survey<'a> {
     /// reach such a shoulder too seldom, and in floating point perhaps never.
     fn with_shoulders(&self, window: Window, from: usize, to: usize) -> Window {
         /// Distances from the peak, in widths, and the log share of the mass allowed beyond each.
-        /// A tail that falls no slower than exponentially stays within all three.
-        const REACH: [(f64, f64); 3] = [(1.6, -13.0), (2.2, -17.5), (3.3, -23.0)];
+        /// The map's nodes pass the first about once in a million runs.
+        const REACH: [(f64, f64); 3] = [(2.2, -13.0), (3.3, -17.0), (5.0, -22.0)];
         let ln_mass = self.top + ((window.left + window.right) / DROP).ln();
         let peak = self.s.partition_point(|&s| s < window.peak);
         let widened = |width: f64, side: f64, end: usize| {

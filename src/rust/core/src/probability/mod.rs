@@ -83,7 +83,7 @@ pub struct Accuracy {
     pub absolute: f64,
     pub relative: f64,
     pub need: Need,
-    /// Decimal places for Plackett's method above three dimensions; zero keeps it out.
+    /// Decimal places for the precise methods above three dimensions; zero keeps them out.
     pub digits: f64,
     pub key: Key,
 }

@@ -9,7 +9,7 @@ pub use fit::{Fitted, UserFunction};
 
 use super::{ln_logistic_density, unimodal_breaks, Law, Parts};
 use crate::error::intact;
-use crate::special::elementary::{largest, ln_add, softplus_all};
+use crate::special::elementary::{largest, softplus_all};
 use crate::special::piecewise::{sample_points, Piece, Piecewise, TERMS};
 use crate::{Error, Result};
 use split::Anatomy;
@@ -55,8 +55,17 @@ impl Support {
     fn to_ln_scale(self, s: &mut [f64]) {
         let (ln_low, ln_high) = (self.low.ln(), self.high.ln());
         if self.high.is_finite() {
-            s.iter_mut()
-                .for_each(|s| *s = ln_add(ln_low - ln_add(0.0, *s), ln_high - ln_add(0.0, -*s)));
+            // w = high (low / high + e^s) / (1 + e^s), taken from the upper end.
+            let mut ratios = [0.0; 64];
+            for s in s.chunks_mut(ratios.len()) {
+                for (s, ratio) in s.iter_mut().zip(&mut ratios) {
+                    *s = -s.max(ln_low - ln_high - 40.0);
+                    *ratio = (*s + (ln_low - ln_high)).max(-700.0);
+                }
+                softplus_all(s);
+                softplus_all(&mut ratios[..s.len()]);
+                s.iter_mut().zip(&ratios).for_each(|(s, ratio)| *s = ln_high + (ratio - *s));
+            }
         } else if self.low > 0.0 {
             softplus_all(s);
             s.iter_mut().for_each(|s| *s += ln_low);
