@@ -40,6 +40,12 @@ impl Twister {
         skip(self, 2 * count);
     }
 
+    /// The next word, after skipping some. Each of R's uniforms is one word over 2^32.
+    pub fn word_after(&mut self, skipped: usize) -> u32 {
+        skip(self, skipped + 1);
+        temper(self.words[self.used - 1])
+    }
+
     pub fn fill_normal(&mut self, out: &mut [f64]) {
         for out in out.chunks_mut(1 << 12) {
             fine_uniforms(self, out);
