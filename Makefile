@@ -10,7 +10,7 @@ CARGO := --locked --manifest-path src/rust/Cargo.toml
 TEST_PACKAGES := testthat withr mvtnorm MASS Matrix tibble mcmc posterior coda future multcomp sandwich
 RUN_TESTS := cargo test --quiet $(CARGO) --package scalemix-core && (cd tests && NOT_CRAN=true Rscript testthat.R)
 
-.PHONY: demo install test test-simd lint dist check torture bench document wrappers clean
+.PHONY: demo install test test-simd lint dist check torture bench document clean
 .NOTPARALLEL:
 
 demo: install
@@ -28,7 +28,7 @@ test: install
 # The same tests on each vector path but the fastest, which `test` has used.
 test-simd: install
 	@$(SETUP) $(TEST_PACKAGES)
-	for path in $$(Rscript -e 'cat(head(scalemix:::rs_simd_paths(), -1))'); do \
+	for path in $$(Rscript -e 'cat(head(scalemix:::simd_paths(), -1))'); do \
 		echo "SCALEMIX_SIMD=$$path" && export SCALEMIX_SIMD=$$path && $(RUN_TESTS) || exit 1; \
 	done
 
@@ -59,9 +59,6 @@ bench: install
 document: install
 	@$(SETUP) roxygen2
 	Rscript -e 'roxygen2::roxygenise(load_code = "installed")'
-
-wrappers: install
-	Rscript tools/dev/wrappers.R
 
 clean:
 	rm -rf "$(WORK)"

@@ -46,55 +46,36 @@
 #' pmvt(upper = c(1, 1), corr = corr[1:2, 1:2], df = 4.5, algorithm = TVPACK())
 #' @export
 GenzBretz <- function(maxpts = 25000, abseps = 0.001, releps = 0) {
-  settings <- list(
-    maxpts = check_number(maxpts, "maxpts", 0, 1e12),
-    abseps = check_number(abseps, "abseps", 0, Inf), releps = check_number(releps, "releps", 0, Inf)
-  )
-  class(settings) <- "GenzBretz"
-  settings
+  .External2(C_bind, "GenzBretz")
 }
 
 #' @rdname GenzBretz
 #' @export
 Miwa <- function(steps = 128, checkCorr = TRUE, maxval = 1e3) {
-  settings <- list(
-    steps = as.double(check_count(steps, "steps", 1, 4097)),
-    checkCorr = check_flag(checkCorr, "checkCorr"), maxval = check_number(maxval, "maxval", 0, Inf)
-  )
-  structure(settings, class = "Miwa")
+  .External2(C_bind, "Miwa")
 }
 
 #' @rdname GenzBretz
 #' @export
 TVPACK <- function(abseps = 1e-6) {
-  structure(list(eps = check_number(abseps, "abseps", 0, Inf)), class = "TVPACK")
+  .External2(C_bind, "TVPACK")
 }
 
-#' What Rust needs to know of an algorithm: points, two tolerances, digits and a seed
-#' @param algorithm,seed Any objects: the user's arguments; NULL for the defaults.
-#' @param ... Arguments of `GenzBretz()`, which then replace `algorithm`.
+#' An algorithm from its name or its function, as mvtnorm allows; NULL is the default
+#' @param algorithm Any object: the argument's value.
 #' @noRd
-accuracy_settings <- function(algorithm, seed, ...) {
-  seed <- if (is.null(seed)) 2^32 else check_seed(seed)
-  if (is.null(algorithm) && ...length() == 0L) {
-    return(c(25000, 0.001, 0, 0, seed))
-  }
-  if (...length() > 0L) {
-    from_dots <- function(maxpts = 25000, abseps = 0.001, releps = 0, ...) {
-      check_no_dots(...)
-      GenzBretz(maxpts, abseps, releps)
-    }
-    algorithm <- from_dots(...)
-  } else if (is.character(algorithm)) {
-    algorithm <- get(check_choice(algorithm, "algorithm", c("GenzBretz", "Miwa", "TVPACK")))()
+as_algorithm <- function(algorithm) {
+  if (is.null(algorithm) || is.character(algorithm)) {
+    get(check_choice(algorithm, "algorithm", c("GenzBretz", "Miwa", "TVPACK")))()
   } else if (is.function(algorithm)) {
-    algorithm <- tryCatch(algorithm(), error = function(cause) algorithm)
+    tryCatch(algorithm(), error = function(cause) algorithm)
+  } else {
+    algorithm
   }
-  settings <- switch(if (is.list(algorithm)) class(algorithm)[[1L]] else "",
-    GenzBretz = c(unlist(GenzBretz(algorithm$maxpts, algorithm$abseps, algorithm$releps)), 0),
-    Miwa = c(3e7, 1e-7, 0, min(12, 9 + max(0, 4 * log10(Miwa(algorithm$steps)$steps / 128)))),
-    TVPACK = c(3e7, min(1e-7, max(TVPACK(algorithm$eps)$eps, 1e-10)), 0, 9),
-    abort_value("algorithm", "a result of `GenzBretz()`, `Miwa()` or `TVPACK()`", algorithm)
-  )
-  c(settings, seed)
 }
+
+# `GenzBretz()`, with a classed error for any other argument.
+algorithm_in_dots <- as.function(c(formals(GenzBretz), alist(... = , {
+  check_no_dots(...)
+  GenzBretz(maxpts, abseps, releps)
+})))

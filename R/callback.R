@@ -28,3 +28,17 @@ call_vectorised <- function(f, name, input, valid = NULL, expected = NULL, count
   }
   values
 }
+
+#' The user's `rnorm`; NULL for R's own, whose stream Rust follows much faster
+#' @param rnorm Any object: the argument's value.
+#' @noRd
+own_rnorm <- function(rnorm) {
+  if (!identical(rnorm, stats::rnorm)) check_function(rnorm, "rnorm")
+}
+
+#' @param rnorm Function.
+#' @param count Number.
+#' @noRd
+own_normals <- function(rnorm, count) {
+  call_vectorised(rnorm, "rnorm", count, is.finite, "finite")
+}

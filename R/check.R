@@ -1,82 +1,71 @@
-# Checks of single values. Each returns the value in the type that Rust expects.
-
-#' @param value Any object.
-#' @noRd
-is_number <- function(value) {
-  !missing(value) && is.numeric(value) && length(value) == 1L && !is.na(value)
-}
-
-#' Whether a value is a number that is further from whole than rounding explains
-#' @inheritParams is_number
-#' @noRd
-is_fraction <- function(value) {
-  is_number(value) && is.finite(value) && abs(value - round(value)) > 1e-9
-}
+# Checks for R code that has arguments of its own. The rules are those of Rust's readers.
 
 #' @param value Any object: the argument's value.
 #' @param name String: the argument.
 #' @param lowest,highest Numbers: the range allowed.
 #' @noRd
 check_count <- function(value, name, lowest = 0, highest = .Machine$integer.max) {
-  if (!is_number(value) || value < lowest || value > highest || abs(value - round(value)) > 1e-9) {
-    abort_value(name, sprintf("a whole number from %.0f to %.0f", lowest, highest), value)
-  }
-  as.integer(round(value))
+  .External2(C_bind, "check_count")
 }
 
 #' @inheritParams check_count
 #' @noRd
 check_number <- function(value, name, lowest, highest) {
-  if (!is_number(value) || value < lowest || value > highest) {
-    abort_value(name, sprintf("a number from %g to %g", lowest, highest), value)
-  }
-  as.double(value)
-}
-
-#' A seed, of which `set.seed()` too keeps the whole part
-#' @param seed Any object: the argument's value.
-#' @noRd
-check_seed <- function(seed) {
-  check_count(if (is_fraction(seed)) trunc(seed) else seed, "seed", -.Machine$integer.max)
-}
-
-#' Degrees of freedom
-#' @param df Any object: the argument's value.
-#' @param zero_is_normal Logical: whether 0 means `Inf`, as in mvtnorm.
-#' @param least Number: the smallest positive value allowed.
-#' @noRd
-check_df <- function(df, zero_is_normal = FALSE, least = .Machine$double.xmin) {
-  if (zero_is_normal && is_number(df) && df == 0) {
-    return(Inf)
-  }
-  if (!is_number(df) || df < least) {
-    abort_value("df", "a positive number or Inf", df)
-  }
-  as.double(df)
+  .External2(C_bind, "check_number")
 }
 
 #' @inheritParams check_count
 #' @noRd
 check_flag <- function(value, name) {
-  if (!(is.logical(value) || is.numeric(value)) || length(value) != 1L || is.na(value)) {
-    abort_value(name, "TRUE or FALSE", value)
-  }
-  value != 0
+  .External2(C_bind, "check_flag")
 }
 
-#' As `match.arg()`, at a tenth of its cost and with a classed error
 #' @inheritParams check_count
 #' @param choices Character vector; the first is the default.
 #' @noRd
 check_choice <- function(value, name, choices) {
-  if (is.null(value) || identical(value, choices)) {
-    return(choices[[1L]])
-  }
-  found <- if (is.character(value) && length(value) == 1L) pmatch(value, choices) else NA
-  if (is.na(found)) {
-    abort_value(name, paste("one of", enumerate(choices)), value)
-  }
-  choices[[found]]
+  .External2(C_bind, "check_choice")
+}
+
+#' @inheritParams check_count
+#' @noRd
+check_probabilities <- function(value, name) {
+  .External2(C_bind, "check_probabilities")
+}
+
+#' @inheritParams check_count
+#' @param purpose String: a function that needs more than the law's `draw`; or NULL.
+#' @noRd
+check_law <- function(value, name, purpose = NULL) {
+  .External2(C_bind, "check_law")
+}
+
+#' A factor or law that is as it was made
+#' @inheritParams check_count
+#' @noRd
+check_sealed <- function(value, name) {
+  .External2(C_bind, "check_sealed")
+}
+
+#' A base vector or matrix
+#' @inheritParams check_count
+#' @noRd
+as_numbers <- function(value, name) {
+  .External2(C_bind, "as_numbers")
+}
+
+#' A double matrix of rows, of which a vector is one column
+#' @inheritParams check_count
+#' @noRd
+as_data <- function(value, name) {
+  .External2(C_bind, "as_data")
+}
+
+#' A finite double matrix, of which a vector is one row
+#' @inheritParams check_count
+#' @noRd
+as_finite_rows <- function(value, name) {
+  .External2(C_bind, "as_finite_rows")
 }
 
 #' @inheritParams check_count
@@ -92,17 +81,13 @@ check_function <- function(value, name) {
 #' @noRd
 check_no_dots <- function(...) {
   if (...length() > 0L) {
-    labels <- c(...names(), character(...length()))[seq_len(...length())]
-    labels[is.na(labels) | !nzchar(labels)] <- "..."
-    abort("argument", "Unknown argument: %s.", enumerate(labels, "`"))
+    abort("argument", "Unknown argument: %s.", enumerate(dot_labels(...), "`"))
   }
 }
 
-#' @inheritParams check_count
+#' @inheritParams check_no_dots
 #' @noRd
-check_probabilities <- function(value, name) {
-  if (missing(value) || !is.numeric(value) || anyNA(value) || any(value < 0 | value > 1)) {
-    abort_value(name, "numbers from 0 to 1", value)
-  }
-  as.double(value)
+dot_labels <- function(...) {
+  labels <- c(...names(), character(...length()))[seq_len(...length())]
+  replace(labels, is.na(labels) | !nzchar(labels), "...")
 }

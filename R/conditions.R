@@ -35,15 +35,38 @@ warn <- function(kind, format, ...) {
   warning(new_condition("warning", kind, sprintf(format, ...)))
 }
 
+#' Raises a failure from Rust
+#' @param kind String: a name in `wordings`.
+#' @param fields Named list: the arguments of that wording.
+#' @noRd
+raise <- function(kind, fields) {
+  words <- do.call(wordings[[kind]], fields, quote = TRUE)
+  abort(words$class, "%s%s", words$message, toString(words$way_out))
+}
+
+#' Warns of a failure from Rust, after which the call goes on
+#' @inheritParams raise
+#' @param outcome String: what the call does about it, if not what the wording says.
+#' @noRd
+caution <- function(kind, fields, outcome = words$outcome) {
+  words <- do.call(wordings[[kind]], fields, quote = TRUE)
+  warn(words$class, "%s%s", words$message, toString(outcome))
+}
+
+#' @inheritParams raise
+#' @noRd
+caution_density <- function(kind, fields) {
+  spike <- "away from the centre; see `allow_singular` in `dmvnorm()`"
+  where <- if (kind == "singular") spike else "everywhere"
+  caution(kind, fields, sprintf(" The density is 0 %s.", where))
+}
+
 #' @param name String: the argument.
 #' @param expected String: what it must be.
 #' @param value Any object: what it is.
 #' @noRd
 abort_value <- function(name, expected, value) {
-  if (missing(value)) {
-    abort("argument", "`%s` is missing; it must be %s.", name, expected)
-  }
-  abort("argument", "`%s` must be %s, but it is %s.", name, expected, describe(value))
+  abort("argument", "%s", unexpected(name, expected, value)$message)
 }
 
 #' A few words on a value, for a message

@@ -52,68 +52,13 @@
 #' @export
 cov_factor <- function(sigma, method = c("auto", "chol", "eigen", "symmetric"), tol = 1e-6,
                        sd, corr, precision, chol, data) {
-  method <- check_choice(method, "method", c("auto", "chol", "eigen", "symmetric"))
-  tol <- check_number(tol, "tol", 0, 1)
-  given <- !c(
-    sigma = missing(sigma), sd = missing(sd) && missing(corr), precision = missing(precision),
-    chol = missing(chol), data = missing(data)
-  )
-  if (sum(given) != 1L) {
-    abort(
-      "argument", "Give exactly one of `sigma`, `sd` with `corr`, `precision`, `chol` and `data`."
-    )
-  }
-  switch(names(which(given)),
-    sigma = factor_sigma(as_sigma(sigma), method, tol),
-    sd = factor_correlation(
-      if (missing(sd)) 1 else sd, if (missing(corr)) 0 else corr, method, tol
-    ),
-    precision = factor_precision(as_square(precision, "precision"), method, tol),
-    chol = factor_upper(as_square(chol, "chol"), method),
-    data = factor_data(as_data(data, name = "data"), method, "data")$factor
-  )
-}
-
-#' A user's `sigma` as a factor
-#' @param sigma Any object: the argument's value.
-#' @noRd
-as_factor <- function(sigma) {
-  sigma <- as_sigma(sigma)
-  if (is.list(sigma)) sigma else factor_matrix(sigma, "chol")
-}
-
-#' @param sigma Square double matrix.
-#' @param method String: a root that Rust knows.
-#' @param tol Number.
-#' @param check_symmetry Logical.
-#' @param name String: the argument that `sigma` came from.
-#' @noRd
-factor_matrix <- function(sigma, method, tol = 1e-6, check_symmetry = TRUE, name = "sigma") {
-  parts <- native(rs_factor(sigma, method, tol, check_symmetry), sigma, name)
-  new_factor(parts, method, colnames(sigma) %||% rownames(sigma))
-}
-
-#' @param parts List from Rust.
-#' @param method String: the root asked for.
-#' @param labels Character vector of variable names, or NULL.
-#' @noRd
-new_factor <- function(parts, method, labels) {
-  rank <- ncol(parts$lower)
-  if (method == "auto") {
-    method <- if (rank == nrow(parts$lower)) "chol" else "eigen"
-  }
-  if (!is.null(labels)) {
-    dimnames(parts$sigma) <- list(labels, labels)
-    rownames(parts$root) <- labels
-  }
-  new_sealed(c(list(method = method, rank = rank), parts), "cov_factor")
+  .External2(C_bind, "cov_factor")
 }
 
 #' @rdname cov_factor
 #' @export
 cov_root <- function(f) {
-  f <- as_sigma(f, "f")
-  (if (is.list(f)) f else factor_matrix(f, "auto", name = "f"))$root
+  .External2(C_bind, "cov_root")
 }
 
 #' @rdname cov_factor
@@ -126,7 +71,7 @@ as.matrix.cov_factor <- function(x, ...) {
 #' @export
 print.cov_factor <- function(x, ...) {
   p <- nrow(check_sealed(x, "x"))
-  sd <- native(rs_principal_sd(x))
+  sd <- .External2(C_bind, "principal_sd")
   condition <- if (x$rank < p) Inf else (sd[[1L]] / sd[[p]])^2
   cat(sprintf(
     "Covariance factor: dimension %d, rank %d, root \"%s\", condition number %.4g\n",
@@ -138,4 +83,19 @@ print.cov_factor <- function(x, ...) {
 #' @export
 dim.cov_factor <- function(x) {
   dim(.subset2(x, "sigma"))
+}
+
+#' The Cholesky factor of a matrix, or of a factor's matrix
+#' @param value Any object: the argument's value.
+#' @param name String: the argument.
+#' @noRd
+factor_matrix <- function(value, name) {
+  .External2(C_bind, "factor_matrix")
+}
+
+#' The covariance of a result of `chol(pivot = TRUE)`
+#' @param upper Numeric matrix.
+#' @noRd
+unpivot <- function(upper) {
+  crossprod(upper[seq_len(attr(upper, "rank")), order(attr(upper, "pivot")), drop = FALSE])
 }

@@ -9,8 +9,7 @@
 #' @noRd
 fit_model <- function(x, family, ncp, skew) {
   p <- check_count(ncol(x), "ncol(x)", 1, 100)
-  if (nrow(x) <= p) raise_data_failure(c("too_few_rows", p + 1L), x, "x")
-  sample <- factor_data(x, "chol", "x")$factor
+  sample <- .External2(C_bind, "factor_data")
   if (sample$rank < p) {
     abort("argument", "`x` has a column that is constant, or a linear function of the others.")
   }
@@ -104,18 +103,33 @@ is_remote <- function(model, theta) {
 #' @noRd
 fit_likelihood <- function(model, plan) {
   force(plan)
-  order <- seq_len(model$p)
+  zero <- numeric(model$p)
+  drift <- function(value) if (length(value) == 0L) zero else value
   function(theta) {
     if (is_remote(model, theta)) {
       return(-Inf)
     }
     at <- constrain(model, theta)
-    log_likelihood(model$x, plan = plan, model = list(
-      law = model$law %||% at$df, location = at$location, ncp = at$ncp, skew = at$skew,
-      sigma = list(lower = at$lower, order = order, slack = 0), reading = "strict",
-      allow_singular = FALSE
-    ))
+    loglik_by_lower(
+      model$x, model$law %||% mix_t(at$df), at$location, at$lower, drift(at$ncp), drift(at$skew),
+      plan$method, plan$nodes
+    )
   }
+}
+
+#' As `loglik_scalemix()`, for sound parameters
+#' @inheritParams loglik_scalemix
+#' @param lower Numeric matrix: the Cholesky factor of sigma.
+#' @noRd
+loglik_by_lower <- function(x, mixing, location, lower, ncp, skew, method, nodes) {
+  .External2(C_bind, "loglik_by_lower")
+}
+
+#' The checked `method` and `nodes`, as a list
+#' @inheritParams loglik_scalemix
+#' @noRd
+density_plan <- function(method, nodes = NULL) {
+  .External2(C_bind, "density_plan")
 }
 
 #' The default log prior of each block, on the natural scale

@@ -52,12 +52,12 @@
 #' @export
 fit_scalemix <- function(x, family = c("t", "laplace"), ncp = FALSE, skew = FALSE, prior = NULL,
                          ..., method = NULL, nodes = NULL) {
-  x <- as_data(x)
+  x <- as_data(x, "x")
   family <- check_choice(family, "family", c("t", "laplace"))
   model <- fit_model(x, family, check_flag(ncp, "ncp"), check_flag(skew, "skew"))
   log_prior <- unconstrained_prior(model, prior)
   settings <- sampler_settings(model$size, ...)
-  if (!is.null(method)) mixture_plan(NULL, method, nodes)
+  if (!is.null(method)) density_plan(method, nodes)
   warn_if_tied(x, family)
 
   mode <- posterior_mode(model, log_prior)
@@ -120,7 +120,7 @@ warn_if_tied <- function(x, family) {
 posterior_mode <- function(model, log_prior) {
   # The Laplace's poles would trap the optimiser, so it climbs a law that rounds them off.
   if (model$family == "laplace") model$law <- mix_gig(1, 0.1, 2)
-  log_lik <- fit_likelihood(model, exact_plan)
+  log_lik <- fit_likelihood(model, density_plan("auto"))
   start <- supported_start(model, log_prior)
   worst <- 1e3 * (1 + abs(log_lik(start) + log_prior(start)))
   cost <- function(theta) min(worst, -log_prior(theta) - log_lik(theta))
@@ -164,7 +164,7 @@ scatter_starts <- function(mode, chains, log_prior) {
 #' @noRd
 choose_plan <- function(model, theta, method, nodes) {
   is_central_t <- model$family == "t" && !any(c("ncp", "skew") %in% model$blocks)
-  plan <- mixture_plan(NULL, method %||% if (is_central_t) "exact" else "shift", nodes)
+  plan <- density_plan(method %||% if (is_central_t) "exact" else "shift", nodes)
   if (plan$method == "shift" && is.null(nodes)) {
     for (plan_nodes in c(5L, 6L, 8L, 16L, 32L, 64L)) {
       plan$nodes <- plan_nodes
@@ -207,7 +207,7 @@ simulate.scalemix_fit <- function(object, nsim = 1, seed = NULL, ...) {
 
 #' @export
 print.scalemix_fit <- function(x, ...) {
-  estimator <- if (x$method %in% random_methods) sprintf(", %d nodes", x$nodes) else ""
+  estimator <- if (x$method %in% c("shift", "rrs", "mc")) sprintf(", %d nodes", x$nodes) else ""
   cat(
     sprintf(
       "Family \"%s\" on %d rows; likelihood by \"%s\"%s\n", x$family, x$rows, x$method, estimator

@@ -14,11 +14,11 @@
 #' dmvlaplace(x, c(0, 0), diag(2), skew = c(1, 0))
 #' @export
 rmvlaplace <- function(n, location, sigma, skew = 0) {
-  rscalemix(n, mix_laplace(), location, sigma, skew = skew)
+  .External2(C_bind, "rmvlaplace")
 }
 
 #' @rdname rmvlaplace
 #' @export
 dmvlaplace <- function(x, location, sigma, skew = 0, log = FALSE) {
-  dscalemix(x, mix_laplace(), location, sigma, skew = skew, log = log)
+  .External2(C_bind, "dmvlaplace")
 }

@@ -20,31 +20,5 @@
 #' @export
 loglik_scalemix <- function(x, mixing, location, sigma, ncp = 0, skew = 0, method = "shift",
                             nodes = NULL, u = NULL) {
-  x <- as_rows(x, sigma = if (!missing(sigma)) sigma)
-  if (anyNA(x)) {
-    abort("argument", "`x` has missing values; `dscalemix(na = \"marginal\")` can leave them out.")
-  }
-  model <- mixture_model(x, mixing, location, sigma, ncp, skew)
-  plan <- mixture_plan(model$law, method, nodes)
-  if (!is.null(u) && plan$method %in% random_methods) {
-    check_tabulated(model$law, "`u`")
-    plan$normals <- check_finite(as_numbers(u, "u"), "u")
-    needed <- nrow(x) * if (plan$method == "shift") 1 else as.double(plan$nodes)
-    if (length(plan$normals) != needed) {
-      abort(
-        "argument", "`u` has length %.0f, but method \"%s\" needs %.0f here.",
-        length(plan$normals), plan$method, needed
-      )
-    }
-  }
-  log_likelihood(x, model, plan)
-}
-
-#' @inheritParams density_of
-#' @noRd
-log_likelihood <- function(x, model, plan) {
-  model$quiet <- TRUE
-  total <- sum(density_of(x, model, TRUE, plan))
-  # A row of density zero outweighs a row on a pole.
-  if (is.na(total)) -Inf else total
+  .External2(C_bind, "loglik_scalemix")
 }

@@ -4,20 +4,24 @@
 #' @inheritParams advance_chain
 #' @noRd
 probe_model <- function(state, model) {
-  chain <- list2env(state)
-  target <- chain_target(chain, model)
-  theta <- state$asked %||% state$theta
+  chain <- open_chain(state)
   keeping_seed({
     set_seed_state(state$stream)
     tryCatch(
-      suppressMessages(suppressWarnings({
-        prior <- target$prior(theta)
-        estimate <- if (prior > -Inf) target$likelihood(theta, fresh_normals(chain)) else -Inf
-        list(values = c(log_prior = prior, log_lik = estimate))
-      })),
+      {
+        calls <- model_calls(model, state$aux)
+        values <- suppressMessages(suppressWarnings(probe_chain(chain, calls)))
+        list(values = stats::setNames(values, c("log_prior", "log_lik")))
+      },
       error = function(error) list(failure = describe_stop(chain, error))
     )
   })
+}
+
+#' @inheritParams step_chain
+#' @noRd
+probe_chain <- function(chain, calls) {
+  .External2(C_bind, "probe_chain")
 }
 
 #' The name of the first function on which two probes differ; NULL if none
@@ -91,7 +95,8 @@ compare_values <- function(here, there, state, crew) {
 worker_advice <- function(crew) {
   paste0(
     if (isTRUE(crew$cargo$has_pointer)) "An external pointer or a connection cannot be sent. ",
-    "Workers may have other files, environment variables and packages, and keep no state between ",
-    "rounds. Give the function what it needs as R objects, or use `future::plan(\"sequential\")`."
+    "Workers may have other files, environment variables and packages, lack options that hold ",
+    "functions, and keep no state between rounds. ",
+    "Give the function what it needs as R objects, or use `future::plan(\"sequential\")`."
   )
 }

@@ -8,7 +8,7 @@ describe_session <- function() {
       any(startsWith(names(asNamespace(name)), ".__T__"))
   }
   # The default is settled here, since a worker may have another.
-  paths <- rs_simd_paths()
+  paths <- simd_paths()
   default_path <- c(intersect(Sys.getenv("SCALEMIX_SIMD"), paths), rev(paths))[[1L]]
   list(
     namespaces = Filter(has_methods, loadedNamespaces()), packages = attached_packages(),
@@ -123,7 +123,7 @@ attempt <- function(code) {
 #' @noRd
 worker_options <- function(session) {
   chosen <- session$options
-  path <- if (session$default_path %in% rs_simd_paths()) session$default_path
+  path <- if (session$default_path %in% simd_paths()) session$default_path
   defaults <- list(scalemix.threads = NULL, scalemix.simd = path)
   c(chosen, defaults[setdiff(names(defaults), names(chosen))])
 }

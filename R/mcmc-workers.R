@@ -51,7 +51,7 @@ close_crew <- function(crew) {
 #' @noRd
 run_round_on_workers <- function(run, crew, count, is_last) {
   counts <- rep(count, length(run$states))
-  is_first <- run$states[[1L]]$step == 0
+  is_first <- is.null(run$states[[1L]]$memory)
   if (is_first) {
     # This forces the closures' promises once, as a sequential run does. Left to the workers, one
     # that draws random numbers would have another value on each.

@@ -98,7 +98,7 @@ pm_mcmc <- function(log_lik, init, log_prior = NULL, iter = 2000, warmup = 1000,
 #' @param chains Integer.
 #' @noRd
 as_starts <- function(init, chains) {
-  init <- check_finite(as_rows(init, "init"), "init")
+  init <- as_finite_rows(init, "init")
   if (!nrow(init) %in% c(1L, chains)) {
     abort("argument", "`init` has %d rows, but there are %d `chains`.", nrow(init), chains)
   }
@@ -111,7 +111,7 @@ as_starts <- function(init, chains) {
 #' @param size Integer: the number of parameters.
 #' @noRd
 as_proposal <- function(proposal, size) {
-  proposal <- factor_matrix(as.matrix(as_sigma(proposal, "proposal")), "chol", name = "proposal")
+  proposal <- factor_matrix(proposal, "proposal")
   if (proposal$rank != size || nrow(proposal) != size) {
     abort("argument", "`proposal` must be a positive definite %d x %d matrix.", size, size)
   }
@@ -132,7 +132,7 @@ parameter_labels <- function(labels, size) {
 #' @param kept Logical: whether to take the draws after warm-up.
 #' @noRd
 chain_draws <- function(run, settings, kept) {
-  none <- matrix(0, 0L, length(run$states[[1L]]$theta) + 1L)
+  none <- matrix(0, 0L, length(run$states[[1L]]$init) + 1L)
   lapply(run$pieces, function(pieces) {
     draws <- do.call(rbind, c(list(none), pieces))
     draws[(seq_len(nrow(draws)) > settings$warmup) == kept, , drop = FALSE]

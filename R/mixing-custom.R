@@ -41,7 +41,7 @@ mix_custom <- function(quantile = NULL, log_density = NULL, draw = NULL, support
   for (name in names(given)) check_function(given[[name]], name)
   support <- check_support(support)
   as_law <- function(fit) {
-    new_law(
+    tabled_law(
       "custom", fit$support, fit$table,
       given = toString(names(given)), support = support, quantile = quantile, draw = draw
     )
@@ -51,8 +51,7 @@ mix_custom <- function(quantile = NULL, log_density = NULL, draw = NULL, support
     law <- as_law(tabulate_quantile(quantile, support))
   }
   if (!is.null(log_density)) {
-    fit <- rs_tabulate_density(on_points(log_density, "log_density"), support[[1L]], support[[2L]])
-    law <- as_law(check_table(fit, "log_density"))
+    law <- as_law(tabulate_density(on_points(log_density, "log_density"), support))
     if (!is.null(quantile)) check_agreement(law, quantile)
   }
   law
@@ -77,15 +76,29 @@ on_points <- function(f, name) {
   function(points) suppressWarnings(call_vectorised(f, name, points, count = length(points)))
 }
 
-#' @param quantile Function.
+#' @param log_density Function from `on_points()`.
 #' @param support Numeric vector of length 2.
+#' @noRd
+tabulate_density <- function(log_density, support) {
+  .External2(C_bind, "tabulate_density")
+}
+
+#' @param lower,upper Functions from `on_points()`, of either tail's probability; `upper` may be
+#'   NULL.
+#' @noRd
+tabulate_tails <- function(lower, upper) {
+  .External2(C_bind, "tabulate_quantile")
+}
+
+#' @param quantile Function.
+#' @inheritParams tabulate_density
 #' @noRd
 tabulate_quantile <- function(quantile, support) {
   upper <- if ("lower.tail" %in% names(formals(quantile))) {
     on_points(function(u) quantile(u, lower.tail = FALSE), "quantile")
   }
   lower <- on_points(quantile, "quantile")
-  fit <- check_table(rs_tabulate_quantile(lower, upper), "quantile")
+  fit <- tabulate_tails(lower, upper)
   ends <- lower(c(1e-9, 0.002, 0.998, 1 - 1e-9))
   check_within(ends[!is.na(ends)], support * c(1 - 1e-9, 1 + 1e-9), "quantile")
   fit
@@ -103,57 +116,14 @@ check_within <- function(values, support, name) {
   values
 }
 
-#' @param fit List from Rust, or a failure.
-#' @param name String: the function that was tabulated.
-#' @noRd
-check_table <- function(fit, name) {
-  if (is.list(fit)) {
-    if (fit$accuracy > 1e-9) {
-      warn("accuracy", "`%s` is noisy or rough: its table is good to %.0e.", name, fit$accuracy)
-    }
-    return(fit)
-  }
-  at <- suppressWarnings(as.numeric(fit[-1L]))
-  problem <- switch(fit[[1L]],
-    invalid_value = sprintf(
-      "must return %s, but it returned %s at %.15g",
-      if (name == "quantile") "positive, finite values" else "numbers below Inf",
-      if (is.na(at[2L])) "NA or NaN" else format(at[2L]), at[1L]
-    ),
-    not_increasing = sprintf(
-      "must be monotone increasing, but it falls from %g to %g", at[1L], at[2L]
-    ),
-    not_normalised = sprintf(
-      "must be the log of a density that integrates to 1, but it integrates to %.7g%s", at,
-      if (isTRUE(at < 1)) " (if it has a very narrow peak, give a tighter `support`)" else ""
-    ),
-    no_convergence = "is too rough to tabulate; is it a deterministic, piecewise smooth function",
-    raise_failure(fit)
-  )
-  abort("callback", "`%s` %s%s", name, problem, if (fit[[1L]] == "no_convergence") "?" else ".")
-}
-
 #' @param law A custom law, tabulated from its density.
 #' @param quantile Function that should describe the same law.
 #' @noRd
 check_agreement <- function(law, quantile) {
   probs <- c(0.0213, 0.2371, 0.5317, 0.7741, 0.9813)
-  ratio <- native(rs_law_quantiles(law, probs)) / on_points(quantile, "quantile")(probs)
+  ratio <- law_quantiles(law, probs) / on_points(quantile, "quantile")(probs)
   if (any(abs(ratio - 1) > 1e-3)) {
     abort("callback", "`quantile` and `log_density` describe different laws.")
-  }
-}
-
-#' Stops if a law has only its `draw`
-#' @param law A mixing law.
-#' @param purpose String: what was asked of it.
-#' @noRd
-check_tabulated <- function(law, purpose) {
-  if (identical(law$given, "draw")) {
-    abort(
-      "method", "%s needs a `quantile` or `log_density` function, but the law has only `draw`%s.",
-      purpose, ", which serves `rscalemix()` and `method = \"mc\"`"
-    )
   }
 }
 

@@ -32,7 +32,7 @@ mix_discrete <- function(values, probs) {
   }
   distinct <- sort(unique(values[probs > 0]))
   pooled <- rowsum(probs[probs > 0], match(values[probs > 0], distinct))
-  new_law("discrete", table = c(distinct, pooled))
+  tabled_law("discrete", numeric(), c(distinct, pooled))
 }
 
 #' One or more finite numbers, as a bare vector
@@ -40,10 +40,10 @@ mix_discrete <- function(values, probs) {
 #' @noRd
 as_listed <- function(value, name) {
   value <- as_numbers(value, name)
-  if (length(value) == 0L || !is_flat(value)) {
+  if (length(value) == 0L || is.matrix(value) && min(dim(value)) > 1L) {
     abort_value(name, "a vector of length 1 or more", value)
   }
-  check_finite(as.double(value), name)
+  .External2(C_bind, "as_finite_vector")
 }
 
 #' @param value Numeric vector.

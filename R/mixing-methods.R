@@ -22,15 +22,22 @@
 #' @importFrom stats quantile
 #' @export
 quantile.mixing_law <- function(x, probs = seq(0, 1, 0.25), names = TRUE, ...) {
-  check_tabulated(check_law(x, "x"), "`quantile()`")
+  check_law(x, "x", "quantile()")
   probs <- check_probabilities(probs, "probs")
   values <- if (is.null(x$quantile)) {
-    native(rs_law_quantiles(x, probs))
+    law_quantiles(x, probs)
   } else {
     on_points(x$quantile, "quantile")(probs)
   }
   if (check_flag(names, "names")) names(values) <- sprintf("%s%%", signif(100 * probs, 7L))
   values
+}
+
+#' @param law A mixing law.
+#' @param probs Double vector.
+#' @noRd
+law_quantiles <- function(law, probs) {
+  .External2(C_bind, "law_quantiles")
 }
 
 #' @param law A mixing law.

@@ -2,7 +2,7 @@
 #' @export
 plot.mixing_law <- function(x, strata = 1, xlim = NULL, xlab = "w", ylab = "Density of W",
                             main = law_title(x), ...) {
-  check_tabulated(check_law(x, "x"), "`plot()`")
+  check_law(x, "x", "plot()")
   strata <- check_count(strata, "strata", 1, 1000)
   settings <- list(...)
   picture <- law_picture(x, strata, xlim, settings[["log"]])
@@ -32,7 +32,7 @@ plot.mixing_law <- function(x, strata = 1, xlim = NULL, xlab = "w", ylab = "Dens
 #' @param xlim,log The user's arguments, or NULL.
 #' @noRd
 law_picture <- function(law, strata, xlim = NULL, log = NULL) {
-  profile <- native(rs_law_profile(law))
+  profile <- .External2(C_bind, "law_profile")
   atoms <- data.frame(w = exp(profile$ln_scales), mass = exp(profile$ln_masses))
   cells <- as.data.frame(matrix(profile$cells, ncol = 4L, byrow = TRUE))
   names(cells) <- c("curve", "ln_scale", "density", "mass")

@@ -28,66 +28,53 @@
 #' @name mixing_laws
 NULL
 
+#' A law that is held as a table
 #' @param family String: a law that Rust knows.
-#' @param parameters Named numeric vector.
-#' @param table Numeric vector: a custom law, tabulated.
+#' @param parameters,table Numeric vectors.
 #' @param ... Further parts.
 #' @noRd
-new_law <- function(family, parameters = numeric(), table = numeric(), ...) {
-  new_sealed(list(family = family, parameters = parameters, table = table, ...), "mixing_law")
+tabled_law <- function(family, parameters, table, ...) {
+  seal_law(list(family = family, parameters = parameters, table = table, ...))
 }
 
-#' @param value Any object: the argument's value.
-#' @param name String: the argument.
+#' @param parts Named list.
 #' @noRd
-check_law <- function(value, name = "mixing") {
-  if (missing(value) || !inherits(value, "mixing_law")) {
-    abort_value(name, "a mixing law, such as `mix_t(5)`", value)
-  }
-  check_sealed(value, name)
+seal_law <- function(parts) {
+  .External2(C_bind, "tabled_law")
 }
 
 #' @rdname mixing_laws
 #' @export
 mix_normal <- function() {
-  new_law("normal")
+  .External2(C_bind, "mix_normal")
 }
 
 #' @rdname mixing_laws
 #' @export
 mix_t <- function(df) {
-  new_law("t", c(df = check_df(df)))
+  .External2(C_bind, "mix_t")
 }
 
 #' @rdname mixing_laws
 #' @export
 mix_laplace <- function() {
-  new_law("laplace")
+  .External2(C_bind, "mix_laplace")
 }
 
 #' @rdname mixing_laws
 #' @export
 mix_gig <- function(lambda, chi, psi) {
-  lambda <- check_number(lambda, "lambda", -1e100, 1e100)
-  rate <- function(value, name, may_be_zero) {
-    value <- check_number(value, name, 0, 1e100)
-    if (value < 1e-100 && !(value == 0 && may_be_zero)) {
-      abort_value(name, sprintf("positive (at least 1e-100) when `lambda` is %g", lambda), value)
-    }
-    value
-  }
-  chi <- rate(chi, "chi", lambda > 1e-100)
-  new_law("gig", c(lambda = lambda, chi = chi, psi = rate(psi, "psi", lambda < -1e-100)))
+  .External2(C_bind, "mix_gig")
 }
 
 #' @rdname mixing_laws
 #' @export
 mix_lognormal <- function(sdlog) {
-  new_law("lognormal", c(sdlog = check_number(sdlog, "sdlog", 1e-12, 100)))
+  .External2(C_bind, "mix_lognormal")
 }
 
 #' @rdname mixing_laws
 #' @export
 mix_slash <- function(shape) {
-  new_law("slash", c(shape = check_number(shape, "shape", 1e-3, 1e6)))
+  .External2(C_bind, "mix_slash")
 }

@@ -43,101 +43,14 @@
 rmvnorm <- function(n, mean = rep(0, nrow(sigma)), sigma = diag(length(mean)),
                     method = c("eigen", "svd", "chol"), pre0.9_9994 = FALSE, checkSymmetry = TRUE,
                     rnorm = stats::rnorm, empirical = FALSE, tol = 1e-6) {
-  # Inside a sampler's loop, even one more call to an R function would show.
-  is_simple <- nargs() == 3L & !missing(n) & !missing(mean) & !missing(sigma)
-  draws <- if (is_simple) .Call(wrap__rs_quick_draw, sigma, mean, n)
-  if (is.double(draws)) {
-    return(if (is.null(names(mean))) draws else with_names(draws, NULL, names(mean)))
-  }
-  native(draws)
-  # Arguments that draw random numbers themselves must be evaluated in mvtnorm's order.
-  if (missing(sigma) && missing(mean)) centre_size(name = "mean")
-  sigma <- if (missing(sigma)) diag(centre_size(mean, "mean")) else as_sigma(sigma)
-  force(mean)
-  n <- peer_count(n, nrow(sigma))
-  mean <- peer_mean(mean, "mean", nrow(sigma), n)
-  check_names(mean = mean, sigma = sigma)
-  recipe <- peer_recipe(method, pre0.9_9994, checkSymmetry, rnorm, empirical, tol)
-  draw_as_peer(n, mean, sigma, recipe, variable_names(mean))
-}
-
-#' The checked options of `rmvnorm()`, which `rmvt()` takes through its dots
-#' @inheritParams rmvnorm
-#' @param ... Nothing.
-#' @noRd
-peer_recipe <- function(method = NULL, pre0.9_9994 = FALSE, checkSymmetry = TRUE,
-                        rnorm = stats::rnorm, empirical = FALSE, tol = 1e-6, ...) {
-  check_no_dots(...)
-  method <- check_choice(method, "method", c("eigen", "svd", "chol"))
-  list(
-    method = method,
-    by_row = !check_flag(pre0.9_9994, "pre0.9_9994"),
-    check_symmetry = check_flag(checkSymmetry, "checkSymmetry"),
-    rnorm = if (!identical(rnorm, stats::rnorm)) check_function(rnorm, "rnorm"),
-    empirical = check_flag(empirical, "empirical"),
-    tol = check_number(tol, "tol", 0, Inf),
-    name = "sigma"
-  )
-}
-
-#' Draws that consume R's stream as mvtnorm and MASS do
-#' @param n,mean,sigma Checked arguments of `rmvnorm()`.
-#' @param recipe List from `peer_recipe()`.
-#' @param labels Character vector of column names, or NULL.
-#' @param df Number: finite for the t.
-#' @param shift Numeric vector or matrix, added to t draws.
-#' @noRd
-draw_as_peer <- function(n, mean, sigma, recipe, labels, df = Inf, shift = NULL) {
-  if (recipe$empirical && (is.matrix(mean) || is.finite(df))) {
-    abort("argument", "`empirical = TRUE` needs the normal, with one mean for all rows.")
-  }
-  draw <- function(n, mean, empirical, normals, shift) {
-    rs_draw_as_peer(
-      n, mean, sigma, recipe$method, recipe$tol, recipe$check_symmetry, recipe$by_row, empirical,
-      normals, df, shift
-    )
-  }
-  normals <- NULL
-  if (!is.null(recipe$rnorm)) {
-    # A bad sigma should stop the call before the user's generator has moved on.
-    native(draw(0L, numeric(nrow(sigma)), FALSE, NULL, NULL), sigma)
-    normals <- call_vectorised(
-      recipe$rnorm, "rnorm", as.double(n) * nrow(sigma), is.finite, "finite"
-    )
-  }
-  draws <- draw(n, mean, recipe$empirical, normals, shift)
-  if (is.character(draws)) raise_failure(draws, sigma, recipe$name)
-  if (!is.null(attr(draws, "flaw"))) draws <- warn_of_flaw(draws, sigma, recipe$name)
-  if (has_dimnames(recipe$method, sigma) || !is.null(labels)) dimnames(draws) <- list(NULL, labels)
-  draws
-}
-
-#' Whether the peer leaves empty dimnames, whose absence `all.equal()` would notice
-#' @param method String.
-#' @param sigma Matrix or factor.
-#' @noRd
-has_dimnames <- function(method, sigma) {
-  method == "mass" || method == "chol" && nrow(sigma) > 1L && !is.null(dimnames(sigma)[[2L]])
+  .External2(C_bind, "rmvnorm")
 }
 
 #' @rdname rmvnorm
 #' @export
 dmvnorm <- function(x, mean = rep(0, p), sigma = diag(p), log = FALSE, checkSymmetry = TRUE,
                     allow_singular = FALSE, na = c("propagate", "marginal")) {
-  is_simple <- nargs() == 4L - missing(log) & !missing(x) & !missing(mean) & !missing(sigma)
-  values <- if (is_simple) .Call(wrap__rs_quick_density, x, mean, sigma, log)
-  if (is.double(values)) {
-    return(values)
-  }
-  native(values)
-  x <- as_rows(x, sigma = if (!missing(sigma)) sigma)
-  p <- check_width(x)
-  model <- density_model(x, NULL, mean, "mean", sigma, peer_reading(checkSymmetry))
-  model$allow_singular <- check_flag(allow_singular, "allow_singular")
-  if (model$allow_singular && !is.null(model$spread)) {
-    abort("argument", "`allow_singular` needs one `sigma` for all rows.")
-  }
-  density_of(x, model, check_flag(log, "log"), density_plan(marginal = wants_marginal(na)))
+  .External2(C_bind, "dmvnorm")
 }
 
 #' Normal draws as MASS makes them
@@ -154,21 +67,8 @@ dmvnorm <- function(x, mean = rep(0, p), sigma = diag(p), log = FALSE, checkSymm
 #' mvrnorm(3, c(a = 0, b = 10), matrix(c(4, 2, 2, 3), 2))
 #' @export
 mvrnorm <- function(n = 1, mu, Sigma, tol = 1e-6, empirical = FALSE, EISPACK = FALSE) {
-  if (!missing(mu)) force(mu)
-  sigma <- as_sigma(Sigma, "Sigma")
-  p <- dim(sigma)[[1L]]
-  n <- peer_count(n, p)
-  mu <- peer_mean(mu, "mu", p, n, square_size("Sigma", p))
-  check_names(mu = mu, Sigma = sigma)
-  if (check_flag(EISPACK, "EISPACK")) {
-    abort("argument", "`EISPACK` must be FALSE: R has no EISPACK routines.")
-  }
-  recipe <- list(
-    method = "mass", by_row = FALSE, check_symmetry = TRUE,
-    empirical = check_flag(empirical, "empirical"), tol = check_number(tol, "tol", 0, Inf),
-    name = "Sigma"
-  )
-  labels <- variable_names(mu) %||% if (is.list(sigma)) variable_names(sigma) else rownames(sigma)
-  draws <- draw_as_peer(n, mu, sigma, recipe, labels)
-  if (n == 1L) drop(draws) else draws
+  .External2(C_bind, "mvrnorm")
 }
+
+# The densities' defaults mention the number of variables, as mvtnorm's do, and are never evaluated.
+utils::globalVariables("p")

@@ -57,31 +57,7 @@
 #' dscalemix(x, mix_t(4), ncp = c(1, 0), method = "shift", se = TRUE)
 #' @export
 rscalemix <- function(n, mixing, location, sigma, ncp = 0, skew = 0) {
-  n <- check_count(n, "n")
-  mixing <- check_law(mixing)
-  if (has_slices(sigma)) {
-    draw <- function(sigma) rscalemix(n, mixing, sigma = sigma)
-    is_central <- all(c(as_numbers(ncp, "ncp"), as_numbers(skew, "skew")) == 0)
-    return(draw_by_slices(draw, n, location, "location", sigma, is_central))
-  }
-  sigma <- if (missing(sigma)) diag(centre_size(location, "location")) else as_sigma(sigma)
-  p <- nrow(sigma)
-  location <- if (missing(location)) numeric(p) else as_centre(location, "location", p, n)
-  ncp <- as_drift(ncp, "ncp", p)
-  skew <- as_drift(skew, "skew", p)
-  check_names(location = location, sigma = sigma, ncp = ncp, skew = skew)
-  key <- scales <- NULL
-  if (!is.null(mixing$draw)) {
-    # A bad sigma should stop the call before the user's generator has moved on.
-    if (!is.list(sigma)) sigma <- factor_matrix(sigma, "chol")
-    key <- stats::runif(2L)
-    scales <- draw_scales(mixing, n)
-  }
-  draws <- rs_draw_mixture(n, mixing, location, sigma, ncp, skew, scales, key)
-  if (is.character(draws)) raise_failure(draws, sigma, "sigma")
-  labels <- variable_names(location) %||% variable_names(sigma)
-  if (!is.null(labels)) dimnames(draws) <- list(NULL, labels)
-  draws
+  .External2(C_bind, "rscalemix")
 }
 
 #' @rdname rscalemix
@@ -89,39 +65,5 @@ rscalemix <- function(n, mixing, location, sigma, ncp = 0, skew = 0) {
 dscalemix <- function(x, mixing, location, sigma, ncp = 0, skew = 0,
                       method = c("auto", "exact", "shift", "rrs", "mc", "integrate"),
                       nodes = NULL, log = FALSE, se = FALSE, na = c("propagate", "marginal")) {
-  x <- as_rows(x, sigma = if (!missing(sigma)) sigma)
-  model <- mixture_model(x, mixing, location, sigma, ncp, skew)
-  plan <- mixture_plan(model$law, method, nodes)
-  plan$marginal <- wants_marginal(na)
-  se <- check_flag(se, "se")
-  plan$se <- se && plan$method %in% random_methods
-  values <- density_of(x, model, check_flag(log, "log"), plan)
-  if (se && !plan$se) attr(values, "se") <- as.vector(ifelse(is.na(values), NA_real_, 0), "double")
-  values
-}
-
-random_methods <- c("shift", "rrs", "mc")
-
-#' As `density_model()`, with the location and sigma optional
-#' @param x Matrix of rows.
-#' @inheritParams rscalemix
-#' @noRd
-mixture_model <- function(x, mixing, location, sigma, ncp, skew) {
-  p <- check_width(x)
-  density_model(
-    x, check_law(mixing), if (missing(location)) numeric(p) else location, "location",
-    if (missing(sigma)) diag(p) else sigma,
-    ncp = as_numbers(ncp, "ncp"), skew = as_numbers(skew, "skew")
-  )
-}
-
-#' @param law A mixing law.
-#' @param method,nodes Any objects: the user's arguments.
-#' @noRd
-mixture_plan <- function(law, method, nodes) {
-  method <- check_choice(method, "method", c("auto", "exact", random_methods, "integrate"))
-  if (method != "mc") check_tabulated(law, sprintf("`method = \"%s\"`", method))
-  density_plan(
-    method, check_count(nodes %||% if (method == "shift") 32L else 500L, "nodes", 1, 1e6)
-  )
+  .External2(C_bind, "dscalemix")
 }

@@ -17,5 +17,5 @@ set_seed_state <- function(seed) {
     rm(".Random.seed", envir = workspace)
   }
   # A compiled caller would otherwise go on from the state that was just replaced.
-  native(rs_reload_seed())
+  .External2(C_bind, "reload_seed")
 }

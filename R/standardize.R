@@ -37,110 +37,22 @@
 #' @export
 mv_standardize <- function(x, mean = NULL, sigma = NULL,
                            method = c("chol", "zca", "pca", "zca-cor", "pca-cor")) {
-  x <- as_data(x, sigma)
-  p <- check_width(x)
-  method <- check_choice(method, "method", whitening_methods)
-  source <- if (is.null(sigma)) "x" else "sigma"
-  if (is.null(sigma)) {
-    if (nrow(x) <= p && method != "pca") raise_data_failure(c("too_few_rows", p + 1L), x, "x")
-    own <- factor_data(x, "chol", "x")
-    sigma <- own$factor
-    mean <- mean %||% own$mean
-  }
-  sigma <- as_factor(sigma)
-  check_columns(x, sigma)
-  mean <- mean %||% stats::setNames(native_data(rs_column_means(x, p), x, "x"), colnames(x))
-  mean <- as_centre(mean, "mean", p, nrow(x))
-  check_names(x = x, mean = mean, sigma = sigma)
-  labels <- colnames(x) %||% variable_names(mean) %||% variable_names(sigma)
-  sigma <- with_whitening(sigma, method, labels, source)
-  z <- native(rs_standardize(x, mean, sigma, sigma$whitening_root))
-  if (!is.matrix(mean)) names(mean) <- labels
-  z <- with_names(
-    z, rownames(x), if (startsWith(method, "pca")) paste0("PC", seq_len(ncol(z))) else labels
-  )
-  attr(z, "mean") <- mean
-  attr(z, "sigma") <- sigma
-  attr(z, "method") <- method
-  class(z) <- c("mv_standardized", "matrix", "array")
-  z
+  .External2(C_bind, "mv_standardize")
 }
 
 # Lets S4 methods, such as the Matrix package's products, see the matrix.
 methods::setOldClass(c("mv_standardized", "matrix"))
 
-whitening_methods <- c("chol", "zca", "pca", "zca-cor", "pca-cor")
-
-#' Rows, with a bare vector read as one variable unless `sigma` says otherwise
-#' @param x Any object: the user's data.
-#' @param sigma Any object: the user's `sigma`, or NULL.
-#' @param name String: the argument.
+#' @param count Number.
 #' @noRd
-as_data <- function(x, sigma = NULL, name = "x") {
-  x <- as_numbers(x, name)
-  as_rows(if (!is.matrix(x) && NROW(sigma) <= 1L) as.matrix(x) else x, name, sigma)
-}
-
-#' The factor with the root that a method inverts
-#'
-#' The root is kept because the signs of eigenvectors differ between machines, and a saved result
-#' must go on giving the same transform.
-#' @param sigma A factor.
-#' @inheritParams raise_redundant
-#' @noRd
-with_whitening <- function(sigma, method, labels, source) {
-  if (identical(sigma[["whitening"]], method)) {
-    return(sigma)
-  }
-  root <- rs_standardizing_root(sigma, method)
-  if (is.character(root)) raise_redundant(root, labels, source, method)
-  parts <- unclass(sigma)[setdiff(names(sigma), c("format", "seal"))]
-  parts[c("whitening", "whitening_root")] <- list(method, root)
-  new_sealed(parts, "cov_factor")
-}
-
-#' @param failure Character vector from Rust.
-#' @param labels Character vector of variable names, or NULL.
-#' @param source String: the argument that gave the covariance.
-#' @param method String.
-#' @noRd
-raise_redundant <- function(failure, labels, source, method) {
-  if (failure[[1L]] != "redundant") {
-    raise_failure(failure, NULL, source)
-  }
-  at <- as.numeric(failure[-1L])
-  abort(
-    "covariance", "Column %s of `%s` is %s, so `method = \"%s\"` cannot standardize it; drop it%s.",
-    variable_label(labels, at[[1L]]), source,
-    if (at[[2L]] == 1) "constant" else "a linear function of the columns before it",
-    method, if (method == "pca") "" else ", or use \"pca\""
-  )
+component_labels <- function(count) {
+  paste0("PC", seq_len(count))
 }
 
 #' @rdname mv_standardize
 #' @export
 mv_unstandardize <- function(z, mean = NULL, sigma = NULL, method) {
-  recorded <- function(name) if (inherits(z, "mv_standardized")) attr(z, name, exact = TRUE)
-  rows <- as_numbers(z, "z")
-  mean <- mean %||% recorded("mean")
-  sigma <- sigma %||% recorded("sigma")
-  if (is.null(mean) || is.null(sigma)) {
-    abort("argument", "`z` records no transform (subsetting drops it), so give `mean` and `sigma`.")
-  }
-  method <- check_choice(
-    if (missing(method)) recorded("method") else method, "method", whitening_methods
-  )
-  sigma <- as_factor(sigma)
-  rows <- as_data(rows, sigma, "z")
-  width <- if (method == "pca") sigma$rank else nrow(sigma)
-  if (ncol(rows) != width) {
-    abort("argument", "`z` has %d columns, but `sigma` needs %d.", ncol(rows), width)
-  }
-  mean <- as_centre(mean, "mean", nrow(sigma), nrow(rows))
-  check_names(mean = mean, sigma = sigma)
-  labels <- variable_names(mean) %||% variable_names(sigma)
-  root <- with_whitening(sigma, method, labels, "sigma")$whitening_root
-  with_names(native(rs_unstandardize(rows, mean, root)), rownames(rows), labels)
+  .External2(C_bind, "mv_unstandardize")
 }
 
 #' @rdname mv_standardize
@@ -182,14 +94,7 @@ print.mv_standardized <- function(x, ...) {
 #' cov(x)
 #' @export
 mv_match_moments <- function(x, mean, sigma) {
-  sigma <- as_factor(sigma)
-  x <- as_data(x, sigma)
-  check_columns(x, sigma)
-  mean <- as_centre(mean, "mean", ncol(x))
-  check_names(x = x, mean = mean, sigma = sigma)
-  matched <- rs_match_moments(x, mean, sigma)
-  if (is.character(matched)) raise_data_failure(matched, x, "x")
-  with_names(matched, rownames(x), colnames(x) %||% names(mean) %||% variable_names(sigma))
+  .External2(C_bind, "mv_match_moments")
 }
 
 #' Squared Mahalanobis distances
@@ -204,10 +109,5 @@ mv_match_moments <- function(x, mean, sigma) {
 #' head(mv_mahalanobis(trees, colMeans(trees), cov(trees)))
 #' @export
 mv_mahalanobis <- function(x, mean, sigma) {
-  x <- as_rows(x, sigma = if (!missing(sigma)) sigma)
-  model <- density_model(x, NULL, mean, "mean", as_sigma(sigma))
-  distances <- rs_mahalanobis(x, model$location, model$sigma)
-  if (is.character(distances)) raise_failure(distances, model$sigma, "sigma")
-  names(distances) <- rownames(x)
-  distances
+  .External2(C_bind, "mv_mahalanobis")
 }

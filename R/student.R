@@ -22,43 +22,27 @@
 #' @export
 rmvt <- function(n, sigma = diag(2), df = 1, delta = rep(0, nrow(sigma)),
                  type = c("shifted", "Kshirsagar"), ...) {
-  # Arguments that draw random numbers themselves must be evaluated in mvtnorm's order.
-  if (!missing(delta)) force(delta)
-  force(sigma)
-  force(df)
-  n <- peer_count(n, NROW(sigma))
-  type <- check_choice(type, "type", c("shifted", "Kshirsagar"))
-  if (has_slices(sigma)) {
-    draw <- function(sigma) rmvt(n, sigma, df, ...)
-    return(draw_by_slices(draw, n, delta, "delta", sigma, type == "shifted"))
-  }
-  sigma <- as_sigma(sigma)
-  delta <- peer_mean(delta, "delta", nrow(sigma), n)
-  check_names(delta = delta, sigma = sigma)
-  df <- check_df(df, zero_is_normal = TRUE)
-  if ("mean" %in% ...names()) {
-    abort("argument", "`mean` is not an argument of the t; give its location as `delta`.")
-  }
-  zero <- numeric(nrow(sigma))
-  if (type == "shifted" && is.finite(df)) {
-    draw_as_peer(n, zero, sigma, peer_recipe(...), NULL, df, shift = delta)
-  } else {
-    draw_as_peer(n, delta, sigma, peer_recipe(...), variable_names(delta), df, shift = zero)
-  }
+  .External2(C_bind, "rmvt")
 }
 
 #' @rdname rmvt
 #' @export
 dmvt <- function(x, delta = rep(0, p), sigma = diag(p), df = 1, log = TRUE, type = "shifted",
                  checkSymmetry = TRUE) {
-  x <- as_rows(x, sigma = if (!missing(sigma)) sigma)
-  p <- check_width(x)
-  df <- check_df(df, zero_is_normal = TRUE, least = 1e-323)
-  type <- check_choice(type, "type", c("shifted", "Kshirsagar"))
-  model <- density_model(x, df, delta, "delta", sigma, peer_reading(checkSymmetry))
-  if (type == "Kshirsagar" && is.finite(df) && all(is.finite(model$location))) {
-    model$ncp <- as_centre(model$location, "delta", p)
-    model$location <- numeric(p)
+  .External2(C_bind, "dmvt")
+}
+
+#' The frame of the options of `rmvnorm()` that `rmvt()` takes through its dots
+#' @inheritParams rmvnorm
+#' @param ... Anything else, which is an error.
+#' @noRd
+draw_options <- function(method, pre0.9_9994 = FALSE, checkSymmetry = TRUE, rnorm,
+                         empirical = FALSE, tol = 1e-6, ...) {
+  if (...length() > 0L) {
+    if ("mean" %in% ...names()) {
+      abort("argument", "`mean` is not an argument of the t; give its location as `delta`.")
+    }
+    check_no_dots(...)
   }
-  density_of(x, model, check_flag(log, "log"))
+  environment()
 }

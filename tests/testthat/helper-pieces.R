@@ -99,9 +99,6 @@ pieced_log_density <- function(case, x, ncp = 0, skew = 0) {
 # The log estimates of "shift" at evenly spaced values of its one uniform. Their mean is its
 # expectation, free of Monte Carlo error.
 shift_grid <- function(law, x, nodes, count = 200, ncp = 0, skew = 0) {
-  model <- scalemix:::mixture_model(repeat_row(x, count), law, ncp = ncp, skew = skew)
-  plan <- scalemix:::density_plan(
-    "shift", as.integer(nodes), normals = qnorm((1:count - 0.5) / count)
-  )
-  scalemix:::density_of(repeat_row(x, count), model, TRUE, plan)
+  at <- function(u) loglik_scalemix(x, law, ncp = ncp, skew = skew, nodes = nodes, u = u)
+  vapply(qnorm((1:count - 0.5) / count), at, 0)
 }

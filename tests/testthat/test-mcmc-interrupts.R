@@ -10,34 +10,30 @@ local_replacement <- function(name, replacement, frame = parent.frame()) {
   })
 }
 
-# Makes the `at`-th call of a binding report a held-back jump, which `jump()` then resumes.
-local_held_jump <- function(name, at, jump, frame = parent.frame()) {
-  original <- asNamespace("scalemix")[[name]]
-  calls <- 0
-  holding <- function(...) if ((calls <<- calls + 1) == at) "interrupted" else original(...)
-  local_replacement(name, holding, frame)
-  local_replacement("resume_jump", jump, frame)
-}
-
 interrupt <- function() signalCondition(structure(list(), class = c("interrupt", "condition")))
-tuned_run <- function() pm_mcmc(function(theta) -sum(theta^2), c(0, 0), iter = 20, warmup = 200)
 short_fit <- function() fit_scalemix(precip, iter = 5, warmup = 5, chains = 2)
 
-test_that("an interrupt while the covariance is tuned ends the run", {
+test_that("an interrupt or a time limit at any step of warm-up ends the run", {
   withr::local_seed(1)
-  local_held_jump("rs_factor", 1, interrupt)
-  expect_warning(tuned_run(), "the 0 draws", class = "scalemix_warning_interrupted")
-})
-
-test_that("so does a time limit", {
-  withr::local_seed(1)
-  local_held_jump("rs_factor", 1, function() stop("reached elapsed time limit"))
-  expect_refused(tuned_run(), "time limit", "sampler")
+  run <- function(at, action) {
+    calls <- 0
+    log_lik <- function(theta) if ((calls <<- calls + 1) == at) action() else -sum(theta^2)
+    pm_mcmc(log_lik, c(0, 0), iter = 20, warmup = 200, chains = 1)
+  }
+  for (at in c(1, 5, 60, 80, 200, 230)) {
+    expect_warning(run(at, interrupt), "the 0 draws", class = "scalemix_warning_interrupted")
+  }
+  limited <- function() {
+    on.exit(setTimeLimit())
+    setTimeLimit(elapsed = 0.2)
+    pm_mcmc(function(theta) -sum(theta^2), numeric(200), warmup = 1e6)
+  }
+  expect_error(limited(), "time limit")
 })
 
 test_that("an interrupt in the search for the mode reaches the caller", {
   withr::local_seed(1)
-  local_held_jump("rs_density", 10, interrupt)
+  local_replacement("loglik_by_lower", function(...) interrupt())
   expect_identical(tryCatch(short_fit(), interrupt = function(condition) "stopped"), "stopped")
 })
 

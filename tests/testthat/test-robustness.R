@@ -141,7 +141,7 @@ test_that("every vector path gives the same results", {
   withr::local_options(scalemix.simd = "portable")
   results <- function() c(seeded_results(), pmvt(upper = 1:5, sigma = random_sigma(5), df = 3))
   portable <- results()
-  for (path in rs_simd_paths()) {
+  for (path in simd_paths()) {
     options(scalemix.simd = path)
     expect_close(results(), portable, 1e-10)
   }

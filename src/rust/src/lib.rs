@@ -1,31 +1,13 @@
-//! The R bindings: slices in, slices out, no mathematics.
+//! The boundary between R and the core: readers and bindings, no mathematics.
 //!
-//! No function here raises an R error. A failure comes back as a character vector, which
-//! `native()` in R turns into a classed condition.
-#![allow(clippy::too_many_arguments, reason = "each binding mirrors an R function's arguments")]
+//! An R function hands its frame to one binding (`bind`). Readers (`read`) take its arguments where
+//! they lie, into typed values. Whatever goes wrong is a typed `Failure`, which R words and raises.
+#![deny(unsafe_code)]
 
-mod density;
-mod factor;
-mod law;
-mod probability;
-mod quick;
+mod bind;
+mod call;
+mod failure;
+#[allow(unsafe_code)]
 mod r_api;
-mod sample;
+mod read;
 mod seal;
-mod session;
-mod transform;
-
-use extendr_api::prelude::*;
-
-extendr_module! {
-    mod scalemix;
-    use density;
-    use factor;
-    use law;
-    use probability;
-    use quick;
-    use sample;
-    use seal;
-    use session;
-    use transform;
-}

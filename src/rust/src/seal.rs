@@ -1,79 +1,70 @@
-//! A checksum that shows whether a factor or a law was edited. It is part of the saved format.
-//!
-//! It is a weighted sum of bit patterns, not a hash, so that it can forgive the last-digit
-//! changes of a save in ASCII.
+//! Objects that can be saved, and that show any later edit. The seal is part of the saved format.
 
-use crate::r_api::{field, integers, reals};
-use crate::session::run;
-use extendr_api::prelude::*;
-use scalemix_core::error::intact;
-use scalemix_core::{Error, Result};
+use crate::call::{Call, ToR};
+use crate::failure::{Failure, Result};
+use crate::r_api::{Attribute, Kind, Value};
+use crate::read::Arg;
+use scalemix_core::checksum::Checksum;
+use scalemix_core::Error;
 
-/// A prime whose residues print in 15 digits.
-const MODULUS: u128 = 562_949_953_421_231;
-/// Units in the last place that each double may be off by.
-const FORGIVEN: u128 = 8;
+const FORMAT: i32 = 1;
 
-#[derive(Default)]
-struct Checksum {
-    total: u128,
-    leeway: u128,
-    position: u8,
+/// Covers the numbers and strings of these parts.
+fn checksum(parts: &[Value], call: &Call) -> scalemix_core::Result<Checksum> {
+    let mut sum = Checksum::default();
+    for &part in parts {
+        sum.add_exact(part.length()? as u64);
+        match part.kind() {
+            Kind::Real => sum.add_reals(part.reals()?, call.runner())?,
+            Kind::Integer => part.integers()?.iter().for_each(|&value| sum.add_exact(value as u64)),
+            _ => part.string()?.into_iter().flatten().for_each(|&byte| sum.add_exact(byte.into())),
+        }
+    }
+    Ok(sum)
 }
 
-impl Checksum {
-    fn add(&mut self, word: u64) -> u128 {
-        self.position = self.position.wrapping_add(1);
-        let weight = u128::from(self.position) + 1;
-        self.total += u128::from(word) * weight;
-        weight
+/// A list of the format, these fields and their seal.
+pub fn sealed<'r>(
+    call: &Call<'r>,
+    class: &str,
+    fields: &[(&str, &dyn ToR<'r>)],
+) -> Result<'r, Value<'r>> {
+    let (mut names, mut parts) = (vec!["format"], vec![call.make(&FORMAT)?]);
+    for (name, field) in fields {
+        names.push(name);
+        parts.push(call.make(*field)?);
     }
+    names.push("seal");
+    parts.push(call.make(&checksum(&parts, call)?.seal())?);
+    let object = call.arena.list(&parts)?.with(Attribute::Names, Some(call.make(&names)?))?;
+    Ok(object.with(Attribute::Class, Some(call.make(&class)?))?)
+}
 
-    /// Anything that must match exactly is moved far above the leeway.
-    fn add_exact(&mut self, word: u64) {
-        self.add(word.wrapping_mul(0x9e37_79b9_7f4a_7c15));
-    }
+/// The names and values of an object's fields, between its format and its seal.
+pub fn fields_of<'r>(object: Value<'r>) -> Result<'r, Vec<(&'r str, Value<'r>)>> {
+    let names = object.attribute(Attribute::Names).ok_or(Error::Damaged)?.strings()?;
+    let names = names.map(|name| std::str::from_utf8(name.unwrap_or_default()).unwrap_or_default());
+    let fields = names.zip(object.items()?.iter().copied());
+    Ok(fields.filter(|(name, _)| !matches!(*name, "format" | "seal")).collect())
+}
 
-    /// Covers the numbers and strings that come before the list's `seal`.
-    fn of(object: &Robj) -> Result<Self> {
-        let mut sum = Self::default();
-        let list = object.as_list().ok_or(Error::Damaged)?;
-        for (_, part) in list.iter().take_while(|(name, _)| *name != "seal") {
-            sum.add_exact(part.len() as u64);
-            if part.is_real() {
-                // Adding zero makes -0 and 0 alike.
-                let weights: u128 =
-                    reals(&part)?.iter().map(|value| sum.add((value + 0.0).to_bits())).sum();
-                sum.leeway += FORGIVEN * weights;
-            } else if let Ok(values) = integers(&part) {
-                values.iter().for_each(|&value| sum.add_exact(value as u64));
-            } else if let Some(text) = part.as_str() {
-                text.bytes().for_each(|byte| sum.add_exact(u64::from(byte)));
+impl<'r> Arg<'r> {
+    /// An object that is as it was made, by this release or an earlier one.
+    pub fn intact(&self) -> Result<'r, Value<'r>> {
+        let (name, object) = (self.name, self.value.unwrap_or(Value::null()));
+        let format = object.field("format")?.filter(|format| format.kind() == Kind::Integer);
+        let format = format.map(Value::integers).transpose()?;
+        if let Some(&[format]) = format.filter(|format| format.first() > Some(&FORMAT)) {
+            return Err(Failure::Newer { name, format });
+        }
+        let seal = object.field("seal")?.filter(|seal| seal.kind() == Kind::Real);
+        if let (Some(seal), Some(&[value])) = (seal, seal.map(Value::reals).transpose()?) {
+            let parts = object.items()?;
+            let covered = parts.iter().position(|&part| part == seal).unwrap_or(0);
+            if checksum(&parts[..covered], &self.call)?.matches(value) {
+                return Ok(object);
             }
         }
-        Ok(sum)
+        Err(Failure::Edited { name })
     }
-}
-
-pub fn verify(object: &Robj) -> Result<()> {
-    let seal = field(object, "seal")?.as_real().ok_or(Error::Damaged)?;
-    let sum = Checksum::of(object)?;
-    let gap = (sum.total % MODULUS).abs_diff(seal as u128 % MODULUS);
-    intact(gap.min(MODULUS - gap) <= sum.leeway)
-}
-
-#[extendr]
-fn rs_seal(object: Robj) -> Robj {
-    run(|_| Ok(((Checksum::of(&object)?.total % MODULUS) as f64).into()))
-}
-
-#[extendr]
-fn rs_is_intact(object: Robj) -> bool {
-    verify(&object).is_ok()
-}
-
-extendr_module! {
-    mod seal;
-    fn rs_seal;
-    fn rs_is_intact;
 }

@@ -2,13 +2,15 @@
 //!
 //! The model is `X = location + W (ncp + S Z) + W^2 skew`, with `Z` standard normal,
 //! `S S' = sigma` and `W > 0` independent of `Z`. Imports point one way:
-//! `special -> random, factor -> mixing -> sample, density -> transform, probability`.
+//! `special -> random, factor -> mixing -> sample, density -> transform, probability -> posterior`.
 
+pub mod checksum;
 pub mod density;
 pub mod error;
 pub mod factor;
 pub mod memory;
 pub mod mixing;
+pub mod posterior;
 pub mod probability;
 pub mod random;
 pub mod rows;

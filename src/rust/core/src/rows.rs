@@ -124,23 +124,33 @@ impl<'a> Rows<'a> {
         }
     }
 
-    /// Numbers the rows from 1 by which of their entries are missing, in order of appearance.
-    pub fn missing_patterns(&self, runner: &Runner, out: &mut [f64]) -> Result<()> {
-        let mut seen: HashMap<Vec<usize>, f64> = HashMap::new();
-        let mut gaps = Vec::new();
-        for (row, label) in out.iter_mut().enumerate() {
+    pub fn has_missing(&self) -> bool {
+        match self.values {
+            Values::Real(values) => values.iter().fold(false, |any, value| any | value.is_nan()),
+            Values::Integer(values) => values.contains(&i32::MIN),
+        }
+    }
+
+    /// The rows, grouped by which of their entries are missing, in order of appearance.
+    pub fn group_by_missing(&self, runner: &Runner) -> Result<Vec<Vec<usize>>> {
+        crate::memory::ensure_memory(4 * self.n)?;
+        let mut places: HashMap<Vec<usize>, usize> = HashMap::new();
+        let (mut groups, mut gaps) = (Vec::<Vec<usize>>::new(), Vec::new());
+        for row in 0..self.n {
             gaps.clear();
             gaps.extend((0..self.p).filter(|&column| self.get(row, column).is_nan()));
-            let next = seen.len() as f64 + 1.0;
-            *label = seen.get(&gaps).copied().unwrap_or(next);
-            if *label == next {
-                seen.insert(gaps.clone(), next);
+            match places.get(&gaps) {
+                Some(&place) => groups[place].push(row),
+                None => {
+                    places.insert(gaps.clone(), groups.len());
+                    groups.push(vec![row]);
+                }
             }
             if row % 1024 == 1023 {
                 runner.poll()?;
             }
         }
-        Ok(())
+        Ok(groups)
     }
 
     /// Fills `strip` with the column less its centre, from row `first`; zero past the last row.

@@ -1,58 +1,102 @@
 //! R's random number generator.
 
-use super::integers;
-use extendr_api::{Robj, SEXP};
+use super::{unless_jumped, Kind, Value};
+use extendr_api::SEXP;
 use scalemix_core::random::{Key, Twister, STATE_WORDS};
-use scalemix_core::{Error, Result};
+use scalemix_core::Result;
 use std::ffi::c_int;
 
-extern "C" {
-    fn scalemix_variates(kind: c_int, df: f64, out: *mut f64, count: usize) -> c_int;
-    fn scalemix_reload_seed() -> c_int;
-    fn scalemix_read_seed() -> SEXP;
-    fn scalemix_write_seed(words: *const i32, count: c_int) -> c_int;
-}
-
-/// In the order of the same enum in `shield.c`.
+/// In the order of the same enum in `generator.c`.
 enum Variate {
     Uniform,
     Normal,
     ChiSquared,
+    Coin,
 }
 
-fn unless_jumped(jumped: c_int) -> Result<()> {
-    (jumped == 0).then_some(()).ok_or(Error::Interrupted)
+#[repr(C)]
+struct Variates {
+    kind: c_int,
+    load: c_int,
+    save: c_int,
+    df: f64,
+    out: *mut f64,
+    count: usize,
 }
 
-fn variates(kind: Variate, df: f64, out: &mut [f64]) -> Result<()> {
-    // SAFETY: the pointer and count describe one slice, and the shield holds back any jump.
-    unless_jumped(unsafe { scalemix_variates(kind as c_int, df, out.as_mut_ptr(), out.len()) })
+extern "C" {
+    fn scalemix_variates(job: *mut Variates) -> SEXP;
+    fn scalemix_read_seed() -> SEXP;
+    fn scalemix_write_seed(words: *const i32, count: c_int) -> SEXP;
 }
 
-pub fn normals(out: &mut [f64]) -> Result<()> {
-    variates(Variate::Normal, 0.0, out)
+/// Draws from R's own copy of the state, which [`Generator::save`] must write back before any R code
+/// runs. Loading and saving cost more than a few draws do.
+#[derive(Default)]
+pub struct Generator {
+    is_ahead: bool,
 }
 
-pub fn chi_squared(df: f64, out: &mut [f64]) -> Result<()> {
-    variates(Variate::ChiSquared, df, out)
+impl Generator {
+    /// Runs `draw` on the generator as R code has left it, and saves the state.
+    pub fn once<T>(draw: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let mut generator = Self::default();
+        let drawn = draw(&mut generator)?;
+        generator.save().map(|()| drawn)
+    }
+
+    fn draw(&mut self, kind: Variate, df: f64, out: &mut [f64], save: bool) -> Result<()> {
+        let load = !std::mem::replace(&mut self.is_ahead, !save);
+        let (kind, count) = (kind as c_int, out.len());
+        let mut job = Variates {
+            kind,
+            load: load.into(),
+            save: save.into(),
+            df,
+            out: out.as_mut_ptr(),
+            count,
+        };
+        // SAFETY: the pointer and count describe one slice, and the shield holds back any jump.
+        unless_jumped(unsafe { scalemix_variates(&mut job) }).map(drop)
+    }
+
+    pub fn save(&mut self) -> Result<()> {
+        if self.is_ahead {
+            self.draw(Variate::Uniform, 0.0, &mut [], true)?;
+        }
+        Ok(())
+    }
+
+    pub fn uniforms(&mut self, out: &mut [f64]) -> Result<()> {
+        self.draw(Variate::Uniform, 0.0, out, false)
+    }
+
+    pub fn normals(&mut self, out: &mut [f64]) -> Result<()> {
+        self.draw(Variate::Normal, 0.0, out, false)
+    }
+
+    pub fn chi_squared(&mut self, df: f64, out: &mut [f64]) -> Result<()> {
+        self.draw(Variate::ChiSquared, df, out, false)
+    }
+
+    /// Whether `sample(2, 1)` gives 2.
+    pub fn coin(&mut self) -> Result<bool> {
+        let mut index = [0.0];
+        self.draw(Variate::Coin, 0.0, &mut index, false).map(|()| index[0] == 1.0)
+    }
 }
 
-/// Brings R's own copy of its generator's state in step with `.Random.seed`.
+/// Brings R's own copy of the state in step with `.Random.seed`.
 pub fn reload_seed() -> Result<()> {
-    // SAFETY: the shield holds back any jump.
-    unless_jumped(unsafe { scalemix_reload_seed() })
+    Generator::default().uniforms(&mut [])
 }
 
 /// A key for native streams, from two of R's uniforms.
 pub fn key() -> Result<Key> {
     let mut uniforms = [0.0; 2];
-    variates(Variate::Uniform, 0.0, &mut uniforms)?;
-    Ok(key_from(uniforms))
-}
-
-pub fn key_from(uniforms: [f64; 2]) -> Key {
+    Generator::once(|generator| generator.uniforms(&mut uniforms))?;
     let [high, low] = uniforms.map(|u| (u * 4_294_967_296.0) as u64);
-    Key((high << 32) | low)
+    Ok(Key((high << 32) | low))
 }
 
 /// As [`key`], for a likelihood estimate, which may run inside someone's compiled sampler.
@@ -61,8 +105,13 @@ pub fn key_from(uniforms: [f64; 2]) -> Key {
 /// back, so the call rewinds it to before their draws. Moving on by more than they can have used
 /// keeps their next proposal from repeating the last one's numbers, which would bias the chain.
 pub fn key_for_estimate() -> Result<Key> {
-    variates(Variate::Uniform, 0.0, &mut [0.0; 1022])?;
-    key()
+    const SKIPPED: usize = 1022;
+    let Some(mut stream) = RTwister::read()? else {
+        Generator::once(|generator| generator.uniforms(&mut [0.0; SKIPPED]))?;
+        return key();
+    };
+    let [high, low] = [SKIPPED, 0].map(|skipped| u64::from(stream.twister.word_after(skipped)));
+    stream.write().map(|()| Key((high << 32) | low))
 }
 
 /// A copy of `.Random.seed` under R's default generators.
@@ -77,12 +126,8 @@ impl RTwister {
         /// The last digits of the seed's first element: inversion (4), Mersenne-Twister (03).
         const DEFAULT_KINDS: i32 = 403;
         // SAFETY: the shield holds back any jump, and the workspace keeps the seed alive.
-        let seed = unsafe {
-            let seed = scalemix_read_seed();
-            unless_jumped(c_int::from(seed.is_null()))?;
-            Robj::from_sexp(seed)
-        };
-        Ok(match *integers(&seed).unwrap_or(&[]) {
+        let seed = unsafe { Value::new(unless_jumped(scalemix_read_seed())?) };
+        Ok(match *if seed.kind() == Kind::Integer { seed.integers()? } else { &[] } {
             [kinds, used, ref words @ ..]
                 if kinds % 10_000 == DEFAULT_KINDS && words.len() == STATE_WORDS =>
             {
@@ -98,6 +143,6 @@ impl RTwister {
         seed[1] = self.twister.used() as i32;
         seed[2..].iter_mut().zip(self.twister.state()).for_each(|(to, &word)| *to = word as i32);
         // SAFETY: the pointer and count describe one array, and the shield holds back any jump.
-        unless_jumped(unsafe { scalemix_write_seed(seed.as_ptr(), seed.len() as c_int) })
+        unless_jumped(unsafe { scalemix_write_seed(seed.as_ptr(), seed.len() as c_int) }).map(drop)
     }
 }

@@ -4,6 +4,7 @@ use scalemix_core::factor::{Eigen, Lapack, Svd};
 use scalemix_core::memory::can_reserve;
 use scalemix_core::runner::Runner;
 use scalemix_core::{Error, Matrix, Result};
+use std::cell::Cell;
 use std::ffi::c_int;
 
 #[rustfmt::skip]
@@ -31,9 +32,15 @@ impl RLapack<'_> {
     fn call<T>(&self, input: &Matrix, routine: fn(Matrix) -> Option<T>) -> Result<Option<T>> {
         /// OpenBLAS maps a 128 MB buffer, and retries for ever if it cannot.
         const ADDRESS_SPACE: usize = 28 << 20;
+        const SMALL: usize = 64 * 64;
+        thread_local!(static HAS_ASKED: Cell<bool> = const { Cell::new(false) });
         let needed = ADDRESS_SPACE + 5 * input.len();
-        if !can_reserve(needed) {
-            return Err(Error::OutOfMemory { bytes: 8.0 * needed as f64 });
+        // Asking takes longer than a small problem does, and OpenBLAS keeps the buffer once it has it.
+        if input.len() > SMALL || !HAS_ASKED.get() {
+            can_reserve(needed)
+                .then_some(())
+                .ok_or(Error::OutOfMemory { bytes: 8.0 * needed as f64 })?;
+            HAS_ASKED.set(true);
         }
         self.0.poll()?;
         let result = routine(input.clone());

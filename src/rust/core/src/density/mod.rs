@@ -16,7 +16,7 @@ pub(crate) use integrand::Window;
 pub use noise::Noise;
 
 use crate::error::intact;
-use crate::factor::{Factor, Workshop};
+use crate::factor::{Factor, Square, Workshop};
 use crate::mixing::{ClosedForm, Mixing};
 use crate::rows::Observations;
 use crate::runner::Runner;
@@ -24,7 +24,7 @@ use crate::special::elementary::exp_all;
 use crate::{Error, Result};
 use distance::Frame;
 use estimator::Estimator;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use survey::Sighting;
 
 /// The least log estimate: the density is positive, even if it underflows at every node.
@@ -58,22 +58,22 @@ pub struct Plan<'a> {
     pub with_error: bool,
 }
 
-/// Counts of rows whose values deserve a warning.
+/// What deserves a warning.
 #[derive(Debug, Default)]
 pub struct Notes {
-    /// They lean on a custom law's tail beyond its table.
+    /// The rows that lean on a custom law's tail beyond its table.
     pub extrapolated: AtomicUsize,
-    /// Double precision cannot resolve their integrand.
-    pub inexact: AtomicUsize,
+    /// Double precision cannot resolve some row's integrand.
+    pub inexact: AtomicBool,
 }
 
 impl Notes {
     fn count(&self, seen: &Sighting, is_inexact: bool) {
-        for (count, _) in [(&self.extrapolated, seen.strays()), (&self.inexact, is_inexact)]
-            .iter()
-            .filter(|note| note.1)
-        {
-            count.fetch_add(1, Ordering::Relaxed);
+        if seen.strays() {
+            self.extrapolated.fetch_add(1, Ordering::Relaxed);
+        }
+        if is_inexact {
+            self.inexact.store(true, Ordering::Relaxed);
         }
     }
 }
@@ -182,11 +182,42 @@ fn finish(ln_densities: &mut [f64], log: bool) {
 }
 
 /// The limit of the density as its covariance collapses: infinite at the centre, zero elsewhere.
-/// Without `spike`, zero everywhere.
-pub fn degenerate(x: &Observations, spike: bool, log: bool, out: &mut [f64]) {
+/// Without `spike`, zero everywhere. With `marginal`, missing entries are passed over.
+pub fn degenerate(x: &Observations, spike: bool, marginal: bool, log: bool, out: &mut [f64]) {
     for (row, value) in out.iter_mut().enumerate() {
         let centred = spike && (0..x.rows.p()).all(|column| x.deviation(row, column) == 0.0);
-        *value = x.missing(row).unwrap_or(if centred { f64::INFINITY } else { f64::NEG_INFINITY });
+        let limit = if centred { f64::INFINITY } else { f64::NEG_INFINITY };
+        *value = x.missing(row).filter(|_| !marginal).unwrap_or(limit);
     }
     finish(out, log);
+}
+
+/// The missing value that a matrix which is not finite passes on to every density. There is none
+/// beside an infinite variance, which gives zero whatever NaN its product with a zero has left.
+pub fn unbounded(Square { values, p }: Square) -> Option<f64> {
+    let is_infinite = values.iter().step_by(p + 1).any(|&variance| variance == f64::INFINITY);
+    values.iter().copied().find(|value| value.is_nan() && !is_infinite)
+}
+
+/// The sum of log densities, with the rounding of each addition carried along.
+pub fn log_likelihood(ln_densities: &[f64]) -> f64 {
+    const LANES: usize = 8;
+    // Knuth's exact sum of two doubles.
+    let add = |(total, lost): (f64, f64), term: f64| {
+        let next = total + term;
+        let taken = next - total;
+        (next, lost + ((total - (next - taken)) + (term - taken)))
+    };
+    let mut lanes = [(0.0, 0.0); LANES];
+    for terms in ln_densities.chunks(LANES) {
+        lanes.iter_mut().zip(terms).for_each(|(lane, &term)| *lane = add(*lane, term));
+    }
+    let (total, lost) =
+        lanes.iter().fold((0.0, 0.0), |(total, lost), lane| add((total, lost + lane.1), lane.0));
+    match total {
+        // A row of density zero outweighs a row on a pole.
+        total if total.is_nan() => f64::NEG_INFINITY,
+        total if total.is_infinite() => total,
+        total => total + lost,
+    }
 }

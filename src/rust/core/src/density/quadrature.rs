@@ -106,7 +106,7 @@ impl<'a> Quadrature<'a> {
     pub fn check_resolution(&self, row: &Row) {
         let ncp = self.kernel.ncp_along.abs() + self.kernel.ncp_across;
         if row.along * self.kernel.skew > 1e14 || ncp > 1e7 {
-            self.notes.inexact.fetch_add(1, Ordering::Relaxed);
+            self.notes.inexact.store(true, Ordering::Relaxed);
         }
     }
 

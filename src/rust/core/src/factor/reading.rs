@@ -39,6 +39,15 @@ impl Square<'_> {
         }
     }
 
+    /// The strict reading of these correlations, with these standard deviations.
+    pub fn scaled(&self, sd: &[f64], tol: f64, shop: &Workshop) -> Result<(Covariance, Factor)> {
+        let (p, entries) = (self.p, self.values.iter().enumerate());
+        crate::memory::ensure_memory(p * p)?;
+        let values: Vec<f64> =
+            entries.map(|(at, entry)| entry * (sd[at % p] * sd[at / p])).collect();
+        Square { values: &values, p }.strictly(Symmetry::Check, tol, shop)
+    }
+
     pub(super) fn covariance(&self, symmetry: Symmetry, shop: &Workshop) -> Result<Covariance> {
         Covariance::new(self.values, self.p, symmetry, shop.runner)
     }

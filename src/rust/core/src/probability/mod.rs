@@ -24,7 +24,7 @@ use crate::mixing::Mixing;
 use crate::random::Key;
 use crate::runner::Runner;
 use crate::special::elementary::{ln_add, ln_complement, ln_sum_exp};
-use crate::{Matrix, Result};
+use crate::{Error, Matrix, Result};
 use region::{Region, Side};
 
 /// The relative error that any probability is held to, whatever the absolute tolerance.
@@ -49,6 +49,19 @@ impl Estimate {
 
     pub fn flipped(&self) -> Self {
         Self { ln_inside: self.ln_outside, ln_outside: self.ln_inside, ..*self }
+    }
+
+    /// The probability or its logarithm, and a bound on its error on that scale.
+    pub fn reported(&self, log: bool) -> Result<(f64, f64)> {
+        if self.ln_inside.is_nan() || self.ln_error.is_nan() {
+            return Err(Error::NoConvergence);
+        }
+        let (value, error) = match log {
+            true if self.ln_inside == f64::NEG_INFINITY => return Ok((self.ln_inside, 0.0)),
+            true => (self.ln_inside, (self.ln_error - self.ln_inside).exp()),
+            false => (self.ln_inside.exp(), self.ln_error.exp()),
+        };
+        Ok((value, error + 4.0 * f64::EPSILON * value.abs()))
     }
 
     /// The probability of both of two independent events.

@@ -2,11 +2,15 @@
 
 mod conditional;
 mod moments;
+mod spreads;
 mod standardize;
+mod subset;
 
 pub use conditional::Conditional;
 pub use moments::{match_moments, Moments};
+pub use spreads::Spreads;
 pub use standardize::{standardizing_root, Standardization, Whitening};
+pub use subset::Subset;
 
 use crate::error::intact;
 use crate::factor::{Factor, Product, Solver};

@@ -1,0 +1,167 @@
+/* R's objects and functions, behind the shield. NULL means that a jump is held. A new object comes
+ * back protected, and Rust counts it. */
+#include "shield.h"
+#include <Rmath.h>
+
+typedef struct {
+    SEXP first, second, third;
+    const void *data;
+    R_xlen_t count;
+    int option;
+} Request;
+
+#define SHIELDED(name) static SEXP name(void *data)
+#define REQUEST ((Request *) data)
+
+SHIELDED(install) { return Rf_install(REQUEST->data); }
+
+SEXP scalemix_symbol(const char *name) { return scalemix_shield(install, &(Request){.data = name}); }
+
+SHIELDED(argument) {
+    static SEXP missing;
+    SEXP symbol = Rf_install(REQUEST->data);
+    if (REQUEST->option) {
+        if (missing == NULL) {
+            SEXP call = PROTECT(Rf_lang2(Rf_findFun(Rf_install("missing"), R_BaseEnv), symbol));
+            R_PreserveObject(call);
+            UNPROTECT(1);
+            missing = call;
+        }
+        SETCADR(missing, symbol);
+        if (LOGICAL(Rf_eval(missing, REQUEST->first))[0]) return R_MissingArg;
+    }
+    return Rf_eval(symbol, REQUEST->first);
+}
+
+/* A variable's value, which its frame protects. With `if_given`, R_MissingArg stands for an argument
+ * that was left out, and its default is not evaluated. */
+SEXP scalemix_argument(SEXP frame, const char *name, int if_given) {
+    return scalemix_shield(argument, &(Request){.first = frame, .data = name, .option = if_given});
+}
+
+SHIELDED(measure) {
+    REQUEST->count = Rf_xlength(REQUEST->first);
+    if (REQUEST->option && REQUEST->count > 0) REQUEST->data = DATAPTR_RO(REQUEST->first);
+    return R_NilValue;
+}
+
+/* An object's length, or -1; and, if `elements` is given, where they lie. An ALTREP class may raise
+ * an error for either. */
+R_xlen_t scalemix_measure(SEXP object, const void **elements) {
+    Request request = {.first = object, .option = elements != NULL};
+    if ((ALTREP(object) ? scalemix_shield(measure, &request) : measure(&request)) == NULL) return -1;
+    if (elements != NULL) *elements = request.data;
+    return request.count;
+}
+
+SHIELDED(allocate) {
+    SEXPTYPE type = *(const SEXPTYPE *) REQUEST->data;
+    if (REQUEST->option < 0) return Rf_allocVector(type, REQUEST->count);
+    return Rf_allocMatrix(type, (int) REQUEST->count, REQUEST->option);
+}
+
+SHIELDED(allocate_small) { return PROTECT(allocate(data)); }
+
+static SEXP refuse(SEXP condition, void *unused) {
+    (void) condition;
+    (void) unused;
+    return R_NilValue;
+}
+
+/* A value returned through tryCatch() would keep references from its frames. */
+SHIELDED(allocate_into_holder) {
+    SET_VECTOR_ELT(REQUEST->first, 0, allocate(data));
+    return R_NilValue;
+}
+
+SHIELDED(allocate_large) {
+    SEXP holder = REQUEST->first = PROTECT(Rf_allocVector(VECSXP, 1));
+    R_tryCatchError(allocate_into_holder, data, refuse, NULL);
+    SEXP result = VECTOR_ELT(holder, 0);
+    SET_VECTOR_ELT(holder, 0, R_NilValue);
+    UNPROTECT(1);
+    return PROTECT(result);
+}
+
+/* A matrix, or a vector if `columns` is negative; R's NULL if memory ran out. */
+SEXP scalemix_allocate(SEXPTYPE type, R_xlen_t rows, int columns) {
+    int is_large = (double) rows * (columns < 0 ? 1 : columns) >= 1 << 18;
+    Request request = {.data = &type, .count = rows, .option = columns};
+    return scalemix_shield(is_large ? allocate_large : allocate_small, &request);
+}
+
+typedef struct { const char *bytes; size_t length; } Text;
+
+SHIELDED(strings) {
+    const Text *texts = REQUEST->data;
+    SEXP result = PROTECT(Rf_allocVector(STRSXP, REQUEST->count));
+    for (R_xlen_t k = 0; k < REQUEST->count; k++) {
+        SET_STRING_ELT(result, k, Rf_mkCharLenCE(texts[k].bytes, (int) texts[k].length, CE_UTF8));
+    }
+    return result;
+}
+
+SEXP scalemix_strings(const Text *texts, R_xlen_t count) {
+    return scalemix_shield(strings, &(Request){.data = texts, .count = count});
+}
+
+SHIELDED(set_attribute) {
+    Rf_setAttrib(REQUEST->first, REQUEST->second, REQUEST->third);
+    return R_NilValue;
+}
+
+SEXP scalemix_set_attribute(SEXP object, SEXP symbol, SEXP value) {
+    return scalemix_shield(set_attribute, &(Request){.first = object, .second = symbol, .third = value});
+}
+
+SHIELDED(define) {
+    Rf_defineVar(REQUEST->second, REQUEST->third, REQUEST->first);
+    return R_NilValue;
+}
+
+SEXP scalemix_define(SEXP frame, SEXP symbol, SEXP value) {
+    return scalemix_shield(define, &(Request){.first = frame, .second = symbol, .third = value});
+}
+
+SHIELDED(call) {
+    const SEXP *parts = REQUEST->data;
+    SEXP call = PROTECT(Rf_allocList((int) REQUEST->count)), cell = call;
+    for (R_xlen_t k = 1; k < REQUEST->count; k++, cell = CDR(cell)) {
+        SETCAR(CDR(cell), TYPEOF(parts[k]) == LANGSXP ? Rf_lang2(R_QuoteSymbol, parts[k]) : parts[k]);
+    }
+    SEXP value = Rf_eval(PROTECT(Rf_lcons(parts[0], CDR(call))), REQUEST->first);
+    UNPROTECT(2);
+    return PROTECT(value);
+}
+
+/* Calls the first of `parts` on the rest. A symbol stands for its variable in `frame`. */
+SEXP scalemix_call(SEXP frame, const SEXP *parts, R_xlen_t count) {
+    return scalemix_shield(call, &(Request){.first = frame, .data = parts, .count = count});
+}
+
+SHIELDED(check_interrupt) {
+    (void) data;
+    R_CheckUserInterrupt();
+    return R_NilValue;
+}
+
+SEXP scalemix_check_interrupt(void) { return scalemix_shield(check_interrupt, NULL); }
+
+SHIELDED(collect_garbage) {
+    (void) data;
+    R_gc();
+    return R_NilValue;
+}
+
+SEXP scalemix_collect_garbage(void) { return scalemix_shield(collect_garbage, NULL); }
+
+typedef struct { double value, df; int is_quantile, lower_tail, log; } Student;
+
+/* Both may warn, and a warning may be turned into an error. */
+SHIELDED(student) {
+    Student *job = data;
+    job->value = (job->is_quantile ? qt : pt)(job->value, job->df, job->lower_tail, job->log);
+    return R_NilValue;
+}
+
+SEXP scalemix_student(Student *job) { return scalemix_shield(student, job); }

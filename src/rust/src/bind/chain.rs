@@ -1,0 +1,193 @@
+//! A chain of `pm_mcmc()`, on the user's R functions and R's generator.
+//!
+//! An error or interrupt ends the binding at once, so what R will need is kept up to date in vectors
+//! that the environment `chain` already holds.
+
+use super::stream::fill_normals;
+use crate::call::Call;
+use crate::failure::{Failure, Result};
+use crate::r_api::{Attribute, Generator, Value};
+use crate::read::{to_matrix, Labels};
+use scalemix_core::posterior::{Chain, Settings, Start, Target};
+
+/// The places in the vector `report`, as `R/mcmc-chain.R` names them.
+const MADE: usize = 0;
+const CALLING: usize = 1;
+const NOISE: usize = 2;
+const STEP_NOISE: usize = 3;
+
+/// The user's functions, in the order in which `report` numbers them from one.
+const FUNCTIONS: [&str; 2] = ["log_prior", "log_lik"];
+
+struct UserModel<'r> {
+    call: Call<'r>,
+    /// The closures from `model_calls()`. There may be no prior.
+    prior: Option<Value<'r>>,
+    likelihood: Value<'r>,
+    likelihood_near: Value<'r>,
+    labels: Labels<'r>,
+    generator: Generator,
+    report: &'r mut [f64],
+    /// The last parameter passed to either function.
+    asked: &'r mut [f64],
+}
+
+/// A new vector or matrix, as a variable of `chain`.
+fn shared<'r>(
+    call: &Call<'r>,
+    name: &str,
+    rows: usize,
+    columns: Option<usize>,
+    labels: Labels,
+) -> Result<'r, &'r mut [f64]> {
+    let (vector, elements) = call.arena.blank(rows, columns)?;
+    elements.fill(0.0);
+    call.value("chain")?
+        .define(call.arena.symbol(name)?, vector.with(Attribute::Names, labels)?)?;
+    Ok(elements)
+}
+
+impl<'r> UserModel<'r> {
+    fn new(call: &Call<'r>, theta: Value<'r>) -> Result<'r, Self> {
+        let (calls, labels) = (call.value("calls")?, theta.attribute(Attribute::Names));
+        let asked = shared(call, "asked", theta.length()?, None, labels)?;
+        asked.copy_from_slice(theta.reals()?);
+        let report = shared(call, "report", 4, None, None)?;
+        report[NOISE..].fill(f64::NAN);
+        Ok(Self {
+            call: *call,
+            prior: calls.field("prior")?.and_then(Value::unless_null),
+            likelihood: calls.part("likelihood")?,
+            likelihood_near: calls.part("likelihood_near")?,
+            labels,
+            generator: Generator::default(),
+            report,
+            asked,
+        })
+    }
+
+    /// Calls one of [`FUNCTIONS`] through its `closure`, on `theta` and up to two `more` vectors.
+    fn ask(
+        &mut self,
+        function: usize,
+        closure: Value,
+        theta: &[f64],
+        more: &[&[f64]],
+    ) -> Result<'r, f64> {
+        self.generator.save()?;
+        self.asked.copy_from_slice(theta);
+        let call = self.call;
+        let value = call.arena.nested(|arena| {
+            let mut parts = [closure; 4];
+            parts[1] = arena.reals(theta)?.with(Attribute::Names, self.labels)?;
+            for (part, values) in parts[2..].iter_mut().zip(more) {
+                *part = arena.reals(values)?;
+            }
+            self.report[CALLING] = function as f64 + 1.0;
+            let value = arena.call(call.frame(), &parts[..2 + more.len()])?;
+            self.report[CALLING] = 0.0;
+            let nested = call.nested(arena);
+            let number = nested
+                .holding("", value)
+                .scalar(false)
+                .map_err(|_| scalemix_core::Error::Interrupted)?;
+            match number.filter(|&number| number < f64::INFINITY) {
+                Some(number) => Ok(number),
+                None => nested.raise(Failure::NotLogDensity { name: FUNCTIONS[function], value }),
+            }
+        });
+        Ok(value?)
+    }
+}
+
+impl<'r> Target for UserModel<'r> {
+    type Error = Failure<'r>;
+
+    fn prior(&mut self, theta: &[f64]) -> Result<'r, f64> {
+        self.prior.map_or(Ok(0.0), |prior| self.ask(0, prior, theta, &[]))
+    }
+
+    fn likelihood(&mut self, theta: &[f64], u: &[f64]) -> Result<'r, f64> {
+        self.ask(1, self.likelihood, theta, &[u][..usize::from(!u.is_empty())])
+    }
+
+    fn likelihood_near(&mut self, theta: &[f64], u: &[f64], rho: f64) -> Result<'r, f64> {
+        if u.is_empty() {
+            return self.likelihood(theta, u);
+        }
+        self.ask(1, self.likelihood_near, theta, &[u, &[rho]])
+    }
+
+    fn normals(&mut self, out: &mut [f64]) -> Result<'r, ()> {
+        /// More are quicker in bulk, even with the state to load and save.
+        const MOST_ONE_BY_ONE: usize = 64;
+        if out.len() <= MOST_ONE_BY_ONE {
+            return Ok(self.generator.normals(out)?);
+        }
+        self.generator.save()?;
+        Ok(fill_normals(None, false, out.len(), self.call.runner(), out)?)
+    }
+
+    fn uniform(&mut self) -> Result<'r, f64> {
+        let mut one = [0.0];
+        Ok(self.generator.uniforms(&mut one).map(|()| one[0])?)
+    }
+
+    fn coin(&mut self) -> Result<'r, bool> {
+        Ok(self.generator.coin()?)
+    }
+}
+
+fn read_settings<'r>(chain: &Call<'r>) -> Result<'r, Settings> {
+    Ok(Settings {
+        warmup: chain.arg("warmup")?.count()?,
+        thin: chain.arg("thin")?.count()?,
+        aux: chain.arg("aux")?.count()?,
+        rho: chain.arg("rho")?.number(0.0, 1.0)?,
+        proposal: chain.value("proposal")?.unless_null().map(to_matrix).transpose()?,
+    })
+}
+
+/// Runs the chain on for `count` draws, and returns its memory for the next round.
+pub fn step_chain<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    let state = call.within(call.value("chain")?);
+    let (settings, theta, count) =
+        (read_settings(&state)?, state.value("init")?, call.arg("count")?.count()?);
+    let (size, mut model) = (theta.length()?, UserModel::new(call, theta)?);
+    let draws = shared(call, "draws", count, Some(size + 1), None)?;
+    let mut chain = match state.value("memory")?.unless_null() {
+        Some(memory) => Chain::unpack(&settings, size, memory.reals()?)?,
+        None => match Chain::start(&settings, theta.reals()?, &mut model, call.shop)? {
+            Start::Ready(chain) => *chain,
+            Start::NoPrior => return Err(Failure::ImpossibleStart { by_prior: true }),
+            Start::NoLikelihood => return Err(Failure::ImpossibleStart { by_prior: false }),
+        },
+    };
+    for made in 0..=count {
+        (model.report[MADE], model.report[NOISE], model.report[STEP_NOISE]) =
+            (made as f64, chain.noise, chain.step_noise);
+        if made < count {
+            let acceptance = chain.draw(&mut model, call.shop)?;
+            for (column, &value) in chain.theta.iter().chain(&[acceptance]).enumerate() {
+                draws[column * count + made] = value;
+            }
+        }
+    }
+    model.generator.save()?;
+    Ok(call.make(&chain.pack())?)
+}
+
+/// The log prior and likelihood at the chain's last proposal.
+pub fn probe_chain<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    let state = call.within(call.value("chain")?);
+    let (aux, asked) = (state.arg("aux")?.count()?, state.value("asked")?);
+    let theta =
+        call.make(&asked.reals()?)?.with(Attribute::Names, asked.attribute(Attribute::Names))?;
+    let (mut model, mut u) = (UserModel::new(call, theta)?, vec![0.0; aux]);
+    let (prior, mut estimate) = (model.prior(theta.reals()?)?, f64::NEG_INFINITY);
+    if prior > f64::NEG_INFINITY {
+        model.normals(&mut u)?;
+        estimate = model.likelihood(theta.reals()?, &u)?;
+    }
+    Ok(call.make(&vec![prior, estimate])?)
+}

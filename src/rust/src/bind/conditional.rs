@@ -1,0 +1,120 @@
+//! Conditional distributions.
+
+use crate::call::{Call, Variable};
+use crate::failure::{Failure, Result};
+use crate::r_api::{Attribute, Value};
+use crate::read::{check_names, Labels, Numbers, Table};
+use scalemix_core::rows::{Centre, Observations, Rows, Values};
+use scalemix_core::transform::Conditional;
+use scalemix_core::Error;
+
+/// The known values, with a row for each case.
+fn cases<'r>(values: Numbers<'r>, count: usize) -> Result<'r, Table<'r>> {
+    let table = match values.shape {
+        Some((rows, 1)) if rows == count && count > 1 => values.as_row()?,
+        None if count == 1 && values.length > 1 => values.as_columns()?,
+        _ => values.as_rows(None)?,
+    };
+    let found = table.rows.p();
+    (found == count).then_some(table).ok_or(Failure::OtherValues { found, count })
+}
+
+/// Some columns of a centre.
+fn columns(centre: Centre, variables: &[usize]) -> Vec<f64> {
+    let n = if let Centre::PerRow { n, .. } = centre { n } else { 1 };
+    variables
+        .iter()
+        .flat_map(|&variable| (0..n).map(move |row| centre.get(row, variable)))
+        .collect()
+}
+
+fn pick<'r>(call: &Call<'r>, labels: Labels<'r>, variables: &[usize]) -> Result<'r, Labels<'r>> {
+    let indices: Vec<i32> = variables.iter().map(|&variable| variable as i32 + 1).collect();
+    Ok(labels.map(|labels| call.r("[", &[&labels, &indices])).transpose()?)
+}
+
+pub fn mv_conditional<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    let sigma = call.given("sigma")?.sigma()?;
+    let df = call.arg("df")?.peer_df(f64::MIN_POSITIVE)?;
+    let mean = call.given("mean")?.numbers()?;
+    let mean = mean.location(sigma.size(mean.shape.map(|shape| shape.0)))?;
+    check_names(call, &[mean.named(), sigma.named()])?;
+    let labels = mean.labels.or(sigma.labels).or(sigma.row_labels()?);
+    let given =
+        call.r("as_indices", &[&Variable("given"), &labels, &(sigma.p as i32)])?.integers()?;
+    let given: Vec<usize> = given.iter().map(|&index| index as usize - 1).collect();
+    let others: Vec<usize> = (0..sigma.p).filter(|variable| !given.contains(variable)).collect();
+    let numbers = call.given("values")?.numbers()?;
+    let (known, values) = (numbers.finite()?, cases(numbers, given.len())?);
+    let (found, mut row_labels) = (values.rows.n(), values.row_labels);
+    let n = if let Centre::PerRow { n, .. } = mean.centre { n } else { found };
+    let repeated: Vec<f64>;
+    let known = if found == n {
+        known
+    } else if found == 1 {
+        row_labels = pick(call, row_labels, &vec![0; n])?;
+        repeated = known.iter().flat_map(|&value| std::iter::repeat_n(value, n)).collect();
+        &repeated
+    } else {
+        return Err(Failure::OtherCases { found, cases: n });
+    };
+    let other_labels = pick(call, labels, &others)?;
+    check_names(call, &[("given", pick(call, labels, &given)?), ("values", values.labels)])?;
+    if values.labels.is_some() && labels.is_some() {
+        call.r("check_not_others", &[&values.labels, &other_labels])?;
+    }
+
+    let blame = |error| match error {
+        Error::Contradiction { row, column } => {
+            Failure::Contradiction { row: row + 1, index: given[column] + 1, labels }
+        }
+        other => sigma.blame()(other),
+    };
+    let conditional =
+        Conditional::new(&sigma.factor().map_err(blame)?, &given, &others, call.shop)?;
+    let (given_mean, other_mean) = (columns(mean.centre, &given), columns(mean.centre, &others));
+    let rows = Rows::new(Values::Real(known), n, given.len())?;
+    let x = Observations { rows, centre: Centre::new(&given_mean, n, given.len())? };
+    let (_, inflations) = call.arena.blank(n, None)?;
+    conditional.inflations(&x, df, call.shop, inflations).map_err(blame)?;
+    let is_one_case = !mean.is_per_row() && numbers.length == given.len();
+    let (means, out) = call.arena.blank(
+        n * if is_one_case { others.len() } else { 1 },
+        (!is_one_case).then_some(others.len()),
+    )?;
+    conditional
+        .means(&x, Centre::new(&other_mean, n, others.len())?, call.shop, out)
+        .map_err(blame)?;
+    if is_one_case {
+        means.with(Attribute::Names, other_labels)?;
+    } else {
+        call.with_names(means, row_labels, other_labels)?;
+    }
+    let scale = scales(call, &conditional, df.is_finite().then_some(inflations), other_labels)?;
+    Ok(call.list(&[
+        ("mean", &means),
+        ("sigma", &scale),
+        ("df", &(df + conditional.rank() as f64)),
+    ])?)
+}
+
+/// The scale matrix; for a t with other than one case, an array with a slice for each.
+fn scales<'r>(
+    call: &Call<'r>,
+    conditional: &Conditional,
+    inflations: Option<&[f64]>,
+    labels: Labels<'r>,
+) -> Result<'r, Value<'r>> {
+    let (matrix, inflations) = (conditional.covariance(call.shop)?, inflations.unwrap_or(&[1.0]));
+    let (scale, out) = call.arena.blank(matrix.len() * inflations.len(), None)?;
+    for (slice, inflation) in out.chunks_mut(matrix.len()).zip(inflations) {
+        slice.iter_mut().zip(&matrix).for_each(|(to, entry)| *to = entry * inflation);
+    }
+    let extents = if inflations.len() == 1 { 2 } else { 3 };
+    let dims = [matrix.nrows(), matrix.nrows(), inflations.len()].map(|extent| extent as i32);
+    scale.with(Attribute::Dim, Some(call.arena.integers(&dims[..extents])?))?;
+    let names = labels
+        .map(|labels| call.arena.list(&[labels, labels, Value::null()][..extents]))
+        .transpose()?;
+    Ok(scale.with(Attribute::DimNames, names)?)
+}

@@ -1,0 +1,202 @@
+//! Densities, likelihoods and distances.
+
+use super::evaluate::{around, evaluate, Evaluation, Request};
+use crate::call::Call;
+use crate::failure::{Failure, Result};
+use crate::r_api::{Attribute, Value};
+use crate::read::{to_matrix, Arg, Law, Location, Model, Reading, Table};
+use scalemix_core::density::{log_likelihood, squared_distances, Method};
+use scalemix_core::factor::Factor;
+use scalemix_core::rows::{Observations, MISSING};
+
+/// The smallest degrees of freedom whose half is positive.
+const LEAST_DF: f64 = 1e-323;
+
+fn read_rows<'r>(call: &Call<'r>) -> Result<'r, (Table<'r>, Arg<'r>)> {
+    let x = call.given("x")?.numbers()?;
+    let sigma = call.given("sigma")?;
+    Ok((x.as_rows(Some(&sigma))?, sigma))
+}
+
+fn peer_reading<'r>(call: &Call<'r>) -> Result<'r, Reading> {
+    Ok(Reading::Peer { check: call.arg("checkSymmetry")?.flag()? })
+}
+
+/// Whether `na` asks for marginal densities, and any row needs one.
+fn is_marginal<'r>(call: &Call<'r>, x: &Table) -> Result<'r, bool> {
+    Ok(call.given("na")?.choice(&[("propagate", false), ("marginal", true)])?.1 && x.has_missing())
+}
+
+/// The densities with the names of the rows, and with `se` their standard errors.
+fn densities<'r>(
+    model: &Model<'r>,
+    x: &Table<'r>,
+    request: Request<'r>,
+    se: bool,
+) -> Result<'r, Value<'r>> {
+    let (call, n) = (model.sigma.call, x.rows.n());
+    let request = Request { with_error: se && request.method.is_random(), ..request };
+    let (mut result, out) = call.arena.blank(n * request.width(), None)?;
+    evaluate(model, x.rows, request, out)?;
+    if !se {
+        return Ok(result.with(Attribute::Names, x.row_labels)?);
+    }
+    let (errors, each) = call.arena.blank(n, None)?;
+    if request.with_error {
+        let values;
+        (result, values) = call.arena.blank(n, None)?;
+        for ((value, error), pair) in values.iter_mut().zip(each).zip(out.chunks(2)) {
+            (*value, *error) = (pair[0], pair[1]);
+        }
+    } else {
+        each.iter_mut()
+            .zip(out)
+            .for_each(|(error, value)| *error = if value.is_nan() { MISSING } else { 0.0 });
+    }
+    Ok(call.set(result.with(Attribute::Names, x.row_labels)?, "se", &errors)?)
+}
+
+pub fn dmvnorm<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    let (x, mean, sigma) = (call.given("x")?, call.given("mean")?, call.given("sigma")?);
+    let x = x.numbers()?.as_rows(Some(&sigma))?;
+    let reading = peer_reading(call)?;
+    let model = Model::of_rows(Law::normal(), &x, [mean, sigma], reading)?;
+    let allow_singular = call.arg("allow_singular")?.flag()?;
+    if allow_singular && model.sigma.spreads.is_some() {
+        return Err(Failure::SlicesSingular {});
+    }
+    let (log, marginal) = (call.arg("log")?.flag()?, is_marginal(call, &x)?);
+    densities(
+        &model,
+        &x,
+        Request { log, marginal, reading, allow_singular, ..Request::EXACT },
+        false,
+    )
+}
+
+pub fn dmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    let (x, sigma) = read_rows(call)?;
+    let df = call.arg("df")?.peer_df(LEAST_DF)?;
+    let is_shifted = call.arg("type")?.choice(&[("shifted", true), ("Kshirsagar", false)])?.1;
+    let (delta, reading) = (call.given("delta")?, peer_reading(call)?);
+    let mut model = Model::of_rows(Law::student(df)?, &x, [delta, sigma], reading)?;
+    if !is_shifted && df.is_finite() && model.location.values.iter().all(|value| value.is_finite())
+    {
+        if model.location.is_per_row() {
+            delta.location(model.sigma.size(None))?;
+        }
+        std::mem::swap(&mut model.location, &mut model.ncp);
+        model.check_slices()?;
+    }
+    densities(
+        &model,
+        &x,
+        Request { log: call.arg("log")?.flag()?, reading, ..Request::EXACT },
+        false,
+    )
+}
+
+/// The rows and model of a mixture's density; without a `law`, the call's own, with an `ncp`.
+fn read_mixture<'r>(
+    call: &Call<'r>,
+    x: &Table<'r>,
+    sigma: Arg<'r>,
+    law: Option<Law<'r>>,
+) -> Result<'r, Model<'r>> {
+    let has_ncp = law.is_none();
+    let law = law.map_or_else(|| call.given("mixing")?.law(), Ok)?;
+    Model::of_rows(law, x, [call.given("location")?, sigma], Reading::Strict)?
+        .with_drifts(call, has_ncp)
+}
+
+/// The method's name, and the request that it and `nodes` make.
+fn read_method<'r>(method: Arg<'r>, law: Option<&Law<'r>>) -> Result<'r, (&'r str, Request<'r>)> {
+    let nodes = method.call.arg("nodes")?.unless_null();
+    let (name, method) = method.choice(&[
+        ("auto", Method::Auto),
+        ("exact", Method::Exact),
+        ("shift", Method::Shift),
+        ("rrs", Method::RiemannSum),
+        ("mc", Method::MonteCarlo),
+        ("integrate", Method::Integrate),
+    ])?;
+    law.filter(|_| method != Method::MonteCarlo)
+        .map(|law| law.tabulated(name, true))
+        .transpose()?;
+    let nodes = nodes.map_or(Ok(if method == Method::Shift { 32.0 } else { 500.0 }), |nodes| {
+        nodes.whole(1.0, 1e6)
+    })?;
+    Ok((name, Request { method, nodes: nodes as usize, ..Request::EXACT }))
+}
+
+pub fn dscalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    let (x, sigma) = read_rows(call)?;
+    let model = read_mixture(call, &x, sigma, None)?;
+    let (_, request) = read_method(call.given("method")?, Some(&model.law))?;
+    let (marginal, se) = (is_marginal(call, &x)?, call.arg("se")?.flag()?);
+    densities(&model, &x, Request { log: call.arg("log")?.flag()?, marginal, ..request }, se)
+}
+
+pub fn dmvlaplace<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    let (x, sigma) = read_rows(call)?;
+    let model = read_mixture(call, &x, sigma, Some(Law::laplace()?))?;
+    densities(&model, &x, Request { log: call.arg("log")?.flag()?, ..Request::EXACT }, false)
+}
+
+pub fn loglik_scalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    let (x, sigma) = read_rows(call)?;
+    if x.has_missing() {
+        return Err(Failure::MissingRows {});
+    }
+    let model = read_mixture(call, &x, sigma, None)?;
+    let (method, mut request) = read_method(call.arg("method")?, Some(&model.law))?;
+    if let Some(u) = call.arg("u")?.unless_null().filter(|_| request.method.is_random()) {
+        model.law.tabulated("u", false)?;
+        let normals = u.numbers()?.finite()?;
+        let needed = x.rows.n() * if request.method == Method::Shift { 1 } else { request.nodes };
+        if normals.len() != needed {
+            return Err(Failure::OtherNormals { length: normals.len(), method, needed });
+        }
+        request.normals = Some(normals);
+    }
+    let (_, out) = call.arena.blank(x.rows.n(), None)?;
+    evaluate(&model, x.rows, Request { quiet: true, ..request }, out)?;
+    Ok(call.make(&log_likelihood(out))?)
+}
+
+/// The likelihood inside a fit, whose parameters are sound and whose matrix is a Cholesky factor.
+pub fn loglik_by_lower<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    let (x, law) = (call.arg("x")?.numbers()?.as_columns()?, call.arg("mixing")?.law()?);
+    let (_, request) = read_method(call.arg("method")?, None)?;
+    let factor =
+        Factor::from_parts(to_matrix(call.value("lower")?)?, (0..x.rows.p()).collect(), 0.0)?;
+    let vector = |name| call.value(name)?.reals();
+    let (_, out) = call.arena.blank(x.rows.n(), None)?;
+    let mut evaluation = Evaluation::new(*call, &law, request);
+    evaluation.with_factor(
+        &factor,
+        [vector("ncp")?, vector("skew")?],
+        &around(x.rows, vector("location")?)?,
+        out,
+    )?;
+    evaluation.finish()?;
+    Ok(call.make(&log_likelihood(out))?)
+}
+
+/// The checked `method` and `nodes`, for a fit to keep.
+pub fn density_plan<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    let (method, request) = read_method(call.arg("method")?, None)?;
+    Ok(call.list(&[("method", &method), ("nodes", &(request.nodes as i32))])?)
+}
+
+pub fn mv_mahalanobis<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    let (x, sigma) = read_rows(call)?;
+    let mean = call.given("mean")?;
+    sigma.sigma().and(mean.numbers())?;
+    let Model { location: Location { centre, .. }, sigma, .. } =
+        Model::of_rows(Law::normal(), &x, [mean, sigma], Reading::Strict)?;
+    let factor = sigma.factor().map_err(sigma.blame())?;
+    let (distances, out) = call.arena.blank(x.rows.n(), None)?;
+    squared_distances(&factor, &Observations { rows: x.rows, centre }, call.shop, out)?;
+    Ok(distances.with(Attribute::Names, x.row_labels)?)
+}

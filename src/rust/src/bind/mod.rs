@@ -1,0 +1,73 @@
+//! The bindings, each named after the R function that hands it its frame.
+
+mod chain;
+mod checks;
+mod conditional;
+mod density;
+mod draw;
+mod evaluate;
+mod factor;
+mod law;
+mod probability;
+mod standardize;
+mod stream;
+
+use crate::call::{simd_paths, Call};
+use crate::failure::Result;
+use crate::r_api::{self, Value};
+
+pub fn run<'r>(binding: &str, call: Call<'r>) -> Result<'r, Value<'r>> {
+    let call = &call;
+    match binding {
+        "rmvnorm" => draw::rmvnorm(call),
+        "mvrnorm" => draw::mvrnorm(call),
+        "rmvt" => draw::rmvt(call),
+        "rscalemix" => draw::rscalemix(call),
+        "rmvlaplace" => draw::rmvlaplace(call),
+
+        "dmvnorm" => density::dmvnorm(call),
+        "dmvt" => density::dmvt(call),
+        "dscalemix" => density::dscalemix(call),
+        "dmvlaplace" => density::dmvlaplace(call),
+        "loglik_scalemix" => density::loglik_scalemix(call),
+        "loglik_by_lower" => density::loglik_by_lower(call),
+        "density_plan" => density::density_plan(call),
+        "mv_mahalanobis" => density::mv_mahalanobis(call),
+
+        "pmvnorm" => probability::pmvnorm(call),
+        "pmvt" => probability::pmvt(call),
+        "pscalemix" => probability::pscalemix(call),
+        "qmvnorm" => probability::qmvnorm(call),
+        "qmvt" => probability::qmvt(call),
+        "GenzBretz" => probability::genz_bretz(call),
+        "Miwa" => probability::miwa(call),
+        "TVPACK" => probability::tvpack(call),
+
+        "cov_factor" => factor::cov_factor(call),
+        "cov_root" => factor::cov_root(call),
+        "factor_matrix" => factor::factor_matrix(call),
+        "factor_data" => factor::factor_data(call),
+        "principal_sd" => factor::principal_sd(call),
+
+        "mv_standardize" => standardize::mv_standardize(call),
+        "mv_unstandardize" => standardize::mv_unstandardize(call),
+        "mv_match_moments" => standardize::mv_match_moments(call),
+        "mv_conditional" => conditional::mv_conditional(call),
+
+        "mix_normal" | "mix_t" | "mix_laplace" | "mix_gig" | "mix_lognormal" | "mix_slash" => {
+            law::built_in(call, &binding["mix_".len()..])
+        }
+        "tabled_law" => law::tabled_law(call),
+        "tabulate_density" => law::tabulate_density(call),
+        "tabulate_quantile" => law::tabulate_quantile(call),
+        "law_quantiles" => law::law_quantiles(call),
+        "law_profile" => law::law_profile(call),
+
+        "step_chain" => chain::step_chain(call),
+        "probe_chain" => chain::probe_chain(call),
+
+        "reload_seed" => Ok(r_api::reload_seed().map(|()| Value::null())?),
+        "simd_paths" => Ok(call.make(&simd_paths())?),
+        reader => checks::run(reader, call),
+    }
+}

@@ -1,0 +1,240 @@
+//! Probabilities and quantiles.
+
+use crate::call::Call;
+use crate::failure::{Failure, Result};
+use crate::r_api::{student, Attribute, StudentFunction, Value};
+use crate::read::{self, read_accuracy, Law, Model, Rectangles, Sigma, Source};
+use scalemix_core::factor::{Covariance, Factor, PeerSymmetry, Symmetry};
+use scalemix_core::memory::ensure_memory;
+use scalemix_core::probability::{Accuracy, Distribution, Equicoordinate, Need, Tail};
+use scalemix_core::Error;
+
+const COMPLETED: &str = "Normal Completion";
+
+/// The rectangles of one of mvtnorm's functions, or with `has_limits` false of its quantiles.
+fn peer_rectangles<'r>(
+    call: &Call<'r>,
+    location: &'r str,
+    has_limits: bool,
+) -> Result<'r, Rectangles<'r>> {
+    let limits = if has_limits { Some([call.arg("lower")?, call.arg("upper")?]) } else { None };
+    Rectangles::read(call, limits, call.given(location)?, Some(call.arg("corr")?))
+}
+
+/// Makes the model a t, whose `delta` is its location or its non-centrality as `type` says.
+fn make_student<'r>(call: &Call<'r>, model: &mut Model<'r>, df: f64) -> Result<'r, ()> {
+    model.law = Law::student(df)?;
+    if call.given("type")?.choice(&[("Kshirsagar", true), ("shifted", false)])?.1 && df.is_finite()
+    {
+        if model.location.is_per_row() {
+            return Err(Failure::NcpByRow {});
+        }
+        std::mem::swap(&mut model.location, &mut model.ncp);
+    }
+    Ok(())
+}
+
+/// `as_peer` reads a plain matrix as mvtnorm does.
+fn read_matrix<'r>(sigma: &Sigma<'r>, as_peer: bool) -> Result<'r, (Covariance, Factor)> {
+    let (Source::Matrix(square), true) = (sigma.source, as_peer) else {
+        return sigma.strictly(Sigma::TOL).map_err(sigma.blame());
+    };
+    let symmetry = if sigma.name == "corr" { PeerSymmetry::Assumed } else { PeerSymmetry::Tested };
+    let read = square.for_peer_probability(symmetry(Symmetry::Lower), Sigma::TOL, sigma.call.shop);
+    let (read, flaw) = read.map_err(sigma.blame())?;
+    sigma.warn_of(flaw).map(|()| read)
+}
+
+/// The standard deviation of one variable that R's own t functions serve.
+fn central_sd(model: &Model, matrix: &Covariance) -> Option<f64> {
+    (model.sigma.p == 1 && model.ncp.is_zero()).then(|| matrix.sd()[0]).filter(|&sd| sd > 0.0)
+}
+
+/// `df` is given for the replacements, and infinite for the normal.
+fn probabilities<'r>(
+    rectangles: &Rectangles<'r>,
+    df: Option<f64>,
+    accuracy: Accuracy,
+) -> Result<'r, Value<'r>> {
+    let (n, model, side) = (rectangles.n, &rectangles.model, rectangles.side());
+    let (call, p) = (model.sigma.call, model.sigma.p);
+    let (log, complement) = (call.arg("log.p")?.flag()?, call.arg("complement")?.flag()?);
+    let keep = df.is_none() || call.arg("keepAttr")?.flag()?;
+    let (matrix, factor) = read_matrix(&model.sigma, df.is_some())?;
+    let mixing = model.law.mixing().ok_or(Error::Damaged)?;
+    let distribution = Distribution::new(
+        mixing,
+        &matrix,
+        &factor,
+        model.ncp.values,
+        model.skew.values,
+        call.shop,
+    )?;
+    // The logarithm of a probability near 1 is as exact as its complement.
+    let accuracy =
+        Accuracy { need: if log || complement { Need::Both } else { Need::Inside }, ..accuracy };
+    ensure_memory(8 * n)?;
+    let mut estimates = vec![Err(Error::NoConvergence); n];
+    let limits = |row: usize| (0..p).map(|variable| side(row, variable)).unzip();
+    let univariate = df.filter(|_| p == 1);
+    let by_r = univariate.zip(central_sd(model, &matrix));
+    let is_one_sided =
+        |row: usize| side(row, 0).0 == f64::NEG_INFINITY || side(row, 0).1 == f64::INFINITY;
+    if by_r.is_none() || !(0..n).all(is_one_sided) {
+        distribution.probabilities(limits, &accuracy, call.runner(), &mut estimates)?;
+    }
+    let ((result, values), (errors, bounds)) =
+        (call.arena.blank(n, None)?, call.arena.blank(n, None)?);
+    let mut messages = Vec::with_capacity(n);
+    for (row, estimate) in estimates.into_iter().enumerate() {
+        let mut message = COMPLETED;
+        (values[row], bounds[row]) = if let Some((df, sd)) = by_r.filter(|_| is_one_sided(row)) {
+            let (lower, upper) = side(row, 0);
+            let (limit, is_lower_tail) =
+                if upper == f64::INFINITY { (lower, complement) } else { (upper, !complement) };
+            let value =
+                student(StudentFunction::Probability { log }, limit / sd, df, is_lower_tail)?;
+            (value, if value.is_finite() { R_ERROR * value.abs() } else { 0.0 })
+        } else {
+            let estimate = estimate?;
+            if !accuracy.is_met(&estimate) {
+                message = "Completion with error > abseps";
+            } else if !accuracy.is_relative(&estimate) {
+                message = "Completion with relative error > 1%";
+            }
+            (if complement { estimate.flipped() } else { estimate }).reported(log)?
+        };
+        messages.push(match univariate {
+            Some(f64::INFINITY) => "univariate: using pnorm",
+            Some(_) => "univariate: using pt",
+            None => message,
+        });
+    }
+    result.with(Attribute::Names, rectangles.labels)?;
+    if keep {
+        call.set(call.set(result, "error", &errors)?, "msg", &messages)?;
+    }
+    Ok(result)
+}
+
+/// A bound on the relative error of R's `pt()`, which grows in the far tails.
+const R_ERROR: f64 = 1e-12;
+
+pub fn pmvnorm<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    let rectangles = peer_rectangles(call, "mean", true)?;
+    probabilities(&rectangles, Some(f64::INFINITY), read_accuracy(call, Some("algorithm_in_dots"))?)
+}
+
+pub fn pmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    let mut rectangles = peer_rectangles(call, "delta", true)?;
+    let df = call.arg("df")?.peer_df(f64::MIN_POSITIVE)?;
+    let accuracy = read_accuracy(call, Some("algorithm_in_dots"))?;
+    make_student(call, &mut rectangles.model, df)?;
+    probabilities(&rectangles, Some(df), accuracy)
+}
+
+pub fn pscalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    let law = call.given("mixing")?.law()?;
+    law.tabulated("pscalemix()", false)?;
+    let limits = Some([call.given("lower")?, call.given("upper")?]);
+    let rectangles = Rectangles::read(call, limits, call.given("location")?, None)?;
+    let model = Model { law, ..rectangles.model }.with_drifts(call, true)?;
+    probabilities(&Rectangles { model, ..rectangles }, None, read_accuracy(call, None)?)
+}
+
+fn quantiles<'r>(Rectangles { n, model, .. }: Rectangles<'r>, df: f64) -> Result<'r, Value<'r>> {
+    let call = model.sigma.call;
+    let probabilities = call.given("p")?.probabilities()?;
+    let tails =
+        [("lower.tail", Tail::Lower), ("upper.tail", Tail::Upper), ("both.tails", Tail::Both)];
+    let (tail, tolerance) =
+        (call.given("tail")?.choice(&tails)?.1, call.arg("ptol")?.number(0.0, f64::INFINITY)?);
+    let trace = call.arg("trace")?.flag()?;
+    if n != 1 {
+        return Err(Failure::QuantileByRow {});
+    }
+    let accuracy = read_accuracy(&call, Some("quantile_algorithm"))?;
+    let (matrix, factor) = read_matrix(&model.sigma, true)?;
+    let (mixing, location) = (model.law.mixing().ok_or(Error::Damaged)?, model.location.values);
+    let distribution = Distribution::new(
+        mixing,
+        &matrix,
+        &factor,
+        model.ncp.values,
+        model.skew.values,
+        call.shop,
+    )?;
+    let mut solver =
+        Equicoordinate::new(&distribution, location, tail, &accuracy, tolerance, call.runner())?;
+    let by_r =
+        central_sd(&model, &matrix).filter(|_| tail != Tail::Both || model.location.is_zero());
+    let one_sided = |&p: &f64| if tail == Tail::Both { 1.0 - (1.0 - p) / 2.0 } else { p };
+    let quantile = |p: &f64| {
+        call.runner().poll()?;
+        let Some(sd) = by_r else { return solver.quantile(*p) };
+        Ok((
+            location[0]
+                + sd * student(StudentFunction::Quantile, one_sided(p), df, tail != Tail::Upper)?,
+            0.0,
+        ))
+    };
+    let (values, errors): (Vec<f64>, Vec<f64>) =
+        probabilities.iter().map(quantile).collect::<scalemix_core::Result<_>>()?;
+    if trace {
+        call.r("trace_quantiles", &[&probabilities, &values, &errors])?;
+    }
+    if model.sigma.p == 1 {
+        let levels: Vec<f64> = probabilities.iter().map(one_sided).collect();
+        return Ok(call.list(&[("quantile", &values), ("f.quantile", &levels)])?);
+    }
+    let result = call.list(&[("quantile", &values), ("f.quantile", &vec![0.0; values.len()])])?;
+    let error = errors.iter().copied().fold(0.0, f64::max);
+    let message =
+        if error <= tolerance { call.make(&COMPLETED)? } else { call.r("missed_ptol", &[&error])? };
+    Ok(call.set(result, "message", &message)?)
+}
+
+pub fn qmvnorm<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    quantiles(peer_rectangles(call, "mean", false)?, f64::INFINITY)
+}
+
+pub fn qmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    /// With heavier tails, ordinary quantiles overflow.
+    const LEAST_DF: f64 = 0.01;
+    let arg = call.arg("df")?;
+    let df = arg.peer_df(f64::MIN_POSITIVE)?;
+    if df < LEAST_DF {
+        arg.number(LEAST_DF, f64::INFINITY)?;
+    }
+    let mut rectangles = peer_rectangles(call, "delta", false)?;
+    make_student(call, &mut rectangles.model, df)?;
+    quantiles(rectangles, df)
+}
+
+fn classed<'r>(call: &Call<'r>, list: Value<'r>, class: &str) -> Result<'r, Value<'r>> {
+    Ok(list.with(Attribute::Class, Some(call.make(&class)?))?)
+}
+
+pub fn genz_bretz<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    let [maxpts, abseps, releps] =
+        read::genz_bretz([call.arg("maxpts")?, call.arg("abseps")?, call.arg("releps")?])?;
+    classed(
+        call,
+        call.list(&[("maxpts", &maxpts), ("abseps", &abseps), ("releps", &releps)])?,
+        "GenzBretz",
+    )
+}
+
+pub fn miwa<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    let (steps, check) = (read::miwa_steps(call.arg("steps")?)?, call.arg("checkCorr")?.flag()?);
+    let maxval = call.arg("maxval")?.number(0.0, f64::INFINITY)?;
+    classed(
+        call,
+        call.list(&[("steps", &steps), ("checkCorr", &check), ("maxval", &maxval)])?,
+        "Miwa",
+    )
+}
+
+pub fn tvpack<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    classed(call, call.list(&[("eps", &read::tvpack_error(call.arg("abseps")?)?)])?, "TVPACK")
+}

@@ -1,0 +1,182 @@
+//! What can go wrong at the boundary. Each kind has its words in `R/wordings.R`, under the same name
+//! and with the same fields.
+
+use crate::call::{Call, ToR};
+use crate::r_api::Value;
+use scalemix_core::Error;
+
+pub type Result<'r, T> = std::result::Result<T, Failure<'r>>;
+
+/// An argument's value; `None` if it was left out.
+type Given<'r> = Option<Value<'r>>;
+
+/// What a failure of the core is about.
+#[derive(Clone, Copy)]
+pub struct Subject<'r> {
+    pub role: Role,
+    /// The argument, and the matrix that it became.
+    pub name: &'r str,
+    pub matrix: Option<Value<'r>>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Role {
+    Covariance,
+    /// Rows whose moments were taken.
+    Data,
+    /// A user's function that was tabulated.
+    Function,
+}
+
+macro_rules! failures {
+    ($($(#[$doc:meta])* $variant:ident = $kind:literal { $($field:ident: $type:ty),* })*) => {
+        pub enum Failure<'r> {
+            Core(Error, Subject<'r>),
+            $($(#[$doc])* $variant { $($field: $type),* }),*
+        }
+
+        impl<'r> Failure<'r> {
+            /// Its kind, and the list of its fields.
+            pub fn describe(self, call: &Call<'r>) -> scalemix_core::Result<(&'static str, Value<'r>)> {
+                match self {
+                    Failure::Core(error, subject) => describe_core(error, subject, call),
+                    $(Failure::$variant { $($field),* } => {
+                        Ok(($kind, call.list(&[$((stringify!($field), &$field)),*])?))
+                    })*
+                }
+            }
+        }
+    };
+}
+
+failures! {
+    Internal = "internal" {}
+    Threads = "threads" { most: usize }
+    Simd = "simd" { paths: Vec<&'static str> }
+
+    NotCount = "not_count" { name: &'r str, value: Given<'r>, lowest: f64, highest: f64 }
+    NotNumber = "not_number" { name: &'r str, value: Given<'r>, lowest: f64, highest: f64 }
+    NotFlag = "not_flag" { name: &'r str, value: Given<'r> }
+    NotChoice = "not_choice" { name: &'r str, value: Given<'r>, choices: Vec<&'r str> }
+    NotDf = "not_df" { value: Given<'r> }
+    NotRate = "not_rate" { name: &'r str, value: f64, lambda: f64 }
+    NotProbabilities = "not_probabilities" { name: &'r str, value: Given<'r> }
+    NotNumeric = "not_numeric" { name: &'r str, value: Given<'r> }
+    NotLaw = "not_law" { name: &'r str, value: Given<'r> }
+    NotAlgorithm = "not_algorithm" { value: Given<'r> }
+    /// The entry `at` counts from one, down the columns.
+    NotFinite = "entry_not_finite" { name: &'r str, value: Value<'r>, at: usize }
+
+    NoColumns = "no_columns" { name: &'r str }
+    NoSize = "no_size" { name: &'r str }
+    Empty = "empty" { name: &'r str, value: Value<'r> }
+    TooWide = "too_wide" { name: &'r str, p: usize, most: usize }
+    NotSquare = "not_square" { name: &'r str, value: Value<'r> }
+    NotCorrelation = "not_correlation" { row: usize, column: usize, entry: f64 }
+    OtherColumns = "other_columns" { rows: usize, columns: usize, p: usize }
+    OtherLength = "other_length" { name: &'r str, length: usize, sized_by: &'r str, p: usize }
+    NotCentre = "not_centre" { name: &'r str, value: Value<'r>, p: usize, n: Option<usize> }
+    Misnamed = "misnamed" { first: &'r str, known: Value<'r>, second: &'r str, labels: Value<'r> }
+    Newer = "newer" { name: &'r str, format: i32 }
+    Edited = "edited" { name: &'r str }
+
+    NotSlices = "not_slices" { value: Value<'r>, n: usize }
+    NotProportional = "not_proportional" {}
+    SlicesWithDrift = "slices_with_drift" {}
+    SlicesSingular = "slices_singular" {}
+
+    NotEmpirical = "not_empirical" {}
+    Eispack = "eispack" {}
+    /// `purpose` is a function's name or, with `is_method`, a method's.
+    OnlyDraw = "only_draw" { purpose: &'r str, is_method: bool }
+    MissingRows = "missing_rows" {}
+    OtherNormals = "other_normals" { length: usize, method: &'r str, needed: usize }
+    Extrapolated = "extrapolated" { rows: usize }
+    Inexact = "inexact" {}
+
+    MissingLimits = "missing_limits" { name: &'r str }
+    NotLimits = "not_limits" { name: &'r str, value: Value<'r>, n: usize, p: usize }
+    Crossed = "crossed" { variable: usize, row: Option<usize>, lower: f64, upper: f64 }
+    SigmaIgnored = "sigma_ignored" {}
+    NcpByRow = "ncp_by_row" {}
+    QuantileByRow = "quantile_by_row" {}
+
+    Sources = "sources" {}
+    SdOutOfRange = "sd_out_of_range" { value: f64 }
+    NotUpper = "not_upper" { is_lower: bool }
+    Redundant = "redundant" { name: &'r str, index: usize, labels: Given<'r>, is_constant: bool, method: &'r str }
+    NoTransform = "no_transform" {}
+    OtherWidth = "other_width" { columns: usize, needed: usize }
+    OtherValues = "other_values" { found: usize, count: usize }
+    OtherCases = "other_cases" { found: usize, cases: usize }
+    Contradiction = "contradiction" { row: usize, index: usize, labels: Given<'r> }
+
+    Noisy = "noisy" { name: &'r str, accuracy: f64 }
+    NotLogDensity = "not_log_density" { name: &'r str, value: Value<'r> }
+    ImpossibleStart = "impossible_start" { by_prior: bool }
+}
+
+impl From<Error> for Failure<'_> {
+    fn from(error: Error) -> Self {
+        Failure::Core(error, Subject { role: Role::Covariance, name: "sigma", matrix: None })
+    }
+}
+
+impl<'r> Subject<'r> {
+    pub fn blame(self) -> impl Fn(Error) -> Failure<'r> {
+        move |error| Failure::Core(error, self)
+    }
+}
+
+/// As [`Failure::describe`], with indices counted from one.
+fn describe_core<'r>(
+    error: Error,
+    subject: Subject<'r>,
+    call: &Call<'r>,
+) -> scalemix_core::Result<(&'static str, Value<'r>)> {
+    let place = |row: usize, column: usize| {
+        vec![("row", row as f64 + 1.0), ("column", column as f64 + 1.0)]
+    };
+    let (kind, numbers) = match (error, subject.role) {
+        (Error::Interrupted, _) => return Err(Error::Interrupted),
+        (Error::NotFinite { row, column }, Role::Data) => ("data_not_finite", place(row, column)),
+        (Error::NotFinite { row, column }, _) => ("not_finite", place(row, column)),
+        (Error::Asymmetric { row, column }, _) => ("asymmetric", place(row, column)),
+        (Error::NegativeVariance { index }, _) => ("negative_variance", place(index, index)),
+        (Error::ImpossibleCovariance { row, column }, _) => {
+            ("impossible_covariance", place(row, column))
+        }
+        (Error::Indefinite { smallest, largest }, _) => {
+            ("indefinite", vec![("smallest", smallest), ("largest", largest)])
+        }
+        (Error::Singular { rank }, _) => ("singular", vec![("rank", rank as f64)]),
+        (Error::OutOfRange, _) => ("out_of_range", vec![]),
+        (Error::TooFewRows { needed }, Role::Data) => {
+            ("too_few_rows", vec![("needed", needed as f64)])
+        }
+        (Error::TooFewRows { needed }, _) => ("too_few_draws", vec![("needed", needed as f64)]),
+        (Error::DataTooFlat { rank, needed }, Role::Data) => {
+            ("data_too_flat", vec![("rank", rank as f64), ("needed", needed as f64)])
+        }
+        (Error::DataTooFlat { .. }, _) => ("normals_too_flat", vec![]),
+        (Error::DriftTooLarge, _) => ("drift_too_large", vec![]),
+        (Error::NoClosedForm, _) => ("no_closed_form", vec![]),
+        (Error::InvalidValue { at, value }, _) => {
+            ("invalid_value", vec![("at", at), ("value", value)])
+        }
+        (Error::NotIncreasing { from, to }, _) => {
+            ("not_increasing", vec![("from", from), ("to", to)])
+        }
+        (Error::NotNormalised { mass }, _) => ("not_normalised", vec![("mass", mass)]),
+        (Error::NoConvergence, Role::Function) => ("too_rough", vec![]),
+        (Error::NoConvergence, _) => ("no_convergence", vec![]),
+        (Error::OutOfMemory { bytes }, _) => ("memory", vec![("bytes", bytes)]),
+        (Error::Damaged, _) => ("damaged", vec![]),
+        // The bindings that can meet these name the variable.
+        (Error::Redundant { .. } | Error::Contradiction { .. }, _) => ("internal", vec![]),
+    };
+    let mut fields: Vec<(&str, &dyn ToR)> =
+        vec![("name", &subject.name), ("matrix", &subject.matrix)];
+    fields.extend(numbers.iter().map(|(name, number)| (*name, number as &dyn ToR)));
+    Ok((kind, call.list(&fields)?))
+}

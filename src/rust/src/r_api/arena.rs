@@ -1,0 +1,200 @@
+//! New R objects, protected until their arena is dropped.
+
+use super::{unless_jumped, Value};
+use extendr_api::SEXP;
+use extendr_ffi::{
+    R_MissingArg, R_NilValue, Rf_unprotect, INTEGER, REAL, SET_VECTOR_ELT, SEXPTYPE,
+};
+use scalemix_core::error::intact;
+use scalemix_core::memory::{ensure_memory, is_backed};
+use scalemix_core::{Error, Result};
+use std::cell::Cell;
+use std::ffi::{c_char, c_int, c_void};
+
+#[repr(C)]
+struct Text(*const u8, usize);
+
+#[repr(C)]
+struct Student {
+    value: f64,
+    df: f64,
+    is_quantile: c_int,
+    lower_tail: c_int,
+    log: c_int,
+}
+
+extern "C" {
+    fn scalemix_symbol(name: *const c_char) -> SEXP;
+    fn scalemix_argument(frame: SEXP, name: *const c_char, if_given: c_int) -> SEXP;
+    fn scalemix_allocate(kind: SEXPTYPE, rows: isize, columns: c_int) -> SEXP;
+    fn scalemix_strings(texts: *const Text, count: isize) -> SEXP;
+    fn scalemix_call(frame: SEXP, parts: *const Value, count: isize) -> SEXP;
+    fn scalemix_collect_garbage() -> SEXP;
+    fn scalemix_student(job: *mut Student) -> SEXP;
+    fn scalemix_prepare_pages(block: *mut c_void, size: usize);
+    fn Rf_GetOption1(name: SEXP) -> SEXP;
+}
+
+thread_local! {
+    /// How many arenas are open. R protects on a stack, so only the newest may add to it.
+    static OPEN: Cell<usize> = const { Cell::new(0) };
+}
+
+pub struct Arena {
+    protected: Cell<c_int>,
+    depth: usize,
+}
+
+impl Drop for Arena {
+    fn drop(&mut self) {
+        OPEN.set(self.depth - 1);
+        // SAFETY: arenas are dropped in the reverse of their order, and these are on top.
+        unsafe { Rf_unprotect(self.protected.get()) }
+    }
+}
+
+/// A name of the package's own, with the zero that C wants.
+fn terminated(name: &str) -> Result<[c_char; 32]> {
+    let mut buffer = [0; 32];
+    intact(name.len() < buffer.len())?;
+    buffer.iter_mut().zip(name.bytes()).for_each(|(to, byte)| *to = byte as c_char);
+    Ok(buffer)
+}
+
+// SAFETY (each block in here): the shield holds back any jump, and what it returns is protected: by
+// this arena, by a frame, or for good as a symbol. Nothing else refers to a new vector's elements.
+impl Arena {
+    pub(super) fn new() -> Self {
+        OPEN.set(OPEN.get() + 1);
+        Self { protected: Cell::new(0), depth: OPEN.get() }
+    }
+
+    /// Runs `work` with an arena of its own, so that a loop does not fill R's stack.
+    pub fn nested<T>(&self, work: impl FnOnce(&Arena) -> T) -> T {
+        work(&Self::new())
+    }
+
+    unsafe fn keep(&self, make: impl FnOnce() -> SEXP) -> Result<Value<'_>> {
+        assert_eq!(OPEN.get(), self.depth, "a nested arena is open");
+        let object = unless_jumped(make())?;
+        self.protected.set(self.protected.get() + 1);
+        Ok(Value::new(object))
+    }
+
+    pub fn symbol(&self, name: &str) -> Result<Value<'static>> {
+        unsafe { Ok(Value::new(unless_jumped(scalemix_symbol(terminated(name)?.as_ptr()))?)) }
+    }
+
+    /// A variable of a frame. With `if_given`, `None` for an argument that was left out.
+    pub fn variable<'r>(
+        &self,
+        frame: Value<'r>,
+        name: &str,
+        if_given: bool,
+    ) -> Result<Option<Value<'r>>> {
+        unsafe {
+            let value =
+                scalemix_argument(frame.sexp(), terminated(name)?.as_ptr(), if_given.into());
+            Ok((unless_jumped(value)? != R_MissingArg).then(|| Value::new(value)))
+        }
+    }
+
+    /// An option's value, which is valid until R code next runs.
+    pub fn option(&self, symbol: Value) -> Option<Value<'_>> {
+        unsafe { Value::new(Rf_GetOption1(symbol.sexp())) }.unless_null()
+    }
+
+    /// Calls the first of `parts` on the rest. A symbol stands for its variable in `frame`.
+    pub fn call(&self, frame: Value, parts: &[Value]) -> Result<Value<'_>> {
+        intact(!parts.is_empty())?;
+        unsafe { self.keep(|| scalemix_call(frame.sexp(), parts.as_ptr(), parts.len() as isize)) }
+    }
+
+    fn allocate(&self, kind: SEXPTYPE, rows: usize, columns: Option<usize>) -> Result<Value<'_>> {
+        let width = columns.map_or(Ok(-1), c_int::try_from).map_err(|_| Error::Damaged)?;
+        intact(columns.is_none() || c_int::try_from(rows).is_ok())?;
+        let count = rows.saturating_mul(columns.unwrap_or(1));
+        unsafe {
+            if !is_backed(count) {
+                unless_jumped(scalemix_collect_garbage())?;
+                ensure_memory(count)?;
+            }
+            let vector = self.keep(|| scalemix_allocate(kind, rows as isize, width))?;
+            if vector.sexp() == R_NilValue {
+                return Err(Error::OutOfMemory { bytes: 8.0 * count as f64 });
+            }
+            // The result must leave room to work in.
+            ensure_memory(count.min(1 << 19))?;
+            Ok(vector)
+        }
+    }
+
+    /// A vector, or matrix if `columns` is given, and its elements, which must be written in full.
+    #[allow(clippy::mut_from_ref, reason = "each call returns fresh memory")]
+    pub fn blank(&self, rows: usize, columns: Option<usize>) -> Result<(Value<'_>, &mut [f64])> {
+        let vector = self.allocate(SEXPTYPE::REALSXP, rows, columns)?;
+        Ok(match rows * columns.unwrap_or(1) {
+            0 => (vector, &mut []),
+            length => unsafe {
+                scalemix_prepare_pages(REAL(vector.sexp()).cast(), 8 * length);
+                (vector, std::slice::from_raw_parts_mut(REAL(vector.sexp()), length))
+            },
+        })
+    }
+
+    pub fn reals(&self, values: &[f64]) -> Result<Value<'_>> {
+        let (vector, elements) = self.blank(values.len(), None)?;
+        elements.copy_from_slice(values);
+        Ok(vector)
+    }
+
+    fn words(&self, kind: SEXPTYPE, values: &[i32]) -> Result<Value<'_>> {
+        let vector = self.allocate(kind, values.len(), None)?;
+        if !values.is_empty() {
+            unsafe {
+                INTEGER(vector.sexp()).copy_from_nonoverlapping(values.as_ptr(), values.len())
+            }
+        }
+        Ok(vector)
+    }
+
+    pub fn integers(&self, values: &[i32]) -> Result<Value<'_>> {
+        self.words(SEXPTYPE::INTSXP, values)
+    }
+
+    pub fn flag(&self, value: bool) -> Result<Value<'_>> {
+        self.words(SEXPTYPE::LGLSXP, &[value.into()])
+    }
+
+    pub fn strings(&self, texts: &[&str]) -> Result<Value<'_>> {
+        let texts: Vec<Text> = texts.iter().map(|text| Text(text.as_ptr(), text.len())).collect();
+        unsafe { self.keep(|| scalemix_strings(texts.as_ptr(), texts.len() as isize)) }
+    }
+
+    pub fn list(&self, items: &[Value]) -> Result<Value<'_>> {
+        let list = self.allocate(SEXPTYPE::VECSXP, items.len(), None)?;
+        for (index, item) in items.iter().enumerate() {
+            unsafe { SET_VECTOR_ELT(list.sexp(), index as isize, item.sexp()) };
+        }
+        Ok(list)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum StudentFunction {
+    Probability { log: bool },
+    Quantile,
+}
+
+/// R's own `pt()` or `qt()`, since scripts compare with them by `==`.
+pub fn student(function: StudentFunction, value: f64, df: f64, lower_tail: bool) -> Result<f64> {
+    let mut job = Student {
+        value,
+        df,
+        is_quantile: (function == StudentFunction::Quantile).into(),
+        lower_tail: lower_tail.into(),
+        log: (function == StudentFunction::Probability { log: true }).into(),
+    };
+    // SAFETY: the shield holds back any jump.
+    unless_jumped(unsafe { scalemix_student(&mut job) }).map(|_| job.value)
+}

@@ -1,0 +1,217 @@
+//! Covariance and scale matrices: plain, factored, or one for each row.
+
+use super::{Arg, Labels, Numbers, Size, MOST_VARIABLES};
+use crate::call::Call;
+use crate::failure::{Failure, Result, Role, Subject};
+use crate::r_api::{Kind, Value};
+use scalemix_core::error::intact;
+use scalemix_core::factor::{Covariance, Factor, Square, Symmetry};
+use scalemix_core::memory::ensure_memory;
+use scalemix_core::transform::Spreads;
+use scalemix_core::{Error, Matrix};
+
+#[derive(Clone, Copy)]
+pub enum Source<'r> {
+    Matrix(Square<'r>),
+    /// An intact `cov_factor`.
+    Factor(Value<'r>),
+}
+
+#[derive(Clone, Copy)]
+pub struct Sigma<'r> {
+    pub call: Call<'r>,
+    pub name: &'r str,
+    pub p: usize,
+    pub source: Source<'r>,
+    /// Each row's multiplier of the standard deviations, if it has a matrix of its own.
+    pub spreads: Option<Spreads<'r>>,
+    /// The R matrix, which messages quote and which holds the names.
+    pub matrix: Value<'r>,
+    pub labels: Labels<'r>,
+}
+
+impl<'r> Numbers<'r> {
+    /// A square matrix, or a number for one variable. Factoring checks its entries.
+    pub fn square(&self) -> Result<'r, Sigma<'r>> {
+        let (call, name) = (self.arg.call, self.arg.name);
+        let p = match self.shape {
+            None if self.length == 1 => return Sigma::copy_of(&call, name, 1, self.reals()?),
+            Some((rows @ 1.., columns)) if rows == columns => rows,
+            _ => return Err(Failure::NotSquare { name, value: self.value }),
+        };
+        if p > MOST_VARIABLES {
+            return Err(Failure::TooWide { name, p, most: MOST_VARIABLES });
+        }
+        let source = Source::Matrix(Square { values: self.reals()?, p });
+        Ok(Sigma {
+            call,
+            name,
+            p,
+            source,
+            spreads: None,
+            matrix: self.value,
+            labels: self.labels()?,
+        })
+    }
+}
+
+impl<'r> Arg<'r> {
+    /// A square matrix, or a factor.
+    pub fn sigma(&self) -> Result<'r, Sigma<'r>> {
+        if !self.value.map_or(Ok(false), |value| value.inherits("cov_factor"))? {
+            return self.numbers()?.square();
+        }
+        Sigma::of_factor(&self.call, self.name, self.intact()?)
+    }
+
+    pub fn has_slices(&self) -> Result<'r, bool> {
+        Ok(self.value.map_or(Ok(&[][..]), Value::dims)?.len() == 3)
+    }
+
+    /// As [`Self::sigma`], or an array of proportional matrices, one for each of `n` rows.
+    pub fn sigma_by_row(&self, n: usize) -> Result<'r, Sigma<'r>> {
+        let (Some(value), true) = (self.value, self.has_slices()?) else { return self.sigma() };
+        let (call, dims) = (self.call, value.dims()?);
+        let p = dims[0] as usize;
+        let is_numeric = matches!(value.kind(), Kind::Real | Kind::Integer);
+        if !is_numeric || dims[1] != dims[0] || dims[2] as usize != n || n * p == 0 {
+            return Err(Failure::NotSlices { value, n });
+        }
+        let values = self.array()?.finite()?;
+        let (_, spreads) = call.arena.blank(n, None)?;
+        let spreads = Spreads::of_slices(values, spreads).ok_or(Failure::NotProportional {})?;
+        let first = Sigma::copy_of(&call, self.name, p, &values[..p * p])?;
+        let labels = value.dimnames(1)?;
+        call.with_names(first.matrix, value.dimnames(0)?, labels)?;
+        Ok(Sigma { spreads: Some(spreads), labels, ..first })
+    }
+}
+
+pub fn to_matrix(value: Value) -> scalemix_core::Result<Matrix> {
+    let (&[rows, columns], values) = (value.dims()?, value.reals()?) else {
+        return Err(Error::Damaged);
+    };
+    intact(rows > 0 && values.len() == rows as usize * columns as usize)?;
+    ensure_memory(2 * values.len())?;
+    Ok(Matrix::from_vec(rows as usize, columns as usize, values.to_vec()))
+}
+
+impl<'r> Sigma<'r> {
+    /// The default `tol`.
+    pub const TOL: f64 = 1e-6;
+
+    /// A new matrix, which `fill` writes in full.
+    pub fn from_fn(
+        call: &Call<'r>,
+        name: &'r str,
+        p: usize,
+        fill: impl FnOnce(&mut [f64]),
+    ) -> Result<'r, Self> {
+        let (matrix, values) = call.arena.blank(p, Some(p))?;
+        fill(values);
+        let source = Source::Matrix(Square { values, p });
+        Ok(Self { call: *call, name, p, source, spreads: None, matrix, labels: None })
+    }
+
+    fn copy_of(call: &Call<'r>, name: &'r str, p: usize, values: &[f64]) -> Result<'r, Self> {
+        Self::from_fn(call, name, p, |out| out.copy_from_slice(values))
+    }
+
+    /// A unit diagonal, and `correlation` elsewhere.
+    pub fn equicorrelated(
+        call: &Call<'r>,
+        name: &'r str,
+        p: usize,
+        correlation: f64,
+    ) -> Result<'r, Self> {
+        Self::from_fn(call, name, p, |out| {
+            out.fill(correlation);
+            out.iter_mut().step_by(p + 1).for_each(|entry| *entry = 1.0);
+        })
+    }
+
+    pub fn identity(call: &Call<'r>, p: usize) -> Result<'r, Self> {
+        Self::equicorrelated(call, "sigma", p, 0.0)
+    }
+
+    pub fn of_factor(call: &Call<'r>, name: &'r str, factor: Value<'r>) -> Result<'r, Self> {
+        let matrix = factor.part("sigma")?;
+        let p = *matrix.dims()?.first().ok_or(Error::Damaged)? as usize;
+        let (source, labels) = (Source::Factor(factor), matrix.dimnames(1)?);
+        Ok(Self { call: *call, name, p, source, spreads: None, matrix, labels })
+    }
+
+    pub fn named(&self) -> (&'r str, Labels<'r>) {
+        (self.name, self.labels)
+    }
+
+    pub fn row_labels(&self) -> Result<'r, Labels<'r>> {
+        Ok(self.matrix.dimnames(0)?)
+    }
+
+    /// The size of a centre that goes with this matrix.
+    pub fn size(&self, n: Option<usize>) -> Size<'r> {
+        Size { p: self.p, n, sized_by: self.name }
+    }
+
+    /// A failure of the core to use this matrix.
+    pub fn blame(&self) -> impl Fn(Error) -> Failure<'r> {
+        Subject { role: Role::Covariance, name: self.name, matrix: Some(self.matrix) }.blame()
+    }
+
+    /// Warns of a flaw that a peer would pass over.
+    pub fn warn_of(&self, flaw: Option<Error>) -> Result<'r, ()> {
+        Ok(flaw.map_or(Ok(()), |flaw| self.call.warn(self.blame()(flaw)))?)
+    }
+
+    pub fn square(&self) -> scalemix_core::Result<Square<'r>> {
+        match self.source {
+            Source::Matrix(square) => Ok(square),
+            Source::Factor(_) => Ok(Square { values: self.matrix.reals()?, p: self.p }),
+        }
+    }
+
+    /// The factor, by the strict reading of a matrix.
+    pub fn factor(&self) -> scalemix_core::Result<Factor> {
+        match self.source {
+            Source::Matrix(_) => Ok(self.strictly(Self::TOL)?.1),
+            Source::Factor(factor) => {
+                let order = factor.part("order")?.integers()?.iter();
+                let &[slack] = factor.part("slack")?.reals()? else { return Err(Error::Damaged) };
+                let order = order.map(|&index| (index as usize).wrapping_sub(1)).collect();
+                Factor::from_parts(to_matrix(factor.part("lower")?)?, order, slack)
+            }
+        }
+    }
+
+    /// The checked matrix and its factor.
+    pub fn strictly(&self, tol: f64) -> scalemix_core::Result<(Covariance, Factor)> {
+        let (square, shop) = (self.square()?, self.call.shop);
+        match self.source {
+            Source::Matrix(_) => square.strictly(Symmetry::Check, tol, shop),
+            Source::Factor(_) => Ok((
+                Covariance::new(square.values, self.p, Symmetry::Lower, shop.runner)?,
+                self.factor()?,
+            )),
+        }
+    }
+
+    /// Checks the diagonal and range of a correlation matrix; factoring checks the rest.
+    pub fn check_correlation(&self) -> Result<'r, ()> {
+        const ROUNDING: f64 = 1e-7;
+        let (p, values) = (self.p, self.square()?.values);
+        for (column, entries) in values.chunks(p).enumerate() {
+            let is_valid = |(row, &entry): (usize, &f64)| {
+                entry.abs() <= 1.0 + ROUNDING && (row != column || entry >= 1.0 - ROUNDING)
+            };
+            if let Some(row) = entries.iter().enumerate().position(|entry| !is_valid(entry)) {
+                return Err(Failure::NotCorrelation {
+                    row: row + 1,
+                    column: column + 1,
+                    entry: entries[row],
+                });
+            }
+        }
+        Ok(())
+    }
+}

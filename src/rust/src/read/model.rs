@@ -1,0 +1,67 @@
+//! The one model that draws and densities share.
+
+use super::{check_names, Arg, Law, Location, Sigma, Size, Table};
+use crate::call::Call;
+use crate::failure::{Failure, Result};
+
+/// How a matrix is judged.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Reading {
+    Strict,
+    /// As mvtnorm judges it, with or without its `checkSymmetry`.
+    Peer {
+        check: bool,
+    },
+}
+
+/// `X = location + W (ncp + S Z) + W^2 skew`.
+pub struct Model<'r> {
+    pub law: Law<'r>,
+    pub location: Location<'r>,
+    pub sigma: Sigma<'r>,
+    pub ncp: Location<'r>,
+    pub skew: Location<'r>,
+}
+
+impl<'r> Model<'r> {
+    pub fn central(law: Law<'r>, location: Location<'r>, sigma: Sigma<'r>) -> Result<'r, Self> {
+        let zero = |name| Location::constant(&sigma.call, name, 0.0, sigma.p);
+        Ok(Self { law, location, sigma, ncp: zero("ncp")?, skew: zero("skew")? })
+    }
+
+    /// The model of the rows `x`, from the arguments `location` and `sigma`.
+    pub fn of_rows(
+        law: Law<'r>,
+        x: &Table<'r>,
+        [location, sigma]: [Arg<'r>; 2],
+        reading: Reading,
+    ) -> Result<'r, Self> {
+        let (call, n, p) = (sigma.call, x.rows.n(), x.width()?);
+        let sigma = sigma
+            .if_given()
+            .map_or_else(|| Sigma::identity(&call, p), |arg| arg.sigma_by_row(n))?;
+        x.check_columns(sigma.p)?;
+        let size = Size { p, n: Some(n), sized_by: "x" };
+        let location = match reading {
+            Reading::Strict => location.location(size)?,
+            Reading::Peer { .. } => location.peer_location(size)?.0,
+        };
+        check_names(&call, &[("x", x.labels), location.named(), sigma.named()])?;
+        Self::central(law, location, sigma)
+    }
+
+    /// The same with the call's `skew`, and its `ncp` if it has that argument.
+    pub fn with_drifts(mut self, call: &Call<'r>, has_ncp: bool) -> Result<'r, Self> {
+        if has_ncp {
+            self.ncp = call.given("ncp")?.drift(self.sigma.p)?;
+        }
+        self.skew = call.given("skew")?.drift(self.sigma.p)?;
+        self.check_slices().map(|()| self)
+    }
+
+    /// A row's own matrix only rescales it, which a drift does not survive.
+    pub fn check_slices(&self) -> Result<'r, ()> {
+        let is_valid = self.sigma.spreads.is_none() || (self.ncp.is_zero() && self.skew.is_zero());
+        is_valid.then_some(()).ok_or(Failure::SlicesWithDrift {})
+    }
+}

@@ -1,0 +1,36 @@
+//! The names of variables.
+
+use crate::call::Call;
+use crate::failure::{Failure, Result};
+use crate::r_api::Value;
+use std::collections::HashSet;
+
+/// A character vector, if there is one.
+pub type Labels<'r> = Option<Value<'r>>;
+
+/// Warns where one name stands at two positions in these arguments, which suggests a mix-up.
+pub fn check_names<'r>(call: &Call<'r>, arguments: &[(&'r str, Labels<'r>)]) -> Result<'r, ()> {
+    /// Up to this many names, a search is quicker than a set.
+    const FEW: usize = 24;
+    let mut named = arguments.iter().filter_map(|&(name, labels)| Some((name, labels?)));
+    let Some((first, known)) = named.next() else { return Ok(()) };
+    for (second, labels) in named {
+        if labels.items()? == known.items()? {
+            continue;
+        }
+        let (all, is_few) = (known.strings()?, known.length()? <= FEW);
+        let set: HashSet<_> = all.clone().take(if is_few { 0 } else { usize::MAX }).collect();
+        let is_elsewhere = |(label, here): (Option<&[u8]>, Option<&[u8]>)| {
+            label.zip(here).is_some_and(|(label, here)| !label.is_empty() && label != here)
+                && if is_few {
+                    all.clone().any(|other| other == label)
+                } else {
+                    set.contains(&label)
+                }
+        };
+        if labels.strings()?.zip(all.clone()).any(is_elsewhere) {
+            return Ok(call.warn(Failure::Misnamed { first, known, second, labels })?);
+        }
+    }
+    Ok(())
+}

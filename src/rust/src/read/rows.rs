@@ -1,0 +1,102 @@
+//! Observations.
+
+use super::{Arg, Labels, Numbers, MOST_VARIABLES};
+use crate::failure::{Failure, Result, Role, Subject};
+use scalemix_core::rows::Rows;
+
+/// Rows of observations, with their names.
+#[derive(Clone, Copy)]
+pub struct Table<'r> {
+    pub numbers: Numbers<'r>,
+    pub rows: Rows<'r>,
+    pub labels: Labels<'r>,
+    pub row_labels: Labels<'r>,
+}
+
+impl<'r> Numbers<'r> {
+    fn table(
+        self,
+        n: usize,
+        p: usize,
+        row_labels: Labels<'r>,
+        labels: Labels<'r>,
+    ) -> Result<'r, Table<'r>> {
+        if p == 0 {
+            return Err(Failure::NoColumns { name: self.arg.name });
+        }
+        Ok(Table { numbers: self, rows: Rows::new(self.values, n, p)?, labels, row_labels })
+    }
+
+    pub fn as_row(self) -> Result<'r, Table<'r>> {
+        self.table(1, self.length, None, self.flat_labels()?)
+    }
+
+    /// A vector as one variable; a matrix as it is.
+    pub fn as_columns(self) -> Result<'r, Table<'r>> {
+        match self.shape {
+            Some((n, p)) => self.table(n, p, self.row_labels()?, self.labels()?),
+            None => self.table(self.length, 1, self.labels()?, None),
+        }
+    }
+
+    /// A vector as one row; and a single column too, if it has the size of `sigma`.
+    pub fn as_rows(self, sigma: Option<&Arg<'r>>) -> Result<'r, Table<'r>> {
+        match (self.shape, sigma) {
+            (None, _) => self.as_row(),
+            (Some((rows @ 2.., 1)), Some(sigma)) if rows == sigma.row_count()? => self.as_row(),
+            _ => self.as_columns(),
+        }
+    }
+
+    /// Data, in which a bare vector is one variable unless `sigma` says otherwise.
+    pub fn as_data(self, sigma: Option<&Arg<'r>>) -> Result<'r, Table<'r>> {
+        if self.shape.is_none() && sigma.map_or(Ok(0), Arg::row_count)? <= 1 {
+            return self.as_columns();
+        }
+        self.as_rows(sigma)
+    }
+}
+
+impl<'r> Table<'r> {
+    /// The number of variables, if the package can hold a covariance of that size.
+    pub fn width(&self) -> Result<'r, usize> {
+        let (p, most) = (self.rows.p(), MOST_VARIABLES);
+        (p <= most).then_some(p).ok_or(Failure::TooWide { name: "x", p, most })
+    }
+
+    pub fn check_columns(&self, p: usize) -> Result<'r, ()> {
+        let (rows, columns) = (self.rows.n(), self.rows.p());
+        (columns == p).then_some(()).ok_or(Failure::OtherColumns { rows, columns, p })
+    }
+
+    pub fn has_missing(&self) -> bool {
+        self.rows.has_missing()
+    }
+
+    /// Fails unless there are enough rows for a covariance of full rank.
+    pub fn check_more_rows(&self) -> Result<'r, ()> {
+        let needed = self.rows.p() + 1;
+        (self.rows.n() >= needed)
+            .then_some(())
+            .ok_or_else(|| self.blame()(scalemix_core::Error::TooFewRows { needed }))
+    }
+
+    /// The rows as a plain R matrix of doubles.
+    pub fn to_matrix(self) -> Result<'r, crate::r_api::Value<'r>> {
+        let call = self.numbers.arg.call;
+        let (matrix, out) = call.arena.blank(self.rows.n(), Some(self.rows.p()))?;
+        out.copy_from_slice(self.numbers.reals()?);
+        Ok(call.with_names(matrix, self.row_labels, self.labels)?)
+    }
+
+    /// A failure of the core to take moments of these rows.
+    pub fn blame(self) -> impl Fn(scalemix_core::Error) -> Failure<'r> {
+        move |error| match self.to_matrix() {
+            Ok(matrix) => Failure::Core(
+                error,
+                Subject { role: Role::Data, name: self.numbers.arg.name, matrix: Some(matrix) },
+            ),
+            Err(_) => error.into(),
+        }
+    }
+}
