@@ -1,7 +1,8 @@
 //! Special functions against high-precision values.
 
-use scalemix_core::special::bessel::ln_bessel_k;
+use scalemix_core::special::bessel::Peak;
 use scalemix_core::special::normal::ln_cdf;
+use std::f64::consts::LN_2;
 
 fn table(text: &str) -> Vec<Vec<f64>> {
     let rows = text.lines().skip(2);
@@ -9,12 +10,15 @@ fn table(text: &str) -> Vec<Vec<f64>> {
 }
 
 #[test]
-fn log_bessel_k_holds_at_any_order_and_argument() {
+fn the_area_under_a_peak_is_twice_bessel_k_at_any_order_and_argument() {
     let rows = table(include_str!("reference/bessel.csv"));
     assert!(rows.len() > 100);
     for row in rows {
-        let error = (ln_bessel_k(row[0], row[1]) - row[2]).abs() / row[2].abs().max(1.0);
-        assert!(error < 1e-13, "order {}, x {}: {error:e}", row[0], row[1]);
+        let (order, x, ln_k) = (row[0], row[1], row[2]);
+        let peak = Peak::new(order, x.sqrt(), x.sqrt());
+        let ln_area = order * peak.at - (peak.rise + peak.fall) + peak.ln_width();
+        let error = (ln_area - LN_2 - ln_k).abs() / ln_k.abs().max(1.0);
+        assert!(error < 1e-13, "order {order}, x {x}: {error:e}");
     }
 }
 

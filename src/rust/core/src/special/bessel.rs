@@ -97,9 +97,3 @@ fn trapezoid_kernel<S: Simd>(rise: f64, fall: f64) -> f64 {
         }
     }
 }
-
-/// `ln K_order(x)` for `x > 0`.
-pub fn ln_bessel_k(order: f64, x: f64) -> f64 {
-    let peak = Peak::new(order, x.sqrt(), x.sqrt());
-    order * peak.at - (peak.rise + peak.fall) + peak.ln_width() - LN_2
-}
