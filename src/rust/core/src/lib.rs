@@ -4,6 +4,8 @@
 //! `S S' = sigma` and `W > 0` independent of `Z`. Imports point one way:
 //! `special -> random, factor -> mixing -> sample, density -> transform, probability -> posterior`.
 
+#![deny(unsafe_code)]
+
 pub mod checksum;
 pub mod density;
 pub mod error;
@@ -16,6 +18,7 @@ pub mod random;
 pub mod rows;
 pub mod runner;
 pub mod sample;
+#[allow(unsafe_code, reason = "vector instructions have no safe interface")]
 pub mod simd;
 pub mod special;
 pub mod transform;

@@ -10,6 +10,7 @@ use std::sync::atomic::{AtomicU8, Ordering};
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Path {
     Portable,
+    /// Two fused lanes. x86 can run this layout too, so that it is tested there.
     Neon,
     Avx2,
     Avx512,
@@ -27,7 +28,8 @@ impl Path {
     fn runs_here(self) -> bool {
         match self {
             Path::Portable => true,
-            Path::Neon => cfg!(target_arch = "aarch64"),
+            // On x86 it needs FMA. Tying it to AVX2 keeps it from ever being the fastest there.
+            Path::Neon => cfg!(target_arch = "aarch64") || Path::Avx2.runs_here(),
             #[cfg(target_arch = "x86_64")]
             Path::Avx2 => is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma"),
             #[cfg(target_arch = "x86_64")]
@@ -73,7 +75,7 @@ pub fn select(name: &str) -> bool {
     found.inspect(|&path| ACTIVE.store(path as u8, Ordering::Relaxed)).is_some()
 }
 
-/// One instruction set, as kernels see it. Only [`dispatch!`] may name an implementation.
+/// One instruction set, as kernels see it.
 pub(crate) trait Simd {
     const LANES: usize;
     type Vector: Copy;
@@ -113,6 +115,7 @@ pub(crate) trait Simd {
 /// Plain Rust, which the compiler maps to SSE2 or (with `FUSED`) to NEON.
 pub(crate) struct Pairs<const FUSED: bool>;
 pub(crate) type Portable = Pairs<false>;
+pub(crate) type Neon = Pairs<true>;
 
 impl<const FUSED: bool> Simd for Pairs<FUSED> {
     const LANES: usize = 2;
@@ -186,11 +189,20 @@ pub(crate) mod x86 {
     }
 
     macro_rules! instruction_set {
-        ($name:ident, $lanes:literal, $vector:ty, $splat:ident, $load:ident, $store:ident, $fma:ident, $less:ident) => {
-            pub(crate) struct $name;
+        ($name:ident, $witness:ident, $lanes:literal, $vector:ty, $splat:ident, $load:ident, $store:ident, $fma:ident, $less:ident) => {
+            struct $name;
 
-            // SAFETY (each block): `dispatch!` reaches this type only on a processor that has its
-            // instructions, and slicing to the lane count bounds every load and store.
+            /// The way to the type, which is private because its safe methods trust the processor.
+            ///
+            /// # Safety
+            /// The processor must have these instructions.
+            #[inline(always)]
+            pub(crate) unsafe fn $witness() -> impl super::Simd {
+                $name
+            }
+
+            // SAFETY (each block): whoever obtained this type has vouched for its instructions,
+            // and slicing to the lane count bounds every load and store.
             impl super::Simd for $name {
                 const LANES: usize = $lanes;
                 type Vector = $vector;
@@ -224,6 +236,7 @@ pub(crate) mod x86 {
 
     instruction_set!(
         Avx2,
+        avx2,
         4,
         __m256d,
         _mm256_set1_pd,
@@ -234,6 +247,7 @@ pub(crate) mod x86 {
     );
     instruction_set!(
         Avx512,
+        avx512,
         8,
         __m512d,
         _mm512_set1_pd,
@@ -259,6 +273,9 @@ pub(crate) fn prefetch(values: &[f64]) {
 
 /// `dispatch!(fn name = kernel(arguments) -> Output)` defines `name`, which runs `kernel` on the
 /// active instruction set.
+///
+/// It expands where `unsafe` is denied, and lends that code none: whatever the caller writes is
+/// also compiled in `portable`, a safe function that no `allow` covers.
 macro_rules! dispatch {
     ($(#[$doc:meta])* $visibility:vis fn $name:ident = $kernel:ident($($argument:ident: $type:ty),* $(,)?) $(-> $output:ty)?) => {
         $(#[$doc])*
@@ -266,27 +283,40 @@ macro_rules! dispatch {
             use $crate::simd;
             #[cfg(target_arch = "x86_64")]
             #[target_feature(enable = "avx2,fma,avx512f,avx512dq,avx512vl,avx512bw")]
-            fn avx512($($argument: $type),*) $(-> $output)? {
-                $kernel::<simd::x86::Avx512>($($argument),*)
+            #[allow(unsafe_code, clippy::too_many_arguments)]
+            unsafe fn avx512<S: simd::Simd>(_: S, $($argument: $type),*) $(-> $output)? {
+                $kernel::<S>($($argument),*)
             }
             #[cfg(target_arch = "x86_64")]
             #[target_feature(enable = "avx2,fma")]
-            fn avx2($($argument: $type),*) $(-> $output)? {
-                $kernel::<simd::x86::Avx2>($($argument),*)
+            #[allow(unsafe_code, clippy::too_many_arguments)]
+            unsafe fn avx2<S: simd::Simd>(_: S, $($argument: $type),*) $(-> $output)? {
+                $kernel::<S>($($argument),*)
+            }
+            #[cfg(target_arch = "x86_64")]
+            #[target_feature(enable = "fma")]
+            #[allow(unsafe_code)]
+            unsafe fn neon($($argument: $type),*) $(-> $output)? {
+                $kernel::<simd::Neon>($($argument),*)
             }
             #[inline(never)]
             fn portable($($argument: $type),*) $(-> $output)? {
                 $kernel::<simd::Portable>($($argument),*)
             }
-            // SAFETY (both blocks): a path becomes active only after `runs_here` has found its
+            // SAFETY (each block): a path becomes active only after `runs_here` has found its
             // instructions on this processor.
             match simd::active() {
                 #[cfg(target_arch = "x86_64")]
-                simd::Path::Avx512 => unsafe { avx512($($argument),*) },
+                #[allow(unsafe_code)]
+                simd::Path::Avx512 => unsafe { avx512(simd::x86::avx512(), $($argument),*) },
                 #[cfg(target_arch = "x86_64")]
-                simd::Path::Avx2 => unsafe { avx2($($argument),*) },
+                #[allow(unsafe_code)]
+                simd::Path::Avx2 => unsafe { avx2(simd::x86::avx2(), $($argument),*) },
+                #[cfg(target_arch = "x86_64")]
+                #[allow(unsafe_code)]
+                simd::Path::Neon => unsafe { neon($($argument),*) },
                 #[cfg(target_arch = "aarch64")]
-                simd::Path::Neon => $kernel::<simd::Pairs<true>>($($argument),*),
+                simd::Path::Neon => $kernel::<simd::Neon>($($argument),*),
                 _ => portable($($argument),*),
             }
         }
