@@ -1,0 +1,15 @@
+//! Holds the core's public interface to plain mathematics, on every vector path of the processor.
+
+mod covariances;
+mod harness;
+mod known_laws;
+mod plain;
+
+mod densities;
+mod draws;
+mod factors;
+mod laws;
+mod paths;
+mod probabilities;
+mod transforms;
+mod twister;

@@ -1,0 +1,153 @@
+//! Probabilities of rectangles against integrals over common factors.
+
+use crate::harness::on_every_path;
+use crate::known_laws::{self, KnownLaw};
+use crate::plain::algebra::times_transposed;
+use crate::plain::inputs::Inputs;
+use crate::plain::integrals::{normal_cdf, normal_density};
+use scalemix_core::factor::{Square, Symmetry, Workshop};
+use scalemix_core::mixing::Mixing;
+use scalemix_core::probability::{Accuracy, Distribution, Estimate, Need};
+use scalemix_core::random::Key;
+use scalemix_core::Matrix;
+
+const SAMPLED: Accuracy = Accuracy {
+    most_points: 1e6,
+    absolute: 2e-4,
+    relative: 0.0,
+    need: Need::Both,
+    digits: 0.0,
+    key: Key(5),
+};
+
+/// `X = W (ncp + loadings F + own E) + W^2 skew`: given `W` and `F`, its parts are independent.
+struct Problem {
+    name: String,
+    loadings: Matrix,
+    own: Vec<f64>,
+    ncp: Vec<f64>,
+    skew: Vec<f64>,
+    lower: Vec<f64>,
+    upper: Vec<f64>,
+}
+
+impl Problem {
+    fn new(p: usize, factors: usize, drifts: bool) -> Self {
+        let mut inputs = Inputs((10 * p + factors) as u64);
+        let mut drift = || inputs.vector(p, -0.4 * f64::from(drifts), 0.3 * f64::from(drifts));
+        let (ncp, skew) = (drift(), drift());
+        let (mut lower, mut upper) = (inputs.vector(p, -3.0, -1.0), inputs.vector(p, 0.5, 3.0));
+        lower.iter_mut().skip(1).step_by(3).for_each(|limit| *limit = f64::NEG_INFINITY);
+        upper.iter_mut().skip(2).step_by(3).for_each(|limit| *limit = f64::INFINITY);
+        let sign = |i: usize, k: usize| if (i + k) % 3 == 1 { -1.0 } else { 1.0 };
+        Self {
+            name: format!("p = {p}, {factors} factor(s), drifts {drifts}"),
+            loadings: Matrix::from_fn(p, factors, |i, k| sign(i, k) * inputs.between(0.3, 1.0)),
+            own: inputs.vector(p, 0.8, 1.4),
+            ncp,
+            skew,
+            lower,
+            upper,
+        }
+    }
+
+    /// The same variables, between these limits each.
+    fn between(self, lower: f64, upper: f64) -> Self {
+        let (p, name) = (self.own.len(), format!("{}, from {lower} to {upper}", self.name));
+        Self { name, lower: vec![lower; p], upper: vec![upper; p], ..self }
+    }
+
+    /// Integrates over the factors from `factor` on, by the trapezoid rule.
+    fn given(&self, w: f64, factor: usize, means: &[f64]) -> f64 {
+        const STEP: f64 = 0.25;
+        if factor == self.loadings.ncols() {
+            let below = |limit: f64, k: usize| normal_cdf((limit / w - means[k]) / self.own[k]);
+            return (0..means.len())
+                .map(|k| below(self.upper[k], k) - below(self.lower[k], k))
+                .product();
+        }
+        let at = |f: f64| {
+            let moved =
+                means.iter().enumerate().map(|(k, mean)| mean + f * self.loadings[(k, factor)]);
+            STEP * normal_density(f) * self.given(w, factor + 1, &moved.collect::<Vec<_>>())
+        };
+        (-34..=34).map(|k| at(STEP * f64::from(k))).sum()
+    }
+
+    fn integral(&self, known: &KnownLaw) -> f64 {
+        let term = |(w, mass): (f64, f64)| {
+            let means: Vec<f64> = self.ncp.iter().zip(&self.skew).map(|(a, b)| a + w * b).collect();
+            mass * self.given(w, 0, &means)
+        };
+        known.nodes().into_iter().filter(|node| node.1 > 1e-16).map(term).sum()
+    }
+
+    fn estimate(&self, mixing: &Mixing, accuracy: &Accuracy, shop: &Workshop) -> Estimate {
+        let mut sigma = times_transposed(&self.loadings, &self.loadings);
+        self.own.iter().enumerate().for_each(|(k, own)| sigma[(k, k)] += own * own);
+        let square = Square { values: sigma.as_slice(), p: self.own.len() };
+        let (sigma, factor) = square.strictly(Symmetry::Check, 1e-8, shop).unwrap();
+        Distribution::new(mixing, &sigma, &factor, &self.ncp, &self.skew, shop)
+            .and_then(|law| law.probability(&self.lower, &self.upper, accuracy, shop.runner))
+            .expect(&self.name)
+    }
+}
+
+/// Each probability and its complement must be within `allowed` of the integral.
+fn check(
+    known: &KnownLaw,
+    problems: &[Problem],
+    accuracy: &Accuracy,
+    allowed: impl Fn(&Estimate) -> f64,
+) {
+    let integrals: Vec<f64> = problems.iter().map(|problem| problem.integral(known)).collect();
+    on_every_path(|shop| {
+        let mixing = known.mixing();
+        for (problem, expected) in problems.iter().zip(&integrals) {
+            let estimate = problem.estimate(&mixing, accuracy, shop);
+            let what = format!("{}, {}: {estimate:?} for {expected:e}", known.name, problem.name);
+            assert!(accuracy.is_met(&estimate) && accuracy.is_relative(&estimate), "{what}");
+            for found in [estimate.ln_inside.exp(), -estimate.ln_outside.exp_m1()] {
+                assert!((found - expected).abs() <= allowed(&estimate), "{what}: {found:e}");
+            }
+        }
+    });
+}
+
+fn laws() -> [KnownLaw; 3] {
+    [known_laws::normal(), known_laws::student(), known_laws::in_parts()]
+}
+
+#[test]
+fn up_to_three_variables_are_exact() {
+    let problems = [1, 2, 3].map(|p| [false, true].map(|drifts| Problem::new(p, 1, drifts)));
+    for known in laws() {
+        check(&known, problems.as_flattened(), &SAMPLED, |_| 1e-10);
+    }
+}
+
+#[test]
+fn sampled_probabilities_lie_within_their_error() {
+    /// The error is four standard errors, from only twelve shifts; this makes it six.
+    const MARGIN: f64 = 1.5;
+    let problems = [
+        Problem::new(4, 1, false),
+        Problem::new(5, 1, true),
+        Problem::new(9, 1, true),
+        // A rare event, and a rare complement.
+        Problem::new(5, 1, false).between(f64::NEG_INFINITY, -2.5),
+        Problem::new(5, 1, false).between(-6.0, 7.0),
+    ];
+    for known in laws() {
+        check(&known, &problems, &SAMPLED, |estimate| MARGIN * estimate.ln_error.exp());
+    }
+}
+
+#[test]
+fn precise_probabilities_have_the_digits_asked_for() {
+    // The lattice rule cannot meet this error, so falling back on it fails.
+    let accuracy = Accuracy { digits: 10.0, absolute: 1e-9, most_points: 1e4, ..SAMPLED };
+    let problems = [(4, 1), (5, 1), (9, 1), (20, 1), (4, 2), (6, 2)]
+        .map(|(p, factors)| Problem::new(p, factors, p % 2 == 1));
+    check(&known_laws::normal(), &problems, &accuracy, |_| accuracy.absolute);
+}
