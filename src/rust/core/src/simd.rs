@@ -283,13 +283,13 @@ macro_rules! dispatch {
             use $crate::simd;
             #[cfg(target_arch = "x86_64")]
             #[target_feature(enable = "avx2,fma,avx512f,avx512dq,avx512vl,avx512bw")]
-            #[allow(unsafe_code, clippy::too_many_arguments)]
+            #[allow(unsafe_code)]
             unsafe fn avx512<S: simd::Simd>(_: S, $($argument: $type),*) $(-> $output)? {
                 $kernel::<S>($($argument),*)
             }
             #[cfg(target_arch = "x86_64")]
             #[target_feature(enable = "avx2,fma")]
-            #[allow(unsafe_code, clippy::too_many_arguments)]
+            #[allow(unsafe_code)]
             unsafe fn avx2<S: simd::Simd>(_: S, $($argument: $type),*) $(-> $output)? {
                 $kernel::<S>($($argument),*)
             }
