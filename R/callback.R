@@ -9,6 +9,9 @@
 call_vectorised <- function(f, name, input, valid = NULL, expected = NULL, count = input) {
   values <- withCallingHandlers(f(input), error = function(cause) {
     message <- sprintf("`%s` failed: %s", name, conditionMessage(cause))
+    if (length(input) > 1L) {
+      message <- sprintf("%s\nIt was given values from %g to %g.", message, min(input), max(input))
+    }
     stop(new_condition("error", "callback", message, list(parent = cause)))
   })
   is_numeric <- is.numeric(values) || is.logical(values) && all(is.na(values))

@@ -28,6 +28,9 @@
 #' | One mean for each row | an error | a draw around each |
 #' | Names of the mean and `sigma` in different orders | ignored | a warning |
 #' | Data frames, 'Matrix' objects, a scalar `sigma` | obscure errors | as the plain matrix |
+#' | A data frame `Sigma` with automatic row names | columns `"1"`, `"2"`, ... | no names |
+#' | `TRUE` as a number, `"TRUE"` as a flag, a date as a mean | coerced | an error |
+#' | A negative `tol` | asks for a margin | an error |
 #' | `empirical = TRUE` with too few rows | an error, or wrong moments | an error |
 #'
 #' 1. [rmvnorm()] uses the true root, which differs from mvtnorm's by that one's own error.
@@ -41,6 +44,7 @@
 #' |---|---|---|
 #' | Singular `sigma` | 0 or a large number, by luck | 0 (Inf at the mean), with a warning |
 #' | Indefinite `sigma` | 0, but Inf at the mean | 0 everywhere, with a warning |
+#' | Asymmetry that moves the log density by 0.1 | the upper triangle is read | their mean is |
 #' | Material asymmetry in small units | passes in silence | the same value, and a warning |
 #' | Inf in `x`, the mean or a variance | 0, NaN or Inf | 0 |
 #' | NA or NaN in `sigma` | 0 or NA | NA or NaN |

@@ -131,14 +131,14 @@ draw_atoms <- function(atoms, top, bottom) {
     return()
   }
   colour <- "#B2361F"
-  ticks <- pretty(c(0, min(1, 1.5 * max(atoms$mass))), 4L)
+  ticks <- pretty(c(0, min(1, signif(1.5 * max(atoms$mass), 2L))), 4L)
   unit <- if (is.null(top)) 1 else top / max(ticks)
   heights <- pmax(unit * atoms$mass, bottom)
   graphics::segments(atoms$w, bottom, atoms$w, heights, col = colour, lwd = 2)
   size <- if (nrow(atoms) > 30L) 0.4 else 1
   graphics::points(atoms$w, heights, col = colour, pch = 19L, cex = size)
   if (!is.null(top)) {
-    graphics::axis(4L, unit * ticks, ticks, col.axis = colour, mgp = c(3, 0.6, 0))
+    graphics::axis(4L, unit * ticks, format(ticks), col.axis = colour, mgp = c(3, 0.6, 0))
     graphics::mtext(
       "Atoms: probability", adj = 1, line = 0.1, col = colour, cex = 0.8 * graphics::par("cex")
     )

@@ -280,7 +280,8 @@ callback_wordings <- list(
   },
   not_increasing = function(name, from, to, ...) {
     words(
-      "callback", "`%s` must be monotone increasing, but it falls from %g to %g.", name, from, to
+      "callback", "`%s` must be monotone increasing, but it falls between u = %g and %g. %s",
+      name, from, to, "If it finds roots, lower their tolerance."
     )
   },
   not_normalised = function(name, mass, ...) {

@@ -53,6 +53,9 @@ for (kind in names(matrix_makers)) {
         if (!theirs$is_clean) next
         ours <- density("scalemix")
         expect_type(ours$value, "double")
+        # Where the upper triangle alone is materially off, the mean of the two is used.
+        at_centre <- function(m) mvtnorm::dmvnorm(0 * scale, sigma = m, log = TRUE)
+        if (!isTRUE(abs(at_centre(sigma) - at_centre((sigma + t(sigma)) / 2)) < 0.09)) next
         if (smallest > 1e-12) expect_close(ours$value, theirs$value, 1e-12 + 1e-14 * p / smallest)
       }
     }
@@ -203,4 +206,15 @@ test_that("where mvtnorm's value for one variable is wrong, ours is right", {
   expect_close(c(pmvt(upper = 1, df = 3, delta = 1, sigma = 4)), pt(0.5, 3, 0.5), 1e-10)
   q <- qmvnorm(0.95, sigma = 1, mean = 1, tail = "both")$quantile
   expect_close(diff(pnorm(c(-q, q), 1)), 0.95, 1e-9)
+})
+
+test_that("a density stays right where one triangle alone is not positive definite", {
+  skip_if_not_installed("sandwich")
+  model <- lm(Employed ~ ., longley)
+  x <- model.matrix(model)
+  half_log_det <- function(m) sum(log(abs(diag(qr.R(qr(m, tol = 0))))))
+  truth <- 2 * half_log_det(x) - half_log_det(x * residuals(model)) - 3.5 * log(2 * pi)
+  sigma <- sandwich::vcovHC(model, "HC0")
+  skip_if_not(isSymmetric(sigma, tol = sqrt(.Machine$double.eps)))
+  expect_lt(abs(dmvnorm(coef(model), coef(model), sigma, log = TRUE) - truth), 0.02)
 })

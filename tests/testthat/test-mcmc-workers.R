@@ -242,7 +242,7 @@ test_that("forks, and plans that turn out to run here, use the session as it is"
   script <- quote({
     calls <- 0
     log_prior <- function(theta) -50 * theta^2
-    pointer <- getNativeSymbolInfo("wrap__rs_factor", "scalemix")$address
+    pointer <- getNativeSymbolInfo("C_bind", "scalemix")$address
     log_lik <- function(theta) {
       calls <<- calls + 1
       stopifnot(!identical(format(pointer), format(unserialize(serialize(pointer, NULL)))))
@@ -264,8 +264,8 @@ test_that("what a worker cannot reproduce is an error, or a warning if it cannot
     "`log_lik` is .* on a worker, but .* in this session", "parallel"
   )
   expect_refused(from_workers({
-    pointer <- getNativeSymbolInfo("wrap__rs_simd_paths", "scalemix")$address
-    short_run(function(theta) -length(.Call(pointer)) * theta^2)
+    pointer <- asNamespace("stats")$C_logit_link$address
+    short_run(function(theta) -length(.Call(pointer, 0.5)) * theta^2)
   }), "fails on a worker, but not in this session.*external pointer", "sampler")
   expect_warning(from_workers({
     calls <- 0

@@ -174,3 +174,41 @@ test_that("a picture has a law's gaps, atoms and tails", {
   plot(mix_t(0.2), xlim = c(0, 10))
   expect_false(par("xlog"))
 })
+
+test_that("a bounded law's density stays finite however far out the row is", {
+  laws <- list(
+    mix_custom(function(u) 1 + 3 * u), mix_custom(log_density = function(w) dunif(w, 1, 4, TRUE)),
+    mix_custom(log_density = function(w) log(gap_density(w * 1.25) * 1.25))
+  )
+  for (law in laws) {
+    for (x in 10^c(6, 8, 12, 15, 100)) {
+      for (method in c("auto", "shift")) {
+        value <- suppressWarnings(dscalemix(x, law, method = method, log = TRUE))
+        expect_close(value, -x^2 / 32, 1e-8)
+      }
+      expect_close(c(pscalemix(x, Inf, law, log.p = TRUE)), -x^2 / 32, 1e-8)
+    }
+  }
+})
+
+test_that("one bounded piece is as close as several are", {
+  case <- pieced_law(1, list(beta_piece(0.1, 5)), "quantile")
+  error <- shift_grid(case$law, c(0.4, 0), 32, 2000) - pieced_log_density(case, c(0.4, 0))
+  expect_lt(max(abs(error)), 1e-4)
+})
+
+test_that("a light tail does not pass for noise in the table", {
+  law <- mix_custom(log_density = function(w) dweibull(w, 3, log = TRUE))
+  expect_lt(attr(pscalemix(-Inf, 0, law), "error"), 1e-10)
+  noisy <- suppressWarnings(mix_custom(function(u) signif(sqrt(qexp(u)), 6)))
+  ours <- pscalemix(2, Inf, noisy)
+  expect_lte(abs(ours - exp(-2 * sqrt(2)) / 2), attr(ours, "error"))
+})
+
+test_that("a staircase of thousands of steps is exact", {
+  sample <- withr::with_seed(1, sort(rlnorm(1500, 0, 0.5)))
+  law <- expect_silent(mix_custom(function(u) sample[pmax(1, ceiling(u * 1500))]))
+  expect_close(c(pscalemix(4, Inf, law)), mean(pnorm(-4 / sample)), 1e-11, floor = 0)
+  expect_close(dscalemix(4, law, method = "shift"), mean(dnorm(4, 0, sample)), 1e-11, floor = 0)
+  expect_null(law_picture(expect_silent(mix_custom(function(u) 1 + qgeom(u, 0.02))), 1)$curve)
+})

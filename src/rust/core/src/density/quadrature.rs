@@ -13,6 +13,10 @@ use std::sync::atomic::Ordering;
 use std::sync::OnceLock;
 
 const TOLERANCE: f64 = 2e-11;
+/// In a log integrand of this size, rounding hides a fall of one.
+const HUGE: f64 = 1e13;
+/// Fewer nodes are a choice of speed, and get no more at a law's edges.
+const CAREFUL_NODES: usize = 16;
 /// Toward its edges a span falls only exponentially, more slowly than the map's tails assume.
 const SPAN_WIDENING: f64 = 1.5;
 /// A span's peak and its edges differ in scale, so it has this many times the nodes.
@@ -31,6 +35,7 @@ pub(super) struct Quadrature<'a> {
     law: &'a dyn Law,
     kernel: Kernel,
     nodes: usize,
+    /// Whether the law ends at edges, as a span does.
     is_span: bool,
     rule: Rule,
     /// Ever finer rules, for "integrate".
@@ -55,7 +60,7 @@ impl<'a> Quadrature<'a> {
             law,
             kernel,
             nodes,
-            is_span: false,
+            is_span: nodes >= CAREFUL_NODES && law.has_edge(),
             rule: Rule::new(nodes),
             ladder,
             landmarks: OnceLock::new(),
@@ -101,6 +106,18 @@ impl<'a> Quadrature<'a> {
         survey
     }
 
+    /// The log integral where there is no peak. Only at the centre can it be infinite; elsewhere the
+    /// row is so far out that the highest point holds every digit of the logarithm.
+    fn without_peak(&self, row: &Row, survey: &Survey) -> f64 {
+        if survey.is_open && row.is_centre() && survey.top > -HUGE {
+            return f64::INFINITY;
+        }
+        if survey.is_open {
+            self.notes.inexact.store(true, Ordering::Relaxed);
+        }
+        survey.top
+    }
+
     /// Counts a row whose peak is so narrow that rounding its position spoils the integral. The peak's
     /// width is the inverse of the number of standard deviations that the drift has to cover.
     pub fn check_resolution(&self, row: &Row) {
@@ -126,8 +143,8 @@ impl<'a> Quadrature<'a> {
         const MOST_EFFORT: f64 = 64.0;
         let ln_f = |s: &[f64], out: &mut [f64]| self.integrand(row).ln_values(s, out);
         let survey = self.survey(row, &ln_f, seen);
-        if survey.top.is_infinite() {
-            return Layout::Settled(survey.top);
+        if !survey.has_peak() {
+            return Layout::Settled(self.without_peak(row, &survey));
         }
         let mut peaks = survey.peaks();
         if self.is_span {
@@ -204,8 +221,8 @@ impl<'a> Quadrature<'a> {
     pub fn integrate_surveyed(&self, row: &Row, seen: &mut Sighting) -> (f64, f64) {
         let ln_f = |s: &[f64], out: &mut [f64]| self.integrand(row).ln_values(s, out);
         let survey = self.survey(row, &ln_f, seen);
-        if survey.top.is_infinite() {
-            return (survey.top, 0.0);
+        if !survey.has_peak() {
+            return (self.without_peak(row, &survey), 0.0);
         }
         let breaks = survey.breaks(self.landmarks());
         let tolerance = TOLERANCE + 1e-15 * survey.top.abs();

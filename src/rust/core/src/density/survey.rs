@@ -62,27 +62,31 @@ pub(crate) struct Survey<'a> {
     s: Vec<f64>,
     heights: Vec<f64>,
     pub top: f64,
+    /// Whether a tail never fell: the integral is infinite, or rounding hides its shape.
+    pub is_open: bool,
 }
 
 impl<'a> Survey<'a> {
-    /// `top` is infinite if the integral is, and minus infinity if nothing was found.
-    /// `hints` are further places to look.
+    /// `top` is minus infinity if nothing was found. `hints` are further places to look.
     pub fn new(ln_f: Batch<'a>, landmarks: &Landmarks, hints: &[f64]) -> Self {
         let mut survey = Self {
             ln_f,
             s: Vec::with_capacity(96),
             heights: Vec::with_capacity(96),
             top: f64::NEG_INFINITY,
+            is_open: false,
         };
         survey.add(&landmarks.seeds);
         survey.add(hints);
-        if !survey.extend() && survey.top.is_finite() {
-            survey.top = f64::INFINITY;
-        }
-        if survey.top.is_finite() {
+        survey.is_open = !survey.extend() && survey.top.is_finite();
+        if survey.has_peak() {
             survey.refine_peaks();
         }
         survey
+    }
+
+    pub fn has_peak(&self) -> bool {
+        self.top.is_finite() && !self.is_open
     }
 
     fn add(&mut self, points: &[f64]) {

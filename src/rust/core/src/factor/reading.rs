@@ -129,7 +129,11 @@ impl Square<'_> {
         shop: &Workshop,
     ) -> Result<Flawed<Factor>> {
         let (symmetry, flaw) = self.triangle(reading, shop)?;
-        let (sigma, factor) = self.strictly(symmetry, tol, shop)?;
+        let read = self.strictly(symmetry, tol, shop);
+        if let Some(factor) = self.truer_average(reading, &read, tol, shop)? {
+            return Ok((factor, flaw));
+        }
+        let (sigma, factor) = read?;
         if !factor.is_singular() {
             return Ok((factor, flaw));
         }
@@ -138,6 +142,41 @@ impl Square<'_> {
             cholesky::smallest_eigenvalue(lower, sigma.sd()) > super::rounding_level(self.p)
         });
         Ok((lower.map_or(factor, Factor::from_cholesky), flaw))
+    }
+
+    /// The factor of the mean of the two triangles, where their difference spoils that of one.
+    fn truer_average(
+        &self,
+        reading: PeerSymmetry,
+        one: &Result<(Covariance, Factor)>,
+        tol: f64,
+        shop: &Workshop,
+    ) -> Result<Option<Factor>> {
+        /// Asymmetry that the peer allows is lost beside pivots above this, as standard deviations.
+        const SAFE_PIVOT: f64 = 1e-2;
+        /// A change in the log density that matters.
+        const MATERIAL: f64 = 0.1;
+        let definite = one.as_ref().ok().filter(|(_, factor)| !factor.is_singular());
+        let is_safe = |(sigma, factor): &(Covariance, Factor)| {
+            (0..self.p).all(|k| factor.lower()[(k, k)] > SAFE_PIVOT * sigma.sd()[k])
+                || self.values == sigma.matrix().as_slice()
+        };
+        let has_stopped = one.as_ref().is_err_and(|error| !error.is_flaw());
+        if has_stopped
+            || matches!(reading, PeerSymmetry::Waived(_))
+            || definite.is_some_and(is_safe)
+        {
+            return Ok(None);
+        }
+        let average = match self.strictly(Symmetry::Check, tol, shop) {
+            Ok((_, factor)) if !factor.is_singular() => factor,
+            Err(error) if !error.is_flaw() => return Err(error),
+            _ => return Ok(None),
+        };
+        let gap = definite.map_or(Ok(f64::INFINITY), |(_, factor)| {
+            Ok(factor.half_ln_det(shop)? - average.half_ln_det(shop)?)
+        })?;
+        Ok((gap.abs() > MATERIAL).then_some(average))
     }
 
     /// The matrix behind mvtnorm's probabilities.

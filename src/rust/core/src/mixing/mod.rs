@@ -58,6 +58,11 @@ pub trait Law: Send + Sync {
         None
     }
 
+    /// Whether a table's law stops short at a positive, finite `W`.
+    fn has_edge(&self) -> bool {
+        false
+    }
+
     /// The error of the log density or of `ln W`, if those come from a table.
     fn table_error(&self) -> f64 {
         0.0

@@ -1,7 +1,7 @@
 //! The mean of a normal probability over the law of the scale.
 
 use crate::density::survey::{Landmarks, Sighting, Survey};
-use crate::mixing::{Atoms, Law};
+use crate::mixing::{Atoms, Law, Span};
 use crate::special::elementary::{ln_add, ln_sum_exp};
 use crate::special::quadrature::{ln_integral, Batch};
 use crate::Result;
@@ -29,11 +29,14 @@ pub(super) fn mean_over(law: &dyn Law, relative: bool, given: Given) -> Result<(
                 seen.note(ln_value, sum_over(&parts.extrapolated)?);
             }
             for span in &parts.spans {
-                let (ln_part, error) = if span.plain_relief.is_some() && !relative {
-                    over_smooth(&*span.law, Some([span.from, span.to]), false, given, &mut seen)?
+                let (ln_part, error) = if span.plain_relief.is_some()
+                    && (!relative || is_gentle(span, given)?)
+                {
+                    over_smooth(&*span.law, Some([span.from, span.to]), relative, given, &mut seen)?
                 } else {
                     over_smooth(span, None, relative, given, &mut seen)?
                 };
+                seen.note(if relative { ln_part } else { f64::NEG_INFINITY }, f64::NEG_INFINITY);
                 ln_value = ln_add(ln_value, ln_part);
                 ln_error = ln_add(ln_error, error.ln() + if relative { ln_part } else { 0.0 });
             }
@@ -46,6 +49,14 @@ pub(super) fn mean_over(law: &dyn Law, relative: bool, given: Given) -> Result<(
     let error = error + if relative { tabled } else { tabled * ln_value.exp() };
     // A value from a custom law's extrapolated tail is only a guess.
     Ok((ln_value, if seen.strays() { 1.0 } else { error }))
+}
+
+/// Whether the probability varies so little across a span that quadrature needs no survey.
+fn is_gentle(span: &Span, given: Given) -> Result<bool> {
+    const MOST_RELIEF: f64 = 25.0;
+    let mut ln_values = [0.0; 2];
+    given(&span.scales.map(f64::ln), &mut ln_values)?;
+    Ok((ln_values[0] - ln_values[1]).abs() < MOST_RELIEF)
 }
 
 /// As [`mean_over`], for a smooth law or the stretch of one between two `ends`.
@@ -66,17 +77,18 @@ fn over_smooth(
             failure.replace(given(&ln_scales, out).err());
         }
     };
-    let breaks = if relative {
+    let breaks = if let Some(ends) = ends {
+        ends.to_vec()
+    } else if relative {
         let landmarks = Landmarks::new(law);
         let survey = Survey::new(&integrand, &landmarks, &[]);
         seen.note(survey.top, survey.extrapolated_top(law));
-        if survey.top.is_finite() {
-            survey.breaks(&landmarks)
-        } else {
-            Vec::new()
+        if !survey.has_peak() {
+            return failure.take().map_or(Ok((survey.top, f64::from(survey.is_open))), Err);
         }
+        survey.breaks(&landmarks)
     } else {
-        ends.map_or_else(|| law.breaks(30.0), Vec::from)
+        law.breaks(30.0)
     };
     let outcome = match breaks[..] {
         [low, .., high] => law

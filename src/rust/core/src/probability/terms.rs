@@ -113,7 +113,7 @@ impl<'a> Term<'a> {
                     .for_each(|(value, &s)| *value += separation.ln_guess(ln_scale_at(s)));
             };
             let survey = Survey::new(&guess, &landmarks, &[]);
-            if !survey.top.is_finite() {
+            if !survey.has_peak() {
                 let own = |s: &[f64], out: &mut [f64]| law.ln_density(s, out);
                 scale = match whole {
                     Some(mixing) => Scale::Quantiles(mixing.quantiles()?),

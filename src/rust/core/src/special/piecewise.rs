@@ -124,6 +124,10 @@ impl Piecewise {
     ) -> Result<(Self, f64)> {
         const MOST_OPEN: usize = 1200;
         const MOST_PIECES: usize = 40_000;
+        /// A crowd of misfits below this that halving does not shrink is the noise of a root finder.
+        const JITTER: f64 = 1e-5;
+        const CROWD: usize = 50;
+        let mut medians = Vec::new();
         let mut open: Vec<(f64, f64)> = breaks.windows(2).map(|pair| (pair[0], pair[1])).collect();
         let (mut pieces, mut slack) = (Vec::new(), 0.0f64);
         while !open.is_empty() {
@@ -154,6 +158,17 @@ impl Piecewise {
             let room = if pieces.len() < MOST_PIECES { MOST_OPEN / 2 } else { 0 };
             if let Some(&(excess, _)) = failed.get(room) {
                 slack = 10.0 * excess;
+            }
+            medians.push(
+                failed.get(failed.len() / 2).filter(|_| failed.len() > CROWD).map(|worse| worse.0),
+            );
+            // Over four halvings, a kink's misfit falls sixteenfold.
+            if let [.., Some(before), _, _, _, Some(now)] = medians[..] {
+                if now < JITTER && now > 0.25 * before {
+                    let jitters =
+                        failed.iter().map(|worse| worse.0).filter(|&excess| excess < JITTER);
+                    slack = jitters.fold(slack, f64::max);
+                }
             }
             for (excess, piece) in failed {
                 let middle = 0.5 * (piece.left + piece.right);

@@ -2,14 +2,27 @@
 
 use super::fit::{between, grid, Fitted, UserFunction};
 use super::{Custom, TOLERANCE};
+use crate::special::elementary::logit;
 use crate::special::piecewise::{Piece, Piecewise, Precision};
 use crate::{Error, Result};
 
 impl Custom {
     /// The law with this quantile function; `upper`, if given, takes upper tail probabilities.
     pub fn from_quantile(lower: UserFunction, upper: Option<UserFunction>) -> Result<Fitted> {
+        /// A function that finds roots loses its way in tails beyond this logit, which are then
+        /// left to extrapolation.
+        const SURE_REACH: f64 = 16.0;
         let function = Quantile { lower, upper };
-        let breaks = function.breaks()?;
+        match Self::fit_quantile(&function, FULL_REACH) {
+            Err(Error::NotIncreasing { from, .. }) if logit(from).abs() > SURE_REACH => {
+                Self::fit_quantile(&function, SURE_REACH)
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn fit_quantile(function: &Quantile, reach: f64) -> Result<Fitted> {
+        let breaks = function.breaks(reach)?;
         let sample = |s: &mut [f64]| {
             let (u, w) = function.at(s)?;
             if let Some(k) = w.iter().position(|&w| !(w > 0.0 && w.is_finite())) {
@@ -26,9 +39,52 @@ impl Custom {
                 narrowest: (100.0 * spacing).max(1e-12),
             }
         };
-        let (table, slack) = Piecewise::fit(&sample, &breaks, &precision)?;
+        let fitted = Piecewise::fit(&sample, &breaks, &precision);
+        if matches!(fitted, Ok((_, 1e-9..)) | Err(Error::NoConvergence)) {
+            if let Some(table) = staircase(&sample, &breaks)? {
+                return Ok(Fitted { law: Custom::new(None, table), accuracy: TOLERANCE });
+            }
+        }
+        let (table, slack) = fitted?;
         let table = narrow_jumps(&table, &sample)?;
         Ok(Fitted { law: Custom::new(None, table), accuracy: TOLERANCE + slack })
+    }
+}
+
+/// The table of a function that is all steps, too many for a fit, such as a sample's quantiles.
+fn staircase(
+    sample: &dyn Fn(&mut [f64]) -> Result<Vec<f64>>,
+    breaks: &[f64],
+) -> Result<Option<Piecewise>> {
+    const MOST_STEPS: usize = 20_000;
+    let mut s = breaks.to_vec();
+    let values = sample(&mut s)?;
+    let mut points: Vec<(f64, f64)> = s.into_iter().zip(values).collect();
+    loop {
+        // Only the ends of each level are kept.
+        let is_end =
+            |&k: &usize| k == 0 || k + 1 == points.len() || points[k - 1].1 != points[k + 1].1;
+        points = (0..points.len()).filter(is_end).map(|k| points[k]).collect();
+        let steps: Vec<&[(f64, f64)]> =
+            points.windows(2).filter(|pair| pair[0].1 != pair[1].1).collect();
+        if steps.len() > MOST_STEPS {
+            return Ok(None);
+        }
+        let mut s: Vec<f64> = steps.iter().map(|pair| 0.5 * (pair[0].0 + pair[1].0)).collect();
+        let values = sample(&mut s)?;
+        let inside = s
+            .into_iter()
+            .zip(values)
+            .zip(&steps)
+            .filter(|((s, _), pair)| pair[0].0 < *s && *s < pair[1].0);
+        let inside: Vec<(f64, f64)> = inside.map(|(point, _)| point).collect();
+        if inside.is_empty() {
+            let line =
+                |pair: &[(f64, f64)]| Piece::line(pair[0].0, pair[1].0, pair[0].1, pair[1].1);
+            return Ok(Piecewise::new(points.windows(2).map(line).collect()));
+        }
+        points.extend(inside);
+        points.sort_by(|a, b| a.0.total_cmp(&b.0));
     }
 }
 
@@ -73,6 +129,8 @@ fn narrow_jumps(
     Piecewise::new(pieces).ok_or(Error::NoConvergence)
 }
 
+/// The logit of the smallest probability that a table reaches.
+const FULL_REACH: f64 = 690.0;
 /// The logit past which `1 - u` has too few digits.
 const COARSE_REACH: f64 = 32.0;
 
@@ -112,11 +170,11 @@ impl Quantile<'_> {
     }
 
     /// First breaks for the fit, as far into each tail as the function holds up.
-    fn breaks(&self) -> Result<Vec<f64>> {
-        let far = [48.0, 64.0, 96.0, 128.0, 192.0, 256.0, 384.0, 512.0, 690.0];
-        let high = if self.upper.is_some() { 690.0 } else { COARSE_REACH };
+    fn breaks(&self, reach: f64) -> Result<Vec<f64>> {
+        let far = [48.0, 64.0, 96.0, 128.0, 192.0, 256.0, 384.0, 512.0, FULL_REACH];
+        let high = if self.upper.is_some() { reach } else { reach.min(COARSE_REACH) };
         let candidates = between(
-            -690.0,
+            -reach,
             high,
             grid(8.0, 1.0).chain(grid(COARSE_REACH, 4.0)).chain(far).chain(far.map(|s| -s)),
         );

@@ -87,6 +87,8 @@ const PACKED: usize = TERMS + 2;
 
 impl Custom {
     fn new(support: Option<Support>, table: Piecewise) -> Self {
+        /// A quantile that rises more slowly has reached an edge.
+        const LEVEL: f64 = 1e-10;
         let pieces = table.pieces();
         let secant =
             |piece: &Piece, from: f64, to: f64| (piece.value(to) - piece.value(from)) / (to - from);
@@ -101,13 +103,19 @@ impl Custom {
                 if slopes[0] > 0.0 { slopes[0] } else { f64::INFINITY },
                 if slopes[1] < 0.0 { slopes[1] } else { f64::NEG_INFINITY },
             ],
-            None => slopes.map(|slope| slope.max(0.0)),
+            None => slopes.map(|slope| if slope > LEVEL { slope } else { 0.0 }),
         };
         Self::with_slopes(support, table, slopes)
     }
 
     fn with_slopes(support: Option<Support>, table: Piecewise, slopes: [f64; 2]) -> Self {
         Self { support, table, slopes, anatomy: OnceLock::new() }
+    }
+
+    fn central_slope(&self) -> f64 {
+        let mut values = [-1.0, 1.0];
+        self.look_up(&mut values);
+        0.5 * (values[1] - values[0])
     }
 
     fn anatomy(&self) -> &Anatomy {
@@ -230,13 +238,20 @@ impl Law for Custom {
         self.anatomy().parts.as_ref()
     }
 
+    fn has_edge(&self) -> bool {
+        /// Toward an edge a quantile's slope dies away exponentially; in a tail it hardly does.
+        const FADED: f64 = 1e-3;
+        let by_slope = || self.slopes.iter().any(|&slope| slope < FADED * self.central_slope());
+        self.support.map_or_else(by_slope, |support| support.low > 0.0 || support.high.is_finite())
+    }
+
     fn table_error(&self) -> f64 {
-        let Anatomy { parts, noise } = self.anatomy();
+        let Anatomy { parts, error } = self.anatomy();
         // Atoms are held exactly.
         if parts.as_ref().is_some_and(|parts| parts.spans.is_empty()) {
             return 0.0;
         }
-        TOLERANCE.max(3.0 * noise)
+        TOLERANCE.max(*error)
     }
 
     fn known_range(&self) -> (f64, f64) {

@@ -25,8 +25,8 @@ const VALLEY: f64 = 2.0;
 pub(super) struct Anatomy {
     /// `None` for a law that is smooth throughout.
     pub parts: Option<Parts>,
-    /// The typical disagreement between neighbouring pieces.
-    pub noise: f64,
+    /// The table's error, judged by how neighbouring pieces disagree.
+    pub error: f64,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -50,20 +50,29 @@ struct Knee {
 struct Reader<'a> {
     law: &'a Custom,
     pieces: &'a [Piece],
+    /// The typical disagreement between neighbouring pieces.
     noise: f64,
 }
 
 pub(super) fn anatomy(law: &Custom) -> Anatomy {
     let pieces = law.table.pieces();
     let mut reader = Reader { law, pieces, noise: 0.0 };
-    let mut misfits: Vec<f64> = pieces
-        .windows(2)
-        .map(|pair| reader.misfit(pair[0].right, joint_radius(pair)))
-        .filter(|misfit| misfit.is_finite())
-        .collect();
-    misfits.sort_by(f64::total_cmp);
-    reader.noise = misfits.get(misfits.len() / 2).copied().unwrap_or(0.0).min(1e-2);
-    Anatomy { parts: reader.parts(), noise: reader.noise }
+    // Far out, the values are huge or coarse, and their misfits say nothing of the law.
+    let matters = |pair: &&[Piece]| {
+        law.ln_density_at(pair[0].right) > -20.0 && !pair.iter().any(Piece::is_line)
+    };
+    let joint = |pair: &[Piece]| {
+        let (at, radius) = (pair[0].right, joint_radius(pair));
+        (reader.misfit(at, radius), 2.0 * radius * law.ln_density_at(at).exp())
+    };
+    let mut joints: Vec<(f64, f64)> = pieces.windows(2).filter(matters).map(joint).collect();
+    joints.retain(|joint| joint.0.is_finite());
+    joints.sort_by(|a, b| a.0.total_cmp(&b.0));
+    reader.noise = joints.get(joints.len() / 2).map_or(0.0, |joint| joint.0.min(1e-2));
+    // Kinks that fall on joints are no error, but they are few.
+    let ordinary = &joints[..joints.len().saturating_sub(joints.len() / 8 + 4)];
+    let error = 4.0 * ordinary.iter().map(|(misfit, mass)| misfit * mass).sum::<f64>();
+    Anatomy { parts: reader.parts(), error: error.max(3.0 * reader.noise) }
 }
 
 /// A function that fits two neighbouring pieces fits this far around their joint too.
@@ -119,7 +128,9 @@ impl Reader<'_> {
 
     fn is_rough(&self, at: f64, radius: f64) -> bool {
         let level = self.value(at - radius).max(self.value(at + radius));
-        if self.is_density() && (SUBNORMAL.contains(&self.value(at)) && level < SUBNORMAL.end) {
+        // So low, a density is noise or falls off a cliff, and no rule will look there.
+        let is_low = |s: f64| self.value(s) < SUBNORMAL.end;
+        if self.is_density() && [at - 1e-6, at, at + 1e-6].into_iter().all(is_low) {
             return false;
         }
         self.misfit(at, radius)
@@ -256,9 +267,8 @@ impl Reader<'_> {
             if joint == 0 || joint == count {
                 return if joint == 0 { f64::NEG_INFINITY } else { f64::INFINITY };
             }
-            let seam = runs.iter().find(|(kind, run)| {
-                *kind == Kind::Seam && (run.start == joint || run.end == joint)
-            });
+            let next = runs.partition_point(|(_, run)| run.end <= joint);
+            let seam = runs[next - 1..=next].iter().find(|(kind, _)| *kind == Kind::Seam);
             match seam {
                 Some((_, run)) if run.start == 0 => f64::NEG_INFINITY,
                 Some((_, run)) if run.end == count => f64::INFINITY,
