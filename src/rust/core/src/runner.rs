@@ -14,6 +14,10 @@ const NANOSECONDS_PER_THREAD: f64 = 300_000.0;
 /// Address space, in doubles, that a thread's stack and allocator arena may claim.
 const THREAD_FOOTPRINT: usize = 10 << 20;
 const POLL_INTERVAL: Duration = Duration::from_millis(25);
+/// Lone jobs may add up to this much before the clock is read, which costs as much as a small one.
+const UNPOLLED_NANOSECONDS: f64 = 20_000.0;
+/// The least that a job counts for, so that any loop of them is polled.
+const LEAST_NANOSECONDS: f64 = 500.0;
 
 /// The host's way of getting a new thread off its parent's processor.
 #[derive(Clone, Copy)]
@@ -26,7 +30,9 @@ pub struct Runner<'a> {
     threads: usize,
     interrupted: &'a dyn Fn() -> bool,
     last_poll: Cell<Option<Instant>>,
+    unpolled: Cell<f64>,
     placement: Placement,
+    prepare_pages: fn(&mut [f64]),
 }
 
 impl<'a> Runner<'a> {
@@ -36,12 +42,26 @@ impl<'a> Runner<'a> {
             threads: threads.max(1),
             interrupted,
             last_poll: Cell::new(None),
+            unpolled: Cell::new(0.0),
             placement: Placement { processor: || 0, leave: |_| () },
+            prepare_pages: |_| (),
         }
     }
 
     pub fn with_placement(self, placement: Placement) -> Self {
         Self { placement, ..self }
+    }
+
+    /// `prepare_pages` is the host's way of sparing page faults in memory about to be written.
+    pub fn with_page_preparation(self, prepare_pages: fn(&mut [f64])) -> Self {
+        Self { prepare_pages, ..self }
+    }
+
+    /// Zeros that are about to be overwritten.
+    pub(crate) fn zeros(&self, count: usize) -> Vec<f64> {
+        let mut zeros = vec![0.0; count];
+        (self.prepare_pages)(&mut zeros);
+        zeros
     }
 
     /// A runner that nothing interrupts.
@@ -58,6 +78,17 @@ impl<'a> Runner<'a> {
             _ => self.last_poll.set(Some(now)),
         }
         Ok(())
+    }
+
+    /// Polls once enough work has been done, of which these `nanoseconds` are the latest.
+    pub(crate) fn poll_after(&self, nanoseconds: f64) -> Result<()> {
+        let unpolled = self.unpolled.get() + nanoseconds.max(LEAST_NANOSECONDS);
+        if unpolled < UNPOLLED_NANOSECONDS {
+            self.unpolled.set(unpolled);
+            return Ok(());
+        }
+        self.unpolled.set(0.0);
+        self.poll()
     }
 
     /// Runs `work` on every job, each thread with its own `scratch()`.
@@ -87,6 +118,15 @@ impl<'a> Runner<'a> {
         let threads = self.threads.min(most).min((nanoseconds / NANOSECONDS_PER_THREAD) as usize);
         let threads =
             if threads > 1 && can_reserve((threads - 1) * THREAD_FOOTPRINT) { threads } else { 1 };
+        if threads == 1 {
+            let mut own = scratch();
+            for job in jobs {
+                work(&mut own, job);
+                between()?;
+                if most == 1 { self.poll_after(nanoseconds) } else { self.poll() }?;
+            }
+            return Ok(());
+        }
         let queue = Mutex::new(jobs);
         let stop = AtomicBool::new(false);
         let drain = |after_job: &dyn Fn() -> Result<()>| {
@@ -99,9 +139,6 @@ impl<'a> Runner<'a> {
             }
             Ok(())
         };
-        if threads <= 1 {
-            return drain(&|| between().and_then(|()| self.poll()));
-        }
         let (parent, leave) = ((self.placement.processor)(), self.placement.leave);
         std::thread::scope(|scope| {
             for _ in 1..threads {
@@ -115,5 +152,18 @@ impl<'a> Runner<'a> {
             std::thread::yield_now();
             drain(&|| between().and_then(|()| self.poll()))
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_loop_of_the_smallest_jobs_is_still_interrupted() {
+        let (runner, start) = (Runner::new(1, &|| true), Instant::now());
+        while runner.run(0.0, std::iter::once(()), || (), |(), ()| ()).is_ok() {
+            assert!(start.elapsed() < Duration::from_secs(10));
+        }
     }
 }
