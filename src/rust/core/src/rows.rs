@@ -160,9 +160,12 @@ impl<'a> Rows<'a> {
         if let (Values::Real(values), Centre::Shared(centre), TILE) = (self.values, centre, count) {
             let start = column * self.n + first;
             let middle = centre[column];
-            for (to, from) in strip.0.iter_mut().zip(&values[start..start + TILE]) {
+            // Through a local, which the compiler knows not to overlap the strip.
+            let mut deviations = [0.0; TILE];
+            for (to, from) in deviations.iter_mut().zip(&values[start..start + TILE]) {
                 *to = from - middle;
             }
+            strip.0 = deviations;
             // A tile reads more streams than the hardware prefetcher follows.
             if let Some(next) = values.get(start + 2 * TILE..start + 3 * TILE) {
                 prefetch(next);
@@ -250,10 +253,16 @@ impl Block<'_> {
     /// Writes a tile's strip to a column, from row `start` of the block to its end at most.
     #[inline(always)]
     pub(crate) fn store(&mut self, start: usize, column: usize, strip: &Strip) {
+        // Apart, or the compiler merges both copies into one library call.
+        #[cold]
+        #[inline(never)]
+        fn store_part(to: &mut [f64], strip: &Strip) {
+            to.copy_from_slice(&strip.0[..to.len()]);
+        }
         let to = &mut self.columns[column][start..];
         match to.first_chunk_mut() {
             Some(whole) => *whole = strip.0,
-            None => to.copy_from_slice(&strip.0[..to.len()]),
+            None => store_part(to, strip),
         }
     }
 }

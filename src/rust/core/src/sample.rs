@@ -1,7 +1,7 @@
 //! Draws: standard normals, scaled by a root, mixed and shifted, one tile of rows at a time.
 
 use crate::error::intact;
-use crate::factor::Product;
+use crate::factor::{multiply_rows, Product, FEW_ROWS};
 use crate::memory::ensure_memory;
 use crate::mixing::Sampler;
 use crate::random::{fill_normal, Key, Twister};
@@ -15,6 +15,7 @@ use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 
 const NANOSECONDS_PER_NORMAL: f64 = 3.0;
+const NANOSECONDS_PER_UNPACKED_ENTRY: f64 = 0.2;
 /// Rows that share a native stream. Part of what a seed means: it must never change.
 const STREAM_ROWS: usize = 32;
 
@@ -75,7 +76,7 @@ impl Sample<'_> {
 
     pub fn draw_then(
         &self,
-        mut normals: Normals,
+        normals: Normals,
         finish: Option<Finish>,
         runner: &Runner,
         out: &mut [f64],
@@ -88,6 +89,27 @@ impl Sample<'_> {
             intact(scales_fit && mixture.ncp.len() == p && mixture.skew.len() == p)?;
         }
 
+        // Packing drops a root's zeros, which would turn infinite normals into NaN.
+        let is_finite = || out.iter().all(|normal| normal.is_finite());
+        if (1..=FEW_ROWS).contains(&self.n) && (!matches!(normals, Normals::InPlace) || is_finite())
+        {
+            draw_few(self, normals, out);
+            if let Some(finish) = finish {
+                finish(&mut Block { first: 0, columns: out.chunks_mut(self.n).collect() })?;
+            }
+            return runner.poll_after(NANOSECONDS_PER_UNPACKED_ENTRY * (out.len() * p) as f64);
+        }
+        self.draw_by_tiles(normals, finish, runner, out)
+    }
+
+    fn draw_by_tiles(
+        &self,
+        mut normals: Normals,
+        finish: Option<Finish>,
+        runner: &Runner,
+        out: &mut [f64],
+    ) -> Result<()> {
+        let p = self.root.nrows();
         ensure_memory(2 * p * p)?;
         let product = Product::new(self.root);
         let mixing_cost = if self.mixture.is_some() { 15.0 } else { 0.0 };
@@ -171,6 +193,38 @@ impl Scales<'_> {
     }
 }
 
+dispatch!(fn draw_few = draw_few_kernel(sample: &Sample, normals: Normals, out: &mut [f64]));
+
+#[inline(always)]
+fn draw_few_kernel<S: Simd>(sample: &Sample, source: Normals, out: &mut [f64]) {
+    const { assert!(FEW_ROWS <= STREAM_ROWS) };
+    let (n, p) = (sample.n, sample.root.nrows());
+    let mut buffer = vec![0.0; 2 * out.len()];
+    let (normals, sums) = buffer.split_at_mut(out.len());
+    match source {
+        Normals::Twister(twister) => twister.fill_normal(normals),
+        Normals::Native(key) => fill_normal(&mut key.child(0).stream(), normals),
+        Normals::InPlace => {
+            for (row, normals) in normals.chunks_mut(p).enumerate() {
+                (0..p).for_each(|variable| normals[variable] = out[variable * n + row]);
+            }
+        }
+    }
+    multiply_rows::<S>(sample.root, normals, sums);
+    let mut scales = [1.0; FEW_ROWS];
+    if let Some(mixture) = &sample.mixture {
+        mixture.scales.fill(0, &mut scales[..n]);
+    }
+    for (row, (sums, w)) in sums.chunks(p).zip(scales).enumerate() {
+        for (variable, &sum) in sums.iter().enumerate() {
+            let mixed =
+                |mixture: Mixture| mix(w, sum, mixture.ncp[variable], mixture.skew[variable]);
+            out[variable * n + row] =
+                sample.mixture.map_or(sum, mixed) + sample.centre.get(row, variable);
+        }
+    }
+}
+
 dispatch!(fn transform = transform_kernel(sample: &Sample, product: &Product, scratch: &mut Scratch, block: &mut Block, in_place: bool));
 
 #[inline(always)]
@@ -204,7 +258,7 @@ fn transform_kernel<S: Simd>(
                     let (ncp, skew) = (mixture.ncp[variable], mixture.skew[variable]);
                     for (value, &w) in strip.0.iter_mut().zip(&scratch.scales[start..start + TILE])
                     {
-                        *value = scale(w, *value + ncp + scale(w, skew));
+                        *value = mix(w, *value, ncp, skew);
                     }
                 }
                 sample.centre.add_to(block.first + start, variable, &mut strip.0);
@@ -219,6 +273,11 @@ fn transform_kernel<S: Simd>(
 fn aligned(buffer: &mut [f64]) -> &mut [f64] {
     let skipped = buffer.as_ptr().align_offset(64) % 8;
     &mut buffer[skipped..]
+}
+
+#[inline(always)]
+fn mix(w: f64, normal: f64, ncp: f64, skew: f64) -> f64 {
+    scale(w, normal + ncp + scale(w, skew))
 }
 
 /// `w * value`, with zero staying zero where `w` has overflowed.
@@ -238,9 +297,11 @@ fn transpose<S: Simd>(values: &[f64], count: usize, p: usize, tile: &mut [Strip]
     if let (2, Some(pairs), [first, second, ..]) =
         (p, values.as_chunks::<2>().0.first_chunk::<TILE>(), &mut *tile)
     {
+        let mut strips = [Strip::ZERO; 2];
         for (k, &[a, b]) in pairs.iter().enumerate() {
-            (first.0[k], second.0[k]) = (a, b);
+            (strips[0].0[k], strips[1].0[k]) = (a, b);
         }
+        [*first, *second] = strips;
         return;
     }
     for group in 0..count.min(TILE).div_ceil(4) {
@@ -310,5 +371,49 @@ fn studentise_kernel<S: Simd>(chisq: &mut [f64], df: f64, centre: &Centre, block
             *value = scale(w, *value);
         }
         centre.add_to(block.first, variable, column);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::factor::tests::normals;
+    use crate::mixing::{Gig, Mixing};
+
+    #[test]
+    fn few_rows_are_drawn_as_tiles_draw_them() {
+        let (runner, student) = (Runner::with_threads(1), Mixing::new(Gig::student(5.0).unwrap()));
+        let twister =
+            Twister::new(std::array::from_fn(|k| (k as u32).wrapping_mul(0x9e37_79b9)), 600)
+                .unwrap();
+        for (n, p) in [(1, 1), (1, 2), (3, 5), (2, 10), (FEW_ROWS, 37), (1, 100)] {
+            let (dense, given, drift) = (normals(p, p, 1), normals(n, p, 2), normals(p, 1, 3));
+            let (scales, drift) =
+                (Scales::Drawn(student.sampler().unwrap(), Key(4)), drift.as_slice());
+            let mixed = Some(Mixture { scales, ncp: drift, skew: drift });
+            let per_row = Centre::PerRow { values: given.as_slice(), n };
+            for (root, centre, mixture) in
+                [(&dense, Centre::Shared(drift), None), (&dense.lower_triangle(), per_row, mixed)]
+            {
+                let sample = Sample { n, root, centre, mixture };
+                let negate = |block: &mut Block| {
+                    block.columns[p - 1].iter_mut().for_each(|value| *value = -*value);
+                    Ok(())
+                };
+                for source in 0..3 {
+                    let [few, tiled] = [Sample::draw_then, Sample::draw_by_tiles].map(|draw| {
+                        let (mut out, mut twister) = (given.clone(), twister.clone());
+                        let normals = match source {
+                            0 => Normals::Twister(&mut twister),
+                            1 => Normals::Native(Key(5)),
+                            _ => Normals::InPlace,
+                        };
+                        draw(&sample, normals, Some(&negate), &runner, out.as_mut_slice()).unwrap();
+                        (out, twister.word_after(0))
+                    });
+                    assert_eq!(few, tiled, "{n} x {p}, source {source}");
+                }
+            }
+        }
     }
 }

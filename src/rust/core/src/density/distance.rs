@@ -1,7 +1,7 @@
 //! Whitens rows, straight from the caller's matrix, down to the three numbers a density needs.
 
 use crate::error::intact;
-use crate::factor::{Factor, Solver, Workshop};
+use crate::factor::{solve_rows, Factor, Solver, Workshop, FEW_ROWS};
 use crate::mixing::{Kernel, Row};
 use crate::rows::{block_rows, Observations, Strip, TILE};
 use crate::runner::Runner;
@@ -9,9 +9,11 @@ use crate::simd::{dispatch, Simd};
 use crate::special::elementary::norm;
 use crate::special::LN_2PI;
 use crate::{Error, Result};
+use std::sync::OnceLock;
 
 /// Squared lengths in this range lost nothing to overflow or underflow.
 const REGULAR: (f64, f64) = (1e-200, 1e200);
+const NANOSECONDS_PER_UNPACKED_ENTRY: f64 = 0.1;
 
 /// A whitened row; or, where that is beside the point, its log density: missing, or minus infinity.
 pub(super) type Position = std::result::Result<Row, f64>;
@@ -19,7 +21,8 @@ pub(super) type Position = std::result::Result<Row, f64>;
 /// A factor, with the directions that the skew and the non-centrality single out.
 pub(super) struct Frame<'a> {
     factor: &'a Factor,
-    solver: Solver,
+    /// Packed once a call has rows enough to repay that.
+    solver: OnceLock<Solver>,
     /// Up to two orthonormal vectors: "along", then "across".
     axes: Vec<Vec<f64>>,
     /// The variables' standard deviations, if the factor is singular.
@@ -56,7 +59,8 @@ impl<'a> Frame<'a> {
             let left = norm(&whitened);
             if left > 1e-15 * length {
                 components[axes.len()] = left;
-                axes.push(whitened.iter().map(|value| value / left).collect());
+                whitened.iter_mut().for_each(|value| *value /= left);
+                axes.push(whitened);
             }
             Ok(components)
         };
@@ -71,7 +75,7 @@ impl<'a> Frame<'a> {
             ncp_across,
         };
         let sd = if factor.is_singular() { factor.sd() } else { Vec::new() };
-        Ok(Self { factor, solver: Solver::new(factor), axes, sd, kernel })
+        Ok(Self { factor, solver: OnceLock::new(), axes, sd, kernel })
     }
 
     /// Calls `finish` with each block of rows and its part of `out`, at about `nanoseconds` a row.
@@ -90,34 +94,33 @@ impl<'a> Frame<'a> {
             .min(((SHORT_JOB / nanoseconds) as usize + 1).next_multiple_of(TILE));
         let size = if nanoseconds > LONG_JOB { 1 } else { size };
         let width = (out.len() / x.rows.n().max(1)).max(1);
-        let total = x.rows.n() as f64 * (nanoseconds + self.solver.nanoseconds());
-        let strips = size.min(x.rows.n()).div_ceil(TILE);
-        let scratch = || {
-            let coordinate =
-                |axis: usize| vec![Strip::ZERO; if axis < self.axes.len() { strips } else { 0 }];
-            let (squares, coordinates) =
-                (vec![Strip::ZERO; strips], [coordinate(0), coordinate(1)]);
-            (
-                Distances {
-                    frame: self,
-                    x,
-                    first: 0,
-                    count: 0,
-                    squares,
-                    coordinates,
-                    all_regular: true,
+        let (n, p) = (x.rows.n(), x.rows.p());
+        let jobs = out.chunks_mut(size * width).enumerate();
+        if n <= FEW_ROWS {
+            let total = n as f64 * (nanoseconds + NANOSECONDS_PER_UNPACKED_ENTRY * (p * p) as f64);
+            return runner.run(
+                total,
+                jobs,
+                || (),
+                |(), (index, out)| {
+                    let mut measures = [0.0; 3 * FEW_ROWS];
+                    let mut block =
+                        Distances::new(self, x, index * size, out.len() / width, &mut measures);
+                    measure_few(&mut block);
+                    finish(&block, out);
                 },
-                self.solver.tile(),
-            )
-        };
+            );
+        }
+        let solver = self.solver.get_or_init(|| Solver::new(self.factor));
+        let room = (1 + self.axes.len()) * size.min(n).next_multiple_of(TILE);
         runner.run(
-            total,
-            out.chunks_mut(size * width).enumerate(),
-            scratch,
-            |(block, tile), (index, out)| {
-                (block.first, block.count) = (index * size, out.len() / width);
-                measure(block, tile);
-                finish(block, out);
+            n as f64 * (nanoseconds + solver.nanoseconds()),
+            jobs,
+            || (vec![0.0; room], solver.tile()),
+            |(measures, tile), (index, out)| {
+                let mut block = Distances::new(self, x, index * size, out.len() / width, measures);
+                measure(&mut block, solver, tile);
+                finish(&block, out);
             },
         )
     }
@@ -150,8 +153,9 @@ pub(super) struct Distances<'a> {
     pub first: usize,
     count: usize,
     /// The squared length of each row off the frame's axes.
-    squares: Vec<Strip>,
-    coordinates: [Vec<Strip>; 2],
+    squares: &'a mut [f64],
+    /// Empty for an axis that the frame lacks.
+    coordinates: [&'a mut [f64]; 2],
     all_regular: bool,
 }
 
@@ -160,17 +164,25 @@ fn is_regular(square: f64) -> bool {
     (REGULAR.0 < square) & (square < REGULAR.1)
 }
 
-impl Distances<'_> {
-    fn square(&self, index: usize) -> f64 {
-        self.squares[index / TILE].0[index % TILE]
+impl<'a> Distances<'a> {
+    /// `room` is shared evenly among the squares and each of the frame's axes.
+    fn new(
+        frame: &'a Frame,
+        x: &'a Observations,
+        first: usize,
+        count: usize,
+        room: &'a mut [f64],
+    ) -> Self {
+        let axes = frame.axes.len();
+        let mut parts = room.chunks_mut(room.len() / (1 + axes));
+        let [squares, along, across] = std::array::from_fn(|_| parts.next().unwrap_or_default());
+        Self { frame, x, first, count, squares, coordinates: [along, across], all_regular: true }
     }
 
     #[inline]
     pub fn position(&self, index: usize) -> Position {
-        let coordinate = |axis: usize| {
-            self.coordinates[axis].get(index / TILE).map_or(0.0, |strip| strip.0[index % TILE])
-        };
-        let (along, across, square) = (coordinate(0), coordinate(1), self.square(index));
+        let coordinate = |axis: usize| self.coordinates[axis].get(index).copied().unwrap_or(0.0);
+        let (along, across, square) = (coordinate(0), coordinate(1), self.squares[index]);
         if is_regular(square + along * along + across * across) {
             Ok(Row { along, across, rest: square.sqrt() })
         } else {
@@ -180,40 +192,74 @@ impl Distances<'_> {
 
     /// Writes the squared lengths of central rows, with 1 standing in for the irregular ones.
     pub fn copy_squares(&self, out: &mut [f64]) {
-        let (whole, rest) = out.as_chunks_mut();
-        whole.iter_mut().zip(&self.squares).for_each(|(to, strip)| *to = strip.0);
-        if let Some(strip) = self.squares.get(whole.len()) {
-            rest.copy_from_slice(&strip.0[..rest.len()]);
-        }
+        out.copy_from_slice(&self.squares[..out.len()]);
         self.irregular().for_each(|index| out[index] = 1.0);
     }
 
     /// The central rows that need [`Self::position`].
     pub fn irregular(&self) -> impl Iterator<Item = usize> + '_ {
         (0..if self.all_regular { 0 } else { self.count })
-            .filter(|&index| !is_regular(self.square(index)))
+            .filter(|&index| !is_regular(self.squares[index]))
     }
 }
 
-dispatch!(fn measure = measure_kernel(block: &mut Distances, tile: &mut [Strip]));
+dispatch!(fn measure_few = measure_few_kernel(block: &mut Distances));
+
+/// The operations of [`measure`], in the same order, without tiles.
+#[inline(always)]
+fn measure_few_kernel<S: Simd>(block: &mut Distances) {
+    let (frame, x) = (block.frame, block.x);
+    let (order, rank) = (frame.factor.order(), frame.factor.rank());
+    let mut rows = Vec::with_capacity(block.count * order.len());
+    for row in block.first..block.first + block.count {
+        rows.extend(order.iter().map(|&variable| x.deviation(row, variable)));
+    }
+    solve_rows::<S>(frame.factor.lower(), &mut rows);
+    for (index, row) in rows.chunks_mut(order.len()).enumerate() {
+        let (z, residuals) = row.split_at_mut(rank);
+        for (axis, coordinates) in frame.axes.iter().zip(&mut block.coordinates) {
+            let component = serial_dot::<S>(axis, z);
+            for (value, &weight) in z.iter_mut().zip(axis) {
+                *value = S::mul_add(-weight, component, *value);
+            }
+            coordinates[index] = component;
+        }
+        let is_supported = residuals.iter().zip(&order[rank..]).all(|(residual, &variable)| {
+            residual.abs() <= frame.factor.leeway() * frame.sd[variable]
+        });
+        block.squares[index] = if is_supported { serial_dot::<S>(z, z) } else { f64::NAN };
+        block.all_regular &= is_regular(block.squares[index]);
+    }
+}
 
 #[inline(always)]
-fn measure_kernel<S: Simd>(block: &mut Distances, tile: &mut [Strip]) {
+fn serial_dot<S: Simd>(a: &[f64], b: &[f64]) -> f64 {
+    let mut total = 0.0;
+    for (&a, &b) in a.iter().zip(b) {
+        total = S::mul_add(a, b, total);
+    }
+    total
+}
+
+dispatch!(fn measure = measure_kernel(block: &mut Distances, solver: &Solver, tile: &mut [Strip]));
+
+#[inline(always)]
+fn measure_kernel<S: Simd>(block: &mut Distances, solver: &Solver, tile: &mut [Strip]) {
     let (frame, x) = (block.frame, block.x);
     let rank = frame.factor.rank();
     let mut all_regular = true;
-    for (index, start) in (0..block.count).step_by(TILE).enumerate() {
+    for start in (0..block.count).step_by(TILE) {
         for (strip, &variable) in tile.iter_mut().zip(frame.factor.order()) {
             x.rows.load(block.first + start, variable, &x.centre, strip);
         }
-        frame.solver.solve::<S>(tile);
+        solver.solve::<S>(tile);
         let z = &mut tile[..rank];
         for (axis, coordinates) in frame.axes.iter().zip(&mut block.coordinates) {
             let component = Strip::combination::<S>(axis, z);
             for (strip, &weight) in z.iter_mut().zip(axis) {
                 strip.add_scaled::<S>(-weight, &component);
             }
-            coordinates[index] = component;
+            coordinates[start..start + TILE].copy_from_slice(&component.0);
         }
         let mut squares = Strip::sum_of_squares::<S>(z);
         // A row that seems to be off the support is left to the careful path.
@@ -226,7 +272,7 @@ fn measure_kernel<S: Simd>(block: &mut Distances, tile: &mut [Strip]) {
         for &square in &squares.0 {
             all_regular &= is_regular(square);
         }
-        block.squares[index] = squares;
+        block.squares[start..start + TILE].copy_from_slice(&squares.0);
     }
     block.all_regular = all_regular;
 }

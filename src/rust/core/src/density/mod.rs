@@ -10,6 +10,8 @@ mod quadrature;
 mod sampling;
 mod shift;
 pub(crate) mod survey;
+#[cfg(test)]
+mod tests;
 
 pub use estimator::REPEATS;
 pub(crate) use integrand::Window;

@@ -10,7 +10,8 @@ use crate::simd::{dispatch, Simd};
 use crate::special::elementary::{clamp, exp_bounded, exp_excess, ln_normal};
 
 const MOST_STEPS: usize = 16;
-type Lanes = [f64; TILE];
+/// Up to this many rows are quicker one by one than in a tile's lanes.
+const MOST_SINGLY: usize = 3;
 
 #[derive(Clone, Copy)]
 struct Terms {
@@ -56,14 +57,30 @@ dispatch!(
 );
 
 #[inline(always)]
-#[allow(clippy::needless_range_loop, reason = "each loop runs over the lanes of several arrays")]
 fn windows_kernel<S: Simd>(shape: &Shape, kernel: &Kernel, rows: &[Row]) -> [Option<Window>; TILE] {
+    if rows.len() > MOST_SINGLY {
+        return windows_abreast::<S, TILE>(shape, kernel, rows);
+    }
+    let mut windows = [None; TILE];
+    for (window, row) in windows.iter_mut().zip(rows.chunks(1)) {
+        [*window] = windows_abreast::<S, 1>(shape, kernel, row);
+    }
+    windows
+}
+
+#[inline(always)]
+#[allow(clippy::needless_range_loop, reason = "each loop runs over the lanes of several arrays")]
+fn windows_abreast<S: Simd, const N: usize>(
+    shape: &Shape,
+    kernel: &Kernel,
+    rows: &[Row],
+) -> [Option<Window>; N] {
     let (unit, precision) = (shape.mode.exp(), shape.precision);
     let skew = kernel.skew * unit;
     let linear = 2.0 * (shape.rise - shape.fall) - kernel.p;
     let (c, e) = (kernel.ncp_along * skew, skew * skew + 2.0 * shape.rise);
-    let (mut a, mut b): (Lanes, Lanes) = ([1.0; TILE], [0.0; TILE]);
-    for (k, row) in rows.iter().take(TILE).enumerate() {
+    let (mut a, mut b): ([f64; N], [f64; N]) = ([1.0; N], [0.0; N]);
+    for (k, row) in rows.iter().take(N).enumerate() {
         a[k] = (row.along * row.along + row.across * row.across + row.rest * row.rest)
             / (unit * unit)
             + 2.0 * shape.fall;
@@ -71,8 +88,8 @@ fn windows_kernel<S: Simd>(shape: &Shape, kernel: &Kernel, rows: &[Row]) -> [Opt
     }
 
     // The start is the peak itself for a t without skew, and for any GIG without ncp.
-    let mut peak: Lanes = [0.0; TILE];
-    for k in 0..TILE {
+    let mut peak: [f64; N] = [0.0; N];
+    for k in 0..N {
         let (inner, outer) = (a[k] + 0.25 * precision, e + 0.25 * precision);
         let root = (linear * linear + 4.0 * inner * outer).sqrt();
         let square = if linear > 0.0 {
@@ -86,11 +103,11 @@ fn windows_kernel<S: Simd>(shape: &Shape, kernel: &Kernel, rows: &[Row]) -> [Opt
     }
 
     // A lane stops moving once it has settled, so that no row depends on its neighbours.
-    let mut found = [false; TILE];
-    let mut inverse: Lanes = [0.0; TILE];
+    let mut found = [false; N];
+    let mut inverse: [f64; N] = [0.0; N];
     let terms = |k: usize, y: f64| Terms { a: a[k] * y * y, b: b[k] * y, c: c / y, e: e / y / y };
     for _ in 0..MOST_STEPS {
-        for k in 0..TILE {
+        for k in 0..N {
             inverse[k] = exp_bounded::<S>(-peak[k]);
             let here = terms(k, inverse[k]);
             let slope = linear - precision * peak[k] + here.a - here.b - here.c - here.e;
@@ -100,18 +117,18 @@ fn windows_kernel<S: Simd>(shape: &Shape, kernel: &Kernel, rows: &[Row]) -> [Opt
             found[k] = settled & here.peak_is_alone();
             peak[k] += if settled { 0.0 } else { clamp(step, -1.0, 1.0) };
         }
-        if found[..rows.len().min(TILE)].iter().all(|&found| found) {
+        if found[..rows.len().min(N)].iter().all(|&found| found) {
             break;
         }
     }
 
-    let mut local = [[0.0; TILE]; 4];
-    for k in 0..TILE {
+    let mut local = [[0.0; N]; 4];
+    for k in 0..N {
         let here = terms(k, inverse[k]);
         (local[0][k], local[1][k], local[2][k], local[3][k]) = (here.a, here.b, here.c, here.e);
     }
-    let left = edge::<S>(&local, precision, -1.0, &found);
-    let right = edge::<S>(&local, precision, 1.0, &found);
+    let left = edge::<S, N>(&local, precision, -1.0, &found);
+    let right = edge::<S, N>(&local, precision, 1.0, &found);
     std::array::from_fn(|k| {
         (k < rows.len() && found[k] && left[k] > 0.0 && right[k] > 0.0).then_some(Window {
             peak: peak[k],
@@ -124,15 +141,20 @@ fn windows_kernel<S: Simd>(shape: &Shape, kernel: &Kernel, rows: &[Row]) -> [Opt
 /// The distance to the window's edge, or zero where it was not found. Newton's method runs on
 /// log fall against log distance, which is a straight line for a parabola and for a linear tail.
 #[inline(always)]
-fn edge<S: Simd>(local: &[Lanes; 4], precision: f64, side: f64, wanted: &[bool; TILE]) -> Lanes {
+fn edge<S: Simd, const N: usize>(
+    local: &[[f64; N]; 4],
+    precision: f64,
+    side: f64,
+    wanted: &[bool; N],
+) -> [f64; N] {
     let terms = |k: usize| Terms { a: local[0][k], b: local[1][k], c: local[2][k], e: local[3][k] };
-    let (mut distance, mut result): (Lanes, Lanes) = ([0.0; TILE], [0.0; TILE]);
+    let (mut distance, mut result): ([f64; N], [f64; N]) = ([0.0; N], [0.0; N]);
     for (k, distance) in distance.iter_mut().enumerate() {
         *distance = clamp((2.0 * DROP / terms(k).curvature(precision)).sqrt(), 0.0, 3.0);
     }
     for _ in 0..MOST_STEPS {
         let mut unsettled = false;
-        for k in 0..TILE {
+        for k in 0..N {
             let d = side * distance[k];
             let (fall, slope) = terms(k).fall::<S>(precision, d);
             let excess = ln_normal::<S>(fall / DROP);

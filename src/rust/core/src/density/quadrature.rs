@@ -10,7 +10,7 @@ use crate::rows::TILE;
 use crate::special::elementary::ln_add;
 use crate::special::quadrature::{ln_integral, Batch};
 use std::sync::atomic::Ordering;
-use std::sync::OnceLock;
+use std::sync::{LazyLock, OnceLock};
 
 const TOLERANCE: f64 = 2e-11;
 /// In a log integrand of this size, rounding hides a fall of one.
@@ -21,6 +21,9 @@ const CAREFUL_NODES: usize = 16;
 const SPAN_WIDENING: f64 = 1.5;
 /// A span's peak and its edges differ in scale, so it has this many times the nodes.
 const SPAN_NODES: f64 = 2.0;
+
+/// Ever finer rules, for "integrate".
+static LADDER: LazyLock<[Rule; 4]> = LazyLock::new(|| [40, 64, 128, 256].map(Rule::new));
 
 /// Unrelated shifts keep two rules from erring alike.
 fn ladder_shift(rung: usize) -> f64 {
@@ -38,8 +41,6 @@ pub(super) struct Quadrature<'a> {
     /// Whether the law ends at edges, as a span does.
     is_span: bool,
     rule: Rule,
-    /// Ever finer rules, for "integrate".
-    ladder: [Rule; 4],
     landmarks: OnceLock<Landmarks>,
     notes: &'a Notes,
 }
@@ -55,14 +56,12 @@ pub(super) enum Layout {
 
 impl<'a> Quadrature<'a> {
     pub fn new(law: &'a dyn Law, kernel: Kernel, nodes: usize, notes: &'a Notes) -> Self {
-        let ladder = [40, 64, 128, 256].map(Rule::new);
         Self {
             law,
             kernel,
             nodes,
             is_span: nodes >= CAREFUL_NODES && law.has_edge(),
             rule: Rule::new(nodes),
-            ladder,
             landmarks: OnceLock::new(),
             notes,
         }
@@ -173,7 +172,7 @@ impl<'a> Quadrature<'a> {
     pub fn integrate_abreast(&self, tile: &Abreast) -> [Option<f64>; TILE] {
         let [coarse, fine] = [0, 1].map(|rung| {
             estimate_abreast(
-                &self.ladder[rung],
+                &LADDER[rung],
                 self.law,
                 &self.kernel,
                 tile,
@@ -203,7 +202,7 @@ impl<'a> Quadrature<'a> {
         let integrand = self.integrand(row);
         if let Some(window) = quick {
             let mut previous = f64::NAN;
-            for (rung, rule) in self.ladder.iter().enumerate().skip(1) {
+            for (rung, rule) in LADDER.iter().enumerate().skip(1) {
                 let value = rule.estimate(&integrand, &window, None, ladder_shift(rung), buffers);
                 if agree(previous, value) {
                     return value;

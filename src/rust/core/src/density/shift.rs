@@ -16,6 +16,10 @@ use crate::special::elementary::{clamp, exp_bounded, largest, ln_add, ln_normal,
 
 /// Nodes held at once, so that memory does not grow with their number.
 const BATCH: usize = 64;
+/// Nodes that rows abreast take between rescalings of their sums.
+const DEPTH: usize = 8;
+/// Up to this many rows are quicker one by one than in a tile's lanes.
+const MOST_SINGLY: usize = 16;
 
 /// Window widths, and the coefficients of `g` that minimised the mean squared error at 32 nodes
 /// over t, Laplace, GIG and lognormal integrands of about that width.
@@ -59,6 +63,8 @@ pub(super) struct Abreast {
     rows: [Lanes; 3],
     /// Each window's peak, left and right.
     windows: [Lanes; 3],
+    /// The lanes up to the last that has a window.
+    used: usize,
 }
 
 impl Abreast {
@@ -66,16 +72,27 @@ impl Abreast {
     pub const MOST_NODES: usize = 64;
 
     pub fn new(rows: &[Row; TILE], windows: &[Option<Window>; TILE]) -> Self {
-        let mut lanes = Self { rows: [[0.0; TILE]; 3], windows: [[1.0; TILE]; 3] };
+        let mut lanes = Self { rows: [[0.0; TILE]; 3], windows: [[1.0; TILE]; 3], used: 0 };
         for (k, (row, window)) in rows.iter().zip(windows).enumerate() {
             if let Some(window) = window {
                 (lanes.rows[0][k], lanes.rows[1][k], lanes.rows[2][k]) =
                     (row.along, row.across, row.rest);
                 (lanes.windows[0][k], lanes.windows[1][k], lanes.windows[2][k]) =
                     (window.peak, window.left, window.right);
+                lanes.used = k + 1;
             }
         }
         lanes
+    }
+
+    #[inline(always)]
+    fn row(&self, k: usize) -> Row {
+        Row { along: self.rows[0][k], across: self.rows[1][k], rest: self.rows[2][k] }
+    }
+
+    #[inline(always)]
+    fn window(&self, k: usize) -> Window {
+        Window { peak: self.windows[0][k], left: self.windows[1][k], right: self.windows[2][k] }
     }
 }
 
@@ -186,15 +203,19 @@ fn abreast_kernel<S: Simd>(
     tile: &Abreast,
     shifts: &Lanes,
 ) -> Lanes {
-    const DEPTH: usize = 8;
+    if tile.used <= MOST_SINGLY && rule.nodes <= Abreast::MOST_NODES {
+        let mut estimates = [0.0; TILE];
+        for k in 0..tile.used {
+            let map = rule.map(&tile.window(k));
+            estimates[k] =
+                estimate_singly::<S>(rule.nodes, &map, law, kernel, &tile.row(k), shifts[k]);
+        }
+        return estimates;
+    }
     let (kernel, step, last) = (*kernel, 1.0 / rule.nodes as f64, (rule.nodes - 1) as f64);
     let mut maps = [[0.0; TILE]; 5];
     for k in 0..TILE {
-        let map = rule.map(&Window {
-            peak: tile.windows[0][k],
-            left: tile.windows[1][k],
-            right: tile.windows[2][k],
-        });
+        let map = rule.map(&tile.window(k));
         (maps[0][k], maps[1][k], maps[2][k], maps[3][k], maps[4][k]) =
             (map.centre, map.linear, map.square, map.left_tail, map.right_tail);
     }
@@ -224,8 +245,7 @@ fn abreast_kernel<S: Simd>(
         let before = top;
         for node in 0..count {
             for k in 0..TILE {
-                let row =
-                    Row { along: tile.rows[0][k], across: tile.rows[1][k], rest: tile.rows[2][k] };
+                let row = tile.row(k);
                 let inverse = exp_bounded::<S>(-s[node][k]);
                 terms[node][k] +=
                     kernel.evaluate::<S>(&row, s[node][k], inverse, kernel.skew / inverse);
@@ -246,6 +266,55 @@ fn abreast_kernel<S: Simd>(
         top[k] += ln_normal::<S>(total[k] * step);
     }
     top
+}
+
+/// One lane of [`estimate_abreast`], to the last bit, with its nodes side by side instead.
+#[inline(always)]
+#[allow(clippy::needless_range_loop, reason = "each loop runs over the nodes of several arrays")]
+fn estimate_singly<S: Simd>(
+    nodes: usize,
+    map: &Map,
+    law: &dyn Law,
+    kernel: &Kernel,
+    row: &Row,
+    shift: f64,
+) -> f64 {
+    const MOST: usize = Abreast::MOST_NODES;
+    let (kernel, step, last) = (*kernel, 1.0 / nodes as f64, (nodes - 1) as f64);
+    // Running on to a whole number of vectors spares the loops their scalar remainders.
+    let padded = nodes.next_multiple_of(DEPTH).min(MOST);
+    let (mut s, mut slopes, mut terms) = ([0.0; MOST], [0.0; MOST], [0.0; MOST]);
+    for node in 0..padded {
+        let below = clamp(f64::from(node as i32), 0.0, last);
+        (s[node], slopes[node]) =
+            map.node::<S>((below + shift) * step, ((last - below) + (1.0 - shift)) * step);
+    }
+    law.ln_density(&s[..padded], &mut terms[..padded]);
+    law.to_ln_scale(&mut s[..padded]);
+    for node in 0..padded {
+        let inverse = exp_bounded::<S>(-s[node]);
+        terms[node] += kernel.evaluate::<S>(row, s[node], inverse, kernel.skew / inverse);
+    }
+    let (mut top, mut tops, mut rescalings) = (f64::MIN, [0.0; MOST], [0.0; MOST / DEPTH]);
+    for group in 0..padded / DEPTH {
+        let before = top;
+        for &term in &terms[group * DEPTH..][..DEPTH] {
+            top = if term > top { term } else { top };
+        }
+        tops[group * DEPTH..][..DEPTH].fill(top);
+        rescalings[group] = relative::<S>(before, top);
+    }
+    for node in 0..padded {
+        terms[node] = relative::<S>(terms[node], tops[node]);
+    }
+    let mut total = 0.0;
+    for node in 0..nodes {
+        if node % DEPTH == 0 {
+            total *= rescalings[node / DEPTH];
+        }
+        total = S::mul_add(slopes[node], terms[node], total);
+    }
+    top + ln_normal::<S>(total * step)
 }
 
 /// A term's share of the largest, kept clear of the slow subnormal numbers.

@@ -3,12 +3,20 @@
 use crate::error::intact;
 use crate::memory::ensure_memory;
 use crate::runner::Runner;
+use crate::simd::{dispatch, prefetch, Simd};
 use crate::{Error, Matrix, Result};
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 /// Asymmetry up to this, as a correlation, is averaged away.
 const ASYMMETRY: f64 = 1e-6;
 /// Variances this far below the largest may be the rounding left by a subtraction.
 const VARIANCE_NOISE: f64 = 1e-13;
+/// A correlation this large may be infinite, or overflow later.
+const FAR_BEYOND_ONE: f64 = 1e6;
+/// Columns that are checked together, which stay in cache beside their mirror image.
+const BAND: usize = 32;
+const NANOSECONDS_PER_ENTRY: f64 = 2.0;
 
 /// Which entries of the matrix to believe.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -29,12 +37,57 @@ pub struct Covariance {
 
 impl Covariance {
     pub fn new(values: &[f64], p: usize, symmetry: Symmetry, runner: &Runner) -> Result<Self> {
-        // Each pass over a large matrix takes a good part of a second.
-        let poll = || if p > 1000 { runner.poll() } else { Ok(()) };
-        poll()?;
         intact(p > 0 && p.checked_mul(p) == Some(values.len()))?;
         // The most that factoring and applying the matrix holds at once.
         ensure_memory(10 * values.len())?;
+        match Self::if_flawless(values, p, symmetry, runner)? {
+            Some(sigma) => Ok(sigma),
+            None => Self::mended_or_refused(values, p, symmetry, runner),
+        }
+    }
+
+    /// The matrix in one pass, if there is nothing in it to mend or refuse.
+    pub(super) fn if_flawless(
+        values: &[f64],
+        p: usize,
+        symmetry: Symmetry,
+        runner: &Runner,
+    ) -> Result<Option<Self>> {
+        let sd: Vec<f64> = (0..p).map(|k| values[k * (p + 1)].sqrt()).collect();
+        let noise = VARIANCE_NOISE.sqrt() * sd.iter().copied().fold(0.0, f64::max);
+        // A variance that is negative or not finite fails this too.
+        if !sd.iter().all(|&sd| sd > noise) {
+            return Ok(None);
+        }
+        let mut entries = runner.zeros(p * p);
+        let (is_flawed, is_dense) = (AtomicBool::new(false), AtomicBool::new(false));
+        runner.run(
+            NANOSECONDS_PER_ENTRY * values.len() as f64,
+            entries.chunks_mut(BAND * p).enumerate(),
+            || (),
+            |(), (index, band)| {
+                let tally = fill_band(values, &sd, symmetry, index * BAND, band);
+                if tally.doubtful > 0 {
+                    is_flawed.store(true, Ordering::Relaxed);
+                }
+                if tally.nonzero > 0 {
+                    is_dense.store(true, Ordering::Relaxed);
+                }
+            },
+        )?;
+        let (matrix, diagonal) = (Matrix::from_vec(p, p, entries), !is_dense.into_inner());
+        Ok((!is_flawed.into_inner()).then_some(Self { matrix, sd, diagonal, mended: false }))
+    }
+
+    pub(super) fn mended_or_refused(
+        values: &[f64],
+        p: usize,
+        symmetry: Symmetry,
+        runner: &Runner,
+    ) -> Result<Self> {
+        // Each pass over a large matrix takes a good part of a second.
+        let poll = || if p > 1000 { runner.poll() } else { Ok(()) };
+        poll()?;
         if !values.iter().fold(true, |finite, value| finite & value.is_finite()) {
             let at = values.iter().position(|value| !value.is_finite()).unwrap_or(0);
             return Err(Error::NotFinite { row: at % p, column: at / p });
@@ -59,7 +112,6 @@ impl Covariance {
 
     /// Rules out covariances whose correlation would be infinite, or so large as to overflow.
     fn check_pairs(&self) -> Result<()> {
-        const FAR_BEYOND_ONE: f64 = 1e6;
         for (column, &scale) in self.sd.iter().enumerate() {
             let entries = super::column(&self.matrix, column).iter().zip(&self.sd);
             let impossible =
@@ -120,6 +172,97 @@ impl Covariance {
             _ if i == j => 1.0,
             entry => entry / self.sd[i.max(j)] / self.sd[i.min(j)],
         })
+    }
+}
+
+dispatch!(fn fill_band = fill_band_kernel(values: &[f64], sd: &[f64], symmetry: Symmetry, first: usize, band: &mut [f64]) -> Tally);
+
+/// Writes the symmetric matrix's columns from `first` on, and tallies what it finds in them.
+#[inline(always)]
+#[allow(clippy::extra_unused_type_parameters, reason = "compiled once per instruction set")]
+fn fill_band_kernel<S: Simd>(
+    values: &[f64],
+    sd: &[f64],
+    symmetry: Symmetry,
+    first: usize,
+    band: &mut [f64],
+) -> Tally {
+    let p = sd.len();
+    let end = first + band.len() / p;
+    let mut tally = Tally::default();
+    for column in first..end {
+        let variance = values[column * (p + 1)];
+        band[(column - first) * p + column] = variance;
+        for row in column + 1..end {
+            let pair = [values[column * p + row], values[row * p + column]];
+            let entry = tally.entry(pair, sd[row] * sd[column], symmetry);
+            band[(column - first) * p + row] = entry;
+            band[(row - first) * p + column] = entry;
+        }
+    }
+    if end - first == p {
+        return tally;
+    }
+    mirror(values, p, 0..first, first, band);
+    mirror(values, p, end..p, first, band);
+    for (column, out) in (first..end).zip(band.chunks_exact_mut(p)) {
+        let (own, scale) = (&values[column * p..][..p], sd[column]);
+        for ((to, &upper), sd) in out[..first].iter_mut().zip(own).zip(sd) {
+            *to = tally.entry([*to, upper], sd * scale, symmetry);
+        }
+        for ((to, &lower), sd) in out[end..].iter_mut().zip(&own[end..]).zip(&sd[end..]) {
+            *to = tally.entry([lower, *to], sd * scale, symmetry);
+        }
+    }
+    tally
+}
+
+/// Writes these rows of the transpose's columns from `first` on.
+#[inline(always)]
+fn mirror(values: &[f64], p: usize, rows: Range<usize>, first: usize, band: &mut [f64]) {
+    /// The doubles in a cache line.
+    const LINE: usize = 8;
+    let (width, whole) = (band.len() / p, rows.end - rows.len() % LINE);
+    for top in (rows.start..whole).step_by(LINE) {
+        let mut lines = [&values[..0]; LINE];
+        for (row, line) in (top..).zip(&mut lines) {
+            *line = &values[row * p + first..][..width];
+            prefetch(&values[(row + 2 * LINE).min(p - 1) * p + first..][..width]);
+        }
+        for j in 0..width {
+            for (to, line) in band[j * p + top..][..LINE].iter_mut().zip(lines) {
+                *to = line[j];
+            }
+        }
+    }
+    for row in whole..rows.end {
+        for (j, &entry) in values[row * p + first..][..width].iter().enumerate() {
+            band[j * p + row] = entry;
+        }
+    }
+}
+
+/// Counts of entries off the diagonal.
+#[derive(Default)]
+struct Tally {
+    doubtful: u64,
+    nonzero: u64,
+}
+
+impl Tally {
+    /// The entry that a pair stands for; `scale` is the product of their standard deviations.
+    #[inline(always)]
+    fn entry(&mut self, [lower, upper]: [f64; 2], scale: f64, symmetry: Symmetry) -> f64 {
+        let (gap, is_checked) = (upper - lower, symmetry == Symmetry::Check);
+        let believed = if symmetry == Symmetry::Upper { upper } else { lower };
+        let entry = if is_checked { lower + 0.5 * gap } else { believed };
+        // Half the allowance, so that rounding cannot pass what the careful path refuses. The gap
+        // is finite only if both entries are.
+        let most_gap = if is_checked { 0.5 * ASYMMETRY * scale } else { f64::MAX };
+        let is_sound = (gap.abs() <= most_gap) & (entry.abs() <= FAR_BEYOND_ONE * scale);
+        self.doubtful += u64::from(!is_sound);
+        self.nonzero += u64::from(entry != 0.0);
+        entry
     }
 }
 

@@ -9,10 +9,14 @@ mod lapack;
 mod noise;
 mod panel;
 mod peer;
+mod polar;
 mod reading;
 mod roots;
 mod sources;
 mod support;
+#[cfg(test)]
+pub(crate) mod tests;
+mod unpacked;
 
 pub(crate) use cholesky::solve_definite;
 pub use covariance::{Covariance, Symmetry};
@@ -23,6 +27,7 @@ pub use peer::Peer;
 pub use reading::{Flawed, PeerSymmetry, Square};
 pub use roots::{Root, Spectrum};
 pub use support::Split;
+pub(crate) use unpacked::{multiply_rows, solve_rows, FEW_ROWS};
 
 use crate::error::intact;
 use crate::special::elementary::norm;
@@ -144,15 +149,14 @@ impl Factor {
 
     /// Rebuilds a factor from what [`Self::lower`], [`Self::order`] and [`Self::slack`] gave.
     pub fn from_parts(lower: Matrix, order: Vec<usize>, slack: f64) -> Result<Self> {
-        let mut sorted = order.clone();
-        sorted.sort_unstable();
         let (p, rank) = lower.shape();
-        intact(
-            p > 0
-                && rank <= p
-                && sorted.into_iter().eq(0..p)
-                && (0..rank).all(|k| lower[(k, k)] > 0.0),
-        )?;
+        let is_identity = |order: &[usize]| order.iter().copied().eq(0..p);
+        let is_permutation = is_identity(&order) || {
+            let mut sorted = order.clone();
+            sorted.sort_unstable();
+            is_identity(&sorted)
+        };
+        intact(p > 0 && rank <= p && is_permutation && (0..rank).all(|k| lower[(k, k)] > 0.0))?;
         Ok(Self { lower, order, slack, sharp: false })
     }
 

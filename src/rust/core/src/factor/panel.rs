@@ -5,10 +5,12 @@
 
 use super::{column, Factor};
 use crate::rows::{Strip, TILE};
-use crate::simd::Simd;
+use crate::simd::{prefetch, Simd};
 use crate::Matrix;
 
 pub(super) const WIDTH: usize = 4;
+/// Terms by which fetching runs ahead: a large matrix's come from beyond the core's own caches.
+const FETCH_AHEAD: usize = 64;
 
 /// One input column's weight in each of a panel's outputs.
 #[derive(Clone, Copy)]
@@ -50,7 +52,10 @@ fn accumulate_in_registers<S: Simd, const DEPTH: usize, const OUTPUTS: usize>(
                 held[output][v] = S::load(&sums[output].0[first + v * S::LANES..]);
             }
         }
-        for term in terms {
+        for (index, term) in terms.iter().enumerate() {
+            if let Some(later) = terms.get(index + FETCH_AHEAD).filter(|_| pass == 0) {
+                prefetch(&later.weights);
+            }
             let strip = &inputs[term.input].0;
             let mut values = [S::splat(0.0); DEPTH];
             for v in 0..DEPTH {

@@ -112,7 +112,7 @@ impl Square<'_> {
             if peer == Peer::Svd
                 && check
                 && self.values != sigma.matrix().as_slice()
-                && is_touchy(&factor, &sigma)
+                && is_touchy(self.values, &factor, &sigma)
             {
                 if let Some(theirs) = self.their_root(peer, symmetry, check, 0.0, shop)? {
                     if root_error(&theirs, &sigma, 0.0, shop)? <= MATERIAL_ERROR {
@@ -165,9 +165,29 @@ impl Square<'_> {
 }
 
 /// Whether the root would show the rounding by which the triangles differ; an SVD reads both.
-fn is_touchy(factor: &Factor, sigma: &Covariance) -> bool {
-    let largest = Covariance::scale_range(sigma.sd()).1;
-    factor.is_singular() || (0..factor.rank()).any(|k| factor.lower()[(k, k)] < 1e-2 * largest)
+fn is_touchy(given: &[f64], factor: &Factor, sigma: &Covariance) -> bool {
+    /// A pivot this far below the largest standard deviation magnifies the difference as much.
+    const SMALL_PIVOT: f64 = 1e-2;
+    /// Triangles that differ by less, as a correlation, differ only in their last bits.
+    const LAST_BITS: f64 = 8.0 * f64::EPSILON;
+    /// Those bear ten times the magnification, and still move a root by no more than rounding.
+    const SMALL_PIVOT_FOR_LAST_BITS: f64 = 1e-3;
+    let (sd, read) = (sigma.sd(), sigma.matrix().as_slice());
+    let largest = Covariance::scale_range(sd).1;
+    let has_pivot_below =
+        |share: f64| (0..factor.rank()).any(|k| factor.lower()[(k, k)] < share * largest);
+    let differs_in_last_bits = || {
+        given.chunks(sd.len()).zip(read.chunks(sd.len())).zip(sd).all(|((given, read), scale)| {
+            given
+                .iter()
+                .zip(read)
+                .zip(sd)
+                .all(|((a, b), sd)| (a - b).abs() <= LAST_BITS * sd * scale)
+        })
+    };
+    factor.is_singular()
+        || has_pivot_below(SMALL_PIVOT_FOR_LAST_BITS)
+        || (has_pivot_below(SMALL_PIVOT) && !differs_in_last_bits())
 }
 
 /// MASS's root of a valid matrix. Where eigenvalues tie, no other solver would give its axes.

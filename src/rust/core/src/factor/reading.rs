@@ -70,11 +70,13 @@ impl Square<'_> {
         let (p, values) = (self.p, self.values);
         let agree = |rows: std::ops::Range<usize>, tolerance: f64| {
             let (mut count, mut size, mut difference) = (0.0, 0.0, 0.0);
-            for (i, j) in rows.flat_map(|i| (0..p).map(move |j| (i, j))) {
-                let (entry, mirror) = (values[j * p + i], values[i * p + j]);
-                if entry != mirror {
-                    (count, size) = (count + 1.0, size + entry.abs());
-                    difference += (entry - mirror).abs();
+            for i in rows {
+                for (j, &mirror) in values[i * p..][..p].iter().enumerate() {
+                    let entry = values[j * p + i];
+                    if entry != mirror {
+                        (count, size) = (count + 1.0, size + entry.abs());
+                        difference += (entry - mirror).abs();
+                    }
                 }
             }
             difference <= tolerance * if size > tolerance * count { size } else { count }
@@ -96,19 +98,23 @@ impl Square<'_> {
             PeerSymmetry::Tested(triangle) => (triangle, true),
         };
         let (p, values) = (self.p, self.values);
-        let (mut is_exact, mut worst) = (true, None);
+        let (mut is_close, mut worst) = (true, None);
         super::for_lower_triangle(p, |row, column| {
-            let gap = (values[column * p + row] - values[row * p + column]).abs();
+            let entry = values[column * p + row];
+            let gap = (entry - values[row * p + column]).abs();
             if gap > 0.0 {
-                is_exact = false;
-                let scale =
-                    values[row * (p + 1)].abs().sqrt() * values[column * (p + 1)].abs().sqrt();
-                if gap > MATERIAL_ASYMMETRY * scale {
+                // If every pair is this close, so is any mean of them, and the peer's test passes.
+                is_close &= gap < 0.5 * PEER_TOLERANCE * entry.abs();
+                let [one, other] = [row, column].map(|k| values[k * (p + 1)].abs());
+                // The first comparison spares the square roots where the gap is only rounding.
+                if gap > 0.5 * MATERIAL_ASYMMETRY * one.min(other)
+                    && gap > MATERIAL_ASYMMETRY * (one.sqrt() * other.sqrt())
+                {
                     worst.get_or_insert(Error::Asymmetric { row, column });
                 }
             }
         });
-        if !is_exact && is_tested && !self.is_symmetric_to_peer() {
+        if !is_close && is_tested && !self.is_symmetric_to_peer() {
             return Ok((Symmetry::Check, None));
         }
         if worst.is_some() {

@@ -1,6 +1,6 @@
 //! Square matrices `S` with `S S' = sigma`.
 
-use super::{column, jacobi, times_transposed, Covariance, Eigen, Factor, Workshop};
+use super::{column, jacobi, polar, times_transposed, Covariance, Eigen, Factor, Workshop};
 use crate::special::elementary::norm;
 use crate::{Matrix, Result};
 
@@ -87,13 +87,20 @@ impl Factor {
             Root::Symmetric if sigma.is_diagonal() => {
                 Matrix::from_diagonal(&sigma.sd().to_vec().into())
             }
-            Root::Symmetric => {
-                let spectrum = self.spectrum(sigma, shop)?;
-                times_transposed(&spectrum.scaled, &spectrum.axes(1), shop.runner)?
-            }
+            Root::Symmetric => self.symmetric_root(sigma, shop)?,
         };
         let p = self.dimension();
         Ok(if thin.ncols() == p { thin } else { thin.resize_horizontally(p, 0.0) })
+    }
+
+    fn symmetric_root(&self, sigma: &Covariance, shop: &Workshop) -> Result<Matrix> {
+        if !self.is_singular() && self.order.is_sorted() {
+            if let Some(root) = polar::symmetric_root(&self.lower) {
+                return Ok(root);
+            }
+        }
+        let spectrum = self.spectrum(sigma, shop)?;
+        times_transposed(&spectrum.scaled, &spectrum.axes(1), shop.runner)
     }
 
     fn pivoted_root(&self, sigma: &Covariance, shop: &Workshop) -> Result<Matrix> {

@@ -1,0 +1,58 @@
+use super::*;
+use crate::factor::tests::{covariance, normals, read, NoLapack};
+use crate::mixing::{Gig, Lognormal, Normal};
+use crate::random::Key;
+use crate::rows::{Centre, Rows, Values, MISSING, TILE};
+
+#[test]
+fn a_density_does_not_depend_on_the_number_of_rows() {
+    let shop = Workshop { runner: &Runner::with_threads(1), lapack: &NoLapack };
+    let laws = [
+        Mixing::new(Normal),
+        Mixing::new(Gig::student(3.0).unwrap()),
+        Mixing::new(Lognormal::new(1.0).unwrap()),
+    ];
+    let methods = [
+        (Method::Auto, 0),
+        (Method::Shift, 32),
+        (Method::Shift, 13),
+        (Method::Shift, 1),
+        (Method::Shift, 70),
+    ];
+    for (p, factors) in [(1, 3), (2, 4), (7, 9), (7, 5), (43, 60)] {
+        let (_, factor) = read(&covariance(p, factors, 10.0), &shop);
+        let mut x = normals(2 * TILE + 2, factor.rank(), 1) * factor.thin_root().transpose();
+        x[(1, 0)] = MISSING;
+        x[(3, p - 1)] = f64::INFINITY;
+        x[(4, 0)] += 1.0;
+        x.fill_row(5, 0.0);
+        let (origin, ncp, skew) = (vec![0.0; p], normals(p, 1, 2), normals(p, 1, 3));
+        for (law, (method, nodes)) in
+            laws.iter().flat_map(|law| methods.map(|method| (law, method)))
+        {
+            for (ncp, skew) in
+                [(&[][..], &[][..]), (ncp.as_slice(), &[]), (ncp.as_slice(), skew.as_slice())]
+            {
+                let density = Density::new(Some(law), &factor, ncp, skew, &shop).unwrap();
+                let plan = Plan {
+                    method,
+                    nodes,
+                    noise: Noise::Keyed(Key(7)),
+                    log: true,
+                    with_error: false,
+                };
+                let bits = |n: usize| {
+                    let (first, mut out) = (x.rows(0, n).into_owned(), vec![0.0; n]);
+                    let rows = Rows::new(Values::Real(first.as_slice()), n, p).unwrap();
+                    let x = Observations { rows, centre: Centre::Shared(&origin) };
+                    density.evaluate(&x, &plan, shop.runner, &mut out).unwrap();
+                    out.into_iter().map(f64::to_bits).collect::<Vec<_>>()
+                };
+                let all = bits(x.nrows());
+                for n in [0, 1, 3, 8, 9, 16, TILE + 2] {
+                    assert_eq!(bits(n), all[..n], "{n} x {p}, {method:?} at {nodes}");
+                }
+            }
+        }
+    }
+}
