@@ -9,6 +9,8 @@ use std::slice::ChunksMut;
 
 /// Rows that the matrix kernels process together.
 pub const TILE: usize = 32;
+/// Tiles by which fetching runs ahead, whose work takes about as long as a trip to memory.
+const TILES_AHEAD: usize = 2;
 
 /// One variable's values in the rows of a tile.
 #[derive(Debug, Clone, Copy)]
@@ -167,7 +169,9 @@ impl<'a> Rows<'a> {
             }
             strip.0 = deviations;
             // A tile reads more streams than the hardware prefetcher follows.
-            if let Some(next) = values.get(start + 2 * TILE..start + 3 * TILE) {
+            if let Some(next) =
+                values.get(start + TILES_AHEAD * TILE..start + (TILES_AHEAD + 1) * TILE)
+            {
                 prefetch(next);
             }
             return;
@@ -260,6 +264,9 @@ impl Block<'_> {
             to.copy_from_slice(&strip.0[..to.len()]);
         }
         let to = &mut self.columns[column][start..];
+        if let Some(later) = to.get(TILES_AHEAD * TILE..(TILES_AHEAD + 1) * TILE) {
+            prefetch(later);
+        }
         match to.first_chunk_mut() {
             Some(whole) => *whole = strip.0,
             None => store_part(to, strip),

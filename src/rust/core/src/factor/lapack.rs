@@ -15,9 +15,11 @@ impl Eigen {
     pub fn sorted(values: &[f64], vectors: &Matrix) -> Self {
         let mut order: Vec<usize> = (0..values.len()).rev().collect();
         order.sort_by(|&a, &b| values[b].total_cmp(&values[a]));
+        let mut entries = Vec::with_capacity(vectors.len());
+        order.iter().for_each(|&k| entries.extend_from_slice(super::column(vectors, k)));
         Self {
             values: order.iter().map(|&k| values[k]).collect(),
-            vectors: vectors.select_columns(&order),
+            vectors: Matrix::from_vec(vectors.nrows(), order.len(), entries),
         }
     }
 }

@@ -22,7 +22,7 @@ pub(super) struct Term {
 impl Term {
     #[inline(always)]
     pub fn nonzero(input: usize, weights: [f64; WIDTH]) -> Option<Self> {
-        (weights != [0.0; WIDTH]).then_some(Self { weights, input })
+        weights.iter().any(|&weight| weight != 0.0).then_some(Self { weights, input })
     }
 }
 
@@ -87,15 +87,23 @@ fn pack(
     let count = rows.len().div_ceil(WIDTH);
     let mut panels: Vec<Vec<Term>> =
         (0..count).map(|panel| Vec::with_capacity(inputs(panel))).collect();
-    // Column by column, the matrix is read in the order in which it lies.
-    for input in 0..matrix.ncols() {
-        let entries = column(matrix, input);
+    /// Columns that are read together, each in the order in which it lies.
+    const BAND: usize = 8;
+    let (entries, height) = (matrix.as_slice(), matrix.nrows());
+    for first in (0..matrix.ncols()).step_by(BAND) {
         for (panel, (terms, rows)) in panels.iter_mut().zip(rows.chunks(WIDTH)).enumerate() {
-            if input < inputs(panel) {
-                terms.extend(Term::nonzero(
-                    input,
-                    std::array::from_fn(|k| rows.get(k).map_or(0.0, |&row| sign * entries[row])),
-                ));
+            let band = first..inputs(panel).min(first + BAND);
+            if let Ok(&rows) = <&[usize; WIDTH]>::try_from(rows) {
+                for input in band {
+                    let weights = std::array::from_fn(|k| sign * entries[input * height + rows[k]]);
+                    terms.extend(Term::nonzero(input, weights));
+                }
+                continue;
+            }
+            for input in band {
+                let weight = |&row: &usize| sign * entries[input * height + row];
+                let weights = std::array::from_fn(|k| rows.get(k).map_or(0.0, weight));
+                terms.extend(Term::nonzero(input, weights));
             }
         }
     }
@@ -115,10 +123,16 @@ impl Product {
         let (rows, inputs) = matrix.shape();
         let mut outputs: Vec<usize> = (0..rows).collect();
         let mut lengths = vec![0; rows];
-        for input in 0..inputs {
-            for (length, &entry) in lengths.iter_mut().zip(column(matrix, input)) {
-                *length = if entry != 0.0 { input + 1 } else { *length };
-            }
+        let mut unmeasured = outputs.clone();
+        for input in (0..inputs).rev() {
+            let entries = column(matrix, input);
+            unmeasured.retain(|&row| {
+                let has_ended = entries[row] != 0.0;
+                if has_ended {
+                    lengths[row] = input + 1;
+                }
+                !has_ended
+            });
         }
         // Rows of like length share a panel, so that a permuted triangle packs as a triangle.
         outputs.sort_by_key(|&row| lengths[row]);

@@ -108,6 +108,9 @@ impl Square<'_> {
                     return Ok(Some(root));
                 }
             }
+            if peer == Peer::Mass {
+                return mass_root(&sigma, shop).map(Some);
+            }
             let factor = Factor::new(&sigma, 0.0, shop)?;
             if peer == Peer::Svd
                 && check
@@ -120,10 +123,7 @@ impl Square<'_> {
                     }
                 }
             }
-            match peer {
-                Peer::Mass => mass_root(&sigma, &factor, shop).map(Some),
-                _ => factor.root(peer.root(), &sigma, shop).map(Some),
-            }
+            factor.root(peer.root(), &sigma, shop).map(Some)
         });
         root.or_else(|error| if error.is_flaw() { Ok(None) } else { Err(error) })
     }
@@ -191,12 +191,23 @@ fn is_touchy(given: &[f64], factor: &Factor, sigma: &Covariance) -> bool {
 }
 
 /// MASS's root of a valid matrix. Where eigenvalues tie, no other solver would give its axes.
-fn mass_root(sigma: &Covariance, factor: &Factor, shop: &Workshop) -> Result<Matrix> {
+fn mass_root(sigma: &Covariance, shop: &Workshop) -> Result<Matrix> {
+    /// Eigenvalues within this ratio are all far above the solver's noise, which shows the matrix
+    /// to be definite and the root to be sound without a factor.
+    const WELL_CONDITIONED: f64 = 1e-6;
+    /// Smaller eigenvalues may have lost digits to underflow.
+    const SMALLEST_SOUND: f64 = 1e-200;
     let p = sigma.dimension();
     let Some(eigen) = shop.lapack.eigen_as_r(sigma.matrix())? else {
-        return factor.root(Root::Eigen, sigma, shop);
+        return Factor::new(sigma, 0.0, shop)?.root(Root::Eigen, sigma, shop);
     };
-    let mut root = Spectrum::from_eigen(&eigen, p, sigma).scaled.resize_horizontally(p, 0.0);
+    let axes = Spectrum::from_eigen(&eigen, p, sigma).scaled;
+    if eigen.values[p - 1] > SMALLEST_SOUND.max(WELL_CONDITIONED * eigen.values[0])
+        && axes.is_square()
+    {
+        return Ok(axes);
+    }
+    let (factor, mut root) = (Factor::new(sigma, 0.0, shop)?, axes.resize_horizontally(p, 0.0));
     if !sigma.has_like_scales() && root_error(&root, sigma, 0.0, shop)? > MATERIAL_ERROR {
         return Ok(factor
             .aligned_spectrum(&eigen, sigma, shop)?

@@ -85,6 +85,28 @@ impl Square<'_> {
         outer_rows.all(|i| agree(i..i + 1, 8.0 * PEER_TOLERANCE)) && agree(0..p, PEER_TOLERANCE)
     }
 
+    /// Whether each entry is so close to its mirror image that mvtnorm's test of their means must
+    /// pass; and the widest gap between the two.
+    fn gaps(&self) -> (bool, f64) {
+        /// Columns whose mirror images share a cache line.
+        const BAND: usize = 8;
+        let (p, values) = (self.p, self.values);
+        let (mut is_far, mut widest) = (false, [0.0; BAND]);
+        for start in (0..p).step_by(BAND) {
+            for row in start + 1..p {
+                let mirrors = &values[row * p..][start..row];
+                for (k, (mirror, widest)) in mirrors.iter().zip(&mut widest).enumerate() {
+                    let entry = values[(start + k) * p + row];
+                    let gap = (entry - mirror).abs();
+                    is_far |= gap > 0.5 * PEER_TOLERANCE * entry.abs();
+                    *widest = if gap > *widest { gap } else { *widest };
+                }
+            }
+        }
+        let widest = widest.into_iter().fold(0.0, f64::max);
+        (!is_far && widest.is_finite(), widest)
+    }
+
     /// The triangle that a peer reads, unless it would refuse the matrix; and any asymmetry that
     /// deserves a warning.
     pub(super) fn triangle(
@@ -98,25 +120,21 @@ impl Square<'_> {
             PeerSymmetry::Tested(triangle) => (triangle, true),
         };
         let (p, values) = (self.p, self.values);
-        let (mut is_close, mut worst) = (true, None);
-        super::for_lower_triangle(p, |row, column| {
-            let entry = values[column * p + row];
-            let gap = (entry - values[row * p + column]).abs();
-            if gap > 0.0 {
-                // If every pair is this close, so is any mean of them, and the peer's test passes.
-                is_close &= gap < 0.5 * PEER_TOLERANCE * entry.abs();
-                let [one, other] = [row, column].map(|k| values[k * (p + 1)].abs());
-                // The first comparison spares the square roots where the gap is only rounding.
-                if gap > 0.5 * MATERIAL_ASYMMETRY * one.min(other)
-                    && gap > MATERIAL_ASYMMETRY * (one.sqrt() * other.sqrt())
-                {
-                    worst.get_or_insert(Error::Asymmetric { row, column });
-                }
-            }
-        });
+        let (is_close, widest) = self.gaps();
         if !is_close && is_tested && !self.is_symmetric_to_peer() {
             return Ok((Symmetry::Check, None));
         }
+        let variance = |k: usize| values[k * (p + 1)].abs();
+        if (0..p).all(|k| widest <= 0.5 * MATERIAL_ASYMMETRY * variance(k)) {
+            return Ok((triangle, None));
+        }
+        let mut worst = None;
+        super::for_lower_triangle(p, |row, column| {
+            let gap = (values[column * p + row] - values[row * p + column]).abs();
+            if gap > MATERIAL_ASYMMETRY * (variance(row).sqrt() * variance(column).sqrt()) {
+                worst.get_or_insert(Error::Asymmetric { row, column });
+            }
+        });
         if worst.is_some() {
             // Beside a variance that is itself noise, any difference looks large.
             worst = match self.strictly(Symmetry::Check, 1e-6, shop) {

@@ -30,11 +30,13 @@ impl Spectrum {
             .take_while(|&&value| value > 0.0)
             .map(|v| v.sqrt())
             .collect();
-        let mut scaled = eigen.vectors.columns(0, sd.len()).into_owned();
-        for (mut axis, &length) in scaled.column_iter_mut().zip(&sd) {
-            axis *= length;
+        let p = sigma.dimension();
+        let mut entries = Vec::with_capacity(p * sd.len());
+        for (axis, length) in sd.iter().enumerate() {
+            entries.extend(column(&eigen.vectors, axis).iter().map(|entry| entry * length));
         }
-        for constant in (0..sigma.dimension()).filter(|&variable| sigma.sd()[variable] == 0.0) {
+        let mut scaled = Matrix::from_vec(p, sd.len(), entries);
+        for constant in (0..p).filter(|&variable| sigma.sd()[variable] == 0.0) {
             scaled.fill_row(constant, 0.0);
         }
         Self { scaled, sd }
@@ -43,8 +45,8 @@ impl Spectrum {
     /// Each axis divided by its standard deviation to this power.
     pub fn axes(&self, power: i32) -> Matrix {
         let mut axes = self.scaled.clone();
-        for (mut axis, &length) in axes.column_iter_mut().zip(&self.sd) {
-            (0..power).for_each(|_| axis /= length);
+        for (axis, length) in axes.as_mut_slice().chunks_mut(self.scaled.nrows()).zip(&self.sd) {
+            (0..power).for_each(|_| axis.iter_mut().for_each(|entry| *entry /= length));
         }
         axes
     }

@@ -135,3 +135,59 @@ fn parts_need_an_order_that_is_a_permutation() {
     assert!(is_taken(&[0, 1, 2]) && is_taken(&[2, 0, 1]));
     assert!(!is_taken(&[0, 1, 1]) && !is_taken(&[0, 1]) && !is_taken(&[1, 2, 3]));
 }
+
+/// Stands in for the host's LAPACK, and notes whether it was asked for an SVD.
+#[derive(Default)]
+struct Host(std::cell::Cell<bool>);
+
+impl Lapack for Host {
+    fn eigen_as_r(&self, symmetric: &Matrix) -> Result<Option<Eigen>> {
+        let eigen = symmetric.clone().symmetric_eigen();
+        Ok(Some(Eigen::sorted(eigen.eigenvalues.as_slice(), &eigen.eigenvectors)))
+    }
+
+    fn svd(&self, _tall: &Matrix) -> Result<Option<Svd>> {
+        self.0.set(true);
+        Ok(None)
+    }
+}
+
+fn peer_root(matrix: &Matrix, peer: Peer, host: &Host) -> Result<Flawed<Matrix>> {
+    let shop = Workshop { runner: &Runner::with_threads(1), lapack: host };
+    Square { values: matrix.as_slice(), p: matrix.nrows() }.peer_root(peer, true, 1e-6, &shop)
+}
+
+#[test]
+fn mass_root_is_a_root_whether_or_not_it_needs_a_factor() {
+    for (factors, spread) in [(24, 1.0), (24, 30.0), (24, 1e6), (9, 1.0)] {
+        let sigma = covariance(12, factors, spread);
+        let (root, flaw) = peer_root(&sigma, Peer::Mass, &Host::default()).unwrap();
+        assert!(
+            flaw.is_none() && (&root * root.transpose() - &sigma).amax() < 1e-13 * sigma.amax()
+        );
+        assert_eq!(root.column_iter().filter(|axis| axis.amax() > 0.0).count(), factors.min(12));
+    }
+}
+
+#[test]
+fn an_svd_is_borrowed_only_where_asymmetry_would_show() {
+    let borrows = |spread: f64, asymmetry: f64| {
+        let (mut sigma, host) = (covariance(10, 30, spread), Host::default());
+        sigma[(0, 9)] *= 1.0 + asymmetry;
+        peer_root(&sigma, Peer::Svd, &host).unwrap();
+        host.0.get()
+    };
+    assert!(!borrows(1.0, 1e-10) && !borrows(300.0, f64::EPSILON));
+    assert!(borrows(300.0, 1e-10) && borrows(1e5, f64::EPSILON));
+}
+
+#[test]
+fn asymmetry_is_found_wherever_it_lies() {
+    let (exact, host) = (covariance(19, 40, 1.0), Host::default());
+    for (row, column) in (0..19).flat_map(|row| (0..row).map(move |column| (row, column))) {
+        let (mut sigma, flaw) = (exact.clone(), Some(Error::Asymmetric { row, column }));
+        sigma[(column, row)] += 1.0;
+        assert_eq!(peer_root(&sigma, Peer::Eigen, &host).err(), flaw);
+        assert_eq!(peer_root(&sigma, Peer::Mass, &host).unwrap().1, flaw);
+    }
+}
