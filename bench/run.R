@@ -17,7 +17,7 @@ cat("\n")
 suites <- commandArgs(TRUE)
 if (length(suites) == 0) {
   suites <- c(
-    "draws", "densities", "limits", "transforms", "probabilities", "miwa", "estimators", "accuracy",
+    "calls", "draws", "densities", "limits", "transforms", "probabilities", "miwa", "estimators", "accuracy",
     "mcmc"
   )
 }

@@ -32,8 +32,9 @@ pub fn run<T>(
     finish: impl FnOnce(Value) -> T,
 ) -> Option<T> {
     let threads = threads(arena).ok()?;
-    let runner =
-        Runner::new(threads.unwrap_or(1), &r_api::interrupted).with_placement(r_api::PLACEMENT);
+    let runner = Runner::new(threads.unwrap_or(1), &r_api::interrupted)
+        .with_placement(r_api::PLACEMENT)
+        .with_page_preparation(r_api::prepare_pages);
     let shop = Workshop { runner: &runner, lapack: &RLapack(&runner) };
     let call = Call { arena, shop: &shop, frame };
     let outcome = catch_unwind(AssertUnwindSafe(|| {

@@ -1,6 +1,6 @@
 //! New R objects, protected until their arena is dropped.
 
-use super::{unless_jumped, Value};
+use super::{prepare_pages, unless_jumped, Value};
 use extendr_api::SEXP;
 use extendr_ffi::{
     R_MissingArg, R_NilValue, Rf_unprotect, INTEGER, REAL, SET_VECTOR_ELT, SEXPTYPE,
@@ -9,7 +9,7 @@ use scalemix_core::error::intact;
 use scalemix_core::memory::{ensure_memory, is_backed};
 use scalemix_core::{Error, Result};
 use std::cell::Cell;
-use std::ffi::{c_char, c_int, c_void};
+use std::ffi::{c_char, c_int};
 
 #[repr(C)]
 struct Text(*const u8, usize);
@@ -31,7 +31,6 @@ extern "C" {
     fn scalemix_call(frame: SEXP, parts: *const Value, count: isize) -> SEXP;
     fn scalemix_collect_garbage() -> SEXP;
     fn scalemix_student(job: *mut Student) -> SEXP;
-    fn scalemix_prepare_pages(block: *mut c_void, size: usize);
     fn Rf_GetOption1(name: SEXP) -> SEXP;
 }
 
@@ -136,8 +135,9 @@ impl Arena {
         Ok(match rows * columns.unwrap_or(1) {
             0 => (vector, &mut []),
             length => unsafe {
-                scalemix_prepare_pages(REAL(vector.sexp()).cast(), 8 * length);
-                (vector, std::slice::from_raw_parts_mut(REAL(vector.sexp()), length))
+                let elements = std::slice::from_raw_parts_mut(REAL(vector.sexp()), length);
+                prepare_pages(elements);
+                (vector, elements)
             },
         })
     }

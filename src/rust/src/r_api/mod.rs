@@ -18,11 +18,12 @@ pub use value::{Attribute, Kind, Value};
 use extendr_api::SEXP;
 use scalemix_core::runner::Placement;
 use scalemix_core::{Error, Result};
-use std::ffi::{c_char, c_int, CStr};
+use std::ffi::{c_char, c_int, c_void, CStr};
 use std::panic::catch_unwind;
 
 extern "C" {
     fn scalemix_check_interrupt() -> SEXP;
+    fn scalemix_prepare_pages(block: *mut c_void, size: usize);
     fn scalemix_processor() -> c_int;
     fn scalemix_leave_processor(processor: c_int);
 }
@@ -36,6 +37,11 @@ pub const PLACEMENT: Placement = Placement {
 /// What a shielded call returned, unless it jumped.
 fn unless_jumped(outcome: SEXP) -> Result<SEXP> {
     (!outcome.is_null()).then_some(outcome).ok_or(Error::Interrupted)
+}
+
+pub fn prepare_pages(values: &mut [f64]) {
+    // SAFETY: advice on memory that is ours to write, which changes none of its contents.
+    unsafe { scalemix_prepare_pages(values.as_mut_ptr().cast(), size_of_val(values)) }
 }
 
 pub fn interrupted() -> bool {
