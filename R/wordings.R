@@ -345,6 +345,11 @@ method_wordings <- list(
   not_empirical = always(
     "argument", "`empirical = TRUE` needs the normal, with one mean for all rows."
   ),
+  withheld = function(name) {
+    words(
+      "argument", "`%s` is missing: it was passed on by a function that has no value for it.", name
+    )
+  },
   eispack = always("argument", "`EISPACK` must be FALSE: R has no EISPACK routines."),
   ncp_by_row = always(
     "argument", "`delta` can have a row for each rectangle only with `type = \"shifted\"`."

@@ -40,7 +40,8 @@ small_case <- function(n, p) {
   named_sigma <- `dimnames<-`(solve(solve(case$sigma)), list(labels, labels))
   list2env(list(
     label = if (n == 1) sprintf("p = %d", p) else case$label, n = n, m = case$mean, s = case$sigma,
-    x = if (n == 1) c(case$x) else case$x, nm = stats::setNames(case$mean, labels), ns = named_sigma,
+    x = if (n == 1) c(case$x) else case$x, nm = stats::setNames(case$mean, labels),
+    ns = named_sigma,
     nx = `colnames<-`(case$x, labels), f = cov_factor(case$sigma), nf = cov_factor(named_sigma),
     upper = chol(case$sigma), r = stats::cov2cor(case$sigma), law = mix_t(5),
     fast_rmvn = mvnfast::rmvn, fast_rmvt = mvnfast::rmvt, fast_dmvn = mvnfast::dmvn,

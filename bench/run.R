@@ -17,8 +17,8 @@ cat("\n")
 suites <- commandArgs(TRUE)
 if (length(suites) == 0) {
   suites <- c(
-    "calls", "draws", "densities", "limits", "transforms", "probabilities", "miwa", "estimators", "accuracy",
-    "mcmc"
+    "calls", "draws", "densities", "limits", "transforms", "probabilities", "miwa", "estimators",
+    "accuracy", "mcmc"
   )
 }
 for (suite in suites) source(file.path("bench", paste0(suite, ".R")))

@@ -17,6 +17,8 @@ static SEXP bind(SEXP call, SEXP primitive, SEXP arguments, SEXP frame) {
     SEXP result = scalemix_bind(CHAR(STRING_ELT(CADR(arguments), 0)), frame);
     scalemix_resume();
     if (result == NULL) Rf_error("scalemix failed internally. This is a bug: please report the call.");
+    /* R code that ran meanwhile may have left results invisible; any evaluation undoes that. */
+    Rf_eval(R_NilValue, frame);
     return result;
 }
 

@@ -2,6 +2,11 @@
  * back protected, and Rust counts it. */
 #include "shield.h"
 #include <Rmath.h>
+#include <stdint.h>
+#include <string.h>
+
+/* Rust pads every name with zeros to this length. */
+enum { NAME_BYTES = 32 };
 
 typedef struct {
     SEXP first, second, third;
@@ -13,30 +18,68 @@ typedef struct {
 #define SHIELDED(name) static SEXP name(void *data)
 #define REQUEST ((Request *) data)
 
-SHIELDED(install) { return Rf_install(REQUEST->data); }
+/* A call looks up a dozen names, and R's own table is slow to search. Symbols live for ever. */
+typedef struct { char name[NAME_BYTES]; SEXP symbol; } Known;
 
-SEXP scalemix_symbol(const char *name) { return scalemix_shield(install, &(Request){.data = name}); }
-
-SHIELDED(argument) {
-    static SEXP missing;
-    SEXP symbol = Rf_install(REQUEST->data);
-    if (REQUEST->option) {
-        if (missing == NULL) {
-            SEXP call = PROTECT(Rf_lang2(Rf_findFun(Rf_install("missing"), R_BaseEnv), symbol));
-            R_PreserveObject(call);
-            UNPROTECT(1);
-            missing = call;
-        }
-        SETCADR(missing, symbol);
-        if (LOGICAL(Rf_eval(missing, REQUEST->first))[0]) return R_MissingArg;
-    }
-    return Rf_eval(symbol, REQUEST->first);
+static Known *slot_for(const char *name) {
+    static Known known[256];
+    uint64_t start;
+    memcpy(&start, name, sizeof start);
+    return &known[(start ^ (uint64_t) name[sizeof start + 1]) * 0x9e3779b97f4a7c15u >> 56];
 }
 
-/* A variable's value, which its frame protects. With `if_given`, R_MissingArg stands for an argument
- * that was left out, and its default is not evaluated. */
-SEXP scalemix_argument(SEXP frame, const char *name, int if_given) {
-    return scalemix_shield(argument, &(Request){.first = frame, .data = name, .option = if_given});
+static SEXP known_symbol(const char *name) {
+    Known *slot = slot_for(name);
+    return memcmp(slot->name, name, NAME_BYTES) == 0 ? slot->symbol : NULL;
+}
+
+SHIELDED(install) {
+    const char *name = REQUEST->data;
+    SEXP symbol = known_symbol(name);
+    if (symbol != NULL) return symbol;
+    symbol = Rf_install(name);
+    memcpy(slot_for(name)->name, name, NAME_BYTES);
+    return slot_for(name)->symbol = symbol;
+}
+
+SEXP scalemix_symbol(const char *name) {
+    SEXP symbol = known_symbol(name);
+    return symbol != NULL ? symbol : scalemix_shield(install, &(Request){.data = name});
+}
+
+/* Applies a primitive that takes its one argument unevaluated. `call` is made on first use. */
+static SEXP inspect(SEXP *call, const char *primitive, SEXP symbol, SEXP frame) {
+    if (*call == NULL) {
+        SEXP made = PROTECT(Rf_lang2(Rf_findFun(Rf_install(primitive), R_BaseEnv), symbol));
+        R_PreserveObject(made);
+        UNPROTECT(1);
+        *call = made;
+    }
+    SETCADR(*call, symbol);
+    return Rf_eval(*call, frame);
+}
+
+/* In the order of `Absent` in arena.rs. */
+enum { EVALUATE, USE_DEFAULT, SKIP_DEFAULT, SKIP };
+
+SHIELDED(argument) {
+    static SEXP missing, substitute;
+    SEXP symbol = install(data), frame = REQUEST->first;
+    int absent = REQUEST->option;
+    if (absent == EVALUATE || !LOGICAL(inspect(&missing, "missing", symbol, frame))[0]) {
+        return Rf_eval(symbol, frame);
+    }
+    if (absent == SKIP) return R_MissingArg;
+    /* No default is a bare name, so a name is the caller's own missing argument. */
+    SEXP written = inspect(&substitute, "substitute", symbol, frame);
+    if (TYPEOF(written) == SYMSXP && written != R_MissingArg) return R_UnboundValue;
+    return absent == USE_DEFAULT ? Rf_eval(symbol, frame) : R_MissingArg;
+}
+
+/* A variable's value, which its frame protects. R_MissingArg stands for an argument that was left
+ * out, and R_UnboundValue for one that its caller passed on without having it. */
+SEXP scalemix_argument(SEXP frame, const char *name, int absent) {
+    return scalemix_shield(argument, &(Request){.first = frame, .data = name, .option = absent});
 }
 
 SHIELDED(measure) {

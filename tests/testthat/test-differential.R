@@ -194,9 +194,13 @@ test_that("arguments that draw random numbers are evaluated in the peers' order"
     quote(rmvnorm(rpois(1, 9), rnorm(2), wishart())),
     quote(rmvt(rpois(1, 9), wishart(), rexp(1), rnorm(2))),
     quote(rmvnorm(rpois(1, 9), rnorm(2), wishart(), "chol")),
-    quote(mvrnorm(rpois(1, 9), rnorm(2), wishart()))
+    quote(mvrnorm(rpois(1, 9), rnorm(2), wishart())),
+    quote(dmvnorm(rnorm(2), rnorm(2), wishart())),
+    quote(dmvt(rnorm(2), rnorm(2), wishart(), rexp(1))),
+    quote(c(pmvnorm(-rexp(2), rexp(2), rnorm(2), sigma = wishart())))
   )
-  peers <- list(rmvnorm = mvtnorm::rmvnorm, rmvt = mvtnorm::rmvt, mvrnorm = MASS::mvrnorm)
+  replaced <- c("rmvnorm", "rmvt", "dmvnorm", "dmvt", "pmvnorm")
+  peers <- c(mget(replaced, asNamespace("mvtnorm")), mvrnorm = MASS::mvrnorm)
   for (call in calls) {
     expect_close(withr::with_seed(1, eval(call)), withr::with_seed(1, eval(call, peers)), 1e-10)
   }

@@ -60,10 +60,24 @@ test_that("orthants are Sheppard's, however near singular", {
   }
 })
 
+test_that("four and five normal variables are exact, or sampled where that is the more accurate", {
+  withr::local_seed(1)
+  errors <- replicate(150, {
+    box <- random_rectangle(sample(4:5, 1))
+    truth <- exp(log_one_factor(box$lower, box$upper, box$loadings))
+    ours <- pmvnorm(box$lower, box$upper, corr = one_factor(box$loadings))
+    expect_close(c(ours), truth, 0.01, floor = 0)
+    if (min(truth, 1 - truth) > 1e-6) expect_lte(abs(ours - truth), attr(ours, "error"))
+    attr(ours, "error")
+  })
+  expect_gt(mean(errors < 2e-11), 0.8)
+  expect_close(1 - c(pmvnorm(upper = 7, corr = equicorrelation(4, 0.1))), 4 * pnorm(-7), 1e-3, 0)
+})
+
 test_that("the reported error covers the true one, and small values are within 1%", {
   withr::local_seed(1)
   covered <- replicate(300, {
-    box <- random_rectangle(sample(c(4, 5, 8, 20), 1))
+    box <- random_rectangle(sample(c(6, 7, 8, 20), 1))
     df <- sample(c(Inf, 2, 7.5), 1, prob = c(0.9, 0.05, 0.05))
     complement <- runif(1) < 0.3
     truth <- exp(log_one_factor(box$lower, box$upper, box$loadings, df, 0, complement))

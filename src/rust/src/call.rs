@@ -1,7 +1,7 @@
 //! One call from R: its frame, the user's options, and the way back for results and conditions.
 
 use crate::failure::{Failure, Result};
-use crate::r_api::{self, Arena, Attribute, Kind, RLapack, Value};
+use crate::r_api::{self, Absent, Arena, Attribute, Found, Kind, RLapack, Value};
 use crate::read::Arg;
 use scalemix_core::factor::Workshop;
 use scalemix_core::runner::Runner;
@@ -108,19 +108,38 @@ impl<'r> Call<'r> {
         Arg { call: *self, name, value: Some(value) }
     }
 
+    fn read(&self, name: &'r str, absent: Absent) -> Core<Arg<'r>> {
+        let value = match self.arena.variable(self.frame, name, absent)? {
+            Found::Value(value) => Some(value),
+            Found::LeftOut => None,
+            Found::Withheld => return self.raise(Failure::Withheld { name }),
+        };
+        Ok(Arg { call: *self, name, value })
+    }
+
     /// An argument, with its default if it was left out.
     pub fn arg(&self, name: &'r str) -> Core<Arg<'r>> {
-        Ok(Arg { call: *self, name, value: self.arena.variable(self.frame, name, false)? })
+        self.read(name, Absent::UseDefault)
     }
 
     /// An argument that may have been left out, whose default is then not evaluated.
+    pub fn optional(&self, name: &'r str) -> Core<Arg<'r>> {
+        self.read(name, Absent::SkipDefault)
+    }
+
+    /// An argument, unless R's `missing()` is true of it.
     pub fn given(&self, name: &'r str) -> Core<Arg<'r>> {
-        Ok(Arg { call: *self, name, value: self.arena.variable(self.frame, name, true)? })
+        self.read(name, Absent::Skip)
     }
 
     /// A variable that the package's own R code has set.
     pub fn value(&self, name: &'r str) -> Core<Value<'r>> {
-        Ok(self.arg(name)?.value.unwrap_or(Value::null()))
+        Ok(self.read(name, Absent::Evaluate)?.value.unwrap_or(Value::null()))
+    }
+
+    /// Evaluates arguments in a set order, which matters when they draw random numbers.
+    pub fn force(&self, names: &[&'r str]) -> Core<()> {
+        names.iter().try_for_each(|name| self.given(name).map(drop))
     }
 
     /// Calls one of R's or the package's functions. A [`Variable`] passes an argument on as it is.

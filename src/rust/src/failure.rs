@@ -54,6 +54,7 @@ failures! {
     Threads = "threads" { most: usize }
     Simd = "simd" { paths: Vec<&'static str> }
 
+    Withheld = "withheld" { name: &'r str }
     NotCount = "not_count" { name: &'r str, value: Given<'r>, lowest: f64, highest: f64 }
     NotNumber = "not_number" { name: &'r str, value: Given<'r>, lowest: f64, highest: f64 }
     NotFlag = "not_flag" { name: &'r str, value: Given<'r> }

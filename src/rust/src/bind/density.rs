@@ -57,7 +57,7 @@ fn densities<'r>(
 }
 
 pub fn dmvnorm<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
-    let (x, mean, sigma) = (call.given("x")?, call.given("mean")?, call.given("sigma")?);
+    let (x, mean, sigma) = (call.given("x")?, call.optional("mean")?, call.given("sigma")?);
     let x = x.numbers()?.as_rows(Some(&sigma))?;
     let reading = peer_reading(call)?;
     let model = Model::of_rows(Law::normal(), &x, [mean, sigma], reading)?;
@@ -75,10 +75,11 @@ pub fn dmvnorm<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
 }
 
 pub fn dmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    call.force(&["x", "df", "delta"])?;
     let (x, sigma) = read_rows(call)?;
     let df = call.arg("df")?.peer_df(LEAST_DF)?;
     let is_shifted = call.arg("type")?.choice(&[("shifted", true), ("Kshirsagar", false)])?.1;
-    let (delta, reading) = (call.given("delta")?, peer_reading(call)?);
+    let (delta, reading) = (call.optional("delta")?, peer_reading(call)?);
     let mut model = Model::of_rows(Law::student(df)?, &x, [delta, sigma], reading)?;
     if !is_shifted && df.is_finite() && model.location.values.iter().all(|value| value.is_finite())
     {
@@ -104,9 +105,9 @@ fn read_mixture<'r>(
     law: Option<Law<'r>>,
 ) -> Result<'r, Model<'r>> {
     let has_ncp = law.is_none();
+    let location = call.given("location")?;
     let law = law.map_or_else(|| call.given("mixing")?.law(), Ok)?;
-    Model::of_rows(law, x, [call.given("location")?, sigma], Reading::Strict)?
-        .with_drifts(call, has_ncp)
+    Model::of_rows(law, x, [location, sigma], Reading::Strict)?.with_drifts(call, has_ncp)
 }
 
 /// The method's name, and the request that it and `nodes` make.

@@ -3,11 +3,11 @@
 use super::stream::{draw_from_r, fill_normals};
 use crate::call::{Call, Variable};
 use crate::failure::{Failure, Result};
-use crate::r_api::{self, Attribute, Generator, Value};
+use crate::r_api::{self, Attribute, Value};
 use crate::read::{check_names, to_matrix, Arg, Labels, Law, Location, Model, Sigma, Source};
 use scalemix_core::factor::{Factor, Peer, Root};
-use scalemix_core::rows::{Block, Centre};
-use scalemix_core::sample::{studentise, Mixture, Normals, Sample, Scales};
+use scalemix_core::rows::Centre;
+use scalemix_core::sample::{Mixture, Normals, Sample, Scales};
 use scalemix_core::transform::Moments;
 use scalemix_core::{Error, Matrix};
 
@@ -65,23 +65,9 @@ impl<'r> Recipe<'r> {
         if self.empirical {
             return self.draw_exactly(n, mean, sigma, &root, normals).map_err(sigma.blame());
         }
-        let to_t = |block: &mut Block| {
-            let (df, shift) = student.ok_or(Error::Damaged)?;
-            let mut chisq = vec![0.0; block.rows()];
-            Generator::once(|own| own.chi_squared(df, &mut chisq))?;
-            studentise(&mut chisq, df, &shift, block);
-            Ok(())
-        };
         let sample = Sample { n, root: &root, centre: mean.centre, mixture: None };
         let (draws, out) = call.arena.blank(n, Some(p))?;
-        draw_from_r(
-            &sample,
-            self.by_row,
-            normals,
-            student.is_some().then_some(&to_t),
-            runner,
-            out,
-        )?;
+        draw_from_r(&sample, self.by_row, normals, student, runner, out)?;
         Ok((draws, out))
     }
 
@@ -135,7 +121,7 @@ fn peer_mean<'r>(mean: Arg<'r>, n: usize, sigma: &Sigma<'r>) -> Result<'r, Locat
 // The replacements evaluate their arguments in the peers' order, since those may draw numbers too.
 
 pub fn rmvnorm<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
-    let (sigma, mean, n) = (call.given("sigma")?, call.given("mean")?, call.given("n")?);
+    let (sigma, mean, n) = (call.given("sigma")?, call.optional("mean")?, call.given("n")?);
     let sigma = if sigma.value.is_some() {
         sigma.sigma()?
     } else {
@@ -174,9 +160,9 @@ pub fn mvrnorm<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
 }
 
 pub fn rmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
-    let (delta, sigma, df) = (call.given("delta")?, call.arg("sigma")?, call.arg("df")?);
+    let (delta, sigma, df) = (call.optional("delta")?, call.arg("sigma")?, call.arg("df")?);
     let n = call.given("n")?.peer_count(sigma.row_count()?)?;
-    let is_shifted = call.given("type")?.choice(&[("shifted", true), ("Kshirsagar", false)])?.1;
+    let is_shifted = call.optional("type")?.choice(&[("shifted", true), ("Kshirsagar", false)])?.1;
     if sigma.has_slices()? && !is_shifted {
         return Err(Failure::SlicesWithDrift {});
     }

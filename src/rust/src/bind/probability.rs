@@ -18,13 +18,15 @@ fn peer_rectangles<'r>(
     has_limits: bool,
 ) -> Result<'r, Rectangles<'r>> {
     let limits = if has_limits { Some([call.arg("lower")?, call.arg("upper")?]) } else { None };
-    Rectangles::read(call, limits, call.given(location)?, Some(call.arg("corr")?))
+    let location = if has_limits { call.given(location)? } else { call.optional(location)? };
+    Rectangles::read(limits, location, call.optional("sigma")?, Some(call.arg("corr")?))
 }
 
 /// Makes the model a t, whose `delta` is its location or its non-centrality as `type` says.
 fn make_student<'r>(call: &Call<'r>, model: &mut Model<'r>, df: f64) -> Result<'r, ()> {
     model.law = Law::student(df)?;
-    if call.given("type")?.choice(&[("Kshirsagar", true), ("shifted", false)])?.1 && df.is_finite()
+    if call.optional("type")?.choice(&[("Kshirsagar", true), ("shifted", false)])?.1
+        && df.is_finite()
     {
         if model.location.is_per_row() {
             return Err(Failure::NcpByRow {});
@@ -136,8 +138,9 @@ pub fn pmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
 pub fn pscalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let law = call.given("mixing")?.law()?;
     law.tabulated("pscalemix()", false)?;
+    let sigma = call.given("sigma")?;
     let limits = Some([call.given("lower")?, call.given("upper")?]);
-    let rectangles = Rectangles::read(call, limits, call.given("location")?, None)?;
+    let rectangles = Rectangles::read(limits, call.given("location")?, sigma, None)?;
     let model = Model { law, ..rectangles.model }.with_drifts(call, true)?;
     probabilities(&Rectangles { model, ..rectangles }, None, read_accuracy(call, None)?)
 }
@@ -148,7 +151,7 @@ fn quantiles<'r>(Rectangles { n, model, .. }: Rectangles<'r>, df: f64) -> Result
     let tails =
         [("lower.tail", Tail::Lower), ("upper.tail", Tail::Upper), ("both.tails", Tail::Both)];
     let (tail, tolerance) =
-        (call.given("tail")?.choice(&tails)?.1, call.arg("ptol")?.number(0.0, f64::INFINITY)?);
+        (call.optional("tail")?.choice(&tails)?.1, call.arg("ptol")?.number(0.0, f64::INFINITY)?);
     let trace = call.arg("trace")?.flag()?;
     if n != 1 {
         return Err(Failure::QuantileByRow {});
@@ -195,12 +198,14 @@ fn quantiles<'r>(Rectangles { n, model, .. }: Rectangles<'r>, df: f64) -> Result
 }
 
 pub fn qmvnorm<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    call.force(&["p"])?;
     quantiles(peer_rectangles(call, "mean", false)?, f64::INFINITY)
 }
 
 pub fn qmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     /// With heavier tails, ordinary quantiles overflow.
     const LEAST_DF: f64 = 0.01;
+    call.force(&["p", "sigma", "delta"])?;
     let arg = call.arg("df")?;
     let df = arg.peer_df(f64::MIN_POSITIVE)?;
     if df < LEAST_DF {

@@ -2,10 +2,13 @@
 
 use crate::r_api::{Generator, RTwister};
 use scalemix_core::error::intact;
-use scalemix_core::rows::Centre;
+use scalemix_core::rows::{Block, Centre};
 use scalemix_core::runner::Runner;
-use scalemix_core::sample::{fill_from_twister, fill_serially, Finish, Normals, Sample};
-use scalemix_core::{Matrix, Result};
+use scalemix_core::sample::{
+    fill_from_twister, fill_serially, studentise, Finish, Normals, Sample,
+};
+use scalemix_core::{Error, Matrix, Result};
+use std::cell::Cell;
 
 /// Fills `out` with standard normals, from `given` or else from R's stream.
 pub fn fill_normals(
@@ -47,19 +50,33 @@ pub fn fill_normals(
     }
 }
 
-/// Draws from `given` normals, or else from R's stream. `finish` gets each block of rows in turn,
-/// once that stream has moved past all the normals.
+/// Draws from `given` normals, or else from R's stream. With `student`, a t's degrees of freedom and
+/// shift, the chi-squared variates follow all the normals in that stream.
 pub fn draw_from_r(
     sample: &Sample,
     by_row: bool,
     given: Option<&[f64]>,
-    finish: Option<Finish>,
+    student: Option<(f64, Centre)>,
     runner: &Runner,
     out: &mut [f64],
 ) -> Result<()> {
+    /// R passes over this many uniforms sooner than it takes in a new seed.
+    const FEW_UNIFORMS: usize = 256;
     if sample.n == 0 {
         return Ok(());
     }
+    let spent_uniforms = Cell::new(0);
+    let to_t = |block: &mut Block| {
+        let (df, shift) = student.ok_or(Error::Damaged)?;
+        let mut chisq = vec![0.0; block.rows()];
+        Generator::once(|own| {
+            own.uniforms(&mut [0.0; FEW_UNIFORMS][..spent_uniforms.take()])?;
+            own.chi_squared(df, &mut chisq)
+        })?;
+        studentise(&mut chisq, df, &shift, block);
+        Ok(())
+    };
+    let finish: Option<Finish> = student.is_some().then_some(&to_t);
     let Some(mut stream) = (if by_row && given.is_none() { RTwister::read()? } else { None })
     else {
         fill_normals(given, by_row, sample.n, runner, out)?;
@@ -68,6 +85,10 @@ pub fn draw_from_r(
     if finish.is_none() {
         sample.draw(Normals::Twister(&mut stream.twister), runner, out)?;
         return stream.write();
+    }
+    if 2 * out.len() <= FEW_UNIFORMS {
+        spent_uniforms.set(2 * out.len());
+        return sample.draw_then(Normals::Twister(&mut stream.twister), finish, runner, out);
     }
     let mut start = stream.twister.clone();
     for chunk in out.chunks(1 << 22) {

@@ -3,7 +3,7 @@
 use super::{prepare_pages, unless_jumped, Value};
 use extendr_api::SEXP;
 use extendr_ffi::{
-    R_MissingArg, R_NilValue, Rf_unprotect, INTEGER, REAL, SET_VECTOR_ELT, SEXPTYPE,
+    R_MissingArg, R_NilValue, R_UnboundValue, Rf_unprotect, INTEGER, REAL, SET_VECTOR_ELT, SEXPTYPE,
 };
 use scalemix_core::error::intact;
 use scalemix_core::memory::{ensure_memory, is_backed};
@@ -25,7 +25,7 @@ struct Student {
 
 extern "C" {
     fn scalemix_symbol(name: *const c_char) -> SEXP;
-    fn scalemix_argument(frame: SEXP, name: *const c_char, if_given: c_int) -> SEXP;
+    fn scalemix_argument(frame: SEXP, name: *const c_char, absent: c_int) -> SEXP;
     fn scalemix_allocate(kind: SEXPTYPE, rows: isize, columns: c_int) -> SEXP;
     fn scalemix_strings(texts: *const Text, count: isize) -> SEXP;
     fn scalemix_call(frame: SEXP, parts: *const Value, count: isize) -> SEXP;
@@ -37,6 +37,22 @@ extern "C" {
 thread_local! {
     /// How many arenas are open. R protects on a stack, so only the newest may add to it.
     static OPEN: Cell<usize> = const { Cell::new(0) };
+}
+
+/// What to do about a variable that is a missing argument.
+pub enum Absent {
+    Evaluate,
+    UseDefault,
+    SkipDefault,
+    /// As `SkipDefault`, and one that is withheld counts as left out.
+    Skip,
+}
+
+pub enum Found<'r> {
+    Value(Value<'r>),
+    LeftOut,
+    /// Passed on by a caller that was not given it either.
+    Withheld,
 }
 
 pub struct Arena {
@@ -52,7 +68,7 @@ impl Drop for Arena {
     }
 }
 
-/// A name of the package's own, with the zero that C wants.
+/// A name of the package's own, padded with zeros to the `NAME_BYTES` of `objects.c`.
 fn terminated(name: &str) -> Result<[c_char; 32]> {
     let mut buffer = [0; 32];
     intact(name.len() < buffer.len())?;
@@ -84,17 +100,21 @@ impl Arena {
         unsafe { Ok(Value::new(unless_jumped(scalemix_symbol(terminated(name)?.as_ptr()))?)) }
     }
 
-    /// A variable of a frame. With `if_given`, `None` for an argument that was left out.
-    pub fn variable<'r>(
-        &self,
-        frame: Value<'r>,
-        name: &str,
-        if_given: bool,
-    ) -> Result<Option<Value<'r>>> {
+    /// A variable of a frame.
+    pub fn variable<'r>(&self, frame: Value<'r>, name: &str, absent: Absent) -> Result<Found<'r>> {
         unsafe {
-            let value =
-                scalemix_argument(frame.sexp(), terminated(name)?.as_ptr(), if_given.into());
-            Ok((unless_jumped(value)? != R_MissingArg).then(|| Value::new(value)))
+            let name = terminated(name)?;
+            Ok(
+                match unless_jumped(scalemix_argument(
+                    frame.sexp(),
+                    name.as_ptr(),
+                    absent as c_int,
+                ))? {
+                    marker if marker == R_MissingArg => Found::LeftOut,
+                    marker if marker == R_UnboundValue => Found::Withheld,
+                    value => Found::Value(Value::new(value)),
+                },
+            )
         }
     }
 

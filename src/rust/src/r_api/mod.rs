@@ -10,7 +10,7 @@ mod generator;
 mod lapack;
 mod value;
 
-pub use arena::{student, Arena, StudentFunction};
+pub use arena::{student, Absent, Arena, Found, StudentFunction};
 pub use generator::{key, key_for_estimate, reload_seed, Generator, RTwister};
 pub use lapack::RLapack;
 pub use value::{Attribute, Kind, Value};

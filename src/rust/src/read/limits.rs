@@ -1,7 +1,6 @@
 //! The rectangles of a probability, with their model.
 
 use super::{Arg, Labels, Law, Location, Model, Numbers, Sigma, Source};
-use crate::call::Call;
 use crate::failure::{Failure, Result};
 use scalemix_core::rows::Centre;
 
@@ -103,12 +102,12 @@ fn dependence<'r>(corr: Option<Arg<'r>>, sigma: Arg<'r>) -> Result<'r, Option<Si
 impl<'r> Rectangles<'r> {
     /// `limits` are `lower` and `upper`; without them, the whole space.
     pub fn read(
-        call: &Call<'r>,
         limits: Option<[Arg<'r>; 2]>,
         location: Arg<'r>,
+        sigma: Arg<'r>,
         corr: Option<Arg<'r>>,
     ) -> Result<'r, Self> {
-        let sigma = dependence(corr, call.given("sigma")?)?;
+        let (call, sigma) = (&sigma.call, dependence(corr, sigma)?);
         let size = sigma.map(|sigma| sigma.p);
         let lower = Limits::read(limits.map(|both| both[0]), &[f64::NEG_INFINITY], size)?;
         let upper = Limits::read(limits.map(|both| both[1]), &[f64::INFINITY], size)?;

@@ -53,9 +53,9 @@ impl<'r> Model<'r> {
     /// The same with the call's `skew`, and its `ncp` if it has that argument.
     pub fn with_drifts(mut self, call: &Call<'r>, has_ncp: bool) -> Result<'r, Self> {
         if has_ncp {
-            self.ncp = call.given("ncp")?.drift(self.sigma.p)?;
+            self.ncp = call.optional("ncp")?.drift(self.sigma.p)?;
         }
-        self.skew = call.given("skew")?.drift(self.sigma.p)?;
+        self.skew = call.optional("skew")?.drift(self.sigma.p)?;
         self.check_slices().map(|()| self)
     }
 

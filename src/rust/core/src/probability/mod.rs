@@ -96,7 +96,7 @@ pub struct Accuracy {
     pub absolute: f64,
     pub relative: f64,
     pub need: Need,
-    /// Decimal places for the precise methods above three dimensions; zero keeps them out.
+    /// Decimal places asked of the precise methods above three dimensions; zero asks for none.
     pub digits: f64,
     pub key: Key,
 }

@@ -19,7 +19,7 @@ mod tree_search;
 
 use super::interval::{ln_mass, ln_outside};
 use super::region::Region;
-use super::{Accuracy, Estimate};
+use super::{Accuracy, Estimate, Need};
 use crate::runner::Runner;
 use crate::special::elementary::ln_add;
 use crate::{Matrix, Result};
@@ -33,6 +33,12 @@ const STRUCTURED_SHARE: f64 = 0.01;
 const MOST_NANOSECONDS: f64 = 3e10;
 /// A time that the rest of a call hides, and so worth spending on more digits.
 const UNNOTICED_NANOSECONDS: f64 = 3e4;
+
+/// Up to this many variables, the recursion takes less time than the lattice rule's first round.
+const MOST_UNASKED: usize = 5;
+const UNASKED_ERROR: f64 = 1e-11;
+/// Closer than this to 0 or 1, the lattice rule has the smaller error.
+const LEAST_UNASKED: f64 = 1e-6;
 
 /// Limits on standard normal variables.
 struct Rectangle<'a> {
@@ -53,19 +59,25 @@ impl Approximation {
     }
 }
 
-/// A normal block of more than three variables, if high precision is asked for and affordable.
+/// A normal block of more than three variables, if high precision is free, or is asked for and
+/// affordable.
 pub(super) fn probability(
     block: &Region,
     accuracy: &Accuracy,
     runner: &Runner,
 ) -> Result<Option<Estimate>> {
-    if accuracy.digits == 0.0 {
+    let is_asked = accuracy.digits > 0.0;
+    if !is_asked && block.len() > MOST_UNASKED {
         return Ok(None);
     }
     let limits = block.limits(0.0);
     let rectangle = Rectangle { limits: &limits, correlation: &block.correlation };
-    let allowed = 10f64.powf(1.0 - accuracy.digits);
-    let structured = rectangle.structured(allowed, allowed.max(accuracy.absolute), runner)?;
+    let (allowed, structured) = if is_asked {
+        let allowed = 10f64.powf(1.0 - accuracy.digits);
+        (allowed, rectangle.structured(allowed, allowed.max(accuracy.absolute), runner)?)
+    } else {
+        (UNASKED_ERROR, None)
+    };
     let mut best = structured;
     if structured.is_none_or(|found| found.error > allowed)
         && accuracy.is_relative(&rectangle.at_best(allowed))
@@ -74,7 +86,11 @@ pub(super) fn probability(
     }
     let estimate =
         best.map(|best| Estimate::of_inside(best.value.clamp(0.0, 1.0).ln(), best.error.ln()));
-    Ok(estimate.filter(|estimate| accuracy.is_relative(estimate)))
+    let is_enough = |estimate: &Estimate| {
+        is_asked
+            || (accuracy.is_met(estimate) && estimate.ln_needed(Need::Both) > LEAST_UNASKED.ln())
+    };
+    Ok(estimate.filter(|estimate| accuracy.is_relative(estimate) && is_enough(estimate)))
 }
 
 impl Rectangle<'_> {

@@ -131,11 +131,11 @@ fn sampled_probabilities_lie_within_their_error() {
     /// The error is four standard errors, from only twelve shifts; this makes it six.
     const MARGIN: f64 = 1.5;
     let problems = [
-        Problem::new(4, 1, false),
+        Problem::new(6, 1, false),
         Problem::new(5, 1, true),
         Problem::new(9, 1, true),
         // A rare event, and a rare complement.
-        Problem::new(5, 1, false).between(f64::NEG_INFINITY, -2.5),
+        Problem::new(6, 1, false).between(f64::NEG_INFINITY, -2.5),
         Problem::new(5, 1, false).between(-6.0, 7.0),
     ];
     for known in laws() {
