@@ -26,7 +26,7 @@
 #'   Small calls start none, and there is no pool, so forked workers are safe.
 #' * `scalemix.simd`: `"avx512"`, `"avx2"`, `"neon"` or `"portable"`, to override the choice of
 #'   vector instructions. The environment variable `SCALEMIX_SIMD` sets its default. Results differ
-#'   between them by rounding only.
+#'   between them by rounding only. On x86, `"neon"` runs NEON's lane layout, for testing.
 #'
 #' @section Limits:
 #' A call takes up to 2^31 - 1 rows and 10,000 variables, and a result may have more than 2^31

@@ -9,9 +9,11 @@
 race_worst <- function(label, cases, ways, peer, peer_name, target = 1) {
   results <- lapply(cases, function(case) {
     timers <- lapply(c(peer, ways), loop_timer, case)
-    # Many short turns, so that a change in the machine's load falls on all contenders.
-    times <- apply(replicate(9, vapply(timers, function(timer) timer(), 0)), 1, stats::median)
-    list(ours = max(times[-1]), theirs = times[[1]], at = case$label)
+    # Ratios are taken within each short turn, since the machine's load changes between turns.
+    turns <- replicate(11, vapply(timers, function(timer) timer(), 0))
+    shares <- apply(sweep(turns, 2, turns[1, ], "/"), 1, stats::median)
+    theirs <- stats::median(turns[1, ])
+    list(ours = theirs * max(shares[-1]), theirs = theirs, at = case$label)
   })
   worst <- results[[which.min(vapply(results, function(one) one$theirs / one$ours, 0))]]
   report(sprintf("%s (worst: %s)", label, worst$at), worst$ours, peer_name, worst$theirs, target)
@@ -52,7 +54,8 @@ small_case <- function(n, p) {
 #' The same calls with a factor in place of the matrix
 #' @param calls List of calls.
 with_factor <- function(calls) {
-  lapply(calls, function(call) do.call(substitute, list(call, alist(s = f, ns = nf))))
+  factors <- lapply(c(s = "f", ns = "nf"), as.name)
+  lapply(calls, function(call) do.call(substitute, list(call, factors)))
 }
 
 one_row <- list(
@@ -133,9 +136,11 @@ invisible(lapply(calls, race_namesake, lapply(1:5, small_case, n = 1)))
 
 section("A sampler's step, and a large factor")
 standard <- function(theta) -sum(theta^2) / 2
+# Long, so that the garbage collection with which metrop() begins does not count in our favour.
 race(
-  "`pm_mcmc`, 12,000 steps", function() pm_mcmc(standard, c(0, 0), progress = FALSE),
-  list("`mcmc::metrop`" = function() mcmc::metrop(standard, c(0, 0), 12000)), 0.5
+  "`pm_mcmc`, 300,000 steps",
+  function() pm_mcmc(standard, c(0, 0), iter = 6e4, warmup = 1.5e4, chains = 4, progress = FALSE),
+  list("`mcmc::metrop`" = function() mcmc::metrop(standard, c(0, 0), 3e5)), 0.5
 )
 for (p in c(1000, 2500)) {
   sigma <- problem(1, p)$sigma

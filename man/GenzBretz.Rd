@@ -38,6 +38,8 @@ sets an accuracy; the problem decides what runs.
 \item \strong{Up to three variables}, or independent groups of up to three: quadrature of Plackett's
 identity, to 1e-10 or better, under every algorithm. Singular matrices and probabilities below
 1e-6 use nested quadrature in logs instead. This exceeds what \code{TVPACK()} asks for.
+\item \strong{Four or five normal variables}: Plackett's recursion, to 1e-11, unless the matrix is near
+singular or the probability is within 1e-6 of 0 or 1.
 \item \strong{More, with \code{GenzBretz()}}: Genz's separation of variables with reordering, on 12 random
 shifts of a lattice rule, and with Botev's minimax tilting where a trial shows that it helps.
 The error is four standard errors. A probability near 1 is computed from its complement.

@@ -36,8 +36,8 @@ both functions, it checks that they agree and uses the density. Given \code{draw
 call that instead.
 
 The law may have gaps, edges, kinks and several peaks, and by its quantile function atoms too.
-They are found from the table, and need not be declared. For atoms alone, \code{\link[=mix_discrete]{mix_discrete()}} is
-simpler and faster.
+They are found from the table, and need not be declared. For atoms alone, of which there may be
+20,000, \code{\link[=mix_discrete]{mix_discrete()}} is simpler and faster.
 
 A log density is tabulated for \eqn{W} from 1e-87 to 1e87; a peak narrower than 0.1\% of its
 position may be missed, unless \code{support} is tight around it. A quantile function reaches tail

@@ -38,7 +38,7 @@ compiled callers find the generator where R does.
 Small calls start none, and there is no pool, so forked workers are safe.
 \item \code{scalemix.simd}: \code{"avx512"}, \code{"avx2"}, \code{"neon"} or \code{"portable"}, to override the choice of
 vector instructions. The environment variable \code{SCALEMIX_SIMD} sets its default. Results differ
-between them by rounding only.
+between them by rounding only. On x86, \code{"neon"} runs NEON's lane layout, for testing.
 }
 }
 

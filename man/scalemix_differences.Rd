@@ -32,6 +32,9 @@ the peer passes them.
    One mean for each row \tab an error \tab a draw around each \cr
    Names of the mean and \code{sigma} in different orders \tab ignored \tab a warning \cr
    Data frames, 'Matrix' objects, a scalar \code{sigma} \tab obscure errors \tab as the plain matrix \cr
+   A data frame \code{Sigma} with automatic row names \tab columns \code{"1"}, \code{"2"}, ... \tab no names \cr
+   \code{TRUE} as a number, \code{"TRUE"} as a flag, a date as a mean \tab coerced \tab an error \cr
+   A negative \code{tol} \tab asks for a margin \tab an error \cr
    \code{empirical = TRUE} with too few rows \tab an error, or wrong moments \tab an error \cr
 }
 
@@ -48,6 +51,7 @@ keeps it where it exceeds 2e-7 of a variable's own.
    Input \tab There \tab Here \cr
    Singular \code{sigma} \tab 0 or a large number, by luck \tab 0 (Inf at the mean), with a warning \cr
    Indefinite \code{sigma} \tab 0, but Inf at the mean \tab 0 everywhere, with a warning \cr
+   Asymmetry that moves the log density by 0.1 \tab the upper triangle is read \tab their mean is \cr
    Material asymmetry in small units \tab passes in silence \tab the same value, and a warning \cr
    Inf in \code{x}, the mean or a variance \tab 0, NaN or Inf \tab 0 \cr
    NA or NaN in \code{sigma} \tab 0 or NA \tab NA or NaN \cr

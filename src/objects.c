@@ -148,6 +148,14 @@ SEXP scalemix_strings(const Text *texts, R_xlen_t count) {
     return scalemix_shield(strings, &(Request){.data = texts, .count = count});
 }
 
+SHIELDED(preserve) {
+    R_PreserveObject(REQUEST->first);
+    MARK_NOT_MUTABLE(REQUEST->first);
+    return REQUEST->first;
+}
+
+SEXP scalemix_preserve(SEXP object) { return scalemix_shield(preserve, &(Request){.first = object}); }
+
 SHIELDED(set_attribute) {
     Rf_setAttrib(REQUEST->first, REQUEST->second, REQUEST->third);
     return R_NilValue;

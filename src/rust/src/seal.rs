@@ -29,15 +29,19 @@ pub fn sealed<'r>(
     class: &str,
     fields: &[(&str, &dyn ToR<'r>)],
 ) -> Result<'r, Value<'r>> {
-    let (mut names, mut parts) = (vec!["format"], vec![call.make(&FORMAT)?]);
+    let count = fields.len() + 2;
+    let (mut names, mut parts) = (Vec::with_capacity(count), Vec::with_capacity(count));
+    names.push("format");
+    parts.push(call.make(&FORMAT)?);
     for (name, field) in fields {
         names.push(name);
         parts.push(call.make(*field)?);
     }
     names.push("seal");
     parts.push(call.make(&checksum(&parts, call)?.seal())?);
-    let object = call.arena.list(&parts)?.with(Attribute::Names, Some(call.make(&names)?))?;
-    Ok(object.with(Attribute::Class, Some(call.make(&class)?))?)
+    let object =
+        call.arena.list(&parts)?.with(Attribute::Names, Some(call.arena.constant(&names)?))?;
+    Ok(object.with(Attribute::Class, Some(call.arena.constant(&[class])?))?)
 }
 
 /// The names and values of an object's fields, between its format and its seal.

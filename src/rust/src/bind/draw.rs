@@ -23,6 +23,15 @@ struct Recipe<'r> {
 }
 
 impl<'r> Recipe<'r> {
+    const DEFAULT: Self = Self {
+        peer: Peer::Eigen,
+        by_row: true,
+        check_symmetry: true,
+        rnorm: None,
+        empirical: false,
+        tol: Sigma::TOL,
+    };
+
     /// From the frame of `rmvnorm()`, or of the options that `rmvt()` takes through its dots.
     fn of_mvtnorm(call: &Call<'r>) -> Result<'r, Self> {
         let methods = [("eigen", Peer::Eigen), ("svd", Peer::Svd), ("chol", Peer::Chol)];
@@ -143,14 +152,7 @@ pub fn mvrnorm<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     }
     let (empirical, tol) =
         (call.arg("empirical")?.flag()?, call.arg("tol")?.number(0.0, f64::INFINITY)?);
-    let recipe = Recipe {
-        peer: Peer::Mass,
-        by_row: false,
-        check_symmetry: true,
-        rnorm: None,
-        empirical,
-        tol,
-    };
+    let recipe = Recipe { peer: Peer::Mass, by_row: false, empirical, tol, ..Recipe::DEFAULT };
     let (draws, values) = recipe.draw(n, &mu, &sigma, None)?;
     let labels = mu.labels.or(sigma.row_labels()?);
     if n == 1 {
@@ -169,7 +171,11 @@ pub fn rmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let sigma = sigma.sigma_by_row(n)?;
     let delta = peer_mean(delta, n, &sigma)?;
     let df = df.peer_df(f64::MIN_POSITIVE)?;
-    let recipe = Recipe::of_mvtnorm(&call.within(call.r("draw_options", &[&Variable("...")])?))?;
+    let recipe = if call.has_dots()? {
+        Recipe::of_mvtnorm(&call.within(call.r("draw_options", &[&Variable("...")])?))?
+    } else {
+        Recipe::DEFAULT
+    };
     let zero = Location::constant(call, "delta", 0.0, sigma.p)?;
     let student = |shift: &Location<'r>| df.is_finite().then_some((df, shift.centre));
     let (draws, labels) = if let Some(spreads) = sigma.spreads {

@@ -30,7 +30,8 @@ pub fn built_in<'r>(call: &Call<'r>, family: &str) -> Result<'r, Value<'r>> {
         }
         _ => (Vec::new(), Vec::new()),
     };
-    let names = (!names.is_empty()).then_some(names).to_r(call)?;
+    let names = (!names.is_empty()).then(|| call.arena.constant(&names)).transpose()?;
+    let family = call.arena.constant(&[family])?;
     let parameters = call.make(&values)?.with(Attribute::Names, names)?;
     sealed(
         call,

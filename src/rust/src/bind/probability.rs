@@ -217,7 +217,7 @@ pub fn qmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
 }
 
 fn classed<'r>(call: &Call<'r>, list: Value<'r>, class: &str) -> Result<'r, Value<'r>> {
-    Ok(list.with(Attribute::Class, Some(call.make(&class)?))?)
+    Ok(list.with(Attribute::Class, Some(call.arena.constant(&[class])?))?)
 }
 
 pub fn genz_bretz<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {

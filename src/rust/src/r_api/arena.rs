@@ -8,7 +8,7 @@ use extendr_ffi::{
 use scalemix_core::error::intact;
 use scalemix_core::memory::{ensure_memory, is_backed};
 use scalemix_core::{Error, Result};
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::ffi::{c_char, c_int};
 
 #[repr(C)]
@@ -29,12 +29,16 @@ extern "C" {
     fn scalemix_allocate(kind: SEXPTYPE, rows: isize, columns: c_int) -> SEXP;
     fn scalemix_strings(texts: *const Text, count: isize) -> SEXP;
     fn scalemix_call(frame: SEXP, parts: *const Value, count: isize) -> SEXP;
+    fn scalemix_preserve(object: SEXP) -> SEXP;
     fn scalemix_collect_garbage() -> SEXP;
     fn scalemix_student(job: *mut Student) -> SEXP;
     fn Rf_GetOption1(name: SEXP) -> SEXP;
 }
 
+type Constants = Vec<(Vec<String>, Value<'static>)>;
+
 thread_local! {
+    static CONSTANTS: RefCell<Constants> = const { RefCell::new(Vec::new()) };
     /// How many arenas are open. R protects on a stack, so only the newest may add to it.
     static OPEN: Cell<usize> = const { Cell::new(0) };
 }
@@ -77,7 +81,7 @@ fn terminated(name: &str) -> Result<[c_char; 32]> {
 }
 
 // SAFETY (each block in here): the shield holds back any jump, and what it returns is protected: by
-// this arena, by a frame, or for good as a symbol. Nothing else refers to a new vector's elements.
+// this arena, by a frame, or for good. Nothing else refers to a new vector's elements.
 impl Arena {
     pub(super) fn new() -> Self {
         OPEN.set(OPEN.get() + 1);
@@ -189,6 +193,19 @@ impl Arena {
     pub fn strings(&self, texts: &[&str]) -> Result<Value<'_>> {
         let texts: Vec<Text> = texts.iter().map(|text| Text(text.as_ptr(), text.len())).collect();
         unsafe { self.keep(|| scalemix_strings(texts.as_ptr(), texts.len() as isize)) }
+    }
+
+    /// Strings of the package's own, made once and shared, so there must be few such sets.
+    pub fn constant(&self, texts: &[&str]) -> Result<Value<'static>> {
+        let find = |made: &Constants| made.iter().find(|(own, _)| own == texts).map(|both| both.1);
+        if let Some(known) = CONSTANTS.with_borrow(find) {
+            return Ok(known);
+        }
+        let value =
+            unsafe { Value::new(unless_jumped(scalemix_preserve(self.strings(texts)?.sexp()))?) };
+        let own = texts.iter().map(|&text| text.to_owned()).collect();
+        CONSTANTS.with_borrow_mut(|made| made.push((own, value)));
+        Ok(value)
     }
 
     pub fn list(&self, items: &[Value]) -> Result<Value<'_>> {
