@@ -34,6 +34,24 @@ clean_fault <- function(ours, theirs, way, sigma) {
   }
 }
 
+expect_peer_densities <- function(sigma) {
+  scale <- standard_units(sigma)
+  smallest <- min(eigen(sigma / outer(scale, scale), TRUE)$values)
+  for (name in c("dmvnorm", "dmvt")) {
+    density <- function(package) {
+      outcome_of(getExportedValue(package, name), scale, sigma = sigma, log = TRUE)
+    }
+    theirs <- density("mvtnorm")
+    if (!theirs$is_clean) next
+    ours <- density("scalemix")
+    expect_type(ours$value, "double")
+    # Where the upper triangle alone is materially off, the mean of the two is used.
+    at_centre <- function(m) mvtnorm::dmvnorm(0 * scale, sigma = m, log = TRUE)
+    if (!isTRUE(abs(at_centre(sigma) - at_centre((sigma + t(sigma)) / 2)) < 0.09)) next
+    if (smallest > 1e-12) expect_close(ours$value, theirs$value, 1e-12 + 1e-14 * nrow(sigma) / smallest)
+  }
+}
+
 for (kind in names(matrix_makers)) {
   test_that(paste("draws and densities are the peers' on matrices of kind", kind), {
     withr::local_seed(1)
@@ -43,21 +61,7 @@ for (kind in names(matrix_makers)) {
       for (way in names(draw_ways())) {
         faults <- c(faults, sprintf("%s, p = %d: %s", way, p, draw_fault(way, sigma)))
       }
-      scale <- standard_units(sigma)
-      smallest <- min(eigen(sigma / outer(scale, scale), TRUE)$values)
-      for (name in c("dmvnorm", "dmvt")) {
-        density <- function(package) {
-          outcome_of(getExportedValue(package, name), scale, sigma = sigma, log = TRUE)
-        }
-        theirs <- density("mvtnorm")
-        if (!theirs$is_clean) next
-        ours <- density("scalemix")
-        expect_type(ours$value, "double")
-        # Where the upper triangle alone is materially off, the mean of the two is used.
-        at_centre <- function(m) mvtnorm::dmvnorm(0 * scale, sigma = m, log = TRUE)
-        if (!isTRUE(abs(at_centre(sigma) - at_centre((sigma + t(sigma)) / 2)) < 0.09)) next
-        if (smallest > 1e-12) expect_close(ours$value, theirs$value, 1e-12 + 1e-14 * p / smallest)
-      }
+      expect_peer_densities(sigma)
     }
     expect_identical(faults, character())
   })
