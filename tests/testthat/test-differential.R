@@ -48,7 +48,8 @@ expect_peer_densities <- function(sigma) {
     # Where the upper triangle alone is materially off, the mean of the two is used.
     at_centre <- function(m) mvtnorm::dmvnorm(0 * scale, sigma = m, log = TRUE)
     if (!isTRUE(abs(at_centre(sigma) - at_centre((sigma + t(sigma)) / 2)) < 0.09)) next
-    if (smallest > 1e-12) expect_close(ours$value, theirs$value, 1e-12 + 1e-14 * nrow(sigma) / smallest)
+    tolerance <- 1e-12 + 1e-14 * nrow(sigma) / smallest
+    if (smallest > 1e-12) expect_close(ours$value, theirs$value, tolerance)
   }
 }
 

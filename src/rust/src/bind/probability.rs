@@ -47,6 +47,22 @@ fn read_matrix<'r>(sigma: &Sigma<'r>, as_peer: bool) -> Result<'r, (Covariance, 
     sigma.warn_of(flaw).map(|()| read)
 }
 
+fn distribution_of<'m>(
+    model: &'m Model,
+    matrix: &Covariance,
+    factor: &Factor,
+) -> scalemix_core::Result<Distribution<'m>> {
+    let mixing = model.law.mixing().ok_or(Error::Damaged)?;
+    Distribution::new(
+        mixing,
+        matrix,
+        factor,
+        model.ncp.values,
+        model.skew.values,
+        model.sigma.call.shop,
+    )
+}
+
 /// The standard deviation of one variable that R's own t functions serve.
 fn central_sd(model: &Model, matrix: &Covariance) -> Option<f64> {
     (model.sigma.p == 1 && model.ncp.is_zero()).then(|| matrix.sd()[0]).filter(|&sd| sd > 0.0)
@@ -63,15 +79,7 @@ fn probabilities<'r>(
     let (log, complement) = (call.arg("log.p")?.flag()?, call.arg("complement")?.flag()?);
     let keep = df.is_none() || call.arg("keepAttr")?.flag()?;
     let (matrix, factor) = read_matrix(&model.sigma, df.is_some())?;
-    let mixing = model.law.mixing().ok_or(Error::Damaged)?;
-    let distribution = Distribution::new(
-        mixing,
-        &matrix,
-        &factor,
-        model.ncp.values,
-        model.skew.values,
-        call.shop,
-    )?;
+    let distribution = distribution_of(model, &matrix, &factor)?;
     // The logarithm of a probability near 1 is as exact as its complement.
     let accuracy =
         Accuracy { need: if log || complement { Need::Both } else { Need::Inside }, ..accuracy };
@@ -158,15 +166,8 @@ fn quantiles<'r>(Rectangles { n, model, .. }: Rectangles<'r>, df: f64) -> Result
     }
     let accuracy = read_accuracy(&call, Some("quantile_algorithm"))?;
     let (matrix, factor) = read_matrix(&model.sigma, true)?;
-    let (mixing, location) = (model.law.mixing().ok_or(Error::Damaged)?, model.location.values);
-    let distribution = Distribution::new(
-        mixing,
-        &matrix,
-        &factor,
-        model.ncp.values,
-        model.skew.values,
-        call.shop,
-    )?;
+    let (distribution, location) =
+        (distribution_of(&model, &matrix, &factor)?, model.location.values);
     let mut solver =
         Equicoordinate::new(&distribution, location, tail, &accuracy, tolerance, call.runner())?;
     let by_r =
