@@ -136,7 +136,9 @@ test_that("what the peer refuses or warns of is an error that names the way out"
 test_that("no density stops an optimiser", {
   x <- as.matrix(cars)
   cost <- function(v) -sum(dmvnorm(x, colMeans(x), diag(exp(v)), TRUE))
-  expect_close(optim(c(0, 0), cost, method = "BFGS")$par, c(3.31, 6.48), 1e-3)
+  # The first steps go so far that a variance underflows, which is warned of.
+  best <- suppressWarnings(optim(c(0, 0), cost, method = "BFGS"))
+  expect_close(best$par, c(3.31, 6.48), 1e-3)
   for (density in list(dmvnorm, dmvt)) {
     at <- function(mean, sigma) {
       expect_silent(density(rbind(1:2, c(NA, 1)), mean, sigma, log = FALSE))
@@ -224,6 +226,5 @@ test_that("a density stays right where one triangle alone is not positive defini
   half_log_det <- function(m) sum(log(abs(diag(qr.R(qr(m, tol = 0))))))
   truth <- 2 * half_log_det(x) - half_log_det(x * residuals(model)) - 3.5 * log(2 * pi)
   sigma <- sandwich::vcovHC(model, "HC0")
-  skip_if_not(isSymmetric(sigma, tol = sqrt(.Machine$double.eps)))
   expect_lt(abs(dmvnorm(coef(model), coef(model), sigma, log = TRUE) - truth), 0.02)
 })
