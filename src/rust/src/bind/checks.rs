@@ -28,7 +28,7 @@ pub fn run<'r>(reader: &str, call: &Call<'r>) -> Result<'r, Value<'r>> {
             if let Some(purpose) = call.value("purpose")?.unless_null() {
                 law.tabulated(text(purpose)?, false)?;
             }
-            arg.intact()?
+            call.make(&arg.value)?
         }
         "check_sealed" => arg.intact()?,
         "as_numbers" => arg.numbers()?.value,
