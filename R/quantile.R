@@ -3,11 +3,11 @@
 #' The one limit, common to all variables, that gives a rectangle the probability `p`. These have
 #' the arguments and results of their namesakes in 'mvtnorm'.
 #'
-#' The same call always gives the same value, and quantiles increase with `p`. Where [pmvnorm()]
-#' uses quadrature they are accurate to about 1e-9 of their size. Otherwise the probability is
-#' estimated on a fixed grid, with up to 32 times `maxpts` points at each place, and interpolated.
-#' Far in a heavy tail, where quantiles are in the hundreds, that may not reach `ptol`; the message
-#' then gives the error.
+#' The same call always gives the same value, and quantiles increase with `p`. For up to three
+#' variables, or independent groups of up to three, they are accurate to about 1e-9 of their size.
+#' Otherwise the probability is estimated on a fixed grid, with up to 32 times `maxpts` points at
+#' each place, and interpolated. Far in a heavy tail, where quantiles are in the hundreds, that may
+#' not reach `ptol`; the message then gives the error.
 #'
 #' @param p Numeric vector of probabilities.
 #' @param tail String: `"lower.tail"` for all variables below the quantile, `"upper.tail"` for all

@@ -78,11 +78,11 @@ The one limit, common to all variables, that gives a rectangle the probability \
 the arguments and results of their namesakes in 'mvtnorm'.
 }
 \details{
-The same call always gives the same value, and quantiles increase with \code{p}. Where \code{\link[=pmvnorm]{pmvnorm()}}
-uses quadrature they are accurate to about 1e-9 of their size. Otherwise the probability is
-estimated on a fixed grid, with up to 32 times \code{maxpts} points at each place, and interpolated.
-Far in a heavy tail, where quantiles are in the hundreds, that may not reach \code{ptol}; the message
-then gives the error.
+The same call always gives the same value, and quantiles increase with \code{p}. For up to three
+variables, or independent groups of up to three, they are accurate to about 1e-9 of their size.
+Otherwise the probability is estimated on a fixed grid, with up to 32 times \code{maxpts} points at
+each place, and interpolated. Far in a heavy tail, where quantiles are in the hundreds, that may
+not reach \code{ptol}; the message then gives the error.
 }
 \examples{
 corr <- diag(0.5, 5) + 0.5
