@@ -71,6 +71,10 @@ test_that("four and five normal variables are exact, or sampled where that is th
     attr(ours, "error")
   })
   expect_gt(mean(errors < 2e-11), 0.8)
+  # Asking for more than can be had must not give less.
+  strict <- pmvnorm(upper = 0, corr = equicorrelation(5, 0.5), abseps = 1e-13)
+  expect_close(c(strict), 1 / 6, 1e-11)
+  expect_match(attr(strict, "msg"), "error > abseps")
   expect_close(1 - c(pmvnorm(upper = 7, corr = equicorrelation(4, 0.1))), 4 * pnorm(-7), 1e-3, 0)
 })
 

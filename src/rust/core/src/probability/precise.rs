@@ -86,10 +86,8 @@ pub(super) fn probability(
     }
     let estimate =
         best.map(|best| Estimate::of_inside(best.value.clamp(0.0, 1.0).ln(), best.error.ln()));
-    let is_enough = |estimate: &Estimate| {
-        is_asked
-            || (accuracy.is_met(estimate) && estimate.ln_needed(Need::Both) > LEAST_UNASKED.ln())
-    };
+    let is_enough =
+        |estimate: &Estimate| is_asked || estimate.ln_needed(Need::Both) > LEAST_UNASKED.ln();
     Ok(estimate.filter(|estimate| accuracy.is_relative(estimate) && is_enough(estimate)))
 }
 
