@@ -43,6 +43,7 @@
 #' | Subclass | Cause |
 #' |---|---|
 #' | `scalemix_error_argument` | a wrong type, size or value |
+#' | `scalemix_error_collapse` | data on which a likelihood has no maximum |
 #' | `scalemix_error_covariance` | a matrix that is no covariance |
 #' | `scalemix_error_method` | a method that the law cannot serve |
 #' | `scalemix_error_callback` | a function of yours that failed or returned bad values |
@@ -56,6 +57,9 @@
 #' | `scalemix_warning_names` | names in another order |
 #' | `scalemix_warning_ignored` | an argument that is unknown, or that another overrides |
 #' | `scalemix_warning_accuracy` | a result less accurate than documented |
+#' | `scalemix_warning_convergence` | a fit that has not converged |
+#' | `scalemix_warning_limit` | a fit at the edge of what its model allows |
+#' | `scalemix_warning_collapse` | a fit whose likelihood is infinite at a row |
 #' | `scalemix_warning_noise` | chains that stick |
 #' | `scalemix_warning_parallel` | workers that cannot be checked |
 #' | `scalemix_warning_improper` | an improper posterior |

@@ -263,7 +263,7 @@ data_wordings <- list(
   },
   missing_limits = function(name) words("argument", "`%s` must not have NA or NaN.", name),
   missing_rows = always(
-    "argument", "`x` has missing values; `dscalemix(na = \"marginal\")` can leave them out."
+    "argument", "`x` has missing values; `na = \"marginal\"` leaves them out."
   ),
   no_transform = always(
     "argument", "`z` records no transform (subsetting drops it), so give `mean` and `sigma`."
@@ -371,5 +371,6 @@ method_wordings <- list(
 )
 
 wordings <- c(
-  value_wordings, size_wordings, matrix_wordings, data_wordings, callback_wordings, method_wordings
+  value_wordings, size_wordings, matrix_wordings, data_wordings, callback_wordings, method_wordings,
+  fit_wordings
 )

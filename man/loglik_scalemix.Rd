@@ -13,11 +13,12 @@ loglik_scalemix(
   skew = 0,
   method = "shift",
   nodes = NULL,
-  u = NULL
+  u = NULL,
+  na = c("fail", "marginal")
 )
 }
 \arguments{
-\item{x}{Numeric matrix or data frame with one observation a row, and no missing values.}
+\item{x}{Numeric matrix or data frame with one observation a row.}
 
 \item{mixing}{A mixing law: see \link{mixing_laws}.}
 
@@ -38,6 +39,9 @@ loglik_scalemix(
 \item{u}{Numeric vector of standard normals, or \code{NULL} to draw afresh. \code{"shift"} needs one for
 each row; \code{"mc"} and \code{"rrs"} need rows times \code{nodes}, laid out as a matrix with a row for each
 observation. The result is then a continuous function of \code{u}, and nothing is drawn.}
+
+\item{na}{String: whether missing entries of \code{x} are an error, or leave each row with the
+marginal density of its other entries.}
 }
 \value{
 A number.
@@ -51,4 +55,7 @@ Metropolis-Hastings sampler that keeps the estimate of its current state, such a
 x <- 100 * diff(log(EuStockMarkets))
 loglik_scalemix(x, mix_t(5), colMeans(x), cov(x), ncp = 0.1)
 loglik_scalemix(x, mix_t(5), colMeans(x), cov(x), ncp = 0.1, nodes = 4, u = rnorm(nrow(x)))
+}
+\seealso{
+\code{\link[=score_scalemix]{score_scalemix()}} for the gradient.
 }

@@ -58,6 +58,7 @@ pivoted factor, which takes seconds from about 2000 variables, ends first, as it
 Errors have class \code{scalemix_error} and warnings \code{scalemix_warning}, each with a subclass:\tabular{ll}{
    Subclass \tab Cause \cr
    \code{scalemix_error_argument} \tab a wrong type, size or value \cr
+   \code{scalemix_error_collapse} \tab data on which a likelihood has no maximum \cr
    \code{scalemix_error_covariance} \tab a matrix that is no covariance \cr
    \code{scalemix_error_method} \tab a method that the law cannot serve \cr
    \code{scalemix_error_callback} \tab a function of yours that failed or returned bad values \cr
@@ -71,6 +72,9 @@ Errors have class \code{scalemix_error} and warnings \code{scalemix_warning}, ea
    \code{scalemix_warning_names} \tab names in another order \cr
    \code{scalemix_warning_ignored} \tab an argument that is unknown, or that another overrides \cr
    \code{scalemix_warning_accuracy} \tab a result less accurate than documented \cr
+   \code{scalemix_warning_convergence} \tab a fit that has not converged \cr
+   \code{scalemix_warning_limit} \tab a fit at the edge of what its model allows \cr
+   \code{scalemix_warning_collapse} \tab a fit whose likelihood is infinite at a row \cr
    \code{scalemix_warning_noise} \tab chains that stick \cr
    \code{scalemix_warning_parallel} \tab workers that cannot be checked \cr
    \code{scalemix_warning_improper} \tab an improper posterior \cr

@@ -112,6 +112,20 @@ failures! {
     OtherCases = "other_cases" { found: usize, cases: usize }
     Contradiction = "contradiction" { row: usize, index: usize, labels: Given<'r> }
 
+    ScoreOfSlices = "score_of_slices" {}
+    /// Rows, columns and terms count from one.
+    TooFar = "too_far" { x: Value<'r>, row: usize, column: usize }
+    TooFewToFit = "too_few_to_fit" { x: Value<'r>, rows: usize, needed: usize, column: Option<usize> }
+    NeverObserved = "never_observed" { x: Value<'r>, column: usize }
+    NeverTogether = "never_together" { x: Value<'r>, first: usize, second: usize }
+    ConstantColumn = "constant_column" { x: Value<'r>, column: usize }
+    Aliased = "aliased" { x: Value<'r>, design: Given<'r>, term: usize, column: Option<usize> }
+    DriftAliased = "drift_aliased" { values: usize, ncp: bool, skew: bool }
+    TiedRows = "tied_rows" { model: Value<'r>, row: usize, count: usize, is_pole: bool }
+    TiedColumn = "tied_column" { model: Value<'r>, column: usize, count: usize }
+    TiedPlane = "tied_plane" { model: Value<'r>, columns: Vec<f64>, count: usize, is_all: bool }
+    NoStart = "no_start" {}
+
     Noisy = "noisy" { name: &'r str, accuracy: f64 }
     NotLogDensity = "not_log_density" { name: &'r str, value: Value<'r> }
     ImpossibleStart = "impossible_start" { by_prior: bool }

@@ -2,7 +2,8 @@
 //!
 //! The model is `X = location + W (ncp + S Z) + W^2 skew`, with `Z` standard normal,
 //! `S S' = sigma` and `W > 0` independent of `Z`. Imports point one way:
-//! `special -> random, factor -> mixing -> sample, density -> transform, probability -> posterior`.
+//! `special -> random, factor -> mixing -> sample, density -> transform, probability -> fit
+//! -> posterior`.
 
 #![deny(unsafe_code)]
 
@@ -10,6 +11,7 @@ pub mod checksum;
 pub mod density;
 pub mod error;
 pub mod factor;
+pub mod fit;
 pub mod memory;
 pub mod mixing;
 pub mod posterior;

@@ -12,7 +12,7 @@ use scalemix_core::rows::{Observations, MISSING};
 /// The smallest degrees of freedom whose half is positive.
 const LEAST_DF: f64 = 1e-323;
 
-fn read_rows<'r>(call: &Call<'r>) -> Result<'r, (Table<'r>, Arg<'r>)> {
+pub fn read_rows<'r>(call: &Call<'r>) -> Result<'r, (Table<'r>, Arg<'r>)> {
     let x = call.given("x")?.numbers()?;
     let sigma = call.given("sigma")?;
     Ok((x.as_rows(Some(&sigma))?, sigma))
@@ -98,7 +98,7 @@ pub fn dmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
 }
 
 /// The rows and model of a mixture's density; without a `law`, the call's own, with an `ncp`.
-fn read_mixture<'r>(
+pub fn read_mixture<'r>(
     call: &Call<'r>,
     x: &Table<'r>,
     sigma: Arg<'r>,
@@ -144,11 +144,17 @@ pub fn dmvlaplace<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     densities(&model, &x, Request { log: call.arg("log")?.flag()?, ..Request::EXACT }, false)
 }
 
+/// As [`is_marginal`], for a likelihood, which cannot pass a missing value on.
+pub fn has_gaps<'r>(call: &Call<'r>, x: &Table) -> Result<'r, bool> {
+    match (call.given("na")?.choice(&[("fail", false), ("marginal", true)])?.1, x.has_missing()) {
+        (false, true) => Err(Failure::MissingRows {}),
+        (_, has_missing) => Ok(has_missing),
+    }
+}
+
 pub fn loglik_scalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let (x, sigma) = read_rows(call)?;
-    if x.has_missing() {
-        return Err(Failure::MissingRows {});
-    }
+    let marginal = has_gaps(call, &x)?;
     let model = read_mixture(call, &x, sigma, None)?;
     let (method, mut request) = read_method(call.arg("method")?, Some(&model.law))?;
     if let Some(u) = call.arg("u")?.unless_null().filter(|_| request.method.is_random()) {
@@ -161,7 +167,7 @@ pub fn loglik_scalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
         request.normals = Some(normals);
     }
     let (_, out) = call.arena.blank(x.rows.n(), None)?;
-    evaluate(&model, x.rows, Request { quiet: true, ..request }, out)?;
+    evaluate(&model, x.rows, Request { quiet: true, marginal, ..request }, out)?;
     Ok(call.make(&log_likelihood(out))?)
 }
 
@@ -177,7 +183,7 @@ pub fn loglik_by_lower<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     evaluation.with_factor(
         &factor,
         [vector("ncp")?, vector("skew")?],
-        &around(x.rows, vector("location")?)?,
+        (&around(x.rows, vector("location")?)?, None),
         out,
     )?;
     evaluation.finish()?;

@@ -119,7 +119,8 @@ impl<'a, 'r> Evaluation<'a, 'r> {
         if self.request.marginal {
             return self.by_pattern(model, &factor, x, out);
         }
-        self.unless_singular(&factor, sigma, [model.ncp.values, model.skew.values], x, out)
+        let drifts = [model.ncp.values, model.skew.values];
+        self.unless_singular(&factor, sigma, drifts, (x, self.request.normals), out)
     }
 
     /// Each row's observed entries, factoring once for each pattern of missing ones.
@@ -158,11 +159,16 @@ impl<'a, 'r> Evaluation<'a, 'r> {
                 let pick = |values: &[f64]| seen.iter().map(|&k| values[k]).collect::<Vec<_>>();
                 let (ncp, skew) = (pick(model.ncp.values), pick(model.skew.values));
                 let part = Subset::new(x, &rows, &seen)?;
+                let normals: Option<Vec<f64>> = self.request.normals.map(|all| {
+                    all.chunks(x.rows.n())
+                        .flat_map(|node| rows.iter().map(|&row| node[row]))
+                        .collect()
+                });
                 self.unless_singular(
                     &margin,
                     &model.sigma,
                     [&ncp, &skew],
-                    &part.observations()?,
+                    (&part.observations()?, normals.as_deref()),
                     &mut values,
                 )?;
             }
@@ -179,26 +185,26 @@ impl<'a, 'r> Evaluation<'a, 'r> {
         factor: &Factor,
         sigma: &Sigma<'r>,
         drifts: [&[f64]; 2],
-        x: &Observations,
+        (x, normals): (&Observations, Option<&[f64]>),
         out: &mut [f64],
     ) -> Result<'r, ()> {
         if factor.is_singular() && !self.request.allow_singular {
             return self.without_factor(Error::Singular { rank: factor.rank() }, sigma, x, out);
         }
-        Ok(self.with_factor(factor, drifts, x, out)?)
+        Ok(self.with_factor(factor, drifts, (x, normals), out)?)
     }
 
-    /// `drifts` are `ncp` and `skew`.
+    /// The rows come with their share of the user's random numbers.
     pub fn with_factor(
         &mut self,
         factor: &Factor,
         [ncp, skew]: [&[f64]; 2],
-        x: &Observations,
+        (x, normals): (&Observations, Option<&[f64]>),
         out: &mut [f64],
     ) -> scalemix_core::Result<()> {
         /// Draws of the user's that are held at once.
         const MOST_DRAWS: usize = 1 << 18;
-        let (Request { method, nodes, log, with_error, normals, .. }, call, law) =
+        let (Request { method, nodes, log, with_error, .. }, call, law) =
             (self.request, self.call, self.law);
         let by_user = method == Method::MonteCarlo && normals.is_none() && law.has_draw();
         let density =

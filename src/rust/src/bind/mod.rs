@@ -8,7 +8,9 @@ mod draw;
 mod evaluate;
 mod factor;
 mod law;
+mod maximum;
 mod probability;
+mod score;
 mod standardize;
 mod stream;
 
@@ -62,6 +64,12 @@ pub fn run<'r>(binding: &str, call: Call<'r>) -> Result<'r, Value<'r>> {
         "tabulate_quantile" => law::tabulate_quantile(call),
         "law_quantiles" => law::law_quantiles(call),
         "law_profile" => law::law_profile(call),
+
+        "score_scalemix" => score::score_scalemix(call),
+        "conditional_means" => score::conditional_means(call),
+        "find_maximum" => maximum::find_maximum(call),
+        "named_law" => maximum::named_law(call),
+        "inverse_information" => maximum::inverse_information(call),
 
         "step_chain" => chain::step_chain(call),
         "probe_chain" => chain::probe_chain(call),

@@ -7,12 +7,12 @@ use crate::r_api::Value;
 use scalemix_core::mixing::{Custom, Discrete, Gig, Lognormal, Mixing, Normal, Slash};
 use scalemix_core::Error;
 use std::cell::RefCell;
-use std::rc::Rc;
+use std::sync::Arc;
 
 #[derive(Clone)]
 pub struct Law<'r> {
     /// `None` for a law that has only its `draw`.
-    mixing: Option<Rc<Mixing>>,
+    mixing: Option<Arc<Mixing>>,
     /// The law's R object, if it has a `draw` of the user's.
     drawing: Option<Value<'r>>,
 }
@@ -21,7 +21,7 @@ struct Remembered {
     family: Vec<u8>,
     parameters: Vec<f64>,
     table: Vec<f64>,
-    mixing: Rc<Mixing>,
+    mixing: Arc<Mixing>,
 }
 
 thread_local! {
@@ -50,14 +50,14 @@ fn remembered(
     family: &[u8],
     parameters: &[f64],
     table: &[f64],
-) -> scalemix_core::Result<Rc<Mixing>> {
+) -> scalemix_core::Result<Arc<Mixing>> {
     LAST.with_borrow_mut(|last| {
         if let Some(known) = last.as_ref().filter(|known| {
             known.family == family && known.parameters == parameters && known.table == table
         }) {
             return Ok(known.mixing.clone());
         }
-        let mixing = Rc::new(build(family, parameters, table)?);
+        let mixing = Arc::new(build(family, parameters, table)?);
         *last = Some(Remembered {
             family: family.into(),
             parameters: parameters.into(),
@@ -86,7 +86,7 @@ impl<'r> Arg<'r> {
 
 impl<'r> Law<'r> {
     pub fn normal() -> Self {
-        Self { mixing: Some(Rc::new(Mixing::new(Normal))), drawing: None }
+        Self { mixing: Some(Arc::new(Mixing::new(Normal))), drawing: None }
     }
 
     /// The t; the normal for infinite `df`.
@@ -108,6 +108,11 @@ impl<'r> Law<'r> {
     /// The law, for a function or method that needs more than its draws.
     pub fn tabulated(&self, purpose: &'r str, is_method: bool) -> Result<'r, &Mixing> {
         self.mixing().ok_or(Failure::OnlyDraw { purpose, is_method })
+    }
+
+    /// As [`Self::tabulated`], to keep.
+    pub fn shared(&self, purpose: &'r str) -> Result<'r, Arc<Mixing>> {
+        self.mixing.clone().ok_or(Failure::OnlyDraw { purpose, is_method: false })
     }
 
     pub fn has_draw(&self) -> bool {

@@ -6,6 +6,7 @@
 mod accuracy;
 mod centre;
 mod covariance;
+mod fit;
 mod law;
 mod limits;
 mod model;
@@ -17,6 +18,7 @@ mod scalar;
 pub use accuracy::{genz_bretz, miwa_steps, read_accuracy, tvpack_error};
 pub use centre::{Location, Size};
 pub use covariance::{to_matrix, Sigma, Source};
+pub use fit::{read_guess, read_parameters, FitModel};
 pub use law::Law;
 pub use limits::Rectangles;
 pub use model::{Model, Reading};

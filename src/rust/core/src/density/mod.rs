@@ -4,6 +4,7 @@ mod composite;
 mod distance;
 mod estimator;
 mod integrand;
+pub mod moments;
 mod newton;
 mod noise;
 mod quadrature;

@@ -31,7 +31,7 @@ impl Drop for Pledge<'_> {
 }
 
 /// The lower factor of a symmetric matrix; `None` if a pivot is not positive.
-pub(super) fn factor(matrix: &Matrix, runner: &Runner) -> Result<Option<Matrix>> {
+pub(crate) fn factor(matrix: &Matrix, runner: &Runner) -> Result<Option<Matrix>> {
     if matrix.nrows() <= LARGEST_UNTILED {
         return Ok(factor_untiled(matrix));
     }
@@ -157,7 +157,7 @@ fn factor_tile_kernel<S: Simd>(
 
 dispatch!(
     /// Solves with the leading `vector.len()` rows and columns of `lower`, in place.
-    pub(super) fn solve_lower = solve_lower_kernel(lower: &Matrix, vector: &mut [f64])
+    pub(crate) fn solve_lower = solve_lower_kernel(lower: &Matrix, vector: &mut [f64])
 );
 
 #[inline(always)]
@@ -175,7 +175,7 @@ fn solve_lower_kernel<S: Simd>(lower: &Matrix, vector: &mut [f64]) {
     }
 }
 
-dispatch!(fn solve_transposed = solve_transposed_kernel(lower: &Matrix, vector: &mut [f64]));
+dispatch!(pub(crate) fn solve_transposed = solve_transposed_kernel(lower: &Matrix, vector: &mut [f64]));
 
 #[inline(always)]
 fn solve_transposed_kernel<S: Simd>(lower: &Matrix, vector: &mut [f64]) {

@@ -18,7 +18,7 @@ mod support;
 pub(crate) mod tests;
 mod unpacked;
 
-pub(crate) use cholesky::solve_definite;
+pub(crate) use cholesky::{factor as cholesky, solve_definite, solve_lower, solve_transposed};
 pub use covariance::{Covariance, Symmetry};
 pub use data::Centred;
 pub use lapack::{Eigen, Lapack, Svd, Workshop};

@@ -91,6 +91,14 @@ impl Law for Gig {
         self.chi == 0.0 && self.lambda <= 0.5 * p
     }
 
+    fn tail_index(&self) -> f64 {
+        if self.psi == 0.0 {
+            -2.0 * self.lambda
+        } else {
+            f64::INFINITY
+        }
+    }
+
     fn shape(&self) -> Option<Shape> {
         Some(Shape {
             mode: self.mode(),

@@ -10,6 +10,7 @@ mod parts;
 mod profile;
 mod quantile;
 mod slash;
+mod summit;
 
 pub use custom::{Custom, Fitted, UserFunction};
 pub use discrete::Discrete;
@@ -20,6 +21,7 @@ pub use normal::Normal;
 pub use parts::{Atoms, Parts, Span};
 pub use profile::profile;
 pub use slash::Slash;
+pub use summit::Summit;
 
 use crate::random::{fill_uniform, Stream};
 use crate::runner::Runner;
@@ -76,6 +78,11 @@ pub trait Law: Send + Sync {
     /// Whether the mixture's density is infinite at its location, in dimension `p`.
     fn has_pole(&self, _p: f64) -> bool {
         false
+    }
+
+    /// The power from which the moments of `W` are infinite.
+    fn tail_index(&self) -> f64 {
+        f64::INFINITY
     }
 
     fn closed_form(&self, _kernel: Kernel) -> Option<Box<dyn ClosedForm>> {
@@ -161,15 +168,45 @@ fn unimodal_breaks(law: &dyn Law, mode: f64, width: f64, depth: f64) -> Vec<f64>
 pub struct Mixing {
     law: Box<dyn Law>,
     table: OnceLock<Option<Piecewise>>,
+    summits: OnceLock<Vec<Summit>>,
 }
 
 impl Mixing {
     pub fn new(law: impl Law + 'static) -> Self {
-        Self { law: Box::new(law), table: OnceLock::new() }
+        Self { law: Box::new(law), table: OnceLock::new(), summits: OnceLock::new() }
     }
 
     pub fn law(&self) -> &dyn Law {
         &*self.law
+    }
+
+    /// The law itself if it is smooth, or else its spans.
+    pub fn stretches(&self) -> impl Iterator<Item = &dyn Law> {
+        let parts = self.law.parts();
+        let whole = (parts.is_none() && !self.law.is_constant()).then(|| self.law());
+        let spans = parts.into_iter().flat_map(|parts| &parts.spans);
+        whole.into_iter().chain(spans.map(|span| span as &dyn Law))
+    }
+
+    /// The summit of each of [`Self::stretches`].
+    pub fn summits(&self) -> &[Summit] {
+        self.summits.get_or_init(|| self.stretches().map(Summit::of).collect())
+    }
+
+    /// A typical `ln W`, and roughly its standard deviation.
+    pub fn bulk(&self) -> (f64, f64) {
+        let parts = self.law.parts();
+        let atoms = parts.into_iter().flat_map(|parts| parts.atoms.iter());
+        let spans = self.summits().iter().enumerate().map(|(k, summit)| {
+            let ln_mass = parts.map_or(0.0, |parts| parts.spans[k].ln_mass);
+            (summit.ln_scale, ln_mass, summit.slope.powi(2) / summit.curvature)
+        });
+        let (mut mean, mut square) = (0.0, 0.0);
+        for (ln_scale, ln_mass, variance) in atoms.map(|(at, mass)| (at, mass, 0.0)).chain(spans) {
+            mean += ln_mass.exp() * ln_scale;
+            square += ln_mass.exp() * (ln_scale * ln_scale + variance);
+        }
+        (mean, (square - mean * mean).max(0.0).sqrt())
     }
 
     /// The tabulated quantile function.

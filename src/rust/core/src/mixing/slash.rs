@@ -47,6 +47,10 @@ impl Law for Slash {
         true
     }
 
+    fn tail_index(&self) -> f64 {
+        self.shape
+    }
+
     fn closed_form(&self, kernel: Kernel) -> Option<Box<dyn ClosedForm>> {
         let ln_constant = kernel.ln_constant + (0.5 * self.shape).ln();
         let form = IncompleteGamma { ln_constant, power: 0.5 * (kernel.p + self.shape) };

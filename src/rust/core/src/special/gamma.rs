@@ -26,6 +26,26 @@ pub fn stirling_remainder(x: f64) -> f64 {
     ln_gamma(x + 1.0) - (x + 0.5) * x.ln() + x - 0.5 * LN_2PI
 }
 
+/// `ln x - digamma(x)`, which tends to `1 / 2x` as `x` grows.
+pub fn digamma_deficit(x: f64) -> f64 {
+    /// `B_2k / 2k`.
+    const SERIES: [f64; 7] = [
+        1.0 / 12.0,
+        -1.0 / 120.0,
+        1.0 / 252.0,
+        -1.0 / 240.0,
+        1.0 / 132.0,
+        -691.0 / 32_760.0,
+        1.0 / 12.0,
+    ];
+    let steps = (10.0 - x).ceil().max(0.0);
+    let far = x + steps;
+    let square = (1.0 / far).powi(2);
+    let series = SERIES.iter().rev().fold(0.0, |total, term| (total + term) * square);
+    let climbed: f64 = (0..steps as u32).map(|k| 1.0 / (x + f64::from(k))).sum();
+    0.5 / far + series + (climbed - (steps / x).ln_1p())
+}
+
 /// `ln(Gamma(x + h) / (Gamma(x) x^h))`, which tends to zero as `x` grows.
 pub fn ln_gamma_ratio(x: f64, h: f64) -> f64 {
     let growth = if h < 1e300 * x { (h / x).ln_1p() } else { h.ln() - x.ln() };
@@ -51,6 +71,15 @@ pub fn ln_truncated_gamma(k: f64, r: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn deficit_matches_the_harmonic_numbers() {
+        const EULER: f64 = 0.577_215_664_901_532_9;
+        for n in [1, 2, 9, 10, 11, 300] {
+            let digamma = (1..n).map(|k| 1.0 / f64::from(k)).sum::<f64>() - EULER;
+            assert!((digamma_deficit(n.into()) - (f64::from(n).ln() - digamma)).abs() < 1e-14);
+        }
+    }
 
     #[test]
     fn ratio_matches_the_rising_factorial_at_any_size() {

@@ -41,8 +41,8 @@ static RULE: LazyLock<[(f64, f64); ORDER]> = LazyLock::new(|| {
     std::array::from_fn(|k| (gauss_legendre(ORDER)[k].0, gauss_legendre(ORDER)[k].1.ln()))
 });
 
-/// The logarithm of the integral of `e^ln_f` from `left` to `right`, by one panel.
-pub fn ln_panel(ln_f: Batch, left: f64, right: f64) -> f64 {
+/// One panel's nodes, and the logarithms of their terms in the mean of `e^ln_f`.
+pub fn panel_terms(ln_f: Batch, left: f64, right: f64) -> [[f64; ORDER]; 2] {
     let rule = &*RULE;
     let nodes = rule.map(|(node, _)| left + (right - left) * node);
     let mut terms = [0.0; ORDER];
@@ -50,6 +50,12 @@ pub fn ln_panel(ln_f: Batch, left: f64, right: f64) -> f64 {
     for (term, (_, ln_weight)) in terms.iter_mut().zip(rule) {
         *term += ln_weight;
     }
+    [nodes, terms]
+}
+
+/// The logarithm of the integral of `e^ln_f` from `left` to `right`, by one panel.
+pub fn ln_panel(ln_f: Batch, left: f64, right: f64) -> f64 {
+    let [_, mut terms] = panel_terms(ln_f, left, right);
     ln_sum_exp(&mut terms) + (right - left).ln()
 }
 

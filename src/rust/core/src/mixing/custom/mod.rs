@@ -245,6 +245,17 @@ impl Law for Custom {
         self.support.map_or_else(by_slope, |support| support.low > 0.0 || support.high.is_finite())
     }
 
+    fn tail_index(&self) -> f64 {
+        /// The error of a slope, without which a moment that just fails to exist might seem to.
+        const DOUBT: f64 = 1e-4;
+        let index = match self.support {
+            Some(support) if support.high.is_finite() => f64::INFINITY,
+            Some(_) => -self.slopes[1],
+            None => self.slopes[1].recip(),
+        };
+        index * (1.0 - DOUBT)
+    }
+
     fn table_error(&self) -> f64 {
         let Anatomy { parts, error } = self.anatomy();
         // Atoms are held exactly.

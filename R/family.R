@@ -1,0 +1,202 @@
+#' A family of mixing laws of your own
+#'
+#' Makes the parameters of any law free in [mle_scalemix()] and [fit_scalemix()].
+#'
+#' `sigma` already sets the scale of \eqn{W}, so no parameter should do only that: fix a Weibull's
+#' `scale`, and free its `shape`. The support may depend on the parameters, since their score is a
+#' difference between nearby laws. `law` is never called on a bound. Where it fails, other than at
+#' `init`, the parameters count as impossible.
+#'
+#' A search goes up to about 8000 times as far from a bound as `init` is, and as many times nearer.
+#' A parameter that runs on is reported as at its limit.
+#'
+#' @param law Function of a named numeric vector of parameters, which returns a mixing law: see
+#'   [mixing_laws], [mix_discrete()] and [mix_custom()].
+#' @param init Named numeric vector: the parameters' starting values, strictly between the bounds.
+#' @param lower,upper Numeric vectors of the same length, or single numbers. Named ones may give
+#'   only some of the parameters.
+#' @param x A result of `mix_family()`.
+#' @param ... Unused.
+#' @return An object of class `mix_family`.
+#' @examples
+#' contaminated <- mix_family(
+#'   function(theta) mix_discrete(c(1, theta[["ratio"]]), c(1 - theta[["share"]], theta[["share"]])),
+#'   init = c(ratio = 2, share = 0.1), lower = c(1, 0), upper = c(Inf, 1)
+#' )
+#' contaminated
+#' mle_scalemix(100 * diff(log(EuStockMarkets)), contaminated)
+#' @export
+mix_family <- function(law, init, lower = -Inf, upper = Inf) {
+  check_function(law, "law")
+  labels <- if (!missing(init)) names(init)
+  init <- stats::setNames(as_listed(init, "init"), labels)
+  if (is.null(labels) || anyNA(labels) || !all(nzchar(labels)) || anyDuplicated(labels)) {
+    abort("argument", "`init` must have a different name for each parameter.")
+  }
+  taken <- grep("^(location|beta|sigma|ncp|skew|mixing)($|\\[)", labels, value = TRUE)
+  if (length(taken) > 0L) {
+    abort("argument", "`init` has the name `%s`, which a fit uses already.", taken[[1L]])
+  }
+  family <- list(
+    format = 1L, law = law, init = init,
+    lower = as_bounds(lower, "lower", init, -Inf), upper = as_bounds(upper, "upper", init, Inf)
+  )
+  check_inside(init, family, "init")
+  users_law(family, init)
+  structure(family, class = "mix_family")
+}
+
+#' @param value Any object: the argument's value.
+#' @param name String: the argument.
+#' @param init Named numeric vector.
+#' @param otherwise Number: the bound of a parameter that `value` does not name.
+#' @noRd
+as_bounds <- function(value, name, init, otherwise) {
+  labels <- names(value)
+  fits <- if (is.null(labels)) length(value) %in% c(1L, length(init)) else labels %in% names(init)
+  if (!is.numeric(value) || anyNA(value) || !all(fits)) {
+    abort_value(name, paste("numbers for", enumerate(names(init), "`")), value)
+  }
+  bounds <- replace(init, TRUE, otherwise)
+  replace(bounds, labels %||% TRUE, as.double(value))
+}
+
+#' @param values Numeric vector, in which NA stands for no value.
+#' @param family List with `lower` and `upper`.
+#' @inheritParams as_bounds
+#' @noRd
+check_inside <- function(values, family, name) {
+  for (k in which(values <= family$lower | values >= family$upper)) {
+    abort(
+      "argument", "`%s` must have `%s` strictly between %g and %g, but it is %g.",
+      name, names(family$lower)[[k]], family$lower[[k]], family$upper[[k]], values[[k]]
+    )
+  }
+}
+
+#' @param family List with `law` and `init`.
+#' @param values Numeric vector.
+#' @noRd
+users_law <- function(family, values) {
+  theta <- stats::setNames(values, names(family$init))
+  where <- function() toString(sprintf("%s = %g", names(theta), theta))
+  law <- withCallingHandlers(family$law(theta), error = function(cause) {
+    message <- sprintf("`law` failed at %s: %s", where(), conditionMessage(cause))
+    stop(new_condition("error", "callback", message, list(parent = cause)))
+  })
+  if (!inherits(law, "mixing_law")) {
+    abort("callback", "`law` must return a mixing law, but at %s it is %s.", where(), describe(law))
+  }
+  check_law(law, "law", "mix_family()")
+}
+
+#' @rdname mix_family
+#' @export
+print.mix_family <- function(x, ...) {
+  cat("Family of mixing laws, with the parameters\n")
+  print(cbind(init = x$init, lower = x$lower, upper = x$upper))
+  invisible(x)
+}
+
+# Each named family's parameters, with the bounds that they stay above.
+named_families <- list(
+  t = c(df = 0), normal = numeric(), laplace = numeric(), lognormal = c(sdlog = 0),
+  slash = c(shape = 0), nig = c(omega = 0), vg = c(lambda = 0), gh = c(lambda = -Inf, omega = 0)
+)
+
+#' A name, a law or a `mix_family`
+#' @param family Any object: the argument's value.
+#' @noRd
+check_family <- function(family) {
+  if (inherits(family, "mixing_law")) {
+    return(check_law(family, "family", "family"))
+  }
+  if (inherits(family, "mix_family")) {
+    if (!identical(family$format, 1L)) {
+      abort("object", "`family` is damaged, or was made by a newer scalemix.")
+    }
+    return(family)
+  }
+  if (!is.character(family) && !is.null(family)) {
+    expected <- sprintf("a mixing law, a `mix_family()`, or one of %s", enumerate(family_names()))
+    abort_value("family", expected, family)
+  }
+  # These two were once all the choices, and may come in full or by their first letters.
+  if (identical(family, c("t", "laplace")) || identical(family, "l")) {
+    family <- c(t = "t", l = "laplace")[[family[[1L]]]]
+  }
+  check_choice(family, "family", family_names())
+}
+
+#' @noRd
+family_names <- function() {
+  names(named_families)
+}
+
+#' The bounds of a family's parameters, which have their names
+#' @param family A result of `check_family()`.
+#' @noRd
+family_bounds <- function(family) {
+  if (inherits(family, "mix_family")) {
+    return(family[c("lower", "upper")])
+  }
+  lower <- if (is.character(family)) named_families[[family]] else numeric()
+  list(lower = lower, upper = replace(lower, seq_along(lower), Inf))
+}
+
+#' @inheritParams family_bounds
+#' @noRd
+law_labels <- function(family) {
+  as.character(names(family_bounds(family)$lower))
+}
+
+#' @inheritParams family_bounds
+#' @param values Numeric vector: its parameters.
+#' @noRd
+family_law <- function(family, values) {
+  if (inherits(family, "mix_family")) {
+    users_law(family, values)
+  } else if (!is.character(family)) {
+    family
+  } else {
+    switch(family, normal = mix_normal(), laplace = mix_laplace(), named_law(family, values))
+  }
+}
+
+#' @param name String: a family with parameters.
+#' @inheritParams family_law
+#' @noRd
+named_law <- function(name, values) {
+  .External2(C_bind, "named_law")
+}
+
+#' @inheritParams family_bounds
+#' @noRd
+family_title <- function(family) {
+  if (is.character(family)) {
+    sprintf("\"%s\"", family)
+  } else if (inherits(family, "mix_family")) {
+    sprintf("mix_family(%s)", toString(names(family$init)))
+  } else {
+    law_title(family)
+  }
+}
+
+#' A user's family as Rust calls it: `at()` gives NULL where the law fails, and `failure()` why
+#' @inheritParams family_bounds
+#' @noRd
+law_source <- function(family) {
+  last <- NULL
+  # What a law warns of in passing is no matter; the fitted one is made again, aloud.
+  make <- function(values) suppressWarnings(users_law(family, values))
+  if (inherits(family, "mix_family")) make(family$init)
+  list(
+    at = function(values) {
+      tryCatch(make(values), error = function(cause) {
+        last <<- conditionMessage(cause)
+        NULL
+      })
+    },
+    failure = function() last
+  )
+}

@@ -1,0 +1,216 @@
+#' Methods for maximum likelihood fits
+#'
+#' What the usual generics give for a result of [mle_scalemix()]. [AIC()] and [BIC()] work through
+#' `logLik()`.
+#'
+#' @section Standard errors:
+#' `vcov()` inverts the observed information, which it works out on each call from differences of
+#' the score: two passes over the data for each parameter. A parameter at a limit is taken as
+#' known, and its entries are NA. Where the density has a sharp peak, as the Laplace's has, the
+#' location's differences span a few standard errors.
+#'
+#' `confint()` gives Wald intervals. Those of variances and of a law's bounded parameters are taken
+#' on a log or logit scale, so that they stay in range.
+#'
+#' @section Predictions:
+#' `type = "location"` gives the location, which is the mean only without `ncp` and `skew`.
+#' `type = "conditional"` gives the responses, with each missing one replaced by its mean given the
+#' rest of its row, or NaN if that mean does not exist. A response that `newdata` lacks counts as
+#' missing.
+#'
+#' @param object,x A result of [mle_scalemix()].
+#' @param flat Logical. If `TRUE`, a named vector: `location[a]` or `beta[term,a]`, the lower
+#'   triangle `sigma[b,a]`, the law's parameters, `ncp[a]` and `skew[a]`. If `FALSE`,
+#'   `list(mixing, location, sigma, ncp, skew)`, ready for [do.call()] on [dscalemix()] and its
+#'   kin; with a formula, `location` has a row for each observation.
+#' @param parm Vector of names or indices of parameters; by default all.
+#' @param level Number between 0 and 1.
+#' @param type String. For `residuals()`: `"raw"`, the rows less their location; `"standardized"`,
+#'   those whitened by the Cholesky factor of `sigma`; or `"distance"`, each row's squared
+#'   Mahalanobis distance. Incomplete rows use their own margin. For `predict()`: `"location"`, the
+#'   default with a formula, or `"conditional"`, the default without one.
+#' @param newdata Data frame or matrix; or `NULL` for the fit's own rows.
+#' @param nsim Whole number: how many data sets to simulate.
+#' @param seed `NULL`, or a number for [set.seed()]; the generator is then left as it was.
+#' @param evaluate Logical: whether to fit the updated model, or return its call.
+#' @param ... For `update()`, arguments of [mle_scalemix()] to change; the first may be a formula
+#'   such as `. ~ . + z`. Otherwise unused.
+#' @return `fitted()`, `residuals()` and `predict()` give a matrix, or a vector if the response was
+#'   one. `simulate()` gives a list of complete matrices of responses.
+#' @seealso [summary.scalemix_mle()], [anova.scalemix_mle()] and [plot.scalemix_mle()].
+#' @examples
+#' fit <- mle_scalemix(airquality[1:4])
+#' confint(fit, c("location[Ozone]", "df"))
+#' head(predict(fit))
+#' do.call(rscalemix, c(n = 3, coef(fit, flat = FALSE)))
+#' @name mle_methods
+NULL
+
+#' @param object Any object of class `scalemix_mle`.
+#' @noRd
+check_mle <- function(object) {
+  is_current <- is.list(object) && identical(object$format, 1L)
+  if (!is_current || !is.list(object$parameters) || !is.matrix(object$model$x)) {
+    abort("object", "`object` is damaged, or was made by a newer scalemix.")
+  }
+  object
+}
+
+#' @rdname mle_methods
+#' @export
+coef.scalemix_mle <- function(object, flat = TRUE, ...) {
+  check_mle(object)
+  as_form <- if (check_flag(flat, "flat")) flatten_parts else as_arguments
+  as_form(object$model, object$parameters)
+}
+
+#' @rdname mle_methods
+#' @importFrom stats vcov
+#' @export
+vcov.scalemix_mle <- function(object, ...) {
+  model <- check_mle(object)$model
+  labels <- flat_labels(model)
+  # At the normal, a drift is one with the location.
+  is_normal <- is.character(model$family) && isTRUE(object$held[1L] == 1L) &&
+    all(c(object$parameters$ncp, object$parameters$skew) == 0)
+  if (is_normal) model[c("ncp", "skew")] <- FALSE
+  found <- inverse_information(model, object$parameters, object$held, law_source(model$family)$at)
+  covariance <- matrix(NA_real_, length(labels), length(labels), dimnames = list(labels, labels))
+  if (is.null(found)) {
+    warn("convergence", "The information is not positive definite: there are no standard errors.")
+    return(covariance)
+  }
+  if (!object$converged) {
+    warn("convergence", "The fit is no maximum, so its standard errors may mean little.")
+  }
+  covariance[seq_len(nrow(found)), seq_len(nrow(found))] <- found
+  covariance[object$limits, ] <- covariance[, object$limits] <- NA
+  covariance
+}
+
+#' @inheritParams find_maximum
+#' @param parameters List of parts, with `lower`.
+#' @param held Integer vector: 1 for each of the law's coordinates that is taken as known.
+#' @noRd
+inverse_information <- function(model, parameters, held, law_at) {
+  .External2(C_bind, "inverse_information")
+}
+
+#' @param parm Any object: the argument's value, or missing.
+#' @param labels Character vector.
+#' @noRd
+chosen_labels <- function(parm, labels) {
+  if (missing(parm)) {
+    return(labels)
+  }
+  chosen <- if (is.character(parm)) parm else if (is.numeric(parm)) labels[parm]
+  if (is.null(chosen) || !all(chosen %in% labels)) {
+    abort_value("parm", paste("names or indices among", enumerate(labels)), parm)
+  }
+  chosen
+}
+
+#' The two tail probabilities of an interval, named as `confint()` names them
+#' @param level Any object: the argument's value.
+#' @noRd
+interval_probs <- function(level) {
+  probs <- 0.5 + c(-0.5, 0.5) * check_number(level, "level", 0, 1)
+  stats::setNames(probs, paste(format(100 * probs, trim = TRUE, digits = 3L), "%"))
+}
+
+#' @rdname mle_methods
+#' @importFrom stats confint
+#' @export
+confint.scalemix_mle <- function(object, parm, level = 0.95, ...) {
+  estimate <- coef(object)
+  chosen <- chosen_labels(parm, names(estimate))
+  probs <- interval_probs(level)
+  places <- part_places(object$model)
+  bounds <- family_bounds(object$model$family)
+  p <- ncol(object$model$x)
+  variances <- places$sigma[sequence(p:1) == 1L]
+  lower <- replace(rep(-Inf, length(estimate)), c(variances, places$law), c(numeric(p), bounds$lower))
+  upper <- replace(rep(Inf, length(estimate)), places$law, bounds$upper)
+  steps <- outer(sqrt(diag(vcov(object))), stats::qnorm(probs))
+  limits <- estimate + steps
+  for (k in which(is.finite(lower) | is.finite(upper))) {
+    limits[k, ] <- bounded_interval(estimate[[k]], steps[k, ], lower[[k]], upper[[k]])
+  }
+  with_names(limits, names(estimate), names(probs))[chosen, , drop = FALSE]
+}
+
+#' The ends of a Wald interval that is taken on a log or logit scale
+#' @param estimate,lower,upper Numbers.
+#' @param steps Numeric vector: the ends' distances on the natural scale.
+#' @noRd
+bounded_interval <- function(estimate, steps, lower, upper) {
+  above <- estimate - lower
+  below <- upper - estimate
+  if (is.infinite(upper)) {
+    return(lower + above * exp(steps / above))
+  }
+  if (is.infinite(lower)) {
+    return(upper - below * exp(-steps / below))
+  }
+  lower + (upper - lower) * stats::plogis(log(above / below) + steps * (1 / above + 1 / below))
+}
+
+#' @rdname mle_methods
+#' @importFrom stats logLik
+#' @export
+logLik.scalemix_mle <- function(object, ...) {
+  size <- sum(lengths(part_places(check_mle(object)$model)))
+  structure(object$loglik, df = size, nobs = nobs(object), class = "logLik")
+}
+
+#' @rdname mle_methods
+#' @importFrom stats nobs
+#' @export
+nobs.scalemix_mle <- function(object, ...) {
+  count_rows(check_mle(object)$model)
+}
+
+#' @rdname mle_methods
+#' @importFrom stats fitted
+#' @export
+fitted.scalemix_mle <- function(object, ...) {
+  as_responses(check_mle(object)$model, row_locations(object$model, object$parameters))
+}
+
+#' @rdname mle_methods
+#' @importFrom stats residuals
+#' @export
+residuals.scalemix_mle <- function(object, type = c("raw", "standardized", "distance"), ...) {
+  model_residuals(check_mle(object)$model, object$parameters, type)
+}
+
+#' @rdname mle_methods
+#' @export
+predict.scalemix_mle <- function(object, newdata = NULL, type = NULL, ...) {
+  check_no_dots(...)
+  model_predictions(check_mle(object)$model, list(object$parameters), newdata, type)
+}
+
+#' @rdname mle_methods
+#' @export
+simulate.scalemix_mle <- function(object, nsim = 1, seed = NULL, ...) {
+  at <- coef(object, flat = FALSE)
+  nsim <- check_count(nsim, "nsim")
+  with_seed(seed, lapply(seq_len(nsim), function(k) simulate_rows(object$model, at = at)))
+}
+
+#' @rdname mle_methods
+#' @importFrom stats update
+#' @export
+update.scalemix_mle <- function(object, ..., evaluate = TRUE) {
+  changes <- as.list(match.call(expand.dots = FALSE)$...)
+  call <- updated_call(check_mle(object)$call, object$model, changes, parent.frame())
+  if (check_flag(evaluate, "evaluate")) eval(call, parent.frame()) else call
+}
+
+#' @rdname mle_methods
+#' @importFrom stats formula
+#' @export
+formula.scalemix_mle <- function(x, ...) {
+  formula(check_mle(x)$model$terms %||% abort("argument", "`x` was fitted without a formula."))
+}

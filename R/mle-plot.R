@@ -1,0 +1,50 @@
+#' Plot a fit's distances against its own quantiles
+#'
+#' Each row's Mahalanobis distance from its location, against the quantile that the fitted model
+#' expects at its rank. Points above the line are farther out than the model's tails allow. The
+#' quantiles are simulated, with the data's own pattern of missing entries, from a fixed seed that
+#' leaves your generator as it was.
+#'
+#' @param x A result of [mle_scalemix()].
+#' @param labelled Whole number: how many of the farthest rows to label.
+#' @param xlab,ylab Strings.
+#' @param ... Further arguments of [plot.default()], such as `log = "xy"` for very heavy tails.
+#' @return Invisibly, a data frame of each `row`, its `distance` and what is `expected`, in order.
+#' @examples
+#' plot(mle_scalemix(stackloss, "normal"))
+#' @export
+plot.scalemix_mle <- function(x, labelled = 3, xlab = "Quantile under the model",
+                              ylab = "Mahalanobis distance", ...) {
+  model <- check_mle(x)$model
+  labelled <- check_count(labelled, "labelled")
+  raw <- model$x - row_locations(model, x$parameters)
+  distance <- sqrt(row_distances(raw, x$parameters$sigma))
+  weights <- model$weights %||% rep(1, nrow(raw))
+  shown <- order(replace(distance, weights == 0, NA), na.last = NA)
+  probs <- (cumsum(weights[shown]) - weights[shown] / 2) / sum(weights[shown])
+  simulated <- simulated_distances(x, is.na(raw)[shown, , drop = FALSE])
+  points <- data.frame(
+    row = (rownames(raw) %||% seq_len(nrow(raw)))[shown], distance = unname(distance[shown]),
+    expected = stats::quantile(simulated, probs, names = FALSE)
+  )
+  graphics::plot(points$expected, points$distance, xlab = xlab, ylab = ylab, ...)
+  graphics::abline(0, 1, lty = 2L)
+  far <- utils::tail(points, labelled)
+  if (nrow(far) > 0L) graphics::text(far$expected, far$distance, far$row, pos = 2L, cex = 0.8)
+  invisible(points)
+}
+
+#' @inheritParams print_verdict
+#' @param absent Logical matrix: the entries that are missing.
+#' @noRd
+simulated_distances <- function(fit, absent) {
+  # Twenty data sets steady the outermost quantile, as far as memory allows.
+  copies <- max(1, min(max(20, 1e5 / nrow(absent)), 1e7 / length(absent)))
+  absent <- absent[rep(seq_len(nrow(absent)), ceiling(copies)), , drop = FALSE]
+  parts <- fit$parameters
+  rows <- with_seed(1L, rscalemix(
+    nrow(absent), family_law(fit$model$family, parts$law), numeric(ncol(absent)), parts$sigma,
+    parts$ncp, parts$skew
+  ))
+  sqrt(row_distances(replace(rows, absent, NA), parts$sigma))
+}

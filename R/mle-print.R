@@ -1,0 +1,134 @@
+#' Print and summarise a maximum likelihood fit
+#'
+#' `print()` shows the estimates, and `summary()` their standard errors too, from [vcov()]. Of more
+#' than eight variables, `print()` shows the first few.
+#'
+#' @param object,x A result of [mle_scalemix()], or its summary.
+#' @param digits Whole number: significant digits.
+#' @param ... Unused.
+#' @return `summary()` returns a list, whose `coefficients` has a row for each parameter: its
+#'   estimate, standard error and, where zero is a value that it could have, Wald test.
+#' @examples
+#' summary(mle_scalemix(cbind(mpg, qsec) ~ wt, data = mtcars))
+#' @export
+summary.scalemix_mle <- function(object, ...) {
+  estimate <- coef(object)
+  error <- sqrt(diag(vcov(object)))
+  places <- part_places(object$model)
+  z <- replace(estimate / error, c(places$sigma, places$law), NA)
+  table <- cbind(estimate, error, z, 2 * stats::pnorm(-abs(z)))
+  colnames(table) <- c("Estimate", "Std. Error", "z value", "Pr(>|z|)")
+  structure(list(fit = object, coefficients = table), class = "summary.scalemix_mle")
+}
+
+#' @rdname summary.scalemix_mle
+#' @export
+print.summary.scalemix_mle <- function(x, digits = 4, ...) {
+  model <- check_mle(x$fit)$model
+  places <- part_places(model)
+  paragraph("Maximum likelihood fit of %s", model_title(model))
+  cat("\n")
+  tested <- x$coefficients[unlist(places[c("beta", "ncp", "skew")]), , drop = FALSE]
+  rownames(tested) <- shortened(rownames(tested), 36L)
+  if (nrow(tested) > 0L) stats::printCoefmat(tested, digits, signif.stars = FALSE)
+  if (length(places$law) > 0L) {
+    cat("\n")
+    print(x$coefficients[places$law, 1:2, drop = FALSE], digits = digits)
+  }
+  print_block("sigma", x$fit$parameters$sigma, model, digits)
+  print_block("Its standard errors", split_flat(model, x$coefficients[, 2L])$sigma, model, digits)
+  print_verdict(x$fit)
+  invisible(x)
+}
+
+#' @rdname summary.scalemix_mle
+#' @export
+print.scalemix_mle <- function(x, digits = 4, ...) {
+  paragraph("Maximum likelihood fit of %s", model_title(check_mle(x)$model))
+  print_parts(x$model, x$parameters, digits)
+  print_verdict(x)
+  invisible(x)
+}
+
+#' @inheritParams abort
+#' @noRd
+paragraph <- function(format, ...) {
+  writeLines(strwrap(sprintf(format, ...), min(80L, getOption("width"))))
+}
+
+#' @param labels Character vector.
+#' @param width Integer.
+#' @noRd
+shortened <- function(labels, width) {
+  ends <- substring(labels, nchar(labels) - width %/% 2L + 2L)
+  ifelse(nchar(labels) > width, paste0(substr(labels, 1L, width %/% 2L), "~", ends), labels)
+}
+
+#' @inheritParams less_offset
+#' @noRd
+model_title <- function(model) {
+  drifts <- paste(c("ncp", "skew")[c(model$ncp, model$skew)], collapse = " and ")
+  absent <- sum(is.na(model$x))
+  paste0(
+    "family ", family_title(model$family), if (nzchar(drifts)) paste(" with", drifts),
+    sprintf(" to %s rows of %d variable(s)", format(count_rows(model)), ncol(model$x)),
+    if (!is.null(model$weights)) ", counted by their weights",
+    if (absent > 0L) sprintf(", with %d entries missing", absent),
+    if (!is.null(model$terms)) paste0(": ", deparse1(stats::formula(model$terms)))
+  )
+}
+
+#' Prints a matrix that has a column for each variable; of many, only the first
+#' @param title String.
+#' @param values Numeric matrix. Without row names it has a row for each variable too.
+#' @inheritParams less_offset
+#' @param digits Whole number.
+#' @noRd
+print_block <- function(title, values, model, digits) {
+  most <- 8L
+  labels <- shortened(variable_labels(model), 24L)
+  dimnames(values) <- list(shortened(rownames(values) %||% labels, 30L), labels)
+  columns <- if (ncol(values) > most) 5L else ncol(values)
+  is_square <- identical(rownames(values), labels)
+  rows <- if (is_square) columns else min(nrow(values), 3L * most)
+  cut <- if (columns < ncol(values) || rows < nrow(values)) {
+    sprintf(" (the first %d x %d of %d x %d)", rows, columns, nrow(values), ncol(values))
+  }
+  cat("\n", title, cut, ":\n", sep = "")
+  print(values[seq_len(rows), seq_len(columns), drop = FALSE], digits = digits)
+}
+
+#' @inheritParams flatten_parts
+#' @inheritParams print_block
+#' @noRd
+print_parts <- function(model, parts, digits) {
+  if (length(parts$law) > 0L) {
+    values <- vapply(parts$law, format, "", digits = digits)
+    paragraph("%s", toString(paste(law_labels(model$family), "=", values)))
+  }
+  centre <- rbind(
+    with_names(parts$beta, if (is.null(model$design)) "location" else colnames(model$design), NULL),
+    ncp = if (model$ncp) parts$ncp, skew = if (model$skew) parts$skew
+  )
+  if (nrow(centre) > 0L) print_block("Coefficients", centre, model, digits)
+  print_block("sigma", parts$sigma, model, digits)
+}
+
+#' @param fit A `scalemix_mle`.
+#' @noRd
+print_verdict <- function(fit) {
+  cat("\n")
+  paragraph(
+    "Log likelihood %.3f with %d parameters; AIC %.2f.",
+    fit$loglik, attr(logLik(fit), "df"), stats::AIC(fit)
+  )
+  if (!fit$converged) {
+    paragraph("NOT A SOUND FIT. %s", fit$message)
+  } else if (length(fit$limits) > 0L) {
+    is_normal <- is.character(fit$model$family) && fit$held[[1L]] == 1L
+    paragraph(
+      "%s ran to a limit%s.", enumerate(fit$limits, "`"),
+      if (is_normal) ": the tails are no heavier than the normal's, whose fit this is" else ""
+    )
+  }
+}

@@ -1,0 +1,158 @@
+#' Maximum likelihood for any scale mixture
+#'
+#' Fits the model of [rscalemix()]: a location or a regression, `sigma`, the law's parameters, and
+#' on request `ncp` and `skew`. The result does not depend on the columns' units or order, and no
+#' random numbers are drawn.
+#'
+#' @section Families:
+#' | Name | Law | Free parameters |
+#' |---|---|---|
+#' | `"normal"`, `"laplace"` | [mix_normal()], [mix_laplace()] | none |
+#' | `"t"` | [mix_t()] | `df` |
+#' | `"lognormal"` | [mix_lognormal()] | `sdlog` |
+#' | `"slash"` | [mix_slash()] | `shape` |
+#' | `"nig"` | normal inverse Gaussian: `mix_gig(-1/2, omega, omega)` | `omega` |
+#' | `"vg"` | variance gamma: `mix_gig(lambda, 0, 2 * lambda)` | `lambda` |
+#' | `"gh"` | generalized hyperbolic: [mix_gig()] with `omega = sqrt(chi * psi)` | `lambda`, `omega` |
+#'
+#' The last three have \eqn{E W^2 = 1}, so that without `ncp` and `skew`, `sigma` is the covariance.
+#'
+#' @section Missing values:
+#' A row counts by the marginal density of its observed entries, which is right if they are missing
+#' at random. With a formula, rows that lack a covariate or every response go to
+#' `getOption("na.action")`, as in [lm()].
+#'
+#' @section Limits of a family:
+#' Tails no heavier than the normal's send `df`, `shape`, `omega` or `lambda` to `Inf`, and `sdlog`
+#' to 0; the fit is then the normal's. In `"gh"`, `omega` may reach 0, which is a t or a variance
+#' gamma. These are true maxima, so there is no warning: `print()` says so, and the element `limits`
+#' names the parameters.
+#'
+#' @section When there is no sound fit:
+#' These likelihoods can be unbounded, so the estimate is the interior maximum that a robust start,
+#' or else the normal's fit, leads to. Each of these names its cause:
+#'
+#' | Class | Cause |
+#' |---|---|
+#' | `scalemix_error_argument` | too few rows; aliased terms; a column that is constant, redundant or never observed; two that are never observed together |
+#' | `scalemix_error_collapse` | the fit collapses onto tied rows, a tied column or a plane of rows |
+#' | `scalemix_warning_collapse` | the location is drawn to one row, where the density is infinite |
+#' | `scalemix_warning_limit` | `sigma` vanishes along `ncp` or `skew`, or a parameter leaves the range searched |
+#' | `scalemix_warning_convergence` | no convergence, or a parameter that the data cannot tell |
+#'
+#' After a warning, `converged` is `FALSE` and `print()` repeats the message. The third is common
+#' for `"laplace"` from two variables up, and for `"vg"` once `lambda <= p / 2`. The location is then
+#' that of a density whose peak is rounded off over a tenth of a standard deviation, and the other
+#' parameters are maximised beside it.
+#'
+#' @section Method:
+#' A few EM steps for a t with 4 degrees of freedom give the start. Quasi-Newton steps then climb
+#' [score_scalemix()], in coordinates that the current `sigma` whitens. Time and memory grow in
+#' proportion to the rows.
+#'
+#' @param x Numeric matrix or data frame with one observation a row, or a vector of one variable; or
+#'   a formula such as `cbind(a, b) ~ z`, read as [lm()] reads it. Entries may be NA.
+#' @param family String from the table below; a mixing law, such as `mix_t(4)` or any
+#'   [mix_custom()], which stays fixed; or a [mix_family()].
+#' @param ncp,skew Logicals: whether to estimate these; otherwise they are zero.
+#' @param data Data frame, list or environment for a formula's variables, or `NULL`.
+#' @param weights Numeric vector of case weights, or `NULL`. A row of weight 2 counts as two rows,
+#'   in [nobs()] and the standard errors too. With a formula it is looked for in `data`.
+#' @param init `NULL`, or where to start: an earlier fit; a named vector with some of the values of
+#'   `coef()`; or a list with any of `location`, `beta`, `sigma`, `ncp`, `skew` and the law's
+#'   parameters.
+#' @param tol Positive number: the search stops when a step promises less gain than this in the log
+#'   likelihood.
+#' @param maxit Whole number: the most quasi-Newton steps.
+#' @return An object of class `scalemix_mle`: see [mle_methods]. It is a plain list that holds the
+#'   data and survives [saveRDS()]. Its elements `loglik`, `converged`, `iterations`, `limits` and
+#'   `message` describe the search.
+#' @examples
+#' x <- 100 * diff(log(EuStockMarkets))
+#' fit <- mle_scalemix(x, "t")
+#' fit
+#' anova(fit, update(fit, skew = TRUE))
+#' AIC(fit, mle_scalemix(x, "nig"), mle_scalemix(x, "normal"))
+#'
+#' # A robust regression, and one with missing responses.
+#' summary(mle_scalemix(stack.loss ~ ., "t", data = stackloss))
+#' mle_scalemix(cbind(log(Ozone), Solar.R) ~ Temp + Wind, data = airquality)
+#' @export
+mle_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, data = NULL, weights = NULL,
+                         init = NULL, tol = 1e-9, maxit = 1000) {
+  model <- read_model(x, family, ncp, skew, data, if (is_formula(x)) substitute(weights) else weights)
+  source <- law_source(model$family)
+  found <- find_maximum(model, read_init(model, init), tol, maxit, source$at)
+  limits <- limited_labels(model$family, found)
+  trouble <- describe_trouble(model, found, limits, source$failure())
+  if (inherits(model$family, "mix_family")) users_law(model$family, found$parameters$law)
+  if (!is.null(trouble)) warn(trouble$class, "%s", trouble$message)
+  structure(
+    list(
+      format = 1L, call = match.call(), model = model, parameters = found$parameters,
+      loglik = found$loglik, converged = is.null(trouble), message = trouble$message,
+      iterations = found$iterations, limits = limits, held = found$limits
+    ),
+    class = "scalemix_mle"
+  )
+}
+
+#' @inheritParams less_offset
+#' @param guess List from `read_init()`.
+#' @inheritParams mle_scalemix
+#' @param law_at Function from `law_source()`.
+#' @noRd
+find_maximum <- function(model, guess, tol, maxit, law_at) {
+  .External2(C_bind, "find_maximum")
+}
+
+#' The law's parameters that ran to a limit
+#' @inheritParams family_bounds
+#' @param found List from `find_maximum()`.
+#' @noRd
+limited_labels <- function(family, found) {
+  is_held <- found$limits == 1L
+  if (!identical(family, "gh")) {
+    return(law_labels(family)[is_held])
+  }
+  # Its coordinates are the tails' weight, which takes both parameters along, and their kind.
+  c("lambda", "omega")[c(is_held[[1L]], any(is_held))]
+}
+
+#' Why a search's end is no sound fit, from `words()`; NULL if it is one
+#' @inheritParams less_offset
+#' @inheritParams limited_labels
+#' @param limits Character vector.
+#' @param failure String: the last error of the user's `law`; or NULL.
+#' @noRd
+describe_trouble <- function(model, found, limits, failure) {
+  drifts <- paste(c("`ncp`", "`skew`")[c(model$ncp, model$skew)], collapse = " and ")
+  after <- if (is.null(failure)) "" else paste(" On the way,", failure)
+  switch(found$outcome,
+    out_of_steps = words(
+      "convergence", "No convergence in `maxit` = %d steps; the next would gain %.2g. %s%s",
+      found$iterations, found$detail, "Pass this fit as `init` to go on.", after
+    ),
+    stalled = words(
+      "convergence", "No convergence: the search stalled with %.2g still to gain.%s",
+      found$detail, after
+    ),
+    unidentified = words(
+      "convergence", "`%s` is not identified: the scale of `sigma` %s.",
+      law_labels(model$family)[[found$detail]], "and the other parameters can do all that it does"
+    ),
+    drift_dominates = words(
+      "limit", "`sigma` runs to a singular limit, in which %s alone must explain the spread %s",
+      drifts, "in one direction. The likelihood is near its bound; the parameters are not settled."
+    ),
+    out_of_range = words(
+      "limit", "%s ran to the limit of the range searched%s.", enumerate(limits, "`"),
+      if (nzchar(drifts)) sprintf(", where %s may mean little", drifts) else ""
+    ),
+    pole = words(
+      "collapse", "The likelihood has no maximum: %s %s, where the density is infinite. %s",
+      "the location collapses onto row", row_of(model$x, found$detail),
+      "The location returned is that of a density with a rounded peak."
+    )
+  )
+}

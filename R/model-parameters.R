@@ -1,0 +1,199 @@
+# A model's parameters come in three forms: flat, as `coef()` gives them; as parts, a list of
+# `beta` (a row for each term), `sigma`, `law`, `ncp` and `skew`; and as the arguments of
+# `rscalemix()`.
+
+#' @inheritParams less_offset
+#' @noRd
+variable_labels <- function(model) {
+  make.unique(as.character(colnames(model$x) %||% seq_len(ncol(model$x))))
+}
+
+#' The names of the flat parameters in each part
+#' @inheritParams less_offset
+#' @noRd
+part_labels <- function(model) {
+  variables <- variable_labels(model)
+  p <- length(variables)
+  terms <- colnames(model$design)
+  list(
+    beta = if (is.null(model$design)) {
+      sprintf("location[%s]", variables)
+    } else {
+      sprintf("beta[%s,%s]", terms, rep(variables, each = length(terms)))
+    },
+    sigma = sprintf("sigma[%s,%s]", variables[sequence(p:1, seq_len(p))], rep(variables, p:1)),
+    law = law_labels(model$family),
+    ncp = if (model$ncp) sprintf("ncp[%s]", variables),
+    skew = if (model$skew) sprintf("skew[%s]", variables)
+  )
+}
+
+#' @inheritParams less_offset
+#' @noRd
+flat_labels <- function(model) {
+  unlist(part_labels(model), use.names = FALSE)
+}
+
+#' The positions of each part among the flat parameters
+#' @inheritParams less_offset
+#' @noRd
+part_places <- function(model) {
+  p <- ncol(model$x)
+  sizes <- c(
+    beta = p * (ncol(model$design) %||% 1L), sigma = p * (p + 1) / 2,
+    law = length(law_labels(model$family)), ncp = p * model$ncp, skew = p * model$skew
+  )
+  Map(function(size, end) end - size + seq_len(size), sizes, cumsum(sizes))
+}
+
+#' @inheritParams less_offset
+#' @param parts List.
+#' @noRd
+flatten_parts <- function(model, parts) {
+  values <- c(
+    parts$beta, parts$sigma[lower.tri(parts$sigma, diag = TRUE)], parts$law,
+    if (model$ncp) parts$ncp, if (model$skew) parts$skew
+  )
+  stats::setNames(values, flat_labels(model))
+}
+
+#' @inheritParams less_offset
+#' @param values Numeric vector.
+#' @param places List from `part_places()`.
+#' @noRd
+split_flat <- function(model, values, places = part_places(model)) {
+  p <- ncol(model$x)
+  parts <- lapply(places, function(own) unname(values[own]))
+  sigma <- matrix(0, p, p)
+  sigma[lower.tri(sigma, diag = TRUE)] <- parts$sigma
+  sigma[upper.tri(sigma)] <- t(sigma)[upper.tri(sigma)]
+  drift <- function(value) if (length(value) == 0L) numeric(p) else value
+  list(
+    beta = matrix(parts$beta, ncol = p), sigma = sigma, law = parts$law,
+    ncp = drift(parts$ncp), skew = drift(parts$skew)
+  )
+}
+
+#' The location, with a row for each observation if the model has a formula
+#' @inheritParams flatten_parts
+#' @noRd
+model_location <- function(model, parts) {
+  if (is.null(model$design)) {
+    return(stats::setNames(c(parts$beta), colnames(model$x)))
+  }
+  location <- model$design %*% parts$beta + (model$offset %||% 0)
+  with_names(location, rownames(model$design), colnames(model$x))
+}
+
+#' @inheritParams flatten_parts
+#' @noRd
+as_arguments <- function(model, parts) {
+  labels <- colnames(model$x)
+  list(
+    mixing = family_law(model$family, parts$law), location = model_location(model, parts),
+    sigma = with_names(parts$sigma, labels, labels),
+    ncp = stats::setNames(parts$ncp, labels), skew = stats::setNames(parts$skew, labels)
+  )
+}
+
+#' The parts that a user's `init` gives, with NA for the values that it does not
+#' @inheritParams less_offset
+#' @param init Any object: the argument's value.
+#' @noRd
+read_init <- function(model, init) {
+  if (is.null(init)) {
+    return(list())
+  }
+  labels <- flat_labels(model)
+  is_fit <- inherits(init, c("scalemix_mle", "scalemix_fit"))
+  given <- if (is_fit) fit_as_init(model, init) else flat_init(model, init)
+  unknown <- setdiff(names(given), labels)
+  if (length(unknown) > 0L && (!is_fit || length(unknown) == length(given))) {
+    abort("argument", "`init` has %s, which this model has not.", enumerate(unknown, "`"))
+  }
+  parts <- split_flat(model, unname(given[labels]))
+  if (!is_fit) check_init_law(model$family, parts$law)
+  if (any(is.infinite(unlist(parts[names(parts) != "law"])))) {
+    abort("argument", "`init` must be finite.")
+  }
+  if (!is_fit && anyNA(parts$sigma) && !all(is.na(parts$sigma))) {
+    abort("argument", "`init` must have all of `sigma`, or none of it.")
+  }
+  c(parts, list(lower = if (!anyNA(parts$sigma)) init_factor(parts$sigma)))
+}
+
+#' @param sigma Numeric matrix.
+#' @noRd
+init_factor <- function(sigma) {
+  factor <- factor_matrix(sigma, "init")
+  if (factor$rank < nrow(sigma)) {
+    abort("argument", "`init` must have a positive definite `sigma`.")
+  }
+  factor$lower
+}
+
+#' @inheritParams family_law
+#' @noRd
+check_init_law <- function(family, values) {
+  # A named family has its limits as members, and a fit may have ended at one.
+  if (is.character(family)) values[values %in% c(0, Inf)] <- NA
+  check_inside(values, family_bounds(family), "init")
+}
+
+#' An earlier fit's parameters, without those of another family
+#' @inheritParams read_init
+#' @noRd
+fit_as_init <- function(model, init) {
+  values <- stats::coef(init)
+  is_same <- identical(init$model$family %||% init$family, model$family)
+  if (is_same) values else values[!names(values) %in% law_labels(model$family)]
+}
+
+#' A named vector, or a list of parts and the law's parameters, as flat parameters
+#' @inheritParams read_init
+#' @noRd
+flat_init <- function(model, init) {
+  if (!(is.list(init) || is.numeric(init)) || is.null(names(init)) || is.data.frame(init)) {
+    abort_value("init", "an earlier fit, or a named vector or list of parameters", init)
+  }
+  if (!is.list(init)) {
+    return(stats::setNames(as.double(init), names(init)))
+  }
+  labels <- part_labels(model)
+  unlist(lapply(names(init), function(name) flat_init_part(model, labels, name, init[[name]])))
+}
+
+#' @inheritParams less_offset
+#' @param labels List from `part_labels()`.
+#' @param name,value An element of `init`.
+#' @noRd
+flat_init_part <- function(model, labels, name, value) {
+  if (name == "mixing") {
+    own <- check_law(value, "init$mixing")$parameters
+    return(if (identical(value$family, model$family)) own)
+  }
+  value <- as_numbers(value, paste0("init$", name))
+  if (name %in% c("ncp", "skew") && !model[[name]] && isTRUE(all(value == 0))) {
+    return(NULL)
+  }
+  own <- labels[[switch(name, location = "beta", law = "", name)]] %||% name
+  value <- init_entries(model, name, value)
+  if (length(value) != length(own)) {
+    abort("argument", "`init$%s` has the wrong size for this model.", name)
+  }
+  stats::setNames(as.double(value), own)
+}
+
+#' The entries of an element of `init`, in the order of the flat parameters
+#' @inheritParams flat_init_part
+#' @noRd
+init_entries <- function(model, name, value) {
+  if (name == "sigma") {
+    sigma <- factor_matrix(value, "init$sigma")$sigma
+    return(sigma[lower.tri(sigma, diag = TRUE)])
+  }
+  if (name == "location" && !is.null(model$design) && identical(dim(value), dim(model$x))) {
+    return(qr.coef(qr(model$design), value - (model$offset %||% 0)))
+  }
+  if (name %in% c("ncp", "skew") && length(value) == 1L) rep(value, ncol(model$x)) else value
+}

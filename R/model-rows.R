@@ -1,0 +1,213 @@
+# What a model, at some parameters, says of each row. Both fitters' methods end here.
+
+#' @inheritParams flatten_parts
+#' @noRd
+row_locations <- function(model, parts) {
+  location <- model_location(model, parts)
+  if (is.matrix(location)) {
+    return(location)
+  }
+  array(rep(location, each = nrow(model$x)), dim(model$x), dimnames(model$x))
+}
+
+#' A matrix of rows in the form in which the responses came, and with the rows that
+#' `na.exclude()` left out
+#' @inheritParams less_offset
+#' @param rows Matrix, or a vector with a value for each row.
+#' @noRd
+as_responses <- function(model, rows) {
+  if (model$is_vector && is.matrix(rows)) rows <- stats::setNames(c(rows), rownames(rows))
+  stats::naresid(model$na.action, rows)
+}
+
+#' @inheritParams flatten_parts
+#' @param type Any object: the argument's value.
+#' @noRd
+model_residuals <- function(model, parts, type) {
+  type <- check_choice(type, "type", c("raw", "standardized", "distance"))
+  raw <- model$x - row_locations(model, parts)
+  as_responses(model, switch(type,
+    raw = raw, standardized = whiten_rows(raw, parts$sigma),
+    distance = row_distances(raw, parts$sigma)
+  ))
+}
+
+#' Each row's observed entries, standardized by the Cholesky factor of their own margin
+#' @param rows,sigma Numeric matrices.
+#' @noRd
+whiten_rows <- function(rows, sigma) {
+  absent <- is.na(rows)
+  groups <- list(seq_len(nrow(rows)))
+  if (any(absent)) groups <- split(groups[[1L]], do.call(paste0, as.data.frame(absent + 0L)))
+  for (group in groups) {
+    seen <- !absent[group[[1L]], ]
+    if (!any(seen)) next
+    rows[group, seen] <- mv_standardize(
+      unname(rows[group, seen, drop = FALSE]), numeric(sum(seen)),
+      unname(sigma[seen, seen, drop = FALSE]), "chol"
+    )
+  }
+  rows
+}
+
+#' Squared distances, over each row's observed entries
+#' @inheritParams whiten_rows
+#' @noRd
+row_distances <- function(rows, sigma) {
+  replace(rowSums(whiten_rows(rows, sigma)^2, na.rm = TRUE), rowSums(!is.na(rows)) == 0, NA)
+}
+
+#' The model with other rows in place of its own
+#' @inheritParams less_offset
+#' @param newdata Any object: the argument's value.
+#' @param has_responses Logical: whether to read them too.
+#' @noRd
+with_new_rows <- function(model, newdata, has_responses) {
+  if (is.null(model$design)) {
+    model$x <- matching_columns(model, newdata)
+    return(model)
+  }
+  newdata <- as_frame(newdata)
+  terms <- stats::delete.response(model$terms)
+  frame <- reading(name = "newdata", {
+    frame <- stats::model.frame(terms, newdata, na.action = stats::na.pass, xlev = model$xlevels)
+    stats::.checkMFClasses(attr(terms, "dataClasses"), frame)
+    frame
+  })
+  model$design <- covariates(terms, frame, model$contrasts, "newdata", allows_na = TRUE)
+  model$offset <- offsets(frame, model$x)
+  model$x <- if (has_responses) {
+    new_responses(model, newdata, rownames(frame))
+  } else {
+    matrix(NA_real_, nrow(frame), ncol(model$x), dimnames = list(NULL, colnames(model$x)))
+  }
+  model$na.action <- NULL
+  model
+}
+
+#' The responses in `newdata`. One that it lacks is missing, and not looked for elsewhere.
+#' @inheritParams with_new_rows
+#' @inheritParams responses
+#' @noRd
+new_responses <- function(model, newdata, rows) {
+  home <- environment(model$terms)
+  parts <- response_parts(model$terms)
+  values <- lapply(parts, function(part) {
+    width <- if (length(parts) == 1L) ncol(model$x) else 1L
+    if (!any(all.vars(part) %in% names(newdata))) {
+      return(matrix(NA_real_, length(rows), width))
+    }
+    as_data(reading(eval(part, newdata, home), "newdata"), "newdata")
+  })
+  x <- do.call(cbind, values)
+  if (!identical(dim(x), c(length(rows), ncol(model$x)))) {
+    abort("argument", "`newdata` must hold all %d responses, NA where missing.", ncol(model$x))
+  }
+  with_names(x, rows, colnames(model$x))
+}
+
+#' The rows of `newdata`, with the model's columns: by name if both have names
+#' @inheritParams with_new_rows
+#' @noRd
+matching_columns <- function(model, newdata) {
+  labels <- colnames(model$x)
+  if (is.null(dim(newdata)) && is.atomic(newdata) && ncol(model$x) > 1L) newdata <- t(newdata)
+  shared <- intersect(labels, colnames(newdata))
+  if (length(shared) > 0L && !anyDuplicated(labels)) {
+    given <- as_data(newdata[, shared, drop = FALSE], "newdata")
+    x <- matrix(NA_real_, nrow(given), length(labels), dimnames = list(rownames(given), labels))
+    x[, shared] <- given
+    return(x)
+  }
+  x <- as_data(newdata, "newdata")
+  if (ncol(x) != ncol(model$x) || !is.null(labels) && !is.null(colnames(x))) {
+    wanted <- if (is.null(labels)) "" else paste0(": ", enumerate(labels, "`"))
+    abort("argument", "`newdata` must have the fit's %d column(s)%s.", ncol(model$x), wanted)
+  }
+  with_names(x, rownames(x), labels)
+}
+
+#' @inheritParams with_new_rows
+#' @param draws List of parts, whose predictions are averaged.
+#' @inheritParams model_residuals
+#' @noRd
+model_predictions <- function(model, draws, newdata, type) {
+  type <- type %||% if (is.null(model$design)) "conditional" else "location"
+  is_conditional <- check_choice(type, "type", c("location", "conditional")) == "conditional"
+  if (!is.null(newdata)) model <- with_new_rows(model, newdata, is_conditional)
+  if (is_conditional && any(is.infinite(model$x))) {
+    abort("argument", "`newdata` must be finite, or NA where it is missing.")
+  }
+  predict_one <- if (is_conditional) fill_in else row_locations
+  total <- 0
+  for (parts in draws) total <- total + predict_one(model, parts) / length(draws)
+  is_known <- is_conditional & !is.na(model$x)
+  as_responses(model, replace(total, is_known, model$x[is_known]))
+}
+
+#' The responses, with the conditional mean for each that is missing
+#' @inheritParams flatten_parts
+#' @noRd
+fill_in <- function(model, parts) {
+  at <- as_arguments(model, parts)
+  location <- row_locations(model, parts)
+  usable <- rowSums(is.na(location)) == 0
+  filled <- model$x
+  filled[usable, ] <- conditional_means(
+    unname(filled[usable, , drop = FALSE]), at$mixing, unname(location[usable, , drop = FALSE]),
+    parts$sigma, parts$ncp, parts$skew
+  )
+  filled
+}
+
+#' @inheritParams score_scalemix
+#' @noRd
+conditional_means <- function(x, mixing, location, sigma, ncp, skew) {
+  .External2(C_bind, "conditional_means")
+}
+
+#' New responses for all of the model's rows
+#' @inheritParams flatten_parts
+#' @param at The same parameters, from `as_arguments()`.
+#' @noRd
+simulate_rows <- function(model, parts, at = as_arguments(model, parts)) {
+  rows <- rscalemix(nrow(model$x), at$mixing, at$location, at$sigma, at$ncp, at$skew)
+  with_names(rows, NULL, colnames(model$x))
+}
+
+#' Evaluates `code` under a seed, if there is one, and then leaves the generator as it was
+#' @param seed Any object: the argument's value.
+#' @param code Any expression.
+#' @noRd
+with_seed <- function(seed, code) {
+  if (is.null(seed)) {
+    return(code)
+  }
+  seed <- check_count(seed, "seed", -.Machine$integer.max)
+  keeping_seed({
+    set.seed(seed)
+    code
+  })
+}
+
+#' The call of a fit, with some of its arguments changed
+#' @param call Call.
+#' @inheritParams less_offset
+#' @param changes List of expressions. An unnamed one, or `formula.`, stands for `x`.
+#' @param frame Environment: the caller's.
+#' @noRd
+updated_call <- function(call, model, changes, frame) {
+  labels <- names(changes) %||% character(length(changes))
+  labels[labels %in% c("", "formula", "formula.")] <- "x"
+  if (anyDuplicated(labels)) {
+    abort("argument", "Name each argument of `update()` after the first, and give it once.")
+  }
+  for (k in seq_along(changes)) {
+    value <- changes[[k]]
+    if (labels[[k]] == "x" && !is.null(model$terms) && is_formula(new <- eval(value, frame))) {
+      value <- stats::update(stats::formula(model$terms), new)
+    }
+    if (!is.null(value) || labels[[k]] %in% names(call)) call[[labels[[k]]]] <- value
+  }
+  call
+}

@@ -1,0 +1,34 @@
+#' The gradient of the log likelihood
+#'
+#' The log likelihood of all rows and its derivatives, for any law, in closed form or by quadrature
+#' to about 1e-10 a row. Use it to fit models of your own, such as one with a structured `sigma`.
+#'
+#' @inheritParams loglik_scalemix
+#' @param sigma Positive definite matrix, or a [cov_factor()].
+#' @return A list:
+#' * `loglik`: the log likelihood. It is `Inf`, and the rest NaN, if a row lies on a pole.
+#' * `location`, `ncp`, `skew`: the derivatives by these vectors, also where `ncp` or `skew` is zero.
+#'   If each row has its own location, `location` is a matrix of the same size.
+#' * `sigma`: the symmetric matrix `G` for which a small symmetric change `D` in `sigma` changes
+#'   the log likelihood by `sum(G * D)`. So an entry off the diagonal has derivative `2 * G[i, j]`.
+#' * `mixing`: the derivatives by a built-in law's parameters; empty for other laws. Where `chi` or
+#'   `psi` of [mix_gig()] is zero, its derivative is from above, and may be infinite.
+#' @seealso [mle_scalemix()], which climbs it.
+#' @examples
+#' x <- 100 * diff(log(EuStockMarkets))
+#' score_scalemix(x, mix_t(5), colMeans(x), cov(x))
+#'
+#' # A t whose variables have one variance and one correlation.
+#' score <- function(theta) {
+#'   score_scalemix(x, mix_t(5), colMeans(x), exp(theta[1]) * diag(4) + exp(theta[2]))
+#' }
+#' gradient <- function(theta) with(score(theta), exp(theta) * c(sum(diag(sigma)), sum(sigma)))
+#' optim(
+#'   c(0, 0), function(theta) score(theta)$loglik, gradient,
+#'   method = "BFGS", control = list(fnscale = -nrow(x))
+#' )$par
+#' @export
+score_scalemix <- function(x, mixing, location, sigma, ncp = 0, skew = 0,
+                           na = c("fail", "marginal")) {
+  .External2(C_bind, "score_scalemix")
+}

@@ -1,0 +1,117 @@
+# The words for data that cannot be fitted, as in wordings.R.
+
+#' @param x Numeric matrix.
+#' @param column Numbers.
+#' @noRd
+column_of <- function(x, column) {
+  toString(vapply(column, variable_label, "", labels = colnames(x)), width = 200L)
+}
+
+#' @inheritParams column_of
+#' @param row Number.
+#' @noRd
+row_of <- function(x, row) {
+  label <- rownames(x)[row]
+  if (is.null(label) || identical(label, sprintf("%.0f", row))) {
+    sprintf("%.0f", row)
+  } else {
+    encodeString(label, quote = "\"")
+  }
+}
+
+#' @param cause,way_out Strings.
+#' @noRd
+unbounded <- function(cause, way_out) {
+  words("collapse", "The likelihood has no maximum: %s. %s.", cause, way_out)
+}
+
+lighter_tails <- "or fix lighter tails, as with `family = mix_t(10)`"
+
+fit_wordings <- list(
+  score_of_slices = function() {
+    words("argument", "`sigma` must be one matrix here, not one for each row.")
+  },
+  too_far = function(x, row, column) {
+    words(
+      "argument", "Row %s of column %s of `x` is %g, which is too far out to compute with.",
+      row_of(x, row), column_of(x, column), x[row, column]
+    )
+  },
+  too_few_to_fit = function(x, rows, needed, column = NULL) {
+    where <- if (is.null(column)) "`x`" else sprintf("Column %s of `x`", column_of(x, column))
+    words(
+      "argument", "%s has too few rows: %.0f can be used, and this model needs at least %.0f.",
+      where, rows, needed
+    )
+  },
+  never_observed = function(x, column) {
+    words("argument", "Column %s of `x` is never observed. Drop it.", column_of(x, column))
+  },
+  never_together = function(x, first, second) {
+    words(
+      "argument", "Columns %s and %s of `x` are never observed in the same row, %s.",
+      column_of(x, first), column_of(x, second), "so nothing tells their correlation"
+    )
+  },
+  constant_column = function(x, column) {
+    words("argument", "Column %s of `x` is constant. Drop it.", column_of(x, column))
+  },
+  aliased = function(x, design, term, column = NULL) {
+    where <- if (!is.null(column)) {
+      sprintf(" in the rows where column %s is observed", column_of(x, column))
+    }
+    words(
+      "argument", "The term `%s` in `x` is aliased: it follows from the terms before it%s.",
+      colnames(design)[[term]], toString(where)
+    )
+  },
+  drift_aliased = function(values, ncp, skew) {
+    words(
+      "argument", "With this `family`, W takes only %.0f value(s), so %s would be aliased %s.",
+      values, paste(c("`ncp`", "`skew`")[c(ncp, skew)], collapse = " and "), "with the location"
+    )
+  },
+  tied_rows = function(model, row, count, is_pole) {
+    rows <- if (count == 1) {
+      sprintf("row %s of `x`", row_of(model$x, row))
+    } else {
+      kind <- if (is.null(model$design)) "tied rows" else "tied rows, which it fits exactly,"
+      sprintf("%.0f %s of `x` (the first is row %s)", count, kind, row_of(model$x, row))
+    }
+    if (is_pole) {
+      return(unbounded(
+        sprintf("the location collapses onto %s, where the density is infinite", rows),
+        "Drop or jitter any ties, or use a family without that pole, such as \"t\" or \"nig\""
+      ))
+    }
+    unbounded(paste("the fit collapses onto", rows), paste("Drop or jitter ties,", lighter_tails))
+  },
+  tied_column = function(model, column, count) {
+    tie <- if (is.null(model$design)) {
+      values <- model$x[, column]
+      sprintf("is tied at %g", values[[which.max(tabulate(match(values, values, 0L, NA)))]])
+    } else {
+      "is tied to the formula's terms"
+    }
+    unbounded(
+      sprintf(
+        "column %s of `x` %s in %.0f of %.0f rows, and its scale collapses to zero",
+        column_of(model$x, column), tie, count, nrow(model$x)
+      ),
+      paste("Drop or jitter that column,", lighter_tails)
+    )
+  },
+  tied_plane = function(model, columns, count, is_all) {
+    related <- sprintf("columns %s of `x` are linearly related", column_of(model$x, columns))
+    if (is_all) {
+      return(words("argument", "In every row, %s. Drop one of them.", related))
+    }
+    unbounded(
+      sprintf("in %.0f of %.0f rows, %s, and `sigma` collapses", count, nrow(model$x), related),
+      paste("Use more rows or fewer columns,", lighter_tails)
+    )
+  },
+  no_start = function() {
+    words("numerical", "The likelihood is not finite at any start tried. Give another `init`.")
+  }
+)

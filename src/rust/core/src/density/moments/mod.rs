@@ -1,0 +1,205 @@
+//! Each row's density, and the moments of `W` given that row, which are all that a score needs.
+//!
+//! Rows share the nodes of a trapezoid rule, which checks itself on each of them. Those that it does
+//! not resolve go on to a finer rule, and in the end to adaptive quadrature.
+
+mod closed;
+mod grid;
+mod single;
+
+use super::survey::Landmarks;
+use crate::mixing::{Kernel, Mixing, Row};
+use grid::Grid;
+use std::ops::Range;
+use std::sync::OnceLock;
+
+/// The places in [`Moments::means`] of `W^-2`, `W^-1`, `W`, `W^2`, `ln W` and its square.
+pub const PRECISION: usize = 0;
+pub const INVERSE: usize = 1;
+pub const SCALE: usize = 2;
+pub const SQUARE: usize = 3;
+pub const LN: usize = 4;
+pub const LN_SQUARE: usize = 5;
+pub const MEANS: usize = 6;
+
+/// Rows that are summed side by side. Storage is padded to a multiple of this.
+const LANES: usize = 16;
+/// Halvings of the step before a row is integrated by itself.
+const MOST_HALVINGS: i32 = 5;
+
+/// The dot products of whitened rows `z`, non-centralities `v` and skews `g`. Where entries are
+/// missing, all three differ from row to row, and so does the dimension.
+pub struct Products {
+    pub count: usize,
+    pub dimension: Vec<f64>,
+    pub zz: Vec<f64>,
+    pub zv: Vec<f64>,
+    pub zg: Vec<f64>,
+    pub vv: Vec<f64>,
+    pub vg: Vec<f64>,
+    pub gg: Vec<f64>,
+    /// Otherwise only `zz` is in use, and the other products are zero.
+    pub has_drift: bool,
+}
+
+impl Products {
+    pub fn new(count: usize, has_drift: bool) -> Self {
+        let [dimension, zz, zv, zg, vv, vg, gg] =
+            std::array::from_fn(|_| vec![0.0; count.next_multiple_of(LANES)]);
+        Self { count, dimension, zz, zv, zg, vv, vg, gg, has_drift }
+    }
+
+    fn pick(&self, rows: &[usize]) -> Self {
+        let fields = [&self.dimension, &self.zz, &self.zv, &self.zg, &self.vv, &self.vg, &self.gg];
+        let [dimension, zz, zv, zg, vv, vg, gg] = fields.map(|field| {
+            let mut picked: Vec<f64> = rows.iter().map(|&row| field[row]).collect();
+            picked.resize(rows.len().next_multiple_of(LANES), 0.0);
+            picked
+        });
+        Self { count: rows.len(), dimension, zz, zv, zg, vv, vg, gg, has_drift: self.has_drift }
+    }
+
+    /// One row as the estimators take it, with no constant.
+    pub fn position(&self, row: usize) -> (Kernel, Row) {
+        let ratio = |product: f64, length: f64| if length > 0.0 { product / length } else { 0.0 };
+        let (vv, skew) = (self.vv[row], self.gg[row].sqrt());
+        let (along, ncp_along) = (ratio(self.zg[row], skew), ratio(self.vg[row], skew));
+        let left = vv - ncp_along * ncp_along;
+        // What is left of parallel vectors is rounding, and has no direction.
+        let ncp_across = if left > 1e-14 * vv { left.sqrt() } else { 0.0 };
+        let across = ratio(self.zv[row] - along * ncp_along, ncp_across);
+        let rest = (self.zz[row] - along * along - across * across).max(0.0).sqrt();
+        let kernel =
+            Kernel { p: self.dimension[row], ln_constant: 0.0, skew, ncp_along, ncp_across };
+        match skew > 0.0 {
+            true => (kernel, Row { along, across, rest }),
+            false => (
+                Kernel { ncp_along: ncp_across, ncp_across: 0.0, ..kernel },
+                Row { along: across, across: 0.0, rest },
+            ),
+        }
+    }
+
+    /// Stretches of rows that have one dimension.
+    fn runs(&self) -> impl Iterator<Item = (f64, Range<usize>)> + '_ {
+        let mut end = 0;
+        self.dimension[..self.count].chunk_by(|a, b| a == b).map(move |run| {
+            end += run.len();
+            (run[0], end - run.len()..end)
+        })
+    }
+}
+
+pub struct Moments {
+    /// Less the normal's constant and determinant.
+    pub ln_density: Vec<f64>,
+    pub means: [Vec<f64>; MEANS],
+}
+
+impl Moments {
+    pub fn new(count: usize) -> Self {
+        let zeros = || vec![0.0; count.next_multiple_of(LANES)];
+        Self { ln_density: zeros(), means: std::array::from_fn(|_| zeros()) }
+    }
+
+    pub fn of_row(&self, row: usize) -> [f64; MEANS] {
+        std::array::from_fn(|k| self.means[k][row])
+    }
+
+    fn set(&mut self, row: usize, ln_density: f64, means: [f64; MEANS]) {
+        self.ln_density[row] = ln_density;
+        self.means.iter_mut().zip(means).for_each(|(column, mean)| column[row] = mean);
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Effort {
+    /// To about 1e-10.
+    Full,
+    /// To a percent or so, unchecked: enough to steer by.
+    Rough,
+}
+
+/// Averages over one law.
+pub struct Averager<'a> {
+    mixing: &'a Mixing,
+    effort: Effort,
+    /// The highest power of `W` whose mean is wanted. Higher ones come out finite, but may be cut off.
+    power: f64,
+    landmarks: OnceLock<Vec<Landmarks>>,
+}
+
+impl<'a> Averager<'a> {
+    pub fn new(mixing: &'a Mixing, effort: Effort, power: f64) -> Self {
+        Self { mixing, effort, power, landmarks: OnceLock::new() }
+    }
+
+    /// Rough cost of one row.
+    pub fn nanoseconds(&self, has_drift: bool) -> f64 {
+        let law = self.mixing.law();
+        if law.is_constant() || (!has_drift && closed::Student::of(law).is_some()) {
+            return 3.0;
+        }
+        let atoms = law.parts().map_or(0, |parts| parts.atoms.ln_scales.len());
+        let each = if self.effort == Effort::Rough { 20.0 } else { 80.0 };
+        5.0 + atoms as f64 + each * self.mixing.summits().len() as f64
+    }
+
+    pub fn fill(&self, rows: &Products, out: &mut Moments) {
+        let law = self.mixing.law();
+        if law.is_constant() {
+            return closed::normal(rows, out);
+        }
+        match closed::Student::of(law).filter(|_| !rows.has_drift) {
+            Some(student) => student.fill(rows, self.power, out),
+            None => self.refine(rows, 0, out),
+        }
+    }
+
+    fn refine(&self, rows: &Products, halvings: i32, out: &mut Moments) {
+        let grid = Grid::new(self, rows, halvings);
+        let unresolved = grid.sum(rows, out);
+        if unresolved.is_empty() {
+            return;
+        }
+        if halvings == MOST_HALVINGS || !grid.can_improve {
+            for row in unresolved {
+                let (ln_density, means) = single::integrate(self, rows.position(row));
+                out.set(row, ln_density, means);
+            }
+            return;
+        }
+        let mut finer = Moments::new(unresolved.len());
+        self.refine(&rows.pick(&unresolved), halvings + 1, &mut finer);
+        for (k, row) in unresolved.into_iter().enumerate() {
+            out.set(row, finer.ln_density[k], finer.of_row(k));
+        }
+    }
+
+    /// The log density and the means for one central row. In dimension zero these are the law's own.
+    pub fn central(&self, dimension: f64, square: f64) -> (f64, [f64; MEANS]) {
+        let (mut row, mut out) = (Products::new(1, false), Moments::new(1));
+        (row.dimension[0], row.zz[0]) = (dimension, square);
+        self.fill(&row, &mut out);
+        (out.ln_density[0], out.of_row(0))
+    }
+
+    /// How many of the rows lean on a table's tail beyond its end.
+    pub fn extrapolated(&self, count: usize, moments: &Moments) -> usize {
+        /// Standard deviations of `ln W` within which a row has all but a millionth of its mass.
+        const REACH: f64 = 5.0;
+        let law = self.mixing.law();
+        let (low, high) = law.known_range();
+        if (low.is_infinite() && high.is_infinite()) || law.has_edge() || law.parts().is_some() {
+            return 0;
+        }
+        let mut ends = [low, high];
+        law.to_ln_scale(&mut ends);
+        let strays = |&row: &usize| {
+            let mean = moments.means[LN][row];
+            let reach = REACH * (moments.means[LN_SQUARE][row] - mean * mean).max(0.0).sqrt();
+            mean - reach < ends[0] || mean + reach > ends[1]
+        };
+        (0..count).filter(strays).count()
+    }
+}

@@ -1,0 +1,291 @@
+//! A block of rows, whitened and reduced to their products.
+//!
+//! A missing entry needs no factor of its own. It could lie anywhere along its column of the
+//! whitener, so the marginal row is the whitened one with those directions projected out.
+
+use super::cross::Columns;
+use super::patterns::Pattern;
+use super::{add_scaled, dot, is_zero};
+use crate::density::moments::Products;
+use crate::factor::{column, Product};
+use crate::memory::ensure_memory;
+use crate::rows::{Centre, Rows, Strip, TILE};
+use crate::runner::Runner;
+use crate::simd::{dispatch, Simd};
+use crate::special::LN_2PI;
+use crate::{Matrix, Result};
+use std::ops::Range;
+
+/// Rows in the order of their patterns.
+#[derive(Clone, Copy)]
+pub struct Data<'a> {
+    pub rows: Rows<'a>,
+    pub patterns: &'a [Pattern],
+    /// The covariates; `None` for a column of ones.
+    pub design: Option<Rows<'a>>,
+    pub weights: Option<&'a [f64]>,
+}
+
+impl Data<'_> {
+    pub fn terms(&self) -> usize {
+        self.design.map_or(1, |design| design.p())
+    }
+
+    /// Rows in a block, which stays in the core's own cache.
+    pub fn block_rows(&self) -> usize {
+        if self.rows.p() + self.terms() <= 64 {
+            16 * TILE
+        } else {
+            8 * TILE
+        }
+    }
+}
+
+/// What turns rows into products.
+pub struct Whitening<'a> {
+    pub data: Data<'a>,
+    /// The lower triangular inverse of sigma's factor.
+    pub whitener: &'a Matrix,
+    /// Whitened.
+    pub ncp: &'a [f64],
+    pub skew: &'a [f64],
+    centre: Centre<'a>,
+    product: Product,
+    ln_determinant: f64,
+}
+
+impl<'a> Whitening<'a> {
+    /// Rows are measured from `centre`, and then from `coefficients` times their covariates.
+    pub fn new(
+        data: Data<'a>,
+        centre: Centre<'a>,
+        coefficients: Option<&Matrix>,
+        whitener: &'a Matrix,
+        [ncp, skew]: [&'a [f64]; 2],
+    ) -> Self {
+        let p = whitener.nrows();
+        let product = coefficients.map_or_else(
+            || Product::new(whitener),
+            |coefficients| {
+                let entries =
+                    [whitener.as_slice(), (-(whitener * coefficients)).as_slice()].concat();
+                Product::new(&Matrix::from_vec(p, entries.len() / p, entries))
+            },
+        );
+        let ln_determinant = (0..p).map(|k| whitener[(k, k)].ln()).sum();
+        Self { data, whitener, ncp, skew, centre, product, ln_determinant }
+    }
+
+    pub fn has_drift(&self) -> bool {
+        !(is_zero(self.ncp) && is_zero(self.skew))
+    }
+
+    /// Calls `work` on each block and its job, at about `nanoseconds` a row besides the whitening.
+    pub fn for_blocks<Job: Send, Scratch>(
+        &self,
+        nanoseconds: f64,
+        runner: &Runner,
+        jobs: impl Iterator<Item = Job> + Send,
+        scratch: impl Fn(usize) -> Scratch + Sync,
+        work: impl Fn(&mut Block, &mut Scratch, Job) + Sync,
+    ) -> Result<()> {
+        const NANOSECONDS_PER_PROJECTED_ENTRY: f64 = 3.0;
+        let (n, p, size) = (self.data.rows.n(), self.data.rows.p(), self.data.block_rows());
+        ensure_memory(4 * (size + p) * (p + self.data.terms()))?;
+        let projected: usize = self.data.patterns.iter().map(|pattern| pattern.missing.len()).sum();
+        runner.run(
+            n as f64 * (nanoseconds + self.product.nanoseconds())
+                + NANOSECONDS_PER_PROJECTED_ENTRY * (projected * p) as f64,
+            (0..n).step_by(size).zip(jobs),
+            || (Block::new(self, size.min(n)), scratch(size.min(n))),
+            |(block, scratch), (first, job)| {
+                block.first = first;
+                block.products.count = size.min(n - first);
+                block.find_runs(self);
+                load(block, self);
+                work(block, scratch, job);
+            },
+        )
+    }
+}
+
+/// Rows of a block that have one pattern.
+pub struct Run {
+    pub rows: Range<usize>,
+    /// Orthonormal vectors, one after another, that span the missing directions.
+    pub basis: Vec<f64>,
+    /// The whitened drifts, less those directions.
+    pub ncp: Vec<f64>,
+    pub skew: Vec<f64>,
+    /// The logarithm of the normal's constant over the margin's determinant.
+    pub ln_constant: f64,
+}
+
+fn project_out(basis: &[f64], vector: &mut [f64]) {
+    for axis in basis.chunks(vector.len()) {
+        add_scaled(vector, -dot(axis, vector), axis);
+    }
+}
+
+impl Run {
+    fn new(rows: Range<usize>, missing: &[usize], frame: &Whitening) -> Self {
+        let p = frame.whitener.nrows();
+        let mut ln_constant = frame.ln_determinant - 0.5 * (p - missing.len()) as f64 * LN_2PI;
+        let mut basis = Vec::with_capacity(p * missing.len());
+        for (k, &variable) in missing.iter().enumerate() {
+            basis.extend(column(frame.whitener, variable));
+            let (earlier, axis) = basis.split_at_mut(k * p);
+            let mut ln_length = 0.0;
+            // The second pass restores what rounding cost the first.
+            for _ in 0..2 {
+                project_out(earlier, axis);
+                let length = dot(axis, axis).sqrt();
+                axis.iter_mut().for_each(|value| *value *= length.recip());
+                ln_length += length.ln();
+            }
+            ln_constant -= ln_length;
+        }
+        let [ncp, skew] = [frame.ncp, frame.skew].map(|drift| {
+            let mut drift = drift.to_vec();
+            project_out(&basis, &mut drift);
+            drift
+        });
+        Self { rows, basis, ncp, skew, ln_constant }
+    }
+}
+
+pub struct Block {
+    pub first: usize,
+    /// The whitened variables, then [`Block::SPARE`] columns, then the covariates.
+    pub columns: Columns,
+    pub products: Products,
+    pub runs: Vec<Run>,
+    tile: Vec<Strip>,
+    components: Vec<f64>,
+}
+
+impl Block {
+    pub const SPARE: usize = 2;
+
+    fn new(frame: &Whitening, rows: usize) -> Self {
+        let (p, terms) = (frame.data.rows.p(), frame.data.terms());
+        let mut columns = Columns::new(rows, p + Self::SPARE + terms);
+        if frame.data.design.is_none() {
+            columns.get_mut(p + Self::SPARE).fill(1.0);
+        }
+        Self {
+            first: 0,
+            columns,
+            products: Products::new(rows, frame.has_drift()),
+            runs: Vec::new(),
+            tile: vec![Strip::ZERO; p + terms],
+            components: vec![0.0; rows],
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        self.products.count
+    }
+
+    fn find_runs(&mut self, frame: &Whitening) {
+        let (first, end, patterns) = (self.first, self.first + self.count(), frame.data.patterns);
+        let later = &patterns[patterns.partition_point(|pattern| pattern.rows.end <= first)..];
+        self.runs.clear();
+        for Pattern { rows, missing } in later.iter().take_while(|pattern| pattern.rows.start < end)
+        {
+            let rows = rows.start.max(first) - first..rows.end.min(end) - first;
+            self.runs.push(Run::new(rows, missing, frame));
+        }
+    }
+}
+
+dispatch!(fn load = load_kernel(block: &mut Block, frame: &Whitening));
+
+#[inline(always)]
+fn load_kernel<S: Simd>(block: &mut Block, frame: &Whitening) {
+    let (data, count) = (&frame.data, block.count());
+    let Block { first, columns, products, runs, tile, components } = block;
+    let (p, has_gaps) = (data.rows.p(), runs.iter().any(|run| !run.basis.is_empty()));
+    let (mut sums, origin) = (Product::SUMS, vec![0.0; data.design.map_or(0, |design| design.p())]);
+    for start in (0..count).step_by(TILE) {
+        for (variable, strip) in tile[..p].iter_mut().enumerate() {
+            data.rows.load(*first + start, variable, &frame.centre, strip);
+            if has_gaps {
+                strip
+                    .0
+                    .iter_mut()
+                    .for_each(|value| *value = if value.is_nan() { 0.0 } else { *value });
+            }
+        }
+        if let Some(design) = &data.design {
+            for (term, strip) in tile[p..].iter_mut().enumerate() {
+                design.load(*first + start, term, &Centre::Shared(&origin), strip);
+                columns.get_mut(p + Block::SPARE + term)[start..start + TILE]
+                    .copy_from_slice(&strip.0);
+            }
+        }
+        let mut squares = [0.0; TILE];
+        for panel in 0..frame.product.panels() {
+            let outputs = frame.product.apply::<S>(panel, tile, &mut sums);
+            for (&variable, strip) in outputs.iter().zip(&sums) {
+                columns.get_mut(variable)[start..start + TILE].copy_from_slice(&strip.0);
+                for (square, &value) in squares.iter_mut().zip(&strip.0) {
+                    *square = S::mul_add(value, value, *square);
+                }
+            }
+        }
+        products.zz[start..].iter_mut().zip(squares).for_each(|(to, square)| *to = square);
+    }
+    for Run { rows, basis, ncp, skew, .. } in runs.iter() {
+        products.dimension[rows.clone()].fill((p - basis.len() / p) as f64);
+        if !basis.is_empty() {
+            for axis in basis.chunks(p) {
+                let components = &mut components[..rows.len()];
+                combine::<S>(columns, rows, axis, components);
+                subtract::<S>(columns, rows, axis, components);
+            }
+            let squares = &mut products.zz[rows.clone()];
+            squares.fill(0.0);
+            for variable in 0..if basis.len() < p * p { p } else { 0 } {
+                for (square, &value) in squares.iter_mut().zip(&columns.get(variable)[rows.clone()])
+                {
+                    *square = S::mul_add(value, value, *square);
+                }
+            }
+        }
+        if products.has_drift {
+            combine::<S>(columns, rows, ncp, &mut products.zv[rows.clone()]);
+            combine::<S>(columns, rows, skew, &mut products.zg[rows.clone()]);
+            products.vv[rows.clone()].fill(dot(ncp, ncp));
+            products.vg[rows.clone()].fill(dot(ncp, skew));
+            products.gg[rows.clone()].fill(dot(skew, skew));
+        }
+    }
+}
+
+/// Writes each row's product with `vector`.
+#[inline(always)]
+fn combine<S: Simd>(columns: &Columns, rows: &Range<usize>, vector: &[f64], out: &mut [f64]) {
+    out.fill(0.0);
+    for (variable, &weight) in vector.iter().enumerate().filter(|(_, &weight)| weight != 0.0) {
+        for (total, &value) in out.iter_mut().zip(&columns.get(variable)[rows.clone()]) {
+            *total = S::mul_add(weight, value, *total);
+        }
+    }
+}
+
+/// Takes from each row its own multiple of `vector`.
+#[inline(always)]
+pub fn subtract<S: Simd>(
+    columns: &mut Columns,
+    rows: &Range<usize>,
+    vector: &[f64],
+    multiples: &[f64],
+) {
+    for (variable, &weight) in vector.iter().enumerate().filter(|(_, &weight)| weight != 0.0) {
+        for (value, &multiple) in columns.get_mut(variable)[rows.clone()].iter_mut().zip(multiples)
+        {
+            *value = S::mul_add(-weight, multiple, *value);
+        }
+    }
+}

@@ -1,0 +1,87 @@
+//! The model that both fitters share, its score, and its maximum.
+//!
+//! Everything is worked out in whitened coordinates, where the information is nearly the identity
+//! whatever the data's units and correlations.
+
+mod block;
+mod collapse;
+mod cross;
+mod family;
+mod information;
+mod maximum;
+mod metric;
+mod named;
+mod objective;
+mod patterns;
+mod point;
+mod rowwise;
+mod sample;
+mod score;
+mod search;
+mod start;
+mod sums;
+
+pub use collapse::Collapse;
+pub use family::{Family, Fixed, LawMaker, UserFamily};
+pub use information::covariance;
+pub use maximum::{maximise, Fit, Outcome, Problem};
+pub use named::{Builtin, Named};
+pub use objective::Shape;
+pub use point::{Guess, Parameters};
+pub use rowwise::{conditional_means, Distribution};
+pub use sample::{Flaw, Sample};
+pub use score::{score, Score};
+
+use crate::Matrix;
+
+/// Why there is no fit.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Refusal {
+    Core(crate::Error),
+    Data(Flaw),
+    Collapse(Collapse),
+}
+
+impl From<crate::Error> for Refusal {
+    fn from(error: crate::Error) -> Self {
+        Refusal::Core(error)
+    }
+}
+
+impl From<Flaw> for Refusal {
+    fn from(flaw: Flaw) -> Self {
+        Refusal::Data(flaw)
+    }
+}
+
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    crate::special::elementary::dot::<crate::simd::Portable>(a, b)
+}
+
+fn add_scaled(to: &mut [f64], weight: f64, from: &[f64]) {
+    to.iter_mut().zip(from).for_each(|(to, from)| *to += weight * from);
+}
+
+/// The solution of `lower x = right`.
+fn solved(lower: &Matrix, mut right: Matrix) -> Matrix {
+    for column in right.as_mut_slice().chunks_mut(lower.nrows().max(1)) {
+        crate::factor::solve_lower(lower, column);
+    }
+    right
+}
+
+fn inverse(lower: &Matrix) -> Matrix {
+    solved(lower, Matrix::identity(lower.nrows(), lower.nrows()))
+}
+
+fn times(matrix: &Matrix, vector: &[f64]) -> Vec<f64> {
+    let mut product = vec![0.0; matrix.nrows()];
+    for (k, &weight) in vector.iter().enumerate().filter(|(_, &weight)| weight != 0.0) {
+        add_scaled(&mut product, weight, crate::factor::column(matrix, k));
+    }
+    product
+}
+
+fn is_zero(vector: &[f64]) -> bool {
+    vector.iter().all(|&value| value == 0.0)
+}

@@ -1,0 +1,116 @@
+//! A distribution at given parameters, and what it says of each row.
+
+use super::block::{Data, Whitening};
+use super::patterns::{Grouping, Pattern};
+use super::{add_scaled, dot, inverse, is_zero, times};
+use crate::density::moments::{Averager, Effort, Moments, SCALE, SQUARE};
+use crate::error::intact;
+use crate::factor::{solve_lower, Factor};
+use crate::mixing::Mixing;
+use crate::rows::{Centre, Observations, Rows, Values};
+use crate::runner::Runner;
+use crate::{Error, Matrix, Result};
+use std::sync::Arc;
+
+pub struct Distribution {
+    pub(super) mixing: Arc<Mixing>,
+    pub(super) whitener: Matrix,
+    /// The whitened `ncp` and `skew`.
+    drifts: [Vec<f64>; 2],
+}
+
+impl Distribution {
+    pub fn new(mixing: Arc<Mixing>, factor: &Factor, drifts: [&[f64]; 2]) -> Result<Self> {
+        if factor.is_singular() {
+            return Err(Error::Singular { rank: factor.rank() });
+        }
+        intact(
+            factor.order().is_sorted() && drifts.iter().all(|drift| drift.len() == factor.rank()),
+        )?;
+        crate::memory::ensure_memory(8 * factor.rank() * factor.rank())?;
+        let whitener = inverse(factor.lower());
+        let drifts = drifts.map(|drift| times(&whitener, drift));
+        if !drifts.iter().flatten().all(|value| value.abs() < 1e100) {
+            return Err(Error::DriftTooLarge);
+        }
+        Ok(Self { mixing, whitener, drifts })
+    }
+
+    /// Calls `work` on the rows: where they lie if they are complete, and otherwise on a copy of
+    /// those that it `keeps`, with each one's place in the original.
+    pub(super) fn with_rows<T>(
+        &self,
+        x: &Observations,
+        keeps: Option<&dyn Fn(usize) -> bool>,
+        runner: &Runner,
+        work: impl FnOnce(&Whitening, Option<&[usize]>) -> Result<T>,
+    ) -> Result<T> {
+        let (p, drifts) = (x.rows.p(), [&self.drifts[0][..], &self.drifts[1][..]]);
+        intact(p == self.whitener.nrows())?;
+        let frame = |rows, patterns, centre| {
+            let data = Data { rows, patterns, design: None, weights: None };
+            Whitening::new(data, centre, None, &self.whitener, drifts)
+        };
+        let Some(keeps) = keeps else {
+            return work(&frame(x.rows, &[Pattern::complete(x.rows.n())], x.centre), None);
+        };
+        let grouping = Grouping::new(&x.rows, |_, observed| keeps(observed), runner)?;
+        let (values, origin) =
+            (grouping.gather(p, |row, column| x.deviation(row, column))?, vec![0.0; p]);
+        let rows = Rows::new(Values::Real(&values), grouping.order.len(), p)?;
+        work(&frame(rows, &grouping.patterns, Centre::Shared(&origin)), Some(&grouping.order))
+    }
+}
+
+/// Writes the rows, with each missing entry replaced by its mean given the others: NaN where that
+/// mean does not exist.
+pub fn conditional_means(
+    distribution: &Distribution,
+    x: &Observations,
+    runner: &Runner,
+    out: &mut [f64],
+) -> Result<()> {
+    let (n, p, drifts) = (x.rows.n(), x.rows.p(), &distribution.drifts);
+    intact(out.len() == n * p)?;
+    out.chunks_mut(n.max(1)).enumerate().for_each(|(column, to)| x.rows.copy_column(column, 0, to));
+    let power = if is_zero(&drifts[1]) { f64::from(!is_zero(&drifts[0])) } else { 2.0 };
+    let averager = Averager::new(&distribution.mixing, Effort::Full, power);
+    let tail_index = distribution.mixing.law().tail_index();
+    distribution.with_rows(x, Some(&|observed| observed < p), runner, |frame, order| {
+        let order = order.unwrap_or_default();
+        let mut means = vec![0.0; order.len() * p];
+        let jobs = means.chunks_mut(p * frame.data.block_rows());
+        let nanoseconds = averager.nanoseconds(true) + (p * p) as f64;
+        frame.for_blocks(nanoseconds, runner, jobs, Moments::new, |block, moments, means| {
+            if power > 0.0 {
+                averager.fill(&block.products, moments);
+            }
+            for run in &block.runs {
+                // An observed skew cuts off the tail of W.
+                let exists = dot(&run.skew, &run.skew) > 1e-24 * dot(&drifts[1], &drifts[1])
+                    || tail_index + (p - run.basis.len() / p) as f64 > power;
+                for row in run.rows.clone() {
+                    let mean = &mut means[row * p..][..p];
+                    mean.iter_mut().enumerate().for_each(|(k, to)| *to = block.columns.get(k)[row]);
+                    for ((whole, seen), of) in
+                        drifts.iter().zip([&run.ncp, &run.skew]).zip([SCALE, SQUARE])
+                    {
+                        let multiple = if exists { moments.means[of][row] } else { f64::NAN };
+                        if !is_zero(whole) {
+                            let unseen: Vec<f64> =
+                                whole.iter().zip(seen).map(|(a, b)| a - b).collect();
+                            add_scaled(mean, multiple, &unseen);
+                        }
+                    }
+                    solve_lower(&distribution.whitener, mean);
+                }
+            }
+        })?;
+        for (&row, mean) in order.iter().zip(means.chunks(p)) {
+            for column in (0..p).filter(|&column| x.rows.get(row, column).is_nan()) {
+                out[column * n + row] = x.centre.get(row, column) + mean[column];
+            }
+        }
+        Ok(())
+    })
+}

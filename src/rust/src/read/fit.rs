@@ -1,0 +1,148 @@
+//! The model of both fitters, from the list that `R/model.R` makes.
+
+use super::{to_matrix, Table};
+use crate::call::Call;
+use crate::failure::{Failure, Result};
+use crate::r_api::{Kind, Value};
+use scalemix_core::fit::{
+    Collapse, Family, Fixed, Flaw, Guess, Named, Parameters, Refusal, Sample, Shape, UserFamily,
+};
+use scalemix_core::mixing::{Gig, Mixing, Normal};
+use scalemix_core::Error;
+use std::sync::Arc;
+
+pub struct FitModel<'r> {
+    call: Call<'r>,
+    list: Value<'r>,
+    x: Table<'r>,
+    drifts: [bool; 2],
+}
+
+impl<'r> FitModel<'r> {
+    /// From the frame's `model`.
+    pub fn new(call: &Call<'r>) -> Result<'r, Self> {
+        let list = call.value("model")?;
+        let x = call.holding("x", call.r("less_offset", &[&list])?).numbers()?.as_columns()?;
+        x.width()?;
+        let flag = |name| call.holding(name, list.part(name)?).flag();
+        Ok(Self { call: *call, list, x, drifts: [flag("ncp")?, flag("skew")?] })
+    }
+
+    fn part(&self, name: &str) -> scalemix_core::Result<Option<Value<'r>>> {
+        Ok(self.list.field(name)?.and_then(Value::unless_null))
+    }
+
+    pub fn sample(&self) -> Result<'r, Sample> {
+        let design = self.part("design")?.map(|design| {
+            let &[n, terms] = design.dims()? else { return Err(Error::Damaged) };
+            let values = scalemix_core::rows::Values::Real(design.reals()?);
+            scalemix_core::rows::Rows::new(values, n as usize, terms as usize)
+        });
+        let weights = self.part("weights")?.map(Value::reals).transpose()?;
+        Sample::new(&self.x.rows, design.transpose()?.as_ref(), weights, self.call.runner())
+            .map_err(|refusal| self.word(refusal, 0))
+    }
+
+    /// The user's law at some parameters, through the frame's `law_at`.
+    fn law_at(&self, values: &[f64]) -> scalemix_core::Result<Option<Arc<Mixing>>> {
+        let function = self.call.value("law_at")?;
+        self.call.arena.nested(|arena| {
+            let law = arena.call(self.call.frame(), &[function, arena.reals(values)?])?;
+            let nested = self.call.nested(arena);
+            let read = |law| nested.holding("family", law).law()?.shared("mix_family()");
+            law.unless_null()
+                .map(|law| read(law).or_else(|failure| nested.raise(failure)))
+                .transpose()
+        })
+    }
+
+    /// Calls `work` with the model's family and drifts.
+    pub fn with_shape<T>(&self, work: impl FnOnce(Shape) -> Result<'r, T>) -> Result<'r, T> {
+        let family = self.list.part("family")?;
+        let finish = |family: &dyn Family| work(Shape { family, drifts: self.drifts });
+        if family.inherits("mix_family")? {
+            let [init, lower, upper] =
+                ["init", "lower", "upper"].map(|name| family.part(name)?.reals());
+            let (init, lower, upper) = (init?, lower?, upper?);
+            scalemix_core::error::intact(init.len() == lower.len() && init.len() == upper.len())?;
+            return finish(&UserFamily { law: &|values| self.law_at(values), init, lower, upper });
+        }
+        if family.kind() != Kind::Strings {
+            return finish(&Fixed(self.call.holding("family", family).law()?.shared("family")?));
+        }
+        match family.string()?.unwrap_or_default() {
+            b"normal" => finish(&Fixed(Arc::new(Mixing::new(Normal)))),
+            b"laplace" => finish(&Fixed(Arc::new(Mixing::new(Gig::laplace()?)))),
+            name => finish(&Named::from_name(name).ok_or(Error::Damaged)?),
+        }
+    }
+
+    /// The failure for a refusal to fit this many rows.
+    pub fn word(&self, refusal: Refusal, rows: usize) -> Failure<'r> {
+        let (x, model, [ncp, skew]) = (self.x.numbers.value, self.list, self.drifts);
+        let next = |index: usize| index + 1;
+        match refusal {
+            Refusal::Core(Error::NoConvergence) => Failure::NoStart {},
+            Refusal::Core(error) => self.x.blame()(error),
+            Refusal::Data(flaw) => match flaw {
+                Flaw::TooFewRows { rows, needed, column } => {
+                    Failure::TooFewToFit { x, rows, needed, column: column.map(next) }
+                }
+                Flaw::NeverObserved { column } => Failure::NeverObserved { x, column: column + 1 },
+                Flaw::NeverTogether { columns } => {
+                    Failure::NeverTogether { x, first: columns[0] + 1, second: columns[1] + 1 }
+                }
+                Flaw::Constant { column } => Failure::ConstantColumn { x, column: column + 1 },
+                Flaw::Aliased { term, column } => {
+                    let design = self.part("design").unwrap_or_default();
+                    Failure::Aliased { x, design, term: term + 1, column: column.map(next) }
+                }
+                Flaw::DriftAliased { values } => Failure::DriftAliased { values, ncp, skew },
+                Flaw::TooFar { row, column } => {
+                    Failure::TooFar { x, row: row + 1, column: column + 1 }
+                }
+            },
+            Refusal::Collapse(collapse) => match collapse {
+                Collapse::Rows { row, count } => {
+                    Failure::TiedRows { model, row: row + 1, count, is_pole: false }
+                }
+                Collapse::Pole { row, count } => {
+                    Failure::TiedRows { model, row: row + 1, count, is_pole: true }
+                }
+                Collapse::Column { column, count } => {
+                    Failure::TiedColumn { model, column: column + 1, count }
+                }
+                Collapse::Plane { columns, count } => {
+                    let columns = columns.into_iter().map(|column| next(column) as f64).collect();
+                    Failure::TiedPlane { model, columns, count, is_all: count == rows }
+                }
+            },
+        }
+    }
+}
+
+/// From a list with any of `beta`, `lower`, `ncp`, `skew` and `law`.
+pub fn read_guess(list: Value) -> scalemix_core::Result<Guess> {
+    let part = |name| Ok(list.field(name)?.and_then(Value::unless_null));
+    let matrix = |name| part(name)?.map(to_matrix).transpose();
+    let vector = |name| part(name)?.map(|values| values.reals().map(<[f64]>::to_vec)).transpose();
+    Ok(Guess {
+        coefficients: matrix("beta")?,
+        lower: matrix("lower")?,
+        drifts: [vector("ncp")?, vector("skew")?],
+        law: vector("law")?,
+    })
+}
+
+/// From a list with all of those.
+pub fn read_parameters(list: Value) -> scalemix_core::Result<Parameters> {
+    match read_guess(list)? {
+        Guess {
+            coefficients: Some(coefficients),
+            lower: Some(lower),
+            drifts: [Some(ncp), Some(skew)],
+            law: Some(law),
+        } => Ok(Parameters { coefficients, lower, drifts: [ncp, skew], law }),
+        _ => Err(Error::Damaged),
+    }
+}
