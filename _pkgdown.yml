@@ -9,7 +9,16 @@ reference:
   contents: [rscalemix, rmvlaplace, mixing_laws, mix_discrete, mix_custom, quantile.mixing_law]
 - title: Covariances and transforms
   contents: [cov_factor, mv_standardize, mv_match_moments, mv_mahalanobis, mv_conditional]
-- title: Inference
+- title: Maximum likelihood
+  contents:
+  - mle_scalemix
+  - mle_methods
+  - summary.scalemix_mle
+  - anova.scalemix_mle
+  - plot.scalemix_mle
+  - mix_family
+  - score_scalemix
+- title: Bayesian inference
   contents: [loglik_scalemix, pm_mcmc, fit_scalemix, summary.pm_mcmc]
 - title: Options, limits and conditions
   contents: [scalemix-package]

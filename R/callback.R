@@ -32,6 +32,14 @@ call_vectorised <- function(f, name, input, valid = NULL, expected = NULL, count
   values
 }
 
+#' Whether an error is R's time limit, which has no class and may strike in a user's function
+#' @param error A condition.
+#' @noRd
+is_time_limit <- function(error) {
+  limits <- gettext(c("reached elapsed time limit", "reached CPU time limit"), domain = "R")
+  conditionMessage(error) %in% limits || !is.null(error$parent) && is_time_limit(error$parent)
+}
+
 #' The user's `rnorm`; NULL for R's own, whose stream Rust follows much faster
 #' @param rnorm Any object: the argument's value.
 #' @noRd

@@ -19,10 +19,10 @@
 #' @param ... Unused.
 #' @return An object of class `mix_family`.
 #' @examples
-#' contaminated <- mix_family(
-#'   function(theta) mix_discrete(c(1, theta[["ratio"]]), c(1 - theta[["share"]], theta[["share"]])),
-#'   init = c(ratio = 2, share = 0.1), lower = c(1, 0), upper = c(Inf, 1)
-#' )
+#' law <- function(theta) {
+#'   mix_discrete(c(1, theta[["ratio"]]), c(1 - theta[["share"]], theta[["share"]]))
+#' }
+#' contaminated <- mix_family(law, c(ratio = 2, share = 0.1), lower = c(1, 0), upper = c(Inf, 1))
 #' contaminated
 #' mle_scalemix(100 * diff(log(EuStockMarkets)), contaminated)
 #' @export
@@ -193,6 +193,7 @@ law_source <- function(family) {
   list(
     at = function(values) {
       tryCatch(make(values), error = function(cause) {
+        if (is_time_limit(cause)) stop(cause)
         last <<- conditionMessage(cause)
         NULL
       })

@@ -40,7 +40,8 @@ anova.scalemix_mle <- function(object, ...) {
   )
   titles <- sub(" to [^:]*", "", vapply(fits, function(fit) model_title(fit$model), ""))
   titles <- strwrap(sprintf("Model %d: %s", seq_along(fits), titles), 80L, exdent = 2L)
-  structure(table, heading = c("Likelihood ratio tests\n", titles), class = c("anova", "data.frame"))
+  heading <- c("Likelihood ratio tests\n", titles)
+  structure(table, heading = heading, class = c("anova", "data.frame"))
 }
 
 #' The p-value
@@ -97,7 +98,8 @@ family_kind <- function(family) {
   } else if (family$family != "gig") {
     family$family
   } else {
-    c("t", "vg", "nig", "gh")[c(values$psi == 0, values$chi == 0, values$lambda == -0.5, TRUE)][[1L]]
+    holds <- c(t = values$psi == 0, vg = values$chi == 0, nig = values$lambda == -0.5, gh = TRUE)
+    names(which.max(holds))
   }
 }
 

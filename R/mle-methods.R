@@ -129,7 +129,8 @@ confint.scalemix_mle <- function(object, parm, level = 0.95, ...) {
   bounds <- family_bounds(object$model$family)
   p <- ncol(object$model$x)
   variances <- places$sigma[sequence(p:1) == 1L]
-  lower <- replace(rep(-Inf, length(estimate)), c(variances, places$law), c(numeric(p), bounds$lower))
+  lower <- replace(rep(-Inf, length(estimate)), places$law, bounds$lower)
+  lower[variances] <- 0
   upper <- replace(rep(Inf, length(estimate)), places$law, bounds$upper)
   steps <- outer(sqrt(diag(vcov(object))), stats::qnorm(probs))
   limits <- estimate + steps

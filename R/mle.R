@@ -13,9 +13,10 @@
 #' | `"slash"` | [mix_slash()] | `shape` |
 #' | `"nig"` | normal inverse Gaussian: `mix_gig(-1/2, omega, omega)` | `omega` |
 #' | `"vg"` | variance gamma: `mix_gig(lambda, 0, 2 * lambda)` | `lambda` |
-#' | `"gh"` | generalized hyperbolic: [mix_gig()] with `omega = sqrt(chi * psi)` | `lambda`, `omega` |
+#' | `"gh"` | generalized hyperbolic: [mix_gig()] | `lambda`, `omega` |
 #'
-#' The last three have \eqn{E W^2 = 1}, so that without `ncp` and `skew`, `sigma` is the covariance.
+#' The last three have `omega = sqrt(chi * psi)` and \eqn{E W^2 = 1}, so that without `ncp` and
+#' `skew`, `sigma` is the covariance.
 #'
 #' @section Missing values:
 #' A row counts by the marginal density of its observed entries, which is right if they are missing
@@ -32,18 +33,18 @@
 #' These likelihoods can be unbounded, so the estimate is the interior maximum that a robust start,
 #' or else the normal's fit, leads to. Each of these names its cause:
 #'
-#' | Class | Cause |
-#' |---|---|
-#' | `scalemix_error_argument` | too few rows; aliased terms; a column that is constant, redundant or never observed; two that are never observed together |
-#' | `scalemix_error_collapse` | the fit collapses onto tied rows, a tied column or a plane of rows |
-#' | `scalemix_warning_collapse` | the location is drawn to one row, where the density is infinite |
-#' | `scalemix_warning_limit` | `sigma` vanishes along `ncp` or `skew`, or a parameter leaves the range searched |
-#' | `scalemix_warning_convergence` | no convergence, or a parameter that the data cannot tell |
+#' * `scalemix_error_argument`: too few rows; aliased terms; a column that is constant, redundant or
+#'   never observed; two columns that are never observed together.
+#' * `scalemix_error_collapse`: the fit collapses onto tied rows, a tied column or a plane of rows.
+#' * `scalemix_warning_collapse`: the location is drawn to one row, where the density has a pole.
+#'   This is common for `"laplace"` from two variables up, and for `"vg"` once `lambda <= p / 2`.
+#'   The location returned is that of a density whose peak is rounded off over a tenth of a standard
+#'   deviation, and the other parameters are maximised beside it.
+#' * `scalemix_warning_limit`: `sigma` vanishes along `ncp` or `skew`, which is common with light
+#'   tails or few rows; or a parameter leaves the range searched.
+#' * `scalemix_warning_convergence`: no convergence, or a parameter that the data cannot tell.
 #'
-#' After a warning, `converged` is `FALSE` and `print()` repeats the message. The third is common
-#' for `"laplace"` from two variables up, and for `"vg"` once `lambda <= p / 2`. The location is then
-#' that of a density whose peak is rounded off over a tenth of a standard deviation, and the other
-#' parameters are maximised beside it.
+#' After a warning, `converged` is `FALSE` and `print()` repeats the message.
 #'
 #' @section Method:
 #' A few EM steps for a t with 4 degrees of freedom give the start. Quasi-Newton steps then climb
@@ -80,7 +81,8 @@
 #' @export
 mle_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, data = NULL, weights = NULL,
                          init = NULL, tol = 1e-9, maxit = 1000) {
-  model <- read_model(x, family, ncp, skew, data, if (is_formula(x)) substitute(weights) else weights)
+  case_weights <- if (is_formula(x)) substitute(weights) else weights
+  model <- read_model(x, family, ncp, skew, data, case_weights)
   source <- law_source(model$family)
   found <- find_maximum(model, read_init(model, init), tol, maxit, source$at)
   limits <- limited_labels(model$family, found)
@@ -143,15 +145,15 @@ describe_trouble <- function(model, found, limits, failure) {
     ),
     drift_dominates = words(
       "limit", "`sigma` runs to a singular limit, in which %s alone must explain the spread %s",
-      drifts, "in one direction. The likelihood is near its bound; the parameters are not settled."
+      drifts, "in one direction. The search stopped on the way there, so nothing is settled."
     ),
     out_of_range = words(
       "limit", "%s ran to the limit of the range searched%s.", enumerate(limits, "`"),
       if (nzchar(drifts)) sprintf(", where %s may mean little", drifts) else ""
     ),
     pole = words(
-      "collapse", "The likelihood has no maximum: %s %s, where the density is infinite. %s",
-      "the location collapses onto row", row_of(model$x, found$detail),
+      "collapse", "The location collapses onto row %s, where the density is %s. %s",
+      row_of(model$x, found$detail), "infinite, or nearly so",
       "The location returned is that of a density with a rounded peak."
     )
   )

@@ -112,13 +112,7 @@ read_init <- function(model, init) {
     abort("argument", "`init` has %s, which this model has not.", enumerate(unknown, "`"))
   }
   parts <- split_flat(model, unname(given[labels]))
-  if (!is_fit) check_init_law(model$family, parts$law)
-  if (any(is.infinite(unlist(parts[names(parts) != "law"])))) {
-    abort("argument", "`init` must be finite.")
-  }
-  if (!is_fit && anyNA(parts$sigma) && !all(is.na(parts$sigma))) {
-    abort("argument", "`init` must have all of `sigma`, or none of it.")
-  }
+  if (!is_fit) check_init_parts(model$family, parts)
   c(parts, list(lower = if (!anyNA(parts$sigma)) init_factor(parts$sigma)))
 }
 
@@ -133,11 +127,18 @@ init_factor <- function(sigma) {
 }
 
 #' @inheritParams family_law
+#' @inheritParams flatten_parts
 #' @noRd
-check_init_law <- function(family, values) {
+check_init_parts <- function(family, parts) {
   # A named family has its limits as members, and a fit may have ended at one.
-  if (is.character(family)) values[values %in% c(0, Inf)] <- NA
-  check_inside(values, family_bounds(family), "init")
+  if (is.character(family)) parts$law[parts$law %in% c(0, Inf)] <- NA
+  check_inside(parts$law, family_bounds(family), "init")
+  if (any(is.infinite(unlist(parts)))) {
+    abort("argument", "`init` must be finite.")
+  }
+  if (anyNA(parts$sigma) && !all(is.na(parts$sigma))) {
+    abort("argument", "`init` must have all of `sigma`, or none of it.")
+  }
 }
 
 #' An earlier fit's parameters, without those of another family

@@ -67,7 +67,7 @@ with_new_rows <- function(model, newdata, has_responses) {
     model$x <- matching_columns(model, newdata)
     return(model)
   }
-  newdata <- as_frame(newdata)
+  newdata <- as_frame(newdata, "newdata")
   terms <- stats::delete.response(model$terms)
   frame <- reading(name = "newdata", {
     frame <- stats::model.frame(terms, newdata, na.action = stats::na.pass, xlev = model$xlevels)
@@ -119,7 +119,14 @@ matching_columns <- function(model, newdata) {
     x[, shared] <- given
     return(x)
   }
-  x <- as_data(newdata, "newdata")
+  columns_in_order(model, as_data(newdata, "newdata"))
+}
+
+#' @inheritParams less_offset
+#' @param x Matrix that shares no name with the model's columns.
+#' @noRd
+columns_in_order <- function(model, x) {
+  labels <- colnames(model$x)
   if (ncol(x) != ncol(model$x) || !is.null(labels) && !is.null(colnames(x))) {
     wanted <- if (is.null(labels)) "" else paste0(": ", enumerate(labels, "`"))
     abort("argument", "`newdata` must have the fit's %d column(s)%s.", ncol(model$x), wanted)

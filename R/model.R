@@ -57,8 +57,12 @@ reading <- function(code, name) {
 }
 
 #' @param data Any object: the argument's value.
+#' @inheritParams reading
 #' @noRd
-as_frame <- function(data) {
+as_frame <- function(data, name) {
+  if (!(is.null(data) || is.list(data) || is.environment(data) || is.matrix(data))) {
+    abort_value(name, "a data frame, list or environment", data)
+  }
   if (is.matrix(data)) as.data.frame(data) else data
 }
 
@@ -69,7 +73,7 @@ read_formula <- function(formula, data, weights) {
   if (length(formula) != 3L) {
     abort("argument", "`x` must have the responses on its left, as in `cbind(a, b) ~ z`.")
   }
-  data <- as_frame(data)
+  data <- as_frame(data, "data")
   check_responses(formula, data)
   frame <- reading(name = "x", eval(bquote(stats::model.frame(
     formula, data, weights = .(weights), na.action = omit_unusable, drop.unused.levels = TRUE

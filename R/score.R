@@ -7,7 +7,7 @@
 #' @param sigma Positive definite matrix, or a [cov_factor()].
 #' @return A list:
 #' * `loglik`: the log likelihood. It is `Inf`, and the rest NaN, if a row lies on a pole.
-#' * `location`, `ncp`, `skew`: the derivatives by these vectors, also where `ncp` or `skew` is zero.
+#' * `location`, `ncp`, `skew`: the derivatives by these vectors, also where they are zero.
 #'   If each row has its own location, `location` is a matrix of the same size.
 #' * `sigma`: the symmetric matrix `G` for which a small symmetric change `D` in `sigma` changes
 #'   the log likelihood by `sum(G * D)`. So an entry off the diagonal has derivative `2 * G[i, j]`.

@@ -27,3 +27,12 @@ compare <- function(mixing) {
 
 cat("\nLog likelihoods; estimates are the mean (standard deviation) of 20 repeats:\n")
 print(noquote(rbind("t, 5 df" = compare(mix_t(5)), Laplace = compare(mix_laplace()))))
+
+cat("\n")
+fit <- mle_scalemix(x, "t")
+print(fit)
+
+cat("\nThe same by other laws, and with a skew:\n")
+aic <- function(family, skew) AIC(mle_scalemix(x, family, skew = skew))
+families <- c("t", "lognormal", "slash", "nig")
+print(round(cbind(AIC = sapply(families, aic, FALSE), skewed = sapply(families, aic, TRUE)), 1))

@@ -38,10 +38,10 @@ A search goes up to about 8000 times as far from a bound as \code{init} is, and 
 A parameter that runs on is reported as at its limit.
 }
 \examples{
-contaminated <- mix_family(
-  function(theta) mix_discrete(c(1, theta[["ratio"]]), c(1 - theta[["share"]], theta[["share"]])),
-  init = c(ratio = 2, share = 0.1), lower = c(1, 0), upper = c(Inf, 1)
-)
+law <- function(theta) {
+  mix_discrete(c(1, theta[["ratio"]]), c(1 - theta[["share"]], theta[["share"]]))
+}
+contaminated <- mix_family(law, c(ratio = 2, share = 0.1), lower = c(1, 0), upper = c(Inf, 1))
 contaminated
 mle_scalemix(100 * diff(log(EuStockMarkets)), contaminated)
 }

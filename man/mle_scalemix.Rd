@@ -58,11 +58,12 @@ random numbers are drawn.
    \code{"slash"} \tab \code{\link[=mix_slash]{mix_slash()}} \tab \code{shape} \cr
    \code{"nig"} \tab normal inverse Gaussian: \code{mix_gig(-1/2, omega, omega)} \tab \code{omega} \cr
    \code{"vg"} \tab variance gamma: \code{mix_gig(lambda, 0, 2 * lambda)} \tab \code{lambda} \cr
-   \code{"gh"} \tab generalized hyperbolic: \code{\link[=mix_gig]{mix_gig()}} with \code{omega = sqrt(chi * psi)} \tab \code{lambda}, \code{omega} \cr
+   \code{"gh"} \tab generalized hyperbolic: \code{\link[=mix_gig]{mix_gig()}} \tab \code{lambda}, \code{omega} \cr
 }
 
 
-The last three have \eqn{E W^2 = 1}, so that without \code{ncp} and \code{skew}, \code{sigma} is the covariance.
+The last three have \code{omega = sqrt(chi * psi)} and \eqn{E W^2 = 1}, so that without \code{ncp} and
+\code{skew}, \code{sigma} is the covariance.
 }
 
 \section{Missing values}{
@@ -83,20 +84,21 @@ names the parameters.
 \section{When there is no sound fit}{
 
 These likelihoods can be unbounded, so the estimate is the interior maximum that a robust start,
-or else the normal's fit, leads to. Each of these names its cause:\tabular{ll}{
-   Class \tab Cause \cr
-   \code{scalemix_error_argument} \tab too few rows; aliased terms; a column that is constant, redundant or never observed; two that are never observed together \cr
-   \code{scalemix_error_collapse} \tab the fit collapses onto tied rows, a tied column or a plane of rows \cr
-   \code{scalemix_warning_collapse} \tab the location is drawn to one row, where the density is infinite \cr
-   \code{scalemix_warning_limit} \tab \code{sigma} vanishes along \code{ncp} or \code{skew}, or a parameter leaves the range searched \cr
-   \code{scalemix_warning_convergence} \tab no convergence, or a parameter that the data cannot tell \cr
+or else the normal's fit, leads to. Each of these names its cause:
+\itemize{
+\item \code{scalemix_error_argument}: too few rows; aliased terms; a column that is constant, redundant or
+never observed; two columns that are never observed together.
+\item \code{scalemix_error_collapse}: the fit collapses onto tied rows, a tied column or a plane of rows.
+\item \code{scalemix_warning_collapse}: the location is drawn to one row, where the density has a pole.
+This is common for \code{"laplace"} from two variables up, and for \code{"vg"} once \code{lambda <= p / 2}.
+The location returned is that of a density whose peak is rounded off over a tenth of a standard
+deviation, and the other parameters are maximised beside it.
+\item \code{scalemix_warning_limit}: \code{sigma} vanishes along \code{ncp} or \code{skew}, which is common with light
+tails or few rows; or a parameter leaves the range searched.
+\item \code{scalemix_warning_convergence}: no convergence, or a parameter that the data cannot tell.
 }
 
-
-After a warning, \code{converged} is \code{FALSE} and \code{print()} repeats the message. The third is common
-for \code{"laplace"} from two variables up, and for \code{"vg"} once \code{lambda <= p / 2}. The location is then
-that of a density whose peak is rounded off over a tenth of a standard deviation, and the other
-parameters are maximised beside it.
+After a warning, \code{converged} is \code{FALSE} and \code{print()} repeats the message.
 }
 
 \section{Method}{

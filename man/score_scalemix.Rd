@@ -34,7 +34,7 @@ marginal density of its other entries.}
 A list:
 \itemize{
 \item \code{loglik}: the log likelihood. It is \code{Inf}, and the rest NaN, if a row lies on a pole.
-\item \code{location}, \code{ncp}, \code{skew}: the derivatives by these vectors, also where \code{ncp} or \code{skew} is zero.
+\item \code{location}, \code{ncp}, \code{skew}: the derivatives by these vectors, also where they are zero.
 If each row has its own location, \code{location} is a matrix of the same size.
 \item \code{sigma}: the symmetric matrix \code{G} for which a small symmetric change \code{D} in \code{sigma} changes
 the log likelihood by \code{sum(G * D)}. So an entry off the diagonal has derivative \code{2 * G[i, j]}.

@@ -28,6 +28,13 @@ valid_calls <- function() {
     dscalemix = list(x = x, mixing = mix_slash(2), ncp = m, method = "integrate", na = "marginal"),
     dscalemix = c(list(x = x), mixture, list(method = "mc", nodes = 8, se = TRUE)),
     loglik_scalemix = c(list(x = x), mixture, list(method = "rrs", nodes = 2, u = x)),
+    score_scalemix = c(list(x = x), mixture, list(na = "marginal")),
+    mix_family = list(law = function(df) mix_t(df[[1]]), init = c(df = 4), lower = 0, upper = 9),
+    mle_scalemix = list(
+      x = as.matrix(trees[1:2]), family = "t", ncp = FALSE, skew = FALSE, weights = rep(1, 31),
+      init = c(df = 5), tol = 1e-6, maxit = 50
+    ),
+    mle_scalemix = list(x = dist ~ speed, family = law, skew = TRUE, data = cars),
     pmvnorm = c(list(lower = -1, upper = m + 1, mean = m, sigma = s), flags),
     pmvnorm = list(lower = -1, upper = 1:4, mean = 0, corr = r, algorithm = coarse),
     pmvt = c(list(lower = -1, upper = m, delta = m, df = 3, corr = s, type = "shifted"), flags),

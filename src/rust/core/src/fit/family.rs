@@ -53,6 +53,9 @@ pub struct Axis {
     /// Past each of these the coordinate may be on its way to a limit, and is tried at `limits`.
     pub outskirts: [f64; 2],
     pub limits: [f64; 2],
+    /// If there are rungs, a search begins at the lower limit, and goes on from the first of them
+    /// that is about as good.
+    pub ladder: &'static [f64],
 }
 
 /// A member as the user knows it.
@@ -187,6 +190,7 @@ impl Family for UserFamily<'_> {
                 is_tail: false,
                 outskirts: [-Self::OUTSKIRTS, Self::OUTSKIRTS],
                 limits: [-limit(lower), limit(upper)],
+                ladder: &[],
             }
         };
         self.lower.iter().zip(self.upper).map(axis).collect()

@@ -3,6 +3,7 @@
 //! Everything is worked out in whitened coordinates, where the information is nearly the identity
 //! whatever the data's units and correlations.
 
+mod ascent;
 mod block;
 mod collapse;
 mod cross;
@@ -20,6 +21,7 @@ mod score;
 mod search;
 mod start;
 mod sums;
+mod verdict;
 
 pub use collapse::Collapse;
 pub use family::{Family, Fixed, LawMaker, UserFamily};

@@ -179,12 +179,14 @@ impl Family for Named {
             is_tail: true,
             outskirts: [-MANY_DF.ln(), f64::INFINITY],
             limits: [f64::NEG_INFINITY, f64::INFINITY],
+            ladder: &[],
         };
         let balance = Axis {
             range: [LN_LEAST_RATE, -LN_LEAST_RATE],
             is_tail: false,
             outskirts: [-LOPSIDED, LOPSIDED],
             limits: [f64::NEG_INFINITY, f64::INFINITY],
+            ladder: &[-2.0, -4.0, -6.0, -12.0, -20.0, -40.0, -80.0],
         };
         [tail].into_iter().chain((*self == Named::Hyperbolic).then_some(balance)).collect()
     }

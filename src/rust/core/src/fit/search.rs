@@ -3,7 +3,7 @@
 //! Each step is taken in coordinates whitened by the current point, and starts from the metric there.
 //! So the memory has only the couplings that the metric leaves out to learn.
 
-use super::collapse::has_collapsed;
+use super::collapse::{has_collapsed, Tip};
 use super::family::{Axis, Member};
 use super::metric::Metric;
 use super::objective::{Layout, Shape};
@@ -31,6 +31,8 @@ pub enum Stop {
     OutOfSteps(f64),
     Stalled(f64),
     Collapsed,
+    /// The location is on a row, and the density's peak, which was not blunted, is sharp.
+    Peaked,
     /// Sigma is vanishing along the drift.
     DriftDominates,
 }
@@ -253,6 +255,13 @@ impl Search<'_> {
         width * pace.sqrt().max(bend) > DOMINANT_DRIFT
     }
 
+    fn is_on_peak(&self, Visit { member, sums, .. }: &Visit) -> bool {
+        self.softening == 0.0
+            && self.moves_location
+            && sums.nearest < 1e-12 * (2.0 * member.mixing.bulk().0).exp()
+            && Tip::of(&member.mixing, self.sample.variables()) != Tip::Round
+    }
+
     /// Climbs from a visit that has its Gram matrix, counting `steps` down.
     pub fn climb(&self, mut here: Visit, steps: &mut usize) -> Result<(Visit, Stop)> {
         /// A search that stalls with no more than this to gain, for each row, is at the rounding level.
@@ -313,6 +322,9 @@ impl Search<'_> {
             }
             if has_collapsed(self.sample, &here.point) {
                 return Ok((here, Stop::Collapsed));
+            }
+            if self.is_on_peak(&here) {
+                return Ok((here, Stop::Peaked));
             }
             self.runner.poll()?;
         }

@@ -1,17 +1,25 @@
 //! A start for the search, by EM. Its steps are safe however far they go, and one of them takes out
 //! any correlation.
 
+use super::ascent::BLUNTINGS;
 use super::collapse::has_collapsed;
 use super::family::Member;
+use super::maximum::Problem;
 use super::metric::firm_factor;
-use super::point::Point;
+use super::named::Builtin;
+use super::point::{Guess, Point};
 use super::sample::Sample;
 use super::solved;
 use super::sums::Wanted;
 use crate::factor::{solve_lower, solve_transposed};
 use crate::runner::Runner;
 use crate::Result;
+use std::sync::Arc;
 
+/// The degrees of freedom of the first start, which outliers cannot drag away; and of the second,
+/// which ties cannot.
+pub const ROBUST_DF: f64 = 4.0;
+pub const LIGHT_DF: f64 = 30.0;
 const MOST_STEPS: usize = 60;
 /// A step this short, squared and for each variable, is one from which quasi-Newton steps do better.
 const SETTLED: f64 = 0.01;
@@ -61,4 +69,56 @@ pub fn relax(
         }
     }
     Ok(true)
+}
+
+impl Problem<'_> {
+    /// A start from the t with `df`, or from the normal if that is light; and whether it held.
+    pub(super) fn start(&self, df: f64) -> Result<(Point, bool)> {
+        let (sample, family) = (self.sample, self.shape.family);
+        let mut point = Point { law: family.start(df), ..Point::origin(sample) };
+        let member = self.law_at(&point.law)?;
+        let is_normal = df >= LIGHT_DF || member.mixing.law().is_constant();
+        let guide = Builtin::Student { df: if is_normal { f64::INFINITY } else { df } };
+        let guide = Member::alone(Arc::new(guide.mixing()?));
+        let first = Relaxation { member: &guide, expands: true, softening: 0.0 };
+        let mut holds = relax(sample, &first, &mut point, self.runner)?;
+        let ln_scale = member.mixing.bulk().0;
+        point.whitener *= ln_scale.exp();
+        if holds && family.is_users() && !member.mixing.law().is_constant() {
+            let softening = (BLUNTINGS[0] * ln_scale.exp()).powi(2);
+            let own = Relaxation { member: &member, expands: false, softening };
+            holds = relax(sample, &own, &mut point, self.runner)?;
+        }
+        Ok((point, holds))
+    }
+
+    pub(super) fn guessed(&self, guess: &Guess, start: &Point) -> Result<Point> {
+        let (sample, family, axes) = (self.sample, self.shape.family, self.search().axes);
+        let mut parameters = start.natural(sample, family)?;
+        guess.overwrite(&mut parameters)?;
+        let mut law = family.coordinates(&parameters.law);
+        for (at, axis) in law.iter_mut().zip(&axes) {
+            // An earlier fit may have ended at a limit, from which no slope leads back.
+            let inner = [0, 1].map(|k| {
+                if axis.range[k].abs() < axis.outskirts[k].abs() {
+                    axis.range[k]
+                } else {
+                    axis.outskirts[k]
+                }
+            });
+            *at = if (axis.range[0]..=axis.range[1]).contains(at) {
+                *at
+            } else {
+                at.clamp(inner[0], inner[1])
+            };
+        }
+        parameters.law = family.natural(&law)?.values;
+        if guess.lower.is_none() {
+            let ln_scale =
+                self.law_at(&law)?.mixing.bulk().0 - self.law_at(&start.law)?.mixing.bulk().0;
+            parameters.lower *=
+                family.natural(&law)?.unit / family.natural(&start.law)?.unit / ln_scale.exp();
+        }
+        Point::of(&parameters, sample, family)
+    }
 }

@@ -326,7 +326,7 @@ fn sum_block_kernel<S: Simd>(pass: &Pass, block: &mut Block, scratch: &mut Scrat
         spread,
         nearest,
         cancelled: cancelled(&block.products.zg) + cancelled(&block.products.vv),
-        extrapolated: pass.averager.extrapolated(count, moments),
+        extrapolated: pass.averager.extrapolated(&block.products, moments),
     }
 }
 

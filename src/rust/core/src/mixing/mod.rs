@@ -85,6 +85,11 @@ pub trait Law: Send + Sync {
         f64::INFINITY
     }
 
+    /// The shape, if this is the slash's law.
+    fn slash_shape(&self) -> Option<f64> {
+        None
+    }
+
     fn closed_form(&self, _kernel: Kernel) -> Option<Box<dyn ClosedForm>> {
         None
     }

@@ -47,6 +47,10 @@ impl Law for Slash {
         true
     }
 
+    fn slash_shape(&self) -> Option<f64> {
+        Some(self.shape)
+    }
+
     fn tail_index(&self) -> f64 {
         self.shape
     }

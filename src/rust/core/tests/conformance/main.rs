@@ -11,5 +11,6 @@ mod factors;
 mod laws;
 mod paths;
 mod probabilities;
+mod scores;
 mod transforms;
 mod twister;

@@ -224,7 +224,8 @@ impl Grid {
         pilots.iter_mut().for_each(|pilot| pilot.meet(&nodes));
         let mut stretches = Vec::new();
         for (law, summit) in mixing.stretches().zip(mixing.summits()) {
-            let mut far = [1e300];
+            // Past all of the mass, but not so far that a span's length is lost to rounding.
+            let mut far = [1e6];
             law.to_ln_scale(&mut far);
             let mut stretch = Stretch {
                 law,

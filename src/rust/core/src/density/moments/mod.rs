@@ -6,6 +6,7 @@
 mod closed;
 mod grid;
 mod single;
+mod slash;
 
 use super::survey::Landmarks;
 use crate::mixing::{Kernel, Mixing, Row};
@@ -140,6 +141,9 @@ impl<'a> Averager<'a> {
         if law.is_constant() || (!has_drift && closed::Student::of(law).is_some()) {
             return 3.0;
         }
+        if !has_drift && law.slash_shape().is_some() {
+            return 15.0;
+        }
         let atoms = law.parts().map_or(0, |parts| parts.atoms.ln_scales.len());
         let each = if self.effort == Effort::Rough { 20.0 } else { 80.0 };
         5.0 + atoms as f64 + each * self.mixing.summits().len() as f64
@@ -149,6 +153,9 @@ impl<'a> Averager<'a> {
         let law = self.mixing.law();
         if law.is_constant() {
             return closed::normal(rows, out);
+        }
+        if let Some(shape) = law.slash_shape().filter(|_| !rows.has_drift && self.power == 0.0) {
+            return slash::fill(shape, rows, out);
         }
         match closed::Student::of(law).filter(|_| !rows.has_drift) {
             Some(student) => student.fill(rows, self.power, out),
@@ -185,21 +192,29 @@ impl<'a> Averager<'a> {
     }
 
     /// How many of the rows lean on a table's tail beyond its end.
-    pub fn extrapolated(&self, count: usize, moments: &Moments) -> usize {
-        /// Standard deviations of `ln W` within which a row has all but a millionth of its mass.
-        const REACH: f64 = 5.0;
+    pub fn extrapolated(&self, rows: &Products, moments: &Moments) -> usize {
+        /// An integrand this far below its integral, in logs, has about a millionth of it beyond.
+        const NEGLIGIBLE: f64 = 14.0;
         let law = self.mixing.law();
         let (low, high) = law.known_range();
         if (low.is_infinite() && high.is_infinite()) || law.has_edge() || law.parts().is_some() {
             return 0;
         }
-        let mut ends = [low, high];
-        law.to_ln_scale(&mut ends);
-        let strays = |&row: &usize| {
-            let mean = moments.means[LN][row];
-            let reach = REACH * (moments.means[LN_SQUARE][row] - mean * mean).max(0.0).sqrt();
-            mean - reach < ends[0] || mean + reach > ends[1]
+        let ends = [(low, -1.0), (high, 1.0)].map(|(end, side)| {
+            let mut ln_scale = [end];
+            law.to_ln_scale(&mut ln_scale);
+            end.is_finite().then(|| (ln_scale[0], ln_scale[0].exp(), law.ln_density_at(end), side))
+        });
+        let strays = |&k: &usize| {
+            ends.iter().flatten().any(|&(ln, w, height, side)| {
+                let square = (rows.zz[k] / w - 2.0 * rows.zv[k]) / w - 2.0 * rows.zg[k]
+                    + rows.vv[k]
+                    + w * (2.0 * rows.vg[k] + w * rows.gg[k]);
+                side * (moments.means[LN][k] - ln) > 0.0
+                    || height - rows.dimension[k] * ln - 0.5 * square
+                        > moments.ln_density[k] - NEGLIGIBLE
+            })
         };
-        (0..count).filter(strays).count()
+        (0..rows.count).filter(strays).count()
     }
 }

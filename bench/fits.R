@@ -1,0 +1,58 @@
+returns <- 100 * diff(log(EuStockMarkets))
+heavy <- function(n, p) {
+  case <- problem(1, p)
+  rmvt(n, case$sigma, 5, case$mean)
+}
+trob <- function(x) list("`cov.trob`, df fixed" = function() MASS::cov.trob(x, nu = 5))
+
+section("Maximum likelihood")
+race("t, stock returns", function() mle_scalemix(returns), trob(returns), 0.5)
+for (size in list(c(20, 2), c(100, 5))) {
+  x <- heavy(5000, size[1])
+  race(sprintf("t, 5000 x %d", size[1]), function() mle_scalemix(x), trob(x), size[2])
+}
+race("skew t, returns", function() mle_scalemix(returns, skew = TRUE), trob(returns), 0.02)
+race("non-central t, returns", function() mle_scalemix(returns, ncp = TRUE), trob(returns), 0.02)
+race("skew NIG, returns", function() mle_scalemix(returns, "nig", skew = TRUE), trob(returns), 0.02)
+
+section("A fit of ten times the rows")
+for (model in list(list("t", FALSE), list("nig", TRUE))) {
+  for (n in c(1e4, 1e5)) {
+    many <- heavy(10 * n, 10)
+    few <- many[seq_len(n), ]
+    fit <- function(x) mle_scalemix(x, model[[1]], skew = model[[2]])
+    label <- sprintf("%s%s, %.0e x 10", if (model[[2]]) "skew " else "", model[[1]], 10 * n)
+    race(label, function() fit(many), list("a tenth" = function() fit(few)), 1 / 11)
+  }
+}
+
+# Linux reports, and resets, the peak of a process's memory.
+if (file.exists("/proc/self/clear_refs")) {
+  kilobytes <- function(field) {
+    as.numeric(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE)))
+  }
+  invisible(gc())
+  writeLines("5", "/proc/self/clear_refs")
+  before <- kilobytes("^VmRSS")
+  fit(many)
+  copies <- (kilobytes("^VmHWM") - before) * 1024 / (8 * length(many))
+  cat(sprintf("\nAt its peak the largest fit took %.1f times the data's memory.\n", copies))
+}
+
+section("The score against the density")
+laws <- list(
+  normal = mix_normal(), t = mix_t(5), Laplace = mix_laplace(), GIG = mix_gig(1, 2, 3),
+  lognormal = mix_lognormal(0.5), slash = mix_slash(3),
+  custom = mix_custom(function(u) qgamma(u, 4))
+)
+for (size in list(c(1e4, 5), c(5000, 100))) {
+  case <- problem(size[1], size[2])
+  for (name in c(names(laws), "non-central t")) {
+    has_ncp <- !name %in% names(laws)
+    model <- list(case$x, laws[[if (has_ncp) "t" else name]], case$mean, case$sigma, has_ncp / 10)
+    race(
+      paste0(name, ", ", case$label), function() do.call(score_scalemix, model),
+      list("`dscalemix`" = function() do.call(dscalemix, c(model, log = TRUE))), 1 / 3
+    )
+  }
+}
