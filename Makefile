@@ -7,7 +7,7 @@ export PATH := $(PATH):$(HOME)/.cargo/bin
 
 SETUP := sh tools/dev/setup.sh
 CARGO := --locked --manifest-path src/rust/Cargo.toml
-TEST_PACKAGES := testthat withr mvtnorm MASS Matrix tibble mcmc posterior coda future multcomp sandwich sn
+TEST_PACKAGES := testthat withr mvtnorm MASS Matrix tibble mcmc posterior coda future multcomp sandwich sn loo
 RUN_TESTS := cargo test --quiet $(CARGO) --package scalemix-core && (cd tests && NOT_CRAN=true Rscript testthat.R)
 
 .PHONY: demo install test test-simd lint dist check torture bench document clean

@@ -117,6 +117,9 @@ check_family <- function(family) {
     }
     return(family)
   }
+  if (is.data.frame(family)) {
+    abort("argument", "`family` is a data frame. Give it by name, as `data = `.")
+  }
   if (!is.character(family) && !is.null(family)) {
     expected <- sprintf("a mixing law, a `mix_family()`, or one of %s", enumerate(family_names()))
     abort_value("family", expected, family)

@@ -1,217 +1,169 @@
-#' Fit a t or Laplace distribution by pseudo-marginal MCMC
+#' The posterior of any scale mixture
 #'
-#' Samples the posterior of the location, `sigma`, the t's `df`, and on request `ncp` and `skew`, in
-#' the model of [rscalemix()]. The chains start around the posterior mode, with a proposal from its
-#' curvature, and move on an unconstrained scale: logarithms of `df` and of the diagonal of the
-#' Cholesky factor, with their Jacobian.
+#' Samples the posterior of the model that [mle_scalemix()] fits: a location or a regression,
+#' `sigma`, the law's parameters, and on request `ncp` and `skew`. Rows may have missing entries.
+#' The chains are exact for every law, with a closed-form density or without.
 #'
 #' @section Priors:
-#' With \eqn{m} and \eqn{s} a column's median and median absolute deviation (or, where that is
-#' zero, standard deviation), the defaults are independent and weak:
+#' The defaults are proper and weak.
 #'
-#' | Parameter | Prior |
+#' | Parameter | Default prior |
 #' |---|---|
-#' | `location` | normal, with mean m and standard deviation 10 s |
-#' | `sigma` | each scale lognormal, with median s and `sdlog` 1.5; uniform on correlations |
+#' | `location` | normal, around its column's median m, with 10 times the column's root mean square about m as standard deviation |
+#' | `beta` | the same for each coefficient of covariates that are made orthonormal in the mean |
+#' | `sigma` | \eqn{|\Sigma|^{-(p+1)/2} \exp(-\mathrm{tr}(C^{-1} \Sigma + \Sigma^{-1} C) / 1000)}{det(sigma)^(-(p+1)/2) exp(-tr(C^-1 sigma + sigma^-1 C) / 1000)} |
+#' | `ncp`, `skew` | multivariate t, with 4 df, centre 0 and scale matrix `2.5^2 * sigma` |
 #' | `df` | lognormal, with median 6 and `sdlog` 1 |
-#' | `ncp`, `skew` | normal, with mean 0 and standard deviation 2.5 s |
+#' | `sdlog`; `shape`; `lambda` of `"vg"` | lognormal, with median 0.3; 3; 3, and `sdlog` 1 |
+#' | `omega` | lognormal, with median 1.5 and `sdlog` 1.5 |
+#' | `lambda` of `"gh"` | normal, with mean 0 and standard deviation 3 |
+#' | of a [mix_family()] | normal around `init`, with standard deviation 1.5, on a log scale if it has one bound, a logit scale if two, and otherwise as `asinh((theta - init) / abs(init))`, dividing by 1 if `init` is 0 |
+#'
+#' C is `sigma` at the posterior's mode. So that prior is Jeffreys', which favours no correlation,
+#' cut off a thousand times above and below what is plausible.
 #'
 #' Replacements give log densities on the natural scale, up to a constant; for `sigma` that is with
-#' respect to its distinct entries.
+#' respect to its distinct entries. Their arguments are plain vectors, or matrices for `sigma` and
+#' for `beta`, which has a row for each term. They may be tight, or `-Inf` outside bounds. If no
+#' start is found within those, give one as `init`. A prior of yours is called from R, several times
+#' a step, so the chains then take turns unless there is a future plan.
 #'
-#' @section Parallel chains:
-#' The chains run on the current [future::plan()], with the same draws on any plan. [pm_mcmc()]
-#' says what a `prior` can use on a worker.
+#' @section Method:
+#' Hamiltonian trajectories follow a rough gradient, in coordinates that the mode whitens. The end
+#' of each is accepted or not on the likelihood by `method`, and on the prior itself. So a poor
+#' gradient or a noisy estimate slows a chain, but cannot bias it. Warm-up tunes the step, the
+#' length of the trajectories and the scales.
 #'
-#' @section Tied rows:
-#' From two dimensions up, the Laplace likelihood has a pole at each row, and k identical rows make
-#' the posterior improper once `k * (p - 2) >= p`. There is then a warning: drop or jitter the
-#' ties, or use the t, which warns only if over 30% of the rows are tied.
+#' The chains share the threads of `options(scalemix.threads)`, or run on the current
+#' [future::plan()], with the same draws either way. [pm_mcmc()] says what a `prior` or a `family`
+#' can use on a worker, and what an interrupt or an error returns.
 #'
-#' @param x Numeric matrix or data frame with one observation a row, or a vector of one variable.
-#' @param family String.
-#' @param ncp,skew Logicals: whether to estimate these; otherwise they are zero.
+#' @section Warnings:
+#' * `scalemix_warning_convergence`: an R-hat above 1.05, fewer than 100 effective draws, or over 1
+#'   in 500 trajectories diverging.
+#' * `scalemix_warning_improper`: the likelihood is unbounded, because of a tied column, tied rows
+#'   or a plane of rows. From two dimensions up the Laplace's has a pole at each row, and k identical
+#'   rows make the posterior improper once `k * (p - 2) >= p`.
+#' * `scalemix_warning_limit`: the likelihood rises until `sigma` is singular along `ncp` or `skew`,
+#'   so only the default prior settles those. This is common with light tails or few rows.
+#' * `scalemix_warning_noise`: the estimate is so noisy that the chains stick.
+#'
+#' @inheritParams mle_scalemix
+#' @param family String: a name from the table in [mle_scalemix()]; a mixing law, which stays fixed;
+#'   or a [mix_family()].
 #' @param prior `NULL`; or a named list of functions, each of one parameter, that replace those
 #'   defaults; or one function of the list of all parameters.
-#' @param ... For `fit_scalemix()`, arguments of [pm_mcmc()]: `iter`, `warmup`, `chains`, `thin`
-#'   and `progress`. Here `warmup` defaults to 200, and `thin` to 0.7 times the number of
-#'   parameters.
-#' @param method,nodes As in [loglik_scalemix()]. By default the central t uses its closed form,
-#'   and other models `"shift"` with just enough nodes to keep the noise small.
-#' @param object A result of `fit_scalemix()`.
-#' @param nsim Whole number: how many data sets to simulate.
-#' @param seed `NULL`, or a number for [set.seed()]; the generator is then left as it was.
-#' @return An object of class `scalemix_fit`, with the methods in [summary.pm_mcmc()] and draws on
-#'   the natural scale. `coef()` gives the posterior means as a named vector. `simulate()` gives a
-#'   list of matrices of the size of `x`, each from one posterior draw.
+#' @param ... Arguments of [pm_mcmc()]: `iter`, `warmup`, `chains`, `thin` and `progress`. Here
+#'   `warmup` defaults to 200, and a step is one trajectory.
+#' @param method,nodes As in [loglik_scalemix()]. By default the normal, t and slash without `ncp`
+#'   and `skew` use their closed forms, and other models `"shift"` with just enough nodes to keep
+#'   the noise small. For a [mix_custom()] law `"integrate"` is much faster, and right to about
+#'   1e-10 a row, though not unbiased.
+#' @param init `NULL`; or an earlier result for the same data, model and prior, whose chains then go
+#'   on without warm-up, and whose draws are not repeated. Any other fit, or parameters in a form that
+#'   [mle_scalemix()] takes, start the search for the mode around which the chains begin.
+#' @return An object of class `scalemix_fit`, with draws on the natural scale: see [fit_methods] and
+#'   [summary.pm_mcmc()]. It is a plain list that holds the data and survives [saveRDS()].
 #' @examples
-#' x <- rmvt(200, sigma = diag(2), df = 4, delta = c(1, 2))
-#' fit <- fit_scalemix(x, "t", iter = 200, warmup = 50, chains = 2)
-#' coef(fit)
-#' head(simulate(fit)[[1]])
+#' x <- 100 * diff(log(EuStockMarkets))
+#' fit <- fit_scalemix(x, "t", iter = 500)
+#' fit
+#' confint(fit, "df")
+#'
+#' # A robust regression, with a prior of one's own.
+#' prior <- list(df = function(df) dexp(df - 1, 0.1, log = TRUE))
+#' fit_scalemix(stack.loss ~ ., data = stackloss, prior = prior, iter = 500)
 #' @export
-fit_scalemix <- function(x, family = c("t", "laplace"), ncp = FALSE, skew = FALSE, prior = NULL,
-                         ..., method = NULL, nodes = NULL) {
-  x <- as_data(x, "x")
-  family <- check_choice(family, "family", c("t", "laplace"))
-  model <- fit_model(x, family, check_flag(ncp, "ncp"), check_flag(skew, "skew"))
-  log_prior <- unconstrained_prior(model, prior)
-  settings <- sampler_settings(model$size, ...)
-  if (!is.null(method)) density_plan(method, nodes)
-  warn_if_tied(x, family)
+fit_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, prior = NULL, ...,
+                         method = NULL, nodes = NULL, data = NULL, init = NULL) {
+  model <- read_model(x, family, ncp, skew, data)
+  check_count(ncol(model$x), "ncol(x)", 1, 500)
+  target <- list(fit = model[c("x", "family", "ncp", "skew", "design", "offset")[
+    c(rep(TRUE, 4L), !is.null(model$design), !is.null(model$offset))
+  ]], prior = read_prior(model, prior))
+  earlier <- if (is_same_posterior(init, model, prior, method, nodes)) init
+  settings <- sampler_settings(earlier, ...)
+  if (settings$chains != length(earlier$resume$chains)) earlier <- NULL
+  settings$warmup <- settings$warmup %||% if (is.null(earlier)) 200L else 0L
 
-  mode <- posterior_mode(model, log_prior)
-  plan <- choose_plan(model, mode$theta, method, nodes)
-  result <- do.call(pm_mcmc, c(settings, list(
-    log_lik = fit_likelihood(model, plan), log_prior = log_prior,
-    init = scatter_starts(mode, settings$chains, log_prior), proposal = mode$covariance
-  )))
-
-  size <- dim(result$draws)
-  natural <- apply(
-    as.matrix(result), 1L, function(theta) flatten_parameters(constrain(model, theta))
-  )
-  result$draws <- label_draws(array(t(natural), size), natural_labels(model))
+  target$plan <- earlier$resume$plan %||% new_plan(model, target, init, method, nodes)
+  states <- fit_states(settings, target$plan, earlier$resume$chains)
+  run <- run_chains(states, target, settings, settings$progress)
+  result <- finish_run(run, settings, flat_labels(model))
   result[c("family", "blocks", "rows", "variables", "method", "nodes")] <- list(
-    family, model$blocks, nrow(x), colnames(x), plan$method, plan$nodes
+    model$family, names(prior_blocks(model)), nrow(model$x), colnames(model$x), target$plan$method,
+    target$plan$nodes
   )
+  result[c("call", "model", "cautions")] <- list(match.call(), model, target$plan$cautions)
+  if (!is.null(result$resume)) {
+    result$resume[c("plan", "prior")] <- list(target$plan, deparse(prior))
+  }
   class(result) <- c("scalemix_fit", class(result))
+  for (caution in if (!is.null(earlier)) result$cautions) warn(caution$class, "%s", caution$message)
+  warn_if_unsound(result, run$interrupted)
   result
 }
 
+#' Whether `init` is a run that this one can go on with
+#' @inheritParams fit_scalemix
+#' @inheritParams less_offset
+#' @noRd
+is_same_posterior <- function(init, model, prior, method, nodes) {
+  if (!inherits(init, "scalemix_fit") || !identical(init$resume$format, 1L)) {
+    return(FALSE)
+  }
+  parts <- c("x", "family", "ncp", "skew", "design", "offset")
+  identical(init$model[parts], model[parts], ignore.environment = TRUE) &&
+    identical(init$resume$prior, deparse(prior)) && identical(method %||% init$method, init$method) &&
+    isTRUE(all.equal(nodes %||% init$nodes, init$nodes))
+}
+
 #' The arguments that a fit passes on to the sampler
-#' @param size Integer: the number of parameters.
+#' @param earlier A `scalemix_fit` whose chains go on, or NULL.
 #' @param ... Anything else, which is an error.
 #' @inheritParams pm_mcmc
 #' @noRd
-sampler_settings <- function(size, iter = 2000, warmup = 200, chains = 4,
-                             thin = ceiling(0.7 * size), progress = interactive(), ...) {
+sampler_settings <- function(earlier, iter = 2000, warmup = NULL, chains = ncol(earlier$draws) %||% 4,
+                             thin = earlier$thin %||% 1, progress = interactive(), ...) {
   check_no_dots(...)
   list(
-    iter = check_count(iter, "iter", 1), warmup = check_count(warmup, "warmup"),
-    chains = check_count(chains, "chains", 1, 1e4), thin = check_count(thin, "thin", 1),
-    progress = check_flag(progress, "progress")
+    iter = check_count(iter, "iter", 1, 1e8),
+    warmup = if (!is.null(warmup)) check_count(warmup, "warmup", 0, 1e8),
+    chains = check_count(chains, "chains", 1, 1e4), thin = check_count(thin, "thin", 1, 1e6),
+    progress = check_flag(progress, "progress"), aux = 0L, rho = 0.99
   )
 }
 
-#' @param x Matrix of rows.
-#' @param family String.
+#' What the chains share. It warns of data that no run can mend before any is made.
+#' @inheritParams is_same_posterior
+#' @inheritParams advance_fit_chains
 #' @noRd
-warn_if_tied <- function(x, family) {
-  p <- ncol(x)
-  sorted <- x[do.call(order, lapply(seq_len(p), function(j) x[, j])), , drop = FALSE]
-  ties <- max(tabulate(cumsum(c(TRUE, rowSums(diff(sorted) != 0) > 0))))
-  if (family == "t" && ties > max(5, 0.3 * nrow(x))) {
-    warn(
-      "improper", "`x` has %d tied (identical) rows, onto which the t's scale may collapse.", ties
-    )
-  } else if (family == "laplace" && ties * (p - 2) >= p) {
-    warn(
-      "improper", "`x` has %d tied (identical) rows, which make the Laplace posterior improper. %s",
-      ties, "Drop or jitter them, or use `family = \"t\"`."
-    )
-  }
-}
-
-#' The mode on the unconstrained scale, and the inverse of the curvature there
-#' @param model List from `fit_model()`.
-#' @param log_prior Function of the unconstrained parameters.
-#' @noRd
-posterior_mode <- function(model, log_prior) {
-  # The Laplace's poles would trap the optimiser, so it climbs a law that rounds them off.
-  if (model$family == "laplace") model$law <- mix_gig(1, 0.1, 2)
-  log_lik <- fit_likelihood(model, density_plan("auto"))
-  start <- supported_start(model, log_prior)
-  worst <- 1e3 * (1 + abs(log_lik(start) + log_prior(start)))
-  cost <- function(theta) min(worst, -log_prior(theta) - log_lik(theta))
-  control <- list(fnscale = nrow(model$x), maxit = 300L, reltol = 1e-10)
-  theta <- suppressWarnings(stats::optim(start, cost, method = "BFGS", control = control)$par)
-  # Next to the edge of a bounded prior, only the likelihood has a curvature.
-  smooth_cost <- function(at) -log_lik(at) + sum((at - theta)^2) / 8
-  curvature <- eigen(suppressWarnings(stats::optimHess(theta, smooth_cost)), symmetric = TRUE)
-  variances <- 1 / pmin(pmax(abs(curvature$values), 1), 1e10)
-  list(theta = theta, covariance = curvature$vectors %*% (variances * t(curvature$vectors)))
-}
-
-#' A point near the data's own centre and spread to which the prior gives weight
-#' @inheritParams posterior_mode
-#' @noRd
-supported_start <- function(model, log_prior) {
-  for (spread in c(0, seq(0.1, 4, length.out = 2000L))) {
-    theta <- model$start + if (spread > 0) stats::rnorm(model$size, sd = spread) else 0
-    if (log_prior(theta) > -Inf) {
-      return(theta)
-    }
-  }
-  abort("argument", "`prior` is zero at every parameter tried near the data's own moments.")
-}
-
-#' A start for each chain, a little more spread out than the posterior
-#' @param mode List from `posterior_mode()`.
-#' @param chains Integer.
-#' @param log_prior Function of the unconstrained parameters.
-#' @noRd
-scatter_starts <- function(mode, chains, log_prior) {
-  starts <- rmvnorm(chains, mode$theta, 2 * mode$covariance, "chol")
-  outside <- apply(starts, 1L, log_prior) == -Inf
-  starts[outside, ] <- rep(mode$theta, each = sum(outside))
-  starts
-}
-
-#' @inheritParams posterior_mode
-#' @param theta Numeric vector: the mode.
-#' @param method,nodes The user's arguments.
-#' @noRd
-choose_plan <- function(model, theta, method, nodes) {
-  is_central_t <- model$family == "t" && !any(c("ncp", "skew") %in% model$blocks)
-  plan <- density_plan(method %||% if (is_central_t) "exact" else "shift", nodes)
-  if (plan$method == "shift" && is.null(nodes)) {
-    for (plan_nodes in c(5L, 6L, 8L, 16L, 32L, 64L)) {
-      plan$nodes <- plan_nodes
-      if (isTRUE(stats::sd(replicate(12L, fit_likelihood(model, plan)(theta))) < 0.2)) break
-    }
-  }
+new_plan <- function(model, target, init, method, nodes) {
+  law_at <- law_source(model$family)$at
+  rough <- rough_fit(model, read_init(model, init), law_at)
+  start <- supported_start(model, rough$parameters, target$prior)
+  may_collapse <- !is.null(rough$collapse) && is.null(rough$collapse$on_pole)
+  plan <- plan_chains(
+    model, start, tolerant(target$prior$density), replaced_parts(model, target$prior), law_at,
+    method, nodes, may_collapse
+  )
+  plan$start <- unname(flatten_parts(model, start))
+  plan$cautions <- data_cautions(model, rough, plan$has_collapsed, target$prior)
+  for (caution in plan$cautions) warn(caution$class, "%s", caution$message)
   plan
 }
 
-#' @rdname fit_scalemix
-#' @importFrom stats coef
-#' @export
-coef.scalemix_fit <- function(object, ...) {
-  colMeans(as.matrix(object))
+#' @inheritParams find_maximum
+#' @noRd
+rough_fit <- function(model, guess, law_at) {
+  .External2(C_bind, "rough_fit")
 }
 
-#' @rdname fit_scalemix
-#' @importFrom stats simulate
-#' @export
-simulate.scalemix_fit <- function(object, nsim = 1, seed = NULL, ...) {
-  nsim <- check_count(nsim, "nsim")
-  if (!is.null(seed)) {
-    seed <- check_count(seed, "seed", -.Machine$integer.max)
-    return(keeping_seed({
-      set.seed(seed)
-      simulate(object, nsim)
-    }))
-  }
-  draws <- as.matrix(object)
-  if (nrow(draws) == 0L) {
-    abort("argument", "`object` has no draws.")
-  }
-  lapply(sample.int(nrow(draws), nsim, replace = TRUE), function(row) {
-    at <- unflatten_parameters(draws[row, ], object$blocks)
-    law <- if (object$family == "t") mix_t(at$df) else mix_laplace()
-    rows <- rscalemix(object$rows, law, at$location, at$sigma, at$ncp %||% 0, at$skew %||% 0)
-    with_names(rows, NULL, object$variables)
-  })
-}
-
-#' @export
-print.scalemix_fit <- function(x, ...) {
-  estimator <- if (x$method %in% c("shift", "rrs", "mc")) sprintf(", %d nodes", x$nodes) else ""
-  cat(
-    sprintf(
-      "Family \"%s\" on %d rows; likelihood by \"%s\"%s\n", x$family, x$rows, x$method, estimator
-    )
-  )
-  NextMethod()
+#' @inheritParams step_fit_chains
+#' @inheritParams fit_scalemix
+#' @param start List of parts, with `lower`.
+#' @param may_collapse Logical: whether the likelihood is unbounded.
+#' @noRd
+plan_chains <- function(model, start, log_prior, replaced, law_at, method, nodes, may_collapse) {
+  .External2(C_bind, "plan_chains")
 }

@@ -4,6 +4,9 @@
 #' @inheritParams advance_chain
 #' @noRd
 probe_model <- function(state, model) {
+  if (!is.null(model$fit)) {
+    return(probe_fit(state, model))
+  }
   chain <- open_chain(state)
   keeping_seed({
     set_seed_state(state$stream)

@@ -12,8 +12,25 @@ new_chain <- function(init, seed, settings) {
   })
   c(
     list(init = init, asked = init, stream = stream, memory = NULL, proposal = settings$proposal),
-    list(noise = NA_real_, step_noise = NA_real_), settings[c("warmup", "thin", "aux", "rho")]
+    list(noise = NA_real_, step_noise = NA_real_, is_resumed = FALSE),
+    settings[c("warmup", "thin", "aux", "rho")]
   )
+}
+
+#' A segment of each chain; once one is stopped, the later ones stay as they are
+#' @inheritParams gather_segments
+#' @param model List: as in `advance_chain()`, or the `target` of `advance_fit_chains()`.
+#' @noRd
+advance_chains <- function(states, counts, model) {
+  if (!is.null(model$fit)) {
+    return(advance_fit_chains(states, counts, model))
+  }
+  segments <- Map(idle_segment, states, FALSE)
+  for (k in seq_along(states)) {
+    segments[[k]] <- advance_chain(states[[k]], counts[[k]], model)
+    if (has_stopped(segments[[k]])) break
+  }
+  segments
 }
 
 #' Runs a chain on for `count` draws, or until something stops it
@@ -32,6 +49,7 @@ advance_chain <- function(state, count, model) {
     chain$stream <- globalenv()[[".Random.seed"]]
     stopped
   })
+  chain$is_resumed <- FALSE
   report <- read_report(chain)
   if (!is.nan(report$noise)) chain$noise <- report$noise
   if (!is.nan(report$step_noise)) chain$step_noise <- report$step_noise

@@ -10,13 +10,16 @@ new_pm_mcmc <- function(run, settings, labels) {
   stacked <- array(0, c(iter, length(used), size + 1L))
   for (k in seq_along(used)) stacked[, k, ] <- chains[[used[[k]]]][seq_len(iter), ]
   from_chains <- function(name) vapply(run$states[used], `[[`, 0, name)
+  kept <- function(state) state[names(state) %in% c("memory", "stream", "seed")]
   structure(
     list(
       format = 1L,
       draws = label_draws(stacked[, , seq_len(size), drop = FALSE], labels),
       acceptance = c(colMeans(stacked[, , size + 1L, drop = FALSE])),
       noise = from_chains("noise"), step_noise = from_chains("step_noise"),
-      warmup = settings$warmup, thin = settings$thin, aux = settings$aux, rho = settings$rho
+      warmup = settings$warmup, thin = settings$thin, aux = settings$aux, rho = settings$rho,
+      divergences = unlist(lapply(run$states[used], `[[`, "divergences")),
+      resume = if (!run$interrupted) list(format = 1L, chains = lapply(run$states, kept))
     ),
     class = "pm_mcmc"
   )
@@ -40,18 +43,23 @@ pooled <- function(sd) {
 #' Results of a sampler
 #'
 #' Methods for the results of [pm_mcmc()] and [fit_scalemix()]. `posterior::as_draws()` and
-#' `coda::as.mcmc.list()` take them too. R-hat and the effective sample sizes come from the
-#' 'posterior' package; without it they are NA, and a message says so.
+#' `coda::as.mcmc.list()` take them too. R-hat and the effective sample sizes are those of
+#' Vehtari and others (2021), as in the 'posterior' package, which is not needed for them. `print()`
+#' shows up to 16 parameters, and the worst diagnostics of all.
 #'
 #' @param object,x A result of [pm_mcmc()] or [fit_scalemix()].
 #' @param probs Numeric vector: the probabilities of the quantiles.
 #' @param parameters Vector of names or indices: the parameters to plot, four to a page.
 #' @param digits Whole number: significant digits.
-#' @param ... Unused.
+#' @param row.names,optional,... Unused.
 #' @return `summary()` returns a data frame with a row for each parameter: its mean, standard
 #'   deviation, quantiles, `rhat`, `ess_bulk` and `ess_tail`. Its attributes `"acceptance"` and
 #'   `"noise"` hold each chain's acceptance rate and standard deviation of the log estimate.
-#'   `as.matrix()` gives draws by parameters, and `as.array()` iteration by chain by parameter.
+#'   `as.matrix()` and `as.data.frame()` give draws by parameters, and `as.array()` iteration by
+#'   chain by parameter.
+#' @references Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Buerkner, P.-C. (2021).
+#'   Rank-normalization, folding, and localization: an improved R-hat for assessing convergence of
+#'   MCMC. *Bayesian Analysis* 16, 667-718.
 #' @examples
 #' result <- pm_mcmc(function(theta) -sum(theta^2) / 2, c(a = 0, b = 0), iter = 500, warmup = 300)
 #' summary(result)
@@ -61,21 +69,13 @@ pooled <- function(sd) {
 summary.pm_mcmc <- function(object, probs = c(0.025, 0.5, 0.975), ...) {
   draws <- as.array(object)
   probs <- check_probabilities(probs, "probs")
-  has_posterior <- is_installed("posterior")
-  if (!has_posterior) {
-    message("Install the 'posterior' package for R-hat and effective sample sizes.")
-  }
   describe_one <- function(k) {
-    chains <- matrix(draws[, , k], nrow(draws))
-    diagnostics <- if (has_posterior && nrow(chains) >= 6L) {
-      c(posterior::rhat(chains), posterior::ess_bulk(chains), posterior::ess_tail(chains))
-    }
-    c(
-      mean(chains), stats::sd(chains), stats::quantile(chains, probs, names = FALSE),
-      diagnostics %||% rep(NA_real_, 3L)
-    )
+    values <- c(draws[, , k])
+    c(mean(values), stats::sd(values), stats::quantile(values, probs, names = FALSE))
   }
-  table <- t(vapply(seq_len(dim(draws)[[3L]]), describe_one, numeric(length(probs) + 5L)))
+  table <- vapply(seq_len(dim(draws)[[3L]]), describe_one, numeric(length(probs) + 2L))
+  diagnostics <- diagnose_draws(draws)
+  table <- t(rbind(table, replace(diagnostics, is.nan(diagnostics), NA)))
   columns <- c(
     "mean", "sd", sprintf("q%s", signif(100 * probs, 7L)), "rhat", "ess_bulk", "ess_tail"
   )
@@ -98,11 +98,12 @@ print.summary.pm_mcmc <- function(x, digits = 3, ...) {
   print(table, digits = digits)
   if (!is.null(attr(x, "acceptance"))) {
     between <- attr(x, "step_noise")
-    cat(sprintf(
-      "\nAcceptance rate %.2f. Estimator noise (sd of the log likelihood) %.2g%s.\n",
+    cat("\n")
+    paragraph(
+      "Acceptance rate %.2f. Estimator noise (sd of the log likelihood) %.2g%s.",
       mean(attr(x, "acceptance")), pooled(attr(x, "noise")),
       if (is.null(between)) "" else sprintf("; between steps %.2g", pooled(between))
-    ))
+    )
   }
   invisible(x)
 }
@@ -110,13 +111,35 @@ print.summary.pm_mcmc <- function(x, digits = 3, ...) {
 #' @rdname summary.pm_mcmc
 #' @export
 print.pm_mcmc <- function(x, digits = 3, ...) {
-  size <- dim(as.array(x))
-  cat(sprintf(
-    "Pseudo-marginal MCMC: %d chain(s) of %d draws, after %d of warm-up; %d step(s) a draw\n\n",
-    size[[2L]], size[[1L]], x$warmup, x$thin
-  ))
-  print(summary(x), digits = digits)
+  print_run(x, seq_len(dim(as.array(x))[[3L]]), digits)
   invisible(x)
+}
+
+#' @param result A `pm_mcmc` object.
+#' @param priority Integer vector: the parameters, with those first that are most worth showing.
+#' @inheritParams summary.pm_mcmc
+#' @noRd
+print_run <- function(result, priority, digits) {
+  size <- dim(as.array(result))
+  paragraph(
+    "Pseudo-marginal MCMC: %d chain(s) of %d draws, after %d of warm-up%s", size[[2L]], size[[1L]],
+    result$warmup, if (result$thin > 1L) sprintf("; %d steps a draw", result$thin) else ""
+  )
+  cat("\n")
+  shown <- sort(utils::head(priority, if (size[[3L]] > 16L) 12L else 16L))
+  table <- summary(replace(result, "draws", list(result$draws[, , shown, drop = FALSE])), c(0.025, 0.975))
+  for (k in 1:4) table[[k]] <- vapply(table[[k]], format, "", digits = digits)
+  rownames(table) <- make.unique(shortened(rownames(table), 20L))
+  table$ess_tail <- NULL
+  print(table, digits = digits)
+  worst <- worst_diagnostics(result)
+  paragraph(
+    "%sLargest R-hat %.3f; fewest effective draws %.0f.",
+    if (length(shown) < size[[3L]]) sprintf("summary() has all %d parameters. ", size[[3L]]) else "",
+    worst$rhat, worst$size
+  )
+  faults <- run_faults(result, worst)
+  if (length(faults) > 0L) paragraph("NOT A SOUND RUN. %s", paste(faults, collapse = " "))
 }
 
 #' @rdname summary.pm_mcmc
@@ -162,6 +185,12 @@ as.array.pm_mcmc <- function(x, ...) {
 as.matrix.pm_mcmc <- function(x, ...) {
   draws <- as.array(x)
   matrix(draws, ncol = dim(draws)[[3L]], dimnames = list(NULL, dimnames(draws)[[3L]]))
+}
+
+#' @rdname summary.pm_mcmc
+#' @export
+as.data.frame.pm_mcmc <- function(x, row.names = NULL, optional = FALSE, ...) { # nolint: object_name_linter.
+  as.data.frame(as.matrix(x))
 }
 
 #' @exportS3Method posterior::as_draws

@@ -50,10 +50,8 @@ has_stopped <- function(run) {
 #' @inheritParams next_count
 #' @noRd
 run_round <- function(run, model, count) {
-  for (k in seq_along(run$states)) {
-    if (has_stopped(run)) break
-    run <- record_segment(run, k, advance_chain(run$states[[k]], count, model))
-  }
+  segments <- advance_chains(run$states, rep(count, length(run$states)), model)
+  for (k in seq_along(segments)) run <- record_segment(run, k, segments[[k]])
   run
 }
 

@@ -51,11 +51,11 @@ close_crew <- function(crew) {
 #' @noRd
 run_round_on_workers <- function(run, crew, count, is_last) {
   counts <- rep(count, length(run$states))
-  is_first <- is.null(run$states[[1L]]$memory)
+  is_first <- length(run$pieces[[1L]]) == 0L
   if (is_first) {
     # This forces the closures' promises once, as a sequential run does. Left to the workers, one
     # that draws random numbers would have another value on each.
-    run <- record_segment(run, 1L, advance_chain(run$states[[1L]], count, crew$model))
+    run <- record_segment(run, 1L, advance_chains(run$states[1L], count, crew$model)[[1L]])
     counts[[1L]] <- 0L
     if (has_stopped(run)) {
       return(run)
@@ -176,13 +176,12 @@ run_errand <- function(errand) {
 #' @param is_away Logical: whether this is another process than the user's.
 #' @noRd
 advance_share <- function(errand, model, is_away) {
-  segments <- Map(idle_segment, errand$states, FALSE)
+  segments <- advance_chains(errand$states, errand$counts, model)
   for (k in seq_along(segments)) {
-    segment <- advance_chain(errand$states[[k]], errand$counts[[k]], model)
+    segment <- segments[[k]]
     if (is_away && !segment$interrupted && (errand$probing || !is.null(segment$failure))) {
-      segment$probe <- probe_model(segment$state, model)
+      segments[[k]]$probe <- probe_model(segment$state, model)
     }
-    segments[[k]] <- segment
     if (has_stopped(segment)) break
   }
   list(segments = segments)

@@ -6,8 +6,17 @@
 #'
 #' @section Tuning:
 #' Warm-up first finds a step size for each parameter, then learns their covariance and a common
-#' scale; nothing is tuned afterwards. Noise caps the acceptance rate even for a step of zero, so
-#' the scale aims at a share of what such steps achieve, which warm-up measures as it goes.
+#' scale; nothing is tuned afterwards. From five parameters up, a random walk would be slow to learn
+#' that matrix, so without a `proposal` it is taken from second differences of the log posterior,
+#' wherever that is concave. For d parameters this costs each chain about `2 * d^2` more calls of
+#' `log_lik`; above 64, only their scales are taken.
+#'
+#' Even the best random walk makes only about `0.3 / d` effective draws a step, so raise `thin` or
+#' `iter` with d. An R-hat above 1.05, or fewer than 100 effective draws, gives a
+#' `scalemix_warning_convergence`.
+#'
+#' Noise caps the acceptance rate even for a step of zero, so the scale aims at a share of what such
+#' steps achieve, which warm-up measures as it goes.
 #'
 #' At the end of warm-up each chain measures the standard deviation of the log estimate. Near 1 is
 #' efficient. Above 2 the chains stick, and there is a warning. With `aux`, what counts is the noise
@@ -43,8 +52,11 @@
 #' @param log_lik Function of the parameter vector, and with `aux` of `u` too, that returns the log
 #'   of a non-negative, unbiased estimate of the likelihood. It is not called where the prior is
 #'   zero.
-#' @param init Numeric vector, whose names name the parameters; or a matrix with a row for each
-#'   chain.
+#' @param init Numeric vector, whose names name the parameters; a matrix with a row for each chain;
+#'   or an earlier result. Its chains then go on as they were tuned, with their own random streams,
+#'   and only the new draws are returned; `chains`, `aux`, `rho` and `thin` default to its own. If
+#'   you change the first two, or ask for `warmup` or a `proposal`, or if it was interrupted or saved
+#'   by scalemix 0.1, new chains start from its last draws.
 #' @param log_prior Function of the parameter vector, or `NULL` for a flat prior.
 #' @param iter,warmup Whole numbers: the draws to keep, and to discard first, in each chain.
 #' @param chains Whole number.
@@ -68,6 +80,13 @@ pm_mcmc <- function(log_lik, init, log_prior = NULL, iter = 2000, warmup = 1000,
                     proposal = NULL) {
   check_function(log_lik, "log_lik")
   if (!is.null(log_prior)) check_function(log_prior, "log_prior")
+  earlier <- if (!missing(init) && inherits(init, "pm_mcmc")) init
+  if (!is.null(earlier)) {
+    if (missing(chains)) chains <- ncol(as.array(earlier))
+    if (missing(aux)) aux <- earlier$aux
+    if (missing(rho)) rho <- earlier$rho
+    if (missing(thin)) thin <- earlier$thin
+  }
   settings <- list(
     iter = check_count(iter, "iter", 1, 1e8), warmup = check_count(warmup, "warmup", 0, 1e8),
     thin = check_count(thin, "thin", 1, 1e6), aux = check_count(aux, "aux"),
@@ -77,20 +96,52 @@ pm_mcmc <- function(log_lik, init, log_prior = NULL, iter = 2000, warmup = 1000,
   if (!is.null(proposal)) settings$proposal <- as_proposal(proposal, ncol(init))
   progress <- check_flag(progress, "progress")
 
-  seeds <- sample.int(.Machine$integer.max, nrow(init))
-  states <- lapply(seq_along(seeds), function(k) new_chain(init[k, ], seeds[[k]], settings))
+  resumed <- resumable_chains(earlier, nrow(init), settings, missing(warmup))
+  if (!is.null(resumed)) settings$warmup <- 0L
   model <- list(log_lik = log_lik, log_prior = log_prior, extra = list(...))
-  run <- run_chains(states, model, settings, progress)
-  labels <- parameter_labels(colnames(init), ncol(init))
-  if (!is.null(run$failure)) {
-    raise_chain_failure(run, settings, labels)
-  }
-  result <- new_pm_mcmc(run, settings, labels)
-  if (run$interrupted) {
-    warn("interrupted", "Interrupted: returning the %d draws so far.", nrow(as.matrix(result)))
-  }
-  warn_if_sticky(result)
+  run <- run_chains(chain_states(init, settings, resumed), model, settings, progress)
+  result <- finish_run(run, settings, parameter_labels(colnames(init), ncol(init)))
+  warn_if_unsound(result, run$interrupted)
   result
+}
+
+#' The chains of an earlier result, if they can go on as they were tuned
+#' @param earlier A `pm_mcmc` object, or NULL.
+#' @param chains Integer.
+#' @inheritParams chain_draws
+#' @param is_default Logical: whether `warmup` was left out.
+#' @noRd
+resumable_chains <- function(earlier, chains, settings, is_default) {
+  is_alike <- identical(earlier$resume$format, 1L) && !inherits(earlier, "scalemix_fit") &&
+    length(earlier$resume$chains) == chains && earlier$aux == settings$aux
+  if (is_alike && is.null(settings$proposal) && (is_default || settings$warmup == 0L)) {
+    earlier$resume$chains
+  }
+}
+
+#' @param init Matrix from `as_starts()`.
+#' @inheritParams chain_draws
+#' @param resumed List from `resumable_chains()`.
+#' @noRd
+chain_states <- function(init, settings, resumed) {
+  seeds <- if (is.null(resumed)) sample.int(.Machine$integer.max, nrow(init))
+  lapply(seq_len(nrow(init)), function(k) {
+    state <- new_chain(init[k, ], seeds[k] %||% 1L, settings)
+    replace(state, c(names(resumed[[k]]), "is_resumed"), c(resumed[[k]], !is.null(resumed)))
+  })
+}
+
+#' Each chain's last draw, in as many rows as there are `chains`
+#' @inheritParams resumable_chains
+#' @noRd
+last_draws <- function(earlier, chains) {
+  draws <- as.array(earlier)
+  if (nrow(draws) == 0L) {
+    abort("argument", "`init` has no draws to go on from.")
+  }
+  labels <- dimnames(draws)[[3L]]
+  last <- matrix(draws[nrow(draws), rep_len(seq_len(ncol(draws)), chains), ], chains)
+  with_names(last, NULL, if (!identical(labels, parameter_labels(NULL, length(labels)))) labels)
 }
 
 #' The starting points, one row for each chain
@@ -98,6 +149,9 @@ pm_mcmc <- function(log_lik, init, log_prior = NULL, iter = 2000, warmup = 1000,
 #' @param chains Integer.
 #' @noRd
 as_starts <- function(init, chains) {
+  if (!missing(init) && inherits(init, "pm_mcmc")) {
+    return(last_draws(init, chains))
+  }
   init <- as_finite_rows(init, "init")
   if (!nrow(init) %in% c(1L, chains)) {
     abort("argument", "`init` has %d rows, but there are %d `chains`.", nrow(init), chains)
@@ -139,6 +193,16 @@ chain_draws <- function(run, settings, kept) {
   })
 }
 
+#' The result of a run, or its failure
+#' @inheritParams raise_chain_failure
+#' @noRd
+finish_run <- function(run, settings, labels) {
+  if (!is.null(run$failure)) {
+    raise_chain_failure(run, settings, labels)
+  }
+  new_pm_mcmc(run, settings, labels)
+}
+
 #' @inheritParams chain_draws
 #' @param labels Character vector: the parameters.
 #' @noRd
@@ -156,24 +220,4 @@ raise_chain_failure <- function(run, settings, labels) {
     theta = failure$theta, draws = so_far(TRUE), warmup = so_far(FALSE), parent = failure$parent
   )
   stop(new_condition("error", "sampler", message, fields))
-}
-
-#' @param result A `pm_mcmc` object.
-#' @noRd
-warn_if_sticky <- function(result) {
-  noise <- pooled(result$step_noise)
-  if (isTRUE(noise > 2)) {
-    warn(
-      "noise", "The log likelihood estimate has noise of %.3g between steps, so the chains will %s",
-      noise, paste(
-        "stick; aim for about 1. Use more nodes, or method \"shift\", or",
-        if (result$aux > 0L) "a `rho` nearer to 1." else "the correlated variant (`aux`)."
-      )
-    )
-  } else if (nrow(result$draws) >= 100L && any(result$acceptance < 0.01)) {
-    warn(
-      "noise",
-      "A chain accepted under 1%% of its proposals. Try a longer `warmup` or another `init`."
-    )
-  }
 }

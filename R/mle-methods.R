@@ -1,7 +1,8 @@
 #' Methods for maximum likelihood fits
 #'
 #' What the usual generics give for a result of [mle_scalemix()]. [AIC()] and [BIC()] work through
-#' `logLik()`.
+#' `logLik()`, and [drop1()] and [step()] through `extractAIC()`. `update()` takes the family, and data
+#' that came without a formula, from the fit itself.
 #'
 #' @section Standard errors:
 #' `vcov()` inverts the observed information, which it works out on each call from differences of
@@ -18,7 +19,8 @@
 #' rest of its row, or NaN if that mean does not exist. A response that `newdata` lacks counts as
 #' missing.
 #'
-#' @param object,x A result of [mle_scalemix()].
+#' @param object,x,formula,fit A result of [mle_scalemix()].
+#' @param scale,k Numbers, as in [extractAIC()]; the first is unused.
 #' @param flat Logical. If `TRUE`, a named vector: `location[a]` or `beta[term,a]`, the lower
 #'   triangle `sigma[b,a]`, the law's parameters, `ncp[a]` and `skew[a]`. If `FALSE`,
 #'   `list(mixing, location, sigma, ncp, skew)`, ready for [do.call()] on [dscalemix()] and its
@@ -205,13 +207,40 @@ simulate.scalemix_mle <- function(object, nsim = 1, seed = NULL, ...) {
 #' @export
 update.scalemix_mle <- function(object, ..., evaluate = TRUE) {
   changes <- as.list(match.call(expand.dots = FALSE)$...)
-  call <- updated_call(check_mle(object)$call, object$model, changes, parent.frame())
-  if (check_flag(evaluate, "evaluate")) eval(call, parent.frame()) else call
+  refit(check_mle(object), "mle_scalemix", changes, evaluate, parent.frame())
 }
 
 #' @rdname mle_methods
 #' @importFrom stats formula
 #' @export
 formula.scalemix_mle <- function(x, ...) {
-  formula(check_mle(x)$model$terms %||% abort("argument", "`x` was fitted without a formula."))
+  formula(terms(x))
+}
+
+#' @rdname mle_methods
+#' @importFrom stats terms
+#' @export
+terms.scalemix_mle <- function(x, ...) {
+  model_terms(check_mle(x)$model)
+}
+
+#' @rdname mle_methods
+#' @importFrom stats model.matrix
+#' @export
+model.matrix.scalemix_mle <- function(object, ...) {
+  check_mle(object)$model$design %||% terms(object)
+}
+
+#' @rdname mle_methods
+#' @importFrom stats model.frame
+#' @export
+model.frame.scalemix_mle <- function(formula, ...) {
+  model_frame(check_mle(formula)$model)
+}
+
+#' @rdname mle_methods
+#' @importFrom stats extractAIC
+#' @export
+extractAIC.scalemix_mle <- function(fit, scale = 0, k = 2, ...) {
+  c(attr(logLik(fit), "df"), stats::AIC(fit, k = k))
 }

@@ -134,13 +134,19 @@ columns_in_order <- function(model, x) {
   with_names(x, rownames(x), labels)
 }
 
+#' @inheritParams model_residuals
+#' @noRd
+prediction_type <- function(model, type) {
+  type <- type %||% if (is.null(model$design)) "conditional" else "location"
+  check_choice(type, "type", c("location", "conditional"))
+}
+
 #' @inheritParams with_new_rows
 #' @param draws List of parts, whose predictions are averaged.
 #' @inheritParams model_residuals
 #' @noRd
 model_predictions <- function(model, draws, newdata, type) {
-  type <- type %||% if (is.null(model$design)) "conditional" else "location"
-  is_conditional <- check_choice(type, "type", c("location", "conditional")) == "conditional"
+  is_conditional <- prediction_type(model, type) == "conditional"
   if (!is.null(newdata)) model <- with_new_rows(model, newdata, is_conditional)
   if (is_conditional && any(is.infinite(model$x))) {
     abort("argument", "`newdata` must be finite, or NA where it is missing.")
@@ -195,26 +201,4 @@ with_seed <- function(seed, code) {
     set.seed(seed)
     code
   })
-}
-
-#' The call of a fit, with some of its arguments changed
-#' @param call Call.
-#' @inheritParams less_offset
-#' @param changes List of expressions. An unnamed one, or `formula.`, stands for `x`.
-#' @param frame Environment: the caller's.
-#' @noRd
-updated_call <- function(call, model, changes, frame) {
-  labels <- names(changes) %||% character(length(changes))
-  labels[labels %in% c("", "formula", "formula.")] <- "x"
-  if (anyDuplicated(labels)) {
-    abort("argument", "Name each argument of `update()` after the first, and give it once.")
-  }
-  for (k in seq_along(changes)) {
-    value <- changes[[k]]
-    if (labels[[k]] == "x" && !is.null(model$terms) && is_formula(new <- eval(value, frame))) {
-      value <- stats::update(stats::formula(model$terms), new)
-    }
-    if (!is.null(value) || labels[[k]] %in% names(call)) call[[labels[[k]]]] <- value
-  }
-  call
 }

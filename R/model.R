@@ -3,7 +3,7 @@
 # * `x`: the responses, a double matrix; and `is_vector`, whether they came as a vector.
 # * `family`, `ncp`, `skew`: the checked arguments.
 # * `weights`, `design`, `offset`: NULL where there are none.
-# * `terms`, `xlevels`, `contrasts`, `na.action`: as in `lm()`, with a formula.
+# * `frame`, `terms`, `xlevels`, `contrasts`, `na.action`: as in `lm()`, with a formula.
 
 #' @inheritParams mle_scalemix
 #' @param weights The expression for the weights, which a formula evaluates; or their value.
@@ -84,7 +84,7 @@ read_formula <- function(formula, data, weights) {
   list(
     x = x, is_vector = is.null(dim(frame[[1L]])),
     weights = as_weights(stats::model.weights(frame), x), design = design,
-    offset = offsets(frame, x), terms = terms, xlevels = stats::.getXlevels(terms, frame),
+    frame = frame, offset = offsets(frame, x), terms = terms, xlevels = stats::.getXlevels(terms, frame),
     contrasts = attr(design, "contrasts"), na.action = attr(frame, "na.action")
   )
 }
@@ -170,6 +170,18 @@ offsets <- function(frame, x) {
 #' @noRd
 less_offset <- function(model) {
   if (is.null(model$offset)) model$x else model$x - model$offset
+}
+
+#' @inheritParams less_offset
+#' @noRd
+model_terms <- function(model) {
+  model$terms %||% abort("argument", "This model was fitted without a formula.")
+}
+
+#' @inheritParams less_offset
+#' @noRd
+model_frame <- function(model) {
+  model$frame %||% as.data.frame(model$x)
 }
 
 #' The number of rows that count, each as often as its weight

@@ -361,7 +361,7 @@ method_wordings <- list(
     "argument", "`ncp` and `skew` must be within 1e100 standard deviations of zero."
   ),
   no_closed_form = always(
-    "method", "`method = \"exact\"` needs a closed form, which `mixing` lacks here; use \"auto\"."
+    "method", "`method = \"exact\"` needs a closed form, which the law lacks here; use \"auto\"."
   ),
   no_convergence = always("numerical", "The computation did not converge for these parameters."),
   damaged = always("object", "An argument is damaged: its parts do not fit together."),

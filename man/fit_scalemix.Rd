@@ -2,91 +2,115 @@
 % Please edit documentation in R/fit.R
 \name{fit_scalemix}
 \alias{fit_scalemix}
-\alias{coef.scalemix_fit}
-\alias{simulate.scalemix_fit}
-\title{Fit a t or Laplace distribution by pseudo-marginal MCMC}
+\title{The posterior of any scale mixture}
 \usage{
 fit_scalemix(
   x,
-  family = c("t", "laplace"),
+  family = "t",
   ncp = FALSE,
   skew = FALSE,
   prior = NULL,
   ...,
   method = NULL,
-  nodes = NULL
+  nodes = NULL,
+  data = NULL,
+  init = NULL
 )
-
-\method{coef}{scalemix_fit}(object, ...)
-
-\method{simulate}{scalemix_fit}(object, nsim = 1, seed = NULL, ...)
 }
 \arguments{
-\item{x}{Numeric matrix or data frame with one observation a row, or a vector of one variable.}
+\item{x}{Numeric matrix or data frame with one observation a row, or a vector of one variable; or
+a formula such as \code{cbind(a, b) ~ z}, read as \code{\link[=lm]{lm()}} reads it. Entries may be NA.}
 
-\item{family}{String.}
+\item{family}{String: a name from the table in \code{\link[=mle_scalemix]{mle_scalemix()}}; a mixing law, which stays fixed;
+or a \code{\link[=mix_family]{mix_family()}}.}
 
 \item{ncp, skew}{Logicals: whether to estimate these; otherwise they are zero.}
 
 \item{prior}{\code{NULL}; or a named list of functions, each of one parameter, that replace those
 defaults; or one function of the list of all parameters.}
 
-\item{...}{For \code{fit_scalemix()}, arguments of \code{\link[=pm_mcmc]{pm_mcmc()}}: \code{iter}, \code{warmup}, \code{chains}, \code{thin}
-and \code{progress}. Here \code{warmup} defaults to 200, and \code{thin} to 0.7 times the number of
-parameters.}
+\item{...}{Arguments of \code{\link[=pm_mcmc]{pm_mcmc()}}: \code{iter}, \code{warmup}, \code{chains}, \code{thin} and \code{progress}. Here
+\code{warmup} defaults to 200, and a step is one trajectory.}
 
-\item{method, nodes}{As in \code{\link[=loglik_scalemix]{loglik_scalemix()}}. By default the central t uses its closed form,
-and other models \code{"shift"} with just enough nodes to keep the noise small.}
+\item{method, nodes}{As in \code{\link[=loglik_scalemix]{loglik_scalemix()}}. By default the normal, t and slash without \code{ncp}
+and \code{skew} use their closed forms, and other models \code{"shift"} with just enough nodes to keep
+the noise small. For a \code{\link[=mix_custom]{mix_custom()}} law \code{"integrate"} is much faster, and right to about
+1e-10 a row, though not unbiased.}
 
-\item{object}{A result of \code{fit_scalemix()}.}
+\item{data}{Data frame, list or environment for a formula's variables, or \code{NULL}.}
 
-\item{nsim}{Whole number: how many data sets to simulate.}
-
-\item{seed}{\code{NULL}, or a number for \code{\link[=set.seed]{set.seed()}}; the generator is then left as it was.}
+\item{init}{\code{NULL}; or an earlier result for the same data, model and prior, whose chains then go
+on without warm-up, and whose draws are not repeated. Any other fit, or parameters in a form that
+\code{\link[=mle_scalemix]{mle_scalemix()}} takes, start the search for the mode around which the chains begin.}
 }
 \value{
-An object of class \code{scalemix_fit}, with the methods in \code{\link[=summary.pm_mcmc]{summary.pm_mcmc()}} and draws on
-the natural scale. \code{coef()} gives the posterior means as a named vector. \code{simulate()} gives a
-list of matrices of the size of \code{x}, each from one posterior draw.
+An object of class \code{scalemix_fit}, with draws on the natural scale: see \link{fit_methods} and
+\code{\link[=summary.pm_mcmc]{summary.pm_mcmc()}}. It is a plain list that holds the data and survives \code{\link[=saveRDS]{saveRDS()}}.
 }
 \description{
-Samples the posterior of the location, \code{sigma}, the t's \code{df}, and on request \code{ncp} and \code{skew}, in
-the model of \code{\link[=rscalemix]{rscalemix()}}. The chains start around the posterior mode, with a proposal from its
-curvature, and move on an unconstrained scale: logarithms of \code{df} and of the diagonal of the
-Cholesky factor, with their Jacobian.
+Samples the posterior of the model that \code{\link[=mle_scalemix]{mle_scalemix()}} fits: a location or a regression,
+\code{sigma}, the law's parameters, and on request \code{ncp} and \code{skew}. Rows may have missing entries.
+The chains are exact for every law, with a closed-form density or without.
 }
 \section{Priors}{
 
-With \eqn{m} and \eqn{s} a column's median and median absolute deviation (or, where that is
-zero, standard deviation), the defaults are independent and weak:\tabular{ll}{
-   Parameter \tab Prior \cr
-   \code{location} \tab normal, with mean m and standard deviation 10 s \cr
-   \code{sigma} \tab each scale lognormal, with median s and \code{sdlog} 1.5; uniform on correlations \cr
+The defaults are proper and weak.\tabular{ll}{
+   Parameter \tab Default prior \cr
+   \code{location} \tab normal, around its column's median m, with 10 times the column's root mean square about m as standard deviation \cr
+   \code{beta} \tab the same for each coefficient of covariates that are made orthonormal in the mean \cr
+   \code{sigma} \tab \eqn{|\Sigma|^{-(p+1)/2} \exp(-\mathrm{tr}(C^{-1} \Sigma + \Sigma^{-1} C) / 1000)}{det(sigma)^(-(p+1)/2) exp(-tr(C^-1 sigma + sigma^-1 C) / 1000)} \cr
+   \code{ncp}, \code{skew} \tab multivariate t, with 4 df, centre 0 and scale matrix \code{2.5^2 * sigma} \cr
    \code{df} \tab lognormal, with median 6 and \code{sdlog} 1 \cr
-   \code{ncp}, \code{skew} \tab normal, with mean 0 and standard deviation 2.5 s \cr
+   \code{sdlog}; \code{shape}; \code{lambda} of \code{"vg"} \tab lognormal, with median 0.3; 3; 3, and \code{sdlog} 1 \cr
+   \code{omega} \tab lognormal, with median 1.5 and \code{sdlog} 1.5 \cr
+   \code{lambda} of \code{"gh"} \tab normal, with mean 0 and standard deviation 3 \cr
+   of a \code{\link[=mix_family]{mix_family()}} \tab normal around \code{init}, with standard deviation 1.5, on a log scale if it has one bound, a logit scale if two, and otherwise as \code{asinh((theta - init) / abs(init))}, dividing by 1 if \code{init} is 0 \cr
 }
 
+
+C is \code{sigma} at the posterior's mode. So that prior is Jeffreys', which favours no correlation,
+cut off a thousand times above and below what is plausible.
 
 Replacements give log densities on the natural scale, up to a constant; for \code{sigma} that is with
-respect to its distinct entries.
+respect to its distinct entries. Their arguments are plain vectors, or matrices for \code{sigma} and
+for \code{beta}, which has a row for each term. They may be tight, or \code{-Inf} outside bounds. If no
+start is found within those, give one as \code{init}. A prior of yours is called from R, several times
+a step, so the chains then take turns unless there is a future plan.
 }
 
-\section{Parallel chains}{
+\section{Method}{
 
-The chains run on the current \code{\link[future:plan]{future::plan()}}, with the same draws on any plan. \code{\link[=pm_mcmc]{pm_mcmc()}}
-says what a \code{prior} can use on a worker.
+Hamiltonian trajectories follow a rough gradient, in coordinates that the mode whitens. The end
+of each is accepted or not on the likelihood by \code{method}, and on the prior itself. So a poor
+gradient or a noisy estimate slows a chain, but cannot bias it. Warm-up tunes the step, the
+length of the trajectories and the scales.
+
+The chains share the threads of \code{options(scalemix.threads)}, or run on the current
+\code{\link[future:plan]{future::plan()}}, with the same draws either way. \code{\link[=pm_mcmc]{pm_mcmc()}} says what a \code{prior} or a \code{family}
+can use on a worker, and what an interrupt or an error returns.
 }
 
-\section{Tied rows}{
+\section{Warnings}{
 
-From two dimensions up, the Laplace likelihood has a pole at each row, and k identical rows make
-the posterior improper once \code{k * (p - 2) >= p}. There is then a warning: drop or jitter the
-ties, or use the t, which warns only if over 30\% of the rows are tied.
+\itemize{
+\item \code{scalemix_warning_convergence}: an R-hat above 1.05, fewer than 100 effective draws, or over 1
+in 500 trajectories diverging.
+\item \code{scalemix_warning_improper}: the likelihood is unbounded, because of a tied column, tied rows
+or a plane of rows. From two dimensions up the Laplace's has a pole at each row, and k identical
+rows make the posterior improper once \code{k * (p - 2) >= p}.
+\item \code{scalemix_warning_limit}: the likelihood rises until \code{sigma} is singular along \code{ncp} or \code{skew},
+so only the default prior settles those. This is common with light tails or few rows.
+\item \code{scalemix_warning_noise}: the estimate is so noisy that the chains stick.
+}
 }
 
 \examples{
-x <- rmvt(200, sigma = diag(2), df = 4, delta = c(1, 2))
-fit <- fit_scalemix(x, "t", iter = 200, warmup = 50, chains = 2)
-coef(fit)
-head(simulate(fit)[[1]])
+x <- 100 * diff(log(EuStockMarkets))
+fit <- fit_scalemix(x, "t", iter = 500)
+fit
+confint(fit, "df")
+
+# A robust regression, with a prior of one's own.
+prior <- list(df = function(df) dexp(df - 1, 0.1, log = TRUE))
+fit_scalemix(stack.loss ~ ., data = stackloss, prior = prior, iter = 500)
 }

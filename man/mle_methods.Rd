@@ -13,6 +13,10 @@
 \alias{simulate.scalemix_mle}
 \alias{update.scalemix_mle}
 \alias{formula.scalemix_mle}
+\alias{terms.scalemix_mle}
+\alias{model.matrix.scalemix_mle}
+\alias{model.frame.scalemix_mle}
+\alias{extractAIC.scalemix_mle}
 \title{Methods for maximum likelihood fits}
 \usage{
 \method{coef}{scalemix_mle}(object, flat = TRUE, ...)
@@ -36,9 +40,17 @@
 \method{update}{scalemix_mle}(object, ..., evaluate = TRUE)
 
 \method{formula}{scalemix_mle}(x, ...)
+
+\method{terms}{scalemix_mle}(x, ...)
+
+\method{model.matrix}{scalemix_mle}(object, ...)
+
+\method{model.frame}{scalemix_mle}(formula, ...)
+
+\method{extractAIC}{scalemix_mle}(fit, scale = 0, k = 2, ...)
 }
 \arguments{
-\item{object, x}{A result of \code{\link[=mle_scalemix]{mle_scalemix()}}.}
+\item{object, x, formula, fit}{A result of \code{\link[=mle_scalemix]{mle_scalemix()}}.}
 
 \item{flat}{Logical. If \code{TRUE}, a named vector: \code{location[a]} or \code{beta[term,a]}, the lower
 triangle \code{sigma[b,a]}, the law's parameters, \code{ncp[a]} and \code{skew[a]}. If \code{FALSE},
@@ -64,6 +76,8 @@ default with a formula, or \code{"conditional"}, the default without one.}
 \item{seed}{\code{NULL}, or a number for \code{\link[=set.seed]{set.seed()}}; the generator is then left as it was.}
 
 \item{evaluate}{Logical: whether to fit the updated model, or return its call.}
+
+\item{scale, k}{Numbers, as in \code{\link[=extractAIC]{extractAIC()}}; the first is unused.}
 }
 \value{
 \code{fitted()}, \code{residuals()} and \code{predict()} give a matrix, or a vector if the response was
@@ -71,7 +85,8 @@ one. \code{simulate()} gives a list of complete matrices of responses.
 }
 \description{
 What the usual generics give for a result of \code{\link[=mle_scalemix]{mle_scalemix()}}. \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}} work through
-\code{logLik()}.
+\code{logLik()}, and \code{\link[=drop1]{drop1()}} and \code{\link[=step]{step()}} through \code{extractAIC()}. \code{update()} takes the family, and data
+that came without a formula, from the fit itself.
 }
 \section{Standard errors}{
 

@@ -24,8 +24,11 @@ pm_mcmc(
 of a non-negative, unbiased estimate of the likelihood. It is not called where the prior is
 zero.}
 
-\item{init}{Numeric vector, whose names name the parameters; or a matrix with a row for each
-chain.}
+\item{init}{Numeric vector, whose names name the parameters; a matrix with a row for each chain;
+or an earlier result. Its chains then go on as they were tuned, with their own random streams,
+and only the new draws are returned; \code{chains}, \code{aux}, \code{rho} and \code{thin} default to its own. If
+you change the first two, or ask for \code{warmup} or a \code{proposal}, or if it was interrupted or saved
+by scalemix 0.1, new chains start from its last draws.}
 
 \item{log_prior}{Function of the parameter vector, or \code{NULL} for a flat prior.}
 
@@ -57,8 +60,17 @@ posterior however noisy the estimates are. Noise only slows them.
 \section{Tuning}{
 
 Warm-up first finds a step size for each parameter, then learns their covariance and a common
-scale; nothing is tuned afterwards. Noise caps the acceptance rate even for a step of zero, so
-the scale aims at a share of what such steps achieve, which warm-up measures as it goes.
+scale; nothing is tuned afterwards. From five parameters up, a random walk would be slow to learn
+that matrix, so without a \code{proposal} it is taken from second differences of the log posterior,
+wherever that is concave. For d parameters this costs each chain about \code{2 * d^2} more calls of
+\code{log_lik}; above 64, only their scales are taken.
+
+Even the best random walk makes only about \code{0.3 / d} effective draws a step, so raise \code{thin} or
+\code{iter} with d. An R-hat above 1.05, or fewer than 100 effective draws, gives a
+\code{scalemix_warning_convergence}.
+
+Noise caps the acceptance rate even for a step of zero, so the scale aims at a share of what such
+steps achieve, which warm-up measures as it goes.
 
 At the end of warm-up each chain measures the standard deviation of the log estimate. Near 1 is
 efficient. Above 2 the chains stick, and there is a warning. With \code{aux}, what counts is the noise

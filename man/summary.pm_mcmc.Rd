@@ -7,6 +7,7 @@
 \alias{plot.pm_mcmc}
 \alias{as.array.pm_mcmc}
 \alias{as.matrix.pm_mcmc}
+\alias{as.data.frame.pm_mcmc}
 \title{Results of a sampler}
 \usage{
 \method{summary}{pm_mcmc}(object, probs = c(0.025, 0.5, 0.975), ...)
@@ -20,32 +21,41 @@
 \method{as.array}{pm_mcmc}(x, ...)
 
 \method{as.matrix}{pm_mcmc}(x, ...)
+
+\method{as.data.frame}{pm_mcmc}(x, row.names = NULL, optional = FALSE, ...)
 }
 \arguments{
 \item{object, x}{A result of \code{\link[=pm_mcmc]{pm_mcmc()}} or \code{\link[=fit_scalemix]{fit_scalemix()}}.}
 
 \item{probs}{Numeric vector: the probabilities of the quantiles.}
 
-\item{...}{Unused.}
-
 \item{digits}{Whole number: significant digits.}
 
 \item{parameters}{Vector of names or indices: the parameters to plot, four to a page.}
+
+\item{row.names, optional, ...}{Unused.}
 }
 \value{
 \code{summary()} returns a data frame with a row for each parameter: its mean, standard
 deviation, quantiles, \code{rhat}, \code{ess_bulk} and \code{ess_tail}. Its attributes \code{"acceptance"} and
 \code{"noise"} hold each chain's acceptance rate and standard deviation of the log estimate.
-\code{as.matrix()} gives draws by parameters, and \code{as.array()} iteration by chain by parameter.
+\code{as.matrix()} and \code{as.data.frame()} give draws by parameters, and \code{as.array()} iteration by
+chain by parameter.
 }
 \description{
 Methods for the results of \code{\link[=pm_mcmc]{pm_mcmc()}} and \code{\link[=fit_scalemix]{fit_scalemix()}}. \code{posterior::as_draws()} and
-\code{coda::as.mcmc.list()} take them too. R-hat and the effective sample sizes come from the
-'posterior' package; without it they are NA, and a message says so.
+\code{coda::as.mcmc.list()} take them too. R-hat and the effective sample sizes are those of
+Vehtari and others (2021), as in the 'posterior' package, which is not needed for them. \code{print()}
+shows up to 16 parameters, and the worst diagnostics of all.
 }
 \examples{
 result <- pm_mcmc(function(theta) -sum(theta^2) / 2, c(a = 0, b = 0), iter = 500, warmup = 300)
 summary(result)
 plot(result)
 dim(as.array(result))
+}
+\references{
+Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Buerkner, P.-C. (2021).
+Rank-normalization, folding, and localization: an improved R-hat for assessing convergence of
+MCMC. \emph{Bayesian Analysis} 16, 667-718.
 }

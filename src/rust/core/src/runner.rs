@@ -6,7 +6,7 @@ use crate::memory::can_reserve;
 use crate::{Error, Result};
 use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{mpsc, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 /// Work that repays one more thread, which can take 0.2 ms to start on an idle virtual core.
@@ -152,6 +152,49 @@ impl<'a> Runner<'a> {
             std::thread::yield_now();
             drain(&|| between().and_then(|()| self.poll()))
         })
+    }
+}
+
+impl Runner<'_> {
+    /// Runs long tasks side by side, each with a runner of its own that hears of an interrupt.
+    pub fn run_tasks<Task: Send>(
+        &self,
+        tasks: Vec<Task>,
+        work: impl Fn(Task, &Runner) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let threads = self.threads.min(tasks.len());
+        if threads <= 1 || !can_reserve(self.threads * THREAD_FOOTPRINT) {
+            return tasks.into_iter().try_for_each(|task| work(task, self));
+        }
+        let (each, placement, failure) = (self.threads / threads, self.placement, OnceLock::new());
+        let queue = Mutex::new(tasks.into_iter());
+        let drain = |interrupted: &dyn Fn() -> bool| {
+            let runner = Runner::new(each, interrupted).with_placement(placement);
+            while failure.get().is_none() {
+                let next = queue.lock().unwrap_or_else(PoisonError::into_inner).next();
+                let Some(task) = next else { break };
+                let _ = work(task, &runner).map_err(|error| failure.set(error));
+            }
+        };
+        let has_failed = || failure.get().is_some();
+        let (parent, (running, ended)) = ((placement.processor)(), mpsc::channel::<()>());
+        std::thread::scope(|scope| {
+            for running in vec![running; threads - 1] {
+                let _ = std::thread::Builder::new().spawn_scoped(scope, || {
+                    let _until_done = running;
+                    (placement.leave)(parent);
+                    drain(&has_failed);
+                });
+            }
+            std::thread::yield_now();
+            drain(&|| has_failed() || (self.interrupted)());
+            while ended.recv_timeout(POLL_INTERVAL) == Err(mpsc::RecvTimeoutError::Timeout) {
+                if !has_failed() && (self.interrupted)() {
+                    let _ = failure.set(Error::Interrupted);
+                }
+            }
+        });
+        failure.into_inner().map_or(Ok(()), Err)
     }
 }
 

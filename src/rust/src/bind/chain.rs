@@ -155,13 +155,20 @@ pub fn step_chain<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
         (read_settings(&state)?, state.value("init")?, call.arg("count")?.count()?);
     let (size, mut model) = (theta.length()?, UserModel::new(call, theta)?);
     let draws = shared(call, "draws", count, Some(size + 1), None)?;
-    let mut chain = match state.value("memory")?.unless_null() {
-        Some(memory) => Chain::unpack(&settings, size, memory.reals()?)?,
-        None => match Chain::start(&settings, theta.reals()?, &mut model, call.shop)? {
-            Start::Ready(chain) => *chain,
-            Start::NoPrior => return Err(Failure::ImpossibleStart { by_prior: true }),
-            Start::NoLikelihood => return Err(Failure::ImpossibleStart { by_prior: false }),
-        },
+    let start = match state.value("memory")?.unless_null() {
+        Some(memory) => {
+            let chain = Chain::unpack(&settings, size, memory.reals()?)?;
+            match state.arg("is_resumed")?.flag()? {
+                true => chain.resume(&mut model)?,
+                false => Start::Ready(Box::new(chain)),
+            }
+        }
+        None => Chain::start(&settings, theta.reals()?, &mut model, call.shop)?,
+    };
+    let mut chain = match start {
+        Start::Ready(chain) => *chain,
+        Start::NoPrior => return Err(Failure::ImpossibleStart { by_prior: true }),
+        Start::NoLikelihood => return Err(Failure::ImpossibleStart { by_prior: false }),
     };
     for made in 0..=count {
         (model.report[MADE], model.report[NOISE], model.report[STEP_NOISE]) =

@@ -1,12 +1,11 @@
 //! Densities, likelihoods and distances.
 
-use super::evaluate::{around, evaluate, Evaluation, Request};
+use super::evaluate::{evaluate, Request};
 use crate::call::Call;
 use crate::failure::{Failure, Result};
 use crate::r_api::{Attribute, Value};
-use crate::read::{to_matrix, Arg, Law, Location, Model, Reading, Table};
+use crate::read::{Arg, Law, Location, Model, Reading, Table};
 use scalemix_core::density::{log_likelihood, squared_distances, Method};
-use scalemix_core::factor::Factor;
 use scalemix_core::rows::{Observations, MISSING};
 
 /// The smallest degrees of freedom whose half is positive.
@@ -110,17 +109,19 @@ pub fn read_mixture<'r>(
     Model::of_rows(law, x, [location, sigma], Reading::Strict)?.with_drifts(call, has_ncp)
 }
 
+pub const METHODS: &[(&str, Method)] = &[
+    ("auto", Method::Auto),
+    ("exact", Method::Exact),
+    ("shift", Method::Shift),
+    ("rrs", Method::RiemannSum),
+    ("mc", Method::MonteCarlo),
+    ("integrate", Method::Integrate),
+];
+
 /// The method's name, and the request that it and `nodes` make.
 fn read_method<'r>(method: Arg<'r>, law: Option<&Law<'r>>) -> Result<'r, (&'r str, Request<'r>)> {
     let nodes = method.call.arg("nodes")?.unless_null();
-    let (name, method) = method.choice(&[
-        ("auto", Method::Auto),
-        ("exact", Method::Exact),
-        ("shift", Method::Shift),
-        ("rrs", Method::RiemannSum),
-        ("mc", Method::MonteCarlo),
-        ("integrate", Method::Integrate),
-    ])?;
+    let (name, method) = method.choice(METHODS)?;
     law.filter(|_| method != Method::MonteCarlo)
         .map(|law| law.tabulated(name, true))
         .transpose()?;
@@ -169,31 +170,6 @@ pub fn loglik_scalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let (_, out) = call.arena.blank(x.rows.n(), None)?;
     evaluate(&model, x.rows, Request { quiet: true, marginal, ..request }, out)?;
     Ok(call.make(&log_likelihood(out))?)
-}
-
-/// The likelihood inside a fit, whose parameters are sound and whose matrix is a Cholesky factor.
-pub fn loglik_by_lower<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
-    let (x, law) = (call.arg("x")?.numbers()?.as_columns()?, call.arg("mixing")?.law()?);
-    let (_, request) = read_method(call.arg("method")?, None)?;
-    let factor =
-        Factor::from_parts(to_matrix(call.value("lower")?)?, (0..x.rows.p()).collect(), 0.0)?;
-    let vector = |name| call.value(name)?.reals();
-    let (_, out) = call.arena.blank(x.rows.n(), None)?;
-    let mut evaluation = Evaluation::new(*call, &law, request);
-    evaluation.with_factor(
-        &factor,
-        [vector("ncp")?, vector("skew")?],
-        (&around(x.rows, vector("location")?)?, None),
-        out,
-    )?;
-    evaluation.finish()?;
-    Ok(call.make(&log_likelihood(out))?)
-}
-
-/// The checked `method` and `nodes`, for a fit to keep.
-pub fn density_plan<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
-    let (method, request) = read_method(call.arg("method")?, None)?;
-    Ok(call.list(&[("method", &method), ("nodes", &(request.nodes as i32))])?)
 }
 
 pub fn mv_mahalanobis<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {

@@ -8,7 +8,7 @@ use scalemix_core::density::{degenerate, unbounded, Density, Method, Noise, Plan
 use scalemix_core::factor::{Factor, Flawed, PeerSymmetry, Square, Symmetry};
 use scalemix_core::memory::ensure_memory;
 use scalemix_core::random::Key;
-use scalemix_core::rows::{Centre, Observations, Rows};
+use scalemix_core::rows::{Observations, Rows};
 use scalemix_core::transform::Subset;
 use scalemix_core::Error;
 
@@ -49,7 +49,7 @@ impl Request<'_> {
 }
 
 /// One evaluation, and what it has to warn of.
-pub struct Evaluation<'a, 'r> {
+struct Evaluation<'a, 'r> {
     call: Call<'r>,
     law: &'a Law<'r>,
     request: Request<'r>,
@@ -79,11 +79,11 @@ pub fn evaluate<'r>(
 }
 
 impl<'a, 'r> Evaluation<'a, 'r> {
-    pub fn new(call: Call<'r>, law: &'a Law<'r>, request: Request<'r>) -> Self {
+    fn new(call: Call<'r>, law: &'a Law<'r>, request: Request<'r>) -> Self {
         Self { call, law, request, extrapolated: 0, is_inexact: false, has_warned: false }
     }
 
-    pub fn finish(self) -> Result<'r, ()> {
+    fn finish(self) -> Result<'r, ()> {
         if self.extrapolated > 0 {
             self.call.warn(Failure::Extrapolated { rows: self.extrapolated })?;
         }
@@ -195,7 +195,7 @@ impl<'a, 'r> Evaluation<'a, 'r> {
     }
 
     /// The rows come with their share of the user's random numbers.
-    pub fn with_factor(
+    fn with_factor(
         &mut self,
         factor: &Factor,
         [ncp, skew]: [&[f64]; 2],
@@ -270,9 +270,4 @@ impl<'a, 'r> Evaluation<'a, 'r> {
         }
         Ok(())
     }
-}
-
-/// The rows, measured from one location.
-pub fn around<'a>(rows: Rows<'a>, location: &'a [f64]) -> scalemix_core::Result<Observations<'a>> {
-    Ok(Observations { rows, centre: Centre::new(location, rows.n(), rows.p())? })
 }

@@ -197,13 +197,6 @@ pub fn factor_matrix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     of_matrix(&sigma, Some(Root::Cholesky), Sigma::TOL)
 }
 
-/// The Cholesky factor of a sample that has more rows than variables.
-pub fn factor_data<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
-    let x = call.arg("x")?.numbers()?.as_columns()?;
-    x.check_more_rows()?;
-    Ok(of_data(&x, Some(Root::Cholesky))?.1)
-}
-
 /// The standard deviations along the principal axes, longest first.
 pub fn principal_sd<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let factor = call.arg("x")?.sigma()?.factor()?;

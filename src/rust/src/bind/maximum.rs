@@ -4,7 +4,18 @@ use crate::call::{Call, ToR};
 use crate::failure::{Failure, Result};
 use crate::r_api::Value;
 use crate::read::{read_guess, read_parameters, FitModel};
-use scalemix_core::fit::{covariance, maximise, Builtin, Named, Outcome, Problem};
+use scalemix_core::fit::{covariance, maximise, Builtin, Named, Outcome, Parameters, Problem};
+
+pub fn parameter_list<'r>(call: &Call<'r>, found: &Parameters) -> scalemix_core::Result<Value<'r>> {
+    call.list(&[
+        ("beta", &&found.coefficients),
+        ("lower", &&found.lower),
+        ("sigma", &&found.sigma(call.runner())?),
+        ("ncp", &found.drifts[0]),
+        ("skew", &found.drifts[1]),
+        ("law", &found.law),
+    ])
+}
 
 pub fn find_maximum<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let (tolerance, most_steps) =
@@ -27,15 +38,7 @@ pub fn find_maximum<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
         Outcome::Unidentified(index) => ("unidentified", Some(index as f64 + 1.0)),
         Outcome::Pole(row) => ("pole", Some(row as f64 + 1.0)),
     };
-    let found = &fit.parameters;
-    let parameters = call.list(&[
-        ("beta", &&found.coefficients),
-        ("lower", &&found.lower),
-        ("sigma", &&found.sigma(runner)?),
-        ("ncp", &found.drifts[0]),
-        ("skew", &found.drifts[1]),
-        ("law", &found.law),
-    ])?;
+    let parameters = parameter_list(call, &fit.parameters)?;
     Ok(call.list(&[
         ("parameters", &parameters),
         ("loglik", &fit.ln_likelihood),

@@ -9,6 +9,7 @@ mod evaluate;
 mod factor;
 mod law;
 mod maximum;
+mod posterior;
 mod probability;
 mod score;
 mod standardize;
@@ -32,8 +33,6 @@ pub fn run<'r>(binding: &str, call: Call<'r>) -> Result<'r, Value<'r>> {
         "dscalemix" => density::dscalemix(call),
         "dmvlaplace" => density::dmvlaplace(call),
         "loglik_scalemix" => density::loglik_scalemix(call),
-        "loglik_by_lower" => density::loglik_by_lower(call),
-        "density_plan" => density::density_plan(call),
         "mv_mahalanobis" => density::mv_mahalanobis(call),
 
         "pmvnorm" => probability::pmvnorm(call),
@@ -48,7 +47,6 @@ pub fn run<'r>(binding: &str, call: Call<'r>) -> Result<'r, Value<'r>> {
         "cov_factor" => factor::cov_factor(call),
         "cov_root" => factor::cov_root(call),
         "factor_matrix" => factor::factor_matrix(call),
-        "factor_data" => factor::factor_data(call),
         "principal_sd" => factor::principal_sd(call),
 
         "mv_standardize" => standardize::mv_standardize(call),
@@ -66,11 +64,16 @@ pub fn run<'r>(binding: &str, call: Call<'r>) -> Result<'r, Value<'r>> {
         "law_profile" => law::law_profile(call),
 
         "score_scalemix" => score::score_scalemix(call),
+        "row_logliks" => score::row_logliks(call),
         "conditional_means" => score::conditional_means(call),
         "find_maximum" => maximum::find_maximum(call),
         "named_law" => maximum::named_law(call),
         "inverse_information" => maximum::inverse_information(call),
 
+        "rough_fit" => posterior::rough_fit(call),
+        "plan_chains" => posterior::plan_chains(call),
+        "step_fit_chains" => posterior::step_fit_chains(call),
+        "diagnose_draws" => posterior::diagnose_draws(call),
         "step_chain" => chain::step_chain(call),
         "probe_chain" => chain::probe_chain(call),
 

@@ -88,3 +88,12 @@ pub fn conditional_means<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     fit::conditional_means(&distribution(&model, "predict()")?, &rows, call.runner(), out)?;
     Ok(call.with_names(means, x.row_labels, x.labels)?)
 }
+
+pub fn row_logliks<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    let x = call.given("x")?.numbers()?.as_columns()?;
+    let model = read_mixture(call, &x, call.given("sigma")?, None)?;
+    let (values, out) = call.arena.blank(x.rows.n(), None)?;
+    let rows = Observations { rows: x.rows, centre: model.location.centre };
+    fit::ln_densities(&distribution(&model, "loo()")?, &rows, call.runner(), out)?;
+    Ok(values)
+}

@@ -1,7 +1,7 @@
 //! Runs a method over blocks of rows, with standard errors on request.
 
 use super::composite::Composite;
-use super::distance::Distances;
+use super::distance::Position;
 use super::integrand::Window;
 use super::noise::RowNoise;
 use super::quadrature::Quadrature;
@@ -93,14 +93,15 @@ impl<'a> Estimator<'a> {
         }
     }
 
-    pub fn fill(&self, block: &Distances, out: &mut [f64]) {
+    /// The rows are numbered from `first`, and `position` counts from there.
+    pub fn fill(&self, first: usize, position: impl Fn(usize) -> Position, out: &mut [f64]) {
         let width = 1 + usize::from(self.plan.with_error);
         let mut scratch = Scratch { nodes: Vec::new(), buffers: Buffers::new() };
         for (start, out) in (0..).step_by(TILE).zip(out.chunks_mut(width * TILE)) {
             let count = out.len() / width;
             let (mut rows, mut settled) = ([Row::default(); TILE], [None; TILE]);
             for k in 0..count {
-                match block.position(start + k) {
+                match position(start + k) {
                     Ok(row) if self.has_pole && row.is_centre() => settled[k] = Some(f64::INFINITY),
                     Ok(row) => rows[k] = row,
                     Err(value) => settled[k] = Some(value),
@@ -113,13 +114,13 @@ impl<'a> Estimator<'a> {
                 }
                 _ => [None; TILE],
             };
-            let quick = self.quick_values(&rows, &windows, block.first + start);
+            let quick = self.quick_values(&rows, &windows, first + start);
             for (k, out) in out.chunks_mut(width).enumerate() {
                 let (value, error) = match (settled[k], quick[k]) {
                     (Some(value), _) => (value, if value.is_nan() { value } else { 0.0 }),
                     (None, Some(value)) if !self.plan.with_error => (value, 0.0),
                     _ => {
-                        let mut noise = self.plan.noise.of_row(block.first + start + k, self.n);
+                        let mut noise = self.plan.noise.of_row(first + start + k, self.n);
                         let (value, error) =
                             self.row(&rows[k], windows[k], &mut noise, &mut scratch);
                         // The two paths round differently, and asking for errors must not show it.

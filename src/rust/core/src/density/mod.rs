@@ -20,7 +20,7 @@ pub use noise::Noise;
 
 use crate::error::intact;
 use crate::factor::{Factor, Square, Workshop};
-use crate::mixing::{ClosedForm, Mixing};
+use crate::mixing::{ClosedForm, Kernel, Law, Mixing, Row};
 use crate::rows::Observations;
 use crate::runner::Runner;
 use crate::special::elementary::exp_all;
@@ -111,10 +111,7 @@ impl<'a> Density<'a> {
         let width = 1 + usize::from(plan.with_error);
         intact(out.len() == width * x.rows.n() && (plan.method.is_random() || !plan.with_error))?;
         let law = self.mixing.map(Mixing::law);
-        let is_sampled = matches!(plan.method, Method::RiemannSum | Method::MonteCarlo);
-        // Quadrature over atoms alone is their sum.
-        let is_sum =
-            law.is_some_and(|law| law.is_constant() || (!is_sampled && law.parts().is_some()));
+        let is_sum = law.is_some_and(|law| is_summed(law, plan.method));
         let wants_form = matches!(plan.method, Method::Exact | Method::Auto) || is_sum;
         let notes = Notes::default();
         match law.filter(|_| wants_form).and_then(|law| law.closed_form(self.frame.kernel)) {
@@ -124,7 +121,7 @@ impl<'a> Density<'a> {
                 let estimator =
                     Estimator::new(self.mixing, form, self.frame.kernel, plan, x.rows.n(), &notes)?;
                 self.frame.for_blocks(x, estimator.nanoseconds(), runner, out, |block, out| {
-                    estimator.fill(block, out)
+                    estimator.fill(block.first, |index| block.position(index), out)
                 })?;
             }
         }
@@ -154,6 +151,27 @@ impl<'a> Density<'a> {
             finish(out, log);
         })
     }
+}
+
+/// Writes the log estimates of rows that are whitened already, and numbered from `first`.
+pub(crate) fn estimate_whitened(
+    mixing: &Mixing,
+    kernel: Kernel,
+    plan: &Plan,
+    (first, row): (usize, impl Fn(usize) -> Row),
+    out: &mut [f64],
+) -> Result<()> {
+    let (law, notes) = (mixing.law(), Notes::default());
+    let form = is_summed(law, plan.method).then(|| law.closed_form(kernel)).flatten();
+    let estimator = Estimator::new(Some(mixing), form, kernel, plan, first + out.len(), &notes)?;
+    estimator.fill(first, |index| Ok(row(index)), out);
+    Ok(())
+}
+
+/// Quadrature over atoms alone is their sum.
+fn is_summed(law: &dyn Law, method: Method) -> bool {
+    let is_sampled = matches!(method, Method::RiemannSum | Method::MonteCarlo);
+    law.is_constant() || (!is_sampled && law.parts().is_some())
 }
 
 /// Writes each row's squared Mahalanobis distance: infinite off the support of a singular factor.

@@ -79,6 +79,17 @@ pub trait Family {
     /// The inverse of [`Self::natural`].
     fn coordinates(&self, values: &[f64]) -> Vec<f64>;
 
+    /// The logarithm of the determinant of [`Self::natural`]'s derivative, up to a constant.
+    fn ln_stretch(&self, at: &[f64]) -> f64;
+
+    /// The default log prior of parameter `k`, as a density of its value.
+    fn ln_prior(&self, k: usize, at: &[f64], value: f64) -> f64;
+
+    /// The family itself, if other threads may use it.
+    fn shared(&self) -> Option<&(dyn Family + Sync)> {
+        None
+    }
+
     /// Whether the law is the user's, so that nothing is known of its scale or tails.
     fn is_users(&self) -> bool {
         true
@@ -106,6 +117,18 @@ impl Family for Fixed {
 
     fn coordinates(&self, _values: &[f64]) -> Vec<f64> {
         Vec::new()
+    }
+
+    fn ln_stretch(&self, _at: &[f64]) -> f64 {
+        0.0
+    }
+
+    fn ln_prior(&self, _k: usize, _at: &[f64], _value: f64) -> f64 {
+        0.0
+    }
+
+    fn shared(&self) -> Option<&(dyn Family + Sync)> {
+        Some(self)
     }
 }
 
@@ -143,6 +166,17 @@ impl UserFamily<'_> {
             }
         };
         at.iter().enumerate().map(value).collect()
+    }
+
+    /// The logarithm of a parameter's derivative by its coordinate, up to a constant.
+    fn ln_rate(&self, k: usize, at: f64) -> f64 {
+        let (init, lower, upper) = (self.init[k], self.lower[k], self.upper[k]);
+        match (lower.is_finite(), upper.is_finite()) {
+            (true, true) => -at - 2.0 * ((upper - init) / (init - lower) * (-at).exp()).ln_1p(),
+            (true, false) => at,
+            (false, true) => -at,
+            (false, false) => at.cosh().ln(),
+        }
     }
 
     /// The scale of a parameter that has no bounds.
@@ -222,5 +256,14 @@ impl Family for UserFamily<'_> {
             }
         };
         values.iter().enumerate().map(coordinate).collect()
+    }
+
+    fn ln_stretch(&self, at: &[f64]) -> f64 {
+        at.iter().enumerate().map(|(k, &at)| self.ln_rate(k, at)).sum()
+    }
+
+    fn ln_prior(&self, k: usize, at: &[f64], _value: f64) -> f64 {
+        const SD: f64 = 1.5;
+        -0.5 * (at[k] / SD).powi(2) - self.ln_rate(k, at[k])
     }
 }

@@ -5,22 +5,24 @@
 
 mod ascent;
 mod block;
-mod collapse;
+pub(crate) mod collapse;
 mod cross;
-mod family;
+mod estimate;
+pub(crate) mod family;
 mod information;
 mod maximum;
-mod metric;
+pub(crate) mod metric;
 mod named;
-mod objective;
+pub(crate) mod objective;
 mod patterns;
-mod point;
+pub(crate) mod point;
+mod rough;
 mod rowwise;
 mod sample;
 mod score;
 mod search;
 mod start;
-mod sums;
+pub(crate) mod sums;
 mod verdict;
 
 pub use collapse::Collapse;
@@ -30,7 +32,8 @@ pub use maximum::{maximise, Fit, Outcome, Problem};
 pub use named::{Builtin, Named};
 pub use objective::Shape;
 pub use point::{Guess, Parameters};
-pub use rowwise::{conditional_means, Distribution};
+pub use rough::{rough_maximum, Rough};
+pub use rowwise::{conditional_means, ln_densities, Distribution};
 pub use sample::{Flaw, Sample};
 pub use score::{score, Score};
 
@@ -56,27 +59,37 @@ impl From<Flaw> for Refusal {
     }
 }
 
-fn dot(a: &[f64], b: &[f64]) -> f64 {
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     crate::special::elementary::dot::<crate::simd::Portable>(a, b)
 }
 
-fn add_scaled(to: &mut [f64], weight: f64, from: &[f64]) {
+pub(crate) fn add_scaled(to: &mut [f64], weight: f64, from: &[f64]) {
     to.iter_mut().zip(from).for_each(|(to, from)| *to += weight * from);
 }
 
 /// The solution of `lower x = right`.
-fn solved(lower: &Matrix, mut right: Matrix) -> Matrix {
+pub(crate) fn solved(lower: &Matrix, mut right: Matrix) -> Matrix {
     for column in right.as_mut_slice().chunks_mut(lower.nrows().max(1)) {
         crate::factor::solve_lower(lower, column);
     }
     right
 }
 
-fn inverse(lower: &Matrix) -> Matrix {
+/// The product of two lower triangular matrices.
+pub(crate) fn lower_product(left: &Matrix, right: &Matrix) -> Matrix {
+    use crate::factor::column;
+    let (p, mut product) = (left.nrows(), Matrix::zeros(left.nrows(), left.nrows()));
+    for (j, out) in product.as_mut_slice().chunks_mut(p).enumerate() {
+        (j..p).for_each(|k| add_scaled(&mut out[k..], right[(k, j)], &column(left, k)[k..]));
+    }
+    product
+}
+
+pub(crate) fn inverse(lower: &Matrix) -> Matrix {
     solved(lower, Matrix::identity(lower.nrows(), lower.nrows()))
 }
 
-fn times(matrix: &Matrix, vector: &[f64]) -> Vec<f64> {
+pub(crate) fn times(matrix: &Matrix, vector: &[f64]) -> Vec<f64> {
     let mut product = vec![0.0; matrix.nrows()];
     for (k, &weight) in vector.iter().enumerate().filter(|(_, &weight)| weight != 0.0) {
         add_scaled(&mut product, weight, crate::factor::column(matrix, k));

@@ -256,6 +256,29 @@ impl Family for Named {
         }
     }
 
+    fn ln_stretch(&self, at: &[f64]) -> f64 {
+        match self {
+            Named::Lognormal => 0.5 * at[0],
+            Named::Hyperbolic => -2.0 * at[0] - (0.5 * at[1]).cosh().ln(),
+            _ => -at[0],
+        }
+    }
+
+    fn ln_prior(&self, k: usize, _at: &[f64], value: f64) -> f64 {
+        let (median, sdlog): (f64, f64) = match (self, k) {
+            (Named::Hyperbolic, 0) => return -0.5 * (value / 3.0).powi(2),
+            (Named::Student, _) => (6.0, 1.0),
+            (Named::Lognormal, _) => (0.3, 1.0),
+            (Named::Slash | Named::VarianceGamma, _) => (3.0, 1.0),
+            (Named::Nig | Named::Hyperbolic, _) => (1.5, 1.5),
+        };
+        -0.5 * ((value / median).ln() / sdlog).powi(2) - value.ln()
+    }
+
+    fn shared(&self) -> Option<&(dyn Family + Sync)> {
+        Some(self)
+    }
+
     fn is_users(&self) -> bool {
         false
     }

@@ -9,7 +9,7 @@ use super::family::{Family, Member};
 use super::point::Point;
 use super::sample::Sample;
 use super::sums::{sum_rows, Sums, Wanted};
-use super::{add_scaled, solved, times};
+use super::{add_scaled, lower_product, solved, times};
 use crate::factor::column;
 use crate::rows::Centre;
 use crate::runner::Runner;
@@ -112,7 +112,7 @@ impl Layout {
         add_scaled(&mut law, 1.0, &step[self.law.clone()]);
         Point {
             coefficients: &from.coefficients + solved(&from.whitener, shifts),
-            whitener: multiplier * &from.whitener,
+            whitener: lower_product(&multiplier, &from.whitener),
             drifts,
             law,
         }
@@ -121,7 +121,7 @@ impl Layout {
 
 impl Sample {
     /// Calls `work` with what whitens the rows at a point.
-    pub(super) fn whitened<T>(
+    pub(crate) fn whitened<T>(
         &self,
         point: &Point,
         work: impl FnOnce(&Whitening) -> Result<T>,
@@ -134,7 +134,7 @@ impl Sample {
         work(&Whitening::new(data, centre, coefficients, &point.whitener, drifts))
     }
 
-    pub(super) fn sums(
+    pub(crate) fn sums(
         &self,
         point: &Point,
         member: &Member,
@@ -146,7 +146,7 @@ impl Sample {
     }
 
     /// Each row's squared distance, in the sample's order.
-    pub(super) fn squares(&self, point: &Point, runner: &Runner) -> Result<Vec<f64>> {
+    pub(crate) fn squares(&self, point: &Point, runner: &Runner) -> Result<Vec<f64>> {
         let mut squares = vec![0.0; self.rows()];
         self.whitened(point, |frame| {
             let jobs = squares.chunks_mut(frame.data.block_rows());

@@ -114,3 +114,32 @@ pub fn conditional_means(
         Ok(())
     })
 }
+
+/// Writes each row's log density, over its observed entries.
+pub fn ln_densities(
+    distribution: &Distribution,
+    x: &Observations,
+    runner: &Runner,
+    out: &mut [f64],
+) -> Result<()> {
+    intact(out.len() == x.rows.n())?;
+    out.fill(0.0);
+    let averager = Averager::new(&distribution.mixing, Effort::Full, 0.0);
+    let keeps: &dyn Fn(usize) -> bool = &|observed| observed > 0;
+    distribution.with_rows(x, x.rows.has_missing().then_some(keeps), runner, |frame, order| {
+        let mut grouped = vec![0.0; frame.data.rows.n()];
+        let (nanoseconds, jobs) =
+            (averager.nanoseconds(frame.has_drift()), grouped.chunks_mut(frame.data.block_rows()));
+        frame.for_blocks(nanoseconds, runner, jobs, Moments::new, |block, moments, out| {
+            averager.fill(&block.products, moments);
+            for run in &block.runs {
+                run.rows.clone().for_each(|k| out[k] = moments.ln_density[k] + run.ln_constant);
+            }
+        })?;
+        grouped
+            .iter()
+            .enumerate()
+            .for_each(|(k, &value)| out[order.map_or(k, |order| order[k])] = value);
+        Ok(())
+    })
+}

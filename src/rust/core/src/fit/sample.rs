@@ -48,25 +48,25 @@ pub enum Flaw {
 }
 
 pub struct Sample {
-    pub(super) grouping: Grouping,
+    pub(crate) grouping: Grouping,
     values: Vec<f64>,
     /// `None` for a column of ones.
     design: Option<Vec<f64>>,
     /// Their mean is one.
     weights: Option<Vec<f64>>,
-    pub(super) mean_weight: f64,
+    pub(crate) mean_weight: f64,
     /// The user's covariates are `design` times the transpose of this lower triangle.
-    pub(super) triangle: Matrix,
+    pub(crate) triangle: Matrix,
     /// The coefficients of `design` that come nearest to a column of ones.
-    pub(super) constant: Vec<f64>,
-    pub(super) centres: Vec<f64>,
+    pub(crate) constant: Vec<f64>,
+    pub(crate) centres: Vec<f64>,
     /// Powers of two, so that nothing is rounded.
-    pub(super) units: Vec<f64>,
+    pub(crate) units: Vec<f64>,
     /// Each column's median and median deviation from it, in the user's units.
     pub medians: Vec<f64>,
     pub spreads: Vec<f64>,
     /// What the change of units adds to the log likelihood.
-    pub(super) ln_jacobian: f64,
+    pub(crate) ln_jacobian: f64,
 }
 
 fn median(values: &mut [f64]) -> f64 {
@@ -287,11 +287,11 @@ impl Sample {
     }
 
     /// Whether the covariates span the constant.
-    pub(super) fn has_intercept(&self) -> bool {
+    pub(crate) fn has_intercept(&self) -> bool {
         dot(&self.constant, &self.constant) > 1.0 - 1e-13
     }
 
-    pub(super) fn data(&self) -> Result<Data<'_>> {
+    pub(crate) fn data(&self) -> Result<Data<'_>> {
         let rows = |values, p| Rows::new(Values::Real(values), self.rows(), p);
         Ok(Data {
             rows: rows(&self.values, self.variables())?,

@@ -1,5 +1,6 @@
 //! Pseudo-marginal random-walk Metropolis.
 
+use super::curvature::Surface;
 use super::tuning::Tuner;
 use super::{Settings, Target};
 use crate::error::intact;
@@ -37,7 +38,7 @@ pub enum Start<'a> {
 
 /// The standard deviation of log estimates. Those of zero count as the lognormal noise that has
 /// their variance.
-fn spread(values: impl ExactSizeIterator<Item = f64>) -> f64 {
+pub(super) fn spread(values: impl ExactSizeIterator<Item = f64>) -> f64 {
     let all = values.len() as f64;
     let finite: Vec<f64> = values.filter(|value| value.is_finite()).collect();
     let (count, &[first, _, ..]) = (finite.len() as f64, &finite[..]) else { return f64::INFINITY };
@@ -60,6 +61,12 @@ fn correlated<T: Target>(
         out.iter_mut().zip(from).for_each(|(value, old)| *value = rho * old + fresh * *value);
     }
     Ok(())
+}
+
+/// The log prior, and the log estimate unless the prior is zero.
+fn ln_posterior<T: Target>(target: &mut T, theta: &[f64], u: &[f64]) -> Result<[f64; 2], T::Error> {
+    let prior = target.prior(theta)?;
+    Ok([prior, if prior > f64::NEG_INFINITY { target.likelihood(theta, u)? } else { prior }])
 }
 
 impl<'a> Chain<'a> {
@@ -109,6 +116,23 @@ impl<'a> Chain<'a> {
         Ok(Start::NoLikelihood)
     }
 
+    /// Takes up a chain from another run, whose posterior may have been another.
+    pub fn resume<T: Target>(mut self, target: &mut T) -> Result<Start<'a>, T::Error> {
+        let [prior, estimate] = ln_posterior(target, &self.theta, &self.u)?;
+        if prior == f64::NEG_INFINITY {
+            return Ok(Start::NoPrior);
+        }
+        // Noise explains this much of a difference, and the accepted estimate then stays.
+        let leeway = if self.u.is_empty() { self.noise * (6.0 + self.noise) } else { 0.0 };
+        if estimate > f64::NEG_INFINITY && (estimate - self.estimate).abs() > leeway {
+            self.estimate = estimate;
+        } else if estimate == f64::NEG_INFINITY && self.noise == 0.0 {
+            return Ok(Start::NoLikelihood);
+        }
+        self.prior = prior;
+        Ok(Start::Ready(Box::new(self)))
+    }
+
     /// Everything that [`Self::unpack`] needs to go on from here.
     pub fn pack(&self) -> Vec<f64> {
         let scalars = [self.prior, self.estimate, self.step, self.noise, self.step_noise];
@@ -136,16 +160,22 @@ impl<'a> Chain<'a> {
     fn take_step<T: Target>(&mut self, target: &mut T, shop: &Workshop) -> Result<bool, T::Error> {
         self.step += 1.0;
         let is_tuning = self.step <= self.settings.warmup_steps();
+        if let Some((root, is_known)) = self.tuner.due_root(self.settings, self.step) {
+            // Under the chain's own normals, an estimate is a smooth function.
+            let (u, noise) = (&self.u, if self.u.is_empty() { self.noise } else { 0.0 });
+            let ln_density =
+                |theta: &[f64]| ln_posterior(target, theta, u).map(|both| both[0] + both[1]);
+            if let Some(root) = (Surface { theta: &self.theta, ln_density, noise })
+                .covariance_root(root, is_known)?
+            {
+                self.tuner.adopt(self.settings, self.step, &root, shop)?;
+            }
+        }
         let reachable = if is_tuning { self.null_acceptance(target)? } else { 0.0 };
         self.tuner.propose(self.step, target, &mut self.next_theta)?;
         self.next_theta.iter_mut().zip(&self.theta).for_each(|(next, here)| *next += here);
         correlated(target, &self.u, self.settings.rho, &mut self.next_u)?;
-        let prior = target.prior(&self.next_theta)?;
-        let estimate = if prior > f64::NEG_INFINITY {
-            target.likelihood(&self.next_theta, &self.next_u)?
-        } else {
-            prior
-        };
+        let [prior, estimate] = ln_posterior(target, &self.next_theta, &self.next_u)?;
         let ln_ratio = estimate + prior - self.estimate - self.prior;
         let is_accepted = target.uniform()?.ln() < ln_ratio;
         if is_accepted {

@@ -1,6 +1,10 @@
-//! Samplers, which know a model only as a log prior and an estimate of a log likelihood.
+//! Samplers. The random walk knows a model only as a log prior and an estimate of a log likelihood.
 
+mod curvature;
+pub mod diagnostics;
+pub mod guided;
 mod metropolis;
+mod spectral;
 mod tuning;
 
 pub use metropolis::{Chain, Start};

@@ -9,6 +9,10 @@ use crate::{Error, Matrix, Result};
 /// The share of warm-up after which the covariance is fixed, and then the scale is averaged.
 const LAST_UPDATE: f64 = 0.85;
 const AVERAGING: f64 = 0.88;
+/// The shares of warm-up at which the curvature is measured. A walk of fewer parameters learns its
+/// covariance well enough from its own draws.
+const MEASUREMENTS: [f64; 3] = [0.0, 0.3, 0.6];
+const FEWEST_MEASURED: usize = 5;
 
 pub(super) struct Tuner {
     covariance: Matrix,
@@ -23,6 +27,8 @@ pub(super) struct Tuner {
     streaks: Vec<f64>,
     /// The draws of warm-up, one after another.
     history: Vec<f64>,
+    /// The covariance that the posterior's curvature gave, if it did.
+    measured: Option<Matrix>,
 }
 
 /// The Cholesky factor, if the matrix is positive definite.
@@ -67,6 +73,7 @@ impl Tuner {
             next_update: search_steps + (4.0 * size).max(20.0),
             streaks: vec![0.0; theta.len()],
             history: Vec::new(),
+            measured: None,
         })
     }
 
@@ -77,11 +84,13 @@ impl Tuner {
             self.ln_scale_count,
             self.search_steps,
             self.next_update,
+            f64::from(self.measured.is_some()),
         ];
         [
             &scalars[..],
             self.covariance.as_slice(),
             self.root.as_slice(),
+            self.measured.as_ref().unwrap_or(&self.root).as_slice(),
             &self.streaks,
             &self.history,
         ]
@@ -89,10 +98,10 @@ impl Tuner {
     }
 
     pub fn unpack(size: usize, packed: &[f64]) -> Result<Self> {
-        intact(packed.len() >= 5 + (2 * size + 1) * size)?;
-        let [ln_scale, ln_scale_sum, ln_scale_count, search_steps, next_update] =
+        intact(packed.len() >= 6 + (3 * size + 1) * size)?;
+        let [ln_scale, ln_scale_sum, ln_scale_count, search_steps, next_update, is_measured] =
             std::array::from_fn(|k| packed[k]);
-        let (matrices, rest) = packed[5..].split_at(2 * size * size);
+        let (matrices, rest) = packed[6..].split_at(3 * size * size);
         let matrix = |k: usize| {
             Matrix::from_column_slice(size, size, &matrices[k * size * size..][..size * size])
         };
@@ -108,7 +117,43 @@ impl Tuner {
             next_update,
             streaks,
             history,
+            measured: (is_measured > 0.0).then(|| matrix(2)),
         })
+    }
+
+    /// If the curvature is to be measured before this step: a root to refine, and whether that is an
+    /// earlier result.
+    pub fn due_root(&self, settings: &Settings, step: f64) -> Option<(Matrix, bool)> {
+        let steps = settings.warmup_steps();
+        let is_due = MEASUREMENTS.iter().any(|share| step == (share * steps).floor() + 1.0);
+        let is_wanted =
+            settings.proposal.is_none() && self.streaks.len() >= FEWEST_MEASURED && steps >= 100.0;
+        (is_due && is_wanted).then(|| (self.root.clone(), self.measured.is_some()))
+    }
+
+    /// Takes a root of the inverse curvature as the proposal's.
+    pub fn adopt(
+        &mut self,
+        settings: &Settings,
+        step: f64,
+        root: &Matrix,
+        shop: &Workshop,
+    ) -> Result<()> {
+        let mut covariance = times_transposed(root, root, shop.runner)?;
+        // Away from a normal it varies from place to place; only the start's may be untypical.
+        if let Some(earlier) =
+            self.measured.as_ref().filter(|_| step > 0.5 * settings.warmup_steps())
+        {
+            covariance = 0.5 * (covariance + earlier);
+        }
+        if let Some(root) = root_of(&covariance, shop)? {
+            if self.measured.is_none() {
+                (self.search_steps, self.ln_scale) = (self.search_steps.min(step - 1.0), 0.0);
+            }
+            (self.measured, self.covariance, self.root) =
+                (Some(covariance.clone()), covariance, root);
+        }
+        Ok(())
     }
 
     /// The parameter that a step of the first phase moves.
@@ -201,8 +246,9 @@ impl Tuner {
         let changes = recent.chunks(size).zip(recent.chunks(size).skip(1)).filter(|(a, b)| a != b);
         let moves = changes.count() as f64 * (settings.thin as f64 / 4.0).max(1.0);
         // A random walk needs about `size` moves for each independent draw.
-        let weight = moves
-            / (moves + (size * size) as f64 * if settings.proposal.is_some() { 10.0 } else { 1.0 });
+        let guess = settings.proposal.as_ref().or(self.measured.as_ref()).cloned();
+        let has_guess = guess.is_some();
+        let weight = moves / (moves + (size * size) as f64 * if has_guess { 10.0 } else { 1.0 });
         let mut centred = Matrix::from_column_slice(size, recent.len() / size, recent);
         for mut row in centred.row_iter_mut() {
             // The second pass removes the rounding of a mean that is far from zero.
@@ -210,14 +256,11 @@ impl Tuner {
         }
         let sample =
             times_transposed(&centred, &centred, shop.runner)? / (centred.ncols() - 1) as f64;
-        let known = settings
-            .proposal
-            .clone()
-            .unwrap_or_else(|| (2.0 * self.ln_scale).exp() * &self.covariance);
+        let known = guess.unwrap_or_else(|| (2.0 * self.ln_scale).exp() * &self.covariance);
         let covariance = weight * sample + (1.0 - weight) * known;
         if let Some(root) = root_of(&covariance, shop)? {
             (self.covariance, self.root) = (covariance, root);
-            if settings.proposal.is_none() {
+            if !has_guess {
                 self.ln_scale = 0.0;
             }
         }

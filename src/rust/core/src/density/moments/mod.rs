@@ -9,7 +9,7 @@ mod single;
 mod slash;
 
 use super::survey::Landmarks;
-use crate::mixing::{Kernel, Mixing, Row};
+use crate::mixing::{Kernel, Law, Mixing, Row};
 use grid::Grid;
 use std::ops::Range;
 use std::sync::OnceLock;
@@ -119,6 +119,11 @@ pub enum Effort {
     Full,
     /// To a percent or so, unchecked: enough to steer by.
     Rough,
+}
+
+/// Whether central rows need no quadrature, and so are exact at any effort.
+pub fn is_closed(law: &dyn Law) -> bool {
+    law.is_constant() || closed::Student::of(law).is_some() || law.slash_shape().is_some()
 }
 
 /// Averages over one law.

@@ -1,0 +1,96 @@
+# Whether a run can be trusted.
+
+#' A column for each parameter: its R-hat, and its effective draws in the bulk and in the tails
+#' @param draws Numeric array: iteration by chain by parameter.
+#' @noRd
+diagnose_draws <- function(draws) {
+  .External2(C_bind, "diagnose_draws")
+}
+
+#' The largest R-hat and the fewest effective draws, each named after its parameter
+#' @param result A `pm_mcmc` object.
+#' @noRd
+worst_diagnostics <- function(result) {
+  draws <- as.array(result)
+  table <- diagnose_draws(draws)
+  sizes <- pmin(table[2L, ], table[3L, ], na.rm = TRUE)
+  worst <- function(values, sign) {
+    stats::setNames(values, dimnames(draws)[[3L]])[which.max(replace(sign * values, is.na(values), Inf))]
+  }
+  list(rhat = worst(table[1L, ], 1), size = worst(sizes, -1))
+}
+
+#' What is wrong with a run, as sentences
+#' @inheritParams worst_diagnostics
+#' @param worst List from `worst_diagnostics()`.
+#' @noRd
+run_faults <- function(result, worst = worst_diagnostics(result)) {
+  trajectories <- prod(dim(result$draws)[1:2]) * result$thin
+  diverged <- sum(result$divergences)
+  c(
+    if (is.na(worst$size)) {
+      sprintf("`%s` has too few different draws to judge.", names(worst$size))
+    } else if (worst$size < 100) {
+      sprintf("`%s` has only %.0f effective draws.", names(worst$size), floor(worst$size))
+    },
+    if (isTRUE(worst$rhat > 1.05)) {
+      sprintf("The chains disagree: `%s` has an R-hat of %.3g.", names(worst$rhat), worst$rhat)
+    },
+    if (diverged > trajectories / 500) {
+      sprintf(
+        "%.0f of %.0f trajectories diverged, so a part of the posterior may be missed.",
+        diverged, trajectories
+      )
+    }
+  )
+}
+
+#' @inheritParams worst_diagnostics
+#' @param interrupted Logical.
+#' @noRd
+warn_if_unsound <- function(result, interrupted) {
+  if (interrupted) {
+    warn("interrupted", "Interrupted: returning the %d draws so far.", nrow(as.matrix(result)))
+  }
+  # One warning is enough to keep a run from looking sound, and it should name the cause.
+  faults <- if (!warn_if_sticky(result) && !interrupted) run_faults(result)
+  if (length(faults) > 0L) {
+    advice <- if (inherits(result, "scalemix_fit")) {
+      "If that does not help, use a simpler model or a firmer `prior`."
+    } else {
+      "If that does not help, raise `warmup` and `thin`, or give a `proposal`."
+    }
+    warn(
+      "convergence", "Do not rely on this run. %s %s %s", paste(faults, collapse = " "),
+      "Raise `iter`, or pass the result as `init` to go on.", advice
+    )
+  }
+}
+
+#' Whether it warned
+#' @inheritParams worst_diagnostics
+#' @noRd
+warn_if_sticky <- function(result) {
+  noise <- pooled(result$step_noise)
+  is_noisy <- isTRUE(noise > 2)
+  is_stuck <- nrow(result$draws) >= 100L && any(result$acceptance < 0.01)
+  if (is_noisy) {
+    way_out <- if (inherits(result, "scalemix_fit")) {
+      "."
+    } else if (result$aux > 0L) {
+      ", or a `rho` nearer to 1."
+    } else {
+      ", or the correlated variant (`aux`)."
+    }
+    warn(
+      "noise", "The log likelihood estimate has noise of %.3g between steps, so the chains will %s%s",
+      noise, "stick; aim for about 1. Use more nodes, or method \"shift\"", way_out
+    )
+  } else if (is_stuck) {
+    warn(
+      "noise",
+      "A chain accepted under 1%% of its proposals. Try a longer `warmup` or another `init`."
+    )
+  }
+  is_noisy || is_stuck
+}

@@ -1,0 +1,58 @@
+# Fitting again, with some arguments changed.
+
+#' What the fit holds is taken from there, since the variables in its call may have moved on, as
+#' those of a loop do. A formula's `data` are looked up afresh, as for `lm()`.
+#' @param fit A fit with a `call` and a `model`.
+#' @param fitter String: the function that made it.
+#' @param evaluate Any object: the argument's value.
+#' @inheritParams updated_call
+#' @noRd
+refit <- function(fit, fitter, changes, evaluate, frame) {
+  model <- fit$model
+  labels <- names(changes) %||% character(length(changes))
+  labels[labels %in% c("", "formula", "formula.")] <- "x"
+  if (anyDuplicated(labels)) {
+    abort("argument", "Name each argument of `update()` after the first, and give it once.")
+  }
+  call <- updated_call(fit$call, model, stats::setNames(changes, labels), frame)
+  if (!identical(call[[1L]], as.name(fitter))) call[[1L]] <- call("::", quote(scalemix), as.name(fitter))
+  if (!check_flag(evaluate, "evaluate")) {
+    return(call)
+  }
+  held <- c(model[c("family", "ncp", "skew")], if (!"x" %in% labels) held_rows(model))
+  held <- held[!names(held) %in% labels]
+  # Symbols stand for the values, which would otherwise fill any error's call.
+  symbols <- sprintf(".%s", names(held))
+  evaluated <- as.call(replace(as.list(call), names(held), lapply(symbols, as.name)))
+  evaluated[[1L]] <- call("::", quote(scalemix), as.name(fitter))
+  result <- eval(evaluated, stats::setNames(held, symbols), frame)
+  result$call <- call
+  result
+}
+
+#' The arguments `x` and `weights`, as far as a model holds them
+#' @inheritParams less_offset
+#' @noRd
+held_rows <- function(model) {
+  if (!is.null(model$terms)) {
+    return(list(x = stats::formula(model$terms)))
+  }
+  x <- if (model$is_vector) stats::setNames(c(model$x), rownames(model$x)) else model$x
+  Filter(length, list(x = x, weights = model$weights))
+}
+
+#' @param call Call.
+#' @inheritParams less_offset
+#' @param changes Named list of expressions.
+#' @param frame Environment: the caller's.
+#' @noRd
+updated_call <- function(call, model, changes, frame) {
+  for (label in names(changes)) {
+    value <- changes[[label]]
+    if (label == "x" && !is.null(model$terms) && is_formula(new <- eval(value, frame))) {
+      value <- stats::update(stats::formula(model$terms), new)
+    }
+    if (!is.null(value) || label %in% names(call)) call[[label]] <- value
+  }
+  call
+}

@@ -1,0 +1,50 @@
+//! An unbiased estimate of a sample's likelihood.
+
+use super::point::Point;
+use super::sample::Sample;
+use crate::density::{estimate_whitened, log_likelihood, Method, Plan};
+use crate::mixing::Mixing;
+use crate::runner::Runner;
+use crate::Result;
+use std::sync::OnceLock;
+
+impl Sample {
+    /// Its logarithm, by a random method. The rows must have no weights.
+    pub(crate) fn estimate(
+        &self,
+        point: &Point,
+        mixing: &Mixing,
+        plan: &Plan,
+        runner: &Runner,
+    ) -> Result<f64> {
+        let is_surveyed = plan.method == Method::Shift && mixing.law().shape().is_none();
+        let nanoseconds = if is_surveyed { 2000.0 } else { 100.0 } + 6.0 * plan.nodes as f64;
+        let (mut ln_densities, failure) = (vec![0.0; self.rows()], OnceLock::new());
+        self.whitened(point, |frame| {
+            let jobs = ln_densities.chunks_mut(frame.data.block_rows());
+            frame.for_blocks(
+                nanoseconds,
+                runner,
+                jobs,
+                |_| (),
+                |block, (), out| {
+                    for run in &block.runs {
+                        let (first, mut kernel) =
+                            (run.rows.start, block.products.position(run.rows.start).0);
+                        kernel.ln_constant = run.ln_constant;
+                        let rows = (block.first + first, |k| block.products.position(first + k).1);
+                        let done = estimate_whitened(
+                            mixing,
+                            kernel,
+                            plan,
+                            rows,
+                            &mut out[run.rows.clone()],
+                        );
+                        let _ = done.map_err(|error| failure.set(error));
+                    }
+                },
+            )
+        })?;
+        failure.into_inner().map_or_else(|| Ok(log_likelihood(&ln_densities)), Err)
+    }
+}

@@ -1,0 +1,209 @@
+//! Finds the posterior's mode, and settles what the chains will share.
+
+use super::chart::{Chart, Pull};
+use super::course::{Course, Plan, Station};
+use super::frame::Frame;
+use super::prior::Defaults;
+use super::sketch::{prior_at, Sketch};
+use super::walls::{find_walls, Wall};
+use super::Posterior;
+use crate::density::moments::Effort;
+use crate::density::Method;
+use crate::fit::collapse::{least_scale, Tip};
+use crate::fit::objective::Layout;
+use crate::fit::point::Point;
+use crate::fit::sums::Sums;
+use crate::fit::{add_scaled, dot, Parameters};
+use crate::posterior::metropolis::spread;
+use crate::random::{fill_normal, Key};
+use crate::{Error, Result};
+
+const MOST_STEPS: usize = 200;
+/// A step this short, squared and in standard deviations, ends the search.
+const SETTLED: f64 = 0.02;
+/// A scale that shrinks by this factor on the way, with ties at hand, is collapsing.
+const COLLAPSING: f64 = 30.0;
+
+pub struct Preparation {
+    pub plan: Plan,
+    /// The standard deviation of the log estimate.
+    pub noise: f64,
+    /// Whether the search was given up, because sigma was collapsing.
+    pub has_collapsed: bool,
+}
+
+/// The posterior around one point. Each wall adds the logarithm of its distance, which puts the mode
+/// near the mean and gives it about the right curvature.
+struct Outlook {
+    plan: Plan,
+    defaults: Defaults,
+    height: f64,
+    /// The scoring step, and its squared length in standard deviations.
+    step: Vec<f64>,
+    square: f64,
+}
+
+impl Outlook {
+    fn new(posterior: &Posterior, origin: Point, sums: &Sums, softening: f64) -> Result<Self> {
+        let layout = Layout::new(posterior.sample, origin.law.len(), posterior.shape.drifts);
+        let (zero, chart) = (vec![0.0; layout.size()], Chart { layout, origin });
+        let (mut frame, defaults) =
+            (Frame::new(posterior, &chart, sums)?, Defaults::new(posterior, &chart)?);
+        let (place, mut pull) = (chart.place(&zero).ok_or(Error::Damaged)?, Pull::from(sums));
+        let height = sums.ln_likelihood
+            + defaults.steer(posterior, &place, &mut pull)?
+            + prior_at(posterior, &chart, &zero)?;
+        let mut gradient = chart.gradient(&zero, &place, pull);
+        let walls = find_walls(posterior, &chart, &frame)?;
+        let sketch = posterior.prior.map(|_| Sketch::new(posterior, &chart, &frame)).transpose()?;
+        if let Some(sketch) = &sketch {
+            add_scaled(&mut gradient, 1.0, sketch.slopes());
+            sketch.roots.iter().for_each(|root| frame.inform(root));
+        }
+        for Wall { normal } in &walls {
+            add_scaled(&mut gradient, -1.0, normal);
+            frame.inform(normal);
+        }
+        let gradient = frame.whitened(&gradient);
+        let (step, square) = (frame.coloured(&gradient), dot(&gradient, &gradient));
+        let plan = Plan {
+            chart,
+            sketch,
+            walls,
+            narrowings: frame.narrowings,
+            effort: Effort::Full,
+            softening,
+            nodes: 0,
+        };
+        Ok(Self { plan, defaults, height, step, square })
+    }
+
+    /// The gain from a multiple of the step, and where it leads.
+    fn trial(&self, posterior: &Posterior, length: f64) -> Result<Option<(f64, Point, Sums)>> {
+        let (plan, at): (_, Vec<f64>) =
+            (&self.plan, self.step.iter().map(|value| length * value).collect());
+        let barrier: f64 = plan.walls.iter().map(|wall| wall.room(&at).ln()).sum();
+        let Some(place) = plan.chart.place(&at).filter(|_| barrier.is_finite()) else {
+            return Ok(None);
+        };
+        let prior = prior_at(posterior, &plan.chart, &at)?;
+        let sums =
+            if prior.is_finite() { posterior.survey(&place.point, plan.softening)? } else { None };
+        let Some(sums) = sums else { return Ok(None) };
+        let defaults = self.defaults.steer(posterior, &place, &mut Pull::from(&sums))?;
+        let gain = sums.ln_likelihood + defaults + prior + barrier - self.height;
+        Ok((gain > 0.0).then_some((gain, place.point, sums)))
+    }
+
+    fn advance(&self, posterior: &Posterior) -> Result<Option<(Point, Sums)>> {
+        const LONGEST_STEP: f64 = 1.5;
+        let layout = &self.plan.chart.layout;
+        let logarithms = layout.diagonal().chain(layout.law.clone());
+        let longest =
+            LONGEST_STEP / logarithms.fold(0.0, |most: f64, k| most.max(self.step[k].abs()));
+        let (mut length, mut best) = (longest.min(1.0), None::<(f64, Point, Sums)>);
+        let mut factor = 2.0;
+        for _ in 0..30 {
+            match (self.trial(posterior, length)?, &best) {
+                (Some(found), _) if best.as_ref().is_none_or(|best| found.0 > best.0) => {
+                    // A gain of over half the linear one means that the step fell short.
+                    let is_short = found.0 > 0.7 * length * self.square && 2.0 * length < longest;
+                    best = Some(found);
+                    if !(is_short && factor > 1.0) {
+                        break;
+                    }
+                }
+                (_, Some(_)) => break,
+                (_, None) => factor = 0.4,
+            }
+            length *= factor;
+        }
+        Ok(best.map(|best| (best.1, best.2)))
+    }
+}
+
+/// Stations scattered around the mode, the same on every call.
+fn scattered(course: &Course, count: usize) -> Result<Vec<Station>> {
+    let (mut stream, mut stations) = (Key(1).stream(), Vec::new());
+    for attempt in 0..8 * count {
+        let mut position = vec![0.0; course.size()];
+        fill_normal(&mut stream, &mut position);
+        position.iter_mut().for_each(|value| *value *= 0.5f64.powi((attempt / count) as i32));
+        if stations.len() < count {
+            stations.extend(course.station(position)?);
+        }
+    }
+    Ok(stations)
+}
+
+/// Whether the rough quadrature rises and falls with the likelihood, closely enough to steer by.
+fn is_rough_enough(posterior: &Posterior, plan: &mut Plan) -> Result<bool> {
+    const MOST_ERROR: f64 = 0.15;
+    plan.effort = Effort::Rough;
+    let rough = scattered(&Course::new(*posterior, plan)?, 6)?;
+    plan.effort = Effort::Full;
+    let course = Course::new(*posterior, plan)?;
+    let mut errors = Vec::new();
+    for station in rough {
+        errors.extend(course.station(station.position)?.map(|full| full.height - station.height));
+    }
+    Ok(spread(errors.into_iter()) < MOST_ERROR)
+}
+
+fn measure_noise(posterior: &Posterior, plan: &Plan, repeats: usize) -> Result<f64> {
+    if !posterior.method.is_random() {
+        return Ok(0.0);
+    }
+    let course = Course::new(*posterior, plan)?;
+    let Some(station) = scattered(&course, 1)?.pop() else { return Ok(f64::NAN) };
+    let point = course.place(&station)?.point;
+    let estimate = |k: usize| course.ln_likelihood(&station, &point, Key(2).child(k));
+    Ok(spread((0..repeats).map(estimate).collect::<Result<Vec<_>>>()?.into_iter()))
+}
+
+/// `start` must have weight under the prior. With no `nodes`, "shift" gets just enough of them.
+/// `may_collapse` says that the likelihood is unbounded.
+pub fn prepare(
+    posterior: &Posterior,
+    start: &Parameters,
+    nodes: Option<usize>,
+    may_collapse: bool,
+) -> Result<Preparation> {
+    const SLIGHT_NOISE: f64 = 0.2;
+    let (sample, family) = (posterior.sample, posterior.shape.family);
+    let first = Point::of(start, sample, family)?;
+    let mixing = posterior.mixing(&first.law)?.ok_or(Error::NoConvergence)?;
+    let law = mixing.law();
+    // A sharp peak is rounded off over a standard error of the location.
+    let is_sharp = law.has_pole(f64::MAX) || Tip::of(&mixing, sample.variables()) != Tip::Round;
+    let softening = f64::from(is_sharp) * (2.0 * mixing.bulk().0).exp() / sample.rows() as f64;
+    let look = |point: Point| {
+        let sums = posterior.survey(&point, softening)?.ok_or(Error::NoConvergence)?;
+        Outlook::new(posterior, point, &sums, softening)
+    };
+    let (mut outlook, mut has_collapsed) = (look(first.clone())?, false);
+    for _ in 0..MOST_STEPS {
+        let next = if outlook.square > SETTLED { outlook.advance(posterior)? } else { None };
+        let Some((point, sums)) = next else { break };
+        if may_collapse && COLLAPSING * least_scale(&point) < least_scale(&first) {
+            (outlook, has_collapsed) = (look(first)?, true);
+            break;
+        }
+        outlook = Outlook::new(posterior, point, &sums, softening)?;
+    }
+    let mut plan = outlook.plan;
+    if is_rough_enough(posterior, &mut plan)? {
+        plan.effort = Effort::Rough;
+    }
+    plan.nodes = nodes.unwrap_or(500);
+    for count in [5, 6, 8, 16, 32, 64]
+        .into_iter()
+        .filter(|_| nodes.is_none() && posterior.method == Method::Shift)
+    {
+        plan.nodes = count;
+        if measure_noise(posterior, &plan, 12)? < SLIGHT_NOISE {
+            break;
+        }
+    }
+    Ok(Preparation { noise: measure_noise(posterior, &plan, 40)?, plan, has_collapsed })
+}

@@ -1,0 +1,150 @@
+//! Where the user's prior ends, as planes near the mode.
+//!
+//! They only tell a trajectory which way to bounce: the prior itself says when.
+
+use super::chart::Chart;
+use super::frame::Frame;
+use super::sketch::{concerned, flat_at};
+use super::Posterior;
+use crate::fit::{dot, inverse};
+use crate::{Error, Matrix, Result};
+
+/// Walls are looked for this many standard deviations away.
+const HORIZON: f64 = 8.0;
+const HALVINGS: usize = 30;
+
+/// The side on which the product with `normal` is below one.
+pub struct Wall {
+    pub normal: Vec<f64>,
+}
+
+impl Wall {
+    /// The share that is left of the origin's distance from the wall.
+    pub fn room(&self, at: &[f64]) -> f64 {
+        1.0 - dot(&self.normal, at)
+    }
+}
+
+/// The flattened parameters, of which one at a time is moved.
+struct Survey<'a> {
+    chart: &'a Chart,
+    flat: Vec<f64>,
+    /// The row and column of each of sigma's entries, and sigma's inverse.
+    entries: Vec<(usize, usize)>,
+    precision: Matrix,
+}
+
+impl Survey<'_> {
+    fn entry(&self, k: usize) -> Option<(usize, usize)> {
+        self.entries.get(k.checked_sub(self.chart.layout.triangle.start)?).copied()
+    }
+
+    /// As much of a change as leaves sigma positive definite.
+    fn allowed(&self, k: usize, change: f64) -> f64 {
+        let precision = &self.precision;
+        let most = match self.entry(k) {
+            Some((i, j)) if i != j => {
+                1.0 / (precision[(i, j)].abs() + (precision[(i, i)] * precision[(j, j)]).sqrt())
+            }
+            Some(_) if change < 0.0 => self.flat[k],
+            _ => f64::INFINITY,
+        };
+        change.abs().min(0.99 * most).copysign(change)
+    }
+
+    /// A variance takes its covariances along, so that the correlations stay.
+    fn moved(&self, k: usize, change: f64) -> Vec<f64> {
+        let mut flat = self.flat.clone();
+        if let Some((own, _)) = self.entry(k).filter(|(i, j)| i == j) {
+            let growth = (1.0 + change / flat[k]).sqrt();
+            for (value, (i, j)) in
+                flat[self.chart.layout.triangle.clone()].iter_mut().zip(&self.entries)
+            {
+                *value *= if *i == own || *j == own { growth } else { 1.0 };
+            }
+        }
+        flat[k] = self.flat[k] + change;
+        flat
+    }
+}
+
+/// Calls `work` with each concerned coordinate, a standard deviation of it, and the rates at which
+/// it changes the flattened parameters.
+fn for_rates(
+    posterior: &Posterior,
+    survey: &Survey,
+    frame: &Frame,
+    mut work: impl FnMut(usize, f64, &[f64]),
+) -> Result<()> {
+    let size = survey.flat.len();
+    for k in concerned(posterior, survey.chart) {
+        let (sd, mut at) = (frame.sd(k, size), vec![0.0; size]);
+        at[k] = 1e-4 * sd;
+        let Some(mut rates) = flat_at(posterior, survey.chart, &at)? else { continue };
+        rates.iter_mut().zip(&survey.flat).for_each(|(rate, here)| *rate = (*rate - here) / at[k]);
+        work(k, sd, &rates);
+    }
+    Ok(())
+}
+
+/// The bounds on each flattened parameter, with the others held at the origin.
+pub fn find_walls(posterior: &Posterior, chart: &Chart, frame: &Frame) -> Result<Vec<Wall>> {
+    let (Some(prior), layout, family) = (posterior.prior, &chart.layout, posterior.shape.family)
+    else {
+        return Ok(Vec::new());
+    };
+    let (p, size) = (layout.p, layout.size());
+    let whitener = inverse(&chart.origin.natural(posterior.sample, family)?.lower);
+    let survey = Survey {
+        chart,
+        flat: flat_at(posterior, chart, &vec![0.0; size])?.ok_or(Error::NoConvergence)?,
+        entries: (0..p).flat_map(|j| (j..p).map(move |i| (i, j))).collect(),
+        precision: whitener.transpose() * whitener,
+    };
+    let mut variances = vec![0.0; size];
+    for_rates(posterior, &survey, frame, |_, sd, rates| {
+        variances.iter_mut().zip(rates).for_each(|(total, rate)| *total += (rate * sd).powi(2));
+    })?;
+    let mut bounds = Vec::new();
+    for k in concerned(posterior, chart) {
+        let mut changes =
+            [-HORIZON, HORIZON].map(|steps| survey.allowed(k, steps * variances[k].sqrt()));
+        if layout.law.contains(&k) {
+            // These must stay within the family's own bounds, and may be far from linear.
+            for (change, steps) in changes.iter_mut().zip([-HORIZON, HORIZON]) {
+                let mut at = vec![0.0; size];
+                at[k] = (steps * frame.sd(k, size)).clamp(-HORIZON, HORIZON);
+                *change =
+                    flat_at(posterior, chart, &at)?.map_or(0.0, |flat| flat[k] - survey.flat[k]);
+            }
+        }
+        let mut found = Vec::new();
+        for mut outside in changes {
+            if prior(&survey.moved(k, outside))? > f64::NEG_INFINITY {
+                continue;
+            }
+            let mut inside = 0.0;
+            for _ in 0..HALVINGS {
+                let middle = 0.5 * (inside + outside);
+                let is_inside = prior(&survey.moved(k, middle))? > f64::NEG_INFINITY;
+                *(if is_inside { &mut inside } else { &mut outside }) = middle;
+            }
+            found.push(outside);
+        }
+        // A start on a wall is taken to be just inside it.
+        let width = if let [a, b] = found[..] { (a - b).abs() } else { variances[k].sqrt() };
+        bounds.extend(
+            found.iter().map(|&change| (k, change.abs().max(1e-4 * width).copysign(change))),
+        );
+    }
+    let mut walls: Vec<Wall> = bounds.iter().map(|_| Wall { normal: vec![0.0; size] }).collect();
+    if !walls.is_empty() {
+        for_rates(posterior, &survey, frame, |k, _, rates| {
+            walls
+                .iter_mut()
+                .zip(&bounds)
+                .for_each(|(wall, &(own, change))| wall.normal[k] = rates[own] / change);
+        })?;
+    }
+    Ok(walls)
+}
