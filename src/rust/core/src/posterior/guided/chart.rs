@@ -5,15 +5,19 @@
 //! them, and under a normal likelihood they are independent (Bartlett's decomposition), however few
 //! the rows.
 
+use crate::factor::column;
 use crate::fit::objective::Layout;
 use crate::fit::point::Point;
-use crate::fit::{add_scaled, lower_product, solved, times};
+use crate::fit::{add_scaled, dot, lower_product, solved, times};
 use crate::Matrix;
 
 #[derive(Clone)]
 pub struct Chart {
     pub layout: Layout,
     pub origin: Point,
+    /// Whether the coefficients, `ncp` and `skew` are whitened by the mode's whitener instead. A
+    /// tight or bounded prior on them would otherwise bend with `T`.
+    pub rigid: [bool; 3],
 }
 
 pub struct Place {
@@ -57,14 +61,21 @@ impl Chart {
         let mut multiplier = layout.unpack(at);
         (0..layout.p).for_each(|k| multiplier[(k, k)] = multiplier[(k, k)].exp());
         let whitener = lower_product(&multiplier, &origin.whitener);
-        let shifts = Matrix::from_column_slice(
-            layout.p,
-            origin.coefficients.ncols(),
-            &at[layout.coefficients.clone()],
-        );
+        let shift = |part: usize, own: &[f64]| {
+            if self.rigid[part] {
+                times(&multiplier, own)
+            } else {
+                own.to_vec()
+            }
+        };
+        let shifts = at[layout.coefficients.clone()]
+            .chunks(layout.p)
+            .flat_map(|own| shift(0, own))
+            .collect();
+        let shifts = Matrix::from_vec(layout.p, origin.coefficients.ncols(), shifts);
         let drifts = [0, 1].map(|k| {
             let mut drift = times(&multiplier, &origin.drifts[k]);
-            add_scaled(&mut drift, 1.0, &at[layout.drifts[k].clone()]);
+            add_scaled(&mut drift, 1.0, &shift(k + 1, &at[layout.drifts[k].clone()]));
             drift
         });
         let mut law = origin.law.clone();
@@ -73,18 +84,33 @@ impl Chart {
         Some(Place { point: Point { coefficients, whitener, drifts, law }, multiplier })
     }
 
+    /// How many whitened vectors stretch with `T`.
+    pub fn stretching(&self) -> usize {
+        let [ncp, skew] = &self.layout.drifts;
+        let parts = [&self.layout.coefficients, ncp, skew].into_iter().zip(self.rigid);
+        parts.filter(|part| !part.1).map(|part| part.0.len() / self.layout.p).sum()
+    }
+
     /// The gradient in the chart's coordinates.
     pub fn gradient(&self, at: &[f64], place: &Place, mut pull: Pull) -> Vec<f64> {
         let (layout, p) = (&self.layout, self.layout.p);
-        let terms =
-            pull.coefficients.as_slice().chunks(p).zip(at[layout.coefficients.clone()].chunks(p));
+        let terms = pull
+            .coefficients
+            .as_mut_slice()
+            .chunks_mut(p)
+            .zip(at[layout.coefficients.clone()].chunks(p));
         let drifts = pull
             .drifts
-            .iter()
+            .iter_mut()
             .zip(&layout.drifts)
-            .map(|(own, range)| (&own[..], &at[range.clone()]));
-        for (slope, shift) in terms.chain(drifts) {
-            Pull::add_outer(&mut pull.whitener, -1.0, slope, shift);
+            .map(|(own, range)| (&mut own[..], &at[range.clone()]));
+        for (part, (slope, shift)) in std::iter::repeat(0).zip(terms).chain((1..).zip(drifts)) {
+            if self.rigid[part] {
+                (0..p)
+                    .for_each(|k| slope[k] = dot(&column(&place.multiplier, k)[k..], &slope[k..]));
+            } else {
+                Pull::add_outer(&mut pull.whitener, -1.0, slope, shift);
+            }
         }
         let mut triangle = solved(&place.multiplier, pull.whitener.transpose()).transpose();
         (0..p).for_each(|k| triangle[(k, k)] *= place.multiplier[(k, k)]);

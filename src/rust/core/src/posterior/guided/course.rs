@@ -39,6 +39,7 @@ impl Plan {
         let walls: Vec<f64> = self.walls.iter().flat_map(|wall| &wall.normal).copied().collect();
         pack(&[
             &[f64::from(self.effort == Effort::Full), self.softening, self.nodes as f64],
+            &self.chart.rigid.map(f64::from),
             coefficients.as_slice(),
             whitener.as_slice(),
             &drifts[0],
@@ -51,7 +52,7 @@ impl Plan {
     }
 
     pub fn unpack(posterior: &Posterior, packed: &[f64]) -> Result<Self> {
-        let [settings, coefficients, whitener, ncp, skew, law, sketch, walls, narrowings] =
+        let [settings, rigid, coefficients, whitener, ncp, skew, law, sketch, walls, narrowings] =
             unpack(packed)?;
         let ([is_full, softening, nodes], sample) = (scalars(settings)?, posterior.sample);
         let layout =
@@ -64,7 +65,7 @@ impl Plan {
             law: vector(law, layout.law.len())?,
         };
         Ok(Self {
-            chart: Chart { layout, origin },
+            chart: Chart { layout, origin, rigid: scalars(rigid)?.map(|is| is > 0.0) },
             sketch: (!sketch.is_empty()).then(|| Sketch::unpack(sketch, size)).transpose()?,
             walls: vectors(walls, size)?.into_iter().map(|normal| Wall { normal }).collect(),
             narrowings: vectors(narrowings, size)?,

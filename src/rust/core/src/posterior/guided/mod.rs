@@ -51,6 +51,11 @@ impl Posterior<'_> {
             (self.shape.drifts.map(f64::from), self.sample.variables() as f64);
         let exists =
             mixing.law().closed_form(Kernel { p, skew, ncp_across, ..Kernel::default() }).is_some();
-        Ok([exists, !self.shape.drifts.contains(&true) && is_closed(mixing.law())])
+        let is_discrete = mixing.law().parts().is_some_and(|parts| parts.spans.is_empty());
+        Ok([
+            exists,
+            exists
+                && (is_discrete || !self.shape.drifts.contains(&true) && is_closed(mixing.law())),
+        ])
     }
 }

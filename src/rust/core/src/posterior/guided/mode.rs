@@ -44,18 +44,38 @@ struct Outlook {
 }
 
 impl Outlook {
-    fn new(posterior: &Posterior, origin: Point, sums: &Sums, softening: f64) -> Result<Self> {
+    fn new(
+        posterior: &Posterior,
+        origin: Point,
+        sums: &Sums,
+        softening: f64,
+        is_thorough: bool,
+    ) -> Result<Self> {
         let layout = Layout::new(posterior.sample, origin.law.len(), posterior.shape.drifts);
-        let (zero, chart) = (vec![0.0; layout.size()], Chart { layout, origin });
-        let (mut frame, defaults) =
-            (Frame::new(posterior, &chart, sums)?, Defaults::new(posterior, &chart)?);
+        let (zero, mut chart) =
+            (vec![0.0; layout.size()], Chart { layout, origin, rigid: [false; 3] });
+        let mut frame = Frame::new(posterior, &chart, sums)?;
+        let walls = find_walls(posterior, &chart, &frame)?;
+        // At the origin, differences within one part do not depend on which parts are rigid.
+        let sketch = posterior
+            .prior
+            .map(|_| Sketch::new(posterior, &chart, &frame, is_thorough))
+            .transpose()?;
+        let holds = walls
+            .iter()
+            .map(|wall| &wall.normal)
+            .chain(sketch.iter().flat_map(|sketch| &sketch.roots));
+        let Layout { coefficients, drifts: [ncp, skew], .. } = &chart.layout;
+        chart.rigid = [coefficients, ncp, skew].map(|part| {
+            holds.clone().any(|own| own[part.clone()].iter().any(|&value| value != 0.0))
+        });
+
         let (place, mut pull) = (chart.place(&zero).ok_or(Error::Damaged)?, Pull::from(sums));
+        let defaults = Defaults::new(posterior, &chart)?;
         let height = sums.ln_likelihood
             + defaults.steer(posterior, &place, &mut pull)?
             + prior_at(posterior, &chart, &zero)?;
         let mut gradient = chart.gradient(&zero, &place, pull);
-        let walls = find_walls(posterior, &chart, &frame)?;
-        let sketch = posterior.prior.map(|_| Sketch::new(posterior, &chart, &frame)).transpose()?;
         if let Some(sketch) = &sketch {
             add_scaled(&mut gradient, 1.0, sketch.slopes());
             sketch.roots.iter().for_each(|root| frame.inform(root));
@@ -177,19 +197,27 @@ pub fn prepare(
     // A sharp peak is rounded off over a standard error of the location.
     let is_sharp = law.has_pole(f64::MAX) || Tip::of(&mixing, sample.variables()) != Tip::Round;
     let softening = f64::from(is_sharp) * (2.0 * mixing.bulk().0).exp() / sample.rows() as f64;
-    let look = |point: Point| {
+    let look = |point: Point, is_thorough| {
         let sums = posterior.survey(&point, softening)?.ok_or(Error::NoConvergence)?;
-        Outlook::new(posterior, point, &sums, softening)
+        Outlook::new(posterior, point, &sums, softening, is_thorough)
     };
-    let (mut outlook, mut has_collapsed) = (look(first.clone())?, false);
+    let (mut outlook, mut has_collapsed) = (look(first.clone(), false)?, false);
     for _ in 0..MOST_STEPS {
         let next = if outlook.square > SETTLED { outlook.advance(posterior)? } else { None };
         let Some((point, sums)) = next else { break };
         if may_collapse && COLLAPSING * least_scale(&point) < least_scale(&first) {
-            (outlook, has_collapsed) = (look(first)?, true);
+            (outlook, has_collapsed) = (look(first, false)?, true);
             break;
         }
-        outlook = Outlook::new(posterior, point, &sums, softening)?;
+        outlook = Outlook::new(posterior, point, &sums, softening, false)?;
+    }
+    if outlook
+        .plan
+        .sketch
+        .as_ref()
+        .is_some_and(|sketch| !sketch.is_live() && !sketch.roots.is_empty())
+    {
+        outlook = look(outlook.plan.chart.origin, true)?;
     }
     let mut plan = outlook.plan;
     if is_rough_enough(posterior, &mut plan)? {

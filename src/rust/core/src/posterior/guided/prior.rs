@@ -26,6 +26,7 @@ pub struct Defaults {
     unit: f64,
     /// Each variable's root mean square, in the sample's units.
     sizes: Vec<f64>,
+    stretching: usize,
 }
 
 impl Defaults {
@@ -41,7 +42,7 @@ impl Defaults {
                 seen.fold((0.0, 0.0), |(count, total), x| (count + 1.0, total + x * x));
             f64::sqrt(total / count)
         };
-        Ok(Self { unit, sizes: (0..rows.p()).map(size).collect() })
+        Ok(Self { unit, sizes: (0..rows.p()).map(size).collect(), stretching: chart.stretching() })
     }
 
     /// The terms that change with the law's coordinates, which also rescale sigma and the drifts.
@@ -80,13 +81,9 @@ impl Defaults {
             *slope += (self.by_law(posterior, place, &beside)? - total) / STEP;
         }
         let unit = posterior.shape.family.natural(&point.law)?.unit;
-        let mut power =
-            -((posterior.sample.terms() + (p + 1) * (1 + usize::from(replaced.sigma))) as f64);
-        for k in (0..2).filter(|&k| posterior.shape.drifts[k]) {
-            if replaced.drifts[k] {
-                power -= 1.0;
-                continue;
-            }
+        let mut power = -((self.stretching + (p + 1) * (1 + usize::from(replaced.sigma))) as f64);
+        for k in (0..2).filter(|&k| posterior.shape.drifts[k] && !replaced.drifts[k]) {
+            power += 1.0;
             let (drift, floor) =
                 (&point.drifts[k], DRIFT_DF * (DRIFT_SCALE / unit.powi(k as i32)).powi(2));
             let rate = -(DRIFT_DF + p as f64) / (floor + dot(drift, drift));

@@ -84,7 +84,13 @@ impl Probe {
 }
 
 impl Sketch {
-    pub fn new(posterior: &Posterior, chart: &Chart, frame: &Frame) -> Result<Self> {
+    /// Unless it `is_thorough`, many strong coordinates get no cross derivatives.
+    pub fn new(
+        posterior: &Posterior,
+        chart: &Chart,
+        frame: &Frame,
+        is_thorough: bool,
+    ) -> Result<Self> {
         let size = chart.layout.size();
         let [slopes, curvatures, widths] = std::array::from_fn(|_| vec![0.0; size]);
         let mut sketch = Self { slopes, curvatures, roots: Vec::new(), widths };
@@ -121,7 +127,8 @@ impl Sketch {
         }
         strong.retain(|probe| probe.bend() > 0.0);
         crate::memory::ensure_memory(3 * strong.len() * size)?;
-        for group in strong.chunks(if strong.len() <= MOST_COUPLED { MOST_COUPLED } else { 1 }) {
+        let most = if is_thorough { MOST_COUPLED } else { MOST_LIVE };
+        for group in strong.chunks(if strong.len() <= most { most } else { 1 }) {
             let mut bends = Matrix::zeros(group.len(), group.len());
             for (i, a) in group.iter().enumerate() {
                 bends[(i, i)] = a.bend();
@@ -141,6 +148,10 @@ impl Sketch {
         Ok(sketch)
     }
 
+    pub fn is_live(&self) -> bool {
+        self.widths.iter().any(|&width| width > 0.0)
+    }
+
     pub fn slopes(&self) -> &[f64] {
         &self.slopes
     }
@@ -153,28 +164,34 @@ impl Sketch {
         at: &[f64],
         force: &mut [f64],
     ) -> Result<f64> {
-        let (mut height, is_live) = (0.0, self.widths.iter().any(|&width| width > 0.0));
+        let mut height = 0.0;
         for k in (0..at.len()).filter(|&k| self.widths[k] == 0.0) {
             height += at[k] * (self.slopes[k] - 0.5 * self.curvatures[k] * at[k]);
             force[k] += self.slopes[k] - self.curvatures[k] * at[k];
         }
-        if !is_live {
+        if !self.is_live() {
             for root in &self.roots {
                 height -= 0.5 * dot(root, at).powi(2);
                 add_scaled(force, -dot(root, at), root);
             }
             return Ok(height);
         }
-        let (height, mut beside) = (prior_at(posterior, chart, at)?, at.to_vec());
-        for (k, &width) in
-            self.widths.iter().enumerate().filter(|both| *both.1 > 0.0 && height.is_finite())
-        {
-            beside[k] += width;
-            let slope = (prior_at(posterior, chart, &beside)? - height) / width;
-            force[k] += if slope.is_finite() { slope } else { 0.0 };
-            beside[k] = at[k];
+        // With the other coordinates left out, the force is this height's gradient.
+        let mut live: Vec<f64> =
+            at.iter().zip(&self.widths).map(|(at, &width)| at * f64::from(width > 0.0)).collect();
+        let mut here = prior_at(posterior, chart, &live)?;
+        if here == f64::NEG_INFINITY {
+            (live, height, here) = (at.to_vec(), 0.0, prior_at(posterior, chart, at)?);
         }
-        Ok(height)
+        for (k, &width) in
+            self.widths.iter().enumerate().filter(|both| *both.1 > 0.0 && here.is_finite())
+        {
+            live[k] += width;
+            let slope = (prior_at(posterior, chart, &live)? - here) / width;
+            force[k] += if slope.is_finite() { slope } else { 0.0 };
+            live[k] = at[k];
+        }
+        Ok(height + here)
     }
 
     pub fn pack(&self) -> Vec<f64> {

@@ -5,7 +5,7 @@
 use super::chart::Chart;
 use super::frame::Frame;
 use super::sketch::{concerned, flat_at};
-use super::Posterior;
+use super::{Posterior, UsersPrior};
 use crate::fit::{dot, inverse};
 use crate::{Error, Matrix, Result};
 
@@ -24,6 +24,9 @@ impl Wall {
         1.0 - dot(&self.normal, at)
     }
 }
+
+/// A flattened parameter, and how far it can move.
+type Bound = (usize, f64);
 
 /// The flattened parameters, of which one at a time is moved.
 struct Survey<'a> {
@@ -53,18 +56,46 @@ impl Survey<'_> {
     }
 
     /// A variance takes its covariances along, so that the correlations stay.
-    fn moved(&self, k: usize, change: f64) -> Vec<f64> {
-        let mut flat = self.flat.clone();
-        if let Some((own, _)) = self.entry(k).filter(|(i, j)| i == j) {
-            let growth = (1.0 + change / flat[k]).sqrt();
-            for (value, (i, j)) in
-                flat[self.chart.layout.triangle.clone()].iter_mut().zip(&self.entries)
-            {
-                *value *= if *i == own || *j == own { growth } else { 1.0 };
+    fn moved(&self, changes: &[Bound], share: f64) -> Vec<f64> {
+        let (mut flat, mut growths) = (self.flat.clone(), vec![1.0; self.chart.layout.p]);
+        for &(k, change) in changes {
+            match self.entry(k).filter(|(i, j)| i == j) {
+                Some((own, _)) => growths[own] = (1.0 + share * change / flat[k]).sqrt(),
+                None => flat[k] += share * change,
             }
         }
-        flat[k] = self.flat[k] + change;
+        let sigma = flat[self.chart.layout.triangle.clone()].iter_mut();
+        sigma.zip(&self.entries).for_each(|(value, &(i, j))| *value *= growths[i] * growths[j]);
         flat
+    }
+
+    /// A parameter's rate, less what a covariance owes to its variances.
+    fn own_rate(&self, k: usize, rates: &[f64]) -> f64 {
+        let Some((i, j)) = self.entry(k).filter(|(i, j)| i != j) else { return rates[k] };
+        let variances = [i, j].map(|own| self.chart.layout.diagonal().nth(own).unwrap_or(k));
+        rates[k]
+            - variances
+                .iter()
+                .map(|&own| 0.5 * self.flat[k] * rates[own] / self.flat[own])
+                .sum::<f64>()
+    }
+
+    /// The bounds that are one plane, as when two parameters must stay in order. Between two such
+    /// bounds the plane cuts off the corner.
+    fn grouped(&self, bounds: &[Bound], prior: UsersPrior) -> Result<Vec<Vec<Bound>>> {
+        const MOST_COMPARED: usize = 300;
+        let mut groups: Vec<Vec<Bound>> = Vec::new();
+        'bounds: for &bound in bounds {
+            for group in groups.iter_mut().take(MOST_COMPARED) {
+                let is_new = group.iter().all(|other| other.0 != bound.0);
+                if is_new && prior(&self.moved(&[group[0], bound], 0.75))? == f64::NEG_INFINITY {
+                    group.push(bound);
+                    continue 'bounds;
+                }
+            }
+            groups.push(vec![bound]);
+        }
+        Ok(groups)
     }
 }
 
@@ -120,13 +151,13 @@ pub fn find_walls(posterior: &Posterior, chart: &Chart, frame: &Frame) -> Result
         }
         let mut found = Vec::new();
         for mut outside in changes {
-            if prior(&survey.moved(k, outside))? > f64::NEG_INFINITY {
+            if prior(&survey.moved(&[(k, outside)], 1.0))? > f64::NEG_INFINITY {
                 continue;
             }
             let mut inside = 0.0;
             for _ in 0..HALVINGS {
                 let middle = 0.5 * (inside + outside);
-                let is_inside = prior(&survey.moved(k, middle))? > f64::NEG_INFINITY;
+                let is_inside = prior(&survey.moved(&[(k, middle)], 1.0))? > f64::NEG_INFINITY;
                 *(if is_inside { &mut inside } else { &mut outside }) = middle;
             }
             found.push(outside);
@@ -137,13 +168,14 @@ pub fn find_walls(posterior: &Posterior, chart: &Chart, frame: &Frame) -> Result
             found.iter().map(|&change| (k, change.abs().max(1e-4 * width).copysign(change))),
         );
     }
-    let mut walls: Vec<Wall> = bounds.iter().map(|_| Wall { normal: vec![0.0; size] }).collect();
+    let groups = survey.grouped(&bounds, prior)?;
+    let mut walls: Vec<Wall> = groups.iter().map(|_| Wall { normal: vec![0.0; size] }).collect();
     if !walls.is_empty() {
         for_rates(posterior, &survey, frame, |k, _, rates| {
-            walls
-                .iter_mut()
-                .zip(&bounds)
-                .for_each(|(wall, &(own, change))| wall.normal[k] = rates[own] / change);
+            for (wall, group) in walls.iter_mut().zip(&groups) {
+                wall.normal[k] =
+                    group.iter().map(|&(own, change)| survey.own_rate(own, rates) / change).sum();
+            }
         })?;
     }
     Ok(walls)
