@@ -19,6 +19,6 @@ reference:
   - mix_family
   - score_scalemix
 - title: Bayesian inference
-  contents: [loglik_scalemix, pm_mcmc, fit_scalemix, summary.pm_mcmc]
+  contents: [loglik_scalemix, pm_mcmc, fit_scalemix, fit_methods, summary.pm_mcmc]
 - title: Options, limits and conditions
   contents: [scalemix-package]

@@ -7,8 +7,7 @@
 #' difference between nearby laws. `law` is never called on a bound. Where it fails, other than at
 #' `init`, the parameters count as impossible.
 #'
-#' A search goes up to about 8000 times as far from a bound as `init` is, and as many times nearer.
-#' A parameter that runs on is reported as at its limit.
+#' A parameter that runs to a bound, or to infinity, is reported as at its limit.
 #'
 #' @param law Function of a named numeric vector of parameters, which returns a mixing law: see
 #'   [mixing_laws], [mix_discrete()] and [mix_custom()].

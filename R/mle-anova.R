@@ -7,7 +7,7 @@
 #' The normal lies on the edge of the other families, as the t and the variance gamma do in `"gh"`.
 #' There the statistic is chi-squared with one degree of freedom fewer half of the time, and the
 #' p-value allows for that. It is NA where the smaller model leaves parameters of the larger one
-#' without meaning, as the normal does with `ncp`, `skew` and the `lambda` of `"gh"`.
+#' without meaning, as the normal does with `ncp`, `skew` and any family of several parameters.
 #'
 #' @param object,... Two or more results of [mle_scalemix()].
 #' @return A data frame of class `anova`.
@@ -64,7 +64,7 @@ ratio_test <- function(small, large, statistic, df) {
     warn("convergence", "A larger model has the lower likelihood. Refit it with `init`.")
   }
   tail <- function(df) stats::pchisq(statistic, df, lower.tail = FALSE)
-  if (place == "normal" && any(outer$ncp, outer$skew, identical(outer$family, "gh"))) {
+  if (place == "normal" && any(outer$ncp, outer$skew, length(law_labels(outer$family)) > 1L)) {
     NA_real_
   } else if (place == "inside") {
     tail(df)

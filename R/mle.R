@@ -41,7 +41,8 @@
 #'   The location returned is that of a density whose peak is rounded off over a tenth of a standard
 #'   deviation, and the other parameters are maximised beside it.
 #' * `scalemix_warning_limit`: `sigma` vanishes along `ncp` or `skew`, which is common with light
-#'   tails or few rows; or a parameter leaves the range searched.
+#'   tails or few rows; the tails of `"nig"` or `"gh"` are too heavy for a covariance; or a
+#'   parameter leaves the range searched.
 #' * `scalemix_warning_convergence`: no convergence, or a parameter that the data cannot tell.
 #'
 #' After a warning, `converged` is `FALSE` and `print()` repeats the message.
@@ -49,7 +50,9 @@
 #' @section Method:
 #' A few EM steps for a t with 4 degrees of freedom give the start. Quasi-Newton steps then climb
 #' [score_scalemix()], in coordinates that the current `sigma` whitens. Time and memory grow in
-#' proportion to the rows.
+#' proportion to the rows. The maximum is a local one. There may be others, which `init` can reach,
+#' when few rows have very heavy tails, or when the density has a cusp, as that of `"vg"` has for
+#' `lambda < (p + 1) / 2`.
 #'
 #' @param x Numeric matrix or data frame with one observation a row, or a vector of one variable; or
 #'   a formula such as `cbind(a, b) ~ z`, read as [lm()] reads it. Entries may be NA.
@@ -84,7 +87,7 @@ mle_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, data = NULL
   case_weights <- if (is_formula(x)) substitute(weights) else weights
   model <- read_model(x, family, ncp, skew, data, case_weights)
   source <- law_source(model$family)
-  found <- find_maximum(model, read_init(model, init), tol, maxit, source$at)
+  found <- follow_maximum(model, read_init(model, init), tol, maxit, source$at)
   limits <- limited_labels(model$family, found)
   trouble <- describe_trouble(model, found, limits, source$failure())
   if (inherits(model$family, "mix_family")) users_law(model$family, found$parameters$law)
@@ -97,6 +100,22 @@ mle_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, data = NULL
     ),
     class = "scalemix_mle"
   )
+}
+
+#' A user's family is searched within some range of its `init`, which moves along if need be.
+#' @inheritParams find_maximum
+#' @noRd
+follow_maximum <- function(model, guess, tol, maxit, law_at) {
+  found <- find_maximum(model, guess, tol, maxit, law_at)
+  for (round in 1:3) {
+    is_short <- inherits(model$family, "mix_family") && found$outcome == "out_of_range"
+    if (!is_short || found$iterations >= maxit) break
+    model$family$init[] <- found$parameters$law
+    spent <- found$iterations
+    found <- find_maximum(model, found$parameters, tol, maxit - spent, law_at)
+    found$iterations <- found$iterations + spent
+  }
+  found
 }
 
 #' @inheritParams less_offset
@@ -150,6 +169,10 @@ describe_trouble <- function(model, found, limits, failure) {
     out_of_range = words(
       "limit", "%s ran to the limit of the range searched%s.", enumerate(limits, "`"),
       if (nzchar(drifts)) sprintf(", where %s may mean little", drifts) else ""
+    ),
+    unscaled = words(
+      "limit", "`omega` runs toward its limit of 0, where the variance is infinite, so %s. %s",
+      "the scale of `sigma` is not determined", "Use \"t\" for tails as heavy as these."
     ),
     pole = words(
       "collapse", "The location collapses onto row %s, where the density is %s. %s",

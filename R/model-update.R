@@ -15,6 +15,8 @@ refit <- function(fit, fitter, changes, evaluate, frame) {
     abort("argument", "Name each argument of `update()` after the first, and give it once.")
   }
   call <- updated_call(fit$call, model, stats::setNames(changes, labels), frame)
+  # step() leaves this in the call.
+  call$formula <- NULL
   if (!identical(call[[1L]], as.name(fitter))) call[[1L]] <- call("::", quote(scalemix), as.name(fitter))
   if (!check_flag(evaluate, "evaluate")) {
     return(call)
@@ -49,9 +51,8 @@ held_rows <- function(model) {
 updated_call <- function(call, model, changes, frame) {
   for (label in names(changes)) {
     value <- changes[[label]]
-    if (label == "x" && !is.null(model$terms) && is_formula(new <- eval(value, frame))) {
-      value <- stats::update(stats::formula(model$terms), new)
-    }
+    new <- if (label == "x" && !is.null(model$terms)) eval(value, frame)
+    if (is_formula(new) || is.character(new)) value <- stats::update(stats::formula(model$terms), new)
     if (!is.null(value) || label %in% names(call)) call[[label]] <- value
   }
   call

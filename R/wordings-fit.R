@@ -22,7 +22,19 @@ row_of <- function(x, row) {
 #' @param cause,way_out Strings.
 #' @noRd
 unbounded <- function(cause, way_out) {
-  words("collapse", "The likelihood has no maximum: %s. %s.", cause, way_out)
+  words("collapse", "The likelihood has no sound maximum: %s. %s.", cause, way_out)
+}
+
+#' The words for a row that leaves the others within rounding of a line; NULL if there is none
+#' @inheritParams column_of
+#' @noRd
+far_row <- function(x) {
+  reach <- apply(x, 2L, function(own) abs(own - stats::median(own, TRUE)) / stats::mad(own, na.rm = TRUE))
+  reach[!is.finite(reach)] <- 0
+  if (max(reach) > 1e6) {
+    row <- row_of(x, (which.max(reach) - 1L) %% nrow(x) + 1L)
+    sprintf("Row %s of `x` is so far out that `sigma` is singular to rounding. Check it.", row)
+  }
 }
 
 lighter_tails <- "or fix lighter tails, as with `family = mix_t(10)`"
@@ -80,7 +92,7 @@ fit_wordings <- list(
     }
     if (is_pole) {
       return(unbounded(
-        sprintf("the location collapses onto %s, where the density is infinite", rows),
+        sprintf("the location collapses onto %s, where the density is infinite or nearly so", rows),
         "Drop or jitter any ties, or use a family without that pole, such as \"t\" or \"nig\""
       ))
     }
@@ -103,8 +115,16 @@ fit_wordings <- list(
   },
   tied_plane = function(model, columns, count, is_all) {
     related <- sprintf("columns %s of `x` are linearly related", column_of(model$x, columns))
+    part <- model$x[, columns, drop = FALSE]
+    together <- sum(stats::complete.cases(part))
+    if (together < length(columns) + (ncol(model$design) %||% 1L)) {
+      return(words(
+        "argument", "Columns %s of `x` are observed together in too few rows: %d.",
+        column_of(model$x, columns), together
+      ))
+    }
     if (is_all) {
-      return(words("argument", "In every row, %s. Drop one of them.", related))
+      return(words("argument", "%s", far_row(part) %||% sprintf("In every row, %s. Drop one.", related)))
     }
     unbounded(
       sprintf("in %.0f of %.0f rows, %s, and `sigma` collapses", count, nrow(model$x), related),

@@ -1,12 +1,12 @@
 # How often the intervals of a non-central t fit cover the truth. Slow, so run only by name.
 options(scalemix.threads = 1)
-sets <- 300
+sets <- 1000
 
 covers <- function(seed) {
   set.seed(seed)
   truth <- c(1, -1, 1, 0.5, 2, c(3, 5, 8)[seed %% 3 + 1], 1, 0)
   x <- rscalemix(400, mix_t(truth[6]), truth[1:2], matrix(truth[c(3, 4, 4, 5)], 2), truth[7:8])
-  draws <- as.matrix(fit_scalemix(x, ncp = TRUE, iter = 800, chains = 2))
+  draws <- as.matrix(suppressWarnings(fit_scalemix(x, ncp = TRUE, iter = 800, chains = 2)))
   rank <- colMeans(draws < rep(truth, each = nrow(draws)))
   rbind("50%" = abs(rank - 0.5) < 0.25, "95%" = abs(rank - 0.5) < 0.475)
 }

@@ -1,41 +1,38 @@
-# Effective draws per second for the t's 15 parameters on the returns, and the non-central fit.
+# The time for one effective draw of the worst parameter, from the call to its return.
 returns <- 100 * diff(log(EuStockMarkets))
-set.seed(1)
+heavy <- function(n, p) rmvt(n, problem(1, p)$sigma, 5)
+cases <- list(
+  "non-central t, returns" = list(returns, ncp = TRUE), "t, returns" = list(returns),
+  "t, 1000 x 20" = list(heavy(1000, 20)), "t, 2000 x 50" = list(heavy(2000, 50)),
+  "t, `USJudgeRatings`" = list(USJudgeRatings), "t, `longley`" = list(longley),
+  "t, `state.x77`" = list(state.x77)
+)
 
-seconds <- system.time(fit <- fit_scalemix(returns, "t", method = "shift"))[["elapsed"]]
-ours <- min(summary(fit)$ess_bulk) / seconds
-
-# The baseline gets that posterior's mean and covariance for nothing.
-draws <- as.matrix(fit)
-triangle <- lower.tri(diag(4), diag = TRUE)
-target <- function(theta, estimator, nodes) {
-  sigma <- replace(matrix(0, 4, 4), triangle, theta[5:14])
-  sum(estimator(returns, theta[1:4], sigma + t(sigma) - diag(diag(sigma)), theta[15], nodes))
-}
-same_in_rust <- function(x, location, sigma, df, nodes) {
-  loglik_scalemix(x, mix_t(df), location, sigma, method = "rrs", nodes = nodes)
-}
-for (nodes in seq(20, 500, by = 10)) {
-  if (sd(replicate(200, target(colMeans(draws), same_in_rust, nodes))) < 1) break
-}
-metropolis <- function(estimator, steps, nodes) {
-  mcmc::metrop(
-    target, colMeans(draws), steps,
-    scale = 2.4 / sqrt(15) * t(chol(cov(draws))), estimator = estimator, nodes = nodes
+section("A posterior's effective draw")
+runs <- character()
+for (name in names(cases)) {
+  set.seed(1)
+  x <- as.matrix(cases[[name]][[1]])
+  seconds <- system.time(fit <- do.call(fit_scalemix, cases[[name]]))[["elapsed"]]
+  table <- summary(fit)
+  fewest <- min(table$ess_bulk, table$ess_tail)
+  at <- coef(fit, flat = FALSE)
+  density <- median_time(function() mvtnorm::dmvt(x, at$location, at$sigma, 5))
+  report(name, seconds / fewest, "one `mvtnorm::dmvt`", density, if (nrow(x) >= 1000) 0.1 else NA)
+  runs[[name]] <- sprintf(
+    "| %s | %d | %s | %.3f | %.0f |\n", name, nrow(table), show_time(seconds), max(table$rhat), fewest
   )
 }
-# Plain R would take hours to mix, so it gives the time a step, and the same estimator in Rust
-# gives the effective draws a step.
-step_time <- system.time(metropolis(plain_riemann_sum, 30, nodes))[["elapsed"]] / 31
-step_draws <- min(apply(metropolis(same_in_rust, 3e4, nodes)$batch, 2, posterior::ess_bulk)) / 3e4
+cat("\n| Default run | Parameters | Time | Largest R-hat | Fewest effective draws |\n")
+cat("|---|--:|--:|--:|--:|\n", runs, sep = "")
 
-section("Pseudo-marginal MCMC: time for one effective draw")
-peer <- sprintf("`mcmc::metrop`, plain-R \"rrs\", %d nodes", nodes)
-report("`fit_scalemix`, t by \"shift\"", 1 / ours, peer, step_time / step_draws, 100)
-
-seconds <- system.time(fit <- fit_scalemix(returns, "t", ncp = TRUE))[["elapsed"]]
-table <- summary(fit)
-cat(sprintf(
-  "\nThe default non-central t fit took %.0f s; largest R-hat %.3f, fewest effective draws %.0f.\n",
-  seconds, max(table$rhat), min(table$ess_bulk, table$ess_tail)
-))
+# One run's effective draws are too noisy to compare, so they are averaged over parameters and runs.
+cat("\n## `pm_mcmc()`'s tuning\n\n| Parameters | Default | Ideal proposal | Share |\n|--:|--:|--:|--:|\n")
+for (size in c(2, 4, 5, 10, 20, 40)) {
+  effective <- function(...) {
+    run <- function() suppressWarnings(pm_mcmc(function(t) -sum(t^2) / 2, numeric(size), ...))
+    mean(replicate(10, summary(run())$ess_bulk))
+  }
+  both <- c(effective(), effective(proposal = diag(size)))
+  cat(sprintf("| %d | %.0f | %.0f | %.2f |\n", size, both[1], both[2], both[1] / both[2]))
+}

@@ -34,8 +34,7 @@ Makes the parameters of any law free in \code{\link[=mle_scalemix]{mle_scalemix(
 difference between nearby laws. \code{law} is never called on a bound. Where it fails, other than at
 \code{init}, the parameters count as impossible.
 
-A search goes up to about 8000 times as far from a bound as \code{init} is, and as many times nearer.
-A parameter that runs on is reported as at its limit.
+A parameter that runs to a bound, or to infinity, is reported as at its limit.
 }
 \examples{
 law <- function(theta) {

@@ -94,7 +94,8 @@ This is common for \code{"laplace"} from two variables up, and for \code{"vg"} o
 The location returned is that of a density whose peak is rounded off over a tenth of a standard
 deviation, and the other parameters are maximised beside it.
 \item \code{scalemix_warning_limit}: \code{sigma} vanishes along \code{ncp} or \code{skew}, which is common with light
-tails or few rows; or a parameter leaves the range searched.
+tails or few rows; the tails of \code{"nig"} or \code{"gh"} are too heavy for a covariance; or a
+parameter leaves the range searched.
 \item \code{scalemix_warning_convergence}: no convergence, or a parameter that the data cannot tell.
 }
 
@@ -105,7 +106,9 @@ After a warning, \code{converged} is \code{FALSE} and \code{print()} repeats the
 
 A few EM steps for a t with 4 degrees of freedom give the start. Quasi-Newton steps then climb
 \code{\link[=score_scalemix]{score_scalemix()}}, in coordinates that the current \code{sigma} whitens. Time and memory grow in
-proportion to the rows.
+proportion to the rows. The maximum is a local one. There may be others, which \code{init} can reach,
+when few rows have very heavy tails, or when the density has a cusp, as that of \code{"vg"} has for
+\code{lambda < (p + 1) / 2}.
 }
 
 \examples{

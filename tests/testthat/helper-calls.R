@@ -70,6 +70,10 @@ valid_calls <- function() {
     fit_scalemix = list(
       x = x[, 1], family = "t", ncp = FALSE, skew = TRUE, prior = NULL, iter = 2, warmup = 0,
       chains = 1, method = "shift", nodes = 8
+    ),
+    fit_scalemix = list(
+      x = dist ~ speed, prior = list(df = function(df) -df), iter = 2, warmup = 2, chains = 2,
+      data = cars, init = c(df = 5)
     )
   )
 }
@@ -81,7 +85,7 @@ saveable_objects <- function() {
     gig = mix_gig(1, 2, 3), by_quantile = mix_custom(stats::qexp, draw = stats::rexp),
     by_density = mix_custom(log_density = function(w) dbeta(w, 2, 2, log = TRUE), support = 0:1),
     standardized = mv_standardize(trees[1:6, ], method = "pca-cor"), algorithm = Miwa(),
-    fit = fit_scalemix(trees[, 1:2], ncp = TRUE, iter = 8, warmup = 0, chains = 2)
+    fit = brief(fit_scalemix(trees[, 1:2], ncp = TRUE, iter = 8, warmup = 0, chains = 2))
   ))
 }
 
@@ -115,7 +119,7 @@ seeded_results <- function() {
     }),
     list(
       rmvnorm(5, 1:3, sigma, empirical = TRUE),
-      as.matrix(pm_mcmc(function(theta, u) u - sum(theta^2), 1:2, NULL, 3, 60, 2, aux = 1))
+      as.matrix(brief(pm_mcmc(function(theta, u) u - sum(theta^2), 1:2, NULL, 3, 60, 2, aux = 1)))
     )
   ), use.names = FALSE))
 }

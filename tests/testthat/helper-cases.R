@@ -46,3 +46,8 @@ peak_megabytes <- function(code) {
   force(code)
   (gc()["Vcells", "max used"] - before) * 8 / 2^20
 }
+
+# For a run that is too short, or of a model too rich, to be sound.
+brief <- function(code) {
+  suppressWarnings(code, c("scalemix_warning_convergence", "scalemix_warning_limit"))
+}

@@ -19,3 +19,19 @@ moment_misfit <- function(draws, expected) {
   batches <- rowsum(cbind(draws, draws^2), sort(rep_len(1:40, nrow(draws)))) / (nrow(draws) / 40)
   max(abs(mapply(z_score, as.data.frame(batches), expected)))
 }
+
+# As `moment_misfit()`, for the means alone.
+mean_misfit <- function(draws, expected) {
+  batches <- rowsum(draws, sort(rep_len(1:40, nrow(draws)))) / (nrow(draws) / 40)
+  max(abs(mapply(z_score, as.data.frame(batches), expected)))
+}
+
+# The messages of the package's warnings, named by their kinds.
+warnings_of <- function(code) {
+  heard <- character()
+  withCallingHandlers(code, scalemix_warning = function(condition) {
+    heard[[sub("scalemix_warning_", "", class(condition)[[1]])]] <<- conditionMessage(condition)
+    invokeRestart("muffleWarning")
+  })
+  heard
+}

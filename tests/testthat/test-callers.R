@@ -13,7 +13,7 @@ routines <- local({
 
 # Every function that draws, with the fit and the sampler, which also swap the seed.
 random_calls <- function() {
-  fit <- withr::with_seed(1, fit_scalemix(precip, iter = 5, warmup = 0, chains = 1))
+  fit <- brief(withr::with_seed(1, fit_scalemix(precip, iter = 5, warmup = 0, chains = 1)))
   sigma <- equicorrelation(2, 0.5)
   list(
     function() rmvnorm(1, c(0, 0), diag(2)), function() rmvnorm(700, 1:2, sigma, "chol"),
@@ -21,7 +21,8 @@ random_calls <- function() {
     function() rmvt(2, sigma, 3), function() rscalemix(2, mix_t(3), 1:2),
     function() rscalemix(2, mix_custom(draw = rexp), 1:2),
     function() loglik_scalemix(1:2, mix_t(3), method = "mc"),
-    function() as.matrix(pm_mcmc(function(theta) -theta^2, 0, iter = 5, warmup = 0, chains = 2)),
+    function() as.matrix(brief(pm_mcmc(function(t) -t^2, 0, iter = 5, warmup = 0, chains = 2))),
+    function() as.matrix(brief(fit_scalemix(precip, iter = 2, warmup = 0, chains = 1))),
     function() simulate(fit), function() c(runif(1), simulate(fit, seed = 3)[[1]])
   )
 }
@@ -63,7 +64,7 @@ test_that("a vector that fails when read gives an error or the result, in any ar
   withr::local_options(scalemix.threads = 2)
   calls <- c(valid_calls(), list(rmvt = list(n = 3e5, sigma = diag(6), df = 3, delta = 1:6 / 2)))
   for (k in seq_along(calls)) {
-    run <- function(arguments) withr::with_seed(1, do.call(names(calls)[k], arguments))
+    run <- function(arguments) brief(withr::with_seed(1, do.call(names(calls)[k], arguments)))
     expected <- run(calls[[k]])
     for (name in names(Filter(is.double, calls[[k]]))) {
       faulty <- .Call(routines$without_pointer, calls[[k]][[name]])

@@ -21,68 +21,139 @@ test_that("a non-central t is recovered, in the data's own units and names", {
   expect_gt(ks.test(copies[[1]][, 1], x[, 1])$p.value, 1e-4)
 })
 
-test_that("the posterior under a replaced prior is the grid's", {
+test_that("real data give what a Gibbs sampler under Jeffreys' prior gives", {
   withr::local_seed(1)
-  problem <- grid_problem(mix_laplace())
-  prior <- list(
-    location = function(location) dnorm(location, 0, 2, log = TRUE),
-    sigma = function(sigma) dlnorm(sigma, 0, 2, log = TRUE)
+  ends <- function(fit, label) unname(quantile(as.matrix(fit)[, label], c(0.025, 0.5, 0.975)))
+  near_one <- expect_silent(fit_scalemix(rmvt(50, equicorrelation(6, 0.99), df = 6)))
+  expect_close(ends(near_one, "sigma[1,1]"), c(0.61, 1.03, 1.76), 0.05, floor = 0)
+  judges <- expect_silent(fit_scalemix(USJudgeRatings))
+  expect_close(ends(judges, "df"), c(2.6, 4.3, 7.7), 0.05, floor = 0)
+  expect_close(ends(judges, "sigma[CONT,CONT]"), c(0.52, 0.89, 1.66), 0.05, floor = 0)
+  for (fit in list(judges, fit_scalemix(longley), fit_scalemix(state.x77))) {
+    table <- summary(fit)
+    expect_lt(max(table$rhat), 1.01)
+    expect_gt(min(table$ess_bulk, table$ess_tail), 400)
+  }
+})
+
+test_that("the default prior leaves variances to the data, at any correlation", {
+  withr::local_seed(1)
+  for (p in c(4, 10)) {
+    for (r in c(0, 0.9, 0.9999)) {
+      x <- rmvt(10 * p, equicorrelation(p, r) * tcrossprod(10^(1:p)), df = 5)
+      variances <- sprintf("sigma[%d,%d]", 1:p, 1:p)
+      medians <- apply(as.matrix(fit_scalemix(x, iter = 500))[, variances], 2, median)
+      expect_lt(max(abs(medians / coef(mle_scalemix(x))[variances] - 1)), 0.2)
+    }
+  }
+})
+
+test_that("every family mixes, with a drift, covariates and gaps, around its maximum", {
+  withr::local_seed(1)
+  z <- rnorm(300)
+  x <- with_gaps(rscalemix(300, mix_t(3), cbind(z, 1 - z), equicorrelation(2, 0.5), skew = 0.1))
+  families <- list(
+    "t", "lognormal", "slash", "nig", "gh", mix_gig(3, 0.1, 6), contaminated_family(),
+    frechet_family()
   )
-  fit <- fit_scalemix(environment(problem$log_lik)$x, "laplace", prior = prior)
-  draws <- as.matrix(fit)
-  expect_lt(moment_misfit(cbind(draws[, 1], log(draws[, 2])), problem$means), 4)
-})
-
-test_that("the default prior and its Jacobian are those documented", {
-  withr::local_seed(1)
-  model <- fit_model(as.matrix(trees), "t", FALSE, FALSE)
-  log_prior <- unconstrained_prior(model, NULL)
-  documented <- function(theta) {
-    at <- constrain(model, theta)
-    sigma <- tcrossprod(at$lower)
-    c(at$location, sqrt(diag(sigma)), cov2cor(sigma)[lower.tri(sigma)], at$df)
-  }
-  by_differences <- function(theta) {
-    slopes <- sapply(1:10, function(k) {
-      step <- replace(numeric(10), k, 1e-5)
-      documented(theta + step) - documented(theta - step)
-    })
-    at <- documented(theta)
-    spread <- sapply(trees, mad)
-    sum(
-      dnorm(
-        at[1:3], sapply(trees, median), 10 * spread, TRUE
-      ), dlnorm(at[4:6], log(spread), 1.5, TRUE),
-      dlnorm(at[10], log(6), 1, TRUE), determinant(slopes)$modulus
+  for (family in families) {
+    method <- if (inherits(family, "mix_family")) "integrate"
+    fit <- expect_silent(
+      fit_scalemix(x ~ z, family, skew = TRUE, iter = 700, chains = 2, method = method)
     )
+    best <- coef(mle_scalemix(x ~ z, family, skew = TRUE))
+    expect_named(coef(fit), names(best))
+    expect_lt(max((abs(coef(fit) - best) / sqrt(diag(vcov(fit))))[1:4]), 1)
   }
-  gaps <- apply(matrix(rnorm(50), 5), 1, function(theta) log_prior(theta) - by_differences(theta))
-  expect_lt(diff(range(gaps)), 1e-6)
 })
 
-test_that("a bounded prior is respected", {
+test_that("tight and bounded priors are respected, and mix", {
   withr::local_seed(1)
+  x <- moving_returns[1:300, 1:3]
+  cases <- list(
+    list(df = function(df) dnorm(df, 10, 0.001, log = TRUE), function(at) abs(at[, "df"] - 10) < 0.01),
+    list(df = function(df) dunif(df, 20, 30, log = TRUE), function(at) abs(at[, "df"] - 25) < 5),
+    list(location = function(m) dnorm(m, 2, 1e-4, log = TRUE), function(at) abs(at[, 1:3] - 2) < 1e-3),
+    list(location = function(m) dunif(m, 0, 0.01, log = TRUE), function(at) at[, 1:3] > 0),
+    list(location = function(m) log(diff(m) < 0), function(at) at[, 1] > at[, 2]),
+    list(location = function(m) -1e6 * diff(m)^2, function(at) abs(at[, 1] - at[, 3]) < 0.01),
+    list(sigma = function(s) log(diag(s) < 0.1), function(at) at[, 4] < 0.1),
+    list(sigma = function(s) log(cov2cor(s)[2, 1] < 0.3), function(at) at[, 5]^2 < 0.09 * at[, 4] * at[, 7])
+  )
+  for (case in cases) {
+    fit <- expect_silent(fit_scalemix(x, prior = case[1], iter = 500, chains = 2))
+    expect_true(all(case[[2]](as.matrix(fit))))
+  }
   prior <- function(at) if (at$df > 20 && at$df < 30) -log(at$sigma) else -Inf
-  fit <- fit_scalemix(rt(200, 3), skew = TRUE, prior = prior, iter = 100, chains = 2)
+  fit <- fit_scalemix(rt(200, 3), skew = TRUE, prior = prior, iter = 500, chains = 2)
   expect_true(all(abs(as.matrix(fit)[, "df"] - 25) < 5))
-  expect_gt(min(fit$acceptance), 0.1)
+})
+
+test_that("a prior gets its parameters in the released shapes", {
+  withr::local_seed(1)
+  seen <- NULL
+  look <- function(at) 0 * length(seen <<- at)
+  brief(fit_scalemix(trees, ncp = TRUE, prior = look, iter = 2, warmup = 0))
+  shapes <- list(location = NULL, sigma = list(dim = c(3L, 3L)), df = NULL, ncp = NULL)
+  expect_identical(lapply(seen, attributes), shapes)
+  expect_true(isSymmetric(seen$sigma))
+  brief(fit_scalemix(cbind(mpg, hp) ~ wt + am, "gh", prior = look, data = mtcars, iter = 2, warmup = 0))
+  expect_identical(lengths(seen), c(beta = 6L, sigma = 4L, lambda = 1L, omega = 1L))
+  expect_identical(dim(seen$beta), 3:2)
+})
+
+test_that("no failed run looks sound", {
+  withr::local_seed(1)
+  heard <- warnings_of(fit <- fit_scalemix(MASS::Boston[c("zn", "medv")], iter = 50, warmup = 50))
+  expect_named(heard, c("improper", "convergence"))
+  expect_match(heard[["improper"]], "`zn`.*tied at 0")
+  expect_output(print(fit), "NOT A SOUND RUN.*`zn`")
+  expect_match(warnings_of(fit_scalemix(faithful, ncp = TRUE, iter = 200))[["limit"]], "`ncp`")
+  expect_match(warnings_of(fit_scalemix(trees, iter = 10))[["convergence"]], "effective.*`iter`")
+  noisy <- warnings_of(fit_scalemix(returns, method = "mc", nodes = 2, iter = 5, warmup = 5))
+  expect_match(noisy[["noise"]], "more nodes")
+  sound <- fit_scalemix(trees, iter = 500)
+  sound$divergences[1] <- 9
+  expect_warning(warn_if_unsound(sound, FALSE), "9 of 2000 trajectories diverged")
 })
 
 test_that("tied rows warn only where they make the Laplace posterior improper", {
   withr::local_seed(1)
   x <- rmvlaplace(40, numeric(3))
-  run <- function(x) fit_scalemix(x, "laplace", iter = 5, warmup = 0, chains = 1)
-  expect_silent(run(x[c(1, 1:40), ]))
-  expect_silent(run(x[c(rep(1, 9), 1:40), 1:2]))
-  expect_warning(run(x[c(1, 1, 1:40), ]), "3 tied", class = "scalemix_warning_improper")
+  run <- function(x) warnings_of(fit_scalemix(x, "laplace", iter = 5, warmup = 0, chains = 1))
+  expect_named(run(x[c(1, 1:40), ]), "convergence")
+  expect_named(run(x[c(rep(1, 9), 1:40), 1:2]), "convergence")
+  expect_match(run(x[c(1, 1, 1:40), ])[["improper"]], "3 tied")
+})
+
+test_that("the draws do not depend on the threads, and a run that goes on is a longer run", {
+  run <- function(threads, ...) {
+    withr::local_options(scalemix.threads = threads)
+    brief(withr::with_seed(1, fit_scalemix(with_gaps(returns[1:200, ]), ncp = TRUE, ...)))
+  }
+  whole <- run(1, iter = 60, warmup = 40, chains = 3, thin = 2)
+  expect_identical(run(2, iter = 60, warmup = 40, chains = 3, thin = 2)$draws, whole$draws)
+  first <- unserialize(serialize(run(2, iter = 25, warmup = 40, chains = 3, thin = 2), NULL))
+  later <- run(2, iter = 35, init = first)
+  expect_identical(later$draws, whole$draws[26:60, , ])
+  expect_identical(c(later$warmup, later$thin), c(0L, 2L))
+  for (init in list(first, coef(first)[1:15], mle_scalemix(returns), list(df = 9))) {
+    expect_identical(brief(fit_scalemix(returns[1:200, ], init = init, iter = 2))$warmup, 200L)
+  }
 })
 
 test_that("bad arguments of a fit are named", {
-  expect_refused(fit_scalemix(airquality), "`x` must be finite")
+  expect_refused(fit_scalemix(replace(returns, 1, Inf)), "`x` must be finite")
   expect_refused(fit_scalemix(cbind(trees, 1)), "constant")
+  expect_refused(fit_scalemix(cbind(trees, 2 * trees$Girth)), "linearly related")
   expect_refused(fit_scalemix(trees, "cauchy"), "`family`")
   expect_refused(fit_scalemix(trees, prior = list(mu = dnorm)), "`prior`")
   expect_refused(fit_scalemix(trees, prior = function(at) NA), "`prior`", "callback")
   expect_refused(fit_scalemix(trees, prior = function(at) -Inf), "`prior`")
   expect_refused(fit_scalemix(trees, colour = 1), "`colour`")
+  expect_refused(fit_scalemix(trees, ncp = TRUE, method = "exact"), "closed form", "method")
+  expect_refused(fit_scalemix(trees, nodes = 0), "`nodes`")
+  failing <- list(df = function(df) if (df > 25) stop("boom") else -df / 10)
+  error <- expect_refused(withr::with_seed(1, fit_scalemix(trees, prior = failing)), "boom", "sampler")
+  expect_gt(error$theta[["df"]], 25)
 })

@@ -33,7 +33,7 @@ test_that("an interrupt or a time limit at any step of warm-up ends the run", {
 
 test_that("an interrupt in the search for the mode reaches the caller", {
   withr::local_seed(1)
-  local_replacement("loglik_by_lower", function(...) interrupt())
+  local_replacement("rough_fit", function(...) interrupt())
   expect_identical(tryCatch(short_fit(), interrupt = function(condition) "stopped"), "stopped")
 })
 
@@ -42,6 +42,24 @@ test_that("an interrupt between rounds returns a fit, even one without draws", {
   local_replacement("next_count", function(...) interrupt())
   expect_warning(fit <- short_fit(), "the 0 draws", class = "scalemix_warning_interrupted")
   expect_identical(dim(as.matrix(fit)), c(0L, 3L))
+})
+
+test_that("a fit's chains can be stopped on their threads, and inside a prior", {
+  withr::local_seed(1)
+  withr::local_options(scalemix.threads = 2)
+  limited <- function() {
+    on.exit(setTimeLimit())
+    setTimeLimit(elapsed = 0.5)
+    fit_scalemix(returns, thin = 1e6)
+  }
+  expect_error(limited(), "time limit")
+  calls <- 0
+  prior <- list(df = function(df) if ((calls <<- calls + 1) == 3000) interrupt() else -df / 9)
+  run <- function() withr::with_seed(1, fit_scalemix(precip, prior = prior, iter = 500, warmup = 9))
+  expect_warning(cut <- as.array(run()), class = "scalemix_warning_interrupted")
+  expect_gt(nrow(cut), 10)
+  expect_identical(cut, as.array(run())[seq_len(nrow(cut)), , ])
+  expect_output(brief(fit_scalemix(precip, iter = 50, progress = TRUE)), "100%")
 })
 
 test_that("a worker starts no other chain after an interrupt", {

@@ -21,7 +21,7 @@ as_script <- function(code, run = identity) {
   workspace$short_run <- function(log_lik, ..., init = 0.5) {
     scalemix::pm_mcmc(log_lik, init, ..., iter = 6, warmup = 4, chains = 2)$draws
   }
-  withr::with_seed(1, run(list(eval(code, workspace), stats::runif(1))))
+  brief(withr::with_seed(1, run(list(eval(code, workspace), stats::runif(1)))))
 }
 
 expect_as_sequential <- function(code, ...) {
@@ -215,6 +215,20 @@ test_that("a law's `draw` and a fit's `prior` find their globals", {
     }
     list(fit(list(df = prior)), fit(function(at) prior(at$df)))
   })
+})
+
+test_that("a fit has the same draws on workers as on threads, with a family of one's own too", {
+  expect_as_sequential({
+    least <- 2
+    family <- mix_family(function(theta) mix_t(least + theta), c(excess = 4), 0)
+    run <- function(...) fit_scalemix(Ozone ~ Temp, ..., data = airquality, iter = 9, warmup = 30)
+    list(run(ncp = TRUE)$draws, run(family)$draws, run(init = run())$draws)
+  })
+  withr::local_envvar(SCALEMIX_TEST_WEIGHT = "9")
+  expect_refused(from_workers({
+    prior <- list(df = function(df) -df / (1 + nchar(Sys.getenv("SCALEMIX_TEST_WEIGHT"))))
+    fit_scalemix(precip, prior = prior, iter = 5, warmup = 5)
+  }), "`prior` is .* on a worker", "parallel")
 })
 
 test_that("a large global is sent only if it is used", {

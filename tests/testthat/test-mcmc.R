@@ -1,5 +1,5 @@
 standard <- function(theta) -sum(theta^2) / 2
-quick <- function(..., iter = 200, warmup = 100) pm_mcmc(..., iter = iter, warmup = warmup)
+quick <- function(..., iter = 200, warmup = 100) brief(pm_mcmc(..., iter = iter, warmup = warmup))
 
 test_that("a noisy estimate gives the exact posterior, plain and correlated", {
   withr::local_seed(1)
@@ -121,4 +121,67 @@ test_that("bad arguments of the sampler are named", {
   expect_refused(pm_mcmc(standard, 0, proposal = diag(2)), "`proposal`")
   expect_refused(pm_mcmc(function(theta) -Inf, 0), "`init`.*likelihood", "sampler")
   expect_refused(pm_mcmc(standard, 0, function(theta) -Inf), "`init`.*prior", "sampler")
+})
+
+test_that("default tuning has over half the effective draws of the ideal proposal", {
+  withr::local_seed(1)
+  # The mean squared jump sets a random walk's efficiency, and is far less noisy than a sample size.
+  jump <- function(result, scales = 1) min(apply(apply(as.array(result), 2:3, diff)^2, 3, mean) / scales)
+  for (size in c(5, 20, 40)) {
+    ideal <- jump(brief(pm_mcmc(standard, numeric(size), warmup = 0, proposal = diag(size))))
+    expect_gt(jump(brief(pm_mcmc(standard, numeric(size)))), 0.7 * ideal)
+    root <- chol(random_sigma(size)) * rep(10^seq(-3, 3, length.out = size), each = size)
+    result <- brief(pm_mcmc(function(theta) standard(theta %*% solve(root)), root[1, ]))
+    result$draws[] <- as.matrix(result) %*% solve(root)
+    expect_gt(jump(result), 0.7 * ideal)
+  }
+})
+
+test_that("a regression on longley comes out right from the least-squares fit", {
+  withr::local_seed(1)
+  theirs <- lm(Employed ~ ., longley)
+  design <- model.matrix(theirs)
+  log_lik <- function(theta) sum(dnorm(longley$Employed, design %*% theta[1:7], exp(theta[8]), TRUE))
+  result <- pm_mcmc(log_lik, c(coef(theirs), log(sigma(theirs))), iter = 2000, thin = 5)
+  z <- t((t(as.matrix(result)[, 1:7]) - coef(theirs)) / sqrt(diag(vcov(theirs))))
+  expect_lt(moment_misfit(z, rep(c(0, 9 / 7), each = 7)), 4)
+})
+
+test_that("chains that disagree or barely move give a warning with advice", {
+  withr::local_seed(1)
+  two_modes <- function(theta) standard(abs(theta) - 20)
+  heard <- warnings_of(result <- pm_mcmc(two_modes, cbind(c(-20, 20)), iter = 500, chains = 2))
+  expect_match(heard[["convergence"]], "R-hat.*`iter`")
+  expect_output(print(result), "NOT A SOUND RUN")
+  expect_match(warnings_of(pm_mcmc(standard, numeric(20)))[["convergence"]], "effective draws")
+})
+
+test_that("the diagnostics are posterior's, for any length and any stickiness", {
+  skip_if_not_installed("posterior")
+  withr::local_seed(1)
+  for (size in list(c(7, 2), c(13, 1), c(101, 4), c(3000, 3))) {
+    series <- function(r) c(stats::filter(rnorm(prod(size)), r, "recursive"))
+    draws <- array(c(series(-0.6), series(0), round(series(0.9)), series(0.9995)), c(size, 4))
+    theirs <- suppressWarnings(apply(draws, 3, function(own) {
+      c(posterior::rhat(own), posterior::ess_bulk(own), posterior::ess_tail(own))
+    }))
+    ours <- diagnose_draws(draws)
+    expect_identical(is.na(ours), is.na(theirs))
+    expect_close(na.omit(c(ours)), na.omit(c(theirs)), 1e-9)
+  }
+})
+
+test_that("an earlier result as `init` goes on as one longer run would", {
+  noisy <- function(theta, u) standard(theta) + theta[["a"]] * u
+  run <- function(...) brief(withr::with_seed(1, pm_mcmc(noisy, ...)))
+  whole <- run(c(a = 0, b = 1), iter = 80, warmup = 50, chains = 3, aux = 1, rho = 0.5, thin = 2)
+  first <- run(c(a = 0, b = 1), iter = 30, warmup = 50, chains = 3, aux = 1, rho = 0.5, thin = 2)
+  expect_identical(run(first, iter = 50)$draws, whole$draws[31:80, , ])
+
+  # A lucky estimate of another likelihood would hold the chains for good.
+  moved <- brief(pm_mcmc(function(theta, u) noisy(theta, u) - 1e3, first, iter = 50))
+  expect_gt(min(moved$acceptance), 0.05)
+  first$resume <- NULL
+  again <- run(first, iter = 5, chains = 4, rho = 0.99)
+  expect_identical(c(dim(again$draws), again$warmup), c(5L, 4L, 2L, 1000L))
 })

@@ -112,6 +112,19 @@ test_that("update refits with other arguments or terms", {
     coef(mle_scalemix(mpg ~ wt + hp, "normal", data = mtcars))
   )
   expect_equal(formula(fit), mpg ~ wt)
+  expect_equal(model.frame(fit), model.frame(mpg ~ wt, mtcars))
+  whole <- mpg ~ wt + hp + drat + qsec
+  ours <- step(mle_scalemix(whole, "normal", data = mtcars), trace = 0)
+  expect_equal(formula(ours), formula(step(lm(whole, mtcars), trace = 0)))
+})
+
+test_that("update keeps to the fit's own data and family, whatever became of their variables", {
+  fits <- lapply(split(iris[1:4], iris$Species), mle_scalemix)
+  expect_identical(
+    coef(update(fits$setosa, family = "normal")), coef(mle_scalemix(iris[1:50, 1:4], "normal"))
+  )
+  for (family in c("t", "nig")) fits[[family]] <- mle_scalemix(returns, family)
+  expect_identical(coef(update(fits$t, skew = TRUE)), coef(mle_scalemix(returns, skew = TRUE)))
 })
 
 test_that("printed fits have sigma as a matrix, and fit in 80 columns", {

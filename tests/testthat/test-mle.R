@@ -117,7 +117,7 @@ test_that("very heavy tails are fitted, and light ones reach the family's limit"
     fit <- mle_scalemix(x)
     expect_maximum(fit)
     expect_lt(abs(log(coef(fit)[["df"]] / df)), 0.15)
-    expect_gt(mle_scalemix(x, "gh")$loglik, fit$loglik - 1e-3)
+    expect_gt(suppressWarnings(mle_scalemix(x, "gh"))$loglik, fit$loglik - 1e-3)
     expect_gt(mle_scalemix(x, "slash", ncp = TRUE)$loglik, mle_scalemix(x, "slash")$loglik)
   }
   x <- matrix(runif(600), 300)
@@ -141,6 +141,26 @@ test_that("a user's family finds what the same named one does", {
     expect_equal(coef(fits[[1]]), coef(fits[[2]]), tolerance = 1e-4)
     expect_equal(vcov(fits[[1]]), vcov(fits[[2]]), tolerance = 1e-3)
   }
+})
+
+test_that("a user's family is followed however far its `init` is, and to its limits", {
+  best <- mle_scalemix(returns)$loglik
+  families <- list(
+    mix_family(function(rate) mix_t(1 / rate), c(rate = 1e-6), 0),
+    mix_family(mix_t, c(df = 2.0001), 2), mix_family(mix_t, c(df = 2.00001), 2, 50),
+    mix_family(mix_t, c(df = 1e5), 0)
+  )
+  for (family in families) expect_close(expect_silent(mle_scalemix(returns, family))$loglik, best, 1e-9)
+  bounded <- mle_scalemix(returns, mix_family(mix_t, c(df = 9), 8))
+  expect_identical(bounded$limits, "df")
+  expect_close(bounded$loglik, mle_scalemix(returns, mix_t(8))$loglik, 1e-9)
+})
+
+test_that("a narrow peak has standard errors, and a cusp does not lose to a smaller model", {
+  expect_maximum(mle_scalemix(MASS::abbey, "lognormal", ncp = TRUE))
+  skewed <- mle_scalemix(MASS::galaxies, "vg", skew = TRUE)
+  expect_gte(skewed$loglik, mle_scalemix(MASS::galaxies, "vg")$loglik)
+  expect_close(skewed$loglik, loglik_at(skewed), 1e-6)
 })
 
 test_that("any form of `init` leads to the same maximum, and an earlier fit is there at once", {

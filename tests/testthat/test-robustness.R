@@ -61,7 +61,7 @@ test_that("any wrong argument gives a sound value or a classed error", {
   calls <- valid_calls()
   faults <- character()
   for (k in seq_along(calls)) {
-    expect_error(do.call(names(calls)[k], calls[[k]]), NA)
+    expect_error(brief(do.call(names(calls)[k], calls[[k]])), NA)
     for (argument in names(calls[[k]])) {
       for (value in variants(calls[[k]][[argument]])) {
         fault <- verdict(names(calls)[k], replace(calls[[k]], argument, list(value)))

@@ -34,6 +34,7 @@ pub fn find_maximum<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
         Outcome::OutOfSteps(gain) => ("out_of_steps", Some(gain)),
         Outcome::Stalled(gain) => ("stalled", Some(gain)),
         Outcome::DriftDominates => ("drift_dominates", None),
+        Outcome::Unscaled => ("unscaled", None),
         Outcome::OutOfRange => ("out_of_range", None),
         Outcome::Unidentified(index) => ("unidentified", Some(index as f64 + 1.0)),
         Outcome::Pole(row) => ("pole", Some(row as f64 + 1.0)),

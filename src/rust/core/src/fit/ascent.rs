@@ -3,10 +3,12 @@
 use super::collapse::Tip;
 use super::family::Member;
 use super::maximum::{Found, Outcome, Problem};
-use super::point::Point;
+use super::objective::Shape;
+use super::point::{Guess, Point};
 use super::search::{Search, Stop, Visit};
 use super::start::LIGHT_DF;
-use crate::Result;
+use super::Refusal;
+use crate::{Error, Result};
 
 /// A sharp peak is rounded off by each of these distances in turn.
 pub const BLUNTINGS: [f64; 7] = [1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7];
@@ -88,7 +90,59 @@ impl<'a> Problem<'a> {
                 summit => return Ok(summit),
             }
         }
-        self.climb_blunted(search, point, steps)
+        let summit = self.climb_blunted(search, point.clone(), steps)?;
+        summit.map(|summit| self.outdo(search, summit, point, steps)).transpose()
+    }
+
+    /// The search on the least blunted density.
+    pub(super) fn finest<'s>(&self, search: &Search<'s>, member: &Member) -> Search<'s> {
+        let softening = (BLUNTINGS[BLUNTINGS.len() - 1] * member.mixing.bulk().0.exp()).powi(2);
+        Search { softening, ..search.clone() }
+    }
+
+    /// Under a cusp each row is a local maximum, and the summit may be below a point already known.
+    /// The search then goes on from there.
+    fn outdo(
+        &self,
+        search: &Search,
+        summit: Summit,
+        rival: Point,
+        steps: &mut usize,
+    ) -> Result<Summit> {
+        if summit.stop != Stop::Converged || self.tip(&summit.visit.member) != Tip::Sharp {
+            return Ok(summit);
+        }
+        let finest = self.finest(search, &summit.visit.member);
+        let first = finest.visit(rival, true)?;
+        let Some(first) =
+            first.filter(|first| first.sums.ln_likelihood > summit.visit.sums.ln_likelihood)
+        else {
+            return Ok(summit);
+        };
+        let (visit, stop) = finest.climb(first, steps)?;
+        let other = Summit { visit, stop, softening: finest.softening };
+        Ok(if self.collapse(&other)?.is_none() { other } else { summit })
+    }
+
+    /// As [`Self::outdo`], from the maximum of the model without drifts.
+    pub(super) fn outdo_symmetric(
+        &self,
+        search: &Search,
+        summit: Summit,
+        steps: &mut usize,
+    ) -> Result<Summit> {
+        if !self.shape.drifts.contains(&true) || self.tip(&summit.visit.member) != Tip::Sharp {
+            return Ok(summit);
+        }
+        match (Problem { shape: Shape { drifts: [false; 2], ..self.shape }, ..*self })
+            .find(&Guess::default())
+        {
+            Ok(found) if found.search.free == search.free => {
+                self.outdo(search, summit, found.visit.point, steps)
+            }
+            Err(Refusal::Core(error)) if error != Error::NoConvergence => Err(error),
+            _ => Ok(summit),
+        }
     }
 
     /// As [`Self::ascend`], but a parameter that cannot be told at the start is first held there,

@@ -217,13 +217,16 @@ impl UserFamily<'_> {
 
 impl Family for UserFamily<'_> {
     fn axes(&self) -> Vec<Axis> {
-        let axis = |(lower, upper): (&f64, &f64)| {
-            let limit = |bound: &f64| if bound.is_finite() { Self::BRINK } else { Self::REACH };
+        let axis = |(&lower, &upper): (&f64, &f64)| {
+            let [range, limits] = [Self::REACH, Self::BRINK].map(|near| {
+                [(lower, -1.0), (upper, 1.0)]
+                    .map(|(bound, sign)| sign * if bound.is_finite() { near } else { Self::BRINK })
+            });
             Axis {
-                range: [-Self::REACH, Self::REACH],
+                range,
                 is_tail: false,
                 outskirts: [-Self::OUTSKIRTS, Self::OUTSKIRTS],
-                limits: [-limit(lower), limit(upper)],
+                limits,
                 ladder: &[],
             }
         };

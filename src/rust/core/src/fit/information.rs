@@ -33,7 +33,9 @@ pub fn covariance(
     let size = layout.size();
     ensure_memory(5 * size * size)?;
     let member = family.member(&point.law, &free)?.ok_or(Error::Damaged)?;
-    let is_sharp = Tip::of(&member.mixing, layout.p) != Tip::Round;
+    // A law with no pole in a few more dimensions has a smooth density, however narrow its peak.
+    let is_sharp = member.mixing.law().has_pole(layout.p as f64 + 3.0)
+        && Tip::of(&member.mixing, layout.p) != Tip::Round;
     let unit = member.mixing.bulk().0.exp();
     let softening = if is_sharp { 1e-14 * unit * unit } else { 0.0 };
     let wanted = Wanted { drifts: layout.has_drift(), softening, ..Wanted::SCORE };

@@ -24,6 +24,8 @@ pub enum Outcome {
     DriftDominates,
     /// A parameter is at the end of the range that is searched, which is no limit of the family.
     OutOfRange,
+    /// The tails are so heavy that `E W^2`, and with it sigma's scale, is not determined.
+    Unscaled,
     /// A parameter of the law cannot be told from the others, or from sigma's scale.
     Unidentified(usize),
     /// Every search ends on this row's pole, so the location is that of a blunted density.
@@ -122,7 +124,10 @@ impl<'a> Problem<'a> {
             let near = if is_guessed { start.clone() } else { self.approach(&start, &mut steps)? };
             let Some(summit) = self.ascend_identified(&search, near, &mut steps)? else { continue };
             match self.collapse(&summit)? {
-                None => return Ok(self.conclude(search, summit, steps)?),
+                None => {
+                    let summit = self.outdo_symmetric(&search, summit, &mut steps)?;
+                    return Ok(self.conclude(search, summit, steps)?);
+                }
                 Some(collapse) => failure = failure.or(Some((collapse, start))),
             }
         }

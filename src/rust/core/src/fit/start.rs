@@ -13,6 +13,7 @@ use super::solved;
 use super::sums::Wanted;
 use crate::factor::{solve_lower, solve_transposed};
 use crate::runner::Runner;
+use crate::special::elementary::largest;
 use crate::Result;
 use std::sync::Arc;
 
@@ -89,7 +90,34 @@ impl Problem<'_> {
             let own = Relaxation { member: &member, expands: false, softening };
             holds = relax(sample, &own, &mut point, self.runner)?;
         }
+        if holds && !family.is_users() {
+            self.loosen_tails(&mut point)?;
+        }
         Ok((point, holds))
+    }
+
+    /// Under exponential tails one wild row outweighs all others, and a search would crawl. Where a
+    /// family can make room for it, this does.
+    fn loosen_tails(&self, point: &mut Point) -> Result<()> {
+        const STRIDE: f64 = 5.0;
+        let Some(end) = self
+            .shape
+            .family
+            .axes()
+            .first()
+            .map(|tail| tail.range[1])
+            .filter(|&end| end > 2.0 * STRIDE)
+        else {
+            return Ok(());
+        };
+        let farthest = largest(&self.sample.squares(point, self.runner)?).sqrt();
+        // A row costs about its distance times the degrees of freedom.
+        while farthest * (-point.law[0]).exp() > 10.0 * self.sample.rows() as f64
+            && point.law[0] + STRIDE < end
+        {
+            point.law[0] += STRIDE;
+        }
+        Ok(())
     }
 
     pub(super) fn guessed(&self, guess: &Guess, start: &Point) -> Result<Point> {

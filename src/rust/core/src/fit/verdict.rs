@@ -1,6 +1,6 @@
 //! What the end of a search amounts to: a maximum, a limit of the family, or a collapse.
 
-use super::ascent::{Summit, BLUNTINGS};
+use super::ascent::Summit;
 use super::collapse::{diagnose, is_singular, least_scale, rows_within, Collapse, Tip};
 use super::maximum::{Found, Outcome, Problem};
 use super::metric::firm_factor;
@@ -101,6 +101,29 @@ impl<'a> Problem<'a> {
         Ok(found.map(|k| kept[k] - 1))
     }
 
+    /// Whether a law that fits as well would put sigma on a far other scale.
+    fn is_unscaled(&self, search: &Search, Visit { point, sums, .. }: &Visit) -> Result<bool> {
+        /// A step along a coordinate, the growth of the scale's logarithm that counts as far, and
+        /// the loss that counts as none.
+        const STEP: f64 = 3.0;
+        const FAR: f64 = 0.5;
+        const NO_LOSS: f64 = 0.05;
+        let (family, softening) = (self.shape.family, sums.nearest.min(1e-14));
+        for k in (0..search.free.len()).filter(|&k| search.free[k] && !family.is_users()) {
+            let mut other = point.clone();
+            other.law[k] += if search.axes[k].is_tail { STEP } else { -2.0 * STEP };
+            if (family.natural(&other.law)?.unit / family.natural(&point.law)?.unit).ln() > FAR {
+                let there = Search { softening, ..search.clone() }.visit(other, false)?;
+                if there
+                    .is_some_and(|there| there.sums.ln_likelihood > sums.ln_likelihood - NO_LOSS)
+                {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
     pub(super) fn conclude(
         &self,
         mut search: Search<'a>,
@@ -111,10 +134,13 @@ impl<'a> Problem<'a> {
             summit = self.try_limits(&mut search, summit, &mut steps)?;
         }
         let Summit { mut visit, stop, softening } = summit;
-        // A search that was cut short may have been on a blunted density.
-        let least = (BLUNTINGS[BLUNTINGS.len() - 1] * visit.member.mixing.bulk().0.exp()).powi(2);
-        if softening > 4.0 * least {
-            let sharp = Search { softening: least, ..search.clone() };
+        // What is reported is the likelihood itself, unless a row is on its pole.
+        if softening > 0.0 {
+            let least = self.finest(&search, &visit.member);
+            let is_pole =
+                self.tip(&visit.member) == Tip::Pole && visit.sums.nearest < least.softening;
+            let sharp =
+                Search { softening: if is_pole { least.softening } else { 1e-200 }, ..least };
             visit = sharp.visit(visit.point.clone(), false)?.unwrap_or(visit);
         }
         let is_out = |k: usize| search.free[k] && search.side(k, visit.point.law[k]) != 0.0;
@@ -126,6 +152,7 @@ impl<'a> Problem<'a> {
             (_, Some(k)) => Outcome::Unidentified(k),
             (Stop::Stalled(gain), _) => Outcome::Stalled(weight * gain),
             _ if (0..search.free.len()).any(is_out) => Outcome::OutOfRange,
+            _ if self.is_unscaled(&search, &visit)? => Outcome::Unscaled,
             _ => Outcome::Converged,
         };
         Ok(Found { search, visit, outcome, steps: self.most_steps - steps })

@@ -5,7 +5,7 @@ use super::course::{Course, Plan, Station};
 use super::frame::Frame;
 use super::prior::Defaults;
 use super::sketch::{prior_at, Sketch};
-use super::walls::{find_walls, Wall};
+use super::walls::{add_hidden_walls, find_walls, Wall};
 use super::Posterior;
 use crate::density::moments::Effort;
 use crate::density::Method;
@@ -36,11 +36,14 @@ pub struct Preparation {
 /// near the mean and gives it about the right curvature.
 struct Outlook {
     plan: Plan,
+    frame: Frame,
     defaults: Defaults,
     height: f64,
     /// The scoring step, and its squared length in standard deviations.
     step: Vec<f64>,
     square: f64,
+    /// The part of it that only backs away from the walls.
+    inward: Vec<f64>,
 }
 
 impl Outlook {
@@ -55,7 +58,7 @@ impl Outlook {
         let (zero, mut chart) =
             (vec![0.0; layout.size()], Chart { layout, origin, rigid: [false; 3] });
         let mut frame = Frame::new(posterior, &chart, sums)?;
-        let walls = find_walls(posterior, &chart, &frame)?;
+        let walls = find_walls(posterior, &chart, &frame, &zero)?;
         // At the origin, differences within one part do not depend on which parts are rigid.
         let sketch = posterior
             .prior
@@ -80,28 +83,36 @@ impl Outlook {
             add_scaled(&mut gradient, 1.0, sketch.slopes());
             sketch.roots.iter().for_each(|root| frame.inform(root));
         }
+        let mut push = zero;
         for Wall { normal } in &walls {
-            add_scaled(&mut gradient, -1.0, normal);
+            add_scaled(&mut push, -1.0, normal);
             frame.inform(normal);
         }
+        add_scaled(&mut gradient, 1.0, &push);
+        let inward = frame.coloured(&frame.whitened(&push));
         let gradient = frame.whitened(&gradient);
         let (step, square) = (frame.coloured(&gradient), dot(&gradient, &gradient));
         let plan = Plan {
             chart,
             sketch,
             walls,
-            narrowings: frame.narrowings,
+            narrowings: frame.narrowings.clone(),
             effort: Effort::Full,
             softening,
             nodes: 0,
         };
-        Ok(Self { plan, defaults, height, step, square })
+        Ok(Self { plan, frame, defaults, height, step, square, inward })
     }
 
-    /// The gain from a multiple of the step, and where it leads.
-    fn trial(&self, posterior: &Posterior, length: f64) -> Result<Option<(f64, Point, Sums)>> {
+    /// The gain from a multiple of a step, and where it leads.
+    fn trial(
+        &self,
+        posterior: &Posterior,
+        step: &[f64],
+        length: f64,
+    ) -> Result<Option<(f64, Point, Sums)>> {
         let (plan, at): (_, Vec<f64>) =
-            (&self.plan, self.step.iter().map(|value| length * value).collect());
+            (&self.plan, step.iter().map(|value| length * value).collect());
         let barrier: f64 = plan.walls.iter().map(|wall| wall.room(&at).ln()).sum();
         let Some(place) = plan.chart.place(&at).filter(|_| barrier.is_finite()) else {
             return Ok(None);
@@ -124,7 +135,7 @@ impl Outlook {
         let (mut length, mut best) = (longest.min(1.0), None::<(f64, Point, Sums)>);
         let mut factor = 2.0;
         for _ in 0..30 {
-            match (self.trial(posterior, length)?, &best) {
+            match (self.trial(posterior, &self.step, length)?, &best) {
                 (Some(found), _) if best.as_ref().is_none_or(|best| found.0 > best.0) => {
                     // A gain of over half the linear one means that the step fell short.
                     let is_short = found.0 > 0.7 * length * self.square && 2.0 * length < longest;
@@ -137,6 +148,14 @@ impl Outlook {
                 (_, None) => factor = 0.4,
             }
             length *= factor;
+        }
+        // Close to a curved wall, any step along it leaves the prior.
+        let mut gain = 0.0;
+        for doublings in 0..30 * i32::from(!self.plan.walls.is_empty()) {
+            let found = self.trial(posterior, &self.inward, 2f64.powi(doublings))?;
+            let Some(found) = found.filter(|found| found.0 > gain) else { break };
+            gain = found.0;
+            best = best.filter(|best| best.0 > gain).or(Some(found));
         }
         Ok(best.map(|best| (best.1, best.2)))
     }
@@ -220,6 +239,7 @@ pub fn prepare(
         outlook = look(outlook.plan.chart.origin, true)?;
     }
     let mut plan = outlook.plan;
+    add_hidden_walls(posterior, &plan.chart, &outlook.frame, &mut plan.walls)?;
     if is_rough_enough(posterior, &mut plan)? {
         plan.effort = Effort::Rough;
     }

@@ -4,14 +4,15 @@
 
 use super::chart::Chart;
 use super::frame::Frame;
-use super::sketch::{concerned, flat_at};
+use super::sketch::{concerned, flat_at, prior_at};
 use super::{Posterior, UsersPrior};
 use crate::fit::{dot, inverse};
+use crate::random::{fill_normal, Key};
 use crate::{Error, Matrix, Result};
 
 /// Walls are looked for this many standard deviations away.
 const HORIZON: f64 = 8.0;
-const HALVINGS: usize = 30;
+const HALVINGS: usize = 32;
 
 /// The side on which the product with `normal` is below one.
 pub struct Wall {
@@ -31,6 +32,7 @@ type Bound = (usize, f64);
 /// The flattened parameters, of which one at a time is moved.
 struct Survey<'a> {
     chart: &'a Chart,
+    base: &'a [f64],
     flat: Vec<f64>,
     /// The row and column of each of sigma's entries, and sigma's inverse.
     entries: Vec<(usize, usize)>,
@@ -109,26 +111,43 @@ fn for_rates(
 ) -> Result<()> {
     let size = survey.flat.len();
     for k in concerned(posterior, survey.chart) {
-        let (sd, mut at) = (frame.sd(k, size), vec![0.0; size]);
-        at[k] = 1e-4 * sd;
+        let (sd, mut at) = (frame.sd(k, size), survey.base.to_vec());
+        at[k] += 1e-4 * sd;
         let Some(mut rates) = flat_at(posterior, survey.chart, &at)? else { continue };
-        rates.iter_mut().zip(&survey.flat).for_each(|(rate, here)| *rate = (*rate - here) / at[k]);
+        rates
+            .iter_mut()
+            .zip(&survey.flat)
+            .for_each(|(rate, here)| *rate = (*rate - here) / (1e-4 * sd));
         work(k, sd, &rates);
     }
     Ok(())
 }
 
-/// The bounds on each flattened parameter, with the others held at the origin.
-pub fn find_walls(posterior: &Posterior, chart: &Chart, frame: &Frame) -> Result<Vec<Wall>> {
+/// The bounds on each flattened parameter, with the others held at `base`, from which the walls
+/// are measured.
+pub fn find_walls(
+    posterior: &Posterior,
+    chart: &Chart,
+    frame: &Frame,
+    base: &[f64],
+) -> Result<Vec<Wall>> {
     let (Some(prior), layout, family) = (posterior.prior, &chart.layout, posterior.shape.family)
     else {
         return Ok(Vec::new());
     };
     let (p, size) = (layout.p, layout.size());
-    let whitener = inverse(&chart.origin.natural(posterior.sample, family)?.lower);
+    let whitener = inverse(
+        &chart
+            .place(base)
+            .ok_or(Error::NoConvergence)?
+            .point
+            .natural(posterior.sample, family)?
+            .lower,
+    );
     let survey = Survey {
         chart,
-        flat: flat_at(posterior, chart, &vec![0.0; size])?.ok_or(Error::NoConvergence)?,
+        base,
+        flat: flat_at(posterior, chart, base)?.ok_or(Error::NoConvergence)?,
         entries: (0..p).flat_map(|j| (j..p).map(move |i| (i, j))).collect(),
         precision: whitener.transpose() * whitener,
     };
@@ -143,13 +162,12 @@ pub fn find_walls(posterior: &Posterior, chart: &Chart, frame: &Frame) -> Result
         if layout.law.contains(&k) {
             // These must stay within the family's own bounds, and may be far from linear.
             for (change, steps) in changes.iter_mut().zip([-HORIZON, HORIZON]) {
-                let mut at = vec![0.0; size];
-                at[k] = (steps * frame.sd(k, size)).clamp(-HORIZON, HORIZON);
+                let mut at = base.to_vec();
+                at[k] += (steps * frame.sd(k, size)).clamp(-HORIZON, HORIZON);
                 *change =
                     flat_at(posterior, chart, &at)?.map_or(0.0, |flat| flat[k] - survey.flat[k]);
             }
         }
-        let mut found = Vec::new();
         for mut outside in changes {
             if prior(&survey.moved(&[(k, outside)], 1.0))? > f64::NEG_INFINITY {
                 continue;
@@ -160,13 +178,8 @@ pub fn find_walls(posterior: &Posterior, chart: &Chart, frame: &Frame) -> Result
                 let is_inside = prior(&survey.moved(&[(k, middle)], 1.0))? > f64::NEG_INFINITY;
                 *(if is_inside { &mut inside } else { &mut outside }) = middle;
             }
-            found.push(outside);
+            bounds.push((k, outside));
         }
-        // A start on a wall is taken to be just inside it.
-        let width = if let [a, b] = found[..] { (a - b).abs() } else { variances[k].sqrt() };
-        bounds.extend(
-            found.iter().map(|&change| (k, change.abs().max(1e-4 * width).copysign(change))),
-        );
     }
     let groups = survey.grouped(&bounds, prior)?;
     let mut walls: Vec<Wall> = groups.iter().map(|_| Wall { normal: vec![0.0; size] }).collect();
@@ -179,4 +192,47 @@ pub fn find_walls(posterior: &Posterior, chart: &Chart, frame: &Frame) -> Result
         })?;
     }
     Ok(walls)
+}
+
+/// Adds walls that others hide from the origin, or that a curved edge needs: wherever a scattered
+/// point is outside the prior though within the known walls, the nearest is found afresh.
+pub fn add_hidden_walls(
+    posterior: &Posterior,
+    chart: &Chart,
+    frame: &Frame,
+    walls: &mut Vec<Wall>,
+) -> Result<()> {
+    const POINTS: usize = 400;
+    const SPREAD: f64 = 1.5;
+    /// Each search calls the prior a few times for each parameter, and these calls are shared out.
+    const BUDGET: usize = 1000;
+    let (size, mut stream) = (chart.layout.size(), Key(3).stream());
+    let mut searches = (BUDGET / size).clamp(2, 40);
+    for _ in 0..POINTS * usize::from(posterior.prior.is_some()) {
+        let mut position = vec![0.0; size];
+        fill_normal(&mut stream, &mut position);
+        let far = frame.coloured(&position);
+        let along =
+            |share: f64| -> Vec<f64> { far.iter().map(|value| SPREAD * share * value).collect() };
+        let is_known = walls.iter().any(|wall| wall.room(&along(1.0)) < 0.1);
+        if searches == 0 || is_known || prior_at(posterior, chart, &along(1.0))? > f64::NEG_INFINITY
+        {
+            continue;
+        }
+        let (mut inside, mut outside) = (0.0, 1.0);
+        for _ in 0..10 {
+            let middle = 0.5 * (inside + outside);
+            let is_inside = prior_at(posterior, chart, &along(middle))? > f64::NEG_INFINITY;
+            *(if is_inside { &mut inside } else { &mut outside }) = middle;
+        }
+        searches -= 1;
+        let base = along(0.99 * inside);
+        let found = find_walls(posterior, chart, frame, &base)?.into_iter().map(|wall| wall.normal);
+        let nearest = found.max_by(|a, b| dot(a, &base).total_cmp(&dot(b, &base)));
+        if let Some(normal) = nearest.filter(|normal| dot(normal, &base) > 0.0) {
+            let distance = 1.0 + dot(&normal, &base);
+            walls.push(Wall { normal: normal.iter().map(|value| value / distance).collect() });
+        }
+    }
+    Ok(())
 }
