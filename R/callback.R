@@ -40,6 +40,20 @@ is_time_limit <- function(error) {
   conditionMessage(error) %in% limits || !is.null(error$parent) && is_time_limit(error$parent)
 }
 
+#' A density that is zero where it fails, for a survey that goes farther than any chain would
+#' @param density Function, or NULL.
+#' @noRd
+tolerant <- function(density) {
+  if (!is.null(density)) {
+    function(...) {
+      value <- tryCatch(suppressWarnings(density(...)), error = function(cause) {
+        if (is_time_limit(cause)) stop(cause)
+      })
+      if (is.numeric(value) && isTRUE(value < Inf)) value else -Inf
+    }
+  }
+}
+
 #' The user's `rnorm`; NULL for R's own, whose stream Rust follows much faster
 #' @param rnorm Any object: the argument's value.
 #' @noRd

@@ -40,7 +40,9 @@ tied_rows_caution <- function(model) {
   ties <- most_ties(cbind(less_offset(model), model$design))
   p <- ncol(model$x)
   if (!is_laplace && ties > max(5, 0.3 * nrow(model$x))) {
-    words("improper", "`x` has %d tied (identical) rows, onto which the t's scale may collapse.", ties)
+    words(
+      "improper", "`x` has %d tied (identical) rows, onto which the t's scale may collapse.", ties
+    )
   } else if (is_laplace && ties * (p - 2) >= p) {
     words(
       "improper", "`x` has %d tied (identical) rows, which make the Laplace posterior improper. %s",

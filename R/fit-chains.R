@@ -10,7 +10,7 @@ fit_states <- function(settings, plan, resumed) {
   })
   common <- list(
     init = plan$start, asked = plan$start, noise = plan$noise, step_noise = plan$noise,
-    divergences = 0, is_resumed = !is.null(resumed)
+    divergences = 0
   )
   lapply(chains, c, common, settings[c("warmup", "thin")])
 }
@@ -61,7 +61,6 @@ prior_failure <- function(error, theta) {
 fit_segment <- function(state, reply) {
   state$memory <- reply$memory
   state$divergences <- state$divergences + reply$divergences
-  state$is_resumed <- FALSE
   if (nrow(reply$draws) > 0L) state$asked <- reply$draws[nrow(reply$draws), seq_along(state$init)]
   list(state = state, draws = reply$draws, interrupted = FALSE)
 }

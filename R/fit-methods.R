@@ -39,9 +39,10 @@ fit_model <- function(fit, needed = NULL) {
       needed, "Fit it again; the old fit can be the `init`."
     )
   }
+  p <- sum(startsWith(labels, "location["))
   fit$model %||% list(
-    x = with_names(matrix(NA_real_, fit$rows, sum(startsWith(labels, "location["))), NULL, fit$variables),
-    is_vector = FALSE, family = fit$family, ncp = "ncp" %in% fit$blocks, skew = "skew" %in% fit$blocks
+    x = with_names(matrix(NA_real_, fit$rows, p), NULL, fit$variables), is_vector = FALSE,
+    family = fit$family, ncp = "ncp" %in% fit$blocks, skew = "skew" %in% fit$blocks
   )
 }
 

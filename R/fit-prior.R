@@ -75,20 +75,6 @@ replaced_parts <- function(model, prior) {
   as.integer(c(first, "sigma", "ncp", "skew", law_labels(model$family)) %in% names(prior$blocks))
 }
 
-#' A density that is zero where it fails, for a survey that goes farther than any chain would
-#' @param density Function, or NULL.
-#' @noRd
-tolerant <- function(density) {
-  if (!is.null(density)) {
-    function(flat) {
-      value <- tryCatch(suppressWarnings(density(flat)), error = function(cause) {
-        if (is_time_limit(cause)) stop(cause)
-      })
-      if (is.numeric(value) && isTRUE(value < Inf)) value else -Inf
-    }
-  }
-}
-
 #' Parameters near `parts` to which the prior gives weight
 #' @inheritParams flatten_parts
 #' @inheritParams replaced_parts
@@ -100,7 +86,7 @@ supported_start <- function(model, parts, prior) {
   first <- flat <- unname(flatten_parts(model, parts))
   bounds <- family_bounds(model$family)
   # Separate priors are searched one at a time.
-  groups <- if (is.null(prior$parts)) list(prior$blocks) else split(prior$blocks, seq_along(prior$parts))
+  groups <- split(prior$blocks, if (is.null(prior$parts)) 1L else seq_along(prior$parts))
   for (k in seq_along(groups)) {
     own <- if (is.null(prior$parts)) prior$density else product_density(prior$parts[k], groups[[k]])
     flat <- keeping_seed(search_support(tolerant(own), flat, groups[[k]], bounds))
@@ -146,9 +132,10 @@ search_support <- function(density, flat, blocks, bounds) {
 other_value <- function(name, value, spread) {
   factors <- function(count) exp(stats::rnorm(count, sd = spread))
   if (name == "sigma") {
-    sd <- switch(sample.int(3L, 1L), factors(1L), factors(nrow(value)), factors(1L) / sqrt(diag(value)))
-    shrunk <- value * (diag(nrow(value)) + sample(c(1, 1, 0, -1 / nrow(value)), 1L) * (1 - diag(nrow(value))))
-    return(shrunk * tcrossprod(rep_len(sd, nrow(value))))
+    p <- nrow(value)
+    sd <- switch(sample.int(3L, 1L), factors(1L), factors(p), factors(1L) / sqrt(diag(value)))
+    shrunk <- value * (diag(p) + sample(c(1, 1, 0, -1 / p), 1L) * (1 - diag(p)))
+    return(shrunk * tcrossprod(rep_len(sd, p)))
   }
   signs <- sample(c(-1, 1), length(value), replace = TRUE)
   sizes <- ifelse(value == 0, 1, abs(value))
@@ -163,6 +150,7 @@ other_value <- function(name, value, spread) {
 #' @param otherwise Number: what stands for a law's parameter that is outside its family.
 #' @noRd
 within_bounds <- function(value, name, bounds, otherwise) {
-  is_law <- name %in% names(bounds$lower)
-  if (is_law && (value <= bounds$lower[[name]] || value >= bounds$upper[[name]])) otherwise else value
+  is_outside <- name %in% names(bounds$lower) &&
+    (value <= bounds$lower[[name]] || value >= bounds$upper[[name]])
+  if (is_outside) otherwise else value
 }

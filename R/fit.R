@@ -5,22 +5,23 @@
 #' The chains are exact for every law, with a closed-form density or without.
 #'
 #' @section Priors:
-#' The defaults are proper and weak.
+#' The defaults are proper and weak:
 #'
-#' | Parameter | Default prior |
-#' |---|---|
-#' | `location` | normal, around its column's median m, with 10 times the column's root mean square about m as standard deviation |
-#' | `beta` | the same for each coefficient of covariates that are made orthonormal in the mean |
-#' | `sigma` | \eqn{|\Sigma|^{-(p+1)/2} \exp(-\mathrm{tr}(C^{-1} \Sigma + \Sigma^{-1} C) / 1000)}{det(sigma)^(-(p+1)/2) exp(-tr(C^-1 sigma + sigma^-1 C) / 1000)} |
-#' | `ncp`, `skew` | multivariate t, with 4 df, centre 0 and scale matrix `2.5^2 * sigma` |
-#' | `df` | lognormal, with median 6 and `sdlog` 1 |
-#' | `sdlog`; `shape`; `lambda` of `"vg"` | lognormal, with median 0.3; 3; 3, and `sdlog` 1 |
-#' | `omega` | lognormal, with median 1.5 and `sdlog` 1.5 |
-#' | `lambda` of `"gh"` | normal, with mean 0 and standard deviation 3 |
-#' | of a [mix_family()] | normal around `init`, with standard deviation 1.5, on a log scale if it has one bound, a logit scale if two, and otherwise as `asinh((theta - init) / abs(init))`, dividing by 1 if `init` is 0 |
-#'
-#' C is `sigma` at the posterior's mode. So that prior is Jeffreys', which favours no correlation,
-#' cut off a thousand times above and below what is plausible.
+#' * `location`: normal, around its column's median. The standard deviation is 10 times the column's
+#'   root mean square about that median. `beta` has the same for the coefficients of covariates that
+#'   are made orthonormal in the mean; without an intercept, 0 stands for the median.
+#' * `sigma`: `det(sigma)^(-(p + 1) / 2) * exp(-tr(solve(C, sigma) + solve(sigma, C)) / 1000)`,
+#'   where `C` is `sigma` at the posterior's mode. This is Jeffreys' prior, which favours no
+#'   correlation, cut off a thousand times above and below what is plausible. With 10 rows a
+#'   variable it puts variances about 13% above their maximum likelihood values.
+#' * `ncp`, `skew`: multivariate t, with 4 df, centre 0 and scale matrix `2.5^2 * sigma`.
+#' * `df`, `sdlog`, `shape`, and the `lambda` of `"vg"`: lognormal, with medians 6, 0.3, 3 and 3,
+#'   and a standard deviation of 1 in the log.
+#' * `omega`: lognormal, with median 1.5 and a standard deviation of 1.5 in the log.
+#' * The `lambda` of `"gh"`: normal, with mean 0 and standard deviation 3.
+#' * A parameter of a [mix_family()]: normal around its `init`, with standard deviation 1.5, on a
+#'   log scale if it has one bound and a logit scale if two. With none, the scale is
+#'   `asinh((theta - init) / abs(init))`, or `asinh(theta)` if `init` is 0.
 #'
 #' Replacements give log densities on the natural scale, up to a constant; for `sigma` that is with
 #' respect to its distinct entries. Their arguments are plain vectors, or matrices for `sigma` and
@@ -42,8 +43,8 @@
 #' * `scalemix_warning_convergence`: an R-hat above 1.05, fewer than 100 effective draws, or over 1
 #'   in 500 trajectories diverging.
 #' * `scalemix_warning_improper`: the likelihood is unbounded, because of a tied column, tied rows
-#'   or a plane of rows. From two dimensions up the Laplace's has a pole at each row, and k identical
-#'   rows make the posterior improper once `k * (p - 2) >= p`.
+#'   or a plane of rows. From two dimensions up the Laplace's has a pole at each row, and k
+#'   identical rows make the posterior improper once `k * (p - 2) >= p`.
 #' * `scalemix_warning_limit`: the likelihood rises until `sigma` is singular along `ncp` or `skew`,
 #'   so only the default prior settles those. This is common with light tails or few rows.
 #' * `scalemix_warning_noise`: the estimate is so noisy that the chains stick.
@@ -55,13 +56,13 @@
 #'   defaults; or one function of the list of all parameters.
 #' @param ... Arguments of [pm_mcmc()]: `iter`, `warmup`, `chains`, `thin` and `progress`. Here
 #'   `warmup` defaults to 200, and a step is one trajectory.
-#' @param method,nodes As in [loglik_scalemix()]. By default the normal, t and slash without `ncp`
-#'   and `skew` use their closed forms, and other models `"shift"` with just enough nodes to keep
-#'   the noise small. For a [mix_custom()] law `"integrate"` is much faster, and right to about
-#'   1e-10 a row, though not unbiased.
+#' @param method,nodes As in [loglik_scalemix()]. By default discrete laws, and the normal, t and
+#'   slash without `ncp` and `skew`, use their closed forms, and other models `"shift"` with just
+#'   enough nodes to keep the noise small. For a [mix_custom()] law `"integrate"` is much faster,
+#'   and right to about 1e-10 a row, though not unbiased.
 #' @param init `NULL`; or an earlier result for the same data, model and prior, whose chains then go
-#'   on without warm-up, and whose draws are not repeated. Any other fit, or parameters in a form that
-#'   [mle_scalemix()] takes, start the search for the mode around which the chains begin.
+#'   on without warm-up, and whose draws are not repeated. Any other fit, or parameters in a form
+#'   that [mle_scalemix()] takes, start the search for the mode around which the chains begin.
 #' @return An object of class `scalemix_fit`, with draws on the natural scale: see [fit_methods] and
 #'   [summary.pm_mcmc()]. It is a plain list that holds the data and survives [saveRDS()].
 #' @examples
@@ -78,10 +79,8 @@ fit_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, prior = NUL
                          method = NULL, nodes = NULL, data = NULL, init = NULL) {
   model <- read_model(x, family, ncp, skew, data)
   check_count(ncol(model$x), "ncol(x)", 1, 500)
-  target <- list(fit = model[c("x", "family", "ncp", "skew", "design", "offset")[
-    c(rep(TRUE, 4L), !is.null(model$design), !is.null(model$offset))
-  ]], prior = read_prior(model, prior))
-  earlier <- if (is_same_posterior(init, model, prior, method, nodes)) init
+  target <- list(fit = bare_model(model), prior = read_prior(model, prior))
+  earlier <- if (is_same_posterior(init, target, method, nodes)) init
   settings <- sampler_settings(earlier, ...)
   if (settings$chains != length(earlier$resume$chains)) earlier <- NULL
   settings$warmup <- settings$warmup %||% if (is.null(earlier)) 200L else 0L
@@ -96,7 +95,7 @@ fit_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, prior = NUL
   )
   result[c("call", "model", "cautions")] <- list(match.call(), model, target$plan$cautions)
   if (!is.null(result$resume)) {
-    result$resume[c("plan", "prior")] <- list(target$plan, deparse(prior))
+    result$resume[c("plan", "fingerprint")] <- list(target$plan, fingerprint(result, target))
   }
   class(result) <- c("scalemix_fit", class(result))
   for (caution in if (!is.null(earlier)) result$cautions) warn(caution$class, "%s", caution$message)
@@ -104,18 +103,34 @@ fit_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, prior = NUL
   result
 }
 
-#' Whether `init` is a run that this one can go on with
-#' @inheritParams fit_scalemix
+#' What decides the likelihood. A formula would take its environment along to every worker.
 #' @inheritParams less_offset
 #' @noRd
-is_same_posterior <- function(init, model, prior, method, nodes) {
+bare_model <- function(model) {
+  model[names(model) %in% c("x", "family", "ncp", "skew", "design", "offset")]
+}
+
+#' Whether `init` is a run that this one can go on with
+#' @inheritParams fit_scalemix
+#' @inheritParams advance_fit_chains
+#' @noRd
+is_same_posterior <- function(init, target, method, nodes) {
   if (!inherits(init, "scalemix_fit") || !identical(init$resume$format, 1L)) {
     return(FALSE)
   }
-  parts <- c("x", "family", "ncp", "skew", "design", "offset")
-  identical(init$model[parts], model[parts], ignore.environment = TRUE) &&
-    identical(init$resume$prior, deparse(prior)) && identical(method %||% init$method, init$method) &&
+  identical(bare_model(init$model), target$fit, ignore.environment = TRUE) &&
+    isTRUE(all.equal(init$resume$fingerprint, fingerprint(init, target), tolerance = 1e-12)) &&
+    identical(method %||% init$method, init$method) &&
     isTRUE(all.equal(nodes %||% init$nodes, init$nodes))
+}
+
+#' What the user's functions give at a fit's last draws. The same code may have other globals.
+#' @inheritParams fit_model
+#' @inheritParams advance_fit_chains
+#' @noRd
+fingerprint <- function(fit, target) {
+  probe <- function(values) probe_fit(list(asked = values), target)$values
+  list(names(target$prior$blocks), apply(unname(last_draws(fit, ncol(fit$draws))), 1L, probe))
 }
 
 #' The arguments that a fit passes on to the sampler
@@ -123,8 +138,9 @@ is_same_posterior <- function(init, model, prior, method, nodes) {
 #' @param ... Anything else, which is an error.
 #' @inheritParams pm_mcmc
 #' @noRd
-sampler_settings <- function(earlier, iter = 2000, warmup = NULL, chains = ncol(earlier$draws) %||% 4,
-                             thin = earlier$thin %||% 1, progress = interactive(), ...) {
+sampler_settings <- function(earlier, iter = 2000, warmup = NULL,
+                             chains = ncol(earlier$draws) %||% 4, thin = earlier$thin %||% 1,
+                             progress = interactive(), ...) {
   check_no_dots(...)
   list(
     iter = check_count(iter, "iter", 1, 1e8),
@@ -136,7 +152,7 @@ sampler_settings <- function(earlier, iter = 2000, warmup = NULL, chains = ncol(
 
 #' What the chains share. It warns of data that no run can mend before any is made.
 #' @inheritParams is_same_posterior
-#' @inheritParams advance_fit_chains
+#' @inheritParams less_offset
 #' @noRd
 new_plan <- function(model, target, init, method, nodes) {
   law_at <- law_source(model$family)$at

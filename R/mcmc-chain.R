@@ -93,6 +93,10 @@ model_calls <- function(model, aux) {
   likelihood <- do.call(with_extra, model$extra, quote = TRUE)
   list(
     prior = if (!is.null(log_prior)) function(theta) log_prior(theta), likelihood = likelihood,
+    survey = tolerant(function(theta, ...) {
+      prior <- if (is.null(log_prior)) 0 else log_prior(theta)
+      if (prior > -Inf) prior + likelihood(theta, ...) else prior
+    }),
     # These normals are drawn when `log_lik` first uses them, which is part of what a seed means.
     likelihood_near = function(theta, u, rho) {
       likelihood(theta, c(rmvnorm(aux, matrix(rho * u), 1 - rho^2)))

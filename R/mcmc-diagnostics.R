@@ -15,7 +15,8 @@ worst_diagnostics <- function(result) {
   table <- diagnose_draws(draws)
   sizes <- pmin(table[2L, ], table[3L, ], na.rm = TRUE)
   worst <- function(values, sign) {
-    stats::setNames(values, dimnames(draws)[[3L]])[which.max(replace(sign * values, is.na(values), Inf))]
+    names(values) <- dimnames(draws)[[3L]]
+    values[which.max(replace(sign * values, is.na(values), Inf))]
   }
   list(rhat = worst(table[1L, ], 1), size = worst(sizes, -1))
 }
@@ -83,7 +84,8 @@ warn_if_sticky <- function(result) {
       ", or the correlated variant (`aux`)."
     }
     warn(
-      "noise", "The log likelihood estimate has noise of %.3g between steps, so the chains will %s%s",
+      "noise",
+      "The log likelihood estimate has noise of %.3g between steps, so the chains will %s%s",
       noise, "stick; aim for about 1. Use more nodes, or method \"shift\"", way_out
     )
   } else if (is_stuck) {

@@ -51,7 +51,7 @@ pooled <- function(sd) {
 #' @param probs Numeric vector: the probabilities of the quantiles.
 #' @param parameters Vector of names or indices: the parameters to plot, four to a page.
 #' @param digits Whole number: significant digits.
-#' @param row.names,optional,... Unused.
+#' @param ... Unused.
 #' @return `summary()` returns a data frame with a row for each parameter: its mean, standard
 #'   deviation, quantiles, `rhat`, `ess_bulk` and `ess_tail`. Its attributes `"acceptance"` and
 #'   `"noise"` hold each chain's acceptance rate and standard deviation of the log estimate.
@@ -127,17 +127,15 @@ print_run <- function(result, priority, digits) {
   )
   cat("\n")
   shown <- sort(utils::head(priority, if (size[[3L]] > 16L) 12L else 16L))
-  table <- summary(replace(result, "draws", list(result$draws[, , shown, drop = FALSE])), c(0.025, 0.975))
+  part <- replace(result, "draws", list(result$draws[, , shown, drop = FALSE]))
+  table <- summary(part, c(0.025, 0.975))
   for (k in 1:4) table[[k]] <- vapply(table[[k]], format, "", digits = digits)
   rownames(table) <- make.unique(shortened(rownames(table), 20L))
   table$ess_tail <- NULL
   print(table, digits = digits)
   worst <- worst_diagnostics(result)
-  paragraph(
-    "%sLargest R-hat %.3f; fewest effective draws %.0f.",
-    if (length(shown) < size[[3L]]) sprintf("summary() has all %d parameters. ", size[[3L]]) else "",
-    worst$rhat, worst$size
-  )
+  paragraph("Largest R-hat %.3f; fewest effective draws %.0f.", worst$rhat, worst$size)
+  if (length(shown) < size[[3L]]) paragraph("summary() has all %d parameters.", size[[3L]])
   faults <- run_faults(result, worst)
   if (length(faults) > 0L) paragraph("NOT A SOUND RUN. %s", paste(faults, collapse = " "))
 }
@@ -189,7 +187,7 @@ as.matrix.pm_mcmc <- function(x, ...) {
 
 #' @rdname summary.pm_mcmc
 #' @export
-as.data.frame.pm_mcmc <- function(x, row.names = NULL, optional = FALSE, ...) { # nolint: object_name_linter.
+as.data.frame.pm_mcmc <- function(x, ...) {
   as.data.frame(as.matrix(x))
 }
 

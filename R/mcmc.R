@@ -55,8 +55,8 @@
 #' @param init Numeric vector, whose names name the parameters; a matrix with a row for each chain;
 #'   or an earlier result. Its chains then go on as they were tuned, with their own random streams,
 #'   and only the new draws are returned; `chains`, `aux`, `rho` and `thin` default to its own. If
-#'   you change the first two, or ask for `warmup` or a `proposal`, or if it was interrupted or saved
-#'   by scalemix 0.1, new chains start from its last draws.
+#'   you change the first two, or ask for `warmup` or a `proposal`, or if it was interrupted or
+#'   saved by scalemix 0.1, new chains start from its last draws.
 #' @param log_prior Function of the parameter vector, or `NULL` for a flat prior.
 #' @param iter,warmup Whole numbers: the draws to keep, and to discard first, in each chain.
 #' @param chains Whole number.

@@ -1,8 +1,8 @@
 #' Methods for maximum likelihood fits
 #'
 #' What the usual generics give for a result of [mle_scalemix()]. [AIC()] and [BIC()] work through
-#' `logLik()`, and [drop1()] and [step()] through `extractAIC()`. `update()` takes the family, and data
-#' that came without a formula, from the fit itself.
+#' `logLik()`, and [drop1()] and [step()] through `extractAIC()`. `update()` takes the family, and
+#' data that came without a formula, from the fit itself.
 #'
 #' @section Standard errors:
 #' `vcov()` inverts the observed information, which it works out on each call from differences of

@@ -17,7 +17,8 @@ refit <- function(fit, fitter, changes, evaluate, frame) {
   call <- updated_call(fit$call, model, stats::setNames(changes, labels), frame)
   # step() leaves this in the call.
   call$formula <- NULL
-  if (!identical(call[[1L]], as.name(fitter))) call[[1L]] <- call("::", quote(scalemix), as.name(fitter))
+  qualified <- call("::", quote(scalemix), as.name(fitter))
+  if (!identical(call[[1L]], as.name(fitter))) call[[1L]] <- qualified
   if (!check_flag(evaluate, "evaluate")) {
     return(call)
   }
@@ -26,7 +27,7 @@ refit <- function(fit, fitter, changes, evaluate, frame) {
   # Symbols stand for the values, which would otherwise fill any error's call.
   symbols <- sprintf(".%s", names(held))
   evaluated <- as.call(replace(as.list(call), names(held), lapply(symbols, as.name)))
-  evaluated[[1L]] <- call("::", quote(scalemix), as.name(fitter))
+  evaluated[[1L]] <- qualified
   result <- eval(evaluated, stats::setNames(held, symbols), frame)
   result$call <- call
   result
@@ -52,7 +53,7 @@ updated_call <- function(call, model, changes, frame) {
   for (label in names(changes)) {
     value <- changes[[label]]
     new <- if (label == "x" && !is.null(model$terms)) eval(value, frame)
-    if (is_formula(new) || is.character(new)) value <- stats::update(stats::formula(model$terms), new)
+    if (is_formula(new) || is.character(new)) value <- update(formula(model$terms), new)
     if (!is.null(value) || label %in% names(call)) call[[label]] <- value
   }
   call

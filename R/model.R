@@ -84,7 +84,8 @@ read_formula <- function(formula, data, weights) {
   list(
     x = x, is_vector = is.null(dim(frame[[1L]])),
     weights = as_weights(stats::model.weights(frame), x), design = design,
-    frame = frame, offset = offsets(frame, x), terms = terms, xlevels = stats::.getXlevels(terms, frame),
+    frame = frame, offset = offsets(frame, x), terms = terms,
+    xlevels = stats::.getXlevels(terms, frame),
     contrasts = attr(design, "contrasts"), na.action = attr(frame, "na.action")
   )
 }

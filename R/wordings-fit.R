@@ -29,7 +29,8 @@ unbounded <- function(cause, way_out) {
 #' @inheritParams column_of
 #' @noRd
 far_row <- function(x) {
-  reach <- apply(x, 2L, function(own) abs(own - stats::median(own, TRUE)) / stats::mad(own, na.rm = TRUE))
+  centred <- sweep(x, 2L, apply(x, 2L, stats::median, na.rm = TRUE))
+  reach <- sweep(abs(centred), 2L, apply(x, 2L, stats::mad, na.rm = TRUE), "/")
   reach[!is.finite(reach)] <- 0
   if (max(reach) > 1e6) {
     row <- row_of(x, (which.max(reach) - 1L) %% nrow(x) + 1L)
@@ -124,7 +125,8 @@ fit_wordings <- list(
       ))
     }
     if (is_all) {
-      return(words("argument", "%s", far_row(part) %||% sprintf("In every row, %s. Drop one.", related)))
+      cause <- far_row(part) %||% sprintf("In every row, %s. Drop one of them.", related)
+      return(words("argument", "%s", cause))
     }
     unbounded(
       sprintf("in %.0f of %.0f rows, %s, and `sigma` collapses", count, nrow(model$x), related),

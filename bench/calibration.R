@@ -14,7 +14,9 @@ models <- list(
   "t, 30 rows" = function() {
     at <- list(location = rnorm(2), sigma = draw_sigma(), df = rlnorm(1, log(5), 0.6))
     x <- rscalemix(30, mix_t(at$df), at$location, at$sigma)
-    list(list(x, prior = list(location = normal(1), sigma = inverse_wishart, df = lognormal(5))), at)
+    list(
+      list(x, prior = list(location = normal(1), sigma = inverse_wishart, df = lognormal(5))), at
+    )
   },
   "skew NIG, 40 rows, 2 nodes, `skew` above 0" = function() {
     at <- list(

@@ -20,14 +20,16 @@ for (name in names(cases)) {
   density <- median_time(function() mvtnorm::dmvt(x, at$location, at$sigma, 5))
   report(name, seconds / fewest, "one `mvtnorm::dmvt`", density, if (nrow(x) >= 1000) 0.1 else NA)
   runs[[name]] <- sprintf(
-    "| %s | %d | %s | %.3f | %.0f |\n", name, nrow(table), show_time(seconds), max(table$rhat), fewest
+    "| %s | %d | %s | %.3f | %.0f |\n", name, nrow(table), show_time(seconds), max(table$rhat),
+    fewest
   )
 }
 cat("\n| Default run | Parameters | Time | Largest R-hat | Fewest effective draws |\n")
 cat("|---|--:|--:|--:|--:|\n", runs, sep = "")
 
 # One run's effective draws are too noisy to compare, so they are averaged over parameters and runs.
-cat("\n## `pm_mcmc()`'s tuning\n\n| Parameters | Default | Ideal proposal | Share |\n|--:|--:|--:|--:|\n")
+cat("\n## `pm_mcmc()`'s tuning\n\n")
+cat("| Parameters | Default | Ideal proposal | Share |\n|--:|--:|--:|--:|\n")
 for (size in c(2, 4, 5, 10, 20, 40)) {
   effective <- function(...) {
     run <- function() suppressWarnings(pm_mcmc(function(t) -sum(t^2) / 2, numeric(size), ...))

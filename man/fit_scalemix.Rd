@@ -32,16 +32,16 @@ defaults; or one function of the list of all parameters.}
 \item{...}{Arguments of \code{\link[=pm_mcmc]{pm_mcmc()}}: \code{iter}, \code{warmup}, \code{chains}, \code{thin} and \code{progress}. Here
 \code{warmup} defaults to 200, and a step is one trajectory.}
 
-\item{method, nodes}{As in \code{\link[=loglik_scalemix]{loglik_scalemix()}}. By default the normal, t and slash without \code{ncp}
-and \code{skew} use their closed forms, and other models \code{"shift"} with just enough nodes to keep
-the noise small. For a \code{\link[=mix_custom]{mix_custom()}} law \code{"integrate"} is much faster, and right to about
-1e-10 a row, though not unbiased.}
+\item{method, nodes}{As in \code{\link[=loglik_scalemix]{loglik_scalemix()}}. By default discrete laws, and the normal, t and
+slash without \code{ncp} and \code{skew}, use their closed forms, and other models \code{"shift"} with just
+enough nodes to keep the noise small. For a \code{\link[=mix_custom]{mix_custom()}} law \code{"integrate"} is much faster,
+and right to about 1e-10 a row, though not unbiased.}
 
 \item{data}{Data frame, list or environment for a formula's variables, or \code{NULL}.}
 
 \item{init}{\code{NULL}; or an earlier result for the same data, model and prior, whose chains then go
-on without warm-up, and whose draws are not repeated. Any other fit, or parameters in a form that
-\code{\link[=mle_scalemix]{mle_scalemix()}} takes, start the search for the mode around which the chains begin.}
+on without warm-up, and whose draws are not repeated. Any other fit, or parameters in a form
+that \code{\link[=mle_scalemix]{mle_scalemix()}} takes, start the search for the mode around which the chains begin.}
 }
 \value{
 An object of class \code{scalemix_fit}, with draws on the natural scale: see \link{fit_methods} and
@@ -54,22 +54,24 @@ The chains are exact for every law, with a closed-form density or without.
 }
 \section{Priors}{
 
-The defaults are proper and weak.\tabular{ll}{
-   Parameter \tab Default prior \cr
-   \code{location} \tab normal, around its column's median m, with 10 times the column's root mean square about m as standard deviation \cr
-   \code{beta} \tab the same for each coefficient of covariates that are made orthonormal in the mean \cr
-   \code{sigma} \tab \eqn{|\Sigma|^{-(p+1)/2} \exp(-\mathrm{tr}(C^{-1} \Sigma + \Sigma^{-1} C) / 1000)}{det(sigma)^(-(p+1)/2) exp(-tr(C^-1 sigma + sigma^-1 C) / 1000)} \cr
-   \code{ncp}, \code{skew} \tab multivariate t, with 4 df, centre 0 and scale matrix \code{2.5^2 * sigma} \cr
-   \code{df} \tab lognormal, with median 6 and \code{sdlog} 1 \cr
-   \code{sdlog}; \code{shape}; \code{lambda} of \code{"vg"} \tab lognormal, with median 0.3; 3; 3, and \code{sdlog} 1 \cr
-   \code{omega} \tab lognormal, with median 1.5 and \code{sdlog} 1.5 \cr
-   \code{lambda} of \code{"gh"} \tab normal, with mean 0 and standard deviation 3 \cr
-   of a \code{\link[=mix_family]{mix_family()}} \tab normal around \code{init}, with standard deviation 1.5, on a log scale if it has one bound, a logit scale if two, and otherwise as \code{asinh((theta - init) / abs(init))}, dividing by 1 if \code{init} is 0 \cr
+The defaults are proper and weak:
+\itemize{
+\item \code{location}: normal, around its column's median. The standard deviation is 10 times the column's
+root mean square about that median. \code{beta} has the same for the coefficients of covariates that
+are made orthonormal in the mean; without an intercept, 0 stands for the median.
+\item \code{sigma}: \code{det(sigma)^(-(p + 1) / 2) * exp(-tr(solve(C, sigma) + solve(sigma, C)) / 1000)},
+where \code{C} is \code{sigma} at the posterior's mode. This is Jeffreys' prior, which favours no
+correlation, cut off a thousand times above and below what is plausible. With 10 rows a
+variable it puts variances about 13\% above their maximum likelihood values.
+\item \code{ncp}, \code{skew}: multivariate t, with 4 df, centre 0 and scale matrix \code{2.5^2 * sigma}.
+\item \code{df}, \code{sdlog}, \code{shape}, and the \code{lambda} of \code{"vg"}: lognormal, with medians 6, 0.3, 3 and 3,
+and a standard deviation of 1 in the log.
+\item \code{omega}: lognormal, with median 1.5 and a standard deviation of 1.5 in the log.
+\item The \code{lambda} of \code{"gh"}: normal, with mean 0 and standard deviation 3.
+\item A parameter of a \code{\link[=mix_family]{mix_family()}}: normal around its \code{init}, with standard deviation 1.5, on a
+log scale if it has one bound and a logit scale if two. With none, the scale is
+\code{asinh((theta - init) / abs(init))}, or \code{asinh(theta)} if \code{init} is 0.
 }
-
-
-C is \code{sigma} at the posterior's mode. So that prior is Jeffreys', which favours no correlation,
-cut off a thousand times above and below what is plausible.
 
 Replacements give log densities on the natural scale, up to a constant; for \code{sigma} that is with
 respect to its distinct entries. Their arguments are plain vectors, or matrices for \code{sigma} and
@@ -96,8 +98,8 @@ can use on a worker, and what an interrupt or an error returns.
 \item \code{scalemix_warning_convergence}: an R-hat above 1.05, fewer than 100 effective draws, or over 1
 in 500 trajectories diverging.
 \item \code{scalemix_warning_improper}: the likelihood is unbounded, because of a tied column, tied rows
-or a plane of rows. From two dimensions up the Laplace's has a pole at each row, and k identical
-rows make the posterior improper once \code{k * (p - 2) >= p}.
+or a plane of rows. From two dimensions up the Laplace's has a pole at each row, and k
+identical rows make the posterior improper once \code{k * (p - 2) >= p}.
 \item \code{scalemix_warning_limit}: the likelihood rises until \code{sigma} is singular along \code{ncp} or \code{skew},
 so only the default prior settles those. This is common with light tails or few rows.
 \item \code{scalemix_warning_noise}: the estimate is so noisy that the chains stick.

@@ -27,8 +27,8 @@ zero.}
 \item{init}{Numeric vector, whose names name the parameters; a matrix with a row for each chain;
 or an earlier result. Its chains then go on as they were tuned, with their own random streams,
 and only the new draws are returned; \code{chains}, \code{aux}, \code{rho} and \code{thin} default to its own. If
-you change the first two, or ask for \code{warmup} or a \code{proposal}, or if it was interrupted or saved
-by scalemix 0.1, new chains start from its last draws.}
+you change the first two, or ask for \code{warmup} or a \code{proposal}, or if it was interrupted or
+saved by scalemix 0.1, new chains start from its last draws.}
 
 \item{log_prior}{Function of the parameter vector, or \code{NULL} for a flat prior.}
 

@@ -22,18 +22,18 @@
 
 \method{as.matrix}{pm_mcmc}(x, ...)
 
-\method{as.data.frame}{pm_mcmc}(x, row.names = NULL, optional = FALSE, ...)
+\method{as.data.frame}{pm_mcmc}(x, ...)
 }
 \arguments{
 \item{object, x}{A result of \code{\link[=pm_mcmc]{pm_mcmc()}} or \code{\link[=fit_scalemix]{fit_scalemix()}}.}
 
 \item{probs}{Numeric vector: the probabilities of the quantiles.}
 
+\item{...}{Unused.}
+
 \item{digits}{Whole number: significant digits.}
 
 \item{parameters}{Vector of names or indices: the parameters to plot, four to a page.}
-
-\item{row.names, optional, ...}{Unused.}
 }
 \value{
 \code{summary()} returns a data frame with a row for each parameter: its mean, standard

@@ -9,7 +9,9 @@ test_that("the posterior under a replaced prior is the grid's, however noisy the
   for (law in list(mix_t(3), mix_laplace())) {
     problem <- grid_problem(law)
     for (plan in list(list(), list(method = "rrs", nodes = 4), list(method = "mc", nodes = 30))) {
-      fit <- do.call(fit_scalemix, c(list(environment(problem$log_lik)$x, law, prior = prior), plan))
+      fit <- do.call(
+        fit_scalemix, c(list(environment(problem$log_lik)$x, law, prior = prior), plan)
+      )
       draws <- as.matrix(fit)
       expect_lt(moment_misfit(cbind(draws[, 1], log(draws[, 2])), problem$means), 4)
       if (length(plan) > 0) expect_gt(min(fit$noise), 0.4)
@@ -48,14 +50,18 @@ test_that("each default prior, with its Jacobian, is the one that is documented"
   cases <- list(
     list("t", df = lognormal(6, 1)), list("lognormal", sdlog = lognormal(0.3, 1)),
     list("slash", shape = lognormal(3, 1)), list("nig", omega = lognormal(1.5, 1.5)),
-    list("gh", lambda = function(value) dnorm(value, 0, 3, log = TRUE), omega = lognormal(1.5, 1.5)),
+    list(
+      "gh", lambda = function(value) dnorm(value, 0, 3, log = TRUE), omega = lognormal(1.5, 1.5)
+    ),
     list(student, df = function(df) {
       dnorm(qlogis((df - 1) / 29), qlogis(3 / 29), 1.5, log = TRUE) - log((df - 1) * (30 - df))
     })
   )
   # Under a posterior that vanishes at its ends, the mean of `theta * score` is -1 (Stein).
   for (case in cases) {
-    fit <- brief(fit_scalemix(x, case[[1]], ncp = TRUE, skew = TRUE, iter = 600, method = "integrate"))
+    fit <- brief(
+      fit_scalemix(x, case[[1]], ncp = TRUE, skew = TRUE, iter = 600, method = "integrate")
+    )
     draws <- as.matrix(fit)
     log_posterior <- function(values) {
       at <- as_arguments(fit$model, split_flat(fit$model, values))
@@ -65,7 +71,9 @@ test_that("each default prior, with its Jacobian, is the one that is documented"
         drift(at$skew) - 1.5 * log(det(at$sigma))
     }
     # Each move stretches some parameters, and so changes the volume by a known power.
-    moves <- list(sigma = 3:5, last = ncol(draws) - 4, ncp = ncol(draws) - 3:2, skew = ncol(draws) - 1:0)
+    moves <- list(
+      sigma = 3:5, last = ncol(draws) - 4, ncp = ncol(draws) - 3:2, skew = ncol(draws) - 1:0
+    )
     if (identical(case[[1]], student)) moves$last <- NULL
     slopes <- t(apply(draws[seq(1, nrow(draws), 6), ], 1, function(values) {
       here <- log_posterior(values)

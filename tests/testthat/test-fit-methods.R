@@ -69,7 +69,9 @@ test_that("a fit that the first release saved answers what it can, and says what
   expect_false(anyNA(predict(old, data.frame(Girth = 12))))
   expect_output(print(old), "\"t\" on 31 rows")
   for (method in list(residuals, predict, update)) expect_refused(method(old), "0.1", "object")
-  expect_named(coef(brief(fit_scalemix(trees[1:2], ncp = TRUE, init = old, iter = 9))), names(coef(old)))
+  expect_named(
+    coef(brief(fit_scalemix(trees[1:2], ncp = TRUE, init = old, iter = 9))), names(coef(old))
+  )
   skip_if_not_installed("loo")
   expect_refused(loo::loo(old), "needs the data", "object")
 })

@@ -71,14 +71,21 @@ test_that("tight and bounded priors are respected, and mix", {
   withr::local_seed(1)
   x <- moving_returns[1:300, 1:3]
   cases <- list(
-    list(df = function(df) dnorm(df, 10, 0.001, log = TRUE), function(at) abs(at[, "df"] - 10) < 0.01),
+    list(
+      df = function(df) dnorm(df, 10, 0.001, log = TRUE), function(at) abs(at[, "df"] - 10) < 0.01
+    ),
     list(df = function(df) dunif(df, 20, 30, log = TRUE), function(at) abs(at[, "df"] - 25) < 5),
-    list(location = function(m) dnorm(m, 2, 1e-4, log = TRUE), function(at) abs(at[, 1:3] - 2) < 1e-3),
+    list(
+      location = function(m) dnorm(m, 2, 1e-4, log = TRUE), function(at) abs(at[, 1:3] - 2) < 1e-3
+    ),
     list(location = function(m) dunif(m, 0, 0.01, log = TRUE), function(at) at[, 1:3] > 0),
     list(location = function(m) log(diff(m) < 0), function(at) at[, 1] > at[, 2]),
     list(location = function(m) -1e6 * diff(m)^2, function(at) abs(at[, 1] - at[, 3]) < 0.01),
     list(sigma = function(s) log(diag(s) < 0.1), function(at) at[, 4] < 0.1),
-    list(sigma = function(s) log(cov2cor(s)[2, 1] < 0.3), function(at) at[, 5]^2 < 0.09 * at[, 4] * at[, 7])
+    list(
+      sigma = function(s) log(cov2cor(s)[2, 1] < 0.3),
+      function(at) at[, 5]^2 < 0.09 * at[, 4] * at[, 7]
+    )
   )
   for (case in cases) {
     fit <- expect_silent(fit_scalemix(x, prior = case[1], iter = 500, chains = 2))
@@ -97,7 +104,9 @@ test_that("a prior gets its parameters in the released shapes", {
   shapes <- list(location = NULL, sigma = list(dim = c(3L, 3L)), df = NULL, ncp = NULL)
   expect_identical(lapply(seen, attributes), shapes)
   expect_true(isSymmetric(seen$sigma))
-  brief(fit_scalemix(cbind(mpg, hp) ~ wt + am, "gh", prior = look, data = mtcars, iter = 2, warmup = 0))
+  brief(
+    fit_scalemix(cbind(mpg, hp) ~ wt + am, "gh", prior = look, data = mtcars, iter = 2, warmup = 0)
+  )
   expect_identical(lengths(seen), c(beta = 6L, sigma = 4L, lambda = 1L, omega = 1L))
   expect_identical(dim(seen$beta), 3:2)
 })
@@ -142,6 +151,16 @@ test_that("the draws do not depend on the threads, and a run that goes on is a l
   }
 })
 
+test_that("a prior whose globals have changed starts a new run", {
+  withr::local_seed(1)
+  centre <- 5
+  prior <- list(df = function(df) dnorm(df, centre, 0.01, log = TRUE))
+  first <- fit_scalemix(precip, prior = prior, iter = 200)
+  expect_identical(update(first, init = first)$warmup, 0L)
+  centre <- 9
+  expect_close(coef(update(first, init = first))[["df"]], 9, 1e-3)
+})
+
 test_that("bad arguments of a fit are named", {
   expect_refused(fit_scalemix(replace(returns, 1, Inf)), "`x` must be finite")
   expect_refused(fit_scalemix(cbind(trees, 1)), "constant")
@@ -154,6 +173,8 @@ test_that("bad arguments of a fit are named", {
   expect_refused(fit_scalemix(trees, ncp = TRUE, method = "exact"), "closed form", "method")
   expect_refused(fit_scalemix(trees, nodes = 0), "`nodes`")
   failing <- list(df = function(df) if (df > 25) stop("boom") else -df / 10)
-  error <- expect_refused(withr::with_seed(1, fit_scalemix(trees, prior = failing)), "boom", "sampler")
+  error <- expect_refused(
+    withr::with_seed(1, fit_scalemix(trees, prior = failing)), "boom", "sampler"
+  )
   expect_gt(error$theta[["df"]], 25)
 })

@@ -126,7 +126,9 @@ test_that("bad arguments of the sampler are named", {
 test_that("default tuning has over half the effective draws of the ideal proposal", {
   withr::local_seed(1)
   # The mean squared jump sets a random walk's efficiency, and is far less noisy than a sample size.
-  jump <- function(result, scales = 1) min(apply(apply(as.array(result), 2:3, diff)^2, 3, mean) / scales)
+  jump <- function(result, scales = 1) {
+    min(apply(apply(as.array(result), 2:3, diff)^2, 3, mean) / scales)
+  }
   for (size in c(5, 20, 40)) {
     ideal <- jump(brief(pm_mcmc(standard, numeric(size), warmup = 0, proposal = diag(size))))
     expect_gt(jump(brief(pm_mcmc(standard, numeric(size)))), 0.7 * ideal)
@@ -141,7 +143,9 @@ test_that("a regression on longley comes out right from the least-squares fit", 
   withr::local_seed(1)
   theirs <- lm(Employed ~ ., longley)
   design <- model.matrix(theirs)
-  log_lik <- function(theta) sum(dnorm(longley$Employed, design %*% theta[1:7], exp(theta[8]), TRUE))
+  log_lik <- function(theta) {
+    sum(dnorm(longley$Employed, design %*% theta[1:7], exp(theta[8]), TRUE))
+  }
   result <- pm_mcmc(log_lik, c(coef(theirs), log(sigma(theirs))), iter = 2000, thin = 5)
   z <- t((t(as.matrix(result)[, 1:7]) - coef(theirs)) / sqrt(diag(vcov(theirs))))
   expect_lt(moment_misfit(z, rep(c(0, 9 / 7), each = 7)), 4)
@@ -184,4 +188,12 @@ test_that("an earlier result as `init` goes on as one longer run would", {
   first$resume <- NULL
   again <- run(first, iter = 5, chains = 4, rho = 0.99)
   expect_identical(c(dim(again$draws), again$warmup), c(5L, 4L, 2L, 1000L))
+})
+
+test_that("a likelihood that fails far from any proposal does not stop the tuning", {
+  withr::local_seed(1)
+  # Its tails are straight, so differences there reach far out.
+  log_lik <- function(theta) if (any(abs(theta) > 200)) stop("too far") else -sum(abs(theta - 9))
+  result <- brief(pm_mcmc(log_lik, rep(12, 6), thin = 5, chains = 2))
+  expect_lt(moment_misfit(as.matrix(result) - 9, rep(c(0, 2), each = 6)), 4)
 })

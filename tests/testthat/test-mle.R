@@ -150,7 +150,9 @@ test_that("a user's family is followed however far its `init` is, and to its lim
     mix_family(mix_t, c(df = 2.0001), 2), mix_family(mix_t, c(df = 2.00001), 2, 50),
     mix_family(mix_t, c(df = 1e5), 0)
   )
-  for (family in families) expect_close(expect_silent(mle_scalemix(returns, family))$loglik, best, 1e-9)
+  for (family in families) expect_close(
+    expect_silent(mle_scalemix(returns, family))$loglik, best, 1e-9
+  )
   bounded <- mle_scalemix(returns, mix_family(mix_t, c(df = 9), 8))
   expect_identical(bounded$limits, "df")
   expect_close(bounded$loglik, mle_scalemix(returns, mix_t(8))$loglik, 1e-9)

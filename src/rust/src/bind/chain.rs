@@ -25,6 +25,7 @@ struct UserModel<'r> {
     prior: Option<Value<'r>>,
     likelihood: Value<'r>,
     likelihood_near: Value<'r>,
+    survey: Value<'r>,
     labels: Labels<'r>,
     generator: Generator,
     report: &'r mut [f64],
@@ -59,6 +60,7 @@ impl<'r> UserModel<'r> {
             prior: calls.field("prior")?.and_then(Value::unless_null),
             likelihood: calls.part("likelihood")?,
             likelihood_near: calls.part("likelihood_near")?,
+            survey: calls.part("survey")?,
             labels,
             generator: Generator::default(),
             report,
@@ -116,6 +118,10 @@ impl<'r> Target for UserModel<'r> {
             return self.likelihood(theta, u);
         }
         self.ask(1, self.likelihood_near, theta, &[u, &[rho]])
+    }
+
+    fn survey(&mut self, theta: &[f64], u: &[f64]) -> Result<'r, f64> {
+        self.ask(1, self.survey, theta, &[u][..usize::from(!u.is_empty())])
     }
 
     fn normals(&mut self, out: &mut [f64]) -> Result<'r, ()> {

@@ -122,7 +122,6 @@ pub fn step_fit_chains<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
         errands.push(Errand {
             key: Key(field("seed")?.count()? as u64),
             memory: memory.map_or(Ok(&[][..]), Value::reals)?.to_vec(),
-            is_resumed: field("is_resumed")?.flag()?,
             warmup: field("warmup")?.count()? * thin,
             thin,
             draws: out,

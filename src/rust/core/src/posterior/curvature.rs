@@ -37,8 +37,10 @@ impl<E, F: FnMut(&[f64]) -> Result<f64, E>> Surface<'_, F> {
     fn fit_step(&mut self, height: f64, wanted: f64, step: &mut [f64]) -> Result<Option<f64>, E> {
         /// A step that bends this little is still of use, if a longer one leaves the support.
         const FAINT: f64 = 1e-3;
+        /// Enough to lengthen a step by about 1e8, and no farther into a user's function.
+        const MOST_TRIALS: usize = 10;
         let mut has_met_edge = false;
-        for _ in 0..24 {
+        for _ in 0..MOST_TRIALS {
             let bend = self.bend(height, step)?;
             let least =
                 if has_met_edge { (FAINT * wanted).max(8.0 * self.noise) } else { 0.4 * wanted };
@@ -52,7 +54,7 @@ impl<E, F: FnMut(&[f64]) -> Result<f64, E>> Surface<'_, F> {
             let factor = if bend.is_finite() {
                 (wanted / bend.max(self.noise)).sqrt().clamp(0.02, 8.0)
             } else {
-                0.4
+                0.2
             };
             step.iter_mut().for_each(|value| *value *= factor);
         }

@@ -163,8 +163,7 @@ impl<'a> Chain<'a> {
         if let Some((root, is_known)) = self.tuner.due_root(self.settings, self.step) {
             // Under the chain's own normals, an estimate is a smooth function.
             let (u, noise) = (&self.u, if self.u.is_empty() { self.noise } else { 0.0 });
-            let ln_density =
-                |theta: &[f64]| ln_posterior(target, theta, u).map(|both| both[0] + both[1]);
+            let ln_density = |theta: &[f64]| target.survey(theta, u);
             if let Some(root) = (Surface { theta: &self.theta, ln_density, noise })
                 .covariance_root(root, is_known)?
             {

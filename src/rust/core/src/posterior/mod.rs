@@ -24,6 +24,10 @@ pub trait Target {
     /// An estimate from normals that have correlation `rho` to `u`, and are then forgotten.
     fn likelihood_near(&mut self, theta: &[f64], u: &[f64], rho: f64) -> Result<f64, Self::Error>;
 
+    /// The log prior plus the log estimate, at a point that no chain would have proposed. A failure
+    /// there is minus infinity.
+    fn survey(&mut self, theta: &[f64], u: &[f64]) -> Result<f64, Self::Error>;
+
     fn normals(&mut self, out: &mut [f64]) -> Result<(), Self::Error>;
 
     fn uniform(&mut self) -> Result<f64, Self::Error>;

@@ -18,8 +18,6 @@ pub struct Errand<'a> {
     pub key: Key,
     /// Empty at first, and then all that the chain needs to go on.
     pub memory: Vec<f64>,
-    /// Whether the memory is from another run, whose posterior may have been another.
-    pub is_resumed: bool,
     /// Trajectories to tune on, and for each draw.
     pub warmup: usize,
     pub thin: usize,
@@ -136,12 +134,6 @@ fn run(course: &Course, errand: &mut Errand) -> Result<()> {
         true => Chain::start(course, errand.key)?,
         false => Chain::unpack(course, errand.key, &errand.memory)?,
     };
-    if errand.is_resumed {
-        let fresh = course.judge(&chain.station, errand.key.child(0))?;
-        if !course.posterior.method.is_random() || fresh.surprise != chain.verdict.surprise {
-            chain.verdict = fresh;
-        }
-    }
     for row in 0..count {
         let mut accepted = 0.0;
         for _ in 0..errand.thin {
