@@ -146,7 +146,19 @@ update.scalemix_fit <- function(object, ..., evaluate = TRUE) {
 #' @rdname fit_methods
 #' @export
 formula.scalemix_fit <- function(x, ...) {
-  formula(model_terms(fit_model(x)))
+  formula(terms(x))
+}
+
+#' @rdname fit_methods
+#' @export
+terms.scalemix_fit <- function(x, ...) {
+  model_terms(fit_model(x))
+}
+
+#' @rdname fit_methods
+#' @export
+model.matrix.scalemix_fit <- function(object, ...) {
+  fit_model(object)$design %||% terms(object)
 }
 
 #' @rdname fit_methods

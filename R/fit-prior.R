@@ -23,6 +23,13 @@ read_prior <- function(model, prior) {
   if (is.function(prior)) {
     return(list(blocks = blocks, density = joint_density(prior, blocks)))
   }
+  strangers <- if (is.list(prior)) setdiff(names(prior), c("", names(blocks)))
+  if (length(strangers) > 0L) {
+    abort(
+      "argument", "`prior` names %s, but this model's parameters are %s.",
+      enumerate(strangers, "`"), enumerate(names(blocks), "`")
+    )
+  }
   is_valid <- is.null(prior) || is.list(prior) && all(vapply(prior, is.function, NA)) &&
     length(intersect(names(prior), names(blocks))) == length(prior)
   if (!is_valid) {
@@ -89,9 +96,12 @@ supported_start <- function(model, parts, prior) {
   groups <- split(prior$blocks, if (is.null(prior$parts)) 1L else seq_along(prior$parts))
   for (k in seq_along(groups)) {
     own <- if (is.null(prior$parts)) prior$density else product_density(prior$parts[k], groups[[k]])
-    flat <- keeping_seed(search_support(tolerant(own), flat, groups[[k]], bounds))
+    # One that fails at the maximum is more likely wrong than bounded.
+    is_zero <- tolerant(function() if (own(flat) == -Inf) 0)() == 0
+    attempts <- if (is_zero) 2e4L else 500L
+    flat <- keeping_seed(search_support(tolerant(own), flat, groups[[k]], bounds, attempts))
     if (is.null(flat)) {
-      call_vectorised(own, "prior", first, function(value) value < Inf, "log density", 1L)
+      call_vectorised(function(one) own(first), "prior", 1L, function(x) x < Inf, "log density")
       abort("argument", "`prior` is zero at every parameter tried. Give a start as `init`.")
     }
   }
@@ -107,10 +117,11 @@ supported_start <- function(model, parts, prior) {
 #' @inheritParams block_value
 #' @inheritParams joint_density
 #' @param bounds List from `family_bounds()`.
+#' @param attempts Integer.
 #' @noRd
-search_support <- function(density, flat, blocks, bounds) {
+search_support <- function(density, flat, blocks, bounds, attempts) {
   tried <- flat
-  for (attempt in seq_len(2e4L)) {
+  for (attempt in seq_len(attempts)) {
     if (density(tried) > -Inf) {
       return(tried)
     }

@@ -35,13 +35,18 @@
 #' gradient or a noisy estimate slows a chain, but cannot bias it. Warm-up tunes the step, the
 #' length of the trajectories and the scales.
 #'
+#' All chains begin around one mode, so R-hat cannot reveal another. For a regression the higher of
+#' the two maxima that [mle_scalemix()] tries is taken, with a warning if the other is nearly as
+#' high and the chains do not reach it. Other modes, as of clustered data under a `df` below 1 or of
+#' a spike-and-slab prior, can be looked for with `init`.
+#'
 #' The chains share the threads of `options(scalemix.threads)`, or run on the current
 #' [future::plan()], with the same draws either way. [pm_mcmc()] says what a `prior` or a `family`
 #' can use on a worker, and what an interrupt or an error returns.
 #'
 #' @section Warnings:
-#' * `scalemix_warning_convergence`: an R-hat above 1.05, fewer than 100 effective draws, or over 1
-#'   in 500 trajectories diverging.
+#' * `scalemix_warning_convergence`: an R-hat above 1.05, fewer than 100 effective draws, over 1 in
+#'   500 trajectories diverging, or a second mode that was missed.
 #' * `scalemix_warning_improper`: the likelihood is unbounded, because of a tied column, tied rows
 #'   or a plane of rows. From two dimensions up the Laplace's has a pole at each row, and k
 #'   identical rows make the posterior improper once `k * (p - 2) >= p`.
@@ -99,6 +104,8 @@ fit_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, prior = NUL
   }
   class(result) <- c("scalemix_fit", class(result))
   for (caution in if (!is.null(earlier)) result$cautions) warn(caution$class, "%s", caution$message)
+  # A prior of the user's may well rule out what the likelihood allows.
+  result$rival <- if (is.null(target$prior)) target$plan$rival
   warn_if_unsound(result, run$interrupted)
   result
 }
@@ -164,6 +171,7 @@ new_plan <- function(model, target, init, method, nodes) {
     method, nodes, may_collapse
   )
   plan$start <- unname(flatten_parts(model, start))
+  plan$rival <- c(rough$rival)
   plan$cautions <- data_cautions(model, rough, plan$has_collapsed, target$prior)
   for (caution in plan$cautions) warn(caution$class, "%s", caution$message)
   plan

@@ -37,6 +37,7 @@ run_faults <- function(result, worst = worst_diagnostics(result)) {
     if (isTRUE(worst$rhat > 1.05)) {
       sprintf("The chains disagree: `%s` has an R-hat of %.3g.", names(worst$rhat), worst$rhat)
     },
+    missed_mode(result),
     if (diverged > trajectories / 500) {
       sprintf(
         "%.0f of %.0f trajectories diverged, so a part of the posterior may be missed.",
@@ -44,6 +45,20 @@ run_faults <- function(result, worst = worst_diagnostics(result)) {
       )
     }
   )
+}
+
+#' A sentence on a regression's second mode, if no draw comes near it; or NULL
+#' @inheritParams worst_diagnostics
+#' @noRd
+missed_mode <- function(result) {
+  for (k in seq_along(if (nrow(result$draws) > 0L) result$rival)) {
+    if (findInterval(result$rival[[k]], range(result$draws[, , k])) != 1L) {
+      return(sprintf(
+        "The chains did not reach a second mode, with `%s` near %.3g.",
+        dimnames(result$draws)[[3L]][[k]], result$rival[[k]]
+      ))
+    }
+  }
 }
 
 #' @inheritParams worst_diagnostics
@@ -57,7 +72,7 @@ warn_if_unsound <- function(result, interrupted) {
   faults <- if (!warn_if_sticky(result) && !interrupted) run_faults(result)
   if (length(faults) > 0L) {
     advice <- if (inherits(result, "scalemix_fit")) {
-      "If that does not help, use a simpler model or a firmer `prior`."
+      "If that does not help, look for several modes or a `prior` at odds with the data."
     } else {
       "If that does not help, raise `warmup` and `thin`, or give a `proposal`."
     }

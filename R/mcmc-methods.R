@@ -130,7 +130,10 @@ print_run <- function(result, priority, digits) {
   part <- replace(result, "draws", list(result$draws[, , shown, drop = FALSE]))
   table <- summary(part, c(0.025, 0.975))
   for (k in 1:4) table[[k]] <- vapply(table[[k]], format, "", digits = digits)
-  rownames(table) <- make.unique(shortened(rownames(table), 20L))
+  room <- getOption("width") - 20L - sum(
+    vapply(table[1:4], function(own) max(5L, nchar(own)) + 1L, 0L)
+  )
+  rownames(table) <- make.unique(shortened(rownames(table), max(20L, room)))
   table$ess_tail <- NULL
   print(table, digits = digits)
   worst <- worst_diagnostics(result)

@@ -8,7 +8,8 @@
 #' Warm-up first finds a step size for each parameter, then learns their covariance and a common
 #' scale; nothing is tuned afterwards. From five parameters up, a random walk would be slow to learn
 #' that matrix, so without a `proposal` it is taken from second differences of the log posterior,
-#' wherever that is concave. For d parameters this costs each chain about `2 * d^2` more calls of
+#' wherever that is concave; the same differences carry a chain in from a far start.
+#' For d parameters this costs each chain about `2 * d^2` more calls of
 #' `log_lik`; above 64, only their scales are taken.
 #'
 #' Even the best random walk makes only about `0.3 / d` effective draws a step, so raise `thin` or

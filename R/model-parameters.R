@@ -154,7 +154,7 @@ fit_as_init <- function(model, init) {
 #' @inheritParams read_init
 #' @noRd
 flat_init <- function(model, init) {
-  if (!(is.list(init) || is.numeric(init)) || is.null(names(init)) || is.data.frame(init)) {
+  if (!(is.list(init) || is.numeric(init)) || is.null(names(init)) || is.object(init)) {
     abort_value("init", "an earlier fit, or a named vector or list of parameters", init)
   }
   if (!is.list(init)) {

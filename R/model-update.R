@@ -23,6 +23,12 @@ refit <- function(fit, fitter, changes, evaluate, frame) {
     return(call)
   }
   held <- c(model[c("family", "ncp", "skew")], if (!"x" %in% labels) held_rows(model))
+  if (!is.null(fit$resume)) {
+    run <- list(
+      iter = nrow(fit$draws), chains = ncol(fit$draws), warmup = fit$warmup, thin = fit$thin
+    )
+    held <- c(held, run[names(run) %in% names(call)])
+  }
   held <- held[!names(held) %in% labels]
   # Symbols stand for the values, which would otherwise fill any error's call.
   symbols <- sprintf(".%s", names(held))

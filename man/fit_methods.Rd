@@ -12,6 +12,8 @@
 \alias{simulate.scalemix_fit}
 \alias{update.scalemix_fit}
 \alias{formula.scalemix_fit}
+\alias{terms.scalemix_fit}
+\alias{model.matrix.scalemix_fit}
 \alias{model.frame.scalemix_fit}
 \alias{print.scalemix_fit}
 \title{Methods for posterior fits}
@@ -35,6 +37,10 @@
 \method{update}{scalemix_fit}(object, ..., evaluate = TRUE)
 
 \method{formula}{scalemix_fit}(x, ...)
+
+\method{terms}{scalemix_fit}(x, ...)
+
+\method{model.matrix}{scalemix_fit}(object, ...)
 
 \method{model.frame}{scalemix_fit}(formula, ...)
 

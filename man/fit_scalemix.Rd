@@ -87,6 +87,11 @@ of each is accepted or not on the likelihood by \code{method}, and on the prior 
 gradient or a noisy estimate slows a chain, but cannot bias it. Warm-up tunes the step, the
 length of the trajectories and the scales.
 
+All chains begin around one mode, so R-hat cannot reveal another. For a regression the higher of
+the two maxima that \code{\link[=mle_scalemix]{mle_scalemix()}} tries is taken, with a warning if the other is nearly as
+high and the chains do not reach it. Other modes, as of clustered data under a \code{df} below 1 or of
+a spike-and-slab prior, can be looked for with \code{init}.
+
 The chains share the threads of \code{options(scalemix.threads)}, or run on the current
 \code{\link[future:plan]{future::plan()}}, with the same draws either way. \code{\link[=pm_mcmc]{pm_mcmc()}} says what a \code{prior} or a \code{family}
 can use on a worker, and what an interrupt or an error returns.
@@ -95,8 +100,8 @@ can use on a worker, and what an interrupt or an error returns.
 \section{Warnings}{
 
 \itemize{
-\item \code{scalemix_warning_convergence}: an R-hat above 1.05, fewer than 100 effective draws, or over 1
-in 500 trajectories diverging.
+\item \code{scalemix_warning_convergence}: an R-hat above 1.05, fewer than 100 effective draws, over 1 in
+500 trajectories diverging, or a second mode that was missed.
 \item \code{scalemix_warning_improper}: the likelihood is unbounded, because of a tied column, tied rows
 or a plane of rows. From two dimensions up the Laplace's has a pole at each row, and k
 identical rows make the posterior improper once \code{k * (p - 2) >= p}.

@@ -106,7 +106,10 @@ After a warning, \code{converged} is \code{FALSE} and \code{print()} repeats the
 
 A few EM steps for a t with 4 degrees of freedom give the start. Quasi-Newton steps then climb
 \code{\link[=score_scalemix]{score_scalemix()}}, in coordinates that the current \code{sigma} whitens. Time and memory grow in
-proportion to the rows. The maximum is a local one. There may be others, which \code{init} can reach,
+proportion to the rows. A regression also starts from the half of the rows with least leverage,
+and keeps the higher maximum.
+
+The maximum is a local one. There may be others, which \code{init} can reach,
 when few rows have very heavy tails, or when the density has a cusp, as that of \code{"vg"} has for
 \code{lambda < (p + 1) / 2}.
 }

@@ -46,3 +46,10 @@ contaminated_family <- function() {
   }
   mix_family(law, c(ratio = 2, share = 0.1), lower = c(1, 0), upper = c(Inf, 1))
 }
+
+# Twenty points near y = x, and some far out in x that lie well below that line.
+leveraged <- function(outliers) {
+  x <- c(seq(-2, 2, length.out = 20), 10 + ppoints(outliers))
+  noise <- 0.25 * qnorm(ppoints(20))[order(1:20 %% 3)]
+  data.frame(x, y = c(x[1:20] + noise, qnorm(ppoints(outliers), -5, 0.3)))
+}

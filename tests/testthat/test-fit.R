@@ -126,6 +126,14 @@ test_that("no failed run looks sound", {
   expect_warning(warn_if_unsound(sound, FALSE), "9 of 2000 trajectories diverged")
 })
 
+test_that("a regression is sampled around its higher mode, and one nearly as high is reported", {
+  withr::local_seed(1)
+  fit <- expect_silent(fit_scalemix(y ~ x, data = leveraged(4), iter = 500))
+  expect_gt(confint(fit, 2)[[1]], 0.8)
+  heard <- warnings_of(fit_scalemix(y ~ x, data = leveraged(7), iter = 500))
+  expect_match(heard[["convergence"]], "second mode")
+})
+
 test_that("tied rows warn only where they make the Laplace posterior improper", {
   withr::local_seed(1)
   x <- rmvlaplace(40, numeric(3))

@@ -197,3 +197,16 @@ test_that("a likelihood that fails far from any proposal does not stop the tunin
   result <- brief(pm_mcmc(log_lik, rep(12, 6), thin = 5, chains = 2))
   expect_lt(moment_misfit(as.matrix(result) - 9, rep(c(0, 2), each = 6)), 4)
 })
+
+test_that("chains come in from a far start", {
+  withr::local_seed(1)
+  result <- brief(pm_mcmc(function(theta) standard(theta - 1000), numeric(30), chains = 2))
+  expect_lt(max(abs(as.matrix(result) - 1000)), 6)
+  theirs <- lm(medv ~ ., MASS::Boston)
+  design <- model.matrix(theirs)
+  log_lik <- function(theta) {
+    sum(dnorm(MASS::Boston$medv, design %*% theta[-15], exp(theta[15]), log = TRUE))
+  }
+  means <- colMeans(as.matrix(brief(pm_mcmc(log_lik, numeric(15), chains = 2))))
+  expect_lt(max(abs(means[-15] - coef(theirs)) / sqrt(diag(vcov(theirs)))), 0.6)
+})

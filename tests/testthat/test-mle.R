@@ -71,6 +71,16 @@ test_that("the normal's regression is lm()'s, with factors, transformed terms an
   expect_close(c(AIC(one), BIC(one)), c(AIC(lm(mpg ~ wt, mtcars)), BIC(lm(mpg ~ wt, mtcars))))
 })
 
+test_that("outliers with leverage do not hold a regression at the lower maximum", {
+  fit <- mle_scalemix(y ~ x, data = leveraged(4))
+  held <- mle_scalemix(
+    y ~ x, data = leveraged(4), init = mle_scalemix(y ~ x, "normal", data = leveraged(4))
+  )
+  expect_maximum(fit)
+  expect_close(coef(fit)[[2]], 1, 0.1)
+  expect_gt(fit$loglik, held$loglik + 10)
+})
+
 test_that("the Laplace of one variable gives the median", {
   fit <- mle_scalemix(as.vector(Nile[1:99]) + (1:99) / 1e3, "laplace")
   x <- fit$model$x

@@ -33,6 +33,7 @@ pub fn rough_fit<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     Ok(call.list(&[
         ("parameters", &parameter_list(call, &rough.parameters)?),
         ("collapse", &collapse.transpose()?),
+        ("rival", &rough.rival.as_ref().map(|rival| &rival.coefficients)),
         ("drift_dominates", &rough.drift_dominates),
     ])?)
 }

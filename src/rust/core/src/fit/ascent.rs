@@ -229,6 +229,7 @@ impl<'a> Problem<'a> {
                 visit,
                 outcome: Outcome::Pole(row),
                 steps: self.most_steps - steps,
+                rival: None,
             },
         ))
     }

@@ -1,9 +1,10 @@
 //! The interior maximum of the likelihood, or the reason that there is none.
 
+use super::ascent::Summit;
 use super::collapse::{diagnose, Collapse};
 use super::family::Member;
 use super::objective::Shape;
-use super::point::{Guess, Parameters};
+use super::point::{Guess, Parameters, Point};
 use super::sample::{Flaw, Sample};
 use super::search::{Search, Visit};
 use super::start::{LIGHT_DF, ROBUST_DF};
@@ -57,6 +58,8 @@ pub(super) struct Found<'a> {
     pub visit: Visit,
     pub outcome: Outcome,
     pub steps: usize,
+    /// A lower maximum elsewhere, and by how much it is lower.
+    pub rival: Option<(Point, f64)>,
 }
 
 type Fitted<T> = std::result::Result<T, Refusal>;
@@ -125,8 +128,21 @@ impl<'a> Problem<'a> {
             let Some(summit) = self.ascend_identified(&search, near, &mut steps)? else { continue };
             match self.collapse(&summit)? {
                 None => {
-                    let summit = self.outdo_symmetric(&search, summit, &mut steps)?;
-                    return Ok(self.conclude(search, summit, steps)?);
+                    let mut summit = self.outdo_symmetric(&search, summit, &mut steps)?;
+                    let height = |summit: &Summit| summit.visit.sums.ln_likelihood;
+                    // A start of the user's asks for the maximum that it leads to.
+                    let mut rival = match is_guessed || steps == 0 {
+                        true => None,
+                        false => self.rival(&search, &summit, &mut steps.clone())?,
+                    };
+                    if let Some(rival) =
+                        rival.as_mut().filter(|rival| height(rival) > height(&summit))
+                    {
+                        std::mem::swap(rival, &mut summit);
+                    }
+                    let rival = rival
+                        .map(|rival| (rival.visit.point.clone(), height(&summit) - height(&rival)));
+                    return Ok(Found { rival, ..self.conclude(search, summit, steps)? });
                 }
                 Some(collapse) => failure = failure.or(Some((collapse, start))),
             }
@@ -142,7 +158,8 @@ impl<'a> Problem<'a> {
 }
 
 pub fn maximise(problem: &Problem, guess: &Guess) -> Fitted<Fit> {
-    let (sample, Found { search, visit, outcome, steps }) = (problem.sample, problem.find(guess)?);
+    let (sample, Found { search, visit, outcome, steps, .. }) =
+        (problem.sample, problem.find(guess)?);
     let is_limited = |k: usize| !search.free[k] || search.side(k, visit.point.law[k]) != 0.0;
     Ok(Fit {
         parameters: visit.point.natural(sample, problem.shape.family)?,

@@ -16,6 +16,7 @@ mod named;
 pub(crate) mod objective;
 mod patterns;
 pub(crate) mod point;
+mod rival;
 mod rough;
 mod rowwise;
 mod sample;

@@ -6,6 +6,7 @@ use crate::runner::Runner;
 use crate::Result;
 use std::ops::Range;
 
+#[derive(Clone)]
 pub struct Pattern {
     pub rows: Range<usize>,
     pub missing: Vec<usize>,
@@ -18,6 +19,7 @@ impl Pattern {
 }
 
 /// An order of some rows in which those of a pattern lie together.
+#[derive(Clone)]
 pub struct Grouping {
     /// Each row's place in the original.
     pub order: Vec<usize>,

@@ -2,7 +2,7 @@
 
 use super::collapse::Collapse;
 use super::family::{Axis, Family, Member, Natural};
-use super::maximum::{Outcome, Problem};
+use super::maximum::{Found, Outcome, Problem};
 use super::objective::Shape;
 use super::point::{Guess, Parameters};
 use super::sample::Sample;
@@ -11,12 +11,17 @@ use super::Refusal;
 use crate::runner::Runner;
 use crate::Result;
 
+/// In the log likelihood.
+const NEARLY_AS_HIGH: f64 = 6.0;
+
 pub struct Rough {
     pub parameters: Parameters,
     /// If the likelihood collapses, the parameters are those of a normal fit.
     pub collapse: Option<Collapse>,
     /// Whether it rises until sigma is singular along a drift. The drifts are then zero.
     pub drift_dominates: bool,
+    /// Another maximum that is nearly as high.
+    pub rival: Option<Parameters>,
 }
 
 /// A family over the range to which a default prior gives weight.
@@ -80,10 +85,13 @@ pub fn rough_maximum(
     };
     whole.check_drifts(&whole.law_at(&family.start(ROBUST_DF))?)?;
     let plain = Problem { shape: Shape { drifts: [false; 2], ..whole.shape }, ..whole };
-    let (mut point, collapse) = match plain.find(&Guess::default()) {
-        Ok(found) => (found.visit.point, None),
+    let near = |found: &Found| {
+        found.rival.clone().filter(|rival| rival.1 < NEARLY_AS_HIGH).map(|rival| rival.0)
+    };
+    let (mut point, collapse, mut rival) = match plain.find(&Guess::default()) {
+        Ok(found) => (found.visit.point.clone(), None, near(&found)),
         Err(Refusal::Collapse(collapse)) => match plain.start(LIGHT_DF)? {
-            (point, true) => (point, Some(collapse)),
+            (point, true) => (point, Some(collapse), None),
             _ => return Err(Refusal::Collapse(collapse)),
         },
         Err(refusal) => return Err(refusal),
@@ -92,7 +100,9 @@ pub fn rough_maximum(
     if collapse.is_none() && shape.drifts.contains(&true) {
         match whole.find(&Guess::default()) {
             Ok(found) if found.outcome == Outcome::DriftDominates => drift_dominates = true,
-            Ok(found) if found.outcome == Outcome::Converged => point = found.visit.point,
+            Ok(found) if found.outcome == Outcome::Converged => {
+                (rival, point) = (near(&found), found.visit.point)
+            }
             Err(Refusal::Core(error)) if error != crate::Error::NoConvergence => {
                 return Err(error.into())
             }
@@ -102,5 +112,10 @@ pub fn rough_maximum(
     if !guess.is_empty() {
         point = Problem { shape, ..whole }.guessed(guess, &point)?;
     }
-    Ok(Rough { parameters: point.natural(sample, shape.family)?, collapse, drift_dominates })
+    Ok(Rough {
+        parameters: point.natural(sample, shape.family)?,
+        collapse,
+        drift_dominates,
+        rival: rival.map(|rival| rival.natural(sample, shape.family)).transpose()?,
+    })
 }

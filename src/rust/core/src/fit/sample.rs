@@ -47,6 +47,7 @@ pub enum Flaw {
     },
 }
 
+#[derive(Clone)]
 pub struct Sample {
     pub(crate) grouping: Grouping,
     values: Vec<f64>,
@@ -272,6 +273,25 @@ impl Sample {
         }
         self.values = values;
         Ok(())
+    }
+
+    /// The same rows, with next to no weight on the half that has most leverage.
+    pub(super) fn central(&self) -> Result<Self> {
+        /// Not zero, since some term may have no other rows.
+        const SLIGHT: f64 = 1e-4;
+        ensure_memory(self.rows() * (self.variables() + self.terms() + 4))?;
+        let mut leverages = vec![0.0; self.rows()];
+        for axis in self.design.iter().flat_map(|design| design.chunks(self.rows())) {
+            leverages.iter_mut().zip(axis).for_each(|(total, value)| *total += value * value);
+        }
+        let most = median(&mut leverages.clone()) * (1.0 + 1e-9);
+        let mut weights = self.weights.clone().unwrap_or_else(|| vec![1.0; self.rows()]);
+        weights
+            .iter_mut()
+            .zip(leverages)
+            .filter(|both| both.1 > most)
+            .for_each(|both| *both.0 *= SLIGHT);
+        Ok(Self { weights: Some(weights), ..self.clone() })
     }
 
     pub fn rows(&self) -> usize {

@@ -155,6 +155,6 @@ impl<'a> Problem<'a> {
             _ if self.is_unscaled(&search, &visit)? => Outcome::Unscaled,
             _ => Outcome::Converged,
         };
-        Ok(Found { search, visit, outcome, steps: self.most_steps - steps })
+        Ok(Found { search, visit, outcome, steps: self.most_steps - steps, rival: None })
     }
 }

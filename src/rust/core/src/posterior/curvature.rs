@@ -11,26 +11,28 @@ use crate::Matrix;
 /// With more parameters, only their scales are found.
 const MOST_COUPLED: usize = 64;
 const MOST_PASSES: usize = 6;
+const MOST_MOVES: usize = 25;
 /// The most that a pass may widen or narrow a direction, as a variance.
 const MOST_CHANGE: f64 = 1e4;
 
-pub struct Surface<'a, F> {
-    pub theta: &'a [f64],
+pub struct Surface<F> {
+    /// It moves to the edge of the posterior's bulk, if it is far outside.
+    pub theta: Vec<f64>,
     pub ln_density: F,
     /// The standard deviation of its values.
     pub noise: f64,
 }
 
-impl<E, F: FnMut(&[f64]) -> Result<f64, E>> Surface<'_, F> {
+impl<E, F: FnMut(&[f64]) -> Result<f64, E>> Surface<F> {
+    fn at(&mut self, length: f64, step: &[f64]) -> Result<f64, E> {
+        let mut at = self.theta.clone();
+        add_scaled(&mut at, length, step);
+        (self.ln_density)(&at)
+    }
+
     /// Minus the second difference along a step.
     fn bend(&mut self, height: f64, step: &[f64]) -> Result<f64, E> {
-        let mut bend = 2.0 * height;
-        for sign in [-1.0, 1.0] {
-            let mut at = self.theta.to_vec();
-            add_scaled(&mut at, sign, step);
-            bend -= (self.ln_density)(&at)?;
-        }
-        Ok(bend)
+        Ok(2.0 * height - self.at(-1.0, step)? - self.at(1.0, step)?)
     }
 
     /// Rescales a step until it bends by about `wanted`, and returns its bend.
@@ -61,6 +63,29 @@ impl<E, F: FnMut(&[f64]) -> Result<f64, E>> Surface<'_, F> {
         Ok(None)
     }
 
+    /// Takes a Newton step if the slope is far steeper than in the bulk, and returns the new height.
+    /// A walk would need many times the distance in steps.
+    fn approach(&mut self, height: f64, root: &Matrix) -> Result<Option<f64>, E> {
+        let size = self.theta.len();
+        let (mut step, mut square) = (vec![0.0; size], 0.0);
+        for axis in root.as_slice().chunks(size) {
+            let slope = 0.5 * (self.at(1.0, axis)? - self.at(-1.0, axis)?);
+            add_scaled(&mut step, slope, axis);
+            square += slope * slope;
+        }
+        let typical = size as f64 * (1.0 + self.noise * self.noise);
+        let mut length = 1.0 - (typical / square).sqrt();
+        for _ in 0..12 * usize::from(square.is_finite() && square > 4.0 * typical) {
+            let there = self.at(length, &step)?;
+            if there > height + 0.1 * length * square {
+                add_scaled(&mut self.theta, length, &step);
+                return Ok(Some(there));
+            }
+            length *= 0.3;
+        }
+        Ok(None)
+    }
+
     /// A root of the inverse curvature, found by refining `root`; `None` if the log density is not
     /// concave here, or too noisy to tell.
     /// If `is_known`, the root is an earlier result, and is kept if it still suits each axis.
@@ -79,12 +104,16 @@ impl<E, F: FnMut(&[f64]) -> Result<f64, E>> Surface<'_, F> {
             (needed.clamp(0.5, MOST_BEND), if self.noise > 0.0 { size } else { 1 });
         let mut height = 0.0;
         for _ in 0..repeats {
-            height += (self.ln_density)(self.theta)? / repeats as f64;
+            height += (self.ln_density)(&self.theta)? / repeats as f64;
         }
         if !(height.is_finite() && 8.0 * self.noise < MOST_BEND) {
             return Ok(None);
         }
-        for pass in 0..MOST_PASSES {
+        let mut moves = 0;
+        for pass in 0.. {
+            if pass == MOST_PASSES + moves.min(MOST_MOVES) {
+                break;
+            }
             let (mut steps, mut bends) = (&root * wanted.sqrt(), Matrix::zeros(size, size));
             for (k, step) in steps.as_mut_slice().chunks_mut(size).enumerate() {
                 let Some(bend) = self.fit_step(height, wanted, step)? else { return Ok(None) };
@@ -121,7 +150,9 @@ impl<E, F: FnMut(&[f64]) -> Result<f64, E>> Surface<'_, F> {
                 return Ok(Some(steps));
             };
             root = steps * compose(&found, |value| value.abs().max(1.0 / MOST_CHANGE).powf(-0.5));
-            if found.1.iter().all(|&value| value > 0.1) {
+            if let Some(higher) = self.approach(height, &root)? {
+                (height, moves) = (higher, moves + 1);
+            } else if found.1.iter().all(|&value| value > 0.1) {
                 return Ok(Some(root));
             }
         }

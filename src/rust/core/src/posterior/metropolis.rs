@@ -7,6 +7,7 @@ use crate::error::intact;
 use crate::factor::Workshop;
 use crate::memory::ensure_memory;
 use crate::special::normal::ln_cdf;
+use crate::Matrix;
 use std::f64::consts::SQRT_2;
 
 /// Estimates behind a measure of the noise: rough during warm-up, and closer for the result.
@@ -161,14 +162,7 @@ impl<'a> Chain<'a> {
         self.step += 1.0;
         let is_tuning = self.step <= self.settings.warmup_steps();
         if let Some((root, is_known)) = self.tuner.due_root(self.settings, self.step) {
-            // Under the chain's own normals, an estimate is a smooth function.
-            let (u, noise) = (&self.u, if self.u.is_empty() { self.noise } else { 0.0 });
-            let ln_density = |theta: &[f64]| target.survey(theta, u);
-            if let Some(root) = (Surface { theta: &self.theta, ln_density, noise })
-                .covariance_root(root, is_known)?
-            {
-                self.tuner.adopt(self.settings, self.step, &root, shop)?;
-            }
+            self.measure_curvature(target, root, is_known, shop)?;
         }
         let reachable = if is_tuning { self.null_acceptance(target)? } else { 0.0 };
         self.tuner.propose(self.step, target, &mut self.next_theta)?;
@@ -195,6 +189,27 @@ impl<'a> Chain<'a> {
             }
         }
         Ok(is_accepted)
+    }
+
+    fn measure_curvature<T: Target>(
+        &mut self,
+        target: &mut T,
+        root: Matrix,
+        is_known: bool,
+        shop: &Workshop,
+    ) -> Result<(), T::Error> {
+        // Under the chain's own normals, an estimate is a smooth function.
+        let (u, noise) = (&self.u, if self.u.is_empty() { self.noise } else { 0.0 });
+        let ln_density = |theta: &[f64]| target.survey(theta, u);
+        let mut surface = Surface { theta: self.theta.clone(), ln_density, noise };
+        let (root, theta) = (surface.covariance_root(root, is_known)?, surface.theta);
+        if theta != self.theta {
+            let [prior, estimate] = ln_posterior(target, &theta, u)?;
+            if estimate > f64::NEG_INFINITY {
+                (self.theta, self.prior, self.estimate) = (theta, prior, estimate);
+            }
+        }
+        Ok(root.map_or(Ok(()), |root| self.tuner.adopt(self.settings, self.step, &root, shop))?)
     }
 
     /// The acceptance probability of a step of zero, which no tuning can beat. While a chain is stuck
