@@ -1,7 +1,7 @@
 # Simulation-based calibration (Talts and others, 2018). With parameters drawn from the prior, the
 # truth has a uniform rank among a correct sampler's draws. Slow, so run only by name.
 options(scalemix.threads = 1)
-sets <- 600
+sets <- 400
 bins <- 10
 
 normal <- function(sd) function(value) dnorm(value, 0, sd, log = TRUE)

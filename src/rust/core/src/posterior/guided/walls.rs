@@ -155,7 +155,7 @@ pub fn find_walls(
     for_rates(posterior, &survey, frame, |_, sd, rates| {
         variances.iter_mut().zip(rates).for_each(|(total, rate)| *total += (rate * sd).powi(2));
     })?;
-    let mut bounds = Vec::new();
+    let (mut bounds, mut touching) = (Vec::new(), Vec::new());
     for k in concerned(posterior, chart) {
         let mut changes =
             [-HORIZON, HORIZON].map(|steps| survey.allowed(k, steps * variances[k].sqrt()));
@@ -178,10 +178,12 @@ pub fn find_walls(
                 let is_inside = prior(&survey.moved(&[(k, middle)], 1.0))? > f64::NEG_INFINITY;
                 *(if is_inside { &mut inside } else { &mut outside }) = middle;
             }
-            bounds.push((k, outside));
+            // From a corner, any two walls would look like one plane.
+            (if inside == 0.0 { &mut touching } else { &mut bounds }).push((k, outside));
         }
     }
-    let groups = survey.grouped(&bounds, prior)?;
+    let mut groups = survey.grouped(&bounds, prior)?;
+    groups.extend(touching.into_iter().map(|bound| vec![bound]));
     let mut walls: Vec<Wall> = groups.iter().map(|_| Wall { normal: vec![0.0; size] }).collect();
     if !walls.is_empty() {
         for_rates(posterior, &survey, frame, |k, _, rates| {
