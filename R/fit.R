@@ -2,7 +2,8 @@
 #'
 #' Samples the posterior of the model that [mle_scalemix()] fits: a location or a regression,
 #' `sigma`, the law's parameters, and on request `ncp` and `skew`. Rows may have missing entries.
-#' The chains are exact for every law, with a closed-form density or without.
+#' The chains are exact for every law, with a closed-form density or without. It takes up to 500
+#' variables; the draws of p variables fill `2 * p^2` times `iter` doubles, with four chains.
 #'
 #' @section Priors:
 #' The defaults are proper and weak:

@@ -8,9 +8,9 @@
 #' Warm-up first finds a step size for each parameter, then learns their covariance and a common
 #' scale; nothing is tuned afterwards. From five parameters up, a random walk would be slow to learn
 #' that matrix, so without a `proposal` it is taken from second differences of the log posterior,
-#' wherever that is concave; the same differences carry a chain in from a far start.
-#' For d parameters this costs each chain about `2 * d^2` more calls of
-#' `log_lik`; above 64, only their scales are taken.
+#' wherever that is concave; the same differences carry a chain in from a far start. For d
+#' parameters this costs each chain `2 * d^2` more calls of `log_lik`, or several times that if the
+#' posterior is far from normal. Above 64 parameters only their scales are taken.
 #'
 #' Even the best random walk makes only about `0.3 / d` effective draws a step, so raise `thin` or
 #' `iter` with d. An R-hat above 1.05, or fewer than 100 effective draws, gives a

@@ -40,6 +40,75 @@ far_row <- function(x) {
 
 lighter_tails <- "or fix lighter tails, as with `family = mix_t(10)`"
 
+#' @inheritParams less_offset
+#' @param row,count Numbers: the first of the rows, and how many there are.
+#' @param is_pole Logical: whether the density has a pole on them.
+#' @noRd
+tied_rows <- function(model, row, count, is_pole) {
+  if (!is_pole && count > 1 && count <= (ncol(model$design) %||% 0L)) {
+    return(unbounded(
+      sprintf("the fit collapses onto %.0f rows of `x`, which its terms can fit exactly", count),
+      paste("Use more rows or fewer terms,", lighter_tails)
+    ))
+  }
+  rows <- if (count == 1) {
+    sprintf("row %s of `x`", row_of(model$x, row))
+  } else {
+    kind <- if (is.null(model$design)) "tied rows" else "tied rows, which it fits exactly,"
+    sprintf("%.0f %s of `x` (the first is row %s)", count, kind, row_of(model$x, row))
+  }
+  if (is_pole) {
+    return(unbounded(
+      sprintf("the location collapses onto %s, where the density is infinite or nearly so", rows),
+      "Drop or jitter any ties, or use a family without that pole, such as \"t\" or \"nig\""
+    ))
+  }
+  unbounded(paste("the fit collapses onto", rows), paste("Drop or jitter ties,", lighter_tails))
+}
+
+#' @inheritParams tied_rows
+#' @param column Number.
+#' @noRd
+tied_column <- function(model, column, count) {
+  tie <- if (is.null(model$design)) {
+    values <- model$x[, column]
+    sprintf("is tied at %g", values[[which.max(tabulate(match(values, values, 0L, NA)))]])
+  } else {
+    "is tied to the formula's terms"
+  }
+  unbounded(
+    sprintf(
+      "column %s of `x` %s in %.0f of %.0f rows, and its scale collapses to zero",
+      column_of(model$x, column), tie, count, nrow(model$x)
+    ),
+    paste("Drop or jitter that column,", lighter_tails)
+  )
+}
+
+#' @inheritParams tied_rows
+#' @param columns Numeric vector.
+#' @param is_all Logical: whether every row is on the plane.
+#' @noRd
+tied_plane <- function(model, columns, count, is_all) {
+  related <- sprintf("columns %s of `x` are linearly related", column_of(model$x, columns))
+  part <- model$x[, columns, drop = FALSE]
+  together <- sum(stats::complete.cases(part))
+  if (together < length(columns) + (ncol(model$design) %||% 1L)) {
+    return(words(
+      "argument", "Columns %s of `x` are observed together in too few rows: %d.",
+      column_of(model$x, columns), together
+    ))
+  }
+  if (is_all) {
+    cause <- far_row(part) %||% sprintf("In every row, %s. Drop one of them.", related)
+    return(words("argument", "%s", cause))
+  }
+  unbounded(
+    sprintf("in %.0f of %.0f rows, %s, and `sigma` collapses", count, nrow(model$x), related),
+    paste("Use more rows or fewer columns,", lighter_tails)
+  )
+}
+
 fit_wordings <- list(
   score_of_slices = function() {
     words("argument", "`sigma` must be one matrix here, not one for each row.")
@@ -84,55 +153,7 @@ fit_wordings <- list(
       values, paste(c("`ncp`", "`skew`")[c(ncp, skew)], collapse = " and "), "with the location"
     )
   },
-  tied_rows = function(model, row, count, is_pole) {
-    rows <- if (count == 1) {
-      sprintf("row %s of `x`", row_of(model$x, row))
-    } else {
-      kind <- if (is.null(model$design)) "tied rows" else "tied rows, which it fits exactly,"
-      sprintf("%.0f %s of `x` (the first is row %s)", count, kind, row_of(model$x, row))
-    }
-    if (is_pole) {
-      return(unbounded(
-        sprintf("the location collapses onto %s, where the density is infinite or nearly so", rows),
-        "Drop or jitter any ties, or use a family without that pole, such as \"t\" or \"nig\""
-      ))
-    }
-    unbounded(paste("the fit collapses onto", rows), paste("Drop or jitter ties,", lighter_tails))
-  },
-  tied_column = function(model, column, count) {
-    tie <- if (is.null(model$design)) {
-      values <- model$x[, column]
-      sprintf("is tied at %g", values[[which.max(tabulate(match(values, values, 0L, NA)))]])
-    } else {
-      "is tied to the formula's terms"
-    }
-    unbounded(
-      sprintf(
-        "column %s of `x` %s in %.0f of %.0f rows, and its scale collapses to zero",
-        column_of(model$x, column), tie, count, nrow(model$x)
-      ),
-      paste("Drop or jitter that column,", lighter_tails)
-    )
-  },
-  tied_plane = function(model, columns, count, is_all) {
-    related <- sprintf("columns %s of `x` are linearly related", column_of(model$x, columns))
-    part <- model$x[, columns, drop = FALSE]
-    together <- sum(stats::complete.cases(part))
-    if (together < length(columns) + (ncol(model$design) %||% 1L)) {
-      return(words(
-        "argument", "Columns %s of `x` are observed together in too few rows: %d.",
-        column_of(model$x, columns), together
-      ))
-    }
-    if (is_all) {
-      cause <- far_row(part) %||% sprintf("In every row, %s. Drop one of them.", related)
-      return(words("argument", "%s", cause))
-    }
-    unbounded(
-      sprintf("in %.0f of %.0f rows, %s, and `sigma` collapses", count, nrow(model$x), related),
-      paste("Use more rows or fewer columns,", lighter_tails)
-    )
-  },
+  tied_rows = tied_rows, tied_column = tied_column, tied_plane = tied_plane,
   no_start = function() {
     words("numerical", "The likelihood is not finite at any start tried. Give another `init`.")
   }

@@ -50,7 +50,8 @@ An object of class \code{scalemix_fit}, with draws on the natural scale: see \li
 \description{
 Samples the posterior of the model that \code{\link[=mle_scalemix]{mle_scalemix()}} fits: a location or a regression,
 \code{sigma}, the law's parameters, and on request \code{ncp} and \code{skew}. Rows may have missing entries.
-The chains are exact for every law, with a closed-form density or without.
+The chains are exact for every law, with a closed-form density or without. It takes up to 500
+variables; the draws of p variables fill \code{2 * p^2} times \code{iter} doubles, with four chains.
 }
 \section{Priors}{
 

@@ -62,9 +62,9 @@ posterior however noisy the estimates are. Noise only slows them.
 Warm-up first finds a step size for each parameter, then learns their covariance and a common
 scale; nothing is tuned afterwards. From five parameters up, a random walk would be slow to learn
 that matrix, so without a \code{proposal} it is taken from second differences of the log posterior,
-wherever that is concave; the same differences carry a chain in from a far start.
-For d parameters this costs each chain about \code{2 * d^2} more calls of
-\code{log_lik}; above 64, only their scales are taken.
+wherever that is concave; the same differences carry a chain in from a far start. For d
+parameters this costs each chain \code{2 * d^2} more calls of \code{log_lik}, or several times that if the
+posterior is far from normal. Above 64 parameters only their scales are taken.
 
 Even the best random walk makes only about \code{0.3 / d} effective draws a step, so raise \code{thin} or
 \code{iter} with d. An R-hat above 1.05, or fewer than 100 effective draws, gives a

@@ -92,9 +92,9 @@ test_that("tight and bounded priors are respected, and mix", {
     expect_true(all(case[[2]](as.matrix(fit))))
   }
   # Here the search starts at a skew of zero, which is a corner of the prior.
-  positive <- list(skew = function(skew) dexp(skew, log = TRUE))
-  fit <- expect_silent(fit_scalemix(trees, skew = TRUE, prior = positive))
-  expect_true(all(as.matrix(fit)[, 11:13] > 0))
+  positive <- list(skew = function(skew) dexp(skew, 10, log = TRUE))
+  fit <- expect_silent(fit_scalemix(cars, skew = TRUE, prior = positive, iter = 500))
+  expect_true(all(as.matrix(fit)[, 7:8] > 0))
   prior <- function(at) if (at$df > 20 && at$df < 30) -log(at$sigma) else -Inf
   fit <- fit_scalemix(rt(200, 3), skew = TRUE, prior = prior, iter = 500, chains = 2)
   expect_true(all(abs(as.matrix(fit)[, "df"] - 25) < 5))

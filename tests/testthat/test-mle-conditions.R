@@ -17,6 +17,7 @@ test_that("a collapse names the rows, column or plane that it is onto", {
   expect_refused(mle_scalemix(flat), "180 of 200 rows.*linearly related", "collapse")
   exact <- data.frame(z = 1:40, y = 2 * (1:40) + (1:40 %% 5 == 0) * rnorm(40))
   expect_refused(mle_scalemix(y ~ z, data = exact), "32 tied rows", "collapse")
+  expect_refused(mle_scalemix(density ~ ., data = MASS::rotifer), "fewer terms", "collapse")
   laplace <- rmvlaplace(300, c(0, 0), diag(2))
   expect_unsound(mle_scalemix(laplace, "laplace"), "onto row", "collapse")
 })
