@@ -137,9 +137,6 @@ size_wordings <- list(
   not_limits = function(name, value, n, p) {
     unexpected(name, sprintf("a vector or a %d x %d matrix", n, p), value)
   },
-  not_slices = function(value, n) {
-    unexpected("sigma", sprintf("a square matrix, or an array with %d such slices", n), value)
-  },
   misnamed = function(first, known, second, labels) {
     words(
       "names", "`%s` is named %s, but `%s` is named %s; variables are matched by position.",
@@ -197,10 +194,10 @@ matrix_wordings <- list(
       "covariance", "`%s` implies a variance outside the range of doubles; change its units.", name
     )
   },
-  not_correlation = function(row, column, entry) {
+  not_correlation = function(name, row, column, entry) {
     words(
-      "covariance", "`corr` must be a correlation matrix, with %s, but its entry [%d, %d] is %.8g.",
-      "a unit diagonal and entries from -1 to 1", row, column, entry
+      "covariance", "`%s` must be a correlation matrix, with %s, but its entry [%d, %d] is %.8g.",
+      name, "a unit diagonal and entries from -1 to 1", row, column, entry
     )
   },
   sd_out_of_range = function(value) {
@@ -215,13 +212,6 @@ matrix_wordings <- list(
   sources = always(
     "argument", "Give exactly one of `sigma`, `sd` with `corr`, `precision`, `chol` and `data`."
   ),
-  not_proportional = always(
-    "argument", "The slices of `sigma` must be proportional, as from `mv_conditional()`."
-  ),
-  slices_with_drift = always(
-    "argument", "`sigma` can have a slice for each row only without non-centrality or skew."
-  ),
-  slices_singular = always("argument", "`allow_singular` needs one `sigma` for all rows."),
   sigma_ignored = always("ignored", "Both `corr` and `sigma` are given; `sigma` is ignored.")
 )
 
@@ -254,14 +244,6 @@ data_wordings <- list(
       row, "the value of variable", variable_label(labels, index)
     )
   },
-  crossed = function(variable, row, lower, upper) {
-    words(
-      "argument", "`lower` must not exceed `upper`, but for variable %d%s they are %s and %s.",
-      variable, if (missing(row)) "" else sprintf(" in row %d", row),
-      format(lower, digits = 16L), format(upper, digits = 16L)
-    )
-  },
-  missing_limits = function(name) words("argument", "`%s` must not have NA or NaN.", name),
   missing_rows = always(
     "argument", "`x` has missing values; `na = \"marginal\"` leaves them out."
   ),
@@ -372,5 +354,5 @@ method_wordings <- list(
 
 wordings <- c(
   value_wordings, size_wordings, matrix_wordings, data_wordings, callback_wordings, method_wordings,
-  fit_wordings
+  fit_wordings, row_wordings
 )

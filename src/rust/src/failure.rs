@@ -73,7 +73,7 @@ failures! {
     Empty = "empty" { name: &'r str, value: Value<'r> }
     TooWide = "too_wide" { name: &'r str, p: usize, most: usize }
     NotSquare = "not_square" { name: &'r str, value: Value<'r> }
-    NotCorrelation = "not_correlation" { row: usize, column: usize, entry: f64 }
+    NotCorrelation = "not_correlation" { name: &'r str, row: usize, column: usize, entry: f64 }
     OtherColumns = "other_columns" { rows: usize, columns: usize, p: usize }
     OtherLength = "other_length" { name: &'r str, length: usize, sized_by: &'r str, p: usize }
     NotCentre = "not_centre" { name: &'r str, value: Value<'r>, p: usize, n: Option<usize> }
@@ -81,8 +81,8 @@ failures! {
     Newer = "newer" { name: &'r str, format: i32 }
     Edited = "edited" { name: &'r str }
 
-    NotSlices = "not_slices" { value: Value<'r>, n: usize }
-    NotProportional = "not_proportional" {}
+    NotSlices = "not_slices" { name: &'r str, value: Value<'r> }
+    OtherSlices = "other_slices" { name: &'r str, count: usize, rows: usize }
     SlicesWithDrift = "slices_with_drift" {}
     SlicesSingular = "slices_singular" {}
 
@@ -95,12 +95,19 @@ failures! {
     Extrapolated = "extrapolated" { rows: usize }
     Inexact = "inexact" {}
 
-    MissingLimits = "missing_limits" { name: &'r str }
+    MissingLimits = "missing_limits" { name: &'r str, row: Option<usize> }
     NotLimits = "not_limits" { name: &'r str, value: Value<'r>, n: usize, p: usize }
     Crossed = "crossed" { variable: usize, row: Option<usize>, lower: f64, upper: f64 }
     SigmaIgnored = "sigma_ignored" {}
     NcpByRow = "ncp_by_row" {}
     QuantileByRow = "quantile_by_row" {}
+
+    EmptyRegion = "empty_region" { row: Option<usize> }
+    FewAccepted = "few_accepted" { row: Option<usize>, rate: f64, is_singular: bool }
+    BoundFailed = "bound_failed" { row: Option<usize> }
+    ExtrapolatedDraws = "extrapolated_draws" { rows: usize }
+    RoughMass = "rough_mass" { error: f64 }
+    MissingWithinLimits = "missing_within_limits" { row: usize, column: usize }
 
     Sources = "sources" {}
     SdOutOfRange = "sd_out_of_range" { value: f64 }

@@ -11,9 +11,12 @@ mod law;
 mod maximum;
 mod posterior;
 mod probability;
+mod quantile;
 mod score;
+mod sliced;
 mod standardize;
 mod stream;
+mod truncated;
 
 use crate::call::{simd_paths, Call};
 use crate::failure::Result;
@@ -38,8 +41,8 @@ pub fn run<'r>(binding: &str, call: Call<'r>) -> Result<'r, Value<'r>> {
         "pmvnorm" => probability::pmvnorm(call),
         "pmvt" => probability::pmvt(call),
         "pscalemix" => probability::pscalemix(call),
-        "qmvnorm" => probability::qmvnorm(call),
-        "qmvt" => probability::qmvt(call),
+        "qmvnorm" => quantile::qmvnorm(call),
+        "qmvt" => quantile::qmvt(call),
         "GenzBretz" => probability::genz_bretz(call),
         "Miwa" => probability::miwa(call),
         "TVPACK" => probability::tvpack(call),

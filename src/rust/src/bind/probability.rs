@@ -1,4 +1,4 @@
-//! Probabilities and quantiles.
+//! Probabilities.
 
 use crate::call::Call;
 use crate::failure::{Failure, Result};
@@ -6,13 +6,13 @@ use crate::r_api::{student, Attribute, StudentFunction, Value};
 use crate::read::{self, read_accuracy, Law, Model, Rectangles, Sigma, Source};
 use scalemix_core::factor::{Covariance, Factor, PeerSymmetry, Symmetry};
 use scalemix_core::memory::ensure_memory;
-use scalemix_core::probability::{Accuracy, Distribution, Equicoordinate, Need, Tail};
+use scalemix_core::probability::{Accuracy, Distribution, Estimate, Need};
 use scalemix_core::Error;
 
-const COMPLETED: &str = "Normal Completion";
+pub(super) const COMPLETED: &str = "Normal Completion";
 
 /// The rectangles of one of mvtnorm's functions, or with `has_limits` false of its quantiles.
-fn peer_rectangles<'r>(
+pub(super) fn peer_rectangles<'r>(
     call: &Call<'r>,
     location: &'r str,
     has_limits: bool,
@@ -23,7 +23,7 @@ fn peer_rectangles<'r>(
 }
 
 /// Makes the model a t, whose `delta` is its location or its non-centrality as `type` says.
-fn make_student<'r>(call: &Call<'r>, model: &mut Model<'r>, df: f64) -> Result<'r, ()> {
+pub(super) fn make_student<'r>(call: &Call<'r>, model: &mut Model<'r>, df: f64) -> Result<'r, ()> {
     model.law = Law::student(df)?;
     if call.optional("type")?.choice(&[("Kshirsagar", true), ("shifted", false)])?.1
         && df.is_finite()
@@ -37,7 +37,10 @@ fn make_student<'r>(call: &Call<'r>, model: &mut Model<'r>, df: f64) -> Result<'
 }
 
 /// `as_peer` reads a plain matrix as mvtnorm does.
-fn read_matrix<'r>(sigma: &Sigma<'r>, as_peer: bool) -> Result<'r, (Covariance, Factor)> {
+pub(super) fn read_matrix<'r>(
+    sigma: &Sigma<'r>,
+    as_peer: bool,
+) -> Result<'r, (Covariance, Factor)> {
     let (Source::Matrix(square), true) = (sigma.source, as_peer) else {
         return sigma.strictly(Sigma::TOL).map_err(sigma.blame());
     };
@@ -47,7 +50,7 @@ fn read_matrix<'r>(sigma: &Sigma<'r>, as_peer: bool) -> Result<'r, (Covariance, 
     sigma.warn_of(flaw).map(|()| read)
 }
 
-fn distribution_of<'m>(
+pub(super) fn distribution_of<'m>(
     model: &'m Model,
     matrix: &Covariance,
     factor: &Factor,
@@ -64,8 +67,27 @@ fn distribution_of<'m>(
 }
 
 /// The standard deviation of one variable that R's own t functions serve.
-fn central_sd(model: &Model, matrix: &Covariance) -> Option<f64> {
+pub(super) fn central_sd(model: &Model, matrix: &Covariance) -> Option<f64> {
     (model.sigma.p == 1 && model.ncp.is_zero()).then(|| matrix.sd()[0]).filter(|&sd| sd > 0.0)
+}
+
+/// Each rectangle's probability, by the strict reading of its matrix.
+pub(super) fn estimates<'r>(
+    rectangles: &Rectangles<'r>,
+    accuracy: &Accuracy,
+) -> Result<'r, Vec<Estimate>> {
+    let (model, side) = (&rectangles.model, rectangles.side());
+    let ((matrix, factor), p) = (read_matrix(&model.sigma, false)?, model.sigma.p);
+    let mut estimates = vec![Err(Error::NoConvergence); rectangles.n];
+    let limits = |row: usize| (0..p).map(|variable| side(row, variable)).unzip();
+    let runner = model.sigma.call.runner();
+    distribution_of(model, &matrix, &factor)?.probabilities(
+        limits,
+        accuracy,
+        runner,
+        &mut estimates,
+    )?;
+    Ok(estimates.into_iter().collect::<scalemix_core::Result<_>>()?)
 }
 
 /// `df` is given for the replacements, and infinite for the normal.
@@ -151,70 +173,6 @@ pub fn pscalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let rectangles = Rectangles::read(limits, call.given("location")?, sigma, None)?;
     let model = Model { law, ..rectangles.model }.with_drifts(call, true)?;
     probabilities(&Rectangles { model, ..rectangles }, None, read_accuracy(call, None)?)
-}
-
-fn quantiles<'r>(Rectangles { n, model, .. }: Rectangles<'r>, df: f64) -> Result<'r, Value<'r>> {
-    let call = model.sigma.call;
-    let probabilities = call.given("p")?.probabilities()?;
-    let tails =
-        [("lower.tail", Tail::Lower), ("upper.tail", Tail::Upper), ("both.tails", Tail::Both)];
-    let (tail, tolerance) =
-        (call.optional("tail")?.choice(&tails)?.1, call.arg("ptol")?.number(0.0, f64::INFINITY)?);
-    let trace = call.arg("trace")?.flag()?;
-    if n != 1 {
-        return Err(Failure::QuantileByRow {});
-    }
-    let accuracy = read_accuracy(&call, Some("quantile_algorithm"))?;
-    let (matrix, factor) = read_matrix(&model.sigma, true)?;
-    let (distribution, location) =
-        (distribution_of(&model, &matrix, &factor)?, model.location.values);
-    let mut solver =
-        Equicoordinate::new(&distribution, location, tail, &accuracy, tolerance, call.runner())?;
-    let by_r =
-        central_sd(&model, &matrix).filter(|_| tail != Tail::Both || model.location.is_zero());
-    let one_sided = |&p: &f64| if tail == Tail::Both { 1.0 - (1.0 - p) / 2.0 } else { p };
-    let quantile = |p: &f64| {
-        call.runner().poll()?;
-        let Some(sd) = by_r else { return solver.quantile(*p) };
-        Ok((
-            location[0]
-                + sd * student(StudentFunction::Quantile, one_sided(p), df, tail != Tail::Upper)?,
-            0.0,
-        ))
-    };
-    let (values, errors): (Vec<f64>, Vec<f64>) =
-        probabilities.iter().map(quantile).collect::<scalemix_core::Result<_>>()?;
-    if trace {
-        call.r("trace_quantiles", &[&probabilities, &values, &errors])?;
-    }
-    if model.sigma.p == 1 {
-        let levels: Vec<f64> = probabilities.iter().map(one_sided).collect();
-        return Ok(call.list(&[("quantile", &values), ("f.quantile", &levels)])?);
-    }
-    let result = call.list(&[("quantile", &values), ("f.quantile", &vec![0.0; values.len()])])?;
-    let error = errors.iter().copied().fold(0.0, f64::max);
-    let message =
-        if error <= tolerance { call.make(&COMPLETED)? } else { call.r("missed_ptol", &[&error])? };
-    Ok(call.set(result, "message", &message)?)
-}
-
-pub fn qmvnorm<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
-    call.force(&["p"])?;
-    quantiles(peer_rectangles(call, "mean", false)?, f64::INFINITY)
-}
-
-pub fn qmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
-    /// With heavier tails, ordinary quantiles overflow.
-    const LEAST_DF: f64 = 0.01;
-    call.force(&["p", "sigma", "delta"])?;
-    let arg = call.arg("df")?;
-    let df = arg.peer_df(f64::MIN_POSITIVE)?;
-    if df < LEAST_DF {
-        arg.number(LEAST_DF, f64::INFINITY)?;
-    }
-    let mut rectangles = peer_rectangles(call, "delta", false)?;
-    make_student(call, &mut rectangles.model, df)?;
-    quantiles(rectangles, df)
 }
 
 fn classed<'r>(call: &Call<'r>, list: Value<'r>, class: &str) -> Result<'r, Value<'r>> {

@@ -5,7 +5,7 @@ use crate::call::Call;
 use crate::failure::{Failure, Result, Role, Subject};
 use crate::r_api::{Kind, Value};
 use scalemix_core::error::intact;
-use scalemix_core::factor::{Covariance, Factor, Square, Symmetry};
+use scalemix_core::factor::{Covariance, Factor, Slices, Square, Symmetry};
 use scalemix_core::memory::ensure_memory;
 use scalemix_core::transform::Spreads;
 use scalemix_core::{Error, Matrix};
@@ -23,7 +23,9 @@ pub struct Sigma<'r> {
     pub name: &'r str,
     pub p: usize,
     pub source: Source<'r>,
-    /// Each row's multiplier of the standard deviations, if it has a matrix of its own.
+    /// Every row's matrix, if each has its own; `source` is then the first.
+    pub slices: Option<Slices<'r>>,
+    /// Each row's multiplier of the standard deviations, if its matrix is a multiple of the first.
     pub spreads: Option<Spreads<'r>>,
     /// The R matrix, which messages quote and which holds the names.
     pub matrix: Value<'r>,
@@ -48,6 +50,7 @@ impl<'r> Numbers<'r> {
             name,
             p,
             source,
+            slices: None,
             spreads: None,
             matrix: self.value,
             labels: self.labels()?,
@@ -68,22 +71,36 @@ impl<'r> Arg<'r> {
         Ok(self.value.map_or(Ok(&[][..]), Value::dims)?.len() == 3)
     }
 
-    /// As [`Self::sigma`], or an array of proportional matrices, one for each of `n` rows.
-    pub fn sigma_by_row(&self, n: usize) -> Result<'r, Sigma<'r>> {
+    /// As [`Self::sigma`], or an array of any number of matrices. Factoring checks their entries.
+    pub fn sigma_or_slices(&self) -> Result<'r, Sigma<'r>> {
         let (Some(value), true) = (self.value, self.has_slices()?) else { return self.sigma() };
-        let (call, dims) = (self.call, value.dims()?);
+        let (call, name, dims) = (self.call, self.name, value.dims()?);
         let p = dims[0] as usize;
         let is_numeric = matches!(value.kind(), Kind::Real | Kind::Integer);
-        if !is_numeric || dims[1] != dims[0] || dims[2] as usize != n || n * p == 0 {
-            return Err(Failure::NotSlices { value, n });
+        if !is_numeric || dims[1] != dims[0] || p == 0 {
+            return Err(Failure::NotSlices { name, value });
         }
-        let values = self.array()?.finite()?;
-        let (_, spreads) = call.arena.blank(n, None)?;
-        let spreads = Spreads::of_slices(values, spreads).ok_or(Failure::NotProportional {})?;
-        let first = Sigma::copy_of(&call, self.name, p, &values[..p * p])?;
+        if p > MOST_VARIABLES {
+            return Err(Failure::TooWide { name, p, most: MOST_VARIABLES });
+        }
+        let slices = Slices { values: self.array()?.reals()?, p };
+        let first = match slices.count() {
+            0 => Sigma::equicorrelated(&call, name, p, 0.0)?,
+            _ => Sigma::copy_of(&call, name, p, slices.get(0).values)?,
+        };
         let labels = value.dimnames(1)?;
         call.with_names(first.matrix, value.dimnames(0)?, labels)?;
-        Ok(Sigma { spreads: Some(spreads), labels, ..first })
+        Ok(Sigma { slices: Some(slices), labels, ..first })
+    }
+
+    /// As [`Self::sigma_or_slices`], with a matrix for each of `n` rows.
+    pub fn sigma_by_row(&self, n: usize) -> Result<'r, Sigma<'r>> {
+        let sigma = self.sigma_or_slices()?;
+        let Some(slices) = sigma.slices else { return Ok(sigma) };
+        sigma.check_slice_count(n)?;
+        let (_, spreads) = self.call.arena.blank(n, None)?;
+        let spreads = Spreads::of_slices(slices.values, spreads);
+        Ok(Sigma { spreads, ..sigma })
     }
 }
 
@@ -110,7 +127,7 @@ impl<'r> Sigma<'r> {
         let (matrix, values) = call.arena.blank(p, Some(p))?;
         fill(values);
         let source = Source::Matrix(Square { values, p });
-        Ok(Self { call: *call, name, p, source, spreads: None, matrix, labels: None })
+        Ok(Self { call: *call, name, p, source, slices: None, spreads: None, matrix, labels: None })
     }
 
     fn copy_of(call: &Call<'r>, name: &'r str, p: usize, values: &[f64]) -> Result<'r, Self> {
@@ -138,7 +155,27 @@ impl<'r> Sigma<'r> {
         let matrix = factor.part("sigma")?;
         let p = *matrix.dims()?.first().ok_or(Error::Damaged)? as usize;
         let (source, labels) = (Source::Factor(factor), matrix.dimnames(1)?);
-        Ok(Self { call: *call, name, p, source, spreads: None, matrix, labels })
+        Ok(Self { call: *call, name, p, source, slices: None, spreads: None, matrix, labels })
+    }
+
+    pub fn check_slice_count(&self, rows: usize) -> Result<'r, ()> {
+        match self.slices.map(|slices| slices.count()) {
+            Some(count) if count != rows => {
+                Err(Failure::OtherSlices { name: self.name, count, rows })
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// One row's matrix, under a name such as `sigma[, , 3]`; or the matrix of all rows. It makes R
+    /// objects, so a loop calls it within a nested arena.
+    pub fn slice(&self, row: usize) -> Result<'r, Self> {
+        let Some(slices) = self.slices else { return Ok(*self) };
+        let name = self.call.arena.strings(&[&format!("{}[, , {}]", self.name, row + 1)])?;
+        let name = name.string()?.and_then(|name| std::str::from_utf8(name).ok());
+        let own =
+            Self::copy_of(&self.call, name.unwrap_or(self.name), self.p, slices.get(row).values)?;
+        Ok(Self { labels: self.labels, ..own })
     }
 
     pub fn named(&self) -> (&'r str, Labels<'r>) {
@@ -206,6 +243,7 @@ impl<'r> Sigma<'r> {
             };
             if let Some(row) = entries.iter().enumerate().position(|entry| !is_valid(entry)) {
                 return Err(Failure::NotCorrelation {
+                    name: self.name,
                     row: row + 1,
                     column: column + 1,
                     entry: entries[row],

@@ -12,6 +12,7 @@ mod limits;
 mod model;
 mod names;
 mod numbers;
+mod rectangles;
 mod rows;
 mod scalar;
 
@@ -20,10 +21,10 @@ pub use centre::{Location, Size};
 pub use covariance::{to_matrix, Sigma, Source};
 pub use fit::{read_guess, read_parameters, FitModel};
 pub use law::Law;
-pub use limits::Rectangles;
 pub use model::{Model, Reading};
 pub use names::{check_names, Labels};
 pub use numbers::Numbers;
+pub use rectangles::Rectangles;
 pub use rows::Table;
 
 use crate::call::Call;

@@ -12,6 +12,7 @@ mod peer;
 mod polar;
 mod reading;
 mod roots;
+mod slices;
 mod sources;
 mod support;
 #[cfg(test)]
@@ -26,6 +27,7 @@ pub(crate) use panel::{Product, Solver};
 pub use peer::Peer;
 pub use reading::{Flawed, PeerSymmetry, Square};
 pub use roots::{Root, Spectrum};
+pub use slices::Slices;
 pub use support::Split;
 pub(crate) use unpacked::{multiply_rows, solve_rows, FEW_ROWS};
 

@@ -10,7 +10,7 @@ fn is_narrow(low: f64, high: f64) -> bool {
     (high - low) * (1.0 + low.abs()) < 1e-3
 }
 
-pub(super) fn mass(low: f64, high: f64) -> f64 {
+pub(crate) fn mass(low: f64, high: f64) -> f64 {
     let beyond = |x: f64| if x.is_finite() { tail::<Portable>(x) } else { 0.0 };
     match (beyond(low), beyond(high)) {
         (near, far) if low > 0.0 => near - far,
@@ -19,7 +19,7 @@ pub(super) fn mass(low: f64, high: f64) -> f64 {
     }
 }
 
-pub(super) fn ln_mass(low: f64, high: f64) -> f64 {
+pub(crate) fn ln_mass(low: f64, high: f64) -> f64 {
     if low >= high {
         return f64::NEG_INFINITY;
     }
@@ -36,12 +36,12 @@ pub(super) fn ln_mass(low: f64, high: f64) -> f64 {
 }
 
 /// The log probability outside the interval.
-pub(super) fn ln_outside(low: f64, high: f64) -> f64 {
+pub(crate) fn ln_outside(low: f64, high: f64) -> f64 {
     ln_add(ln_cdf(low), ln_cdf(-high)).min(0.0)
 }
 
 /// The mean and variance within the interval.
-pub(super) fn moments(low: f64, high: f64) -> (f64, f64) {
+pub(crate) fn moments(low: f64, high: f64) -> (f64, f64) {
     if low + high < 0.0 {
         let (mean, variance) = moments(-high, -low);
         return (-mean, variance);
@@ -65,7 +65,7 @@ pub(super) fn moments(low: f64, high: f64) -> (f64, f64) {
 }
 
 /// The point with the share `u` of the interval's mass below it.
-pub(super) fn quantile(low: f64, high: f64, ln_mass: f64, u: f64) -> f64 {
+pub(crate) fn quantile(low: f64, high: f64, ln_mass: f64, u: f64) -> f64 {
     if is_narrow(low, high) {
         return low + u * (high - low);
     }

@@ -2,7 +2,7 @@
 
 mod exact;
 mod integrand;
-mod interval;
+pub(crate) mod interval;
 mod lattice;
 mod lattice_vector;
 mod mean;
@@ -11,10 +11,10 @@ mod plackett;
 mod precise;
 mod qmc;
 mod quantile;
-mod region;
-mod separation;
+pub(crate) mod region;
+pub(crate) mod separation;
 mod terms;
-mod tilt;
+pub(crate) mod tilt;
 
 pub use quantile::{Equicoordinate, Tail};
 
@@ -155,6 +155,25 @@ impl<'a> Distribution<'a> {
 
     /// The variables that the limits restrict, standardized; `None` if the limits exclude all.
     fn region(&self, lower: &[f64], upper: &[f64]) -> Option<Region> {
+        self.standardized(lower, upper, false).map(|(region, _)| region)
+    }
+
+    pub(crate) fn mixing(&self) -> &'a Mixing {
+        self.mixing
+    }
+
+    pub(crate) fn sd(&self) -> &[f64] {
+        &self.sd
+    }
+
+    /// As [`Self::region`], with the variable behind each side. `with_free` keeps those that vary
+    /// without limits.
+    pub(crate) fn standardized(
+        &self,
+        lower: &[f64],
+        upper: &[f64],
+        with_free: bool,
+    ) -> Option<(Region, Vec<usize>)> {
         let (mut variables, mut sides) = (Vec::new(), Vec::new());
         for (k, (&lower, &upper)) in lower.iter().zip(upper).enumerate() {
             let (ncp, skew) = (self.ncp[k], self.skew[k]);
@@ -167,7 +186,7 @@ impl<'a> Distribution<'a> {
             let side =
                 Side { lower: lower / sd, upper: upper / sd, ncp: ncp / sd, skew: skew / sd };
             (side.lower < side.upper).then_some(())?;
-            if side.lower.is_finite() || side.upper.is_finite() {
+            if with_free || side.lower.is_finite() || side.upper.is_finite() {
                 variables.push(k);
                 sides.push(side);
             }
@@ -175,7 +194,7 @@ impl<'a> Distribution<'a> {
         let correlation = Matrix::from_fn(sides.len(), sides.len(), |i, j| {
             self.correlation[(variables[i], variables[j])]
         });
-        Some(Region { sides, correlation, rank: self.rank })
+        Some((Region { sides, correlation, rank: self.rank }, variables))
     }
 
     /// Whether [`Self::probability`] uses quadrature alone, whatever the limits.

@@ -5,7 +5,7 @@ use crate::Matrix;
 
 /// The limits of one variable, and its drifts.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) struct Side {
+pub(crate) struct Side {
     pub lower: f64,
     pub upper: f64,
     pub ncp: f64,
@@ -32,7 +32,7 @@ impl Side {
 }
 
 #[derive(Debug, Clone)]
-pub(super) struct Region {
+pub(crate) struct Region {
     pub sides: Vec<Side>,
     pub correlation: Matrix,
     /// The rank of the matrix that this one is part of, if that is singular.

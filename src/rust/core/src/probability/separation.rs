@@ -13,10 +13,13 @@ use crate::Result;
 
 /// `side` limits the sum of `weights` times the earlier steps' values and `pivot` times this one's.
 #[derive(Debug, Clone)]
-pub(super) struct Constraint {
+pub(crate) struct Constraint {
     pub side: Side,
     pub weights: Vec<f64>,
     pub pivot: f64,
+    /// The region's variable that the sum is, or with `is_negated` its negative.
+    pub variable: usize,
+    pub is_negated: bool,
 }
 
 impl Constraint {
@@ -32,7 +35,7 @@ dispatch!(fn inner_product = dot(a: &[f64], b: &[f64]) -> f64);
 
 /// The constraints of each step, all with positive pivots.
 #[derive(Clone)]
-pub(super) struct Separation {
+pub(crate) struct Separation {
     pub steps: Vec<Vec<Constraint>>,
 }
 
@@ -88,13 +91,18 @@ impl Separation {
                 side: region.sides[chosen.variable],
                 weights: chosen.weights,
                 pivot,
+                variable: chosen.variable,
+                is_negated: false,
             }]);
             let is_complete = Some(separation.steps.len()) == region.rank;
-            for determined in
-                pending.extract_if(.., |other| is_complete || other.variance <= negligible)
-            {
-                separation.attach(region.sides[determined.variable], determined.weights);
-            }
+            pending.retain_mut(|other| {
+                let is_determined = is_complete || other.variance <= negligible;
+                if is_determined {
+                    let weights = std::mem::take(&mut other.weights);
+                    separation.attach(other.variable, region.sides[other.variable], weights);
+                }
+                !is_determined
+            });
             let (low, high) = separation.interval(expected.len(), &expected, ln_scale);
             let mean = moments(low, high).0;
             expected.push(if mean.is_finite() { mean } else { 0.0 });
@@ -108,12 +116,12 @@ impl Separation {
         Ok(separation)
     }
 
-    fn attach(&mut self, side: Side, mut weights: Vec<f64>) {
+    fn attach(&mut self, variable: usize, side: Side, mut weights: Vec<f64>) {
         let step = weights.iter().rposition(|weight| weight.abs() > 1e-9).unwrap_or(0);
         let pivot = weights[step];
         weights.truncate(step);
         self.steps[step].push(if pivot > 0.0 {
-            Constraint { side, weights, pivot }
+            Constraint { side, weights, pivot, variable, is_negated: false }
         } else {
             let side =
                 Side { lower: -side.upper, upper: -side.lower, ncp: -side.ncp, skew: -side.skew };
@@ -121,6 +129,8 @@ impl Separation {
                 side,
                 weights: weights.iter().map(|weight| -weight).collect(),
                 pivot: -pivot,
+                variable,
+                is_negated: true,
             }
         });
     }

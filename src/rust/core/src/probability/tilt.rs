@@ -12,13 +12,32 @@ use crate::runner::Runner;
 use crate::{Matrix, Result};
 use nalgebra::DVector;
 
-/// A determined variable is given `softening` noise of its own, which makes its limits smooth.
+pub(crate) struct Saddle {
+    /// The mean of each step's proposal.
+    pub tilt: Vec<f64>,
+    /// The multiplier of each constraint, step by step: for a step's own, its truncated mean.
+    pub means: Vec<f64>,
+}
+
+/// The tilt alone, roughly.
 pub(super) fn minimax(
     separation: &Separation,
     ln_scale: f64,
     softening: f64,
     runner: &Runner,
 ) -> Result<Vec<f64>> {
+    Ok(saddle(separation, ln_scale, softening, 1e-4, runner)?.tilt)
+}
+
+/// A determined variable is given `softening` noise of its own, which makes its limits smooth. Its
+/// multiplier is in units of that noise.
+pub(crate) fn saddle(
+    separation: &Separation,
+    ln_scale: f64,
+    softening: f64,
+    tolerance: f64,
+    runner: &Runner,
+) -> Result<Saddle> {
     let steps = separation.steps.len();
     let rows: Vec<(&Constraint, bool)> = separation
         .steps
@@ -66,7 +85,7 @@ pub(super) fn minimax(
     let mut means = DVector::zeros(rows.len());
     let (mut misfit, mut variances) = assess(&means);
     for _ in 0..200 {
-        if misfit.amax() < 1e-4 {
+        if misfit.amax() < tolerance {
             break;
         }
         // Newton's step, rearranged into a positive definite system.
@@ -99,5 +118,6 @@ pub(super) fn minimax(
             .map(|i| lower[(i, k)] * means[i])
             .sum::<f64>()
     };
-    Ok((0..steps).map(tilt).map(|tilt| if tilt.is_finite() { tilt } else { 0.0 }).collect())
+    let tilt = (0..steps).map(tilt).map(|tilt| if tilt.is_finite() { tilt } else { 0.0 }).collect();
+    Ok(Saddle { tilt, means: means.data.into() })
 }

@@ -1,0 +1,74 @@
+//! Quantiles.
+
+use super::probability::{
+    central_sd, distribution_of, make_student, peer_rectangles, read_matrix, COMPLETED,
+};
+use crate::call::Call;
+use crate::failure::{Failure, Result};
+use crate::r_api::{student, StudentFunction, Value};
+use crate::read::{read_accuracy, Rectangles};
+use scalemix_core::probability::{Equicoordinate, Tail};
+
+fn quantiles<'r>(Rectangles { n, model, .. }: Rectangles<'r>, df: f64) -> Result<'r, Value<'r>> {
+    let call = model.sigma.call;
+    let probabilities = call.given("p")?.probabilities()?;
+    let tails =
+        [("lower.tail", Tail::Lower), ("upper.tail", Tail::Upper), ("both.tails", Tail::Both)];
+    let (tail, tolerance) =
+        (call.optional("tail")?.choice(&tails)?.1, call.arg("ptol")?.number(0.0, f64::INFINITY)?);
+    let trace = call.arg("trace")?.flag()?;
+    if n != 1 {
+        return Err(Failure::QuantileByRow {});
+    }
+    let accuracy = read_accuracy(&call, Some("quantile_algorithm"))?;
+    let (matrix, factor) = read_matrix(&model.sigma, true)?;
+    let (distribution, location) =
+        (distribution_of(&model, &matrix, &factor)?, model.location.values);
+    let mut solver =
+        Equicoordinate::new(&distribution, location, tail, &accuracy, tolerance, call.runner())?;
+    let by_r =
+        central_sd(&model, &matrix).filter(|_| tail != Tail::Both || model.location.is_zero());
+    let one_sided = |&p: &f64| if tail == Tail::Both { 1.0 - (1.0 - p) / 2.0 } else { p };
+    let quantile = |p: &f64| {
+        call.runner().poll()?;
+        let Some(sd) = by_r else { return solver.quantile(*p) };
+        Ok((
+            location[0]
+                + sd * student(StudentFunction::Quantile, one_sided(p), df, tail != Tail::Upper)?,
+            0.0,
+        ))
+    };
+    let (values, errors): (Vec<f64>, Vec<f64>) =
+        probabilities.iter().map(quantile).collect::<scalemix_core::Result<_>>()?;
+    if trace {
+        call.r("trace_quantiles", &[&probabilities, &values, &errors])?;
+    }
+    if model.sigma.p == 1 {
+        let levels: Vec<f64> = probabilities.iter().map(one_sided).collect();
+        return Ok(call.list(&[("quantile", &values), ("f.quantile", &levels)])?);
+    }
+    let result = call.list(&[("quantile", &values), ("f.quantile", &vec![0.0; values.len()])])?;
+    let error = errors.iter().copied().fold(0.0, f64::max);
+    let message =
+        if error <= tolerance { call.make(&COMPLETED)? } else { call.r("missed_ptol", &[&error])? };
+    Ok(call.set(result, "message", &message)?)
+}
+
+pub fn qmvnorm<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    call.force(&["p"])?;
+    quantiles(peer_rectangles(call, "mean", false)?, f64::INFINITY)
+}
+
+pub fn qmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    /// With heavier tails, ordinary quantiles overflow.
+    const LEAST_DF: f64 = 0.01;
+    call.force(&["p", "sigma", "delta"])?;
+    let arg = call.arg("df")?;
+    let df = arg.peer_df(f64::MIN_POSITIVE)?;
+    if df < LEAST_DF {
+        arg.number(LEAST_DF, f64::INFINITY)?;
+    }
+    let mut rectangles = peer_rectangles(call, "delta", false)?;
+    make_student(call, &mut rectangles.model, df)?;
+    quantiles(rectangles, df)
+}

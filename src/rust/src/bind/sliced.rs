@@ -1,0 +1,1 @@
+//! Draws and densities under a matrix for each row.

@@ -1,0 +1,1 @@
+//! Draws and densities inside a rectangle.
