@@ -56,7 +56,7 @@
 #' dscalemix(x, mix_t(4), ncp = c(1, 0))
 #' dscalemix(x, mix_t(4), ncp = c(1, 0), method = "shift", se = TRUE)
 #' @export
-rscalemix <- function(n, mixing, location, sigma, ncp = 0, skew = 0) {
+rscalemix <- function(n, mixing, location, sigma, ncp = 0, skew = 0, lower = -Inf, upper = Inf) {
   .External2(C_bind, "rscalemix")
 }
 
@@ -64,6 +64,7 @@ rscalemix <- function(n, mixing, location, sigma, ncp = 0, skew = 0) {
 #' @export
 dscalemix <- function(x, mixing, location, sigma, ncp = 0, skew = 0,
                       method = c("auto", "exact", "shift", "rrs", "mc", "integrate"),
-                      nodes = NULL, log = FALSE, se = FALSE, na = c("propagate", "marginal")) {
+                      nodes = NULL, log = FALSE, se = FALSE, na = c("propagate", "marginal"),
+                      lower = -Inf, upper = Inf) {
   .External2(C_bind, "dscalemix")
 }

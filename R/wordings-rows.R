@@ -22,5 +22,47 @@ row_wordings <- list(
   },
   missing_limits = function(name, row = NULL) {
     words("argument", "`%s` must not have NA or NaN, but it has%s.", name, in_row(row))
+  },
+  empty_region = function(row = NULL) {
+    words(
+      "region", "The region between `lower` and `upper`%s has probability 0. %s", in_row(row),
+      "To fix a variable at one value, use `mv_conditional()`."
+    )
+  },
+  few_accepted = function(row = NULL, rate, is_singular) {
+    cause <- if (is_singular) {
+      "`sigma` is singular, and its subspace misses the region or barely meets it"
+    } else {
+      "The region is too far out, or has too many limits on closely correlated variables"
+    }
+    words(
+      "region", "Too few proposals between `lower` and `upper`%s are accepted: %s. %s.",
+      in_row(row), if (rate > 1e-30) sprintf("about 1 in %.2g", 1 / rate) else "none", cause
+    )
+  },
+  bound_failed = function(row = NULL) {
+    words(
+      "numerical", "Draws between `lower` and `upper`%s would not be exact: %s.", in_row(row),
+      "`mixing` is too rough, or `sigma` too near singular, for the sampler's bound to hold"
+    )
+  },
+  extrapolated_draws = function(rows) {
+    words(
+      "accuracy", "%.0f draw(s) come from a far tail of `mixing` that %s %s", rows,
+      "its function does not reach, and that was extrapolated.",
+      "A `log_density` computed in logs reaches it."
+    )
+  },
+  rough_mass = function(error) {
+    words(
+      "accuracy", "The probability between `lower` and `upper`, and so the density, %s %.2g%%.",
+      "is only good to", 100 * error
+    )
+  },
+  missing_within_limits = function(row, column) {
+    words(
+      "argument", "`x[%.0f, %.0f]` is missing, and `na = \"marginal\"` %s.", row, column,
+      "can leave out only entries whose `lower` and `upper` are infinite"
+    )
   }
 )

@@ -2,8 +2,8 @@
 //!
 //! The model is `X = location + W (ncp + S Z) + W^2 skew`, with `Z` standard normal,
 //! `S S' = sigma` and `W > 0` independent of `Z`. Imports point one way:
-//! `special -> random, factor -> mixing -> sample, density -> transform, probability -> fit
-//! -> posterior`.
+//! `special -> random, factor -> mixing -> sample, density -> transform, probability
+//! -> truncation, fit -> posterior`.
 
 #![deny(unsafe_code)]
 
@@ -22,8 +22,10 @@ pub mod runner;
 pub mod sample;
 #[allow(unsafe_code, reason = "vector instructions have no safe interface")]
 pub mod simd;
+pub mod sliced;
 pub mod special;
 pub mod transform;
+pub mod truncation;
 
 pub use error::{Error, Result};
 

@@ -198,6 +198,24 @@ impl Runner<'_> {
     }
 }
 
+/// The rows that jobs on any thread leave for a later pass.
+#[derive(Default)]
+pub(crate) struct Leftovers(Mutex<Vec<usize>>);
+
+impl Leftovers {
+    pub fn add(&self, rows: Vec<usize>) {
+        if !rows.is_empty() {
+            self.0.lock().unwrap_or_else(PoisonError::into_inner).extend(rows);
+        }
+    }
+
+    pub fn in_order(self) -> Vec<usize> {
+        let mut rows = self.0.into_inner().unwrap_or_else(PoisonError::into_inner);
+        rows.sort_unstable();
+        rows
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

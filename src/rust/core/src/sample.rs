@@ -276,7 +276,7 @@ fn aligned(buffer: &mut [f64]) -> &mut [f64] {
 }
 
 #[inline(always)]
-fn mix(w: f64, normal: f64, ncp: f64, skew: f64) -> f64 {
+pub(crate) fn mix(w: f64, normal: f64, ncp: f64, skew: f64) -> f64 {
     scale(w, normal + ncp + scale(w, skew))
 }
 

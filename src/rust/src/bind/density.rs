@@ -1,6 +1,7 @@
 //! Densities, likelihoods and distances.
 
 use super::evaluate::{evaluate, Request};
+use super::truncated;
 use crate::call::Call;
 use crate::failure::{Failure, Result};
 use crate::r_api::{Attribute, Value};
@@ -36,7 +37,10 @@ fn densities<'r>(
     let (call, n) = (model.sigma.call, x.rows.n());
     let request = Request { with_error: se && request.method.is_random(), ..request };
     let (mut result, out) = call.arena.blank(n * request.width(), None)?;
-    evaluate(model, x.rows, request, out)?;
+    match request.bounds {
+        Some(bounds) => truncated::evaluate_within(model, x.rows, bounds, request, out)?,
+        None => evaluate(model, x.rows, request, out)?,
+    }
     if !se {
         return Ok(result.with(Attribute::Names, x.row_labels)?);
     }
@@ -59,11 +63,10 @@ pub fn dmvnorm<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let (x, mean, sigma) = (call.given("x")?, call.optional("mean")?, call.given("sigma")?);
     let x = x.numbers()?.as_rows(Some(&sigma))?;
     let reading = peer_reading(call)?;
-    let model = Model::of_rows(Law::normal(), &x, [mean, sigma], reading)?;
+    let mut model = Model::of_rows(Law::normal(), &x, [mean, sigma], reading)?;
     let allow_singular = call.arg("allow_singular")?.flag()?;
-    if allow_singular && model.sigma.spreads.is_some() {
-        return Err(Failure::SlicesSingular {});
-    }
+    // A spread's share in the density depends on the rank.
+    model.sigma.spreads = model.sigma.spreads.filter(|_| !allow_singular);
     let (log, marginal) = (call.arg("log")?.flag()?, is_marginal(call, &x)?);
     densities(
         &model,
@@ -86,7 +89,6 @@ pub fn dmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
             delta.location(model.sigma.size(None))?;
         }
         std::mem::swap(&mut model.location, &mut model.ncp);
-        model.check_slices()?;
     }
     densities(
         &model,
@@ -136,7 +138,8 @@ pub fn dscalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let model = read_mixture(call, &x, sigma, None)?;
     let (_, request) = read_method(call.given("method")?, Some(&model.law))?;
     let (marginal, se) = (is_marginal(call, &x)?, call.arg("se")?.flag()?);
-    densities(&model, &x, Request { log: call.arg("log")?.flag()?, marginal, ..request }, se)
+    let (log, bounds) = (call.arg("log")?.flag()?, model.bounds(x.rows.n())?);
+    densities(&model, &x, Request { log, marginal, bounds, ..request }, se)
 }
 
 pub fn dmvlaplace<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {

@@ -1,13 +1,16 @@
 //! Draws.
 
-use super::stream::{draw_from_r, fill_normals};
+use super::sliced::scale_rest;
+use super::stream::{draw_from_r, draw_in_place, fill_normals};
+use super::truncated::draw_within;
 use crate::call::{Call, Variable};
 use crate::failure::{Failure, Result};
 use crate::r_api::{self, Attribute, Value};
 use crate::read::{check_names, to_matrix, Arg, Labels, Law, Location, Model, Sigma, Source};
-use scalemix_core::factor::{Factor, Peer, Root};
+use scalemix_core::factor::{Factor, Peer, Root, Slices, Square, Workshop};
 use scalemix_core::rows::Centre;
 use scalemix_core::sample::{Mixture, Normals, Sample, Scales};
+use scalemix_core::sliced::{scale_by_cholesky, scale_by_roots};
 use scalemix_core::transform::Moments;
 use scalemix_core::{Error, Matrix};
 
@@ -57,8 +60,11 @@ impl<'r> Recipe<'r> {
         student: Option<(f64, Centre)>,
     ) -> Result<'r, (Value<'r>, &'r mut [f64])> {
         let (call, p, runner) = (sigma.call, sigma.p, sigma.call.runner());
-        if self.empirical && (mean.is_per_row() || student.is_some()) {
+        if self.empirical && (mean.is_per_row() || student.is_some() || sigma.slices.is_some()) {
             return Err(Failure::NotEmpirical {});
+        }
+        if let Some(slices) = sigma.unlike_slices() {
+            return self.draw_sliced(mean, (sigma, slices), student);
         }
         let (root, flaw) = match sigma.source {
             Source::Factor(factor) => (to_matrix(factor.part("root")?)?, None),
@@ -67,16 +73,44 @@ impl<'r> Recipe<'r> {
                 .map_err(sigma.blame())?,
         };
         sigma.warn_of(flaw)?;
-        let normals = self
-            .rnorm
-            .map(|rnorm| call.r("own_normals", &[&rnorm, &(n * p)])?.reals())
-            .transpose()?;
+        let normals = self.own_normals(&call, n * p)?;
         if self.empirical {
             return self.draw_exactly(n, mean, sigma, &root, normals).map_err(sigma.blame());
         }
         let sample = Sample { n, root: &root, centre: mean.centre, mixture: None };
         let (draws, out) = call.arena.blank(n, Some(p))?;
         draw_from_r(&sample, self.by_row, normals, student, runner, out)?;
+        Ok((draws, out))
+    }
+
+    fn own_normals(
+        &self,
+        call: &Call<'r>,
+        count: usize,
+    ) -> scalemix_core::Result<Option<&'r [f64]>> {
+        self.rnorm.map(|rnorm| call.r("own_normals", &[&rnorm, &count])?.reals()).transpose()
+    }
+
+    /// As [`Self::draw`], with each row from the peer's root of its own matrix.
+    fn draw_sliced(
+        &self,
+        mean: &Location<'r>,
+        (sigma, slices): (&Sigma<'r>, Slices),
+        student: Option<(f64, Centre)>,
+    ) -> Result<'r, (Value<'r>, &'r mut [f64])> {
+        let (call, n, p, runner) = (sigma.call, slices.count(), sigma.p, sigma.call.runner());
+        let Self { peer, check_symmetry, tol, .. } = *self;
+        let root =
+            |square: Square, shop: &Workshop| square.peer_root(peer, check_symmetry, tol, shop);
+        let (draws, out) = call.arena.blank(n, Some(p))?;
+        if n > 0 {
+            fill_normals(self.own_normals(&call, n * p)?, self.by_row, n, runner, out)?;
+            let left = scale_by_roots(&slices, root, runner, out)?;
+            scale_rest(sigma, left, |own| root(own.square()?, call.shop), out)?;
+            let sample =
+                Sample { n, root: &Matrix::identity(p, p), centre: mean.centre, mixture: None };
+            draw_in_place(&sample, student, runner, out)?;
+        }
         Ok((draws, out))
     }
 
@@ -132,19 +166,21 @@ fn peer_mean<'r>(mean: Arg<'r>, n: usize, sigma: &Sigma<'r>) -> Result<'r, Locat
 pub fn rmvnorm<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let (sigma, mean, n) = (call.given("sigma")?, call.optional("mean")?, call.given("n")?);
     let sigma = if sigma.value.is_some() {
-        sigma.sigma()?
+        sigma.sigma_or_slices()?
     } else {
         Sigma::identity(call, mean.implied_size()?)?
     };
     let n = n.peer_count(sigma.p)?;
+    sigma.check_slice_count(n)?;
     let mean = peer_mean(mean, n, &sigma)?;
     let recipe = Recipe::of_mvtnorm(call)?;
     recipe.named(recipe.draw(n, &mean, &sigma, None)?.0, &sigma, mean.labels)
 }
 
 pub fn mvrnorm<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
-    let (mu, sigma) = (call.given("mu")?, call.given("Sigma")?.sigma()?);
+    let (mu, sigma) = (call.given("mu")?, call.given("Sigma")?.sigma_or_slices()?);
     let n = call.arg("n")?.peer_count(sigma.p)?;
+    sigma.check_slice_count(n)?;
     mu.if_given().ok_or(Failure::NotNumeric { name: "mu", value: None })?;
     let mu = peer_mean(mu, n, &sigma)?;
     if call.arg("EISPACK")?.flag()? {
@@ -165,10 +201,8 @@ pub fn rmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let (delta, sigma, df) = (call.optional("delta")?, call.arg("sigma")?, call.arg("df")?);
     let n = call.given("n")?.peer_count(sigma.row_count()?)?;
     let is_shifted = call.optional("type")?.choice(&[("shifted", true), ("Kshirsagar", false)])?.1;
-    if sigma.has_slices()? && !is_shifted {
-        return Err(Failure::SlicesWithDrift {});
-    }
     let sigma = sigma.sigma_by_row(n)?;
+    let sigma = Sigma { spreads: sigma.spreads.filter(|_| is_shifted), ..sigma };
     let delta = peer_mean(delta, n, &sigma)?;
     let df = df.peer_df(f64::MIN_POSITIVE)?;
     let recipe = if call.has_dots()? {
@@ -179,11 +213,14 @@ pub fn rmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let zero = Location::constant(call, "delta", 0.0, sigma.p)?;
     let student = |shift: &Location<'r>| df.is_finite().then_some((df, shift.centre));
     let (draws, labels) = if let Some(spreads) = sigma.spreads {
-        let (draws, out) = recipe.draw(n, &zero, &sigma, student(&zero))?;
+        let first = sigma.of_row(0);
+        let (draws, out) = recipe.draw(n, &zero, &first, student(&zero))?;
         spreads.apply(out, delta.centre);
         (draws, delta.labels)
     } else if is_shifted && df.is_finite() {
-        (recipe.draw(n, &zero, &sigma, student(&delta))?.0, None)
+        // mvtnorm drops these names, but has no slices.
+        let labels = delta.labels.filter(|_| sigma.slices.is_some());
+        (recipe.draw(n, &zero, &sigma, student(&delta))?.0, labels)
     } else {
         (recipe.draw(n, &delta, &sigma, student(&zero))?.0, delta.labels)
     };
@@ -199,12 +236,12 @@ pub fn rmvlaplace<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     draw_mixture(call, call.given("n")?.count()?, Law::laplace()?, false)
 }
 
-/// Draws from native streams.
+/// Draws from native streams. Only the general function has `ncp` and limits.
 fn draw_mixture<'r>(
     call: &Call<'r>,
     n: usize,
     law: Law<'r>,
-    has_ncp: bool,
+    is_general: bool,
 ) -> Result<'r, Value<'r>> {
     let (sigma, location) = (call.given("sigma")?, call.given("location")?);
     let sigma = if sigma.value.is_some() {
@@ -213,31 +250,53 @@ fn draw_mixture<'r>(
         Sigma::identity(call, location.implied_size()?)?
     };
     let location = location.location(sigma.size(Some(n)))?;
-    let Model { law, ncp, skew, .. } =
-        Model::central(law, location, sigma)?.with_drifts(call, has_ncp)?;
-    check_names(call, &[location.named(), sigma.named(), ncp.named(), skew.named()])?;
-    let root = match sigma.source {
-        Source::Factor(factor) => to_matrix(factor.part("root")?),
-        Source::Matrix(_) => sigma
-            .strictly(Sigma::TOL)
-            .and_then(|(matrix, factor)| factor.root(Root::Cholesky, &matrix, call.shop)),
+    let model = Model::central(law, location, sigma)?.with_drifts(call, is_general)?;
+    check_names(call, &[location.named(), sigma.named(), model.ncp.named(), model.skew.named()])?;
+    let bounds = if is_general { model.bounds(n)? } else { None };
+    let draws = if let Some(bounds) = bounds {
+        let (draws, out) = call.arena.blank(n, Some(sigma.p))?;
+        draw_within(&model, n, bounds, out).map(|()| draws)?
+    } else {
+        draw_freely(&model, n)?
     };
-    let root = root.map_err(sigma.blame())?;
-    let (draws, out) = call.arena.blank(n, Some(sigma.p))?;
+    Ok(call.with_names(draws, None, location.labels.or(sigma.labels))?)
+}
+
+fn own_root(sigma: &Sigma) -> scalemix_core::Result<Matrix> {
+    match sigma.source {
+        Source::Factor(factor) => to_matrix(factor.part("root")?),
+        Source::Matrix(_) => {
+            let (matrix, factor) = sigma.strictly(Sigma::TOL)?;
+            factor.root(Root::Cholesky, &matrix, sigma.call.shop)
+        }
+    }
+}
+
+fn draw_freely<'r>(model: &Model<'r>, n: usize) -> Result<'r, Value<'r>> {
+    let (Model { law, location, ncp, skew, .. }, sigma) = (model, model.scale());
+    let (call, p, slices) = (sigma.call, sigma.p, sigma.unlike_slices());
+    let root = match slices {
+        Some(_) => Matrix::identity(p, p),
+        None => own_root(&sigma).map_err(sigma.blame())?,
+    };
+    let (draws, out) = call.arena.blank(n, Some(p))?;
     let key = r_api::key()?;
-    let own_scales = law.has_draw().then(|| law.draw(call, n)).transpose()?;
+    let own_scales = law.has_draw().then(|| law.draw(&call, n)).transpose()?;
     let scales = match &own_scales {
         Some(scales) => Scales::Given(scales),
         None => Scales::Drawn(law.mixing().ok_or(Error::Damaged)?.sampler()?, key.child(1)),
     };
     let mixture = Some(Mixture { scales, ncp: ncp.values, skew: skew.values });
-    // With a matrix for each row there is no drift, so `skew` serves as a centre of zero.
-    let centre = if sigma.spreads.is_some() { skew.centre } else { location.centre };
-    Sample { n, root: &root, centre, mixture }.draw(
-        Normals::Native(key.child(0)),
-        call.runner(),
-        out,
-    )?;
+    let zero = Location::constant(&call, location.name, 0.0, p)?.centre;
+    let mut normals = Normals::Native(key.child(0));
+    if let Some(slices) = slices {
+        Sample { n, root: &root, centre: zero, mixture: None }.draw(normals, call.runner(), out)?;
+        let left = scale_by_cholesky(&slices, call.runner(), out)?;
+        scale_rest(&sigma, left, |own| Ok((own_root(own)?, None)), out)?;
+        normals = Normals::InPlace;
+    }
+    let centre = if sigma.spreads.is_some() { zero } else { location.centre };
+    Sample { n, root: &root, centre, mixture }.draw(normals, call.runner(), out)?;
     sigma.spreads.inspect(|spreads| spreads.apply(out, location.centre));
-    Ok(call.with_names(draws, None, location.labels.or(sigma.labels))?)
+    Ok(draws)
 }

@@ -4,12 +4,15 @@ use crate::call::Call;
 use crate::failure::{Failure, Result};
 use crate::r_api;
 use crate::read::{Law, Model, Reading, Sigma, Source};
-use scalemix_core::density::{degenerate, unbounded, Density, Method, Noise, Plan, REPEATS};
-use scalemix_core::factor::{Factor, Flawed, PeerSymmetry, Square, Symmetry};
+use scalemix_core::density::{
+    degenerate, leave_logs, unbounded, Density, Method, Noise, Notes, Plan, SlicedDensity, REPEATS,
+};
+use scalemix_core::factor::{Factor, Flawed, PeerSymmetry, Slices, Square, Symmetry};
 use scalemix_core::memory::ensure_memory;
 use scalemix_core::random::Key;
 use scalemix_core::rows::{Observations, Rows};
 use scalemix_core::transform::Subset;
+use scalemix_core::truncation::Bounds;
 use scalemix_core::Error;
 
 /// How to evaluate a density.
@@ -28,6 +31,8 @@ pub struct Request<'r> {
     pub allow_singular: bool,
     /// Whether a matrix that is not positive definite gives zero everywhere, with no warning.
     pub quiet: bool,
+    /// The limits of a truncated distribution.
+    pub bounds: Option<Bounds<'r>>,
 }
 
 impl Request<'_> {
@@ -41,6 +46,7 @@ impl Request<'_> {
         reading: Reading::Strict,
         allow_singular: false,
         quiet: false,
+        bounds: None,
     };
 
     pub fn width(&self) -> usize {
@@ -56,6 +62,7 @@ struct Evaluation<'a, 'r> {
     extrapolated: usize,
     is_inexact: bool,
     has_warned: bool,
+    has_warned_of_flaw: bool,
 }
 
 /// Writes each row's density under the model.
@@ -66,21 +73,40 @@ pub fn evaluate<'r>(
     out: &mut [f64],
 ) -> Result<'r, ()> {
     let x = Observations { rows, centre: model.location.centre };
-    let inner = Request { log: request.log || model.sigma.spreads.is_some(), ..request };
-    let mut evaluation = Evaluation::new(model.sigma.call, &model.law, inner);
-    if let Some(spreads) = model.sigma.spreads {
+    let sigma = model.scale();
+    let inner = Request { log: request.log || sigma.slices.is_some(), ..request };
+    let mut evaluation = Evaluation::new(sigma.call, &model.law, inner);
+    if let Some(spreads) = sigma.spreads {
         let rescaled = spreads.remove(&x)?;
-        evaluation.of_model(model, &rescaled.observations()?, out)?;
-        spreads.correct(rows, request.marginal, request.log, out);
+        evaluation.of_model(model, &sigma, &rescaled.observations()?, out)?;
+        spreads.correct(rows, request.marginal, out);
+    } else if let Some(slices) = sigma.slices {
+        evaluation.of_slices(model, slices, &x, out)?;
     } else {
-        evaluation.of_model(model, &x, out)?;
+        evaluation.of_model(model, &sigma, &x, out)?;
+    }
+    if inner.log != request.log {
+        leave_logs(out, request.width());
     }
     evaluation.finish()
 }
 
+/// Some rows' share of the user's random numbers, which have a row for each of `n`.
+fn normals_of(all: &[f64], n: usize, rows: &[usize]) -> Vec<f64> {
+    all.chunks(n).flat_map(|node| rows.iter().map(|&row| node[row])).collect()
+}
+
 impl<'a, 'r> Evaluation<'a, 'r> {
     fn new(call: Call<'r>, law: &'a Law<'r>, request: Request<'r>) -> Self {
-        Self { call, law, request, extrapolated: 0, is_inexact: false, has_warned: false }
+        Self {
+            call,
+            law,
+            request,
+            extrapolated: 0,
+            is_inexact: false,
+            has_warned: false,
+            has_warned_of_flaw: false,
+        }
     }
 
     fn finish(self) -> Result<'r, ()> {
@@ -105,8 +131,71 @@ impl<'a, 'r> Evaluation<'a, 'r> {
         }
     }
 
-    fn of_model(&mut self, model: &Model<'r>, x: &Observations, out: &mut [f64]) -> Result<'r, ()> {
-        let sigma = &model.sigma;
+    fn note(&mut self, notes: Notes) {
+        self.extrapolated += notes.extrapolated.into_inner();
+        self.is_inexact |= notes.inexact.into_inner();
+    }
+
+    fn is_by_user(&self, normals: Option<&[f64]>) -> bool {
+        self.request.method == Method::MonteCarlo && normals.is_none() && self.law.has_draw()
+    }
+
+    fn noise<'n>(&self, normals: Option<&'n [f64]>) -> scalemix_core::Result<Noise<'n>> {
+        Ok(match normals {
+            Some(normals) => Noise::Normals(normals),
+            None if self.request.method.is_random() => Noise::Keyed(r_api::key_for_estimate()?),
+            None => Noise::Keyed(Key(0)),
+        })
+    }
+
+    /// Log densities under a matrix for each row. Those that are not plain are read one by one.
+    fn of_slices(
+        &mut self,
+        model: &Model<'r>,
+        slices: Slices,
+        x: &Observations,
+        out: &mut [f64],
+    ) -> Result<'r, ()> {
+        let (Request { method, nodes, with_error, marginal, normals, .. }, n) =
+            (self.request, x.rows.n());
+        let mut left: Vec<usize> = Vec::new();
+        if let Some(mixing) = self.law.mixing().filter(|_| !self.is_by_user(normals)) {
+            let (ncp, skew, notes) = (model.ncp.values, model.skew.values, Notes::default());
+            let plan = Plan { method, nodes, noise: self.noise(normals)?, log: true, with_error };
+            let density = SlicedDensity { mixing, slices, ncp, skew, marginal };
+            left = density.evaluate(x, &plan, &notes, self.call.runner(), out)?;
+            self.note(notes);
+        } else {
+            left.extend(0..n);
+        }
+        let (width, all): (_, Vec<usize>) = (self.request.width(), (0..slices.p).collect());
+        for row in left {
+            let (one, own) =
+                (Subset::new(x, &[row], &all)?, normals.map(|all| normals_of(all, n, &[row])));
+            let (sigma, out) = (model.sigma.of_row(row), &mut out[width * row..][..width]);
+            self.with_normals(model, &sigma, (&one.observations()?, own.as_deref()), out)?;
+            self.call.runner().poll()?;
+        }
+        Ok(())
+    }
+
+    fn of_model(
+        &mut self,
+        model: &Model<'r>,
+        sigma: &Sigma<'r>,
+        x: &Observations,
+        out: &mut [f64],
+    ) -> Result<'r, ()> {
+        self.with_normals(model, sigma, (x, self.request.normals), out)
+    }
+
+    fn with_normals(
+        &mut self,
+        model: &Model<'r>,
+        sigma: &Sigma<'r>,
+        (x, normals): (&Observations, Option<&[f64]>),
+        out: &mut [f64],
+    ) -> Result<'r, ()> {
         let read = match sigma.source {
             Source::Matrix(square) => self.factor(square),
             Source::Factor(_) => sigma.factor().map(|factor| (factor, None)),
@@ -115,20 +204,23 @@ impl<'a, 'r> Evaluation<'a, 'r> {
             Ok(read) => read,
             Err(error) => return self.without_factor(error, sigma, x, out),
         };
-        sigma.warn_of(flaw)?;
+        if flaw.is_some() && !std::mem::replace(&mut self.has_warned_of_flaw, true) {
+            sigma.warn_of(flaw)?;
+        }
         if self.request.marginal {
-            return self.by_pattern(model, &factor, x, out);
+            return self.by_pattern(model, sigma, &factor, (x, normals), out);
         }
         let drifts = [model.ncp.values, model.skew.values];
-        self.unless_singular(&factor, sigma, drifts, (x, self.request.normals), out)
+        self.unless_singular(&factor, sigma, drifts, (x, normals), out)
     }
 
     /// Each row's observed entries, factoring once for each pattern of missing ones.
     fn by_pattern(
         &mut self,
         model: &Model<'r>,
+        sigma: &Sigma<'r>,
         whole: &Factor,
-        x: &Observations,
+        (x, normals): (&Observations, Option<&[f64]>),
         out: &mut [f64],
     ) -> Result<'r, ()> {
         let (width, shop) = (self.request.width(), self.call.shop);
@@ -142,7 +234,7 @@ impl<'a, 'r> Evaluation<'a, 'r> {
                     .step_by(width)
                     .for_each(|value| *value = f64::from(!self.request.log));
             } else {
-                let margin = match model.sigma.source {
+                let margin = match sigma.source {
                     _ if seen.len() == x.rows.p() => whole.clone(),
                     Source::Matrix(square) if whole.is_singular() => {
                         let entry = |&column: &usize| {
@@ -159,14 +251,10 @@ impl<'a, 'r> Evaluation<'a, 'r> {
                 let pick = |values: &[f64]| seen.iter().map(|&k| values[k]).collect::<Vec<_>>();
                 let (ncp, skew) = (pick(model.ncp.values), pick(model.skew.values));
                 let part = Subset::new(x, &rows, &seen)?;
-                let normals: Option<Vec<f64>> = self.request.normals.map(|all| {
-                    all.chunks(x.rows.n())
-                        .flat_map(|node| rows.iter().map(|&row| node[row]))
-                        .collect()
-                });
+                let normals = normals.map(|all| normals_of(all, x.rows.n(), &rows));
                 self.unless_singular(
                     &margin,
-                    &model.sigma,
+                    sigma,
                     [&ncp, &skew],
                     (&part.observations()?, normals.as_deref()),
                     &mut values,
@@ -206,9 +294,10 @@ impl<'a, 'r> Evaluation<'a, 'r> {
         const MOST_DRAWS: usize = 1 << 18;
         let (Request { method, nodes, log, with_error, .. }, call, law) =
             (self.request, self.call, self.law);
-        let by_user = method == Method::MonteCarlo && normals.is_none() && law.has_draw();
+        let by_user = self.is_by_user(normals);
         let density =
             Density::new(law.mixing().filter(|_| !by_user), factor, ncp, skew, call.shop)?;
+        let own_noise = (!by_user).then(|| self.noise(normals)).transpose()?;
         let mut run = |x: &Observations, noise: Noise, out: &mut [f64]| {
             let notes = density.evaluate(
                 x,
@@ -216,19 +305,10 @@ impl<'a, 'r> Evaluation<'a, 'r> {
                 call.runner(),
                 out,
             )?;
-            self.extrapolated += notes.extrapolated.into_inner();
-            self.is_inexact |= notes.inexact.into_inner();
+            self.note(notes);
             Ok(())
         };
-        if !by_user {
-            let noise = match normals {
-                Some(normals) => Noise::Normals(normals),
-                None => Noise::Keyed(if method.is_random() {
-                    r_api::key_for_estimate()?
-                } else {
-                    Key(0)
-                }),
-            };
+        if let Some(noise) = own_noise {
             return run(x, noise, out);
         }
         let (each, width) =
@@ -257,8 +337,11 @@ impl<'a, 'r> Evaluation<'a, 'r> {
         ensure_memory(x.rows.n())?;
         let mut values = vec![0.0; x.rows.n()];
         degenerate(x, is_singular && !quiet, marginal, log, &mut values);
-        if matches!(error, Error::NotFinite { .. }) && reading != Reading::Strict {
-            unbounded(sigma.square()?).inspect(|&missing| values.fill(missing));
+        // The peers pass a missing entry on, but know nothing of slices.
+        let missing = unbounded(sigma.square()?);
+        let is_passed_on = reading != Reading::Strict && (sigma.row.is_none() || missing.is_none());
+        if matches!(error, Error::NotFinite { .. }) && is_passed_on {
+            missing.inspect(|&missing| values.fill(missing));
         } else if !is_not_definite {
             return Err(sigma.blame()(error));
         } else if !quiet && !std::mem::replace(&mut self.has_warned, true) {

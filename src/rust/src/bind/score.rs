@@ -9,7 +9,7 @@ use scalemix_core::fit::{self, Builtin, Distribution};
 use scalemix_core::rows::Observations;
 
 fn distribution<'r>(model: &Model<'r>, purpose: &'r str) -> Result<'r, Distribution> {
-    if model.sigma.spreads.is_some() {
+    if model.sigma.slices.is_some() {
         return Err(Failure::ScoreOfSlices {});
     }
     let (mixing, drifts) = (model.law.shared(purpose)?, [model.ncp.values, model.skew.values]);

@@ -50,6 +50,36 @@ pub fn fill_normals(
     }
 }
 
+/// R passes over this many uniforms sooner than it takes in a new seed.
+const FEW_UNIFORMS: usize = 256;
+
+/// Turns a block into t rows by R's next chi-squared variates, after `spent` uniforms.
+fn studentise_from_r(
+    student: Option<(f64, Centre)>,
+    spent: usize,
+    block: &mut Block,
+) -> Result<()> {
+    let (df, shift) = student.ok_or(Error::Damaged)?;
+    let mut chisq = vec![0.0; block.rows()];
+    Generator::once(|own| {
+        own.uniforms(&mut [0.0; FEW_UNIFORMS][..spent])?;
+        own.chi_squared(df, &mut chisq)
+    })?;
+    studentise(&mut chisq, df, &shift, block);
+    Ok(())
+}
+
+/// As [`draw_from_r`], from normals that are in `out` already.
+pub fn draw_in_place(
+    sample: &Sample,
+    student: Option<(f64, Centre)>,
+    runner: &Runner,
+    out: &mut [f64],
+) -> Result<()> {
+    let to_t = |block: &mut Block| studentise_from_r(student, 0, block);
+    sample.draw_then(Normals::InPlace, student.is_some().then_some(&to_t), runner, out)
+}
+
 /// Draws from `given` normals, or else from R's stream. With `student`, a t's degrees of freedom and
 /// shift, the chi-squared variates follow all the normals in that stream.
 pub fn draw_from_r(
@@ -60,27 +90,16 @@ pub fn draw_from_r(
     runner: &Runner,
     out: &mut [f64],
 ) -> Result<()> {
-    /// R passes over this many uniforms sooner than it takes in a new seed.
-    const FEW_UNIFORMS: usize = 256;
     if sample.n == 0 {
         return Ok(());
     }
     let spent_uniforms = Cell::new(0);
-    let to_t = |block: &mut Block| {
-        let (df, shift) = student.ok_or(Error::Damaged)?;
-        let mut chisq = vec![0.0; block.rows()];
-        Generator::once(|own| {
-            own.uniforms(&mut [0.0; FEW_UNIFORMS][..spent_uniforms.take()])?;
-            own.chi_squared(df, &mut chisq)
-        })?;
-        studentise(&mut chisq, df, &shift, block);
-        Ok(())
-    };
+    let to_t = |block: &mut Block| studentise_from_r(student, spent_uniforms.take(), block);
     let finish: Option<Finish> = student.is_some().then_some(&to_t);
     let Some(mut stream) = (if by_row && given.is_none() { RTwister::read()? } else { None })
     else {
         fill_normals(given, by_row, sample.n, runner, out)?;
-        return sample.draw_then(Normals::InPlace, finish, runner, out);
+        return draw_in_place(sample, student, runner, out);
     };
     if finish.is_none() {
         sample.draw(Normals::Twister(&mut stream.twister), runner, out)?;

@@ -1,1 +1,122 @@
 //! Draws and densities inside a rectangle.
+
+use super::evaluate::{evaluate, Request};
+use super::probability::estimates;
+use crate::failure::{Failure, Result};
+use crate::r_api;
+use crate::read::{Model, Rectangles, Sigma};
+use scalemix_core::density::leave_logs;
+use scalemix_core::probability::{Accuracy, Distribution, Need};
+use scalemix_core::random::Key;
+use scalemix_core::rows::{Centre, Observations, Rows};
+use scalemix_core::truncation::{Bounds, Refusal, Stop, Truncated};
+
+const PURPOSE: &str = "lower` or `upper";
+
+fn failure_of<'r>(stop: Stop) -> Failure<'r> {
+    let (refusal, row) = match stop {
+        Stop::Failed(error) => return error.into(),
+        Stop::Refused(refusal, row) => (refusal, row.map(|row| row + 1)),
+    };
+    match refusal {
+        Refusal::Empty => Failure::EmptyRegion { row },
+        Refusal::FewAccepted { rate, is_singular } => {
+            Failure::FewAccepted { row, rate, is_singular }
+        }
+        Refusal::BoundFailed => Failure::BoundFailed { row },
+    }
+}
+
+/// Fills `out` with `n` draws.
+pub fn draw_within<'r>(
+    model: &Model<'r>,
+    n: usize,
+    bounds: Bounds,
+    out: &mut [f64],
+) -> Result<'r, ()> {
+    /// Entries of the matrices that are held at once.
+    const MOST_ENTRIES: usize = 1 << 18;
+    let (sigma, mixing) = (&model.sigma, model.law.tabulated(PURPOSE, false)?);
+    let (call, location, ncp, skew) =
+        (sigma.call, model.location.centre, model.ncp.values, model.skew.values);
+    let distribution = |row: usize| {
+        let own = sigma.of_row(row);
+        let (matrix, factor) = own.strictly(Sigma::TOL).map_err(own.blame())?;
+        call.runner().poll()?;
+        Ok(Distribution::new(mixing, &matrix, &factor, ncp, skew, call.shop)?)
+    };
+    let shared = sigma.slices.is_none().then(|| distribution(0)).transpose()?;
+    let draws =
+        Truncated { n, bounds, location, ncp, skew, key: r_api::key()?, extrapolated: 0.into() };
+    if let Some(shared) = shared {
+        draws.draw(&shared, call.runner(), out).map_err(failure_of)?;
+    } else {
+        let batch = (MOST_ENTRIES / (sigma.p * sigma.p + 32)).max(2);
+        for first in (0..n).step_by(batch) {
+            let each: Vec<Distribution> =
+                (first..n.min(first + batch)).map(distribution).collect::<Result<_>>()?;
+            draws.draw_each(first, &each, call.runner(), out).map_err(failure_of)?;
+        }
+    }
+    match draws.extrapolated.into_inner() {
+        0 => Ok(()),
+        rows => Ok(call.warn(Failure::ExtrapolatedDraws { rows })?),
+    }
+}
+
+/// Writes each row's density under the model, given that it lies within `bounds`.
+pub fn evaluate_within<'r>(
+    model: &Model<'r>,
+    rows: Rows,
+    bounds: Bounds<'r>,
+    request: Request<'r>,
+    out: &mut [f64],
+) -> Result<'r, ()> {
+    /// The relative error of a rectangle's probability that is aimed at, and that gets a warning.
+    const AIM: f64 = 1e-4;
+    const ROUGH: f64 = 2e-3;
+    model.law.tabulated(PURPOSE, false)?;
+    let x = Observations { rows, centre: model.location.centre };
+    if let Some((row, column)) = request.marginal.then(|| bounds.limited_gap(&x)).flatten() {
+        return Err(Failure::MissingWithinLimits { row: row + 1, column: column + 1 });
+    }
+    let Bounds { lower, upper } = bounds;
+    let is_shared = model.sigma.slices.is_none()
+        && [lower, upper, x.centre].iter().all(|part| matches!(part, Centre::Shared(_)));
+    let n = if is_shared { 1 } else { rows.n() };
+    let accuracy = Accuracy {
+        most_points: 1e5,
+        absolute: 0.0,
+        relative: AIM,
+        need: Need::Inside,
+        digits: 0.0,
+        key: Key(0),
+    };
+    let masses =
+        estimates(&Rectangles { n, lower, upper, labels: None, model: model.clone() }, &accuracy)?;
+    if let Some(row) = masses.iter().position(|mass| mass.ln_inside == f64::NEG_INFINITY) {
+        return Err(Failure::EmptyRegion { row: (!is_shared).then_some(row + 1) });
+    }
+    let mut worst: f64 = 0.0;
+    for mass in &masses {
+        worst = worst.max(mass.reported(true)?.1);
+    }
+    evaluate(model, rows, Request { log: true, ..request }, out)?;
+    for (row, out) in
+        out.chunks_mut(request.width()).enumerate().filter(|(_, out)| !out[0].is_nan())
+    {
+        if bounds.excludes(&x, row) {
+            out.fill(0.0);
+            out[0] = f64::NEG_INFINITY;
+        } else {
+            out[0] -= masses[row.min(n - 1)].ln_inside;
+        }
+    }
+    if !request.log {
+        leave_logs(out, request.width());
+    }
+    if worst > ROUGH {
+        model.sigma.call.warn(Failure::RoughMass { error: worst })?;
+    }
+    Ok(())
+}

@@ -67,7 +67,15 @@ impl<'r> Numbers<'r> {
     }
 
     pub fn location(&self, size: Size<'r>) -> Result<'r, Location<'r>> {
-        self.as_location(self.finite()?, size)
+        let values = self.finite()?;
+        match size.n {
+            // For one variable, a vector serves as a column.
+            Some(n @ 2..) if size.p == 1 && self.length == n && self.shape.is_none() => {
+                let centre = Centre::PerRow { values, n };
+                Ok(Location { centre, values, labels: None, name: self.arg.name })
+            }
+            _ => self.as_location(values, size),
+        }
     }
 
     /// The number of variables that a centre implies.

@@ -25,6 +25,8 @@ pub struct Sigma<'r> {
     pub source: Source<'r>,
     /// Every row's matrix, if each has its own; `source` is then the first.
     pub slices: Option<Slices<'r>>,
+    /// The slice that `source` is, which messages name.
+    pub row: Option<usize>,
     /// Each row's multiplier of the standard deviations, if its matrix is a multiple of the first.
     pub spreads: Option<Spreads<'r>>,
     /// The R matrix, which messages quote and which holds the names.
@@ -51,6 +53,7 @@ impl<'r> Numbers<'r> {
             p,
             source,
             slices: None,
+            row: None,
             spreads: None,
             matrix: self.value,
             labels: self.labels()?,
@@ -90,17 +93,12 @@ impl<'r> Arg<'r> {
         };
         let labels = value.dimnames(1)?;
         call.with_names(first.matrix, value.dimnames(0)?, labels)?;
-        Ok(Sigma { slices: Some(slices), labels, ..first })
+        Ok(Sigma { slices: Some(slices), row: Some(0), labels, ..first })
     }
 
     /// As [`Self::sigma_or_slices`], with a matrix for each of `n` rows.
     pub fn sigma_by_row(&self, n: usize) -> Result<'r, Sigma<'r>> {
-        let sigma = self.sigma_or_slices()?;
-        let Some(slices) = sigma.slices else { return Ok(sigma) };
-        sigma.check_slice_count(n)?;
-        let (_, spreads) = self.call.arena.blank(n, None)?;
-        let spreads = Spreads::of_slices(slices.values, spreads);
-        Ok(Sigma { spreads, ..sigma })
+        self.sigma_or_slices()?.for_rows(n)
     }
 }
 
@@ -127,7 +125,17 @@ impl<'r> Sigma<'r> {
         let (matrix, values) = call.arena.blank(p, Some(p))?;
         fill(values);
         let source = Source::Matrix(Square { values, p });
-        Ok(Self { call: *call, name, p, source, slices: None, spreads: None, matrix, labels: None })
+        Ok(Self {
+            call: *call,
+            name,
+            p,
+            source,
+            slices: None,
+            row: None,
+            spreads: None,
+            matrix,
+            labels: None,
+        })
     }
 
     fn copy_of(call: &Call<'r>, name: &'r str, p: usize, values: &[f64]) -> Result<'r, Self> {
@@ -155,7 +163,30 @@ impl<'r> Sigma<'r> {
         let matrix = factor.part("sigma")?;
         let p = *matrix.dims()?.first().ok_or(Error::Damaged)? as usize;
         let (source, labels) = (Source::Factor(factor), matrix.dimnames(1)?);
-        Ok(Self { call: *call, name, p, source, slices: None, spreads: None, matrix, labels })
+        Ok(Self {
+            call: *call,
+            name,
+            p,
+            source,
+            slices: None,
+            row: None,
+            spreads: None,
+            matrix,
+            labels,
+        })
+    }
+
+    /// The matrix of `n` rows, with the spreads of any slices that are proportional.
+    pub fn for_rows(self, n: usize) -> Result<'r, Self> {
+        let Some(slices) = self.slices else { return Ok(self) };
+        self.check_slice_count(n)?;
+        let (_, spreads) = self.call.arena.blank(n, None)?;
+        Ok(Self { spreads: Spreads::of_slices(slices.values, spreads), ..self })
+    }
+
+    /// The slices, unless `spreads` stands for them.
+    pub fn unlike_slices(&self) -> Option<Slices<'r>> {
+        self.slices.filter(|_| self.spreads.is_none())
     }
 
     pub fn check_slice_count(&self, rows: usize) -> Result<'r, ()> {
@@ -167,14 +198,25 @@ impl<'r> Sigma<'r> {
         }
     }
 
-    /// One row's matrix, under a name such as `sigma[, , 3]`; or the matrix of all rows. It makes R
-    /// objects, so a loop calls it within a nested arena.
+    /// One row's matrix; or the matrix of all rows.
+    pub fn of_row(&self, row: usize) -> Self {
+        let Some(slices) = self.slices else { return *self };
+        let source = Source::Matrix(slices.get(row));
+        Self { source, slices: None, row: Some(row), spreads: None, ..*self }
+    }
+
+    /// As [`Self::of_row`], for a message.
     pub fn slice(&self, row: usize) -> Result<'r, Self> {
-        let Some(slices) = self.slices else { return Ok(*self) };
+        self.of_row(row).quoted()
+    }
+
+    /// A slice as an R matrix of its own, under a name such as `sigma[, , 3]`.
+    fn quoted(&self) -> Result<'r, Self> {
+        let Some(row) = self.row else { return Ok(*self) };
         let name = self.call.arena.strings(&[&format!("{}[, , {}]", self.name, row + 1)])?;
         let name = name.string()?.and_then(|name| std::str::from_utf8(name).ok());
         let own =
-            Self::copy_of(&self.call, name.unwrap_or(self.name), self.p, slices.get(row).values)?;
+            Self::copy_of(&self.call, name.unwrap_or(self.name), self.p, self.square()?.values)?;
         Ok(Self { labels: self.labels, ..own })
     }
 
@@ -193,7 +235,13 @@ impl<'r> Sigma<'r> {
 
     /// A failure of the core to use this matrix.
     pub fn blame(&self) -> impl Fn(Error) -> Failure<'r> {
-        Subject { role: Role::Covariance, name: self.name, matrix: Some(self.matrix) }.blame()
+        let sigma = *self;
+        move |error| match sigma.quoted() {
+            Ok(Self { name, matrix, .. }) => {
+                Failure::Core(error, Subject { role: Role::Covariance, name, matrix: Some(matrix) })
+            }
+            Err(failure) => failure,
+        }
     }
 
     /// Warns of a flaw that a peer would pass over.

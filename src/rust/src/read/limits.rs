@@ -5,9 +5,11 @@ use crate::failure::{Failure, Result};
 use scalemix_core::rows::Centre;
 
 /// Limits or a location, before their size is known.
+#[derive(Clone, Copy)]
 pub(super) struct Limits<'r> {
     name: &'r str,
     values: &'r [f64],
+    labels: Labels<'r>,
     /// The matrix, if they are for several rectangles.
     pub by_row: Option<(Numbers<'r>, usize, usize)>,
 }
@@ -20,7 +22,7 @@ impl<'r> Limits<'r> {
         p: Option<usize>,
     ) -> Result<'r, Self> {
         let Some(arg) = arg.and_then(Arg::if_given) else {
-            return Ok(Self { name: "", values: default, by_row: None });
+            return Ok(Self { name: "", values: default, labels: None, by_row: None });
         };
         let (name, numbers) = (arg.name, arg.numbers()?);
         let values = numbers.reals()?;
@@ -28,12 +30,18 @@ impl<'r> Limits<'r> {
         let shape =
             numbers.shape.filter(|&(rows, columns)| rows != 1 && (columns != 1 || p == Some(1)));
         if let Some(at) = values.iter().position(|value| value.is_nan()) {
-            return Err(Failure::MissingLimits { name, row: shape.map(|shape| at % shape.0 + 1) });
+            let rows = shape
+                .map(|shape| shape.0)
+                .or((p == Some(1) && values.len() > 1).then_some(values.len()));
+            let row = rows.map(|rows| at % rows + 1);
+            return Err(Failure::MissingLimits { name, row });
         }
         if default[0].is_finite() {
             numbers.finite()?;
         }
-        Ok(Self { name, values, by_row: shape.map(|(rows, columns)| (numbers, rows, columns)) })
+        let labels = if shape.is_some() { numbers.labels()? } else { numbers.flat_labels()? };
+        let by_row = shape.map(|(rows, columns)| (numbers, rows, columns));
+        Ok(Self { name, values, labels, by_row })
     }
 
     pub fn width(&self) -> usize {
@@ -42,6 +50,21 @@ impl<'r> Limits<'r> {
 
     pub fn row_labels(&self) -> Result<'r, Labels<'r>> {
         self.by_row.map_or(Ok(None), |by_row| by_row.0.row_labels())
+    }
+
+    /// One number for all, one for each variable, or a row for each of `n`; which for one variable
+    /// may be a vector.
+    pub fn for_rows(&self, n: usize, sigma: &Sigma<'r>) -> Result<'r, Location<'r>> {
+        let (Self { name, values, labels, .. }, p) = (*self, sigma.p);
+        match values.len() {
+            _ if self.by_row.is_some() => Ok(Location { labels, ..self.recycled(n, sigma)? }),
+            length if length == p => Ok(Location { labels, ..self.recycled(n, sigma)? }),
+            1 => self.recycled(n, sigma),
+            length if p == 1 && length == n => {
+                Ok(Location { centre: Centre::PerRow { values, n }, values, labels: None, name })
+            }
+            length => Err(Failure::OtherLength { name, length, sized_by: sigma.name, p }),
+        }
     }
 
     pub fn recycled(&self, n: usize, sigma: &Sigma<'r>) -> Result<'r, Location<'r>> {

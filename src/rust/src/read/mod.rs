@@ -4,6 +4,7 @@
 //! converted by R's input layer.
 
 mod accuracy;
+mod bounds;
 mod centre;
 mod covariance;
 mod fit;

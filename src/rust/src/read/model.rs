@@ -2,7 +2,7 @@
 
 use super::{check_names, Arg, Law, Location, Sigma, Size, Table};
 use crate::call::Call;
-use crate::failure::{Failure, Result};
+use crate::failure::Result;
 
 /// How a matrix is judged.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -15,6 +15,7 @@ pub enum Reading {
 }
 
 /// `X = location + W (ncp + S Z) + W^2 skew`.
+#[derive(Clone)]
 pub struct Model<'r> {
     pub law: Law<'r>,
     pub location: Location<'r>,
@@ -56,12 +57,12 @@ impl<'r> Model<'r> {
             self.ncp = call.optional("ncp")?.drift(self.sigma.p)?;
         }
         self.skew = call.optional("skew")?.drift(self.sigma.p)?;
-        self.check_slices().map(|()| self)
+        Ok(self)
     }
 
-    /// A row's own matrix only rescales it, which a drift does not survive.
-    pub fn check_slices(&self) -> Result<'r, ()> {
-        let is_valid = self.sigma.spreads.is_none() || (self.ncp.is_zero() && self.skew.is_zero());
-        is_valid.then_some(()).ok_or(Failure::SlicesWithDrift {})
+    /// The scale matrix. Spreads only rescale a row, which a drift does not survive.
+    pub fn scale(&self) -> Sigma<'r> {
+        let spreads = self.sigma.spreads.filter(|_| self.ncp.is_zero() && self.skew.is_zero());
+        Sigma { spreads, ..self.sigma }
     }
 }

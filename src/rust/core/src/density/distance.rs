@@ -31,7 +31,7 @@ pub(super) struct Frame<'a> {
 }
 
 /// Removes from `vector` its component on each axis, and returns those components.
-fn project_out(axes: &[Vec<f64>], vector: &mut [f64]) -> [f64; 2] {
+pub(super) fn project_out(axes: &[Vec<f64>], vector: &mut [f64]) -> [f64; 2] {
     let mut components = [0.0; 2];
     for (axis, component) in axes.iter().zip(&mut components) {
         *component = axis.iter().zip(&*vector).map(|(a, b)| a * b).sum();
@@ -40,40 +40,44 @@ fn project_out(axes: &[Vec<f64>], vector: &mut [f64]) -> [f64; 2] {
     components
 }
 
+/// The axes that a whitened skew and non-centrality single out, and a kernel of dimension `p` with
+/// their coordinates. An empty vector is zero.
+pub(super) fn orient(p: usize, skew: Vec<f64>, ncp: Vec<f64>) -> Result<(Vec<Vec<f64>>, Kernel)> {
+    let mut axes: Vec<Vec<f64>> = Vec::new();
+    let mut coordinates = |mut whitened: Vec<f64>| -> Result<[f64; 2]> {
+        if whitened.is_empty() {
+            return Ok([0.0; 2]);
+        }
+        let length = norm(&whitened);
+        if length > 1e100 || whitened.iter().any(|value| value.is_nan()) {
+            return Err(Error::DriftTooLarge);
+        }
+        let mut components = project_out(&axes, &mut whitened);
+        // A second pass restores orthogonality where the two vectors are nearly parallel.
+        project_out(&axes, &mut whitened);
+        let left = norm(&whitened);
+        if left > 1e-15 * length {
+            components[axes.len()] = left;
+            whitened.iter_mut().for_each(|value| *value /= left);
+            axes.push(whitened);
+        }
+        Ok(components)
+    };
+    let ([skew, _], [ncp_along, ncp_across]) = (coordinates(skew)?, coordinates(ncp)?);
+    let p = p as f64;
+    Ok((axes, Kernel { p, ln_constant: -0.5 * p * LN_2PI, skew, ncp_along, ncp_across }))
+}
+
 impl<'a> Frame<'a> {
     pub fn new(factor: &'a Factor, ncp: &[f64], skew: &[f64], shop: &Workshop) -> Result<Self> {
-        let mut axes: Vec<Vec<f64>> = Vec::new();
-        let mut coordinates = |vector: &[f64]| -> Result<[f64; 2]> {
+        let whitened = |vector: &[f64]| {
             if vector.iter().all(|&value| value == 0.0) {
-                return Ok([0.0; 2]);
+                return Ok(Vec::new());
             }
-            intact(vector.len() == factor.dimension())?;
-            let mut whitened = factor.whiten(vector);
-            let length = norm(&whitened);
-            if length > 1e100 || whitened.iter().any(|value| value.is_nan()) {
-                return Err(Error::DriftTooLarge);
-            }
-            let mut components = project_out(&axes, &mut whitened);
-            // A second pass restores orthogonality where the two vectors are nearly parallel.
-            project_out(&axes, &mut whitened);
-            let left = norm(&whitened);
-            if left > 1e-15 * length {
-                components[axes.len()] = left;
-                whitened.iter_mut().for_each(|value| *value /= left);
-                axes.push(whitened);
-            }
-            Ok(components)
+            intact(vector.len() == factor.dimension()).map(|()| factor.whiten(vector))
         };
-        let [skew, _] = coordinates(skew)?;
-        let [ncp_along, ncp_across] = coordinates(ncp)?;
-        let p = factor.rank() as f64;
-        let kernel = Kernel {
-            p,
-            ln_constant: -0.5 * p * LN_2PI - factor.half_ln_det(shop)?,
-            skew,
-            ncp_along,
-            ncp_across,
-        };
+        let (axes, mut kernel) = orient(factor.rank(), whitened(skew)?, whitened(ncp)?)?;
+        kernel.ln_constant -= factor.half_ln_det(shop)?;
         let sd = if factor.is_singular() { factor.sd() } else { Vec::new() };
         Ok(Self { factor, solver: OnceLock::new(), axes, sd, kernel })
     }
@@ -160,7 +164,7 @@ pub(super) struct Distances<'a> {
 }
 
 #[inline(always)]
-fn is_regular(square: f64) -> bool {
+pub(super) fn is_regular(square: f64) -> bool {
     (REGULAR.0 < square) & (square < REGULAR.1)
 }
 

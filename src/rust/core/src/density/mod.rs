@@ -10,6 +10,7 @@ mod noise;
 mod quadrature;
 mod sampling;
 mod shift;
+mod sliced;
 pub(crate) mod survey;
 #[cfg(test)]
 mod tests;
@@ -17,6 +18,7 @@ mod tests;
 pub use estimator::REPEATS;
 pub(crate) use integrand::Window;
 pub use noise::Noise;
+pub use sliced::SlicedDensity;
 
 use crate::error::intact;
 use crate::factor::{Factor, Square, Workshop};
@@ -110,13 +112,9 @@ impl<'a> Density<'a> {
     ) -> Result<Notes> {
         let width = 1 + usize::from(plan.with_error);
         intact(out.len() == width * x.rows.n() && (plan.method.is_random() || !plan.with_error))?;
-        let law = self.mixing.map(Mixing::law);
-        let is_sum = law.is_some_and(|law| is_summed(law, plan.method));
-        let wants_form = matches!(plan.method, Method::Exact | Method::Auto) || is_sum;
         let notes = Notes::default();
-        match law.filter(|_| wants_form).and_then(|law| law.closed_form(self.frame.kernel)) {
+        match closed_form(self.mixing, self.frame.kernel, plan.method)? {
             Some(form) if !plan.with_error => self.exactly(&*form, x, plan.log, runner, out)?,
-            None if plan.method == Method::Exact => return Err(Error::NoClosedForm),
             form => {
                 let estimator =
                     Estimator::new(self.mixing, form, self.frame.kernel, plan, x.rows.n(), &notes)?;
@@ -168,6 +166,20 @@ pub(crate) fn estimate_whitened(
     Ok(())
 }
 
+/// The closed form, if the method is to use one.
+fn closed_form(
+    mixing: Option<&Mixing>,
+    kernel: Kernel,
+    method: Method,
+) -> Result<Option<Box<dyn ClosedForm>>> {
+    let is_wanted =
+        |law: &&dyn Law| matches!(method, Method::Exact | Method::Auto) || is_summed(*law, method);
+    match mixing.map(Mixing::law).filter(is_wanted).and_then(|law| law.closed_form(kernel)) {
+        None if method == Method::Exact => Err(Error::NoClosedForm),
+        form => Ok(form),
+    }
+}
+
 /// Quadrature over atoms alone is their sum.
 fn is_summed(law: &dyn Law, method: Method) -> bool {
     let is_sampled = matches!(method, Method::RiemannSum | Method::MonteCarlo);
@@ -199,6 +211,17 @@ fn finish(ln_densities: &mut [f64], log: bool) {
         ln_densities.chunks_mut(1).filter(|value| !value[0].is_nan()).for_each(exp_all);
     } else {
         exp_all(ln_densities);
+    }
+}
+
+/// Turns log densities into densities; in rows of `width` 2, each with its standard error.
+pub fn leave_logs(values: &mut [f64], width: usize) {
+    if width == 1 {
+        return finish(values, false);
+    }
+    for pair in values.chunks_mut(width).filter(|pair| !pair[0].is_nan()) {
+        pair[0] = pair[0].exp();
+        pair[1] = if pair[1] == 0.0 { 0.0 } else { pair[1] * pair[0] };
     }
 }
 

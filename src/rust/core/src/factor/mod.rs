@@ -1,5 +1,6 @@
 //! A covariance matrix, its one factor type, and the roots that scale standard normals.
 
+mod abreast;
 mod cholesky;
 mod covariance;
 mod data;
@@ -19,6 +20,7 @@ mod support;
 pub(crate) mod tests;
 mod unpacked;
 
+pub(crate) use abreast::Abreast;
 pub(crate) use cholesky::{factor as cholesky, solve_definite, solve_lower, solve_transposed};
 pub use covariance::{Covariance, Symmetry};
 pub use data::Centred;

@@ -13,7 +13,7 @@ impl<'a> Spreads<'a> {
     /// proportional.
     pub fn of_slices(slices: &[f64], room: &'a mut [f64]) -> Option<Self> {
         const ROUNDING: f64 = 1e-12;
-        let first = &slices[..slices.len() / room.len()];
+        let first = &slices[..slices.len().checked_div(room.len())?];
         let largest =
             (0..first.len()).rev().max_by(|&a, &b| first[a].abs().total_cmp(&first[b].abs()))?;
         for (spread, slice) in room.iter_mut().zip(slices.chunks(first.len())) {
@@ -44,16 +44,11 @@ impl<'a> Spreads<'a> {
 
     /// Turns the log densities after [`Self::remove`], each followed by any standard error, into
     /// those of `rows`. With `marginal`, only their observed entries count.
-    pub fn correct(&self, rows: Rows, marginal: bool, log: bool, values: &mut [f64]) {
+    pub fn correct(&self, rows: Rows, marginal: bool, values: &mut [f64]) {
         let width = values.len() / self.0.len();
         for (row, (values, spread)) in values.chunks_mut(width).zip(self.0).enumerate() {
             let counts = |&column: &usize| !(marginal && rows.get(row, column).is_nan());
             values[0] -= (0..rows.p()).filter(counts).count() as f64 * spread.ln();
-            if !log && !values[0].is_nan() {
-                let density = values[0].exp();
-                values.iter_mut().for_each(|error| *error *= density);
-                values[0] = density;
-            }
         }
     }
 }

@@ -1,0 +1,305 @@
+//! A law to propose `W` from: on each cell, a bound on its density times one on the normal part's
+//! likelihood ratio. Tangents are added, and cells halved, where it has the most mass to lose.
+
+use super::cells::Cell;
+use super::proposal::{walk, Mode, Purpose, Steps, Target, Tile};
+use super::rounds::Proposer;
+use super::tangent::{scale_of, Tangent};
+use super::{Refusal, Result, PATIENCE_NANOSECONDS};
+use crate::memory::ensure_memory;
+use crate::mixing::{Law, Mixing};
+use crate::probability::separation::Separation;
+use crate::random::Key;
+use crate::rows::TILE;
+use crate::runner::Runner;
+use crate::special::elementary::ln_sum_exp;
+
+/// How much work the envelope is worth: it serves many draws, or one.
+#[derive(Clone, Copy)]
+pub(super) enum Fit {
+    Close,
+    Rough,
+}
+
+impl Fit {
+    /// The share of proposals that its looseness may waste.
+    fn waste(self) -> f64 {
+        match self {
+            Fit::Close => 0.08,
+            Fit::Rough => 0.6,
+        }
+    }
+}
+
+/// A cell under the tangent that is lowest there.
+#[derive(Clone, Copy)]
+struct Piece {
+    cell: Cell,
+    tangent: usize,
+    heights: [f64; 2],
+}
+
+pub(super) struct Envelope<'a> {
+    pub steps: Steps,
+    stretches: Vec<&'a dyn Law>,
+    tangents: Vec<Tangent>,
+    pieces: Vec<Piece>,
+    /// The share of the mass up to the end of each piece, and the logarithm of the whole.
+    cumulative: Vec<f64>,
+    ln_mass: f64,
+}
+
+impl<'a> Envelope<'a> {
+    pub fn new(
+        target: &Target,
+        mixing: &'a Mixing,
+        cells: &[Cell],
+        fit: Fit,
+        runner: &Runner,
+    ) -> Result<Self> {
+        ensure_memory(8 * target.p * target.p)?;
+        let (region, bulk) = (&target.region, mixing.bulk().0);
+        // A heavy tail reaches a far region by a `W` of about its distance.
+        let distance =
+            region.sides.iter().map(|side| side.lower.max(-side.upper)).fold(0.0, f64::max);
+        let is_far = distance.ln() > bulk + 1.0 && !mixing.law().is_constant();
+        let starts = [scale_of(bulk), scale_of(distance.ln())];
+        let starts = &starts[..1 + usize::from(is_far)];
+        let separation = Separation::new(region, starts[starts.len() - 1].ln(), runner)?;
+        let mut envelope = Self::in_order(&separation, target, mixing, cells);
+        envelope.tighten(&separation, starts, fit, runner)?;
+        if mixing.law().is_constant() || envelope.pieces.is_empty() {
+            return envelope.unless_void();
+        }
+        // The best order of the variables depends on where the mass of `W` turned out to be.
+        let median = envelope.pieces[envelope.piece_at(0.5)].cell.middle;
+        let other = Separation::new(region, median.ln(), runner)?;
+        if other.steps.iter().zip(&separation.steps).any(|(a, b)| a[0].variable != b[0].variable) {
+            let mut rival = Self::in_order(&other, target, mixing, cells);
+            rival.tighten(&other, &[median], fit, runner)?;
+            envelope = if rival.ln_mass < envelope.ln_mass { rival } else { envelope };
+        }
+        envelope.unless_void()
+    }
+
+    fn unless_void(self) -> Result<Self> {
+        if self.ln_mass.is_finite() {
+            Ok(self)
+        } else {
+            Err(self.too_few(0.0).into())
+        }
+    }
+
+    fn in_order(
+        separation: &Separation,
+        target: &Target,
+        mixing: &'a Mixing,
+        cells: &[Cell],
+    ) -> Self {
+        let steps = Steps::new(separation, target);
+        let mut envelope = Self {
+            tangents: vec![Tangent::untilted(&steps)],
+            steps,
+            stretches: mixing.stretches().collect(),
+            pieces: Vec::new(),
+            cumulative: Vec::new(),
+            ln_mass: 0.0,
+        };
+        envelope.pieces = cells.iter().map(|&cell| envelope.cover(cell)).collect();
+        envelope
+    }
+
+    fn cover(&self, cell: Cell) -> Piece {
+        let mut piece = Piece { cell, tangent: 0, heights: [f64::INFINITY; 2] };
+        self.tangents.iter().enumerate().for_each(|(index, tangent)| piece.offer(index, tangent));
+        piece
+    }
+
+    /// Adds tangents at `starts`, and then among the mass, until new ones gain little.
+    fn tighten(
+        &mut self,
+        separation: &Separation,
+        starts: &[f64],
+        fit: Fit,
+        runner: &Runner,
+    ) -> Result<()> {
+        const MOST_ROUNDS: usize = 100;
+        let levels: &[f64] = match fit {
+            Fit::Close => &[0.5, 0.08, 0.92],
+            Fit::Rough => &[0.25, 0.75],
+        };
+        let mut tried = starts.to_vec();
+        for &scale in starts {
+            self.add(Tangent::at(separation, &self.steps, scale, runner)?);
+        }
+        for _ in 0..MOST_ROUNDS {
+            let mut waste = 0.0;
+            for &level in levels {
+                self.refine(fit);
+                if !self.ln_mass.is_finite() {
+                    return Ok(());
+                }
+                let index = self.piece_at(level);
+                let Piece { cell, tangent, .. } = self.pieces[index];
+                if tried.contains(&cell.middle) {
+                    continue;
+                }
+                tried.push(cell.middle);
+                let next = Tangent::at(separation, &self.steps, cell.middle, runner)?;
+                let before = self.tangents[tangent].height(cell.middle);
+                let gap = next.as_ref().map_or(0.0, |next| before - next.height(cell.middle));
+                waste -= (-gap.max(0.0)).exp_m1() / levels.len() as f64;
+                self.add(next);
+                // A steep tangent is of use to one half only.
+                self.halve(index);
+                runner.poll()?;
+            }
+            if waste < fit.waste() {
+                break;
+            }
+        }
+        self.refine(fit);
+        Ok(())
+    }
+
+    fn add(&mut self, tangent: Option<Tangent>) {
+        let Some(tangent) = tangent else { return };
+        self.pieces.iter_mut().for_each(|piece| piece.offer(self.tangents.len(), &tangent));
+        self.tangents.push(tangent);
+    }
+
+    fn halve(&mut self, index: usize) -> bool {
+        let Some(halves) = self.pieces[index].cell.halves(&self.stretches) else { return false };
+        let halves = halves.map(|cell| self.cover(cell));
+        self.pieces.splice(index..=index, halves);
+        true
+    }
+
+    /// Halves cells until the bounds vary little across those that hold the mass.
+    fn refine(&mut self, fit: Fit) {
+        const MOST_PASSES: usize = 200;
+        for pass in 0.. {
+            let mut shares: Vec<f64> = self.pieces.iter().map(Piece::ln_mass).collect();
+            self.ln_mass = ln_sum_exp(&mut shares);
+            let (total, mut sum) = (shares.iter().sum::<f64>(), 0.0);
+            self.cumulative.clear();
+            for (share, piece) in shares.iter_mut().zip(&self.pieces) {
+                sum += *share;
+                self.cumulative.push(sum / total);
+                *share *= piece.waste() / total;
+            }
+            let worst = shares.iter().copied().fold(0.0, f64::max);
+            if shares.iter().sum::<f64>() < fit.waste() || worst == 0.0 || pass == MOST_PASSES {
+                return;
+            }
+            let wasteful = (0..shares.len()).rev().filter(|&index| shares[index] >= 0.3 * worst);
+            if wasteful.filter(|&index| self.halve(index)).count() == 0 {
+                return;
+            }
+        }
+    }
+
+    fn piece_at(&self, level: f64) -> usize {
+        self.cumulative.partition_point(|&below| below < level).min(self.pieces.len() - 1)
+    }
+
+    pub fn too_few(&self, rate: f64) -> Refusal {
+        Refusal::FewAccepted { rate, is_singular: self.steps.has_determined() }
+    }
+
+    /// The rate of acceptance, and the nanoseconds of one proposal.
+    pub fn pilot(&self, key: Key, runner: &Runner) -> Result<(f64, f64)> {
+        /// Expected acceptances that fix the rate well enough.
+        const ENOUGH: f64 = 5.0;
+        const FEWEST_PROPOSALS: usize = 4096;
+        let (mut tile, mut accepted, mut made) = (self.steps.tile(), 0.0, 0);
+        while accepted < ENOUGH {
+            if tile.nanoseconds > PATIENCE_NANOSECONDS && made >= FEWEST_PROPOSALS {
+                return Err(self.too_few(accepted / made as f64).into());
+            }
+            tile.seeds = std::array::from_fn(|k| key.child(made + k).0);
+            self.propose(&[0; TILE], &mut tile)?;
+            accepted += tile.ln_chances.iter().map(|ln| ln.exp().max(0.0)).sum::<f64>();
+            made += TILE;
+            runner.poll()?;
+        }
+        Ok((accepted / made as f64, tile.nanoseconds / made as f64))
+    }
+
+    /// Draws each lane's `W`, and writes the share of the law's density in its chance.
+    fn draw_scales(
+        &self,
+        pieces: &[&Piece; TILE],
+        tile: &mut Tile,
+    ) -> std::result::Result<(), Refusal> {
+        let u = tile.uniforms(Purpose::Scale as usize);
+        let points: [f64; TILE] = std::array::from_fn(|k| {
+            let [low, high] = pieces[k].cell.ends;
+            (low + u[k] * (high - low)).min(high)
+        });
+        (tile.ln_scales, tile.ln_chances) = (points, [0.0; TILE]);
+        tile.is_extrapolated = [false; TILE];
+        let mut is_done = pieces.map(|piece| piece.cell.stretch.is_none());
+        while let Some(first) = is_done.iter().position(|&is_done| !is_done) {
+            let stretch = pieces[first].cell.stretch;
+            let law = self.stretches[stretch.unwrap_or(0)];
+            let (mut ln_scales, mut heights, known) = (points, [0.0; TILE], law.known_range());
+            law.ln_density(&points, &mut heights);
+            law.to_ln_scale(&mut ln_scales);
+            for k in (first..TILE).filter(|&k| pieces[k].cell.stretch == stretch) {
+                (tile.ln_scales[k], tile.ln_chances[k]) =
+                    (ln_scales[k], heights[k] - pieces[k].cell.ln_top);
+                tile.is_extrapolated[k] = points[k] < known.0 || points[k] > known.1;
+                is_done[k] = true;
+            }
+        }
+        check_bound(tile)
+    }
+}
+
+fn check_bound(tile: &Tile) -> std::result::Result<(), Refusal> {
+    let has_failed = tile.ln_chances.iter().fold(false, |any, &ln_chance| any | (ln_chance > 0.0));
+    if has_failed {
+        Err(Refusal::BoundFailed)
+    } else {
+        Ok(())
+    }
+}
+
+impl Proposer for Envelope<'_> {
+    fn propose(&self, _: &[usize; TILE], tile: &mut Tile) -> std::result::Result<(), Refusal> {
+        let pieces = tile.uniforms(Purpose::Cell as usize).map(|u| &self.pieces[self.piece_at(u)]);
+        self.draw_scales(&pieces, tile)?;
+        for (k, piece) in pieces.iter().enumerate() {
+            tile.ln_chances[k] -= piece.heights[1];
+            let tilt = &self.tangents[piece.tangent].tilt;
+            tile.tilts.iter_mut().zip(tilt).for_each(|(strip, &tilt)| strip.0[k] = tilt);
+        }
+        walk(&self.steps, Mode::Tilted, tile);
+        tile.nanoseconds += TILE as f64 * self.steps.nanoseconds();
+        check_bound(tile)
+    }
+}
+
+impl Piece {
+    fn offer(&mut self, index: usize, tangent: &Tangent) {
+        let heights = tangent.range(self.cell.scales);
+        if heights[1] < self.heights[1] {
+            (self.tangent, self.heights) = (index, heights);
+        }
+    }
+
+    fn ln_mass(&self) -> f64 {
+        self.cell.ln_mass + self.heights[1]
+    }
+
+    /// Roughly the share of its proposals that are lost because the bounds are level across it.
+    fn waste(&self) -> f64 {
+        let relief = self.cell.relief + self.heights[1] - self.heights[0];
+        if relief < 1e6 {
+            relief / (2.0 + relief)
+        } else {
+            1.0
+        }
+    }
+}
