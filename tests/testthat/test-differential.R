@@ -70,14 +70,17 @@ for (kind in names(matrix_makers)) {
 
 test_that("MASS's draws come from the lower triangle, as it stands", {
   d <- diag(c(15, 10, 3))
-  seeded <- function(sigma) {
-    withr::with_seed(1, expect_silent(mvrnorm(1, numeric(nrow(sigma)), sigma)))
+  # The signs of eigenvectors, and so MASS's own draws, vary with the processor's BLAS kernels.
+  as_mass <- function(sigma) {
+    expect_silent(expect_as_peer(
+      "mvrnorm", 1, numeric(nrow(sigma)), sigma, start = function() set.seed(1), peer = "MASS"
+    ))
   }
   lopsided <- d %*% equicorrelation(3, 0.6) %*% d
   expect_as_peer("mvrnorm", 1, numeric(3), lopsided, peer = "MASS")
-  expect_close(seeded(lopsided), c(9.912186, 3.845900, -0.668746), 1e-6)
+  as_mass(lopsided)
   typed <- matrix(c(57320000, -28510, -28510, 14.18), 2)
-  expect_close(seeded(typed), c(4742.880, -2.359028), 1e-6)
+  as_mass(typed)
   expect_refused(cov_factor(typed), "eigenvalue", "covariance")
   # Tied eigenvalues, beside a variance in other units.
   tied <- rbind(cbind(equicorrelation(6, 0.3) * 1e-6, 0), c(numeric(6), 1e4))[c(7, 1:6), c(7, 1:6)]

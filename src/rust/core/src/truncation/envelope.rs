@@ -72,7 +72,7 @@ impl<'a> Envelope<'a> {
             return envelope.unless_void();
         }
         // The best order of the variables depends on where the mass of `W` turned out to be.
-        let median = envelope.pieces[envelope.piece_at(0.5)].cell.middle;
+        let median = envelope.pieces[envelope.piece_at(0.5)].cell.middle();
         let other = Separation::new(region, median.ln(), runner)?;
         if other.steps.iter().zip(&separation.steps).any(|(a, b)| a[0].variable != b[0].variable) {
             let mut rival = Self::in_order(&other, target, mixing, cells);
@@ -141,13 +141,13 @@ impl<'a> Envelope<'a> {
                 }
                 let index = self.piece_at(level);
                 let Piece { cell, tangent, .. } = self.pieces[index];
-                if tried.contains(&cell.middle) {
+                if tried.contains(&cell.middle()) {
                     continue;
                 }
-                tried.push(cell.middle);
-                let next = Tangent::at(separation, &self.steps, cell.middle, runner)?;
-                let before = self.tangents[tangent].height(cell.middle);
-                let gap = next.as_ref().map_or(0.0, |next| before - next.height(cell.middle));
+                tried.push(cell.middle());
+                let next = Tangent::at(separation, &self.steps, cell.middle(), runner)?;
+                let before = self.tangents[tangent].height(cell.middle());
+                let gap = next.as_ref().map_or(0.0, |next| before - next.height(cell.middle()));
                 waste -= (-gap.max(0.0)).exp_m1() / levels.len() as f64;
                 self.add(next);
                 // A steep tangent is of use to one half only.
@@ -226,12 +226,8 @@ impl<'a> Envelope<'a> {
         Ok((accepted / made as f64, tile.nanoseconds / made as f64))
     }
 
-    /// Draws each lane's `W`, and writes the share of the law's density in its chance.
-    fn draw_scales(
-        &self,
-        pieces: &[&Piece; TILE],
-        tile: &mut Tile,
-    ) -> std::result::Result<(), Refusal> {
+    /// Draws each lane's `W`, and starts its chance at the law's density there.
+    fn draw_scales(&self, pieces: &[&Piece; TILE], tile: &mut Tile) {
         let u = tile.uniforms(Purpose::Scale as usize);
         let points: [f64; TILE] = std::array::from_fn(|k| {
             let [low, high] = pieces[k].cell.ends;
@@ -247,13 +243,11 @@ impl<'a> Envelope<'a> {
             law.ln_density(&points, &mut heights);
             law.to_ln_scale(&mut ln_scales);
             for k in (first..TILE).filter(|&k| pieces[k].cell.stretch == stretch) {
-                (tile.ln_scales[k], tile.ln_chances[k]) =
-                    (ln_scales[k], heights[k] - pieces[k].cell.ln_top);
+                (tile.ln_scales[k], tile.ln_chances[k]) = (ln_scales[k], heights[k]);
                 tile.is_extrapolated[k] = points[k] < known.0 || points[k] > known.1;
                 is_done[k] = true;
             }
         }
-        check_bound(tile)
     }
 }
 
@@ -269,7 +263,7 @@ fn check_bound(tile: &Tile) -> std::result::Result<(), Refusal> {
 impl Proposer for Envelope<'_> {
     fn propose(&self, _: &[usize; TILE], tile: &mut Tile) -> std::result::Result<(), Refusal> {
         let pieces = tile.uniforms(Purpose::Cell as usize).map(|u| &self.pieces[self.piece_at(u)]);
-        self.draw_scales(&pieces, tile)?;
+        self.draw_scales(&pieces, tile);
         for (k, piece) in pieces.iter().enumerate() {
             tile.ln_chances[k] -= piece.heights[1];
             let tilt = &self.tangents[piece.tangent].tilt;
@@ -283,19 +277,19 @@ impl Proposer for Envelope<'_> {
 
 impl Piece {
     fn offer(&mut self, index: usize, tangent: &Tangent) {
-        let heights = tangent.range(self.cell.scales);
+        let heights = self.cell.range(tangent);
         if heights[1] < self.heights[1] {
             (self.tangent, self.heights) = (index, heights);
         }
     }
 
     fn ln_mass(&self) -> f64 {
-        self.cell.ln_mass + self.heights[1]
+        self.cell.ln_size + self.heights[1]
     }
 
     /// Roughly the share of its proposals that are lost because the bounds are level across it.
     fn waste(&self) -> f64 {
-        let relief = self.cell.relief + self.heights[1] - self.heights[0];
+        let relief = self.heights[1] - self.heights[0];
         if relief < 1e6 {
             relief / (2.0 + relief)
         } else {

@@ -110,7 +110,15 @@ impl Truncated<'_> {
     ) -> Result<()> {
         intact(out.len() == self.n * self.p() && distribution.dimension() == self.p())?;
         let parts = [self.bounds.lower, self.bounds.upper, self.location];
+        // One normal variable accepts its first proposal, however far out.
+        let is_plain = self.p() == 1 && distribution.mixing().law().is_constant();
         if parts.iter().all(|part| matches!(part, Centre::Shared(_))) {
+            if is_plain
+                && self.region(distribution, 0).is_ok()
+                && untilted::draw_rows(self, distribution, runner, out)?.is_empty()
+            {
+                return Ok(());
+            }
             return self.draw_alike(distribution, runner, out);
         }
         let left = untilted::draw_rows(self, distribution, runner, out)?;
