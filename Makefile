@@ -53,7 +53,7 @@ torture: install
 	R -d "valgrind --error-exitcode=1 -q" --no-echo -f tools/dev/torture.R
 
 bench: install
-	@$(SETUP) mvtnorm MASS mvnfast mcmc posterior apt:libopenblas0-pthread
+	@$(SETUP) mvtnorm MASS mvnfast pbivnorm mnormt mcmc posterior apt:libopenblas0-pthread
 	Rscript bench/run.R $(ONLY)
 
 document: install
