@@ -12,7 +12,8 @@
 #' @param x Numeric matrix or data frame with one observation a row, or a vector for one. A row
 #'   with an infinite value has density zero.
 #' @param mean Numeric vector, or a matrix with one row for each observation.
-#' @param sigma Numeric matrix, or a [cov_factor()]: the covariance.
+#' @param sigma Numeric matrix, a [cov_factor()], or a p x p x n array with a matrix for each
+#'   observation: the covariance.
 #' @param method String: the root of `sigma`. `"eigen"` and `"svd"` both give the symmetric root,
 #'   and `"chol"` the pivoted Cholesky factor.
 #' @param pre0.9_9994 Logical: whether the normals fill the result by column, as they did in early
@@ -60,7 +61,8 @@ dmvnorm <- function(x, mean = rep(0, p), sigma = diag(p), log = FALSE, checkSymm
 #'
 #' @inheritParams rmvnorm
 #' @param mu Numeric vector, or a matrix with one row for each draw: the mean.
-#' @param Sigma Numeric matrix, or a [cov_factor()]: the covariance.
+#' @param Sigma Numeric matrix, a [cov_factor()], or a p x p x n array with a matrix for each
+#'   observation: the covariance.
 #' @param EISPACK Logical: must be `FALSE`.
 #' @return An n x p matrix, or a vector if `n` is 1, named after `mu` or else the rows of `Sigma`.
 #' @examples

@@ -33,20 +33,43 @@
 #' far out that `"mc"` or `"rrs"` never meets its mass, no run can show what is missing: use
 #' `"shift"`.
 #'
+#' @section Truncation:
+#' With `lower` or `upper`, the distribution is that of \eqn{X} given that it lies between them.
+#'
+#' The draws are exact and independent. Proposals come from Botev's (2017) minimax tilt, with a
+#' bound on the likelihood ratio for each stretch of \eqn{W}, and each ratio is checked against
+#' its bound. How small the region's probability is hardly matters, up to about 1e7 standard
+#' deviations under a light tail. What slows the sampler is a great many limits that all bind, such
+#' as a band around a series of several hundred values. A region that is empty, or that would take
+#' over 0.1 s a draw, is an error of class `scalemix_error_region`. So is one that accepts less than
+#' 1 proposal in 1000, if the call would take more than about half a minute.
+#'
+#' The density is 0 outside, and inside is divided by the region's probability. That is exact up to
+#' three variables. Beyond, it aims at a relative error of 1e-4, with a warning above 0.2%. This
+#' error is the same in every call, so the random methods are unbiased only up to it, and `"se"`
+#' leaves it out. `na = "marginal"` can leave out only entries that have no finite limit.
+#'
 #' @inheritParams rmvnorm
 #' @param mixing A mixing law: see [mixing_laws].
 #' @param location Numeric vector, or a matrix with one row for each observation; zero if missing.
-#' @param sigma Numeric matrix, or a [cov_factor()]: the scale matrix; the identity if missing.
+#' @param sigma Numeric matrix, a [cov_factor()], or a p x p x n array with a matrix for each
+#'   observation: the scale matrix; the identity if missing.
 #' @param ncp Numeric vector, or one number for all variables: the non-centrality.
 #' @param skew Numeric vector, or one number for all variables.
 #' @param method String: see Methods.
 #' @param nodes Whole number up to 1e6: the values of \eqn{W} for each row; by default 32 for
 #'   `"shift"`, else 500. Under a law in pieces, `"shift"` takes twice this many for each piece.
 #' @param se Logical: whether to add standard errors.
+#' @param lower,upper Numeric vector, one number for all variables, or a matrix with one row for
+#'   each observation: limits, which may be infinite. For one variable, these and `location` may be
+#'   vectors with a value for each observation, if `sigma` is given. See Truncation.
 #' @return `rscalemix()` returns an n x p matrix; raising `n` leaves the earlier rows as they were.
 #'   `dscalemix()` returns a numeric vector.
 #' @references Muchmore, P. and Marjoram, P. Unbiased density estimation for stochastically scaled
 #'   Gaussian vectors using random Riemann sums.
+#'
+#'   Botev, Z. I. (2017). The normal law under linear restrictions: simulation and estimation via
+#'   minimax tilting. *Journal of the Royal Statistical Society B*, 79, 125-148.
 #' @examples
 #' x <- rscalemix(3, mix_t(4), location = c(0, 0))
 #' dscalemix(x, mix_t(4))
@@ -55,6 +78,15 @@
 #' # The non-central t has no closed form.
 #' dscalemix(x, mix_t(4), ncp = c(1, 0))
 #' dscalemix(x, mix_t(4), ncp = c(1, 0), method = "shift", se = TRUE)
+#'
+#' # Joint losses beyond 6 scale units, and their density.
+#' sigma <- matrix(c(1, 0.5, 0.5, 1), 2)
+#' x <- rscalemix(3, mix_t(4), sigma = sigma, upper = -6)
+#' dscalemix(x, mix_t(4), sigma = sigma, upper = -6)
+#'
+#' # The latent step of a probit model.
+#' y <- c(TRUE, FALSE, TRUE)
+#' rscalemix(3, mix_normal(), c(-1, 0, 2), 1, lower = ifelse(y, 0, -Inf), upper = ifelse(y, Inf, 0))
 #' @export
 rscalemix <- function(n, mixing, location, sigma, ncp = 0, skew = 0, lower = -Inf, upper = Inf) {
   .External2(C_bind, "rscalemix")

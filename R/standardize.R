@@ -104,6 +104,7 @@ mv_match_moments <- function(x, mean, sigma) {
 #'
 #' @inheritParams rmvnorm
 #' @param x Numeric matrix or data frame with one observation a row, or a vector for one.
+#' @param sigma Numeric matrix, or a [cov_factor()]: the covariance.
 #' @return A numeric vector with the row names of `x`.
 #' @examples
 #' head(mv_mahalanobis(trees, colMeans(trees), cov(trees)))

@@ -5,8 +5,8 @@
 #' distribution faster, because it need not follow R's stream.
 #'
 #' @inheritParams rmvnorm
-#' @param sigma Numeric matrix, or a [cov_factor()]: the scale matrix. The covariance is
-#'   `sigma * df / (df - 2)`. It may also be the array that [mv_conditional()] gives.
+#' @param sigma Numeric matrix, a [cov_factor()], or a p x p x n array with a matrix for each
+#'   observation: the scale matrix. The covariance is `sigma * df / (df - 2)`.
 #' @param df Positive number: the degrees of freedom. `Inf` and 0 give the normal.
 #' @param delta Numeric vector, or a matrix with one row for each observation (except for
 #'   the `"Kshirsagar"` density).

@@ -219,7 +219,7 @@ impl<'a> Envelope<'a> {
             }
             tile.seeds = std::array::from_fn(|k| key.child(made + k).0);
             self.propose(&[0; TILE], &mut tile)?;
-            accepted += tile.ln_chances.iter().map(|ln| ln.exp().max(0.0)).sum::<f64>();
+            accepted += tile.chances.iter().sum::<f64>();
             made += TILE;
             runner.poll()?;
         }

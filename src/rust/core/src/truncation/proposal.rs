@@ -58,6 +58,7 @@ pub(super) struct Tile {
     pub tilts: Vec<Strip>,
     /// The log chance of acceptance: the proposer writes the share of `W`, and the steps add theirs.
     pub ln_chances: Lanes,
+    pub chances: Lanes,
     pub is_accepted: [bool; TILE],
     /// Each variable's part of `S Z`.
     pub normals: Vec<Strip>,
@@ -131,6 +132,7 @@ impl Steps {
             limits,
             tilts: vec![Strip::ZERO; self.links.len()],
             ln_chances: [0.0; TILE],
+            chances: [0.0; TILE],
             is_accepted: [false; TILE],
             normals: vec![Strip::ZERO; self.p],
             nanoseconds: 0.0,
@@ -223,7 +225,8 @@ fn walk_kernel<S: Simd>(steps: &Steps, mode: Mode, tile: &mut Tile) {
         }
     }
     for k in 0..TILE {
-        tile.is_accepted[k] = verdicts[k] < exp_bounded::<S>(ln_chances[k]);
+        tile.chances[k] = exp_bounded::<S>(ln_chances[k]).max(0.0);
+        tile.is_accepted[k] = verdicts[k] < tile.chances[k];
     }
     tile.ln_chances = ln_chances;
 }

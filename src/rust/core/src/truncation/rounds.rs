@@ -7,46 +7,60 @@ use crate::rows::TILE;
 use std::ops::Range;
 
 pub(super) trait Proposer {
+    /// The attempts after which a row is given up, if their chances show that the rest would fail.
+    const TRIAL: usize = usize::MAX;
+
     /// Makes and judges a proposal from each of the tile's seeds, for these rows.
     fn propose(&self, rows: &[usize; TILE], tile: &mut Tile) -> Result<(), Refusal>;
 }
 
 /// Hands each row's first accepted proposal to `keep`, as a tile and a lane. Returns the rows that
-/// had none in `most` attempts.
-pub(super) fn settle(
-    proposer: &impl Proposer,
+/// had none in `most` attempts, or were given up.
+pub(super) fn settle<P: Proposer>(
+    proposer: &P,
     rows: Range<usize>,
     key: Key,
     most: usize,
     tile: &mut Tile,
     mut keep: impl FnMut(usize, (&Tile, usize)),
 ) -> Result<Vec<usize>, Refusal> {
-    let (mut pending, mut left): (Vec<usize>, _) = (rows.collect(), Vec::new());
-    let mut made = 0;
+    // Each row comes with the sum of its chances so far.
+    let mut pending: Vec<(usize, f64)> = rows.map(|row| (row, 0.0)).collect();
+    let (mut next, mut left, mut made) = (Vec::new(), Vec::new(), 0);
     while !pending.is_empty() && made < most {
         // The last few rows fill a tile with several attempts each.
-        let each = (TILE / pending.len()).clamp(1, most - made);
+        let end = if made < P::TRIAL { most.min(P::TRIAL) } else { most };
+        let each = (TILE / pending.len()).clamp(1, end - made);
         let keys: [Key; TILE] = std::array::from_fn(|k| key.child(made + k.min(each - 1)));
         for rows in pending.chunks(TILE / each) {
-            let mut lanes = [rows[0]; TILE];
-            if each == 1 {
-                lanes[..rows.len()].copy_from_slice(rows);
-                tile.seeds = lanes.map(|row| keys[0].child(row).0);
-            } else {
-                lanes.chunks_mut(each).zip(rows).for_each(|(lanes, &row)| lanes.fill(row));
-                tile.seeds = std::array::from_fn(|k| keys[k % each].child(lanes[k]).0);
+            let mut lanes = [rows[0].0; TILE];
+            for (index, &(row, _)) in rows.iter().enumerate() {
+                for (lane, key) in (index * each..).zip(&keys[..each]) {
+                    (lanes[lane], tile.seeds[lane]) = (row, key.child(row).0);
+                }
             }
             proposer.propose(&lanes, tile)?;
-            for (index, &row) in rows.iter().enumerate() {
-                match (index * each..(index + 1) * each).find(|&lane| tile.is_accepted[lane]) {
+            for (index, &(row, so_far)) in rows.iter().enumerate() {
+                let own = index * each..(index + 1) * each;
+                match own.clone().find(|&lane| tile.is_accepted[lane]) {
                     Some(lane) => keep(row, (tile, lane)),
-                    None => left.push(row),
+                    None => next.push((
+                        row,
+                        tile.chances[own].iter().fold(so_far, |sum, chance| sum + chance),
+                    )),
                 }
             }
         }
         made += each;
-        std::mem::swap(&mut pending, &mut left);
-        left.clear();
+        pending.clear();
+        for (row, chances) in next.drain(..) {
+            if made == P::TRIAL && chances * (most as f64) < 0.3 * made as f64 {
+                left.push(row);
+            } else {
+                pending.push((row, chances));
+            }
+        }
     }
-    Ok(pending)
+    left.extend(pending.iter().map(|&(row, _)| row));
+    Ok(left)
 }

@@ -48,6 +48,8 @@ struct AcrossRows<'a> {
 }
 
 impl Proposer for AcrossRows<'_> {
+    const TRIAL: usize = 12;
+
     fn propose(&self, rows: &[usize; TILE], tile: &mut Tile) -> std::result::Result<(), Refusal> {
         for &Link { variable, .. } in self.untilted.steps.links.iter().flatten() {
             let ([lower, upper], unit) = (&mut tile.limits[variable], 1.0 / self.sd[variable]);
