@@ -6,7 +6,15 @@ reference:
 - title: In place of mvtnorm and MASS
   contents: [rmvnorm, rmvt, mvrnorm, pmvnorm, qmvnorm, GenzBretz, scalemix_differences]
 - title: Scale mixtures
-  contents: [rscalemix, rmvlaplace, mixing_laws, mix_discrete, mix_custom, quantile.mixing_law]
+  contents:
+  - rscalemix
+  - qscalemix
+  - mv_moments
+  - rmvlaplace
+  - mixing_laws
+  - mix_discrete
+  - mix_custom
+  - quantile.mixing_law
 - title: Covariances and transforms
   contents: [cov_factor, mv_standardize, mv_match_moments, mv_mahalanobis, mv_conditional]
 - title: Maximum likelihood

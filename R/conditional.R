@@ -1,4 +1,4 @@
-#' Conditional normal and t distributions
+#' Conditional distributions
 #'
 #' The distribution of the remaining variables when some are known. Redundant known variables are
 #' allowed, if their values agree with each other.
@@ -6,15 +6,36 @@
 #' Given k independent values at squared Mahalanobis distance \eqn{a}, a t has `df + k` degrees of
 #' freedom, and its scale matrix is the normal's times `(df + a) / (df + k)`.
 #'
+#' @section Any mixture:
+#' With `mixing`, the distribution is that of [rscalemix()], with `mean` as its location, and so is
+#' the result, for one case. The given values shift the location, `ncp` and `skew`, and they tell
+#' something of \eqn{W}: its density is multiplied by theirs given \eqn{W}. The new law serves
+#' wherever a law does, and can be saved or conditioned again. The normal stays normal. A discrete
+#' law stays discrete, and the t, Laplace and GIG laws become a [mix_gig()] unless the given
+#' variables have `ncp`. For a t, the widening is then in the law and not in `sigma`.
+#'
+#' The result's `mean` is a location, which the other functions call `location`; [mv_moments()]
+#' gives the conditional mean.
+#'
+#' No conditional law exists where the given variables' density is infinite, as the Laplace's is at
+#' the location of two or more. That is an error, as are redundant given variables whose `ncp` or
+#' `skew` is not redundant in the same way, since their values reveal \eqn{W}.
+#'
 #' @param mean Numeric vector, or a matrix with one row for each case: the mean or location.
 #' @param sigma Numeric matrix, or a [cov_factor()].
 #' @param given Vector of indices or names, or a logical vector: the known variables.
 #' @param values Numeric vector in the order of `given`, or a matrix or data frame with one row for
 #'   each case.
 #' @param df Positive number: the degrees of freedom; `Inf` for the normal.
+#' @param mixing `NULL`, or in place of `df` a mixing law: see [mixing_laws]. A custom law needs
+#'   more than its `draw`.
+#' @param ncp,skew Numeric vectors, or one number for all variables: the drifts in [rscalemix()].
+#'   They need `mixing`.
 #' @return A list of `mean`, `sigma` and `df`, which the draw and density functions take as they
 #'   are. With several cases, `mean` has a row for each; for the t, `sigma` is then an array with a
 #'   slice `sigma[, , i]` for each.
+#'
+#'   With `mixing`, a list of `mean`, `sigma`, `mixing`, `ncp` and `skew`.
 #' @examples
 #' volume <- mv_conditional(colMeans(trees), cov(trees), c("Girth", "Height"), c(12, 80))
 #' volume
@@ -22,8 +43,21 @@
 #'
 #' rest <- mv_conditional(colMeans(trees), cov(trees), "Girth", trees[1:3, 1, drop = FALSE], df = 4)
 #' dmvt(trees[1:3, 2:3], rest$mean, rest$sigma, rest$df)
+#'
+#' # A skewed mixture, after a fall in the DAX.
+#' returns <- 100 * diff(log(EuStockMarkets))
+#' rest <- mv_conditional(
+#'   colMeans(returns), cov(returns), "DAX", -5, mixing = mix_lognormal(0.4), skew = -0.05
+#' )
+#' rest$mixing
+#' rscalemix(3, rest$mixing, location = rest$mean, rest$sigma, rest$ncp, rest$skew)
+#'
+#' # Once `mean` is renamed, the list is a set of arguments.
+#' names(rest)[1] <- "location"
+#' do.call(mv_moments, rest)
+#' do.call(qscalemix, c(list(p = 0.05), rest))
 #' @export
-mv_conditional <- function(mean, sigma, given, values, df = Inf) {
+mv_conditional <- function(mean, sigma, given, values, df = Inf, mixing = NULL, ncp = 0, skew = 0) {
   .External2(C_bind, "mv_conditional")
 }
 

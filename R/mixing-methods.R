@@ -43,6 +43,12 @@ law_quantiles <- function(law, probs) {
 #' @param law A mixing law.
 #' @noRd
 law_title <- function(law) {
+  if (law$family == "conditional") {
+    base <- list(family = law$base, parameters = law$base_parameters, table = law$table)
+    title <- if (law$base == "custom") "custom" else law_title(base)
+    count <- law$tilt[["count"]]
+    return(sprintf("%s given %.0f variable%s", title, count, if (count == 1) "" else "s"))
+  }
   if (law$family == "custom") {
     return(sprintf("custom (from %s)", law$given))
   }

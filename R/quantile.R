@@ -42,6 +42,59 @@ qmvt <- function(p, interval = NULL, tail = c("lower.tail", "upper.tail", "both.
   .External2(C_bind, "qmvt")
 }
 
+#' Quantiles of a mixture
+#'
+#' For one variable, the quantile function of the distribution in [rscalemix()], which gives its
+#' value at risk. For more, the one limit, common to all variables, that gives a rectangle the
+#' probability `p`, as in [qmvt()].
+#'
+#' The same call always gives the same values, whatever the number of threads, and R's random
+#' numbers are not touched. Quantiles increase with `p` (for `"upper.tail"`, they decrease). A long
+#' vector shares its work, so one call is far quicker than a loop.
+#'
+#' Accuracy is stated for the smaller of `p` and `1 - p`, and so holds at any scale:
+#'
+#' | Variables | Relative error of that probability |
+#' |---|---|
+#' | one | 1e-9 |
+#' | up to three, or independent groups of up to three | that of [pscalemix()], at most 1e-5 |
+#' | more | about `abseps * (1 + abs(qnorm(p)))`, by sampling |
+#'
+#' In the last case, `qnorm()` of the quantile's true probability is within `abseps` of `qnorm(p)`.
+#' That tolerance is the larger of the algorithm's `abseps` and `releps`, kept from 1e-5 to 0.1, and
+#' up to 32 times `maxpts` points are spent on each probability that is estimated. A quantile that
+#' misses its accuracy comes with a `scalemix_warning_accuracy`, as does one that depends on a custom
+#' law's tail beyond its table. A quantile is also rounded to a double, which is the larger error if
+#' `location` is millions of standard deviations from zero.
+#'
+#' @param p Numeric vector of probabilities. As in [qnorm()], 0 and 1 give the ends of the line, and
+#'   missing values stay missing.
+#' @param mixing A mixing law: see [mixing_laws]. A custom law needs more than its `draw`.
+#' @param location Numeric vector, or one number for all variables; by default zero.
+#' @param sigma Numeric matrix, or a [cov_factor()]: the scale matrix; by default the identity. For
+#'   one variable it is a number, the square of the scale.
+#' @inheritParams qmvnorm
+#' @inheritParams pmvnorm
+#' @inheritParams rscalemix
+#' @return A numeric vector, with the names and dimensions of `p`.
+#' @examples
+#' # Value at risk of a return with heavy tails and a skew to the left.
+#' qscalemix(c(`1%` = 0.01, `5%` = 0.05), mix_t(5), 0.1, 1.2^2, skew = -0.05)
+#'
+#' # A portfolio is one variable of the same family.
+#' sigma <- matrix(c(1, 0.6, 0.6, 2), 2)
+#' weights <- c(0.7, 0.3)
+#' qscalemix(0.01, mix_laplace(), 0, weights %*% sigma %*% weights, skew = weights %*% c(-0.1, 0))
+#'
+#' # A band that holds both variables at once.
+#' qscalemix(0.95, mix_laplace(), 0, sigma, tail = "both.tails")
+#' @export
+qscalemix <- function(p, mixing, location, sigma, ncp = 0, skew = 0,
+                      tail = c("lower.tail", "upper.tail", "both.tails"), algorithm = GenzBretz(),
+                      seed = NULL) {
+  .External2(C_bind, "qscalemix")
+}
+
 #' As `algorithm_in_dots()`, or NULL. mvtnorm's quantiles ignore other dots, and older scripts pass
 #' options of `uniroot()`.
 #' @param ... The user's dots.

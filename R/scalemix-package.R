@@ -57,6 +57,7 @@
 #' | `scalemix_warning_names` | names in another order |
 #' | `scalemix_warning_ignored` | an argument that is unknown, or that another overrides |
 #' | `scalemix_warning_accuracy` | a result less accurate than documented |
+#' | `scalemix_warning_moments` | a mean or covariance that is infinite or undefined |
 #' | `scalemix_warning_convergence` | a fit or a run of chains that has not converged |
 #' | `scalemix_warning_limit` | a fit at the edge of what its model allows |
 #' | `scalemix_warning_collapse` | a fit whose likelihood is infinite at a row |

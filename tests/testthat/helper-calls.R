@@ -42,6 +42,11 @@ valid_calls <- function() {
     pscalemix = c(list(lower = -1, upper = 2), mixture, list(algorithm = coarse, log.p = TRUE)),
     qmvnorm = list(p = 0.9, tail = "both", mean = m, sigma = s, ptol = 0.01, trace = FALSE),
     qmvt = list(p = 0.9, df = 9, delta = 0, corr = r, algorithm = coarse, seed = 1),
+    qscalemix = list(
+      p = c(0.01, 0.9), mixing = law, location = 1, sigma = 2, ncp = 0.5, skew = 0.2, tail = "upper"
+    ),
+    qscalemix = c(list(p = 0.9), mixture, list(tail = "both")),
+    qscalemix = list(p = 0.9, mixing = law, sigma = r, algorithm = GenzBretz(400, 0.05), seed = 1),
     GenzBretz = list(maxpts = 10, abseps = 0.1, releps = 0),
     Miwa = list(steps = 10, checkCorr = TRUE, maxval = 10),
     TVPACK = list(abseps = 0.1),
@@ -57,6 +62,10 @@ valid_calls <- function() {
     mv_match_moments = list(x = x, mean = m, sigma = s),
     mv_mahalanobis = list(x = x, mean = m, sigma = s),
     mv_conditional = list(mean = m, sigma = s, given = 1, values = 1:2, df = 3),
+    mv_conditional = list(
+      mean = m, sigma = s, given = 1, values = 2, mixing = mix_slash(2), ncp = m, skew = c(0.2, 0.1)
+    ),
+    mv_moments = replace(mixture, "mixing", list(mix_t(9))),
     mix_normal = list(), mix_laplace = list(), mix_t = list(df = 3),
     mix_gig = list(lambda = 1, chi = 1, psi = 1), mix_lognormal = list(sdlog = 1),
     mix_slash = list(shape = 1), mix_discrete = list(values = c(1, 3), probs = c(0.9, 0.1)),

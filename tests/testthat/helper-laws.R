@@ -76,3 +76,23 @@ shift_errors <- function(law, p, ncp, skew, repeats = 12) {
   errors <- density(x[rep(1:6, repeats), , drop = FALSE], method = "shift") - density(x)
   sqrt(rowMeans(matrix(errors^2, 6)))
 }
+
+# The mean of f(W), by Gauss-Legendre panels in log W that crowd toward each mark of the law. Unlike
+# `expect_over()`, it keeps its relative accuracy however small the mean is.
+mean_over <- function(case) {
+  marks <- log(case$marks[case$marks > 0 & is.finite(case$marks)])
+  near <- outer(marks, c(0, 2^-(3:46), -2^-(3:46)), "+")
+  edges <- sort(unique(c(seq(-30, 70, by = 0.25), seq(-4, 5, by = 0.02), near)))
+  jacobi <- diag(0, 12)
+  jacobi[cbind(2:12, 1:11)] <- 1:11 / sqrt(4 * (1:11)^2 - 1)
+  rule <- eigen(jacobi, symmetric = TRUE)
+  w <- exp(rep(edges[-1], each = 12) - c(((1 + rule$values) / 2) %o% diff(edges)))
+  weights <- suppressWarnings(c(rule$vectors[1, ]^2 %o% diff(edges)) * w * case$density(w))
+  is_kept <- w > case$support[1] & w < case$support[2] & is.finite(weights) & weights > 0
+  w <- c(w[is_kept], case$atoms)
+  weights <- c(weights[is_kept], case$masses)
+  function(f) sum(weights * f(w))
+}
+
+# For a custom law, whose far tails lie beyond its table.
+past_table <- function(code) suppressWarnings(code, "scalemix_warning_accuracy")

@@ -44,7 +44,7 @@ verdict <- function(name, arguments) {
   )
   # As in the peers, missing parameters of the replacements give missing results.
   lenient <- if (grepl("^(rmv[nt]|dmv[nt]|mvrnorm)", name)) c("mean", "mu", "delta", "sigma")
-  data <- arguments[intersect(c("x", "z", lenient), names(arguments))]
+  data <- arguments[intersect(c("x", "z", if (name == "qscalemix") "p", lenient), names(arguments))]
   if (anyNA(numbers) && all(is.finite(unlist(data)))) {
     "NaN from finite data"
   } else if (grepl("^pmv|^psca", name) && any(numbers > 1)) {

@@ -119,6 +119,16 @@ failures! {
     OtherCases = "other_cases" { found: usize, cases: usize }
     Contradiction = "contradiction" { row: usize, index: usize, labels: Given<'r> }
 
+    DfWithMixing = "df_with_mixing" {}
+    DriftWithoutMixing = "drift_without_mixing" { name: &'r str }
+    SeveralCases = "several_cases" { name: &'r str, cases: usize }
+    ExtrapolatedLaw = "extrapolated_law" { share: f64 }
+    /// `mean` and `cov` are the result.
+    NoMoments = "no_moments" { order: usize, index: f64, is_tabled: bool, mean: Value<'r>, cov: Value<'r> }
+    HugeMoments = "huge_moments" {}
+    ExtrapolatedMoments = "extrapolated_moments" { share: f64 }
+    RoughQuantiles = "rough_quantiles" { count: usize, p: f64, error: f64, is_sampled: bool }
+
     ScoreOfSlices = "score_of_slices" {}
     /// Rows, columns and terms count from one.
     TooFar = "too_far" { x: Value<'r>, row: usize, column: usize }
@@ -182,6 +192,9 @@ fn describe_core<'r>(
         }
         (Error::DataTooFlat { .. }, _) => ("normals_too_flat", vec![]),
         (Error::DriftTooLarge, _) => ("drift_too_large", vec![]),
+        (Error::Improper, _) => ("improper_condition", vec![]),
+        (Error::ScaleRevealed, _) => ("scale_revealed", vec![]),
+        (Error::ScaleOutOfRange, _) => ("scale_out_of_range", vec![]),
         (Error::NoClosedForm, _) => ("no_closed_form", vec![]),
         (Error::InvalidValue { at, value }, _) => {
             ("invalid_value", vec![("at", at), ("value", value)])

@@ -50,6 +50,12 @@ pub enum Error {
         rank: usize,
     },
     NoClosedForm,
+    /// Given values at which the density is infinite, so that no conditional law exists.
+    Improper,
+    /// Redundant given variables whose drift is not, so that they reveal `W` itself.
+    ScaleRevealed,
+    /// Given values that put `W`, or its weight, beyond the range of doubles.
+    ScaleOutOfRange,
     /// A user's function returned `value` at this argument.
     InvalidValue {
         at: f64,

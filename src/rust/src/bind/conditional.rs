@@ -1,11 +1,12 @@
 //! Conditional distributions.
 
+use super::law::conditioned;
 use crate::call::{Call, Variable};
 use crate::failure::{Failure, Result};
 use crate::r_api::{Attribute, Value};
-use crate::read::{check_names, Labels, Numbers, Table};
+use crate::read::{check_names, Arg, Labels, Location, Numbers, Table};
 use scalemix_core::rows::{Centre, Observations, Rows, Values};
-use scalemix_core::transform::Conditional;
+use scalemix_core::transform::{Conditional, Drifts};
 use scalemix_core::Error;
 
 /// The known values, with a row for each case.
@@ -31,6 +32,55 @@ fn columns(centre: Centre, variables: &[usize]) -> Vec<f64> {
 fn pick<'r>(call: &Call<'r>, labels: Labels<'r>, variables: &[usize]) -> Result<'r, Labels<'r>> {
     let indices: Vec<i32> = variables.iter().map(|&variable| variable as i32 + 1).collect();
     Ok(labels.map(|labels| call.r("[", &[&labels, &indices])).transpose()?)
+}
+
+/// The arguments that make the distribution a mixture.
+struct Mixture<'r> {
+    law: Arg<'r>,
+    is_normal: bool,
+    ncp: Location<'r>,
+    skew: Location<'r>,
+}
+
+impl<'r> Mixture<'r> {
+    /// `None` without `mixing`.
+    fn read(call: &Call<'r>, df: f64, p: usize) -> Result<'r, Option<Self>> {
+        let law = call.optional("mixing")?.unless_null();
+        let (ncp, skew) = (call.optional("ncp")?.drift(p)?, call.optional("skew")?.drift(p)?);
+        let Some(law) = law else {
+            let stray = [ncp, skew].into_iter().find(|drift| !drift.is_zero());
+            return stray
+                .map_or(Ok(None), |drift| Err(Failure::DriftWithoutMixing { name: drift.name }));
+        };
+        if df.is_finite() {
+            return Err(Failure::DfWithMixing {});
+        }
+        let is_normal = law.law()?.tabulated("mv_conditional()", false)?.law().is_constant();
+        Ok(Some(Self { law, is_normal, ncp, skew }))
+    }
+
+    /// The law given one case's values, and the others' `ncp` and `skew`.
+    fn given(
+        &self,
+        conditional: &Conditional,
+        [given, others]: [&[usize]; 2],
+        [values, location]: [&[f64]; 2],
+        labels: Labels<'r>,
+        blame: impl Fn(Error) -> Failure<'r>,
+    ) -> Result<'r, [Value<'r>; 3]> {
+        let [ncp, skew] = [self.ncp, self.skew].map(|drift| columns(drift.centre, given));
+        let drifts = Drifts { ncp: &ncp, skew: &skew };
+        let tilt = conditional.tilt(values, location, drifts, self.is_normal).map_err(blame)?;
+        let law = match self.law.value {
+            Some(law) if self.is_normal || tilt.count() == 0.0 => law,
+            _ => conditioned(self.law, tilt)?,
+        };
+        let left = |known: &[f64], whole: Location| {
+            let left = conditional.drift(known, &columns(whole.centre, others));
+            self.law.call.make(&left)?.with(Attribute::Names, labels)
+        };
+        Ok([law, left(&ncp, self.ncp)?, left(&skew, self.skew)?])
+    }
 }
 
 pub fn mv_conditional<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
@@ -63,6 +113,17 @@ pub fn mv_conditional<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     if values.labels.is_some() && labels.is_some() {
         call.r("check_not_others", &[&values.labels, &other_labels])?;
     }
+    let mixture = Mixture::read(call, df, sigma.p)?;
+    if let Some(Mixture { ncp, skew, .. }) = &mixture {
+        if n != 1 {
+            let name = if found == 1 { "mean" } else { "values" };
+            return Err(Failure::SeveralCases { name, cases: n });
+        }
+        let known = (if mean.labels.is_some() { "mean" } else { "sigma" }, labels);
+        for drift in [ncp, skew] {
+            check_names(call, &[known, drift.named()])?;
+        }
+    }
 
     let blame = |error| match error {
         Error::Contradiction { row, column } => {
@@ -76,8 +137,16 @@ pub fn mv_conditional<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let rows = Rows::new(Values::Real(known), n, given.len())?;
     let x = Observations { rows, centre: Centre::new(&given_mean, n, given.len())? };
     let (_, inflations) = call.arena.blank(n, None)?;
-    conditional.inflations(&x, df, call.shop, inflations).map_err(blame)?;
-    let is_one_case = !mean.is_per_row() && numbers.length == given.len();
+    let mixture = match mixture {
+        Some(mixture) => {
+            let (variables, case) = ([&given[..], &others], [known, &given_mean]);
+            Some(mixture.given(&conditional, variables, case, other_labels, blame)?)
+        }
+        None => {
+            conditional.inflations(&x, df, call.shop, inflations).map(|()| None).map_err(blame)?
+        }
+    };
+    let is_one_case = mixture.is_some() || (!mean.is_per_row() && numbers.length == given.len());
     let (means, out) = call.arena.blank(
         n * if is_one_case { others.len() } else { 1 },
         (!is_one_case).then_some(others.len()),
@@ -91,6 +160,15 @@ pub fn mv_conditional<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
         call.with_names(means, row_labels, other_labels)?;
     }
     let scale = scales(call, &conditional, df.is_finite().then_some(inflations), other_labels)?;
+    if let Some([law, ncp, skew]) = mixture {
+        return Ok(call.list(&[
+            ("mean", &means),
+            ("sigma", &scale),
+            ("mixing", &law),
+            ("ncp", &ncp),
+            ("skew", &skew),
+        ])?);
+    }
     Ok(call.list(&[
         ("mean", &means),
         ("sigma", &scale),

@@ -3,9 +3,10 @@
 use crate::call::{Call, ToR};
 use crate::failure::{Failure, Result, Role, Subject};
 use crate::r_api::{Attribute, Value};
+use crate::read::Arg;
 use crate::seal::{fields_of, sealed};
 use scalemix_core::error::intact;
-use scalemix_core::mixing::{profile, Custom, Fitted, UserFunction};
+use scalemix_core::mixing::{profile, reweighted, Conjugate, Custom, Fitted, Tilt, UserFunction};
 use scalemix_core::Error;
 
 /// The `chi` or `psi` of a GIG law.
@@ -30,14 +31,61 @@ pub fn built_in<'r>(call: &Call<'r>, family: &str) -> Result<'r, Value<'r>> {
         }
         _ => (Vec::new(), Vec::new()),
     };
-    let names = (!names.is_empty()).then(|| call.arena.constant(&names)).transpose()?;
+    with_parameters(call, family, &names, &values)
+}
+
+fn with_parameters<'r>(
+    call: &Call<'r>,
+    family: &str,
+    names: &[&str],
+    values: &[f64],
+) -> Result<'r, Value<'r>> {
+    let names = (!names.is_empty()).then(|| call.arena.constant(names)).transpose()?;
     let family = call.arena.constant(&[family])?;
-    let parameters = call.make(&values)?.with(Attribute::Names, names)?;
+    let parameters = call.arena.reals(values)?.with(Attribute::Names, names)?;
     sealed(
         call,
         "mixing_law",
         &[("family", &family), ("parameters", &parameters), ("table", &Vec::<f64>::new())],
     )
+}
+
+/// The law of an argument under the weight of some given variables.
+pub(super) fn conditioned<'r>(law: Arg<'r>, tilt: Tilt) -> Result<'r, Value<'r>> {
+    /// As for a density, a smaller share of extrapolated mass passes in silence.
+    const NEGLIGIBLE: f64 = 1e-6;
+    let (call, recipe, none) = (&law.call, law.recipe()?, Vec::<f64>::new());
+    let (base, tilt) = recipe.tilted_further(tilt)?;
+    match base.law().conjugate(&tilt) {
+        Some(Conjugate::Gig(values)) => {
+            with_parameters(call, "gig", &["lambda", "chi", "psi"], &values)
+        }
+        Some(Conjugate::Discrete { values, probabilities }) => {
+            let table = [values, probabilities].concat();
+            sealed(
+                call,
+                "mixing_law",
+                &[("family", &"discrete"), ("parameters", &none), ("table", &table)],
+            )
+        }
+        None => {
+            let share = reweighted(base, tilt)?.extrapolated;
+            if share > NEGLIGIBLE {
+                call.warn(Failure::ExtrapolatedLaw { share })?;
+            }
+            let names = call.arena.constant(&Tilt::NAMES)?;
+            let tilt = call.arena.reals(&tilt.pack())?.with(Attribute::Names, Some(names))?;
+            let fields: [(&str, &dyn ToR); 6] = [
+                ("family", &"conditional"),
+                ("parameters", &none),
+                ("table", &recipe.table),
+                ("base", &recipe.family),
+                ("base_parameters", &recipe.parameters),
+                ("tilt", &tilt),
+            ];
+            sealed(call, "mixing_law", &fields)
+        }
+    }
 }
 
 /// Seals the list `parts`.

@@ -9,6 +9,7 @@ mod evaluate;
 mod factor;
 mod law;
 mod maximum;
+mod moments;
 mod posterior;
 mod probability;
 mod quantile;
@@ -43,6 +44,7 @@ pub fn run<'r>(binding: &str, call: Call<'r>) -> Result<'r, Value<'r>> {
         "pscalemix" => probability::pscalemix(call),
         "qmvnorm" => quantile::qmvnorm(call),
         "qmvt" => quantile::qmvt(call),
+        "qscalemix" => quantile::qscalemix(call),
         "GenzBretz" => probability::genz_bretz(call),
         "Miwa" => probability::miwa(call),
         "TVPACK" => probability::tvpack(call),
@@ -56,6 +58,7 @@ pub fn run<'r>(binding: &str, call: Call<'r>) -> Result<'r, Value<'r>> {
         "mv_unstandardize" => standardize::mv_unstandardize(call),
         "mv_match_moments" => standardize::mv_match_moments(call),
         "mv_conditional" => conditional::mv_conditional(call),
+        "mv_moments" => moments::mv_moments(call),
 
         "mix_normal" | "mix_t" | "mix_laplace" | "mix_gig" | "mix_lognormal" | "mix_slash" => {
             law::built_in(call, &binding["mix_".len()..])

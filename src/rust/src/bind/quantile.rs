@@ -5,17 +5,18 @@ use super::probability::{
 };
 use crate::call::Call;
 use crate::failure::{Failure, Result};
-use crate::r_api::{student, StudentFunction, Value};
-use crate::read::{read_accuracy, Rectangles};
+use crate::r_api::{student, Attribute, Kind, StudentFunction, Value};
+use crate::read::{check_names, read_accuracy, Arg, Model, Rectangles};
 use scalemix_core::probability::{Equicoordinate, Tail};
+
+const TAILS: [(&str, Tail); 3] =
+    [("lower.tail", Tail::Lower), ("upper.tail", Tail::Upper), ("both.tails", Tail::Both)];
 
 fn quantiles<'r>(Rectangles { n, model, .. }: Rectangles<'r>, df: f64) -> Result<'r, Value<'r>> {
     let call = model.sigma.call;
     let probabilities = call.given("p")?.probabilities()?;
-    let tails =
-        [("lower.tail", Tail::Lower), ("upper.tail", Tail::Upper), ("both.tails", Tail::Both)];
     let (tail, tolerance) =
-        (call.optional("tail")?.choice(&tails)?.1, call.arg("ptol")?.number(0.0, f64::INFINITY)?);
+        (call.optional("tail")?.choice(&TAILS)?.1, call.arg("ptol")?.number(0.0, f64::INFINITY)?);
     let trace = call.arg("trace")?.flag()?;
     if n != 1 {
         return Err(Failure::QuantileByRow {});
@@ -71,4 +72,49 @@ pub fn qmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let mut rectangles = peer_rectangles(call, "delta", false)?;
     make_student(call, &mut rectangles.model, df)?;
     quantiles(rectangles, df)
+}
+
+/// Probabilities, which may be missing, and a copy of them with their names and shape.
+fn probabilities<'r>(arg: Arg<'r>) -> Result<'r, (&'r [f64], Value<'r>, &'r mut [f64])> {
+    let refusal = || Failure::NotProbabilities { name: arg.name, value: arg.value };
+    let numbers = arg.array().map_err(|failure| match failure {
+        Failure::NotNumeric { .. } => refusal(),
+        other => other,
+    })?;
+    let values = numbers.reals()?;
+    // A bare NA is logical, but TRUE is no probability.
+    let is_logical = arg.value.is_some_and(|value| value.kind() == Kind::Logical);
+    if !values.iter().all(|p| p.is_nan() || (!is_logical && (0.0..=1.0).contains(p))) {
+        return Err(refusal());
+    }
+    let (copy, out) = arg.call.arena.blank(values.len(), None)?;
+    out.copy_from_slice(values);
+    copy.with(Attribute::Dim, numbers.value.attribute(Attribute::Dim))?;
+    if numbers.value.dims()?.is_empty() {
+        copy.with(Attribute::Names, numbers.value.attribute(Attribute::Names))?;
+    }
+    Ok((values, copy.with(Attribute::DimNames, numbers.value.attribute(Attribute::DimNames))?, out))
+}
+
+pub fn qscalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    let (levels, result, out) = probabilities(call.given("p")?)?;
+    let law = call.given("mixing")?.law()?;
+    law.tabulated("qscalemix()", false)?;
+    let sigma = call.given("sigma")?;
+    let Rectangles { n, model, .. } = Rectangles::read(None, call.given("location")?, sigma, None)?;
+    if n != 1 {
+        return Err(Failure::SeveralCases { name: "location", cases: n });
+    }
+    let model = Model { law, ..model }.with_drifts(call, true)?;
+    let Model { location, sigma, ncp, skew, .. } = &model;
+    check_names(call, &[location.named(), sigma.named(), ncp.named(), skew.named()])?;
+    let (tail, accuracy) = (call.optional("tail")?.choice(&TAILS)?.1, read_accuracy(call, None)?);
+    let (matrix, factor) = read_matrix(sigma, false)?;
+    let distribution = distribution_of(&model, &matrix, &factor)?;
+    let missed = distribution.quantiles(location.values, tail, &accuracy, call.runner(), out)?;
+    if let Some(&(worst, error)) = missed.iter().max_by(|a, b| a.1.total_cmp(&b.1)) {
+        let (count, is_sampled) = (missed.len(), !distribution.is_deterministic());
+        call.warn(Failure::RoughQuantiles { count, p: levels[worst], error, is_sampled })?;
+    }
+    Ok(result)
 }

@@ -4,7 +4,9 @@ use super::Arg;
 use crate::call::Call;
 use crate::failure::{Failure, Result};
 use crate::r_api::Value;
-use scalemix_core::mixing::{Custom, Discrete, Gig, Lognormal, Mixing, Normal, Slash};
+use scalemix_core::mixing::{
+    reweighted, Custom, Discrete, Gig, Lognormal, Mixing, Normal, Slash, Tilt,
+};
 use scalemix_core::Error;
 use std::cell::RefCell;
 use std::sync::Arc;
@@ -21,6 +23,7 @@ struct Remembered {
     family: Vec<u8>,
     parameters: Vec<f64>,
     table: Vec<f64>,
+    tilt: Vec<f64>,
     mixing: Arc<Mixing>,
 }
 
@@ -46,39 +49,86 @@ fn build(family: &[u8], parameters: &[f64], table: &[f64]) -> scalemix_core::Res
     })
 }
 
+/// With a `tilt`, the law of this family given some variables.
 fn remembered(
     family: &[u8],
     parameters: &[f64],
     table: &[f64],
+    tilt: &[f64],
 ) -> scalemix_core::Result<Arc<Mixing>> {
     LAST.with_borrow_mut(|last| {
         if let Some(known) = last.as_ref().filter(|known| {
-            known.family == family && known.parameters == parameters && known.table == table
+            known.family == family
+                && known.parameters == parameters
+                && known.table == table
+                && known.tilt == tilt
         }) {
             return Ok(known.mixing.clone());
         }
-        let mixing = Arc::new(build(family, parameters, table)?);
+        let mut mixing = Arc::new(build(family, parameters, table)?);
+        if !tilt.is_empty() {
+            mixing = Arc::new(reweighted(mixing, unpack_tilt(tilt)?)?.mixing);
+        }
         *last = Some(Remembered {
             family: family.into(),
             parameters: parameters.into(),
             table: table.into(),
+            tilt: tilt.into(),
             mixing: mixing.clone(),
         });
         Ok(mixing)
     })
 }
 
+fn unpack_tilt(numbers: &[f64]) -> scalemix_core::Result<Tilt> {
+    numbers.try_into().map(Tilt::unpack).map_err(|_| Error::Damaged)
+}
+
+/// The fields that define a law. One of the family "conditional" holds another's, and a tilt.
+pub struct Recipe<'r> {
+    pub family: Value<'r>,
+    pub parameters: Value<'r>,
+    pub table: Value<'r>,
+    /// Empty for the other families.
+    tilt: &'r [f64],
+}
+
+impl<'r> Recipe<'r> {
+    fn of(law: Value<'r>) -> scalemix_core::Result<Self> {
+        let (family, table) = (law.part("family")?, law.part("table")?);
+        if family.string()? != Some(b"conditional") {
+            return Ok(Self { family, parameters: law.part("parameters")?, table, tilt: &[] });
+        }
+        let (parameters, tilt) = (law.part("base_parameters")?, law.part("tilt")?.reals()?);
+        Ok(Self { family: law.part("base")?, parameters, table, tilt })
+    }
+
+    /// `None` for a law that has only its `draw`.
+    fn mixing(&self, tilt: &[f64]) -> scalemix_core::Result<Option<Arc<Mixing>>> {
+        let (family, table) = (self.family.string()?.ok_or(Error::Damaged)?, self.table.reals()?);
+        let is_tabulated = family != b"custom" || !table.is_empty();
+        is_tabulated.then(|| remembered(family, self.parameters.reals()?, table, tilt)).transpose()
+    }
+
+    /// The law before any conditioning, and the whole weight on it once `tilt` is added.
+    pub fn tilted_further(&self, tilt: Tilt) -> scalemix_core::Result<(Arc<Mixing>, Tilt)> {
+        let whole = if self.tilt.is_empty() { tilt } else { unpack_tilt(self.tilt)?.and(&tilt) };
+        Ok((self.mixing(&[])?.ok_or(Error::Damaged)?, whole))
+    }
+}
+
 impl<'r> Arg<'r> {
-    pub fn law(&self) -> Result<'r, Law<'r>> {
+    pub fn recipe(&self) -> Result<'r, Recipe<'r>> {
         if !self.value.map_or(Ok(false), |value| value.inherits("mixing_law"))? {
             return Err(Failure::NotLaw { name: self.name, value: self.value });
         }
-        let law = self.intact()?;
-        let family = law.part("family")?.string()?.ok_or(Error::Damaged)?;
-        let (parameters, table) = (law.part("parameters")?.reals()?, law.part("table")?.reals()?);
-        let is_tabulated = family != b"custom" || !table.is_empty();
+        Ok(Recipe::of(self.intact()?)?)
+    }
+
+    pub fn law(&self) -> Result<'r, Law<'r>> {
+        let (recipe, law) = (self.recipe()?, self.value.ok_or(Error::Damaged)?);
         Ok(Law {
-            mixing: is_tabulated.then(|| remembered(family, parameters, table)).transpose()?,
+            mixing: recipe.mixing(recipe.tilt)?,
             drawing: law.field("draw")?.and_then(Value::unless_null).map(|_| law),
         })
     }
@@ -94,11 +144,11 @@ impl<'r> Law<'r> {
         if df.is_infinite() {
             return Ok(Self::normal());
         }
-        Ok(Self { mixing: Some(remembered(b"t", &[df], &[])?), drawing: None })
+        Ok(Self { mixing: Some(remembered(b"t", &[df], &[], &[])?), drawing: None })
     }
 
     pub fn laplace() -> Result<'r, Self> {
-        Ok(Self { mixing: Some(remembered(b"laplace", &[], &[])?), drawing: None })
+        Ok(Self { mixing: Some(remembered(b"laplace", &[], &[], &[])?), drawing: None })
     }
 
     pub fn mixing(&self) -> Option<&Mixing> {

@@ -1,11 +1,11 @@
 //! A `W` that takes finitely many values.
 
 use super::parts::{Atoms, Parts};
-use super::{ln_logistic_density, unimodal_breaks, ClosedForm, Kernel, Law, Row};
+use super::{ln_logistic_density, unimodal_breaks, ClosedForm, Conjugate, Kernel, Law, Row, Tilt};
 use crate::error::intact;
 use crate::random::{fill_uniform, Stream};
 use crate::simd::{dispatch, Simd};
-use crate::special::elementary::{clamp, exp_bounded, ln_normal};
+use crate::special::elementary::{clamp, exp_bounded, largest, ln_normal};
 use crate::Result;
 
 /// Its coordinate is the logit of probability, of which `ln W` is a step function.
@@ -83,13 +83,33 @@ impl Law for Discrete {
         Some(&self.parts)
     }
 
-    fn closed_form(&self, kernel: Kernel) -> Option<Box<dyn ClosedForm>> {
-        let atoms = self.parts.atoms.clone();
-        let line = |(ln_scale, ln_mass): (f64, f64)| {
-            [kernel.ln_constant + ln_mass - kernel.p * ln_scale, -0.5 * (-2.0 * ln_scale).exp()]
-        };
-        Some(Box::new(Normals { lines: atoms.iter().map(line).collect(), atoms, kernel }))
+    fn values(&self) -> Option<&[f64]> {
+        Some(&self.values)
     }
+
+    fn conjugate(&self, tilt: &Tilt) -> Option<Conjugate> {
+        let Atoms { ln_scales, ln_masses } = &self.parts.atoms;
+        let mut terms = ln_scales.clone();
+        tilt.apply(&mut terms);
+        terms.iter_mut().zip(ln_masses).for_each(|(term, ln_mass)| *term += ln_mass);
+        let top = largest(&terms);
+        let total: f64 = terms.iter().map(|term| (term - top).exp()).sum();
+        let probabilities: Vec<f64> = terms.iter().map(|term| (term - top).exp() / total).collect();
+        // A value whose probability underflows may yet decide a density, so it must be kept in logs.
+        (probabilities.iter().all(|probability| probability.is_normal()))
+            .then(|| Conjugate::Discrete { values: self.values.clone(), probabilities })
+    }
+
+    fn closed_form(&self, kernel: Kernel) -> Option<Box<dyn ClosedForm>> {
+        Some(finite_mixture(&self.parts.atoms, kernel))
+    }
+}
+
+pub(super) fn finite_mixture(atoms: &Atoms, kernel: Kernel) -> Box<dyn ClosedForm> {
+    let line = |(ln_scale, ln_mass): (f64, f64)| {
+        [kernel.ln_constant + ln_mass - kernel.p * ln_scale, -0.5 * (-2.0 * ln_scale).exp()]
+    };
+    Box::new(Normals { lines: atoms.iter().map(line).collect(), atoms: atoms.clone(), kernel })
 }
 
 /// A finite mixture of normals.

@@ -2,7 +2,7 @@
 //! `y^(lambda - 1) exp(-(chi / y + psi y) / 2)`. The t (`psi = 0`) and the Laplace (`chi = 0`) are
 //! its limits.
 
-use super::{unimodal_breaks, ClosedForm, Kernel, Law, Row, Shape};
+use super::{unimodal_breaks, ClosedForm, Conjugate, Kernel, Law, Row, Shape, Tilt};
 use crate::error::intact;
 use crate::random::{open_unit, Stream};
 use crate::simd::{dispatch, Simd};
@@ -97,6 +97,35 @@ impl Law for Gig {
         } else {
             f64::INFINITY
         }
+    }
+
+    fn origin_index(&self) -> f64 {
+        if self.chi == 0.0 {
+            2.0 * self.lambda
+        } else {
+            f64::INFINITY
+        }
+    }
+
+    fn ln_moment(&self, power: f64) -> Option<f64> {
+        let (half, shape) = (0.5 * power, self.lambda.abs());
+        let ln_ratio = if self.chi == 0.0 {
+            ln_gamma_ratio(shape, half)
+        } else if self.psi == 0.0 {
+            half * (shape / (shape - half)).ln() - ln_gamma_ratio(shape - half, half)
+        } else {
+            // A ratio of Bessel functions, each its integrand's height times its width.
+            let raised = Peak::new(self.lambda + half, self.chi.sqrt(), self.psi.sqrt());
+            let s = 0.5 * (raised.at - self.peak.at);
+            power * s + self.ln_density_at(s) + raised.ln_width() - LN_2
+        };
+        Some(power * self.mode() + ln_ratio)
+    }
+
+    fn conjugate(&self, tilt: &Tilt) -> Option<Conjugate> {
+        let [chi, psi] = tilt.rates()?;
+        let (lambda, chi, psi) = (self.lambda - 0.5 * tilt.count(), self.chi + chi, self.psi + psi);
+        Self::new(lambda, chi, psi).ok().map(|_| Conjugate::Gig([lambda, chi, psi]))
     }
 
     fn shape(&self) -> Option<Shape> {

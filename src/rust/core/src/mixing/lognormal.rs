@@ -39,6 +39,10 @@ impl Law for Lognormal {
         true
     }
 
+    fn ln_moment(&self, power: f64) -> Option<f64> {
+        Some(0.5 * (power * self.sdlog).powi(2))
+    }
+
     fn shape(&self) -> Option<Shape> {
         Some(Shape { precision: self.sdlog.powi(-2), ..Shape::default() })
     }

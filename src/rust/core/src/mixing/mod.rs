@@ -5,23 +5,31 @@ mod discrete;
 mod gig;
 mod kernel;
 mod lognormal;
+mod moments;
 mod normal;
 mod parts;
+mod pieced;
 mod profile;
 mod quantile;
+mod relief;
 mod slash;
 mod summit;
+mod tilt;
+mod tilted;
 
 pub use custom::{Custom, Fitted, UserFunction};
 pub use discrete::Discrete;
 pub use gig::Gig;
 pub use kernel::{ClosedForm, Kernel, Row};
 pub use lognormal::Lognormal;
+pub use moments::ScaleMoments;
 pub use normal::Normal;
 pub use parts::{Atoms, Parts, Span};
 pub use profile::profile;
 pub use slash::Slash;
 pub use summit::Summit;
+pub use tilt::Tilt;
+pub use tilted::{reweighted, Reweighted};
 
 use crate::random::{fill_uniform, Stream};
 use crate::runner::Runner;
@@ -85,6 +93,26 @@ pub trait Law: Send + Sync {
         f64::INFINITY
     }
 
+    /// The power from which the moments of `1 / W` are infinite.
+    fn origin_index(&self) -> f64 {
+        f64::INFINITY
+    }
+
+    /// `ln E W^power`, below the tail index, if the law has it in closed form.
+    fn ln_moment(&self, _power: f64) -> Option<f64> {
+        None
+    }
+
+    /// The values of `W` at its atoms, if the law holds them exactly.
+    fn values(&self) -> Option<&[f64]> {
+        None
+    }
+
+    /// The law under a weight, if a family of the user's holds it.
+    fn conjugate(&self, _tilt: &Tilt) -> Option<Conjugate> {
+        None
+    }
+
     /// The shape, if this is the slash's law.
     fn slash_shape(&self) -> Option<f64> {
         None
@@ -124,6 +152,16 @@ pub trait Law: Send + Sync {
         self.ln_density(&[s], &mut out);
         out[0]
     }
+}
+
+/// A member of a family that is closed under conditioning.
+pub enum Conjugate {
+    /// `lambda`, `chi` and `psi`.
+    Gig([f64; 3]),
+    Discrete {
+        values: Vec<f64>,
+        probabilities: Vec<f64>,
+    },
 }
 
 /// A log density of `s = ln W - mode` that is, up to a constant,

@@ -104,6 +104,32 @@ impl Span {
         points[8]
     }
 
+    /// The law's `s` at an `r`.
+    pub(super) fn inner(&self, r: f64) -> f64 {
+        let mut point = [r];
+        self.place(&mut point, &mut [0.0; BATCH]);
+        point[0]
+    }
+
+    /// A value of `ln W` within the span.
+    pub(super) fn inner_ln_scale(&self) -> f64 {
+        let mut point = [self.mode];
+        self.to_ln_scale(&mut point);
+        point[0]
+    }
+
+    /// An `r` that stands for the upper or the lower end.
+    pub(super) fn end(&self, is_upper: bool) -> f64 {
+        /// This far past a finite end, `s` has reached it; much further, the length is rounded away.
+        const PAST: f64 = 40.0;
+        let length = self.to - self.from;
+        match is_upper {
+            true if length.is_finite() => length + PAST,
+            true => 1e300,
+            false => -1e300,
+        }
+    }
+
     /// The `r` of the law's `s`.
     fn own(&self, s: f64) -> f64 {
         let (above, below) = (s - self.from, self.to - s);

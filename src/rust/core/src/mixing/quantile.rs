@@ -8,7 +8,7 @@ use crate::special::piecewise::{Piecewise, Precision};
 use crate::special::quadrature::{ln_panel, ln_panels};
 
 /// The table covers logits of probability up to this size: tails of 2e-35.
-const REACH: f64 = 80.0;
+pub(super) const REACH: f64 = 80.0;
 /// Mass this far below the smallest probability of interest is ignored.
 const MARGIN: f64 = 35.0;
 

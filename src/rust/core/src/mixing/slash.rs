@@ -55,6 +55,10 @@ impl Law for Slash {
         self.shape
     }
 
+    fn ln_moment(&self, power: f64) -> Option<f64> {
+        Some((power / (self.shape - power)).ln_1p())
+    }
+
     fn closed_form(&self, kernel: Kernel) -> Option<Box<dyn ClosedForm>> {
         let ln_constant = kernel.ln_constant + (0.5 * self.shape).ln();
         let form = IncompleteGamma { ln_constant, power: 0.5 * (kernel.p + self.shape) };

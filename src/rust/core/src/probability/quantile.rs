@@ -4,6 +4,9 @@
 //! Instead the probability is estimated on a fixed grid and interpolated. The grid is even in the
 //! probit of what independent variables would give, on which scale the curve is nearly straight.
 
+mod batch;
+mod curve;
+
 use super::{Accuracy, Distribution, Estimate, Need};
 use crate::runner::Runner;
 use crate::special::elementary::logit;
@@ -23,6 +26,46 @@ pub enum Tail {
     Both,
 }
 
+impl Tail {
+    /// The limits that a quantile sets, measured from the location.
+    fn limits(self, q: f64, location: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        let (lower, upper) = match self {
+            Tail::Lower => (f64::NEG_INFINITY, q),
+            Tail::Upper => (q, f64::INFINITY),
+            Tail::Both => (-q, q),
+        };
+        location.iter().map(|at| (lower - at, upper - at)).unzip()
+    }
+}
+
+/// The error allowed.
+#[derive(Clone, Copy)]
+enum Tolerance {
+    InQuantile(f64),
+    /// In the probit of the quantile's probability, which follows any scale.
+    Probits(f64),
+}
+
+impl Tolerance {
+    /// In probits, where the quantile moves by `stretch` for each.
+    fn in_probits(self, stretch: f64) -> f64 {
+        match self {
+            Tolerance::InQuantile(error) => error / stretch,
+            Tolerance::Probits(error) => error,
+        }
+    }
+}
+
+/// Where a quantile lies.
+enum Place {
+    Point(f64),
+    /// Among the knots, with an error of the kind that the tolerance has.
+    Grid {
+        place: f64,
+        error: f64,
+    },
+}
+
 #[derive(Clone, Copy)]
 struct Knot {
     point: f64,
@@ -36,10 +79,13 @@ pub struct Equicoordinate<'a> {
     location: &'a [f64],
     tail: Tail,
     accuracy: Accuracy,
-    /// The error allowed in a quantile.
-    tolerance: f64,
+    /// The size of a typical deviation from the location.
+    unit: f64,
+    tolerance: Tolerance,
     runner: &'a Runner<'a>,
     knots: HashMap<u64, Knot>,
+    /// The cell of the last quantile, near which the next is likely to lie.
+    last_cell: Option<f64>,
 }
 
 fn probit(estimate: &Estimate) -> f64 {
@@ -81,6 +127,19 @@ fn solve(f: impl Fn(f64) -> Result<f64>, start: f64, tolerance: f64) -> Result<f
     Err(Error::NoConvergence)
 }
 
+impl Distribution<'_> {
+    /// The probit of the probability if the variables were independent.
+    fn independent_probit(&self, lower: &[f64], upper: &[f64], runner: &Runner) -> Result<f64> {
+        let Some(region) = self.region(lower, upper) else {
+            return Ok(probit(&Estimate::IMPOSSIBLE));
+        };
+        let margins = self.margins(&region, runner)?;
+        Ok(probit(
+            &margins.iter().fold(Estimate::IMPOSSIBLE.flipped(), |all, margin| all.and(margin)),
+        ))
+    }
+}
+
 impl<'a> Equicoordinate<'a> {
     pub fn new(
         distribution: &'a Distribution<'a>,
@@ -92,21 +151,19 @@ impl<'a> Equicoordinate<'a> {
     ) -> Result<Self> {
         crate::error::intact(location.len() == distribution.dimension())?;
         let accuracy = Accuracy { need: Need::Both, ..*accuracy };
+        let largest = distribution.sd.iter().copied().fold(0.0, f64::max);
+        let unit = if largest > 0.0 { largest } else { 1.0 };
         Ok(Self {
             distribution,
             location,
             tail,
             accuracy,
-            tolerance,
+            unit,
+            tolerance: Tolerance::InQuantile(tolerance * unit.min(1.0)),
             runner,
             knots: HashMap::new(),
+            last_cell: None,
         })
-    }
-
-    fn unit(&self) -> f64 {
-        Some(self.distribution.sd.iter().copied().fold(0.0, f64::max))
-            .filter(|&sd| sd > 0.0)
-            .unwrap_or(1.0)
     }
 
     /// The quantile at a coordinate in which the probability increases, and heavy tails are short.
@@ -115,20 +172,14 @@ impl<'a> Equicoordinate<'a> {
             sign * self.location.iter().fold(f64::NEG_INFINITY, |most, &at| most.max(sign * at))
         };
         match self.tail {
-            Tail::Lower => extreme(1.0) + self.unit() * x.sinh(),
-            Tail::Upper => extreme(-1.0) - self.unit() * x.sinh(),
-            Tail::Both => self.unit() * x.exp(),
+            Tail::Lower => extreme(1.0) + self.unit * x.sinh(),
+            Tail::Upper => extreme(-1.0) - self.unit * x.sinh(),
+            Tail::Both => self.unit * x.exp(),
         }
     }
 
     fn limits(&self, x: f64) -> (Vec<f64>, Vec<f64>) {
-        let q = self.point(x);
-        let (lower, upper) = match self.tail {
-            Tail::Lower => (f64::NEG_INFINITY, q),
-            Tail::Upper => (q, f64::INFINITY),
-            Tail::Both => (-q, q),
-        };
-        self.location.iter().map(|at| (lower - at, upper - at)).unzip()
+        self.tail.limits(self.point(x), self.location)
     }
 
     fn estimate(&self, x: f64, accuracy: &Accuracy) -> Result<Estimate> {
@@ -136,16 +187,9 @@ impl<'a> Equicoordinate<'a> {
         self.distribution.probability(&lower, &upper, accuracy, self.runner)
     }
 
-    /// The probit of the probability if the variables were independent.
     fn reference(&self, x: f64) -> Result<f64> {
         let (lower, upper) = self.limits(x);
-        let Some(region) = self.distribution.region(&lower, &upper) else {
-            return Ok(probit(&Estimate::IMPOSSIBLE));
-        };
-        let margins = self.distribution.margins(&region, self.runner)?;
-        Ok(probit(
-            &margins.iter().fold(Estimate::IMPOSSIBLE.flipped(), |all, margin| all.and(margin)),
-        ))
+        self.distribution.independent_probit(&lower, &upper, self.runner)
     }
 
     /// The coordinate at a place on the grid, whole or not.
@@ -165,7 +209,7 @@ impl<'a> Equicoordinate<'a> {
             / (self.reference(x + 1e-3)? - self.reference(x)?);
         let rough = probit(&self.estimate(x, &self.rough())?);
         let hazard = (ln_density(rough) - ln_cdf(-rough.abs())).exp();
-        let relative = (0.8 * self.tolerance * self.unit().min(1.0) / stretch * hazard).max(1e-7);
+        let relative = (0.8 * self.tolerance.in_probits(stretch) * hazard).max(1e-7);
         let accuracy = Accuracy {
             absolute: 0.0,
             relative,
@@ -192,15 +236,39 @@ impl<'a> Equicoordinate<'a> {
             return Ok((self.point(logit(p)), 0.0));
         }
         let target = quantile(p);
-        let start = self.coordinate(target / GRID_STEP)?.clamp(-700.0, 700.0);
         if self.distribution.is_deterministic() {
-            let x =
-                solve(|x| Ok(probit(&self.estimate(x, &self.accuracy)?) - target), start, 1e-12)?;
-            return Ok((self.point(x), 0.0));
+            let excess = |x| Ok(probit(&self.estimate(x, &self.accuracy)?) - target);
+            return Ok((self.point(solve(excess, self.start(target)?, 1e-12)?), 0.0));
         }
-        let x = solve(|x| Ok(probit(&self.estimate(x, &self.rough())?) - target), start, 0.02)?;
+        Ok(match self.place(target)? {
+            Place::Point(point) => (point, 0.0),
+            Place::Grid { place, error } => (self.point(self.coordinate(place)?), error),
+        })
+    }
+
+    /// The coordinate from which to search for a probit.
+    fn start(&self, target: f64) -> Result<f64> {
+        Ok(self.coordinate(target / GRID_STEP)?.clamp(-700.0, 700.0))
+    }
+
+    /// The last cell or its neighbour, if its knots are known and enclose the target.
+    fn known_cell(&self, target: f64) -> Option<f64> {
+        let probit = |place: f64| self.knots.get(&(place + 0.0).to_bits()).map(|knot| knot.probit);
+        let encloses = |&place: &f64| {
+            let ends = probit(place).zip(probit(place + 1.0));
+            ends.is_some_and(|(from, to)| from <= target && target < to)
+        };
+        self.last_cell.and_then(|last| [last, last + 1.0].into_iter().find(encloses))
+    }
+
+    fn place(&mut self, target: f64) -> Result<Place> {
+        if let Some(place) = self.known_cell(target) {
+            return self.interpolate(place, target);
+        }
+        let excess = |x| Ok(probit(&self.estimate(x, &self.rough())?) - target);
+        let x = solve(excess, self.start(target)?, 0.02)?;
         if !self.point(x).is_finite() {
-            return Ok((self.point(x), 0.0));
+            return Ok(Place::Point(self.point(x)));
         }
         let mut place = (self.reference(x)? / GRID_STEP).floor().max(-200.0);
         for _ in 0..500 {
@@ -210,9 +278,9 @@ impl<'a> Equicoordinate<'a> {
             }
             // A constant variable makes the probability jump from zero, at one point.
             if from.probit > target
-                && (self.knot(place - 1.0)?.point - from.point).abs() < 1e-13 * self.unit()
+                && (self.knot(place - 1.0)?.point - from.point).abs() < 1e-13 * self.unit
             {
-                return Ok((from.point, 0.0));
+                return Ok(Place::Point(from.point));
             }
             place += if from.probit > target { -1.0 } else { 1.0 };
         }
@@ -221,13 +289,14 @@ impl<'a> Equicoordinate<'a> {
 
     /// Halves a cell until a cubic fits it, then inverts that. Whether a cell is halved does not
     /// depend on the target, so all targets see one increasing curve.
-    fn interpolate(&mut self, mut place: f64, target: f64) -> Result<(f64, f64)> {
-        let (mut width, tolerance) = (1.0, self.tolerance * self.unit().min(1.0));
+    fn interpolate(&mut self, mut place: f64, target: f64) -> Result<Place> {
+        self.last_cell = Some(place);
+        let (mut width, tolerance) = (1.0, self.tolerance);
         loop {
             let mut at = |offset: f64| self.knot(place + offset * width);
             let cell = Cell([at(-1.0)?, at(0.0)?, at(1.0)?, at(2.0)?]);
             let (noise, mut misfit) = (cell.noise(), cell.worst_misfit());
-            let allowed = (0.3 * tolerance / cell.stretch()).max(noise);
+            let allowed = (0.3 * tolerance.in_probits(cell.stretch())).max(noise);
             if misfit > allowed && width > 1e-6 {
                 let middle = at(0.5)?;
                 misfit = (cell.curve(0.5) - middle.probit).abs().max(0.03 * misfit);
@@ -237,10 +306,12 @@ impl<'a> Equicoordinate<'a> {
                     continue;
                 }
             }
-            let q = self.point(self.coordinate(place + width * cell.inverse(target))?);
-            let error = (cell.stretch() * noise.hypot(misfit))
-                .min((cell.0[3].point - cell.0[0].point).abs());
-            return Ok((q, error));
+            let error = match tolerance {
+                Tolerance::Probits(_) => noise.hypot(misfit),
+                Tolerance::InQuantile(_) => (cell.stretch() * noise.hypot(misfit))
+                    .min((cell.0[3].point - cell.0[0].point).abs()),
+            };
+            return Ok(Place::Grid { place: place + width * cell.inverse(target), error });
         }
     }
 }

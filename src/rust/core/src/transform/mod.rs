@@ -1,12 +1,15 @@
-//! Affine maps of rows: standardization, exact moments and conditional distributions.
+//! Affine maps of rows: standardization, exact moments and conditional distributions; and the
+//! moments of a mixture.
 
 mod conditional;
+mod mixture_moments;
 mod moments;
 mod spreads;
 mod standardize;
 mod subset;
 
-pub use conditional::Conditional;
+pub use conditional::{Conditional, Drifts};
+pub use mixture_moments::MixtureMoments;
 pub use moments::{match_moments, Moments};
 pub use spreads::Spreads;
 pub use standardize::{standardizing_root, Standardization, Whitening};

@@ -18,6 +18,9 @@ use std::sync::OnceLock;
 /// The error that a table aims at.
 const TOLERANCE: f64 = 1e-11;
 
+/// The error of a slope, without which a moment that just fails to exist might seem to.
+const DOUBT: f64 = 1e-4;
+
 /// Maps the line onto the interval in which `W` lies.
 #[derive(Debug, Clone, Copy)]
 struct Support {
@@ -246,12 +249,19 @@ impl Law for Custom {
     }
 
     fn tail_index(&self) -> f64 {
-        /// The error of a slope, without which a moment that just fails to exist might seem to.
-        const DOUBT: f64 = 1e-4;
         let index = match self.support {
             Some(support) if support.high.is_finite() => f64::INFINITY,
             Some(_) => -self.slopes[1],
             None => self.slopes[1].recip(),
+        };
+        index * (1.0 - DOUBT)
+    }
+
+    fn origin_index(&self) -> f64 {
+        let index = match self.support {
+            Some(support) if support.low > 0.0 => f64::INFINITY,
+            Some(_) => self.slopes[0],
+            None => self.slopes[0].recip(),
         };
         index * (1.0 - DOUBT)
     }

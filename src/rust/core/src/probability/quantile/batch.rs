@@ -1,0 +1,246 @@
+//! Quantiles of any mixture, for a whole vector of probabilities, to a tolerance that has no units.
+
+use super::curve::{Curve, Reader, Reading};
+use super::{probit, Equicoordinate, Place, Tail, Tolerance, GRID_STEP};
+use crate::error::intact;
+use crate::memory::ensure_memory;
+use crate::probability::interval::{ln_mass, ln_outside};
+use crate::probability::mean::mean_over;
+use crate::probability::{Accuracy, Distribution, Estimate, Need};
+use crate::runner::Runner;
+use crate::special::normal::quantile;
+use crate::{Error, Result};
+
+/// The relative error promised in the smaller tail: of one variable, and of quadrature over more.
+const SINGLE_ERROR: f64 = 1e-9;
+const JOINT_ERROR: f64 = 1e-5;
+/// The range of the error that sampling aims at, in probits.
+const SAMPLED_ERROR: (f64, f64) = (1e-5, 0.1);
+
+/// The relative error of an estimate's smaller tail.
+fn tail_error(estimate: &Estimate) -> f64 {
+    (estimate.ln_error - estimate.ln_needed(Need::Both)).exp().min(1.0)
+}
+
+/// The quantile as a function of a coordinate with which the probability increases.
+struct Problem<'a> {
+    distribution: &'a Distribution<'a>,
+    tail: Tail,
+    /// Measured from the origin of the coordinate, so that a large location costs no digits.
+    location: Vec<f64>,
+    origin: f64,
+    /// A typical coordinate, and its spread.
+    centre: f64,
+    unit: f64,
+}
+
+impl<'a> Problem<'a> {
+    fn new(distribution: &'a Distribution<'a>, location: &[f64], tail: Tail) -> Result<Self> {
+        /// Keeps the square of a typical scale within the range of doubles.
+        const MOST_LN_SCALE: f64 = 350.0;
+        let sign = if tail == Tail::Upper { -1.0 } else { 1.0 };
+        let extreme = location.iter().fold(f64::NEG_INFINITY, |most, at| most.max(sign * at));
+        let origin = if tail == Tail::Both { 0.0 } else { sign * extreme };
+        let location: Vec<f64> = location.iter().map(|at| at - origin).collect();
+        let (ln_scale, spread) = distribution.mixing.bulk();
+        let (scale, spread) =
+            (ln_scale.clamp(-MOST_LN_SCALE, MOST_LN_SCALE).exp(), spread.min(1.0));
+        let (mut centre, mut unit) = (f64::NEG_INFINITY, 0.0f64);
+        for (k, at) in location.iter().enumerate() {
+            let (ncp, skew) = (scale * distribution.ncp[k], scale * scale * distribution.skew[k]);
+            let typical = at + ncp + skew;
+            centre = centre.max(if tail == Tail::Both { typical.abs() } else { sign * typical });
+            unit = unit.max((scale * distribution.sd[k]).hypot(spread * ncp.hypot(2.0 * skew)));
+        }
+        (centre.is_finite() && unit.is_finite()).then_some(()).ok_or(Error::DriftTooLarge)?;
+        let unit = if unit.is_normal() { unit } else { 1.0 };
+        Ok(Self { distribution, tail, location, origin, centre, unit })
+    }
+
+    fn point(&self, at: f64) -> f64 {
+        match self.tail {
+            Tail::Lower => self.origin + at,
+            Tail::Upper => self.origin - at,
+            Tail::Both => at.max(0.0),
+        }
+    }
+
+    fn limits(&self, at: f64) -> (Vec<f64>, Vec<f64>) {
+        self.tail.limits(if self.tail == Tail::Upper { -at } else { at }, &self.location)
+    }
+
+    fn curve<'b>(&self, read: Reader<'b>, nanoseconds: f64) -> Curve<'b> {
+        // A limit must stay finite in standard deviations too.
+        let sd = self.distribution.sd.iter().copied().fold(0.0, f64::max);
+        let reach = 0.25 * f64::MAX * if sd > 0.0 { sd.min(1.0) } else { 1.0 };
+        Curve { read, centre: self.centre, unit: self.unit, reach, nanoseconds }
+    }
+
+    /// One variable's smaller tail, integrated by itself so that it keeps its relative accuracy.
+    fn read_single(&self, at: f64, guess: f64) -> Result<Reading> {
+        /// Within this probit, the quicker quadrature's absolute error is small enough.
+        const BODY: f64 = 2.5;
+        let (lower, upper) = self.limits(at);
+        let region = self.distribution.region(&lower, &upper);
+        let Some(side) = region.as_ref().and_then(|region| region.sides.first()) else {
+            let sure = if region.is_some() { -1.0 } else { 1.0 };
+            return Ok(Reading {
+                at,
+                probit: sure * probit(&Estimate::IMPOSSIBLE),
+                ..Reading::default()
+            });
+        };
+        let law = self.distribution.mixing.law();
+        let read = |guess: f64| -> Result<Reading> {
+            let (is_outside, is_relative) = (guess > 0.0, guess.abs() > BODY);
+            let given = |ln_scales: &[f64], ln_values: &mut [f64]| {
+                for (total, &ln_scale) in ln_values.iter_mut().zip(ln_scales) {
+                    let (low, high) = side.at_ln_scale(ln_scale);
+                    *total += if is_outside { ln_outside(low, high) } else { ln_mass(low, high) };
+                }
+                Ok(())
+            };
+            let (ln_tail, error) = mean_over(law, is_relative, &given)?;
+            (!ln_tail.is_nan()).then_some(()).ok_or(Error::NoConvergence)?;
+            let error = if is_relative { error } else { error / ln_tail.exp() };
+            // A table's own error is part of the law, and no fault of the inversion.
+            let allowed = SINGLE_ERROR + law.table_error() * (1.0 - 2.0 * ln_tail);
+            let value = probit(&Estimate::of_inside(ln_tail, f64::NEG_INFINITY));
+            let doubt = if error > allowed { error.min(1.0) } else { 0.0 };
+            Ok(Reading { at, probit: if is_outside { -value } else { value }, jitter: 0.0, doubt })
+        };
+        let first = read(guess)?;
+        let was_apt =
+            first.probit.abs() <= BODY || (guess.abs() > BODY && guess * first.probit > 0.0);
+        if was_apt {
+            Ok(first)
+        } else {
+            read(first.probit)
+        }
+    }
+
+    fn by_quadrature(
+        &self,
+        targets: &[f64],
+        accuracy: &Accuracy,
+        runner: &Runner,
+    ) -> Result<Vec<Reading>> {
+        /// An error bound is about this far above the jitter, unless it has another cause.
+        const CAUTION: f64 = 30.0;
+        const MOST_JITTER: f64 = 1e-7;
+        let is_normal = self.distribution.mixing.law().is_constant();
+        if self.location.len() == 1 {
+            if is_normal && self.tail != Tail::Both {
+                let at = |probit: f64| self.centre + self.distribution.sd[0] * probit;
+                return Ok(targets
+                    .iter()
+                    .map(|&z| Reading { at: at(z), ..Reading::default() })
+                    .collect());
+            }
+            let read = |at, guess, _: &Runner| self.read_single(at, guess);
+            return self.curve(&read, if is_normal { 5e2 } else { 2e4 }).invert(targets, runner);
+        }
+        let read = |at, _, runner: &Runner| {
+            let (lower, upper) = self.limits(at);
+            let estimate = self.distribution.probability(&lower, &upper, accuracy, runner)?;
+            estimate.reported(false)?;
+            let error = if estimate.ln_error.is_finite() { tail_error(&estimate) } else { 0.0 };
+            let doubt = if error > JOINT_ERROR { error } else { 0.0 };
+            let jitter = (error / CAUTION).min(MOST_JITTER);
+            Ok(Reading { at, probit: probit(&estimate), jitter, doubt })
+        };
+        self.curve(&read, if is_normal { 3e3 } else { 1e5 }).invert(targets, runner)
+    }
+
+    /// Finds each target's place on the grid of [`Equicoordinate`], and then all their points at once.
+    fn by_sampling(
+        &self,
+        targets: &[f64],
+        accuracy: &Accuracy,
+        runner: &Runner,
+    ) -> Result<Vec<Reading>> {
+        let tolerance =
+            accuracy.absolute.max(accuracy.relative).clamp(SAMPLED_ERROR.0, SAMPLED_ERROR.1);
+        let mut solver = Equicoordinate::new(
+            self.distribution,
+            &self.location,
+            self.tail,
+            accuracy,
+            tolerance,
+            runner,
+        )?;
+        (solver.unit, solver.tolerance) = (self.unit, Tolerance::Probits(tolerance));
+        let (mut roots, mut placed, mut places) = (Vec::new(), Vec::new(), Vec::<f64>::new());
+        for (k, &target) in targets.iter().enumerate() {
+            runner.poll()?;
+            let mut root = Reading::default();
+            match solver.place(target)? {
+                Place::Point(point) => {
+                    root.at = if self.tail == Tail::Upper { -point } else { point }
+                }
+                Place::Grid { place, error } => {
+                    let in_tail = (error * (1.0 + target.abs())).min(1.0);
+                    root.doubt = if error > tolerance { in_tail } else { 0.0 };
+                    placed.push(k);
+                    places
+                        .push(places.last().map_or(f64::MIN, |&last| last).max(GRID_STEP * place));
+                }
+            }
+            roots.push(root);
+        }
+        let read = |at, _, runner: &Runner| {
+            const JITTER: f64 = 1e-7;
+            let (lower, upper) = self.limits(at);
+            let probit = self.distribution.independent_probit(&lower, &upper, runner)?;
+            Ok(Reading { at, probit, jitter: JITTER, doubt: 0.0 })
+        };
+        let found = self.curve(&read, 2e4 * self.location.len() as f64).invert(&places, runner)?;
+        placed.into_iter().zip(found).for_each(|(k, root)| roots[k].at = root.at);
+        Ok(roots)
+    }
+}
+
+impl Distribution<'_> {
+    /// Replaces each probability by its equicoordinate quantile, and leaves what is not a number.
+    /// Returns the index of each that misses its accuracy, with the relative error of its tail.
+    pub fn quantiles(
+        &self,
+        location: &[f64],
+        tail: Tail,
+        accuracy: &Accuracy,
+        runner: &Runner,
+        values: &mut [f64],
+    ) -> Result<Vec<(usize, f64)>> {
+        /// Doubles held for each probability, at most.
+        const ROOM: usize = 12;
+        intact(location.len() == self.dimension())?;
+        ensure_memory(ROOM * values.len())?;
+        let problem = Problem::new(self, location, tail)?;
+        let mut order: Vec<(f64, usize)> = Vec::with_capacity(values.len());
+        for (k, value) in values.iter_mut().enumerate() {
+            if *value > 0.0 && *value < 1.0 {
+                order.push((quantile(*value), k));
+            } else if !value.is_nan() {
+                *value = problem.point(f64::INFINITY.copysign(*value - 0.5));
+            }
+        }
+        order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        let same = || order.chunk_by(|a, b| a.0 == b.0);
+        let targets: Vec<f64> = same().map(|run| run[0].0).collect();
+        let accuracy = Accuracy { need: Need::Both, ..*accuracy };
+        let roots = match self.is_deterministic() {
+            true => problem.by_quadrature(&targets, &accuracy, runner)?,
+            false => problem.by_sampling(&targets, &accuracy, runner)?,
+        };
+        let (mut missed, mut least) = (Vec::new(), f64::NEG_INFINITY);
+        for (run, root) in same().zip(roots) {
+            // Roots closer than their errors could come out in the wrong order.
+            least = least.max(root.at);
+            for &(_, k) in run {
+                values[k] = problem.point(least);
+                missed.extend((root.doubt > 0.0).then_some((k, root.doubt)));
+            }
+        }
+        Ok(missed)
+    }
+}

@@ -1,0 +1,50 @@
+//! The moments of a mixture.
+
+use crate::call::Call;
+use crate::failure::{Failure, Result};
+use crate::r_api::{Attribute, Value};
+use crate::read::{check_names, Model, Sigma};
+use scalemix_core::mixing::Mixing;
+use scalemix_core::transform::MixtureMoments;
+
+pub fn mv_moments<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    /// As for a density, a smaller share of extrapolated mass passes in silence.
+    const NEGLIGIBLE: f64 = 1e-6;
+    let law = call.given("mixing")?.law()?;
+    let mixing = law.shared("mv_moments()")?;
+    let (sigma, location) = (call.given("sigma")?, call.given("location")?);
+    let sigma = match sigma.value {
+        Some(_) => sigma.sigma()?,
+        None => Sigma::identity(call, location.implied_size()?)?,
+    };
+    let Model { location, ncp, skew, .. } =
+        Model::central(law, location.location(sigma.size(None))?, sigma)?
+            .with_drifts(call, true)?;
+    check_names(call, &[location.named(), sigma.named(), ncp.named(), skew.named()])?;
+    let labels =
+        location.labels.or(sigma.labels).or(sigma.row_labels()?).or(ncp.labels).or(skew.labels);
+    sigma.factor().map_err(sigma.blame())?;
+    let moments =
+        MixtureMoments::new(&mixing, sigma.square()?, [location.values, ncp.values, skew.values])?;
+
+    let means = moments.mean();
+    let mean = call.make(&means)?.with(Attribute::Names, labels)?;
+    let (cov, out) = call.arena.blank(sigma.p, Some(sigma.p))?;
+    moments.covariance(call.runner(), out)?;
+    call.with_names(cov, labels, labels)?;
+    if let Some(order) = moments.lacking() {
+        let (index, is_tabled) = (mixing.law().tail_index(), is_tabled(&mixing));
+        call.warn(Failure::NoMoments { order, index, is_tabled, mean, cov })?;
+    } else if !means.iter().chain(&*out).all(|value| value.is_finite()) {
+        call.warn(Failure::HugeMoments {})?;
+    }
+    if moments.extrapolated() > NEGLIGIBLE {
+        call.warn(Failure::ExtrapolatedMoments { share: moments.extrapolated() })?;
+    }
+    Ok(call.list(&[("mean", &mean), ("cov", &cov)])?)
+}
+
+/// Whether the law's upper tail is only extrapolated.
+fn is_tabled(mixing: &Mixing) -> bool {
+    mixing.stretches().any(|stretch| stretch.known_range().1.is_finite())
+}
