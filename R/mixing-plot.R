@@ -34,6 +34,7 @@ plot.mixing_law <- function(x, strata = 1, xlim = NULL, xlab = "w", ylab = "Dens
 law_picture <- function(law, strata, xlim = NULL, log = NULL) {
   profile <- .External2(C_bind, "law_profile")
   atoms <- data.frame(w = exp(profile$ln_scales), mass = exp(profile$ln_masses))
+  atoms <- atoms[atoms$mass > 0, ]
   cells <- as.data.frame(matrix(profile$cells, ncol = 4L, byrow = TRUE))
   names(cells) <- c("curve", "ln_scale", "density", "mass")
   cells <- cells[abs(cells$ln_scale) < 690 & sum(cells$mass) > 1e-7, ]

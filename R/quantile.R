@@ -65,7 +65,7 @@ qmvt <- function(p, interval = NULL, tail = c("lower.tail", "upper.tail", "both.
 #' up to 32 times `maxpts` points are spent on each probability that is estimated. A quantile that
 #' misses its accuracy comes with a `scalemix_warning_accuracy`, as does one that depends on a custom
 #' law's tail beyond its table. A quantile is also rounded to a double, which is the larger error if
-#' `location` is millions of standard deviations from zero.
+#' the distribution is millions of times narrower there than its distance from zero.
 #'
 #' @param p Numeric vector of probabilities. As in [qnorm()], 0 and 1 give the ends of the line, and
 #'   missing values stay missing.

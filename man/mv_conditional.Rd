@@ -2,9 +2,18 @@
 % Please edit documentation in R/conditional.R
 \name{mv_conditional}
 \alias{mv_conditional}
-\title{Conditional normal and t distributions}
+\title{Conditional distributions}
 \usage{
-mv_conditional(mean, sigma, given, values, df = Inf)
+mv_conditional(
+  mean,
+  sigma,
+  given,
+  values,
+  df = Inf,
+  mixing = NULL,
+  ncp = 0,
+  skew = 0
+)
 }
 \arguments{
 \item{mean}{Numeric vector, or a matrix with one row for each case: the mean or location.}
@@ -17,11 +26,19 @@ mv_conditional(mean, sigma, given, values, df = Inf)
 each case.}
 
 \item{df}{Positive number: the degrees of freedom; \code{Inf} for the normal.}
+
+\item{mixing}{\code{NULL}, or in place of \code{df} a mixing law: see \link{mixing_laws}. A custom law needs
+more than its \code{draw}.}
+
+\item{ncp, skew}{Numeric vectors, or one number for all variables: the drifts in \code{\link[=rscalemix]{rscalemix()}}.
+They need \code{mixing}.}
 }
 \value{
 A list of \code{mean}, \code{sigma} and \code{df}, which the draw and density functions take as they
 are. With several cases, \code{mean} has a row for each; for the t, \code{sigma} is then an array with a
 slice \code{sigma[, , i]} for each.
+
+With \code{mixing}, a list of \code{mean}, \code{sigma}, \code{mixing}, \code{ncp} and \code{skew}.
 }
 \description{
 The distribution of the remaining variables when some are known. Redundant known variables are
@@ -31,6 +48,23 @@ allowed, if their values agree with each other.
 Given k independent values at squared Mahalanobis distance \eqn{a}, a t has \code{df + k} degrees of
 freedom, and its scale matrix is the normal's times \code{(df + a) / (df + k)}.
 }
+\section{Any mixture}{
+
+With \code{mixing}, the distribution is that of \code{\link[=rscalemix]{rscalemix()}}, with \code{mean} as its location, and so is
+the result, for one case. The given values shift the location, \code{ncp} and \code{skew}, and they tell
+something of \eqn{W}: its density is multiplied by theirs given \eqn{W}. The new law serves
+wherever a law does, and can be saved or conditioned again. The normal stays normal. A discrete
+law stays discrete, and the t, Laplace and GIG laws become a \code{\link[=mix_gig]{mix_gig()}} unless the given
+variables have \code{ncp}. For a t, the widening is then in the law and not in \code{sigma}.
+
+The result's \code{mean} is a location, which the other functions call \code{location}; \code{\link[=mv_moments]{mv_moments()}}
+gives the conditional mean.
+
+No conditional law exists where the given variables' density is infinite, as the Laplace's is at
+the location of two or more. That is an error, as are redundant given variables whose \code{ncp} or
+\code{skew} is not redundant in the same way, since their values reveal \eqn{W}.
+}
+
 \examples{
 volume <- mv_conditional(colMeans(trees), cov(trees), c("Girth", "Height"), c(12, 80))
 volume
@@ -38,4 +72,17 @@ rmvnorm(3, volume$mean, volume$sigma)
 
 rest <- mv_conditional(colMeans(trees), cov(trees), "Girth", trees[1:3, 1, drop = FALSE], df = 4)
 dmvt(trees[1:3, 2:3], rest$mean, rest$sigma, rest$df)
+
+# A skewed mixture, after a fall in the DAX.
+returns <- 100 * diff(log(EuStockMarkets))
+rest <- mv_conditional(
+  colMeans(returns), cov(returns), "DAX", -5, mixing = mix_lognormal(0.4), skew = -0.05
+)
+rest$mixing
+rscalemix(3, rest$mixing, location = rest$mean, rest$sigma, rest$ncp, rest$skew)
+
+# Once `mean` is renamed, the list is a set of arguments.
+names(rest)[1] <- "location"
+do.call(mv_moments, rest)
+do.call(qscalemix, c(list(p = 0.05), rest))
 }

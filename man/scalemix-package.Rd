@@ -72,6 +72,7 @@ Errors have class \code{scalemix_error} and warnings \code{scalemix_warning}, ea
    \code{scalemix_warning_names} \tab names in another order \cr
    \code{scalemix_warning_ignored} \tab an argument that is unknown, or that another overrides \cr
    \code{scalemix_warning_accuracy} \tab a result less accurate than documented \cr
+   \code{scalemix_warning_moments} \tab a mean or covariance that is infinite or undefined \cr
    \code{scalemix_warning_convergence} \tab a fit or a run of chains that has not converged \cr
    \code{scalemix_warning_limit} \tab a fit at the edge of what its model allows \cr
    \code{scalemix_warning_collapse} \tab a fit whose likelihood is infinite at a row \cr

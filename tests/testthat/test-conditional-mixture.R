@@ -122,6 +122,14 @@ test_that("the law stays right for values that are far out, many, or on the cent
   }
 })
 
+test_that("a custom t is conditioned as the t is", {
+  by_density <- function(w) log(6) - 3 * log(w) + dchisq(3 / w^2, 3, log = TRUE)
+  given <- function(law) mv_conditional(mean, sigma, 1:2, c(9, 1), mixing = law)
+  custom <- given(mix_custom(log_density = by_density))
+  expect_close(under(custom, dscalemix, 1:2), under(given(mix_t(3)), dscalemix, 1:2), 1e-9, 0)
+  expect_equal(under(custom, mv_moments), under(given(mix_t(3)), mv_moments), tolerance = 1e-9)
+})
+
 test_that("a law with two peaks keeps both", {
   withr::local_seed(1)
   # The mean 30 W - 10 W^2 passes 20 at W = 1 and at W = 2.

@@ -21,10 +21,12 @@ test_that("moments are the integrals of their conditional values, for every law"
     entry <- function(i, j) {
       mean(function(w) w^2 * sigma[i, j] + (drift(w, i) - shift[i]) * (drift(w, j) - shift[j]))
     }
-    found <- past_table(without_some(mv_moments(laws[[name]]$law, location, sigma, ncp, skew)))
+    moments <- function() without_some(mv_moments(laws[[name]]$law, location, sigma, ncp, skew))
     exists <- orders < min(indices[name], Inf, na.rm = TRUE)
-    # By its quantiles, a power tail is known to 1e-14, and extrapolated from there.
-    tolerance <- if (name == "three_kinds") 1e-6 else 1e-9
+    # Their quantile functions end at 1e-14, beyond which their highest moments still have mass.
+    is_guessed <- name %in% c("censored", "three_kinds")
+    expect_warning(found <- moments(), if (is_guessed) "extrapolated" else NA)
+    tolerance <- if (is_guessed) 1e-5 else 1e-9
     expect_identical(is.finite(found$cov), exists, label = name)
     expect_close(found$mean, location + shift, tolerance)
     expect_close(found$cov[exists], outer(1:3, 1:3, Vectorize(entry))[exists], tolerance)

@@ -37,10 +37,16 @@ test_that("quantiles agree with R's own, in each tail", {
   expect_close(qscalemix(0.9, mix_normal(), 3, tail = "both"), sqrt(qchisq(0.9, 1, 9)), 1e-9)
 })
 
-test_that("the far end of a skewed heavy tail is that of W squared", {
-  p <- 1 - 10^-(8:10)
-  expected <- 0.5 * 2 / qchisq(1 - p, 2)
-  expect_close(qscalemix(p, mix_t(2), skew = 0.5), expected, 1e-7)
+test_that("a narrow band away from the location keeps its digits", {
+  p <- 10^-c(8, 10, 30)
+  expect_close(qscalemix(p, mix_t(3), 2, tail = "both"), p / (2 * dt(2, 3)), 1e-9, floor = 0)
+})
+
+test_that("far along a skew, the tail is that of W beyond a root, averaged over the normal", {
+  z <- seq(-12, 12, by = 0.02)
+  beyond <- function(q) 0.02 * sum(dnorm(z) * pchisq(2 / (sqrt(z^2 + 2 * q) - z)^2, 2))
+  p <- 10^-(2:10)
+  expect_close(vapply(qscalemix(p, mix_t(2), skew = 0.5, tail = "upper"), beyond, 0), p, 1e-9, 0)
 })
 
 test_that("quantiles follow any scale and location", {

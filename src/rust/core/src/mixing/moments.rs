@@ -38,6 +38,8 @@ fn ln_power_sum(nodes: &[Node], power: f64) -> f64 {
 impl Rule {
     /// Exact for the powers of `W` up to `order`.
     fn new(mixing: &Mixing, order: usize) -> Result<Self> {
+        /// The fourth power of no double makes up for a log mass this low.
+        const WEIGHTLESS: f64 = -7000.0;
         let (law, mut rule) = (mixing.law(), Self::default());
         let node = |(offset, ln_mass): (f64, f64)| Node { offset, ln_mass };
         if let Some(parts) = law.parts() {
@@ -55,7 +57,10 @@ impl Rule {
         }
         let shape = law.shape();
         rule.origin = shape.map_or(rule.origin, |shape| shape.mode);
-        for stretch in mixing.stretches() {
+        for (k, stretch) in mixing.stretches().enumerate() {
+            if law.parts().is_some_and(|parts| parts.spans[k].ln_mass < WEIGHTLESS) {
+                continue;
+            }
             let under = |power: usize| Relief::new(stretch, Tilt::power(power as f64));
             let Some(plain) = under(0)? else { continue };
             let mut breaks = plain.exact_breaks();

@@ -155,6 +155,11 @@ impl<'a> Relief<'a> {
 
     /// Steps outward until both ends are low and falling.
     fn extend(&mut self) -> Result<()> {
+        /// A table's spans may lie so low that rounding hides their fall.
+        const BURIED: f64 = -1e15;
+        if self.points.iter().all(|point| point.ln_density < BURIED) {
+            return Ok(());
+        }
         let mut step = 1.0;
         while step < 4.0 * HORIZON {
             let (points, last) = (&self.points, self.points.len() - 1);

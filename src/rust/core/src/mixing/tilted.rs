@@ -33,13 +33,16 @@ struct Summary {
     ln_mass: f64,
     ln_extrapolated: f64,
     ln_scale: f64,
-    /// Whether an atom is nearer to the truth than a density that rounding has made noisy.
-    is_atom: bool,
+    /// Whether it is so narrow, and rounding has made its density so noisy, that no adaptive rule
+    /// would settle on it. It is then held as the nodes of a fixed rule.
+    is_sliver: bool,
+    /// Those nodes, with their shares of the mass.
+    nodes: Atoms,
 }
 
 impl Summary {
     fn of(hill: &Hill, relief: &Relief, (low, high): (f64, f64)) -> Self {
-        /// An atom errs by the variance of `ln W`, times about this for a row that is well out.
+        /// A sliver has more noise than this many times the variance of its `ln W`.
         const SENSITIVITY: f64 = 100.0;
         /// A density that is no noisier than this is always kept.
         const HARMLESS: f64 = 1e-11;
@@ -47,8 +50,16 @@ impl Summary {
         let ln_terms = || nodes.iter().map(|(node, ln_share)| node.above(&peak) + ln_share);
         let ln_width = ln_sum_exp(&mut ln_terms().collect::<Vec<_>>());
         let (mut mean, mut square, mut extrapolated) = (0.0, 0.0, 0.0);
+        let mut atoms = Atoms::default();
         for ((node, _), ln_term) in nodes.iter().zip(ln_terms()) {
             let (share, offset) = ((ln_term - ln_width).exp(), node.ln_scale - peak.ln_scale);
+            match atoms.ln_scales.last().zip(atoms.ln_masses.last_mut()) {
+                Some((&last, mass)) if last == node.ln_scale => {
+                    *mass = ln_add(*mass, ln_term - ln_width)
+                }
+                _ if share > 0.0 => atoms.push(node.ln_scale, ln_term - ln_width),
+                _ => {}
+            }
             mean += share * offset;
             square += share * offset * offset;
             extrapolated += if node.s < low || node.s > high { share } else { 0.0 };
@@ -58,7 +69,8 @@ impl Summary {
             ln_mass,
             ln_extrapolated: ln_mass + extrapolated.ln(),
             ln_scale: peak.ln_scale + mean,
-            is_atom: peak.rounding() > HARMLESS.max(SENSITIVITY * (square - mean * mean)),
+            nodes: atoms,
+            is_sliver: peak.rounding() > HARMLESS.max(SENSITIVITY * (square - mean * mean)),
         }
     }
 }
@@ -76,6 +88,7 @@ struct Harvest {
     parts: Parts,
     /// The law within each of the spans.
     laws: Vec<Tilted>,
+    slivers: Vec<Summary>,
     ln_extrapolated: Vec<f64>,
 }
 
@@ -94,9 +107,9 @@ impl Harvest {
                 if k == 0 { from } else { probes[0] },
                 if k + 1 == hills.len() { to } else { probes[probes.len() - 1] },
             ];
-            if summary.is_atom || ends[0] >= ends[1] {
-                self.parts.atoms.push(summary.ln_scale, summary.ln_mass);
+            if summary.is_sliver || ends[0] >= ends[1] {
                 self.parts.extrapolated.push(summary.ln_scale, summary.ln_extrapolated);
+                self.slivers.push(summary);
                 continue;
             }
             let law = Tilted { span: index, rounding: hill.peak.rounding(), ..whole.clone() };
@@ -112,7 +125,8 @@ impl Harvest {
         // A huge total is rounded, which the second pass makes good.
         for _ in 0..2 {
             let masses = spans.iter().map(|span| span.ln_mass).chain(atoms.ln_masses.clone());
-            let ln_total = masses.fold(f64::NEG_INFINITY, ln_add);
+            let slivers = self.slivers.iter().map(|sliver| sliver.ln_mass);
+            let ln_total = masses.chain(slivers).fold(f64::NEG_INFINITY, ln_add);
             ln_total.is_finite().then_some(()).ok_or(Error::ScaleOutOfRange)?;
             for atoms in [&mut *atoms, &mut *seams, &mut *extrapolated] {
                 atoms.ln_masses.iter_mut().for_each(|ln_mass| *ln_mass -= ln_total);
@@ -122,7 +136,16 @@ impl Harvest {
                 span.ln_mass -= ln_total;
                 span.law = Box::new(law.clone());
             }
+            self.slivers.iter_mut().for_each(|sliver| sliver.ln_mass -= ln_total);
             ln_extrapolated -= ln_total;
+        }
+        for Summary { ln_mass, ln_scale, nodes, .. } in &self.slivers {
+            // One atom stands for a sliver whose mass underflows.
+            if *ln_mass > -DEPTH {
+                nodes.iter().for_each(|(at, ln_share)| atoms.push(at, ln_mass + ln_share));
+            } else if ln_mass.is_finite() {
+                atoms.push(*ln_scale, *ln_mass);
+            }
         }
         let rounding = |(span, law): (&Span, &Tilted)| span.ln_mass.exp() * law.rounding;
         let error = whole.table_error() + spans.iter().zip(&self.laws).map(rounding).sum::<f64>();
@@ -174,7 +197,7 @@ impl Tilted {
         let relief = Relief::new(law, self.tilt)?.ok_or(Error::ScaleOutOfRange)?;
         let hills = relief.hills();
         let (peak, summary) = (hills[0].peak, Summary::of(&hills[0], &relief, law.known_range()));
-        if hills.len() > 1 || summary.is_atom {
+        if hills.len() > 1 || summary.is_sliver {
             let mut harvest = Harvest::default();
             harvest.add_hills(self, None, &relief);
             return harvest.normalised(self);

@@ -9,6 +9,7 @@ mod densities;
 mod draws;
 mod factors;
 mod laws;
+mod mixtures;
 mod paths;
 mod probabilities;
 mod scores;

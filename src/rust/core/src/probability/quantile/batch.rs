@@ -6,10 +6,12 @@ use crate::error::intact;
 use crate::memory::ensure_memory;
 use crate::probability::interval::{ln_mass, ln_outside};
 use crate::probability::mean::mean_over;
+use crate::probability::region::Side;
 use crate::probability::{Accuracy, Distribution, Estimate, Need};
 use crate::runner::Runner;
-use crate::special::normal::quantile;
+use crate::special::normal::{ln_density, quantile};
 use crate::{Error, Result};
+use std::f64::consts::LN_2;
 
 /// The relative error promised in the smaller tail: of one variable, and of quadrature over more.
 const SINGLE_ERROR: f64 = 1e-9;
@@ -76,27 +78,54 @@ impl<'a> Problem<'a> {
         Curve { read, centre: self.centre, unit: self.unit, reach, nanoseconds }
     }
 
+    /// One variable's limits; or, if there is nothing to integrate, its probability.
+    fn side(&self, at: f64) -> std::result::Result<Side, Estimate> {
+        let Distribution { sd, ncp, skew, .. } = self.distribution;
+        let ((lower, upper), sd) = (self.limits(at), sd[0]);
+        if sd > 0.0 && (self.tail != Tail::Both || at > 0.0) {
+            let [lower, upper, ncp, skew] = [lower[0], upper[0], ncp[0], skew[0]].map(|x| x / sd);
+            return Ok(Side { lower, upper, ncp, skew });
+        }
+        let region = self.distribution.region(&lower, &upper).ok_or(Estimate::IMPOSSIBLE)?;
+        region.sides.first().copied().ok_or(Estimate::IMPOSSIBLE.flipped())
+    }
+
+    /// The log probability within one variable's limits, given `ln W`.
+    fn ln_inside(&self, side: &Side, at: f64, ln_scale: f64) -> f64 {
+        /// Below this, the series' next term is rounding.
+        const NARROW: f64 = 5e-4;
+        let (low, high) = side.at_ln_scale(ln_scale);
+        if self.tail == Tail::Both {
+            // Away from zero, the two limits have lost the digits of a small width.
+            let ln_half = (at / self.distribution.sd[0]).ln() - ln_scale;
+            let (half, middle) = (ln_half.exp(), 0.5 * (low + high));
+            if half * (1.0 + middle.abs()) < NARROW {
+                let bend = ((middle * half).powi(2) - half * half) / 6.0;
+                return LN_2 + ln_half + ln_density(middle) + bend;
+            }
+        }
+        ln_mass(low, high)
+    }
+
     /// One variable's smaller tail, integrated by itself so that it keeps its relative accuracy.
     fn read_single(&self, at: f64, guess: f64) -> Result<Reading> {
         /// Within this probit, the quicker quadrature's absolute error is small enough.
         const BODY: f64 = 2.5;
-        let (lower, upper) = self.limits(at);
-        let region = self.distribution.region(&lower, &upper);
-        let Some(side) = region.as_ref().and_then(|region| region.sides.first()) else {
-            let sure = if region.is_some() { -1.0 } else { 1.0 };
-            return Ok(Reading {
-                at,
-                probit: sure * probit(&Estimate::IMPOSSIBLE),
-                ..Reading::default()
-            });
+        let side = match self.side(at) {
+            Ok(side) => side,
+            Err(sure) => return Ok(Reading { at, probit: probit(&sure), ..Reading::default() }),
         };
         let law = self.distribution.mixing.law();
         let read = |guess: f64| -> Result<Reading> {
             let (is_outside, is_relative) = (guess > 0.0, guess.abs() > BODY);
             let given = |ln_scales: &[f64], ln_values: &mut [f64]| {
                 for (total, &ln_scale) in ln_values.iter_mut().zip(ln_scales) {
-                    let (low, high) = side.at_ln_scale(ln_scale);
-                    *total += if is_outside { ln_outside(low, high) } else { ln_mass(low, high) };
+                    *total += if is_outside {
+                        let (low, high) = side.at_ln_scale(ln_scale);
+                        ln_outside(low, high)
+                    } else {
+                        self.ln_inside(&side, at, ln_scale)
+                    };
                 }
                 Ok(())
             };
