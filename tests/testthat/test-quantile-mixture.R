@@ -40,6 +40,9 @@ test_that("quantiles agree with R's own, in each tail", {
 test_that("a narrow band away from the location keeps its digits", {
   p <- 10^-c(8, 10, 30)
   expect_close(qscalemix(p, mix_t(3), 2, tail = "both"), p / (2 * dt(2, 3)), 1e-9, floor = 0)
+  p <- 10^-c(10, 20, 300)
+  both <- qscalemix(p, mix_t(3), 1:2, diag(2), tail = "both")
+  expect_close(both, sqrt(p / dmvt(1:2, df = 3, log = FALSE)) / 2, 1e-5, floor = 0)
 })
 
 test_that("far along a skew, the tail is that of W beyond a root, averaged over the normal", {

@@ -148,6 +148,33 @@ impl<'a> Problem<'a> {
         }
     }
 
+    /// The probability for several variables. A band so narrow that its limits have lost the digits
+    /// of its width would stall the quadrature, so it follows the power law of wider ones.
+    fn joint(&self, at: f64, accuracy: &Accuracy, runner: &Runner) -> Result<Estimate> {
+        /// The narrowest band, as shares of its distance from the location and of the least spread.
+        const NARROWEST: (f64, f64) = (1e-5, 1e-4);
+        let estimate = |at: f64| {
+            let (lower, upper) = self.limits(at);
+            self.distribution.probability(&lower, &upper, accuracy, runner)
+        };
+        let distance = self.location.iter().fold(0.0, |most: f64, at| most.max(at.abs()));
+        let least_sd = self.distribution.sd.iter().copied().fold(f64::INFINITY, f64::min);
+        let spread = least_sd * self.distribution.mixing.bulk().0.exp();
+        let floor = (NARROWEST.0 * distance).min(NARROWEST.1 * spread);
+        if self.tail != Tail::Both || at <= 0.0 || at >= floor {
+            return estimate(at);
+        }
+        let ln_at = |times: f64| estimate(times * floor).map(|found| found.ln_inside);
+        let (first, second, third) = (ln_at(1.0)?, ln_at(2.0)?, ln_at(4.0)?);
+        let doublings = (at / floor).log2();
+        let ln_inside = first + doublings * (second - first);
+        let error = (doublings * (third - 2.0 * second + first)).abs();
+        if !(ln_inside + error).is_finite() {
+            return estimate(at);
+        }
+        Ok(Estimate::of_inside(ln_inside, ln_inside + error.ln()))
+    }
+
     fn by_quadrature(
         &self,
         targets: &[f64],
@@ -170,8 +197,7 @@ impl<'a> Problem<'a> {
             return self.curve(&read, if is_normal { 5e2 } else { 2e4 }).invert(targets, runner);
         }
         let read = |at, _, runner: &Runner| {
-            let (lower, upper) = self.limits(at);
-            let estimate = self.distribution.probability(&lower, &upper, accuracy, runner)?;
+            let estimate = self.joint(at, accuracy, runner)?;
             estimate.reported(false)?;
             let error = if estimate.ln_error.is_finite() { tail_error(&estimate) } else { 0.0 };
             let doubt = if error > JOINT_ERROR { error } else { 0.0 };
