@@ -63,9 +63,9 @@ qmvt <- function(p, interval = NULL, tail = c("lower.tail", "upper.tail", "both.
 #' In the last case, `qnorm()` of the quantile's true probability is within `abseps` of `qnorm(p)`.
 #' That tolerance is the larger of the algorithm's `abseps` and `releps`, kept from 1e-5 to 0.1, and
 #' up to 32 times `maxpts` points are spent on each probability that is estimated. A quantile that
-#' misses its accuracy comes with a `scalemix_warning_accuracy`, as does one that depends on a custom
-#' law's tail beyond its table. A quantile is also rounded to a double, which is the larger error if
-#' the distribution is millions of times narrower there than its distance from zero.
+#' misses its accuracy comes with a `scalemix_warning_accuracy`, as does one that depends on a
+#' custom law's tail beyond its table. A quantile is also rounded to a double, which is the larger
+#' error if the distribution is millions of times narrower there than its distance from zero.
 #'
 #' @param p Numeric vector of probabilities. As in [qnorm()], 0 and 1 give the ends of the line, and
 #'   missing values stay missing.

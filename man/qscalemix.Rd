@@ -62,9 +62,9 @@ Accuracy is stated for the smaller of \code{p} and \code{1 - p}, and so holds at
 In the last case, \code{qnorm()} of the quantile's true probability is within \code{abseps} of \code{qnorm(p)}.
 That tolerance is the larger of the algorithm's \code{abseps} and \code{releps}, kept from 1e-5 to 0.1, and
 up to 32 times \code{maxpts} points are spent on each probability that is estimated. A quantile that
-misses its accuracy comes with a \code{scalemix_warning_accuracy}, as does one that depends on a custom
-law's tail beyond its table. A quantile is also rounded to a double, which is the larger error if
-the distribution is millions of times narrower there than its distance from zero.
+misses its accuracy comes with a \code{scalemix_warning_accuracy}, as does one that depends on a
+custom law's tail beyond its table. A quantile is also rounded to a double, which is the larger
+error if the distribution is millions of times narrower there than its distance from zero.
 }
 \examples{
 # Value at risk of a return with heavy tails and a skew to the left.

@@ -5,7 +5,8 @@ skew <- c(-0.2, 0.1, 0.3, 0.1)
 
 # Calls a function on a conditional distribution.
 under <- function(rest, f, ...) {
-  f(..., mixing = rest$mixing, location = rest$mean, sigma = rest$sigma, ncp = rest$ncp, skew = rest$skew)
+  names(rest)[1] <- "location"
+  do.call(f, c(list(...), rest))
 }
 
 # The log of marginal times conditional density, and of the joint one.
@@ -43,7 +44,7 @@ test_that("every function takes the conditional law, and agrees with plain integ
     weight <- function(w) dnorm(2 / w, 0.5 - 0.2 * w) * dnorm(-1 / w, -0.3 + 0.1 * w) / w^2
     posterior <- function(f) prior(function(w) f(w) * weight(w)) / prior(weight)
     rest <- mv_conditional(
-      numeric(3), diag(3), 1:2, c(2, -1), mixing = laws[[name]]$law, ncp = ncp[1:3], skew = skew[1:3]
+      numeric(3), diag(3), 1:2, c(2, -1), Inf, laws[[name]]$law, ncp[1:3], skew[1:3]
     )
     rest <- unserialize(serialize(rest, NULL))
     below <- function(q) posterior(function(w) pnorm(q / w, 0.2 + 0.3 * w))
@@ -109,12 +110,13 @@ test_that("the law stays right for values that are far out, many, or on the cent
     expect_product(law, x, 1:1000, 0.05, 0.01, tolerance = 1e-12)
   }
   # On the centre the weight is a power of W, which shifts a lognormal and steepens a slash.
-  centred <- function(law) mv_conditional(0 * x, diag(1001), 1:1000, numeric(1000), mixing = law)$mixing
+  centred <- function(law) mv_conditional(0 * x, diag(1001), 1:1000, 0 * x[-1], Inf, law)$mixing
   expect_close(quantile(centred(mix_lognormal(0.5)), 0.1, FALSE), qlnorm(0.1, -250, 0.5), 1e-9, 0)
   expect_close(quantile(centred(mix_slash(2)), 0.9, FALSE), 0.1^(-1 / 1002))
   # A probability of 3^-1000 decides this density.
   law <- centred(mix_discrete(c(1, 3), c(0.5, 0.5)))
-  expect_close(dscalemix(90, law, method = "exact", log = TRUE), dnorm(90, 0, 3, TRUE) - 1000 * log(3))
+  expected <- dnorm(90, 0, 3, TRUE) - 1000 * log(3)
+  expect_close(dscalemix(90, law, method = "exact", log = TRUE), expected)
   # So far out, a bounded W is at its edge.
   for (far in c(1e3, 1e6, 1e12, 1e100)) {
     edge <- mv_conditional(c(0, 0), diag(2), 1, far, mixing = laws$undeclared)
@@ -134,7 +136,8 @@ test_that("a law with two peaks keeps both", {
   withr::local_seed(1)
   # The mean 30 W - 10 W^2 passes 20 at W = 1 and at W = 2.
   rest <- mv_conditional(c(0, 0), diag(2), 1, 20, Inf, mix_t(4), c(30, 0), c(-10, 0))
-  prior <- mean_over(list(density = function(w) exp(-2 / w^2) / w^5, support = c(0, Inf), marks = 1.5))
+  density <- function(w) exp(-2 / w^2) / w^5
+  prior <- mean_over(list(density = density, support = c(0, Inf), marks = 1.5))
   weight <- function(w) dnorm(20 / w, 30 - 10 * w) / w
   share <- prior(function(w) weight(w) * (w < 1.5)) / prior(weight)
   expect_close(quantile(rest$mixing, share, names = FALSE), 1.5, 1e-7)

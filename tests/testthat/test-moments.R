@@ -65,7 +65,9 @@ test_that("each entry exists or not by itself, with a warning that says why", {
   moments <- function(df) without_some(mv_moments(mix_t(df), 1:3, sigma, skew = c(1, -1, 0)))
   kinds <- function(x) ifelse(is.finite(x), 0, x)
   expect_identical(kinds(moments(4)$cov), rbind(c(Inf, -Inf, 0), c(-Inf, Inf, 0), 0))
-  expect_identical(kinds(moments(3)$cov), rbind(c(Inf, -Inf, NaN), c(-Inf, Inf, NaN), c(NaN, NaN, 0)))
+  expect_identical(
+    kinds(moments(3)$cov), rbind(c(Inf, -Inf, NaN), c(-Inf, Inf, NaN), c(NaN, NaN, 0))
+  )
   expect_identical(moments(2), list(mean = c(Inf, -Inf, 3), cov = replace(sigma * NaN, 9, Inf)))
   expect_identical(moments(1), list(mean = c(Inf, -Inf, NaN), cov = sigma * NaN))
   expect_warning(
@@ -83,14 +85,17 @@ test_that("a custom law's tail is never trusted in silence", {
   custom_t <- function(df) {
     list(
       mix_custom(function(u) sqrt(df / qchisq(u, df, lower.tail = FALSE))),
-      mix_custom(log_density = function(w) log(2 * df) - 3 * log(w) + dchisq(df / w^2, df, log = TRUE))
+      mix_custom(log_density = function(w) log(2 * df / w^3) + dchisq(df / w^2, df, log = TRUE))
     )
   }
   half_cauchy <- list(
-    mix_custom(function(u) tan(pi * u / 2)), mix_custom(log_density = function(w) log(2 * dcauchy(w)))
+    mix_custom(function(u) tan(pi * u / 2)),
+    mix_custom(log_density = function(w) log(2 * dcauchy(w)))
   )
   for (law in c(custom_t(1), half_cauchy)) {
-    past_table(expect_warning(found <- mv_moments(law, 0), "table", class = "scalemix_warning_moments"))
+    expect_warning(
+      found <- past_table(mv_moments(law, 0)), "table", class = "scalemix_warning_moments"
+    )
     expect_false(is.finite(found$cov))
   }
   for (law in custom_t(2.01)) {

@@ -57,7 +57,8 @@ test_that("quantiles follow any scale and location", {
   for (unit in c(1e-120, 1e-7, 1e120)) {
     scaled <- qscalemix(levels, mix_t(3), 0, unit^2, 0.5 * unit, -0.2 * unit)
     expect_close(scaled / unit, standard, 1e-9)
-    expect_close(qscalemix(levels, mix_gig(-1.5, 3 * sqrt(unit), 0)) / unit^0.25, qt(levels, 3), 1e-9)
+    in_law <- qscalemix(levels, mix_gig(-1.5, 3 * sqrt(unit), 0))
+    expect_close(in_law / unit^0.25, qt(levels, 3), 1e-9)
   }
   expect_identical(qscalemix(levels, mix_t(3), 1e6, 1, 0.5, -0.2), 1e6 + standard)
   sigma <- equicorrelation(5, 0.4)
@@ -143,7 +144,8 @@ test_that("ends, missing values, names and shapes are treated as by qnorm()", {
   expect_identical(qscalemix(0:1, mix_t(3), 2, tail = "both"), c(0, Inf))
   expect_identical(qscalemix(c(1e-9, 1 - 1e-9), mix_t(0.01)), c(-Inf, Inf))
   expect_identical(qscalemix(c(0.1, 0.9), mix_t(3), 2, 0), c(2, 2))
-  expect_identical(qscalemix(0.9, mix_t(3), 0L, cov_factor(matrix(4))), qscalemix(0.9, mix_t(3), 0, 4))
+  by_factor <- qscalemix(0.9, mix_t(3), 0L, cov_factor(matrix(4)))
+  expect_identical(by_factor, qscalemix(0.9, mix_t(3), 0, 4))
 })
 
 test_that("without noise, the quantile is that of the drift", {
@@ -161,6 +163,7 @@ test_that("bad input is named, and a guessed tail is owned up to", {
   expect_refused(qscalemix(0.5, mix_t(3), diag(2), diag(2)), "`location`")
   expect_refused(qscalemix(0.5, mix_custom(draw = rexp)), "qscalemix", "method")
   expect_warning(
-    qscalemix(1e-20, mix_custom(function(u) qlnorm(u))), "table", class = "scalemix_warning_accuracy"
+    qscalemix(1e-20, mix_custom(function(u) qlnorm(u))), "table",
+    class = "scalemix_warning_accuracy"
   )
 })

@@ -124,7 +124,9 @@ failures! {
     SeveralCases = "several_cases" { name: &'r str, cases: usize }
     ExtrapolatedLaw = "extrapolated_law" { share: f64 }
     /// `mean` and `cov` are the result.
-    NoMoments = "no_moments" { order: usize, index: f64, is_tabled: bool, mean: Value<'r>, cov: Value<'r> }
+    NoMoments = "no_moments" {
+        order: usize, index: f64, is_tabled: bool, mean: Value<'r>, cov: Value<'r>
+    }
     HugeMoments = "huge_moments" {}
     ExtrapolatedMoments = "extrapolated_moments" { share: f64 }
     RoughQuantiles = "rough_quantiles" { count: usize, p: f64, error: f64, is_sampled: bool }

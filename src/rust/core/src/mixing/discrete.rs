@@ -95,7 +95,7 @@ impl Law for Discrete {
         let top = largest(&terms);
         let total: f64 = terms.iter().map(|term| (term - top).exp()).sum();
         let probabilities: Vec<f64> = terms.iter().map(|term| (term - top).exp() / total).collect();
-        // A value whose probability underflows may yet decide a density, so it must be kept in logs.
+        // A value whose probability underflows may yet decide a density, and needs logs.
         (probabilities.iter().all(|probability| probability.is_normal()))
             .then(|| Conjugate::Discrete { values: self.values.clone(), probabilities })
     }

@@ -108,7 +108,7 @@ pub trait Law: Send + Sync {
         None
     }
 
-    /// The law under a weight, if a family of the user's holds it.
+    /// The law under a weight, if that leaves it in a family that users can make.
     fn conjugate(&self, _tilt: &Tilt) -> Option<Conjugate> {
         None
     }

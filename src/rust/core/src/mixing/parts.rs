@@ -120,7 +120,7 @@ impl Span {
 
     /// An `r` that stands for the upper or the lower end.
     pub(super) fn end(&self, is_upper: bool) -> f64 {
-        /// This far past a finite end, `s` has reached it; much further, the length is rounded away.
+        /// This far past a finite end, `s` has reached it; far more would round the length away.
         const PAST: f64 = 40.0;
         let length = self.to - self.from;
         match is_upper {

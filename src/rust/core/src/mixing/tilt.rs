@@ -85,7 +85,7 @@ impl Tilt {
         self.kernel.skew > 0.0
     }
 
-    /// `chi` and `psi`, if the weight is proportional to `w^-count exp(-(chi / w^2 + psi w^2) / 2)`.
+    /// `chi` and `psi`, if the weight is a multiple of `w^-count exp(-(chi / w^2 + psi w^2) / 2)`.
     pub(super) fn rates(&self) -> Option<[f64; 2]> {
         let lengths = [self.row.length(), self.kernel.skew];
         let can_square = lengths.iter().all(|&length| length == 0.0 || length.powi(2).is_normal());

@@ -207,7 +207,7 @@ impl<'a> Problem<'a> {
         self.curve(&read, if is_normal { 3e3 } else { 1e5 }).invert(targets, runner)
     }
 
-    /// Finds each target's place on the grid of [`Equicoordinate`], and then all their points at once.
+    /// Finds each target's place on the grid of [`Equicoordinate`], then all their points at once.
     fn by_sampling(
         &self,
         targets: &[f64],

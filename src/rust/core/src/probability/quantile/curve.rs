@@ -1,7 +1,7 @@
 //! Inverts an increasing curve of probits, at a few targets or at very many.
 //!
-//! A few targets are each solved for. Where many lie between two readings, a polynomial is fitted to
-//! the curve and inverted in its place, so that the readings needed do not grow with their number.
+//! A few targets are each solved for. Where many lie between two readings, a polynomial is fitted
+//! to the curve and inverted in its place, so that the readings do not grow with their number.
 
 use crate::runner::Runner;
 use crate::special::piecewise::{sample_points, Piece, SAMPLES};
