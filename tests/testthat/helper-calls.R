@@ -24,6 +24,8 @@ valid_calls <- function() {
     rmvlaplace = list(n = 3, location = m, sigma = s, skew = m),
     dmvlaplace = list(x = x, location = m, sigma = s, skew = m, log = TRUE),
     rscalemix = c(list(n = 3), mixture),
+    rscalemix = c(list(n = 3), mixture, list(lower = m, upper = c(2, Inf))),
+    dscalemix = c(list(x = x), mixture, list(lower = -2, upper = c(3, Inf))),
     dscalemix = c(list(x = x), mixture, list(method = "shift", nodes = 8, log = TRUE, se = TRUE)),
     dscalemix = list(x = x, mixing = mix_slash(2), ncp = m, method = "integrate", na = "marginal"),
     dscalemix = c(list(x = x), mixture, list(method = "mc", nodes = 8, se = TRUE)),
