@@ -45,6 +45,7 @@
 #' | `scalemix_error_argument` | a wrong type, size or value |
 #' | `scalemix_error_collapse` | data on which a likelihood has no maximum |
 #' | `scalemix_error_covariance` | a matrix that is no covariance |
+#' | `scalemix_error_region` | limits between which nothing can be drawn |
 #' | `scalemix_error_method` | a method that the law cannot serve |
 #' | `scalemix_error_callback` | a function of yours that failed or returned bad values |
 #' | `scalemix_error_sampler` | the same inside [pm_mcmc()]; it carries the draws so far |

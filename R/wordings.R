@@ -325,7 +325,7 @@ method_wordings <- list(
     "accuracy", "The integral for some rows of `x` is too narrow or rough to be accurate."
   ),
   not_empirical = always(
-    "argument", "`empirical = TRUE` needs the normal, with one mean for all rows."
+    "argument", "`empirical = TRUE` needs the normal, with one mean and matrix for all rows."
   ),
   withheld = function(name) {
     words(

@@ -37,8 +37,6 @@ test_that("drawing through the conditional t restores the joint law", {
   for (second in draws) {
     expect_gt(ks.test(mahalanobis(cbind(first, second), mean, sigma) / 5, pf, 5, 4)$p.value, 1e-3)
   }
-  expect_refused(rscalemix(2e4, mix_t(3), rest$mean, rest$sigma, skew = 1), "skew")
-  expect_refused(rmvt(2, array(c(diag(2), diag(1:2)), c(2, 2, 2))), "proportional")
 })
 
 test_that("redundant conditions are allowed, and contradictions are not", {

@@ -83,8 +83,6 @@ failures! {
 
     NotSlices = "not_slices" { name: &'r str, value: Value<'r> }
     OtherSlices = "other_slices" { name: &'r str, count: usize, rows: usize }
-    SlicesWithDrift = "slices_with_drift" {}
-    SlicesSingular = "slices_singular" {}
 
     NotEmpirical = "not_empirical" {}
     Eispack = "eispack" {}

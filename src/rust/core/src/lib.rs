@@ -22,7 +22,6 @@ pub mod runner;
 pub mod sample;
 #[allow(unsafe_code, reason = "vector instructions have no safe interface")]
 pub mod simd;
-pub mod sliced;
 pub mod special;
 pub mod transform;
 pub mod truncation;

@@ -10,8 +10,7 @@ use crate::read::{check_names, to_matrix, Arg, Labels, Law, Location, Model, Sig
 use scalemix_core::factor::{Factor, Peer, Root, Slices, Square, Workshop};
 use scalemix_core::rows::Centre;
 use scalemix_core::sample::{Mixture, Normals, Sample, Scales};
-use scalemix_core::sliced::{scale_by_cholesky, scale_by_roots};
-use scalemix_core::transform::Moments;
+use scalemix_core::transform::{scale_by_cholesky, scale_by_roots, Moments};
 use scalemix_core::{Error, Matrix};
 
 /// How a peer draws.

@@ -3,7 +3,7 @@
 use crate::failure::Result;
 use crate::read::Sigma;
 use scalemix_core::factor::Flawed;
-use scalemix_core::sliced::scale_row;
+use scalemix_core::transform::scale_row;
 use scalemix_core::Matrix;
 
 /// Scales the `rows` that the threads have left by the `root` of their matrices, on R's thread.

@@ -4,6 +4,7 @@
 mod conditional;
 mod mixture_moments;
 mod moments;
+mod sliced;
 mod spreads;
 mod standardize;
 mod subset;
@@ -11,6 +12,7 @@ mod subset;
 pub use conditional::{Conditional, Drifts};
 pub use mixture_moments::MixtureMoments;
 pub use moments::{match_moments, Moments};
+pub use sliced::{scale_by_cholesky, scale_by_roots, scale_row};
 pub use spreads::Spreads;
 pub use standardize::{standardizing_root, Standardization, Whitening};
 pub use subset::Subset;

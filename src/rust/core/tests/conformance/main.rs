@@ -13,5 +13,7 @@ mod mixtures;
 mod paths;
 mod probabilities;
 mod scores;
+mod slices;
 mod transforms;
+mod truncation;
 mod twister;

@@ -2,13 +2,15 @@
 
 use crate::harness::{assert_close, observations, on_every_path, written};
 use crate::known_laws;
-use crate::plain::algebra::{cholesky, dot, ln_diagonal_product, row, solve_rows, times_transposed};
+use crate::plain::algebra::{
+    cholesky, dot, ln_diagonal_product, row, solve_rows, times_transposed,
+};
 use crate::plain::inputs::Inputs;
 use scalemix_core::density::{Method, Noise, Notes, Plan, SlicedDensity};
 use scalemix_core::factor::Slices;
 use scalemix_core::random::Key;
-use scalemix_core::sliced::scale_by_cholesky;
 use scalemix_core::special::LN_2PI;
+use scalemix_core::transform::scale_by_cholesky;
 use scalemix_core::Matrix;
 
 #[test]
@@ -23,7 +25,8 @@ fn each_row_meets_its_own_factor_and_a_flawed_slice_is_left_alone() {
         let factors: Vec<Matrix> = matrices.iter().map(cholesky).collect();
         matrices[FLAWED][(p - 1, 0)] = -1e3;
         let values: Vec<f64> = matrices.iter().flatten().copied().collect();
-        let (slices, x, zero) = (Slices { values: &values, p }, inputs.standard(n, p), vec![0.0; p]);
+        let (slices, x, zero) =
+            (Slices { values: &values, p }, inputs.standard(n, p), vec![0.0; p]);
         let scaled = Matrix::from_fn(n, p, |i, j| match i {
             FLAWED => x[(i, j)],
             _ => dot(&row(&factors[i], j), &row(&x, i)),
@@ -39,13 +42,28 @@ fn each_row_meets_its_own_factor_and_a_flawed_slice_is_left_alone() {
                 scale_by_cholesky(&slices, shop.runner, out).map(|left| assert_eq!(left, [FLAWED]))
             });
             assert_close("draws", &found, &scaled, |_, _| 1e-12);
-            let density = SlicedDensity { mixing, slices, ncp: &zero, skew: &zero, marginal: false };
-            let plan = Plan { method: Method::Exact, nodes: 0, noise: Noise::Keyed(Key(0)), log: true, with_error: false };
+            let density =
+                SlicedDensity { mixing, slices, ncp: &zero, skew: &zero, marginal: false };
+            let plan = Plan {
+                method: Method::Exact,
+                nodes: 0,
+                noise: Noise::Keyed(Key(0)),
+                log: true,
+                with_error: false,
+            };
             let found = written(n, 1, |out| {
                 let (x, notes) = (observations(&x, &zero), Notes::default());
-                density.evaluate(&x, &plan, &notes, shop.runner, out).map(|left| assert_eq!(left, [FLAWED]))
+                density
+                    .evaluate(&x, &plan, &notes, shop.runner, out)
+                    .map(|left| assert_eq!(left, [FLAWED]))
             });
-            assert_close("densities", &found, &ln_densities, |i, _| if i == FLAWED { f64::MAX } else { 1e-11 });
+            assert_close("densities", &found, &ln_densities, |i, _| {
+                if i == FLAWED {
+                    f64::MAX
+                } else {
+                    1e-11
+                }
+            });
         });
     }
 }

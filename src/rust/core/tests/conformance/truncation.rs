@@ -17,7 +17,8 @@ const SKEW: [f64; 3] = [-0.2, 0.1, 0.1];
 const LOWER: [f64; 3] = [2.5, f64::NEG_INFINITY, -1.0];
 const UPPER: [f64; 3] = [f64::INFINITY, -1.5, 0.5];
 /// Upper limits within those, each of which cuts one variable.
-const CUTS: [[f64; 3]; 3] = [[3.2, -1.5, 0.5], [f64::INFINITY, -2.4, 0.5], [f64::INFINITY, -1.5, -0.2]];
+const CUTS: [[f64; 3]; 3] =
+    [[3.2, -1.5, 0.5], [f64::INFINITY, -2.4, 0.5], [f64::INFINITY, -1.5, -0.2]];
 
 /// Of `W (ncp + loadings F + E) + W^2 skew`, whose parts are independent given `W` and `F`.
 fn probability(law: &KnownLaw, upper: &[f64; 3]) -> f64 {
@@ -57,12 +58,15 @@ fn draws_share_out_the_region_as_its_probabilities_do() {
         on_every_path(|shop| {
             let square = Square { values: sigma.as_slice(), p: 3 };
             let (matrix, factor) = square.strictly(Symmetry::Check, 0.0, shop).unwrap();
-            let distribution = Distribution::new(&mixing, &matrix, &factor, &NCP, &SKEW, shop).unwrap();
+            let distribution =
+                Distribution::new(&mixing, &matrix, &factor, &NCP, &SKEW, shop).unwrap();
             let mut out = vec![f64::NAN; 3 * N];
             for lower in [Centre::Shared(&LOWER), Centre::PerRow { values: &by_row, n: N }] {
                 draws(lower, &UPPER).draw(&distribution, shop.runner, &mut out).unwrap();
                 let share = |upper: &[f64; 3]| {
-                    let is_within = |&row: &usize| (0..3).all(|k| (LOWER[k]..upper[k]).contains(&out[k * N + row]));
+                    let is_within = |&row: &usize| {
+                        (0..3).all(|k| (LOWER[k]..upper[k]).contains(&out[k * N + row]))
+                    };
                     (0..N).filter(is_within).count() as f64 / N as f64
                 };
                 assert_eq!(share(&UPPER), 1.0, "{}", law.name);
