@@ -6,8 +6,11 @@ use crate::r_api::{student, Attribute, StudentFunction, Value};
 use crate::read::{self, read_accuracy, Law, Model, Rectangles, Sigma, Source};
 use scalemix_core::factor::{Covariance, Factor, PeerSymmetry, Symmetry};
 use scalemix_core::memory::ensure_memory;
-use scalemix_core::probability::{Accuracy, Distribution, Estimate, Need};
+use scalemix_core::probability::{
+    report, Accuracy, Distribution, Estimate, Form, Many, Need, Population, Report, Verdict,
+};
 use scalemix_core::Error;
+use std::ops::Range;
 
 pub(super) const COMPLETED: &str = "Normal Completion";
 
@@ -41,13 +44,20 @@ pub(super) fn read_matrix<'r>(
     sigma: &Sigma<'r>,
     as_peer: bool,
 ) -> Result<'r, (Covariance, Factor)> {
+    let (read, flaw) = read_flawed(sigma, as_peer).map_err(sigma.blame())?;
+    sigma.warn_of(flaw).map(|()| read)
+}
+
+/// The matrix, and any flaw that deserves a warning.
+fn read_flawed(
+    sigma: &Sigma,
+    as_peer: bool,
+) -> scalemix_core::Result<((Covariance, Factor), Option<Error>)> {
     let (Source::Matrix(square), true) = (sigma.source, as_peer) else {
-        return sigma.strictly(Sigma::TOL).map_err(sigma.blame());
+        return Ok((sigma.strictly(Sigma::TOL)?, None));
     };
     let symmetry = if sigma.name == "corr" { PeerSymmetry::Assumed } else { PeerSymmetry::Tested };
-    let read = square.for_peer_probability(symmetry(Symmetry::Lower), Sigma::TOL, sigma.call.shop);
-    let (read, flaw) = read.map_err(sigma.blame())?;
-    sigma.warn_of(flaw).map(|()| read)
+    square.for_peer_probability(symmetry(Symmetry::Lower), Sigma::TOL, sigma.call.shop)
 }
 
 pub(super) fn distribution_of<'m>(
@@ -71,23 +81,109 @@ pub(super) fn central_sd(model: &Model, matrix: &Covariance) -> Option<f64> {
     (model.sigma.p == 1 && model.ncp.is_zero()).then(|| matrix.sd()[0]).filter(|&sd| sd > 0.0)
 }
 
+/// Reads one row's matrix on R's thread. An error names the slice, and so does the first warning.
+fn read_slice<'r>(
+    sigma: &Sigma<'r>,
+    row: usize,
+    as_peer: bool,
+    has_warned: &mut bool,
+) -> Result<'r, (Covariance, Factor)> {
+    let source = sigma.slices.map_or(sigma.source, |slices| Source::Matrix(slices.get(row)));
+    let (read, flaw) = match read_flawed(&Sigma { source, ..*sigma }, as_peer) {
+        Ok(flawed) => flawed,
+        Err(Error::Interrupted) => return Err(Error::Interrupted.into()),
+        Err(error) => return Err(sigma.slice(row)?.blame()(error)),
+    };
+    if flaw.is_some() && !std::mem::replace(has_warned, true) {
+        sigma.slice(row)?.warn_of(flaw)?;
+    }
+    Ok(read)
+}
+
+/// Hands `take` the estimates of some rows at a time, in order. `shared` is the matrix of all
+/// rows, unless each has its own.
+fn in_batches<'r>(
+    rectangles: &Rectangles<'r>,
+    shared: Option<&(Covariance, Factor)>,
+    as_peer: bool,
+    accuracy: &Accuracy,
+    mut take: impl FnMut(Range<usize>, &[Estimate]),
+) -> Result<'r, ()> {
+    /// Enough rows to repay starting the threads, and few enough to stay in cache.
+    const BATCH: usize = 1 << 15;
+    let (n, model) = (rectangles.n, &rectangles.model);
+    let (sigma, runner) = (&model.sigma, model.sigma.call.runner());
+    let shared = shared.map(|(matrix, factor)| distribution_of(model, matrix, factor)).transpose()?;
+    let population = match &shared {
+        Some(distribution) => Population::Shared(distribution),
+        None => Population::Sliced {
+            mixing: model.law.mixing().ok_or(Error::Damaged)?,
+            slices: sigma.slices.ok_or(Error::Damaged)?,
+            ncp: model.ncp.values,
+            skew: model.skew.values,
+            tol: Sigma::TOL,
+        },
+    };
+    let many = Many { limits: rectangles.limits(), accuracy };
+    let (mut found, mut estimates) = (vec![None; n.min(BATCH)], Vec::with_capacity(n.min(BATCH)));
+    let mut has_warned = false;
+    for first in (0..n).step_by(BATCH) {
+        let rows = first..n.min(first + BATCH);
+        many.rows(population, first, &mut found[..rows.len()], runner)?;
+        estimates.clear();
+        for (row, found) in rows.clone().zip(&found) {
+            let estimate = match *found {
+                Some(estimate) => estimate,
+                None => {
+                    let (matrix, factor) = read_slice(sigma, row, as_peer, &mut has_warned)?;
+                    runner.poll()?;
+                    many.row(row, &distribution_of(model, &matrix, &factor)?, runner)?
+                }
+            };
+            if estimate.ln_inside.is_nan() || estimate.ln_error.is_nan() {
+                return Err(Error::NoConvergence.into());
+            }
+            estimates.push(estimate);
+        }
+        take(rows, &estimates);
+    }
+    Ok(())
+}
+
+fn shared_matrix<'r>(sigma: &Sigma<'r>, as_peer: bool) -> Result<'r, Option<(Covariance, Factor)>> {
+    sigma.slices.is_none().then(|| read_matrix(sigma, as_peer)).transpose()
+}
+
 /// Each rectangle's probability, by the strict reading of its matrix.
 pub(super) fn estimates<'r>(
     rectangles: &Rectangles<'r>,
     accuracy: &Accuracy,
 ) -> Result<'r, Vec<Estimate>> {
-    let (model, side) = (&rectangles.model, rectangles.side());
-    let ((matrix, factor), p) = (read_matrix(&model.sigma, false)?, model.sigma.p);
-    let mut estimates = vec![Err(Error::NoConvergence); rectangles.n];
-    let limits = |row: usize| (0..p).map(|variable| side(row, variable)).unzip();
-    let runner = model.sigma.call.runner();
-    distribution_of(model, &matrix, &factor)?.probabilities(
-        limits,
-        accuracy,
-        runner,
-        &mut estimates,
-    )?;
-    Ok(estimates.into_iter().collect::<scalemix_core::Result<_>>()?)
+    let shared = shared_matrix(&rectangles.model.sigma, false)?;
+    ensure_memory(3 * rectangles.n)?;
+    let mut all = Vec::with_capacity(rectangles.n);
+    in_batches(rectangles, shared.as_ref(), false, accuracy, |_, some| all.extend_from_slice(some))?;
+    Ok(all)
+}
+
+/// Each row's message. R's subsetting copies a string many times faster than it can be made.
+fn messages<'r>(call: &Call<'r>, verdicts: &[Verdict], df: Option<f64>) -> Result<'r, Value<'r>> {
+    const WORDS: [&str; 3] =
+        [COMPLETED, "Completion with error > abseps", "Completion with relative error > 1%"];
+    let only = match df {
+        Some(f64::INFINITY) => Some("univariate: using pnorm"),
+        Some(_) => Some("univariate: using pt"),
+        None => (verdicts.first().filter(|&first| verdicts.iter().all(|other| other == first)))
+            .map(|&verdict| WORDS[verdict as usize]),
+    };
+    Ok(match only {
+        Some(word) if verdicts.len() == 1 => call.make(&word)?,
+        Some(word) => call.r("rep_len", &[&word, &verdicts.len()])?,
+        None => {
+            let places: Vec<i32> = verdicts.iter().map(|&verdict| verdict as i32 + 1).collect();
+            call.r(".subset", &[&WORDS.to_vec(), &places])?
+        }
+    })
 }
 
 /// `df` is given for the replacements, and infinite for the normal.
@@ -100,55 +196,55 @@ fn probabilities<'r>(
     let (call, p) = (model.sigma.call, model.sigma.p);
     let (log, complement) = (call.arg("log.p")?.flag()?, call.arg("complement")?.flag()?);
     let keep = df.is_none() || call.arg("keepAttr")?.flag()?;
-    let (matrix, factor) = read_matrix(&model.sigma, df.is_some())?;
-    let distribution = distribution_of(model, &matrix, &factor)?;
+    let shared = shared_matrix(&model.sigma, df.is_some())?;
     // The logarithm of a probability near 1 is as exact as its complement.
     let accuracy =
         Accuracy { need: if log || complement { Need::Both } else { Need::Inside }, ..accuracy };
-    ensure_memory(8 * n)?;
-    let mut estimates = vec![Err(Error::NoConvergence); n];
-    let limits = |row: usize| (0..p).map(|variable| side(row, variable)).unzip();
-    let univariate = df.filter(|_| p == 1);
-    let by_r = univariate.zip(central_sd(model, &matrix));
-    let is_one_sided =
-        |row: usize| side(row, 0).0 == f64::NEG_INFINITY || side(row, 0).1 == f64::INFINITY;
-    if by_r.is_none() || !(0..n).all(is_one_sided) {
-        distribution.probabilities(limits, &accuracy, call.runner(), &mut estimates)?;
-    }
+    ensure_memory(4 * n)?;
     let ((result, values), (errors, bounds)) =
         (call.arena.blank(n, None)?, call.arena.blank(n, None)?);
-    let mut messages = Vec::with_capacity(n);
-    for (row, estimate) in estimates.into_iter().enumerate() {
-        let mut message = COMPLETED;
-        (values[row], bounds[row]) = if let Some((df, sd)) = by_r.filter(|_| is_one_sided(row)) {
-            let (lower, upper) = side(row, 0);
-            let (limit, is_lower_tail) =
-                if upper == f64::INFINITY { (lower, complement) } else { (upper, !complement) };
-            let value =
-                student(StudentFunction::Probability { log }, limit / sd, df, is_lower_tail)?;
-            (value, if value.is_finite() { R_ERROR * value.abs() } else { 0.0 })
-        } else {
-            let estimate = estimate?;
-            if !accuracy.is_met(&estimate) {
-                message = "Completion with error > abseps";
-            } else if !accuracy.is_relative(&estimate) {
-                message = "Completion with relative error > 1%";
-            }
-            (if complement { estimate.flipped() } else { estimate }).reported(log)?
+    let mut verdicts = vec![Verdict::Met; n];
+    let univariate = df.filter(|_| p == 1);
+    let central = univariate.filter(|_| model.ncp.is_zero());
+    // The standardized limit and tail of a row that R's own `pt()` serves.
+    let by_r = |row: usize| {
+        let sd = match &shared {
+            Some((matrix, _)) => central_sd(model, matrix)?,
+            None => Some(model.sigma.slices?.values[row].sqrt()).filter(|sd| sd.is_normal())?,
         };
-        messages.push(match univariate {
-            Some(f64::INFINITY) => "univariate: using pnorm",
-            Some(_) => "univariate: using pt",
-            None => message,
-        });
+        match side(row, 0) {
+            (lower, f64::INFINITY) => Some((lower / sd, complement)),
+            (f64::NEG_INFINITY, upper) => Some((upper / sd, !complement)),
+            _ => None,
+        }
+    };
+    if central.is_none() || !(0..n).all(|row| by_r(row).is_some()) {
+        in_batches(rectangles, shared.as_ref(), df.is_some(), &accuracy, |rows, estimates| {
+            let (values, errors) = (&mut values[rows.clone()], &mut bounds[rows.clone()]);
+            let out = Report { values, errors, verdicts: &mut verdicts[rows] };
+            report(estimates, &accuracy, Form { log, complement }, out);
+        })?;
+    }
+    if let Some(df) = central {
+        for (row, (limit, is_lower_tail)) in (0..n).filter_map(|row| Some((row, by_r(row)?))) {
+            let value = student(StudentFunction::Probability { log }, limit, df, is_lower_tail)?;
+            values[row] = value;
+            bounds[row] = if value.is_finite() { R_ERROR * value.abs() } else { 0.0 };
+            if row % ROWS_PER_POLL == ROWS_PER_POLL - 1 {
+                call.runner().poll()?;
+            }
+        }
     }
     result.with(Attribute::Names, rectangles.labels)?;
     if keep {
+        let messages = messages(&call, &verdicts, univariate)?;
         call.set(call.set(result, "error", &errors)?, "msg", &messages)?;
     }
     Ok(result)
 }
 
+/// Calls of R's `pt()` that take about a millisecond.
+const ROWS_PER_POLL: usize = 4096;
 /// A bound on the relative error of R's `pt()`, which grows in the far tails.
 const R_ERROR: f64 = 1e-12;
 

@@ -3,6 +3,8 @@
 use super::limits::{check_order, Limits};
 use super::{Arg, Labels, Law, Model, Sigma, Source};
 use crate::failure::{Failure, Result};
+use scalemix_core::factor::Slices;
+use scalemix_core::probability;
 use scalemix_core::rows::Centre;
 
 pub struct Rectangles<'r> {
@@ -14,41 +16,89 @@ pub struct Rectangles<'r> {
     pub model: Model<'r>,
 }
 
-/// The matrix from `corr`, or else from `sigma`; `None` if neither is given.
-fn dependence<'r>(corr: Option<Arg<'r>>, sigma: Arg<'r>) -> Result<'r, Option<Sigma<'r>>> {
+/// A matrix, a factor or, if `by_row` allows, an array of matrices.
+fn matrices(arg: Arg<'_>, by_row: bool) -> Result<'_, Sigma<'_>> {
+    match arg.value {
+        Some(value) if !by_row && arg.has_slices()? => {
+            Err(Failure::NotSquare { name: arg.name, value })
+        }
+        _ => arg.sigma_or_slices(),
+    }
+}
+
+/// Scripts for mvtnorm often fill the lower triangle alone, which is all that it reads.
+fn is_lower_only(values: &[f64], p: usize) -> bool {
+    let is_empty = |column: usize| values[column * p..][..column].iter().all(|&entry| entry == 0.0);
+    let has_lower = |column: usize| values[column * p..][column + 1..p].iter().any(|&r| r != 0.0);
+    (1..p).all(is_empty) && (0..p).any(has_lower)
+}
+
+fn mirror_lower(values: &mut [f64], p: usize) {
+    for column in 1..p {
+        (0..column).for_each(|row| values[column * p + row] = values[row * p + column]);
+    }
+}
+
+/// Checks each matrix as correlations, and fills any upper triangle that was left out.
+fn correlations(corr: Sigma<'_>) -> Result<'_, Sigma<'_>> {
+    let p = corr.p;
+    let Some(slices) = corr.slices else {
+        corr.check_correlation()?;
+        let square = corr.square()?;
+        if !is_lower_only(square.values, p) {
+            return Ok(Sigma { source: Source::Matrix(square), ..corr });
+        }
+        return Sigma::from_fn(&corr.call, corr.name, p, |out| {
+            out.copy_from_slice(square.values);
+            mirror_lower(out, p);
+        });
+    };
+    let mut any_lower_only = false;
+    for row in 0..slices.count() {
+        let square = slices.get(row);
+        // Only a slice that fails is given a name of its own, which takes R objects.
+        if (Sigma { source: Source::Matrix(square), ..corr }).check_correlation().is_err() {
+            corr.slice(row)?.check_correlation()?;
+        }
+        any_lower_only |= is_lower_only(square.values, p);
+    }
+    if !any_lower_only {
+        return Ok(corr);
+    }
+    let (_, values) = corr.call.arena.blank(slices.values.len(), None)?;
+    values.copy_from_slice(slices.values);
+    for own in values.chunks_mut(p * p).filter(|own| is_lower_only(own, p)) {
+        mirror_lower(own, p);
+    }
+    let slices = Slices { values, p };
+    Ok(Sigma { source: Source::Matrix(slices.get(0)), slices: Some(slices), ..corr })
+}
+
+/// The matrices from `corr`, or else from `sigma`; `None` if neither is given.
+fn dependence<'r>(
+    corr: Option<Arg<'r>>,
+    sigma: Arg<'r>,
+    by_row: bool,
+) -> Result<'r, Option<Sigma<'r>>> {
     let Some(corr) = corr.and_then(Arg::unless_null) else {
-        return sigma.unless_null().map(|sigma| sigma.sigma()).transpose();
+        return sigma.unless_null().map(|sigma| matrices(sigma, by_row)).transpose();
     };
     if sigma.unless_null().is_some() {
         sigma.call.warn(Failure::SigmaIgnored {})?;
     }
-    let corr = corr.sigma()?;
-    corr.check_correlation()?;
-    let (p, square) = (corr.p, corr.square()?);
-    let has_upper = (1..p)
-        .any(|column| square.values[column * p..][..column].iter().any(|&entry| entry != 0.0));
-    if has_upper || p == 1 {
-        return Ok(Some(Sigma { source: Source::Matrix(square), ..corr }));
-    }
-    // Scripts for mvtnorm often fill the lower triangle alone, which is all that it reads.
-    let mirrored = |out: &mut [f64]| {
-        for (at, entry) in out.iter_mut().enumerate() {
-            let (row, column) = (at % p, at / p);
-            *entry = square.values[row.min(column) * p + row.max(column)];
-        }
-    };
-    Sigma::from_fn(&corr.call, corr.name, p, mirrored).map(Some)
+    correlations(matrices(corr, by_row)?).map(Some)
 }
 
 impl<'r> Rectangles<'r> {
-    /// `limits` are `lower` and `upper`; without them, the whole space.
+    /// `limits` are `lower` and `upper`; without them, the whole space, under one matrix.
     pub fn read(
         limits: Option<[Arg<'r>; 2]>,
         location: Arg<'r>,
         sigma: Arg<'r>,
         corr: Option<Arg<'r>>,
     ) -> Result<'r, Self> {
-        let (call, sigma) = (&sigma.call, dependence(corr, sigma)?);
+        let source = corr.and_then(Arg::unless_null).unwrap_or(sigma).value;
+        let (call, sigma) = (&sigma.call, dependence(corr, sigma, limits.is_some())?);
         let size = sigma.map(|sigma| sigma.p);
         let lower = Limits::read(limits.map(|both| both[0]), &[f64::NEG_INFINITY], size)?;
         let upper = Limits::read(limits.map(|both| both[1]), &[f64::INFINITY], size)?;
@@ -62,20 +112,27 @@ impl<'r> Rectangles<'r> {
                 Sigma::identity(call, whole.variable_count(widest)?)?
             }
         };
-        let n = all.iter().find_map(|part| part.by_row).map_or(1, |by_row| by_row.1);
-        let labels = upper.row_labels()?.or(lower.row_labels()?);
+        let rows = all.iter().find_map(|part| part.by_row).map(|by_row| by_row.1);
+        let n = rows.or(sigma.slices.map(|slices| slices.count())).unwrap_or(1);
+        sigma.check_slice_count(n)?;
+        let mut labels = upper.row_labels()?.or(lower.row_labels()?);
+        if let (None, Some(array), Some(_)) = (labels, source, sigma.slices) {
+            labels = array.dimnames(2)?;
+        }
         let (lower, upper) = (lower.recycled(n, &sigma)?.centre, upper.recycled(n, &sigma)?.centre);
         check_order(lower, upper, n, sigma.p)?;
         let model = Model::central(Law::normal(), location.recycled(n, &sigma)?, sigma)?;
         Ok(Self { n, lower, upper, labels, model })
     }
 
+    pub fn limits(&self) -> probability::Limits<'r> {
+        let location = self.model.location.centre;
+        probability::Limits { lower: self.lower, upper: self.upper, location }
+    }
+
     /// A rectangle's limits for one variable, measured from the location.
     pub fn side(&self) -> impl Fn(usize, usize) -> (f64, f64) + Sync + 'r {
-        let (lower, upper, location) = (self.lower, self.upper, self.model.location.centre);
-        move |row, variable| {
-            let (at, high) = (location.get(row, variable), upper.get(row, variable));
-            (lower.get(row, variable).min(high) - at, high - at)
-        }
+        let limits = self.limits();
+        move |row, variable| limits.side(row, variable)
     }
 }

@@ -1,12 +1,15 @@
 //! Deterministic probabilities, for regions whose independent blocks are all small.
 
 use super::interval::{ln_mass, ln_outside};
+use super::lanes::{lanes, ln_positive, smaller, Estimates, Lanes, LANES};
+use super::pair::{self, Pairs};
 use super::mean::mean_over;
 use super::region::Region;
 use super::separation::Separation;
 use super::{nested, plackett, Estimate, Need};
 use crate::mixing::Law;
 use crate::runner::Runner;
+use crate::simd::Simd;
 use crate::special::elementary::{ln_add, ln_complement};
 use crate::Result;
 
@@ -16,6 +19,29 @@ const DIGITS: f64 = 13.5;
 const QUICK_ERROR: f64 = 1e-12;
 /// What the careful pass is good to, as a relative error.
 const CAREFUL_ERROR: f64 = 1e-10;
+
+/// The quick pass serves down to this probability.
+const LEAST_QUICK: f64 = 1e6 * QUICK_ERROR;
+
+/// The log of the error that a result is held to, from the log of the smaller of the probability
+/// and its complement.
+#[inline(always)]
+pub(super) fn ln_promised<S: Simd>(ln_least: &Lanes) -> Lanes {
+    lanes!(l => {
+        let careful = ln_least[l] + ln_positive::<S>(CAREFUL_ERROR - 1e-14 * ln_least[l]);
+        if ln_least[l] < LEAST_QUICK.ln() { smaller(careful, 0.0) } else { QUICK_ERROR.ln() }
+    })
+}
+
+/// A block of two variables, at up to [`LANES`] scales.
+fn pair_at(block: &Region, ln_scales: &[f64]) -> Estimates {
+    let mut pairs = Pairs::default();
+    for (lane, &ln_scale) in ln_scales.iter().enumerate() {
+        let limits = [0, 1].map(|k| block.sides[k].at_ln_scale(ln_scale));
+        pairs.set(lane, limits, block.correlation[(1, 0)]);
+    }
+    pair::probabilities(&pairs, ln_scales.len())
+}
 
 /// The mean over the law of the product of the blocks' normal probabilities.
 pub(super) fn probability(
@@ -30,13 +56,11 @@ pub(super) fn probability(
         .collect();
     let quick = |ln_scales: &[f64], ln_values: &mut [f64]| -> Result<()> {
         for (block, &is_quick) in blocks.iter().zip(&is_quick) {
-            if let (&[first, second], true) = (&block.sides[..], is_quick) {
-                let values =
-                    plackett::pair([first, second], block.correlation[(1, 0)], DIGITS, ln_scales);
-                ln_values
-                    .iter_mut()
-                    .zip(values)
-                    .for_each(|(total, value)| *total += value.max(0.0).ln());
+            if is_quick && block.len() == 2 {
+                for (ln_scales, totals) in ln_scales.chunks(LANES).zip(ln_values.chunks_mut(LANES)) {
+                    let parts = pair_at(block, ln_scales).ln_inside;
+                    totals.iter_mut().zip(parts).for_each(|(total, part)| *total += part);
+                }
                 continue;
             }
             for (total, &ln_scale) in ln_values
@@ -66,7 +90,7 @@ pub(super) fn probability(
     let (ln_value, error) = mean_over(law, false, &quick)?;
     let rough = Estimate::of_inside(ln_value, (QUICK_ERROR + error).ln());
     let outside = rough.ln_inside > rough.ln_outside;
-    let is_small = rough.ln_inside.min(rough.ln_outside) < (1e6 * QUICK_ERROR).ln();
+    let is_small = rough.ln_inside.min(rough.ln_outside) < LEAST_QUICK.ln();
     if !is_small || (outside && need == Need::Inside) {
         return Ok(rough);
     }
@@ -78,25 +102,29 @@ pub(super) fn probability(
         f64::NEG_INFINITY
     };
     let careful = |ln_scales: &[f64], ln_values: &mut [f64]| {
-        for (total, &ln_scale) in ln_values.iter_mut().zip(ln_scales) {
-            runner.poll()?;
-            let mut ln_value = if outside { f64::NEG_INFINITY } else { 0.0 };
+        for (ln_scales, totals) in ln_scales.chunks(LANES).zip(ln_values.chunks_mut(LANES)) {
+            let mut ln_values = [if outside { f64::NEG_INFINITY } else { 0.0 }; LANES];
             for (block, &is_quick) in blocks.iter().zip(&is_quick) {
-                let part = ln_carefully(
-                    block,
-                    is_quick,
-                    outside,
-                    ln_scale,
-                    ln_negligible - *total,
-                    runner,
-                )?;
-                ln_value = if outside {
-                    ln_add(ln_value, ln_complement(ln_value) + part)
-                } else {
-                    ln_value + part
-                };
+                let pairs = (is_quick && block.len() == 2).then(|| pair_at(block, ln_scales));
+                for (lane, (&ln_scale, ln_value)) in ln_scales.iter().zip(&mut ln_values).enumerate() {
+                    let part = match pairs.as_ref().and_then(|pairs| pairs.get(lane)) {
+                        Some(pair) if outside => pair.ln_outside,
+                        Some(pair) => pair.ln_inside,
+                        None => {
+                            runner.poll()?;
+                            let ln_allowed = ln_negligible - totals[lane];
+                            ln_carefully(block, is_quick, outside, ln_scale, ln_allowed, runner)?
+                        }
+                    };
+                    *ln_value = if outside {
+                        ln_add(*ln_value, ln_complement(*ln_value) + part)
+                    } else {
+                        *ln_value + part
+                    };
+                }
             }
-            *total += ln_value;
+            totals.iter_mut().zip(ln_values).for_each(|(total, part)| *total += part);
+            runner.poll()?;
         }
         Ok(())
     };

@@ -3,20 +3,28 @@
 mod exact;
 mod integrand;
 pub(crate) mod interval;
+mod lanes;
 mod lattice;
 mod lattice_vector;
+mod many;
 mod mean;
 mod nested;
+mod pair;
 mod plackett;
 mod precise;
 mod qmc;
 mod quantile;
 pub(crate) mod region;
 pub(crate) mod separation;
+mod report;
+mod single;
 mod terms;
 pub(crate) mod tilt;
+mod wedge;
 
+pub use many::{Limits, Many, Population};
 pub use quantile::{Equicoordinate, Tail};
+pub use report::{report, Form, Report, Verdict};
 
 use crate::error::intact;
 use crate::factor::{Covariance, Factor, Workshop};
@@ -113,6 +121,15 @@ impl Accuracy {
         estimate.ln_error
             <= (SMALL_RELATIVE_ERROR - 1e-13 * ln_needed.max(f64::MIN)).ln() + ln_needed
     }
+}
+
+/// How far the lattice rule goes beyond the error that was asked for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Effort {
+    /// A few milliseconds buy two more digits.
+    Generous,
+    /// For one row of many, whose times add up and whose errors cancel.
+    Thrifty,
 }
 
 /// A scale mixture, less its location, ready to be integrated over rectangles.
@@ -213,6 +230,17 @@ impl<'a> Distribution<'a> {
         accuracy: &Accuracy,
         runner: &Runner,
     ) -> Result<Estimate> {
+        self.probability_with(lower, upper, accuracy, Effort::Generous, runner)
+    }
+
+    fn probability_with(
+        &self,
+        lower: &[f64],
+        upper: &[f64],
+        accuracy: &Accuracy,
+        effort: Effort,
+        runner: &Runner,
+    ) -> Result<Estimate> {
         intact(lower.len() == self.dimension() && upper.len() == self.dimension())?;
         let certain = Estimate::IMPOSSIBLE.flipped();
         let Some(region) = self.region(lower, upper) else { return Ok(Estimate::IMPOSSIBLE) };
@@ -221,7 +249,7 @@ impl<'a> Distribution<'a> {
             region.blocks().into_iter().partition(|block| block.len() <= exact::MOST_VARIABLES);
         // Under a mixture, uncorrelated blocks still share their scale.
         if !law.is_constant() && !large.is_empty() {
-            return self.sampled(&region, accuracy, accuracy.key, runner);
+            return self.sampled(&region, accuracy, effort, accuracy.key, runner);
         }
         let mut estimate = if small.is_empty() {
             certain
@@ -237,7 +265,7 @@ impl<'a> Distribution<'a> {
         for (index, block) in large.iter().enumerate() {
             estimate = estimate.and(&match precise::probability(block, accuracy, runner)? {
                 Some(precise) => precise,
-                None => self.sampled(block, &each, accuracy.key.child(index), runner)?,
+                None => self.sampled(block, &each, effort, accuracy.key.child(index), runner)?,
             });
         }
         Ok(estimate)
@@ -264,6 +292,7 @@ impl<'a> Distribution<'a> {
         &self,
         region: &Region,
         accuracy: &Accuracy,
+        effort: Effort,
         key: Key,
         runner: &Runner,
     ) -> Result<Estimate> {
@@ -271,7 +300,7 @@ impl<'a> Distribution<'a> {
         const RARE_EXIT: f64 = 0.02;
         /// The sum over exits costs `p` times a direct estimate's set-up.
         const MOST_FOR_EXITS: usize = 200;
-        let sampler = qmc::Sampler { mixing: self.mixing, accuracy, runner };
+        let sampler = qmc::Sampler { mixing: self.mixing, accuracy, effort, runner };
         let is_enough =
             |estimate: &Estimate| (accuracy.is_met(estimate), accuracy.is_relative(estimate));
         let margins = self.margins(region, runner)?;
@@ -294,35 +323,5 @@ impl<'a> Distribution<'a> {
         let mut order: Vec<usize> = (0..region.len()).collect();
         order.sort_by(|&a, &b| margins[b].ln_outside.total_cmp(&margins[a].ln_outside));
         sampler.outside(region, &order, key, &is_enough)
-    }
-
-    /// As [`Self::probability`], for each of several rectangles, given by their limits.
-    pub fn probabilities(
-        &self,
-        limits: impl Fn(usize) -> (Vec<f64>, Vec<f64>) + Sync,
-        accuracy: &Accuracy,
-        runner: &Runner,
-        out: &mut [Result<Estimate>],
-    ) -> Result<()> {
-        let one = |row: usize, runner: &Runner| {
-            let (lower, upper) = limits(row);
-            self.probability(&lower, &upper, accuracy, runner)
-        };
-        // Small problems share the threads among them; a large one uses them all itself.
-        if self.dimension() <= exact::MOST_VARIABLES && out.len() > 1 {
-            let nanoseconds =
-                out.len() as f64 * if self.mixing.law().is_constant() { 3e3 } else { 1e5 };
-            return runner.run(
-                nanoseconds,
-                out.iter_mut().enumerate(),
-                || Runner::with_threads(1),
-                |own, (row, out)| *out = one(row, own),
-            );
-        }
-        for (row, out) in out.iter_mut().enumerate() {
-            *out = Ok(one(row, runner)?);
-            runner.poll()?;
-        }
-        Ok(())
     }
 }

@@ -4,6 +4,8 @@
 //! their relative accuracy, and the matrix may be singular. Each integrand is log-concave.
 
 use super::interval::ln_mass;
+use super::lanes::{Estimates, LANES};
+use super::pair::{self, Pairs, MOST_CORRELATION};
 use super::separation::Separation;
 use crate::special::elementary::largest;
 use crate::special::normal::ln_density;
@@ -51,13 +53,39 @@ fn from_step(separation: &Separation, step: usize, values: [f64; 3], ln_scale: f
     let nearest = low.max(high.min(0.0));
     let reach = (reach + 1e3 * nearest.abs()).min(1e150);
     let integrand = |points: &[f64], out: &mut [f64]| {
-        for (to, &point) in out.iter_mut().zip(points) {
-            let mut values = values;
-            values[step] = point;
-            *to = ln_density(point) + from_step(separation, step + 1, values, ln_scale);
+        for (out, points) in out.chunks_mut(LANES).zip(points.chunks(LANES)) {
+            let pairs = (step == 0).then(|| last_two(separation, points, ln_scale)).flatten();
+            for (lane, (to, &point)) in out.iter_mut().zip(points).enumerate() {
+                let mut values = values;
+                values[step] = point;
+                *to = ln_density(point)
+                    + match pairs.as_ref().and_then(|pairs| pairs.get(lane)) {
+                        Some(pair) => pair.ln_inside,
+                        None => from_step(separation, step + 1, values, ln_scale),
+                    };
+            }
         }
     };
     ln_concave_integral(&integrand, low.max(nearest - reach), high.min(nearest + reach), marks)
+}
+
+/// The last two of three steps, given each of these values of the first, if they are an ordinary
+/// pair of variables.
+fn last_two(separation: &Separation, points: &[f64], ln_scale: f64) -> Option<Estimates> {
+    let [_, second, third] = &separation.steps[..] else { return None };
+    let ([second], [third]) = (&second[..], &third[..]) else { return None };
+    let sd = third.pivot.hypot(third.weights[1]);
+    let correlation = Some(third.weights[1] / sd).filter(|r| r.abs() <= MOST_CORRELATION)?;
+    let both = [(second, second.pivot), (third, sd)]
+        .map(|(own, sd)| (own.side.at_ln_scale(ln_scale), own.weights[0], sd));
+    let mut pairs = Pairs::default();
+    for (lane, point) in points.iter().enumerate() {
+        let limits = both.map(|((low, high), weight, sd)| {
+            ((low - weight * point) / sd, (high - weight * point) / sd)
+        });
+        pairs.set(lane, limits, correlation);
+    }
+    Some(pair::probabilities(&pairs, points.len()))
 }
 
 /// Zooms in on the mass, then integrates with breaks at those `marks` that fall within it.

@@ -6,11 +6,11 @@
 
 use super::exact::MOST_VARIABLES;
 use super::interval::mass;
-use super::region::Side;
+use super::lanes::{any_above, lanes, Lanes, LANES};
 use crate::runner::Runner;
 use crate::simd::{dispatch, Simd};
-use crate::special::elementary::{clamp, exp_bounded};
-use crate::special::normal::tail;
+use crate::special::elementary::{clamp, exp_bounded, sum};
+use crate::special::normal::scaled_tail;
 use crate::special::quadrature::{gauss_legendre, ORDER};
 use crate::{Matrix, Result};
 use std::f64::consts::TAU;
@@ -24,7 +24,18 @@ struct Rectangle {
 
 /// Whether the matrix is far enough from singular for this method.
 pub(super) fn is_suitable(correlation: &Matrix) -> bool {
-    correlation.clone().cholesky().is_some_and(|cholesky| cholesky.inverse().diagonal().max() < 1e7)
+    /// The least variance of a variable, given the others.
+    const LEAST: f64 = 1e-7;
+    let unexplained = |r: f64| (1.0 - r) * (1.0 + r);
+    match *correlation.as_slice() {
+        [_, r, _, _] => unexplained(r) > LEAST,
+        [_, a, b, _, _, c, _, _, _] => {
+            let determinant = unexplained(a) * unexplained(b) - (c - a * b).powi(2);
+            [a, b, c].map(unexplained).iter().all(|&minor| minor > 0.0 && determinant > LEAST * minor)
+        }
+        _ => (correlation.clone().cholesky())
+            .is_some_and(|cholesky| cholesky.inverse().diagonal().max() < 1.0 / LEAST),
+    }
 }
 
 /// The probability, to about `digits` decimal places.
@@ -34,7 +45,7 @@ pub(super) fn probability(
     digits: f64,
     runner: &Runner,
 ) -> Result<f64> {
-    runner.poll()?;
+    runner.poll_after(1e3)?;
     let mut rectangle = Rectangle { count: limits.len(), ..Rectangle::default() };
     for (i, &limit) in limits.iter().enumerate() {
         rectangle.limits[i] = limit;
@@ -62,48 +73,59 @@ fn nodes(multiple_correlation: f64, digits: f64) -> impl Iterator<Item = (f64, f
 }
 
 dispatch!(
-    /// Two variables at many scales at once, which all share their nodes.
-    pub(super) fn pair = pair_kernel(sides: [Side; 2], correlation: f64, digits: f64, ln_scales: &[f64]) -> Vec<f64>
+    /// The weighted sum of the probability's derivatives, when the last variable's correlations are
+    /// each `t` times their values.
+    fn slopes = slopes_kernel(rectangle: &Rectangle, t: &Lanes, weights: &Lanes, digits: f64) -> f64
 );
 
 #[inline(always)]
-fn pair_kernel<S: Simd>(
-    sides: [Side; 2],
-    correlation: f64,
-    digits: f64,
-    ln_scales: &[f64],
-) -> Vec<f64> {
-    // The signed, finite ends of a variable at each scale.
-    let ends = |side: Side| {
-        let limits = ln_scales.iter().map(|&ln_scale| side.at_ln_scale(ln_scale));
-        let (low, high): (Vec<f64>, Vec<f64>) =
-            limits.map(|(low, high)| (low.clamp(-40.0, 40.0), high.clamp(-40.0, 40.0))).unzip();
-        [(low, -1.0, side.lower.is_finite()), (high, 1.0, side.upper.is_finite())]
-    };
-    let (first, second) = (ends(sides[0]), ends(sides[1]));
-    let mut totals = vec![1.0; ln_scales.len()];
-    for [(low, ..), (high, ..)] in [&first, &second] {
-        for (total, (&low, &high)) in totals.iter_mut().zip(low.iter().zip(high)) {
-            let (below, above) = (tail::<S>(low), tail::<S>(high));
-            *total *= (if high > 0.0 { 1.0 - above } else { above })
-                - (if low > 0.0 { 1.0 - below } else { below });
-        }
-    }
-    for (t, weight) in nodes(correlation.abs(), digits) {
-        let rho = t * correlation;
-        let precision = 1.0 / ((1.0 - rho) * (1.0 + rho));
-        for (h, first_sign, _) in first.iter().filter(|end| end.2) {
-            for (k, second_sign, _) in second.iter().filter(|end| end.2) {
-                let factor =
-                    first_sign * second_sign * weight * correlation * precision.sqrt() / TAU;
-                for (total, (&h, &k)) in totals.iter_mut().zip(h.iter().zip(k)) {
-                    let exponent = 0.5 * (k * k + (h - rho * k).powi(2) * precision);
-                    *total += factor * exp_bounded::<S>(clamp(-exponent, -200.0, 0.0));
+fn slopes_kernel<S: Simd>(rectangle: &Rectangle, t: &Lanes, weights: &Lanes, digits: f64) -> f64 {
+    /// An end this far out is as good as infinite.
+    const FAR: f64 = 14.0;
+    let (last, limits, r) = (rectangle.count - 1, &rectangle.limits, &rectangle.correlation);
+    let negligible = (digits + 3.0) * std::f64::consts::LN_10;
+    let ends = |variable: usize| [(limits[variable].0, -1.0), (limits[variable].1, 1.0)];
+    let mut total = [0.0; LANES];
+    for partner in (0..last).filter(|&partner| r[last][partner] != 0.0) {
+        let rho = lanes!(l => t[l] * r[last][partner]);
+        let inverse_spread = lanes!(l => 1.0 / ((1.0 - rho[l]) * (1.0 + rho[l])).sqrt());
+        // Any third variable's loadings on the partner and on what is new in the last variable.
+        let (third, first) = (1 - partner, r[1][0]);
+        let second = lanes!(l => (t[l] * r[last][third] - rho[l] * first) * inverse_spread[l]);
+        let inverse_sd =
+            lanes!(l => 1.0 / clamp(1.0 - first * first - second[l] * second[l], 1e-30, 1.0).sqrt());
+        for (k, first_sign) in ends(partner) {
+            for (h, second_sign) in ends(last) {
+                if k.abs() > FAR || h.abs() > FAR {
+                    continue;
                 }
+                let news = lanes!(l => (h - rho[l] * k) * inverse_spread[l]);
+                let exponent = lanes!(l => clamp(-0.5 * (k * k + news[l] * news[l]), -200.0, 0.0));
+                if !any_above(&exponent, -negligible) {
+                    continue;
+                }
+                let mut rest = [f64::from(last == 1); LANES];
+                for (end, sign) in ends(third).into_iter().filter(|_| last > 1) {
+                    if end.is_infinite() {
+                        rest = lanes!(l => rest[l] + sign * f64::from(end > 0.0));
+                        continue;
+                    }
+                    rest = lanes!(l => {
+                        let x = (end - first * k - second[l] * news[l]) * inverse_sd[l];
+                        let x = clamp(x, -FAR, FAR);
+                        let beyond = scaled_tail::<S>(x.abs()) * exp_bounded::<S>(-0.5 * x * x);
+                        rest[l] + sign * if x > 0.0 { 1.0 - beyond } else { beyond }
+                    });
+                }
+                let factor = first_sign * second_sign * r[last][partner] / TAU;
+                total = lanes!(l => {
+                    let density = inverse_spread[l] * exp_bounded::<S>(exponent[l]);
+                    total[l] + factor * weights[l] * density * rest[l]
+                });
             }
         }
     }
-    totals
+    sum(&total)
 }
 
 impl Rectangle {
@@ -114,8 +136,13 @@ impl Rectangle {
             return mass(low, high);
         }
         let mut total = mass(low, high) * Self { count: last, ..*self }.probability(digits);
-        for (t, weight) in nodes(self.multiple_correlation(), digits) {
-            total += weight * self.slope(t, digits);
+        let mut nodes = nodes(self.multiple_correlation(), digits).peekable();
+        while nodes.peek().is_some() {
+            let (mut t, mut weights) = ([0.0; LANES], [0.0; LANES]);
+            for (lane, node) in nodes.by_ref().take(LANES).enumerate() {
+                (t[lane], weights[lane]) = node;
+            }
+            total += slopes(self, &t, &weights, digits);
         }
         total
     }
@@ -130,62 +157,5 @@ impl Rectangle {
             }
         }
         (1.0 - rest[self.count - 1][self.count - 1]).max(0.0).sqrt()
-    }
-
-    /// The derivative of the probability, when the last variable's correlations are `t` times their
-    /// values.
-    fn slope(&self, t: f64, digits: f64) -> f64 {
-        let last = self.count - 1;
-        let negligible = (digits + 3.0) * std::f64::consts::LN_10;
-        let ends = |(low, high): (f64, f64)| {
-            [(low, -1.0), (high, 1.0)].into_iter().filter(|(end, _)| end.abs() < 40.0)
-        };
-        let mut total = 0.0;
-        for partner in (0..last).filter(|&partner| self.correlation[last][partner] != 0.0) {
-            let rho = t * self.correlation[last][partner];
-            let variance = (1.0 - rho) * (1.0 + rho);
-            let factor = self.correlation[last][partner] / (TAU * variance.sqrt());
-            for (k, first_sign) in ends(self.limits[partner]) {
-                for (h, second_sign) in ends(self.limits[last]) {
-                    let exponent = 0.5 * (k * k + (h - rho * k).powi(2) / variance);
-                    if exponent < negligible {
-                        let rest = if last > 1 {
-                            self.given(t, partner, h, k).probability(digits)
-                        } else {
-                            1.0
-                        };
-                        total += first_sign * second_sign * factor * (-exponent).exp() * rest;
-                    }
-                }
-            }
-        }
-        total
-    }
-
-    /// The other variables, standardized, given the last at `h` and `partner` at `k`.
-    fn given(&self, t: f64, partner: usize, h: f64, k: f64) -> Self {
-        let (last, r) = (self.count - 1, &self.correlation);
-        let rho = t * r[last][partner];
-        let spread = ((1.0 - rho) * (1.0 + rho)).sqrt();
-        let mut rest = Self { count: last - 1, ..*self };
-        let (mut first, mut second, mut sd) =
-            ([0.0; MOST_VARIABLES], [0.0; MOST_VARIABLES], [0.0; MOST_VARIABLES]);
-        let source = |i: usize| i + usize::from(i >= partner);
-        for i in 0..rest.count {
-            first[i] = r[source(i)][partner];
-            second[i] = (t * r[source(i)][last] - rho * first[i]) / spread;
-            sd[i] = (1.0 - first[i] * first[i] - second[i] * second[i]).max(1e-30).sqrt();
-            let (mean, (low, high)) =
-                (first[i] * k + second[i] * (h - rho * k) / spread, self.limits[source(i)]);
-            rest.limits[i] = ((low - mean) / sd[i], (high - mean) / sd[i]);
-            rest.correlation[i][i] = 1.0;
-            for j in 0..i {
-                let entry = (r[source(i)][source(j)] - first[i] * first[j] - second[i] * second[j])
-                    / (sd[i] * sd[j]);
-                rest.correlation[i][j] = entry.clamp(-1.0, 1.0);
-                rest.correlation[j][i] = rest.correlation[i][j];
-            }
-        }
-        rest
     }
 }

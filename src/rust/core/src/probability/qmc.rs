@@ -4,7 +4,7 @@ use super::integrand::{ln_sum, Integrand};
 use super::lattice::{Points, MOST_POINTS};
 use super::region::Region;
 use super::terms::{terms, Term};
-use super::{Accuracy, Estimate};
+use super::{Accuracy, Effort, Estimate};
 use crate::density::survey::Sighting;
 use crate::memory::ensure_memory;
 use crate::mixing::Mixing;
@@ -18,6 +18,14 @@ const SHIFTS: usize = 12;
 /// Standard errors in the reported error: 99.8% of a t with 11 degrees of freedom, which leaves
 /// room for skewed estimates and for stopping when the error looks small.
 const COVERAGE: f64 = 4.0;
+
+/// A thrifty estimate starts with this share of a generous one's points, or with the least.
+const THRIFT: usize = 16;
+const LEAST_THRIFTY_POINTS: usize = 128;
+/// It stops short of the generous number once its error is within both of these, which keeps a log
+/// likelihood's terms to three or four decimals.
+const THRIFTY_ABSOLUTE: f64 = 2e-6;
+const THRIFTY_RELATIVE: f64 = 2e-3;
 
 /// The running sums of one integrand under each shift.
 struct Sums<'a> {
@@ -97,6 +105,7 @@ fn summarise(ln_means: [f64; SHIFTS]) -> Estimate {
 pub(super) struct Sampler<'a> {
     pub mixing: &'a Mixing,
     pub accuracy: &'a Accuracy,
+    pub effort: Effort,
     pub runner: &'a Runner<'a>,
 }
 
@@ -137,6 +146,13 @@ impl<'a> Sampler<'a> {
         /// Above this, tilting has nothing to gain; below the next, it is essential.
         const LARGE: f64 = -1.0;
         const SMALL: f64 = -9.0;
+        const SOFTEST: f64 = 2e-2;
+        // The trials would cost a thrifty estimate as much as its points, and seldom go against the
+        // tilt. Without them, it also has one reason fewer to jump as the parameters move.
+        let is_foregone = self.effort == Effort::Thrifty && self.mixing.law().is_constant();
+        if is_foregone && !is_singular && term.ln_guess < LARGE && term.is_blunt() {
+            return term.tilted(SOFTEST, self.runner).map(Some);
+        }
         let mut best = if term.ln_guess >= LARGE && !is_singular {
             (0.0, term.plain()?)
         } else if term.ln_guess > SMALL || is_singular {
@@ -146,7 +162,7 @@ impl<'a> Sampler<'a> {
         };
         // A region that is thin across a determined variable needs that variable kept sharp.
         for (softening, good_enough) in
-            [(2e-2, 0.0), (1e-3, 0.1), (3e-5, 0.1), (1e-6, 0.1), (3e-8, 0.1)]
+            [(SOFTEST, 0.0), (1e-3, 0.1), (3e-5, 0.1), (1e-6, 0.1), (3e-8, 0.1)]
         {
             if best.0 > good_enough {
                 let tilted = self.trial(term.tilted(softening, self.runner)?, key)?;
@@ -203,7 +219,11 @@ impl<'a> Sampler<'a> {
         let effort: f64 = terms.iter().map(|term| 1.0 / term.thinning as f64).sum();
         let allowed =
             2.0 * self.accuracy.most_points / (SHIFTS as f64 * (effort / 4.0).ceil().max(1.0));
-        let mut points = first.min(1 << allowed.max(1.0).log2() as u32).max(TILE);
+        let generous = first.min(1 << allowed.max(1.0).log2() as u32).max(TILE);
+        let mut points = match self.effort {
+            Effort::Generous => generous,
+            Effort::Thrifty => (first / THRIFT).max(LEAST_THRIFTY_POINTS).min(generous),
+        };
         loop {
             let mut ln_means = [f64::NEG_INFINITY; SHIFTS];
             for term in &mut terms {
@@ -215,8 +235,10 @@ impl<'a> Sampler<'a> {
             }
             let estimate = summarise(ln_means);
             let (is_met, is_relative) = is_enough(&estimate);
+            let ln_ample = THRIFTY_ABSOLUTE.ln().min(THRIFTY_RELATIVE.ln() + estimate.ln_inside);
+            let is_ample = points >= generous || estimate.ln_error <= ln_ample;
             points *= 2;
-            if (is_met || points as f64 > allowed)
+            if is_ample && (is_met || points as f64 > allowed)
                 && (is_relative || points as f64 > 32.0 * allowed)
             {
                 let doubt = if seen.strays() { estimate.ln_inside } else { f64::NEG_INFINITY };

@@ -135,6 +135,14 @@ impl<'a> Term<'a> {
         Ok(Self { aimed, ln_factor: 0.0, ln_guess, thinning: 1, ln_mass, ln_scale, whole })
     }
 
+    /// Whether no variable is nearly determined by those before it, which makes the best tilt
+    /// hard to find.
+    pub fn is_blunt(&self) -> bool {
+        const LEAST_PIVOT: f64 = 0.02;
+        let steps = &self.aimed.separation.steps;
+        steps.iter().all(|step| step.len() == 1 && step[0].pivot > LEAST_PIVOT)
+    }
+
     /// The integrand that suits a large probability.
     pub fn plain(&self) -> Result<Integrand<'a>> {
         let quantiles = self.whole.map(Mixing::quantiles).transpose()?;

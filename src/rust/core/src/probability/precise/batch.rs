@@ -1,24 +1,7 @@
 //! Weighted rectangle probabilities of one size, laid out for vector instructions.
 
+pub(super) use crate::probability::lanes::{lanes, Lanes, LANES};
 use crate::Matrix;
-
-/// Two of the widest vectors, so that one hides the other's latency.
-pub(super) const LANES: usize = 16;
-pub(super) type Lanes = [f64; LANES];
-
-/// The value of an expression in each lane. A closure might be left out of line, where it would
-/// lose the kernel's instruction set.
-macro_rules! lanes {
-    ($lane:ident => $value:expr) => {{
-        let mut values = [0.0; LANES];
-        #[allow(clippy::needless_range_loop, reason = "the expression indexes other arrays")]
-        for $lane in 0..LANES {
-            values[$lane] = $value;
-        }
-        values
-    }};
-}
-pub(super) use lanes;
 
 /// The field that multiplies a term's probability.
 pub(super) const WEIGHT: usize = 0;

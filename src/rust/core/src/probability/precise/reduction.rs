@@ -6,6 +6,7 @@
 
 use super::batch::{end, lanes, pair, Batch, Lanes, BUDGET, LANES, LOWER, UPPER, WEIGHT};
 use super::growth::{gain_per_node, Rule};
+use crate::probability::lanes::any_above;
 use crate::simd::{dispatch, Simd};
 use crate::special::elementary::{clamp, exp_bounded, ln_normal, sum};
 use crate::special::normal::scaled_tail;
@@ -85,11 +86,6 @@ fn cdf<S: Simd>(x: f64) -> f64 {
     } else {
         beyond
     }
-}
-
-#[inline(always)]
-fn any_above(values: &Lanes, bound: f64) -> bool {
-    values.iter().fold(false, |any, &value| any | (value > bound))
 }
 
 /// The weights, times one variable's own probability.
