@@ -113,7 +113,8 @@ fn in_batches<'r>(
     const BATCH: usize = 1 << 15;
     let (n, model) = (rectangles.n, &rectangles.model);
     let (sigma, runner) = (&model.sigma, model.sigma.call.runner());
-    let shared = shared.map(|(matrix, factor)| distribution_of(model, matrix, factor)).transpose()?;
+    let shared =
+        shared.map(|(matrix, factor)| distribution_of(model, matrix, factor)).transpose()?;
     let population = match &shared {
         Some(distribution) => Population::Shared(distribution),
         None => Population::Sliced {
@@ -162,7 +163,9 @@ pub(super) fn estimates<'r>(
     let shared = shared_matrix(&rectangles.model.sigma, false)?;
     ensure_memory(3 * rectangles.n)?;
     let mut all = Vec::with_capacity(rectangles.n);
-    in_batches(rectangles, shared.as_ref(), false, accuracy, |_, some| all.extend_from_slice(some))?;
+    in_batches(rectangles, shared.as_ref(), false, accuracy, |_, some| {
+        all.extend_from_slice(some)
+    })?;
     Ok(all)
 }
 

@@ -2,8 +2,8 @@
 
 use super::interval::{ln_mass, ln_outside};
 use super::lanes::{lanes, ln_positive, smaller, Estimates, Lanes, LANES};
-use super::pair::{self, Pairs};
 use super::mean::mean_over;
+use super::pair::{self, Pairs};
 use super::region::Region;
 use super::separation::Separation;
 use super::{nested, plackett, Estimate, Need};
@@ -57,7 +57,8 @@ pub(super) fn probability(
     let quick = |ln_scales: &[f64], ln_values: &mut [f64]| -> Result<()> {
         for (block, &is_quick) in blocks.iter().zip(&is_quick) {
             if is_quick && block.len() == 2 {
-                for (ln_scales, totals) in ln_scales.chunks(LANES).zip(ln_values.chunks_mut(LANES)) {
+                for (ln_scales, totals) in ln_scales.chunks(LANES).zip(ln_values.chunks_mut(LANES))
+                {
                     let parts = pair_at(block, ln_scales).ln_inside;
                     totals.iter_mut().zip(parts).for_each(|(total, part)| *total += part);
                 }
@@ -106,7 +107,9 @@ pub(super) fn probability(
             let mut ln_values = [if outside { f64::NEG_INFINITY } else { 0.0 }; LANES];
             for (block, &is_quick) in blocks.iter().zip(&is_quick) {
                 let pairs = (is_quick && block.len() == 2).then(|| pair_at(block, ln_scales));
-                for (lane, (&ln_scale, ln_value)) in ln_scales.iter().zip(&mut ln_values).enumerate() {
+                for (lane, (&ln_scale, ln_value)) in
+                    ln_scales.iter().zip(&mut ln_values).enumerate()
+                {
                     let part = match pairs.as_ref().and_then(|pairs| pairs.get(lane)) {
                         Some(pair) if outside => pair.ln_outside,
                         Some(pair) => pair.ln_inside,

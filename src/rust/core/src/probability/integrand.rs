@@ -2,6 +2,7 @@
 
 use super::interval;
 use super::lattice::Points;
+use super::rough::Rough;
 use super::separation::{Constraint, Separation};
 use crate::density::Window;
 use crate::mixing::{Law, Quantiles};
@@ -72,14 +73,26 @@ impl Integrand<'_> {
 
 dispatch!(
     /// The log of the integrand's sum over a tile of points. `values` has a strip for each step.
-    pub(super) fn ln_sum = ln_sum_kernel(integrand: &Integrand, points: &Points, values: &mut [Strip]) -> f64
+    pub(super) fn ln_sum = ln_sum_kernel(
+        integrand: &Integrand,
+        rough: Option<&Rough>,
+        points: &Points,
+        values: &mut [Strip],
+    ) -> f64
 );
 
 #[inline(always)]
 #[allow(clippy::needless_range_loop, reason = "each loop runs over the lanes of several arrays")]
-fn ln_sum_kernel<S: Simd>(integrand: &Integrand, points: &Points, values: &mut [Strip]) -> f64 {
+fn ln_sum_kernel<S: Simd>(
+    integrand: &Integrand,
+    rough: Option<&Rough>,
+    points: &Points,
+    values: &mut [Strip],
+) -> f64 {
     /// Smaller masses take the slow path in logs, so that eight of them cannot underflow.
     const SMALLEST_MASS: f64 = 1e-36;
+    // A mass that is a smaller share of the tail beside it has lost too many digits.
+    let least_share = if rough.is_some() { 1e-4 } else { 1e-7 };
     let first = usize::from(!matches!(integrand.scale, Scale::One));
     let (ln_scales, mut ln_weights) = integrand.scale.draw::<S>(&points.coordinate(0));
     let mut scales = [[1.0; TILE]; 2];
@@ -102,10 +115,12 @@ fn ln_sum_kernel<S: Simd>(integrand: &Integrand, points: &Points, values: &mut [
         }
         let below = tails::<S>(
             &low,
+            rough,
             constraints.iter().any(|constraint| constraint.side.lower.is_finite()),
         );
         let above = tails::<S>(
             &high,
+            rough,
             constraints.iter().any(|constraint| constraint.side.upper.is_finite()),
         );
         let u = points.coordinate(first + step);
@@ -120,7 +135,7 @@ fn ln_sum_kernel<S: Simd>(integrand: &Integrand, points: &Points, values: &mut [
             } else {
                 1.0 - below[k] - above[k]
             };
-            let is_easy = mass > S::mul_add(1e-7, below[k], SMALLEST_MASS);
+            let is_easy = mass > S::mul_add(least_share, below[k], SMALLEST_MASS);
             masses[k] = if is_easy { mass } else { 0.0 };
             any_hard |= !is_easy;
             product[k] *= if is_easy { mass } else { 1.0 };
@@ -130,7 +145,12 @@ fn ln_sum_kernel<S: Simd>(integrand: &Integrand, points: &Points, values: &mut [
             shares[k] = if lower_share < upper_share { lower_share } else { -upper_share };
         }
         let drawn = &mut values[step].0;
-        if step + 1 < steps.len() {
+        if let (Some(rough), true) = (rough, step + 1 < steps.len()) {
+            let quantiles = rough.lower_quantiles::<S>(&shares);
+            for k in 0..TILE {
+                drawn[k] = tilt[k] + if shares[k] > 0.0 { quantiles[k] } else { -quantiles[k] };
+            }
+        } else if step + 1 < steps.len() {
             for k in 0..TILE {
                 let quantile = lower_quantile::<S>(shares[k].abs());
                 drawn[k] = tilt[k] + if shares[k] > 0.0 { quantile } else { -quantile };
@@ -185,7 +205,10 @@ fn narrow<S: Simd>(
 }
 
 #[inline(always)]
-fn tails<S: Simd>(limits: &Lanes, any_finite: bool) -> Lanes {
+fn tails<S: Simd>(limits: &Lanes, rough: Option<&Rough>, any_finite: bool) -> Lanes {
+    if let (Some(rough), true) = (rough, any_finite) {
+        return rough.tails::<S>(limits);
+    }
     let mut beyond = [0.0; TILE];
     if any_finite {
         for (to, limit) in beyond.iter_mut().zip(limits) {

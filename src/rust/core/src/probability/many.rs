@@ -49,7 +49,13 @@ impl Limits<'_> {
 pub enum Population<'a> {
     Shared(&'a Distribution<'a>),
     /// Each row has its own matrix, which is read strictly with this `tol`.
-    Sliced { mixing: &'a Mixing, slices: Slices<'a>, ncp: &'a [f64], skew: &'a [f64], tol: f64 },
+    Sliced {
+        mixing: &'a Mixing,
+        slices: Slices<'a>,
+        ncp: &'a [f64],
+        skew: &'a [f64],
+        tol: f64,
+    },
 }
 
 impl Population<'_> {
@@ -97,7 +103,12 @@ impl Many<'_> {
     /// One row's probability. Each row has its own randomisation, so that the errors cancel in a
     /// sum; it depends on the row's place alone, so that the sum is nearly smooth in the parameters.
     /// The first row is computed as if it were alone.
-    pub fn row(&self, row: usize, distribution: &Distribution, runner: &Runner) -> Result<Estimate> {
+    pub fn row(
+        &self,
+        row: usize,
+        distribution: &Distribution,
+        runner: &Runner,
+    ) -> Result<Estimate> {
         /// A branch of the call's key that no block or term of the first row takes.
         const LATER_ROWS: usize = 1 << 31;
         let sides = (0..distribution.dimension()).map(|variable| self.limits.side(row, variable));

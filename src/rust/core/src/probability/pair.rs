@@ -139,7 +139,8 @@ fn by_shadows<S: Simd>(pairs: &Pairs, inverse_sd: &Lanes) -> Estimates {
             let (h, reach) = (lanes!(l => own[l].abs()), lanes!(l => m[l].abs()));
             let wedge = wedges::<S>(&h, &tails[variable][end], &reach, &weight);
             let sign = if other_end == 0 { 1.0 } else { -1.0 };
-            let sign = lanes!(l => facing[variable][end][l] * if m[l] < 0.0 { -sign } else { sign });
+            let sign =
+                lanes!(l => facing[variable][end][l] * if m[l] < 0.0 { -sign } else { sign });
             total = lanes!(l => total[l] + sign[l] * weight[l] * wedge.mass[l]);
             bulk = lanes!(l => {
                 bulk[l] + weight[l] * (wedge.bulk[l] + exponent[l] * wedge.mass[l].abs())

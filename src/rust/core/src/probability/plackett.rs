@@ -31,7 +31,10 @@ pub(super) fn is_suitable(correlation: &Matrix) -> bool {
         [_, r, _, _] => unexplained(r) > LEAST,
         [_, a, b, _, _, c, _, _, _] => {
             let determinant = unexplained(a) * unexplained(b) - (c - a * b).powi(2);
-            [a, b, c].map(unexplained).iter().all(|&minor| minor > 0.0 && determinant > LEAST * minor)
+            [a, b, c]
+                .map(unexplained)
+                .iter()
+                .all(|&minor| minor > 0.0 && determinant > LEAST * minor)
         }
         _ => (correlation.clone().cholesky())
             .is_some_and(|cholesky| cholesky.inverse().diagonal().max() < 1.0 / LEAST),
@@ -92,8 +95,7 @@ fn slopes_kernel<S: Simd>(rectangle: &Rectangle, t: &Lanes, weights: &Lanes, dig
         // Any third variable's loadings on the partner and on what is new in the last variable.
         let (third, first) = (1 - partner, r[1][0]);
         let second = lanes!(l => (t[l] * r[last][third] - rho[l] * first) * inverse_spread[l]);
-        let inverse_sd =
-            lanes!(l => 1.0 / clamp(1.0 - first * first - second[l] * second[l], 1e-30, 1.0).sqrt());
+        let inverse_sd = lanes!(l => 1.0 / clamp(1.0 - first * first - second[l] * second[l], 1e-30, 1.0).sqrt());
         for (k, first_sign) in ends(partner) {
             for (h, second_sign) in ends(last) {
                 if k.abs() > FAR || h.abs() > FAR {

@@ -3,6 +3,7 @@
 use super::integrand::{ln_sum, Integrand};
 use super::lattice::{Points, MOST_POINTS};
 use super::region::Region;
+use super::rough::{Rough, ERROR_PER_STEP, ROUGH};
 use super::terms::{terms, Term};
 use super::{Accuracy, Effort, Estimate};
 use crate::density::survey::Sighting;
@@ -19,11 +20,12 @@ const SHIFTS: usize = 12;
 /// room for skewed estimates and for stopping when the error looks small.
 const COVERAGE: f64 = 4.0;
 
-/// A thrifty estimate starts with this share of a generous one's points, or with the least.
+/// A thrifty estimate starts with this share of a generous one's points.
 const THRIFT: usize = 16;
-const LEAST_THRIFTY_POINTS: usize = 128;
-/// It stops short of the generous number once its error is within both of these, which keeps a log
-/// likelihood's terms to three or four decimals.
+/// Its least points a shift, and the most that it takes unasked.
+const THRIFTY_POINTS: [usize; 2] = [128, 2048];
+/// It stops between them once its error is within both of these, which keeps a log likelihood's
+/// terms to three or four decimals.
 const THRIFTY_ABSOLUTE: f64 = 2e-6;
 const THRIFTY_RELATIVE: f64 = 2e-3;
 
@@ -50,7 +52,7 @@ impl<'a> Sums<'a> {
     }
 
     /// Goes on to this many points a shift: a power of two.
-    fn extend(&mut self, points: usize, runner: &Runner) -> Result<()> {
+    fn extend(&mut self, points: usize, rough: Option<&Rough>, runner: &Runner) -> Result<()> {
         let (integrand, key) = (&self.integrand, self.key);
         let job = if integrand.nanoseconds() > 2e4 { TILE } else { 8 * TILE };
         while self.points < points {
@@ -70,7 +72,12 @@ impl<'a> Sums<'a> {
                     for first in (first..(first + job).min(start + count)).step_by(TILE) {
                         *part = ln_add(
                             *part,
-                            ln_sum(integrand, &Points::new(first % MOST_POINTS, key), values),
+                            ln_sum(
+                                integrand,
+                                rough,
+                                &Points::new(first % MOST_POINTS, key),
+                                values,
+                            ),
                         );
                     }
                 },
@@ -110,6 +117,13 @@ pub(super) struct Sampler<'a> {
 }
 
 impl<'a> Sampler<'a> {
+    /// The rough functions, for a thrifty estimate that is not asked for many digits.
+    fn rough(&self) -> Option<&'static Rough> {
+        const FINEST_ERROR: f64 = 1e-5;
+        let is_loose = self.accuracy.absolute.max(self.accuracy.relative) >= FINEST_ERROR;
+        (self.effort == Effort::Thrifty && is_loose).then(|| &*ROUGH)
+    }
+
     /// The probability of the region itself.
     pub fn inside(
         &self,
@@ -200,7 +214,7 @@ impl<'a> Sampler<'a> {
     /// The relative error of a short run, whose points are then dropped; infinite if it finds nothing.
     fn trial(&self, integrand: Integrand<'a>, key: Key) -> Result<(f64, Integrand<'a>)> {
         let mut sums = Sums::bare(integrand, key);
-        sums.extend(4 * TILE, self.runner)?;
+        sums.extend(4 * TILE, self.rough(), self.runner)?;
         let estimate = summarise(sums.ln_means());
         let error = (estimate.ln_error - estimate.ln_inside).exp();
         Ok((if error.is_nan() { f64::INFINITY } else { error.min(f64::MAX) }, sums.integrand))
@@ -220,25 +234,33 @@ impl<'a> Sampler<'a> {
         let allowed =
             2.0 * self.accuracy.most_points / (SHIFTS as f64 * (effort / 4.0).ceil().max(1.0));
         let generous = first.min(1 << allowed.max(1.0).log2() as u32).max(TILE);
-        let mut points = match self.effort {
-            Effort::Generous => generous,
-            Effort::Thrifty => (first / THRIFT).max(LEAST_THRIFTY_POINTS).min(generous),
+        let (mut points, ample) = match self.effort {
+            Effort::Generous => (generous, generous),
+            Effort::Thrifty => {
+                let [least, most] = THRIFTY_POINTS;
+                ((first / THRIFT).max(least).min(generous), most.min(generous))
+            }
         };
+        let steps = terms.iter().map(|term| term.integrand.tilt.len()).max().unwrap_or(0);
+        let ln_bias = self.rough().map_or(0.0, |_| ERROR_PER_STEP * steps as f64).ln();
         loop {
             let mut ln_means = [f64::NEG_INFINITY; SHIFTS];
             for term in &mut terms {
-                term.extend((points / term.thinning).max(TILE), self.runner)?;
+                term.extend((points / term.thinning).max(TILE), self.rough(), self.runner)?;
                 ln_means
                     .iter_mut()
                     .zip(term.ln_means())
                     .for_each(|(total, mean)| *total = ln_add(*total, mean));
             }
-            let estimate = summarise(ln_means);
+            let mut estimate = summarise(ln_means);
+            // No spread among the shifts shows this error, and it need not shrink with more points.
+            estimate.ln_error = estimate.ln_error.max(ln_bias + estimate.ln_inside);
             let (is_met, is_relative) = is_enough(&estimate);
             let ln_ample = THRIFTY_ABSOLUTE.ln().min(THRIFTY_RELATIVE.ln() + estimate.ln_inside);
-            let is_ample = points >= generous || estimate.ln_error <= ln_ample;
+            let is_ample = points >= ample || estimate.ln_error <= ln_ample;
             points *= 2;
-            if is_ample && (is_met || points as f64 > allowed)
+            if is_ample
+                && (is_met || points as f64 > allowed)
                 && (is_relative || points as f64 > 32.0 * allowed)
             {
                 let doubt = if seen.strays() { estimate.ln_inside } else { f64::NEG_INFINITY };

@@ -77,11 +77,18 @@ pub(super) fn wedges<S: Simd>(h: &Lanes, tail: &Lanes, m: &Lanes, weight: &Lanes
     let ratio = lanes!(l => near[l] / far[l]);
     let square = lanes!(l => smaller(near[l], SERIES_END).powi(2));
     let ratio_squared = lanes!(l => ratio[l] * ratio[l]);
-    // By parts, each power of `h / t` integrates to the one before. This sums them from the last.
+    // By parts, each power of `h / t` integrates to the one before. This sums them from the last,
+    // in named registers, since the compiler would take the lanes apart at each term.
     let (mut share, mut total) = ([0.0; LANES], [0.0; LANES]);
     for &(coefficient, inverse) in SERIES.iter().rev() {
-        share = lanes!(l => S::mul_add(-square[l], share[l], coefficient) * inverse);
-        total = lanes!(l => S::mul_add(total[l], ratio_squared[l], share[l]));
+        let (term, factor) = (S::splat(coefficient * inverse), S::splat(-inverse));
+        for at in (0..LANES / S::LANES).map(|vector| vector * S::LANES) {
+            let step = S::vector_mul_add(S::load(&square[at..]), factor, S::splat(-0.0));
+            let next = S::vector_mul_add(S::load(&share[at..]), step, term);
+            let sum = S::vector_mul_add(S::load(&total[at..]), S::load(&ratio_squared[at..]), next);
+            S::store(next, &mut share[at..]);
+            S::store(sum, &mut total[at..]);
+        }
     }
     let mut thin = lanes!(l => {
         let mills = TAU.sqrt() * if h[l] > m[l] { tail[l] } else { other_tail[l] };
