@@ -3,9 +3,10 @@
 #' These take the arguments of their namesakes in 'mvtnorm', and objects made there work too. Each
 #' sets an accuracy; the problem decides what runs.
 #'
-#' * **Up to three variables**, or independent groups of up to three: quadrature of Plackett's
-#'   identity, to 1e-10 or better, under every algorithm. Singular matrices and probabilities below
-#'   1e-6 use nested quadrature in logs instead. This exceeds what `TVPACK()` asks for.
+#' * **Up to three variables**, or independent groups of up to three: to 1e-10 or better, under
+#'   every algorithm. Two variables are a sum of Owen's wedges, and three a quadrature of Plackett's
+#'   identity. Singular matrices, and probabilities of three variables below 1e-6, use nested
+#'   quadrature in logs instead. This exceeds what `TVPACK()` asks for.
 #' * **Four or five normal variables**: Plackett's recursion, to 1e-11, unless the matrix is near
 #'   singular or the probability is within 1e-6 of 0 or 1.
 #' * **More, with `GenzBretz()`**: Genz's separation of variables with reordering, on 12 random
@@ -23,6 +24,12 @@
 #'   `abseps` of 1e-7; the `"msg"` attribute says if that was missed. Beyond three variables,
 #'   `TVPACK()` works like `Miwa()`.
 #'
+#' A single rectangle of four or more variables gets far more digits than the default `abseps` asks
+#' for, since they take only milliseconds. Among many, rows after the first are thriftier under
+#' `GenzBretz()`. The recursion's bound is then 1e-5, or about 0.1% of a small probability, and its
+#' true error some thousand times less. The lattice rule may stop once its error is below both 1e-6
+#' and 0.4%. A smaller `abseps` or `releps` holds for every row.
+#'
 #' @param maxpts Number up to 1e12: the most antithetic pairs of points to evaluate; at least 192
 #'   are used. A sum over the ways of leaving the rectangle takes up to four times `maxpts`,
 #'   and a probability not yet known to 1% of itself up to 32 times.
@@ -38,6 +45,9 @@
 #'
 #'   Botev, Z. I. (2017). The normal law under linear restrictions: simulation and estimation via
 #'   minimax tilting. *Journal of the Royal Statistical Society B* 79, 125-148.
+#'
+#'   Owen, D. B. (1956). Tables for computing bivariate normal probabilities. *Annals of
+#'   Mathematical Statistics* 27, 1075-1090.
 #'
 #'   Plackett, R. L. (1954). A reduction formula for normal multivariate integrals. *Biometrika* 41,
 #'   351-360.

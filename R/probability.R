@@ -9,12 +9,27 @@
 #' otherwise, as it may for an empty or very thin region under a singular matrix. Use `complement`
 #' for the chance of falling outside, and `log.p` for one that would underflow.
 #'
+#' @section Many rectangles:
+#' Limits and means may have a row for each rectangle, and `corr` or `sigma` a slice `[, , i]` for
+#' each. Whatever is given once serves all rows, so one rectangle under `n` matrices gives `n`
+#' probabilities. For a likelihood, pass all rows in one call: they share the threads and vector
+#' instructions.
+#'
+#' Up to three variables, every row is exact. With more, the first row is computed as it would be
+#' alone. The others meet the same tolerances, but take fewer digits beyond them (see
+#' [GenzBretz()]), and each has its own randomisation, so that their errors cancel in a sum. That
+#' depends only on `seed` and the row's number. A likelihood is thus deterministic, and smooth but
+#' for rare steps of the size of one row's error, where its order of integration or its number of
+#' points changes. Separate calls share one randomisation, and their errors can add up: in a loop
+#' over rows, pass `seed = i`.
+#'
 #' @param lower,upper Numeric vectors of limits, which may be infinite; or matrices with one
 #'   rectangle a row. Shorter vectors are recycled.
 #' @param mean,delta,location Numeric vector, or a matrix with one row for each rectangle.
-#' @param corr Numeric matrix of correlations. Its upper triangle may be left as zeros.
-#' @param sigma Numeric matrix, or a [cov_factor()]: the covariance or scale matrix, if `corr` is
-#'   not given. Without either, the identity.
+#' @param corr Numeric matrix of correlations, or a `p` x `p` x `n` array with one for each
+#'   rectangle. An upper triangle may be left as zeros.
+#' @param sigma Numeric matrix, such an array, or a [cov_factor()]: the covariance or scale matrix,
+#'   if `corr` is not given. Without either, the identity.
 #' @param df Positive number, whole or not: the degrees of freedom. `Inf` and 0 give the normal.
 #' @param type String. With `"Kshirsagar"`, `delta` is the non-centrality, added before scaling;
 #'   with `"shifted"` it is the location.
@@ -34,6 +49,10 @@
 #' pmvnorm(upper = rep(-35, 5), corr = corr, log.p = TRUE)
 #' pmvt(lower = -20, upper = 20, corr = corr, df = 4.5, complement = TRUE)
 #' pscalemix(-Inf, rbind(c(0, 0), c(1, 1)), mix_laplace(), c(0, 0), diag(2), skew = 0.5)
+#'
+#' # One rectangle under three correlations
+#' rho <- c(-0.9, 0, 0.9)
+#' pmvnorm(upper = c(0, 0), corr = array(rbind(1, rho, rho, 1), c(2, 2, 3)))
 #' @export
 pmvnorm <- function(lower = -Inf, upper = Inf, mean = rep(0, length(lower)), corr = NULL,
                     sigma = NULL, algorithm = GenzBretz(), keepAttr = TRUE, seed = NULL, ...,

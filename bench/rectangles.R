@@ -97,7 +97,10 @@ probit <- function(p, cuts, loadings = stats::runif(p, 0.4, 0.9), n = 1000) {
 
 against_sadmvn <- function(label, rows, target = NA) {
   ours <- function() pmvnorm(rows$lower, rows$upper, rows$mean, rows$corr)
-  one <- function(i) mnormt::sadmvn(rows$lower[i, ], rows$upper[i, ], rows$mean[i, ], rows$corr)
+  one <- function(i) {
+    corr <- if (is.matrix(rows$corr)) rows$corr else rows$corr[, , i]
+    mnormt::sadmvn(rows$lower[i, ], rows$upper[i, ], rows$mean[i, ], corr)
+  }
   seconds <- system.time(theirs <- vapply(seq_along(rows$truth), one, 0))[["elapsed"]]
   report(label, median_time(ours), "sadmvn", seconds, target)
   note_errors(label, ours(), theirs, rows$truth)
@@ -106,8 +109,17 @@ against_sadmvn <- function(label, rows, target = NA) {
 for (p in c(3, 5, 7, 10)) {
   target <- if (p %in% c(5, 10)) 2 else NA
   against_sadmvn(sprintf("1000 ordinal rows, p = %d", p), probit(p, c(-1, 0, 1)), target)
-  against_sadmvn(sprintf("1000 binary rows, p = %d", p), probit(p, 0))
+  against_sadmvn(sprintf("200 binary rows, p = %d", p), probit(p, 0, n = 200))
 }
+
+# Narrow cells are the peer's best case: their probabilities meet its `abseps` at once.
+for (p in c(5, 10)) {
+  rows <- probit(p, c(-1.5, -0.5, 0.5, 1.5), stats::runif(p, 0.3, 0.7))
+  against_sadmvn(sprintf("1000 rows of five levels, p = %d", p), rows, 2)
+}
+rows <- probit(10, c(-1, 0, 1))
+rows$corr <- array(rows$corr, c(10, 10, 1000))
+against_sadmvn("1000 ordinal rows, p = 10, a `corr` for each", rows, 2)
 
 for (p in c(2, 3, 5)) {
   rows <- probit(p, c(-1, 0, 1), n = 200)

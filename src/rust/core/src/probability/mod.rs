@@ -263,11 +263,17 @@ impl<'a> Distribution<'a> {
             relative: accuracy.relative / share,
             ..*accuracy
         };
+        // The precise methods have digits to spare, unless they are thrifty.
+        let precisely =
+            if effort == Effort::Thrifty && accuracy.digits == 0.0 { &each } else { accuracy };
         for (index, block) in large.iter().enumerate() {
-            estimate = estimate.and(&match precise::probability(block, accuracy, runner)? {
-                Some(precise) => precise,
-                None => self.sampled(block, &each, effort, accuracy.key.child(index), runner)?,
-            });
+            estimate =
+                estimate.and(&match precise::probability(block, precisely, effort, runner)? {
+                    Some(precise) => precise,
+                    None => {
+                        self.sampled(block, &each, effort, accuracy.key.child(index), runner)?
+                    }
+                });
         }
         Ok(estimate)
     }

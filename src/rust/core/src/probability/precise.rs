@@ -19,7 +19,8 @@ mod tree_search;
 
 use super::interval::{ln_mass, ln_outside};
 use super::region::Region;
-use super::{Accuracy, Estimate, Need};
+use super::separation::Separation;
+use super::{Accuracy, Effort, Estimate, Need};
 use crate::runner::Runner;
 use crate::special::elementary::ln_add;
 use crate::{Matrix, Result};
@@ -39,6 +40,15 @@ const MOST_UNASKED: usize = 5;
 const UNASKED_ERROR: f64 = 1e-11;
 /// Closer than this to 0 or 1, the lattice rule has the smaller error.
 const LEAST_UNASKED: f64 = 1e-6;
+
+/// One row of many is held to the smaller of this error and this share of a guess at its
+/// probability. The bound is so cautious that the true error is some thousand times less.
+const THRIFTY_ERROR: f64 = 1e-5;
+const THRIFTY_SHARE: f64 = 1e-3;
+/// The guess may be too large, so a relative error that was asked for is cut by this.
+const THRIFTY_MARGIN: f64 = 0.1;
+/// A thrifty lattice rule has the smaller error only this close to 0 or 1.
+const LEAST_THRIFTY: f64 = 1e-8;
 
 /// Limits on standard normal variables.
 struct Rectangle<'a> {
@@ -64,6 +74,7 @@ impl Approximation {
 pub(super) fn probability(
     block: &Region,
     accuracy: &Accuracy,
+    effort: Effort,
     runner: &Runner,
 ) -> Result<Option<Estimate>> {
     let is_asked = accuracy.digits > 0.0;
@@ -75,6 +86,11 @@ pub(super) fn probability(
     let (allowed, structured) = if is_asked {
         let allowed = 10f64.powf(1.0 - accuracy.digits);
         (allowed, rectangle.structured(allowed, allowed.max(accuracy.absolute), runner)?)
+    } else if effort == Effort::Thrifty {
+        let ln_guess = Separation::new(block, 0.0, runner)?.ln_guess(0.0);
+        let least = ln_guess.min(rectangle.at_best(0.0).ln_outside).exp();
+        let asked = accuracy.absolute.max(THRIFTY_MARGIN * accuracy.relative * least);
+        ((THRIFTY_SHARE * least).min(THRIFTY_ERROR).min(asked).max(UNASKED_ERROR), None)
     } else {
         (UNASKED_ERROR, None)
     };
@@ -86,8 +102,8 @@ pub(super) fn probability(
     }
     let estimate =
         best.map(|best| Estimate::of_inside(best.value.clamp(0.0, 1.0).ln(), best.error.ln()));
-    let is_enough =
-        |estimate: &Estimate| is_asked || estimate.ln_needed(Need::Both) > LEAST_UNASKED.ln();
+    let least = if effort == Effort::Thrifty { LEAST_THRIFTY } else { LEAST_UNASKED };
+    let is_enough = |estimate: &Estimate| is_asked || estimate.ln_needed(Need::Both) > least.ln();
     Ok(estimate.filter(|estimate| accuracy.is_relative(estimate) && is_enough(estimate)))
 }
 

@@ -26,8 +26,8 @@ const THRIFT: usize = 16;
 const THRIFTY_POINTS: [usize; 2] = [128, 2048];
 /// It stops between them once its error is within both of these, which keeps a log likelihood's
 /// terms to three or four decimals.
-const THRIFTY_ABSOLUTE: f64 = 2e-6;
-const THRIFTY_RELATIVE: f64 = 2e-3;
+const THRIFTY_ABSOLUTE: f64 = 1e-6;
+const THRIFTY_RELATIVE: f64 = 4e-3;
 
 /// The running sums of one integrand under each shift.
 struct Sums<'a> {

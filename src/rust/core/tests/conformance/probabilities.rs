@@ -4,12 +4,16 @@ use crate::harness::on_every_path;
 use crate::known_laws::{self, KnownLaw};
 use crate::plain::algebra::times_transposed;
 use crate::plain::inputs::Inputs;
-use crate::plain::integrals::{normal_cdf, normal_density};
-use scalemix_core::factor::{Square, Symmetry, Workshop};
+use crate::plain::integrals::{gauss, normal_cdf, normal_density, panels};
+use scalemix_core::factor::{Slices, Square, Symmetry, Workshop};
 use scalemix_core::mixing::Mixing;
-use scalemix_core::probability::{Accuracy, Distribution, Estimate, Need};
+use scalemix_core::probability::{
+    report, Accuracy, Distribution, Estimate, Form, Limits, Many, Need, Population, Report, Verdict,
+};
 use scalemix_core::random::Key;
-use scalemix_core::Matrix;
+use scalemix_core::rows::Centre;
+use scalemix_core::runner::Runner;
+use scalemix_core::{Error, Matrix, Result};
 
 const SAMPLED: Accuracy = Accuracy {
     most_points: 1e6,
@@ -82,9 +86,14 @@ impl Problem {
         known.nodes().into_iter().filter(|node| node.1 > 1e-16).map(term).sum()
     }
 
-    fn estimate(&self, mixing: &Mixing, accuracy: &Accuracy, shop: &Workshop) -> Estimate {
+    fn sigma(&self) -> Matrix {
         let mut sigma = times_transposed(&self.loadings, &self.loadings);
         self.own.iter().enumerate().for_each(|(k, own)| sigma[(k, k)] += own * own);
+        sigma
+    }
+
+    fn estimate(&self, mixing: &Mixing, accuracy: &Accuracy, shop: &Workshop) -> Estimate {
+        let sigma = self.sigma();
         let square = Square { values: sigma.as_slice(), p: self.own.len() };
         let (sigma, factor) = square.strictly(Symmetry::Check, 1e-8, shop).unwrap();
         Distribution::new(mixing, &sigma, &factor, &self.ncp, &self.skew, shop)
@@ -150,4 +159,109 @@ fn precise_probabilities_have_the_digits_asked_for() {
     let problems = [(4, 1), (5, 1), (9, 1), (20, 1), (4, 2), (6, 2)]
         .map(|(p, factors)| Problem::new(p, factors, p % 2 == 1));
     check(&known_laws::normal(), &problems, &accuracy, |_| accuracy.absolute);
+}
+
+/// Central rows, each with its own matrix. `limits` are the lower and upper ones, by columns.
+fn sliced_rows(
+    mixing: &Mixing,
+    [lower, upper]: [&[f64]; 2],
+    slices: Slices,
+    runner: &Runner,
+) -> Result<Vec<Estimate>> {
+    let (n, zeros) = (slices.count(), vec![0.0; slices.p]);
+    let [lower, upper] = [lower, upper].map(|values| Centre::PerRow { values, n });
+    let limits = Limits { lower, upper, location: Centre::Shared(&zeros) };
+    let population = Population::Sliced { mixing, slices, ncp: &zeros, skew: &zeros, tol: 1e-8 };
+    let mut out = vec![None; n];
+    Many { limits, accuracy: &SAMPLED }.rows(population, 0, &mut out, runner)?;
+    Ok(out.into_iter().map(Option::unwrap).collect())
+}
+
+fn normal_mass(low: f64, high: f64) -> f64 {
+    if low > 0.0 {
+        normal_cdf(-low) - normal_cdf(-high)
+    } else {
+        normal_cdf(high) - normal_cdf(low.max(-50.0))
+    }
+}
+
+#[test]
+fn pairs_keep_their_relative_accuracy() {
+    let ends = [(-50.0, 0.0), (-1.0, 2.0), (0.0, 0.01), (2.9, 50.0), (-5.0, -3.1), (9.0, 10.0)];
+    let (mut cases, mut slices) = (Vec::new(), Vec::new());
+    for r in [-0.999, -0.7, 0.0, 0.2, 0.95, 0.999f64] {
+        let sd = ((1.0 - r) * (1.0 + r)).sqrt();
+        for (first, second) in ends.iter().flat_map(|&first| ends.map(|second| (first, second))) {
+            let given = |x: f64| {
+                let [low, high] =
+                    [second.0, second.1].map(|end: f64| ((end - r * x) / sd).clamp(-50.0, 50.0));
+                normal_density(x) * normal_mass(low, high)
+            };
+            let nodes = panels(f64::max(first.0, -25.0), f64::min(first.1, 25.0), sd * sd);
+            let expected: f64 = nodes.flat_map(gauss).map(|(x, weight)| weight * given(x)).sum();
+            if expected > 1e-100 {
+                cases.push((first, second, expected));
+                slices.extend([1.0, r, r, 1.0]);
+            }
+        }
+    }
+    assert!(cases.len() > 120 && cases.iter().any(|case| case.2 < 1e-60));
+    let opened = |end: f64| if end.abs() == 50.0 { end * f64::INFINITY } else { end };
+    let sides = || cases.iter().map(|case| case.0).chain(cases.iter().map(|case| case.1));
+    let (lower, upper): (Vec<f64>, Vec<f64>) =
+        sides().map(|(low, high)| (opened(low), opened(high))).unzip();
+    on_every_path(|shop| {
+        let (mixing, slices) = (known_laws::normal().mixing(), Slices { values: &slices, p: 2 });
+        let found = sliced_rows(&mixing, [&lower, &upper], slices, shop.runner).unwrap();
+        for (found, case) in found.iter().zip(&cases) {
+            let miss = (found.ln_inside.exp() - case.2).abs();
+            assert!(miss <= found.ln_error.exp().min(1e-10 * case.2), "{case:?}: {found:?}");
+            assert!((found.ln_outside - (-case.2).ln_1p()).abs() <= 1e-10 * case.2, "{case:?}");
+        }
+    });
+}
+
+#[test]
+fn later_rows_lie_within_their_error_and_are_reported_alike() {
+    const ROWS: usize = 19;
+    /// As for a single rectangle.
+    const MARGIN: f64 = 1.5;
+    for known in [known_laws::normal(), known_laws::student()] {
+        for p in [1, 3, 5, 9] {
+            let problem = Problem::new(p, 1, false).between(-0.3, 1.5);
+            let (expected, values) =
+                (problem.integral(&known), problem.sigma().as_slice().repeat(ROWS));
+            let (lower, upper) = (vec![-0.3; p * ROWS], vec![1.5; p * ROWS]);
+            on_every_path(|shop| {
+                let slices = Slices { values: &values, p };
+                let found =
+                    sliced_rows(&known.mixing(), [&lower, &upper], slices, shop.runner).unwrap();
+                let (mut logs, mut errors) = ([0.0; ROWS], [0.0; ROWS]);
+                let mut verdicts = [Verdict::Rough; ROWS];
+                let out =
+                    Report { values: &mut logs, errors: &mut errors, verdicts: &mut verdicts };
+                report(&found, &SAMPLED, Form { log: true, complement: false }, out);
+                assert_eq!(verdicts, [Verdict::Met; ROWS]);
+                for (row, found) in found.iter().enumerate() {
+                    let (log, error) = found.reported(true).unwrap();
+                    assert!(log == logs[row] && (errors[row] / error - 1.0).abs() < 1e-12);
+                    let miss = (log - expected.ln()).abs();
+                    assert!(miss <= MARGIN * error + 1e-9, "{}, p = {p}: {miss:e}", known.name);
+                }
+            });
+        }
+    }
+}
+
+#[test]
+fn many_rows_can_be_interrupted() {
+    // Left alone, these rows would take several seconds.
+    const ROWS: usize = 20_000;
+    let values = Problem::new(9, 1, false).sigma().as_slice().repeat(ROWS);
+    let (lower, upper) = (vec![-1.0; 9 * ROWS], vec![2.0; 9 * ROWS]);
+    for threads in [1, 2] {
+        let (slices, runner) = (Slices { values: &values, p: 9 }, Runner::new(threads, &|| true));
+        let found = sliced_rows(&known_laws::normal().mixing(), [&lower, &upper], slices, &runner);
+        assert_eq!(found.err(), Some(Error::Interrupted));
+    }
 }
