@@ -22,7 +22,9 @@ log_bivariate <- function(lower, upper, rho) {
   breaks <- sort(unique(breaks[breaks >= ends[1] & breaks <= ends[2]]))
   part <- function(from, to) {
     relative <- function(x) exp(height(x) - peak$objective)
-    stats::integrate(relative, from, to, rel.tol = 1e-12, abs.tol = 1e-18, stop.on.error = FALSE)[[1]]
+    stats::integrate(
+      relative, from, to, rel.tol = 1e-12, abs.tol = 1e-18, stop.on.error = FALSE
+    )$value
   }
   peak$objective + log(sum(mapply(part, utils::head(breaks, -1), breaks[-1])))
 }
@@ -80,7 +82,7 @@ race(
   list(pnorm = function() stats::pnorm(high) - stats::pnorm(low))
 )
 
-# Rows of a probit model: each is the cell in which a draw fell. One factor makes the reference exact.
+# Rows of a probit model: the cells in which draws fell. One factor makes the reference exact.
 probit <- function(p, cuts, loadings = stats::runif(p, 0.4, 0.9), n = 1000) {
   corr <- tcrossprod(loadings) + diag(1 - loadings^2)
   mean <- matrix(stats::rnorm(n * p, sd = 0.5), n)
@@ -88,7 +90,7 @@ probit <- function(p, cuts, loadings = stats::runif(p, 0.4, 0.9), n = 1000) {
   lower <- matrix(c(-Inf, cuts)[cell], n)
   upper <- matrix(c(cuts, Inf)[cell], n)
   at <- function(factor) {
-    below <- function(limit) stats::pnorm((t(limit - mean) - loadings * factor) / sqrt(1 - loadings^2))
+    below <- function(limit) stats::pnorm(t(limit - mean), loadings * factor, sqrt(1 - loadings^2))
     0.05 * stats::dnorm(factor) * exp(colSums(log(below(upper) - below(lower))))
   }
   truth <- Reduce(`+`, lapply(seq(-8, 8, by = 0.05), at))

@@ -54,7 +54,7 @@ test_that("a slice gives what its matrix gives alone, under every law and drift"
     for (p in c(1, 2, 4)) {
       rows <- random_rows(3, p, 1)
       sigma <- rows$corr * rep(1:3, each = p * p)
-      at <- function(lower, upper, sigma) pscalemix(lower, upper, case$law, 1:p / 4, sigma, 0.5, -0.3)
+      at <- function(low, high, sigma) pscalemix(low, high, case$law, 1:p / 4, sigma, 0.5, -0.3)
       together <- at(rows$lower, rows$upper, sigma)
       alone <- lapply(1:3, function(i) at(rows$lower[i, ], rows$upper[i, ], sigma[, , i]))
       allowed <- attr(together, "error") + vapply(alone, attr, 0, "error")
@@ -130,7 +130,8 @@ test_that("an error names the argument, and the slice or row", {
     refused("`corr\\[, , 2\\]`", corr = stacked(list(diag(3), equicorrelation(3, -0.6))))
   }
   expect_refused(
-    pscalemix(0, 1, mix_laplace(), sigma = third(c(1, 0, 0, Inf))), "`sigma\\[, , 3\\]`", "covariance"
+    pscalemix(0, 1, mix_laplace(), sigma = third(c(1, 0, 0, Inf))),
+    "`sigma\\[, , 3\\]`", "covariance"
   )
   expect_refused(pmvnorm(upper = matrix(0, 4, 2), corr = good), "`corr` has 3 slice.*4 row")
   expect_refused(pmvnorm(upper = matrix(0, 3, 3), corr = good), "`upper` must be.*3 x 2")
@@ -158,7 +159,7 @@ test_that("bivariate rows keep their digits at any correlation, depth and width"
   expect_lte(max(abs(ours - truth) / (attr(ours, "error") + 1e-11)), 1)
   expect_lte(max(attr(ours, "error")[truth < -14]), 2e-10)
   # Neither its neighbours nor the side of the origin matter to a row.
-  one <- function(i) c(pmvnorm(lower[i, ], upper[i, ], corr = pairs_of(rho[i])[, , 1], log.p = TRUE))
+  one <- function(i) pmvnorm(lower[i, ], upper[i, ], 0, pairs_of(rho[i])[, , 1], log.p = TRUE)
   expect_identical(c(ours), vapply(1:n, one, 0))
   expect_close(c(pmvnorm(-upper, -lower, corr = pairs_of(rho), log.p = TRUE)), c(ours))
 })

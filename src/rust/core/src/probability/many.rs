@@ -101,7 +101,7 @@ pub struct Many<'a> {
 
 impl Many<'_> {
     /// One row's probability. Each row has its own randomisation, so that the errors cancel in a
-    /// sum; it depends on the row's place alone, so that the sum is nearly smooth in the parameters.
+    /// sum; it depends on the row's place alone, so that the sum is nearly smooth in the limits.
     /// The first row is computed as if it were alone.
     pub fn row(
         &self,

@@ -48,7 +48,9 @@ impl Pairs {
             turned.correlation = lanes!(l => if -high[l] > low[l] { -r[l] } else { r[l] });
             *ends = [lanes!(l => larger(low[l], -high[l])), lanes!(l => larger(high[l], -low[l]))];
             for end in ends {
-                *end = lanes!(l => if end[l].abs() < NUDGE { NUDGE } else { clamp(end[l], -FAR, FAR) });
+                *end = lanes!(l => {
+                    if end[l].abs() < NUDGE { NUDGE } else { clamp(end[l], -FAR, FAR) }
+                });
             }
         }
         turned

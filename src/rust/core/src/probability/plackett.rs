@@ -95,7 +95,9 @@ fn slopes_kernel<S: Simd>(rectangle: &Rectangle, t: &Lanes, weights: &Lanes, dig
         // Any third variable's loadings on the partner and on what is new in the last variable.
         let (third, first) = (1 - partner, r[1][0]);
         let second = lanes!(l => (t[l] * r[last][third] - rho[l] * first) * inverse_spread[l]);
-        let inverse_sd = lanes!(l => 1.0 / clamp(1.0 - first * first - second[l] * second[l], 1e-30, 1.0).sqrt());
+        let inverse_sd = lanes!(l => {
+            1.0 / clamp(1.0 - first * first - second[l] * second[l], 1e-30, 1.0).sqrt()
+        });
         for (k, first_sign) in ends(partner) {
             for (h, second_sign) in ends(last) {
                 if k.abs() > FAR || h.abs() > FAR {

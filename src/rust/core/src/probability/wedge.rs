@@ -100,7 +100,8 @@ pub(super) fn wedges<S: Simd>(h: &Lanes, tail: &Lanes, m: &Lanes, weight: &Lanes
         for &(node, node_weight) in LAGUERRE.iter() {
             total = lanes!(l => {
                 let t_squared = S::mul_add(far[l], far[l], 2.0 * node);
-                total[l] + node_weight / (S::mul_add(near[l], near[l], t_squared) * t_squared.sqrt())
+                let radius_squared = S::mul_add(near[l], near[l], t_squared);
+                total[l] + node_weight / (radius_squared * t_squared.sqrt())
             });
         }
         let ruled = lanes!(l => near[l] * total[l] * (1.0 / TAU));
