@@ -35,9 +35,10 @@ sets an accuracy; the problem decides what runs.
 }
 \details{
 \itemize{
-\item \strong{Up to three variables}, or independent groups of up to three: quadrature of Plackett's
-identity, to 1e-10 or better, under every algorithm. Singular matrices and probabilities below
-1e-6 use nested quadrature in logs instead. This exceeds what \code{TVPACK()} asks for.
+\item \strong{Up to three variables}, or independent groups of up to three: to 1e-10 or better, under
+every algorithm. Two variables are a sum of Owen's wedges, and three a quadrature of Plackett's
+identity. Singular matrices, and probabilities of three variables below 1e-6, use nested
+quadrature in logs instead. This exceeds what \code{TVPACK()} asks for.
 \item \strong{Four or five normal variables}: Plackett's recursion, to 1e-11, unless the matrix is near
 singular or the probability is within 1e-6 of 0 or 1.
 \item \strong{More, with \code{GenzBretz()}}: Genz's separation of variables with reordering, on 12 random
@@ -55,6 +56,12 @@ probability below 100 times the error, uses the lattice rule with up to 3e7 poin
 \code{abseps} of 1e-7; the \code{"msg"} attribute says if that was missed. Beyond three variables,
 \code{TVPACK()} works like \code{Miwa()}.
 }
+
+A single rectangle of four or more variables gets far more digits than the default \code{abseps} asks
+for, since they take only milliseconds. Among many, rows after the first are thriftier under
+\code{GenzBretz()}. The recursion's bound is then 1e-5, or about 0.1\% of a small probability, and its
+true error some thousand times less. The lattice rule may stop once its error is below both 1e-6
+and 0.4\%. A smaller \code{abseps} or \code{releps} holds for every row.
 }
 \examples{
 corr <- diag(0.5, 5) + 0.5
@@ -68,6 +75,9 @@ of Computational and Graphical Statistics} 1, 141-149.
 
 Botev, Z. I. (2017). The normal law under linear restrictions: simulation and estimation via
 minimax tilting. \emph{Journal of the Royal Statistical Society B} 79, 125-148.
+
+Owen, D. B. (1956). Tables for computing bivariate normal probabilities. \emph{Annals of
+Mathematical Statistics} 27, 1075-1090.
 
 Plackett, R. L. (1954). A reduction formula for normal multivariate integrals. \emph{Biometrika} 41,
 351-360.

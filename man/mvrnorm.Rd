@@ -11,7 +11,8 @@ mvrnorm(n = 1, mu, Sigma, tol = 1e-06, empirical = FALSE, EISPACK = FALSE)
 
 \item{mu}{Numeric vector, or a matrix with one row for each draw: the mean.}
 
-\item{Sigma}{Numeric matrix, or a \code{\link[=cov_factor]{cov_factor()}}: the covariance.}
+\item{Sigma}{Numeric matrix, a \code{\link[=cov_factor]{cov_factor()}}, or a p x p x n array with a matrix for each
+observation: the covariance.}
 
 \item{tol}{Number: eigenvalues down to \code{-tol} times the largest become zero, and lower ones are
 an error. A matrix passes if it meets this as correlations, or the peer's test as it stands.}

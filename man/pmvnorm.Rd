@@ -56,10 +56,11 @@ rectangle a row. Shorter vectors are recycled.}
 
 \item{mean, delta, location}{Numeric vector, or a matrix with one row for each rectangle.}
 
-\item{corr}{Numeric matrix of correlations. Its upper triangle may be left as zeros.}
+\item{corr}{Numeric matrix of correlations, or a \code{p} x \code{p} x \code{n} array with one for each
+rectangle. An upper triangle may be left as zeros.}
 
-\item{sigma}{Numeric matrix, or a \code{\link[=cov_factor]{cov_factor()}}: the covariance or scale matrix, if \code{corr} is
-not given. Without either, the identity.}
+\item{sigma}{Numeric matrix, such an array, or a \code{\link[=cov_factor]{cov_factor()}}: the covariance or scale matrix,
+if \code{corr} is not given. Without either, the identity.}
 
 \item{algorithm}{A result of \code{\link[=GenzBretz]{GenzBretz()}}, \code{\link[=Miwa]{Miwa()}} or \code{\link[=TVPACK]{TVPACK()}}.}
 
@@ -100,10 +101,30 @@ be singular. A small probability is accurate to 1\% of itself, however small, un
 otherwise, as it may for an empty or very thin region under a singular matrix. Use \code{complement}
 for the chance of falling outside, and \code{log.p} for one that would underflow.
 }
+\section{Many rectangles}{
+
+Limits and means may have a row for each rectangle, and \code{corr} or \code{sigma} a slice \verb{[, , i]} for
+each. Whatever is given once serves all rows, so one rectangle under \code{n} matrices gives \code{n}
+probabilities. For a likelihood, pass all rows in one call: they share the threads and vector
+instructions.
+
+Up to three variables, every row is exact. With more, the first row is computed as it would be
+alone. The others meet the same tolerances, but take fewer digits beyond them (see
+\code{\link[=GenzBretz]{GenzBretz()}}), and each has its own randomisation, so that their errors cancel in a sum. That
+depends only on \code{seed} and the row's number. A likelihood is thus deterministic, and smooth but
+for rare steps of the size of one row's error, where its order of integration or its number of
+points changes. Separate calls share one randomisation, and their errors can add up: in a loop
+over rows, pass \code{seed = i}.
+}
+
 \examples{
 corr <- diag(0.5, 5) + 0.5
 pmvnorm(upper = rep(1, 5), corr = corr)
 pmvnorm(upper = rep(-35, 5), corr = corr, log.p = TRUE)
 pmvt(lower = -20, upper = 20, corr = corr, df = 4.5, complement = TRUE)
 pscalemix(-Inf, rbind(c(0, 0), c(1, 1)), mix_laplace(), c(0, 0), diag(2), skew = 0.5)
+
+# One rectangle under three correlations
+rho <- c(-0.9, 0, 0.9)
+pmvnorm(upper = c(0, 0), corr = array(rbind(1, rho, rho, 1), c(2, 2, 3)))
 }

@@ -47,10 +47,11 @@ above it, and \code{"both.tails"} for all within plus or minus it.}
 
 \item{mean, delta}{Numeric vector, or one number for all variables.}
 
-\item{corr}{Numeric matrix of correlations. Its upper triangle may be left as zeros.}
+\item{corr}{Numeric matrix of correlations, or a \code{p} x \code{p} x \code{n} array with one for each
+rectangle. An upper triangle may be left as zeros.}
 
-\item{sigma}{Numeric matrix, or a \code{\link[=cov_factor]{cov_factor()}}: the covariance or scale matrix, if \code{corr} is
-not given. Without either, the identity.}
+\item{sigma}{Numeric matrix, such an array, or a \code{\link[=cov_factor]{cov_factor()}}: the covariance or scale matrix,
+if \code{corr} is not given. Without either, the identity.}
 
 \item{algorithm}{A result of \code{\link[=GenzBretz]{GenzBretz()}}, \code{\link[=Miwa]{Miwa()}} or \code{\link[=TVPACK]{TVPACK()}}.}
 

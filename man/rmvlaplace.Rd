@@ -14,7 +14,8 @@ dmvlaplace(x, location, sigma, skew = 0, log = FALSE)
 
 \item{location}{Numeric vector, or a matrix with one row for each observation; zero if missing.}
 
-\item{sigma}{Numeric matrix, or a \code{\link[=cov_factor]{cov_factor()}}: the scale matrix; the identity if missing.}
+\item{sigma}{Numeric matrix, a \code{\link[=cov_factor]{cov_factor()}}, or a p x p x n array with a matrix for each
+observation: the scale matrix; the identity if missing.}
 
 \item{skew}{Numeric vector, or one number for all variables.}
 

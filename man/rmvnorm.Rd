@@ -32,7 +32,8 @@ dmvnorm(
 
 \item{mean}{Numeric vector, or a matrix with one row for each observation.}
 
-\item{sigma}{Numeric matrix, or a \code{\link[=cov_factor]{cov_factor()}}: the covariance.}
+\item{sigma}{Numeric matrix, a \code{\link[=cov_factor]{cov_factor()}}, or a p x p x n array with a matrix for each
+observation: the covariance.}
 
 \item{method}{String: the root of \code{sigma}. \code{"eigen"} and \code{"svd"} both give the symmetric root,
 and \code{"chol"} the pivoted Cholesky factor.}

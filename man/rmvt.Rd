@@ -27,8 +27,8 @@ dmvt(
 \arguments{
 \item{n}{Whole number: how many rows to draw.}
 
-\item{sigma}{Numeric matrix, or a \code{\link[=cov_factor]{cov_factor()}}: the scale matrix. The covariance is
-\code{sigma * df / (df - 2)}. It may also be the array that \code{\link[=mv_conditional]{mv_conditional()}} gives.}
+\item{sigma}{Numeric matrix, a \code{\link[=cov_factor]{cov_factor()}}, or a p x p x n array with a matrix for each
+observation: the scale matrix. The covariance is \code{sigma * df / (df - 2)}.}
 
 \item{df}{Positive number: the degrees of freedom. \code{Inf} and 0 give the normal.}
 

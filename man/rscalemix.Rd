@@ -5,7 +5,16 @@
 \alias{dscalemix}
 \title{Scale mixtures of normals}
 \usage{
-rscalemix(n, mixing, location, sigma, ncp = 0, skew = 0)
+rscalemix(
+  n,
+  mixing,
+  location,
+  sigma,
+  ncp = 0,
+  skew = 0,
+  lower = -Inf,
+  upper = Inf
+)
 
 dscalemix(
   x,
@@ -18,7 +27,9 @@ dscalemix(
   nodes = NULL,
   log = FALSE,
   se = FALSE,
-  na = c("propagate", "marginal")
+  na = c("propagate", "marginal"),
+  lower = -Inf,
+  upper = Inf
 )
 }
 \arguments{
@@ -28,11 +39,16 @@ dscalemix(
 
 \item{location}{Numeric vector, or a matrix with one row for each observation; zero if missing.}
 
-\item{sigma}{Numeric matrix, or a \code{\link[=cov_factor]{cov_factor()}}: the scale matrix; the identity if missing.}
+\item{sigma}{Numeric matrix, a \code{\link[=cov_factor]{cov_factor()}}, or a p x p x n array with a matrix for each
+observation: the scale matrix; the identity if missing.}
 
 \item{ncp}{Numeric vector, or one number for all variables: the non-centrality.}
 
 \item{skew}{Numeric vector, or one number for all variables.}
+
+\item{lower, upper}{Numeric vector, one number for all variables, or a matrix with one row for
+each observation: limits, which may be infinite. For one variable, these and \code{location} may be
+vectors with a value for each observation, if \code{sigma} is given. See Truncation.}
 
 \item{x}{Numeric matrix or data frame with one observation a row, or a vector for one. A row
 with an infinite value has density zero.}
@@ -92,6 +108,24 @@ far out that \code{"mc"} or \code{"rrs"} never meets its mass, no run can show w
 \code{"shift"}.
 }
 
+\section{Truncation}{
+
+With \code{lower} or \code{upper}, the distribution is that of \eqn{X} given that it lies between them.
+
+The draws are exact and independent. Proposals come from Botev's (2017) minimax tilt, with a
+bound on the likelihood ratio for each stretch of \eqn{W}, and each ratio is checked against
+its bound. How small the region's probability is hardly matters, up to about 1e7 standard
+deviations under a light tail. What slows the sampler is a great many limits that all bind, such
+as a band around a series of several hundred values. A region that is empty, or that would take
+over 0.1 s a draw, is an error of class \code{scalemix_error_region}. So is one that accepts less than
+1 proposal in 1000, if the call would take more than about half a minute.
+
+The density is 0 outside, and inside is divided by the region's probability. That is exact up to
+three variables. Beyond, it aims at a relative error of 1e-4, with a warning above 0.2\%. This
+error is the same in every call, so the random methods are unbiased only up to it, and \code{"se"}
+leaves it out. \code{na = "marginal"} can leave out only entries that have no finite limit.
+}
+
 \examples{
 x <- rscalemix(3, mix_t(4), location = c(0, 0))
 dscalemix(x, mix_t(4))
@@ -100,8 +134,20 @@ dscalemix(x, mix_t(4), method = "rrs", se = TRUE)
 # The non-central t has no closed form.
 dscalemix(x, mix_t(4), ncp = c(1, 0))
 dscalemix(x, mix_t(4), ncp = c(1, 0), method = "shift", se = TRUE)
+
+# Joint losses beyond 6 scale units, and their density.
+sigma <- matrix(c(1, 0.5, 0.5, 1), 2)
+x <- rscalemix(3, mix_t(4), sigma = sigma, upper = -6)
+dscalemix(x, mix_t(4), sigma = sigma, upper = -6)
+
+# The latent step of a probit model.
+y <- c(TRUE, FALSE, TRUE)
+rscalemix(3, mix_normal(), c(-1, 0, 2), 1, lower = ifelse(y, 0, -Inf), upper = ifelse(y, Inf, 0))
 }
 \references{
 Muchmore, P. and Marjoram, P. Unbiased density estimation for stochastically scaled
 Gaussian vectors using random Riemann sums.
+
+Botev, Z. I. (2017). The normal law under linear restrictions: simulation and estimation via
+minimax tilting. \emph{Journal of the Royal Statistical Society B}, 79, 125-148.
 }

@@ -60,6 +60,7 @@ Errors have class \code{scalemix_error} and warnings \code{scalemix_warning}, ea
    \code{scalemix_error_argument} \tab a wrong type, size or value \cr
    \code{scalemix_error_collapse} \tab data on which a likelihood has no maximum \cr
    \code{scalemix_error_covariance} \tab a matrix that is no covariance \cr
+   \code{scalemix_error_region} \tab limits between which nothing can be drawn \cr
    \code{scalemix_error_method} \tab a method that the law cannot serve \cr
    \code{scalemix_error_callback} \tab a function of yours that failed or returned bad values \cr
    \code{scalemix_error_sampler} \tab the same inside \code{\link[=pm_mcmc]{pm_mcmc()}}; it carries the draws so far \cr

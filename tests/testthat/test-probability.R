@@ -253,3 +253,17 @@ test_that("bad limits and matrices are named", {
   expect_refused(pmvt(upper = 1, df = -1), "`df`")
   expect_warning(pmvnorm(upper = 1, corr = 1, sigma = 2), class = "scalemix_warning_ignored")
 })
+
+test_that("a skew that carries far scales into the region is counted, within the stated error", {
+  loadings <- rep(c(0.5, -0.3), 5)
+  # Given W the skew is a shift, and the mean over W is taken in its logit.
+  logits <- seq(-20, 20, by = 0.25)
+  at_scale <- function(w) exp(log_one_factor(-Inf, -0.3 / w - 0.2 + 0.1 * w, loadings))
+  for (law in list(mix_slash(2.5), mix_lognormal(1))) {
+    scales <- quantile(law, plogis(logits))
+    expected <- sum(0.25 * dlogis(logits) * vapply(scales, at_scale, 0))
+    found <- pscalemix(-Inf, -0.3, law, 0, one_factor(loadings), 0.2, -0.1)
+    expect_lt(abs(found - expected), attr(found, "error"))
+    expect_lt(attr(found, "error"), 2e-3 * expected)
+  }
+})

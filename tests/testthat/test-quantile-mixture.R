@@ -22,6 +22,15 @@ test_that("one variable's quantile inverts its distribution function, for every 
   }
 })
 
+test_that("pscalemix() returns the probability of one variable's quantile", {
+  p <- c(10^-(10:1), 0.5, 1 - 10^-(1:10))
+  for (law in list(mix_t(3), mix_laplace(), mix_slash(2), mix_lognormal(1), mix_gig(-0.5, 1, 1))) {
+    model <- list(law, 1, 4, -0.5, 0.3)
+    tail <- function(q, is_lower) do.call(pscalemix, c(-Inf, q, model, complement = !is_lower))
+    expect_lt(max(tail_errors(tail, do.call(qscalemix, c(list(p), model)), p)), 1e-9)
+  }
+})
+
 test_that("quantiles agree with R's own, in each tail", {
   for (df in c(0.3, 1, 4.5, 200)) {
     by_r <- function(q, is_lower) pt(q, df, lower.tail = is_lower)

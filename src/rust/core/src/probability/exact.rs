@@ -91,7 +91,10 @@ pub(super) fn probability(
     let (ln_value, error) = mean_over(law, false, &quick)?;
     let rough = Estimate::of_inside(ln_value, (QUICK_ERROR + error).ln());
     let outside = rough.ln_inside > rough.ln_outside;
-    let is_small = rough.ln_inside.min(rough.ln_outside) < LEAST_QUICK.ln();
+    // One variable's tails are cheap, and quantiles are held to them.
+    let is_single = matches!(blocks, [block] if block.len() == 1) && !law.is_constant();
+    let least = if is_single { 1e9 * QUICK_ERROR } else { LEAST_QUICK };
+    let is_small = rough.ln_inside.min(rough.ln_outside) < least.ln();
     if !is_small || (outside && need == Need::Inside) {
         return Ok(rough);
     }

@@ -58,6 +58,34 @@ pub(super) struct Integrand<'a> {
     pub scale: Scale<'a>,
     /// The mean of each step's proposal: a constant, plus a multiple of `1 / W`.
     pub tilt: Vec<[f64; 2]>,
+    /// Added to it, where a skew makes the best tilt no line in `1 / W`.
+    pub bends: Option<Bends>,
+}
+
+/// Tilts at two or more evenly spaced values of `ln W`, to interpolate between.
+#[derive(Clone)]
+pub(super) struct Bends {
+    pub first: f64,
+    pub spacing: f64,
+    pub tilts: Vec<Vec<f64>>,
+}
+
+impl Bends {
+    /// The knot before each scale, and the share of the way to the next.
+    fn places(&self, ln_scales: &Lanes) -> [(usize, f64); TILE] {
+        let last = self.tilts.len() - 1;
+        ln_scales.map(|ln_scale| {
+            let place = clamp((ln_scale - self.first) / self.spacing, 0.0, last as f64);
+            let knot = (place as usize).min(last - 1);
+            (knot, place - knot as f64)
+        })
+    }
+
+    fn add_to(&self, places: &[(usize, f64); TILE], step: usize, tilt: &mut Lanes) {
+        for (tilt, &(knot, share)) in tilt.iter_mut().zip(places) {
+            *tilt += (1.0 - share) * self.tilts[knot][step] + share * self.tilts[knot + 1][step];
+        }
+    }
 }
 
 impl Integrand<'_> {
@@ -100,6 +128,7 @@ fn ln_sum_kernel<S: Simd>(
         scales[0][k] = exp_bounded::<S>(ln_scales[k]);
         scales[1][k] = 1.0 / scales[0][k];
     }
+    let bends = integrand.bends.as_ref().map(|bends| (bends, bends.places(&ln_scales)));
     let mut product = [1.0; TILE];
     let steps = &integrand.separation.steps;
     for (step, (constraints, &[constant, multiple])) in
@@ -108,6 +137,9 @@ fn ln_sum_kernel<S: Simd>(
         let mut tilt = [0.0; TILE];
         for k in 0..TILE {
             tilt[k] = clamp(S::mul_add(multiple, scales[1][k], constant), -1e100, 1e100);
+        }
+        if let Some((bends, places)) = &bends {
+            bends.add_to(places, step, &mut tilt);
         }
         let (mut low, mut high) = ([f64::NEG_INFINITY; TILE], [f64::INFINITY; TILE]);
         for constraint in constraints {
@@ -166,7 +198,7 @@ fn ln_sum_kernel<S: Simd>(
                 0.0
             };
         }
-        if constant != 0.0 || multiple != 0.0 {
+        if constant != 0.0 || multiple != 0.0 || bends.is_some() {
             for k in 0..TILE {
                 ln_weights[k] += tilt[k] * (0.5 * tilt[k] - drawn[k]);
             }

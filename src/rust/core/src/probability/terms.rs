@@ -2,7 +2,7 @@
 //!
 //! Sampling the scale across a jump would miss a rare part, and the error would not show it.
 
-use super::integrand::{Integrand, Scale};
+use super::integrand::{Bends, Integrand, Scale};
 use super::region::Region;
 use super::separation::Separation;
 use super::tilt::minimax;
@@ -70,7 +70,7 @@ pub(super) fn terms<'a>(
 }
 
 fn untilted(separation: Separation, scale: Scale) -> Integrand {
-    Integrand { tilt: vec![[0.0; 2]; separation.steps.len()], separation, scale }
+    Integrand { tilt: vec![[0.0; 2]; separation.steps.len()], separation, scale, bends: None }
 }
 
 impl<'a> Term<'a> {
@@ -153,7 +153,21 @@ impl<'a> Term<'a> {
     pub fn tilted(&self, softening: f64, runner: &Runner) -> Result<Integrand<'a>> {
         let Self { aimed, ln_scale, .. } = self;
         const RATIO: f64 = 1.25;
+        /// Between the values of `ln W` at which a skewed law's tilt is found.
+        const WIDEST_GAP: f64 = 0.4;
+        const MOST_GAPS: f64 = 24.0;
         let solve = |ln_scale: f64| minimax(&aimed.separation, ln_scale, softening, runner);
+        let has_skew = aimed.separation.steps.iter().flatten().any(|each| each.side.skew != 0.0);
+        if let (Scale::Aimed(law, window), true) = (aimed.scale, has_skew) {
+            let mut ends = [window.peak - window.left, window.peak + window.right];
+            law.to_ln_scale(&mut ends);
+            let [first, last] = ends.map(|end| end.clamp(-700.0, 700.0));
+            let gaps = ((last - first) / WIDEST_GAP).ceil().clamp(2.0, MOST_GAPS);
+            let spacing = ((last - first) / gaps).max(f64::MIN_POSITIVE);
+            let tilts = (0..=gaps as usize).map(|knot| solve(first + spacing * knot as f64));
+            let bends = Bends { first, spacing, tilts: tilts.collect::<Result<_>>()? };
+            return Ok(Integrand { bends: Some(bends), ..aimed.clone() });
+        }
         let here = solve(*ln_scale)?;
         // The limits are linear in 1 / W, and the best tilt nearly so.
         let nearer = if matches!(aimed.scale, Scale::One) {
