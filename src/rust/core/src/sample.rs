@@ -7,7 +7,7 @@ use crate::mixing::Sampler;
 use crate::random::{fill_normal, Key, Twister};
 use crate::rows::{block_rows, blocks, Block, Centre, Strip, TILE};
 use crate::runner::Runner;
-use crate::simd::{dispatch, Simd};
+use crate::simd::{arrays, arrays_mut, dispatch, Simd};
 use crate::special::elementary::exp_all;
 use crate::{Matrix, Result};
 use std::cell::Cell;
@@ -295,7 +295,7 @@ fn scale(w: f64, value: f64) -> f64 {
 #[inline(always)]
 fn transpose<S: Simd>(values: &[f64], count: usize, p: usize, tile: &mut [Strip]) {
     if let (2, Some(pairs), [first, second, ..]) =
-        (p, values.as_chunks::<2>().0.first_chunk::<TILE>(), &mut *tile)
+        (p, arrays::<2, _>(values).0.first_chunk::<TILE>(), &mut *tile)
     {
         let mut strips = [Strip::ZERO; 2];
         for (k, &[a, b]) in pairs.iter().enumerate() {
@@ -305,12 +305,12 @@ fn transpose<S: Simd>(values: &[f64], count: usize, p: usize, tile: &mut [Strip]
         return;
     }
     for group in 0..count.min(TILE).div_ceil(4) {
-        let row = |k: usize| values[(4 * group + k) * p..][..tile.len()].as_chunks::<4>().0;
+        let row = |k: usize| arrays::<4, _>(&values[(4 * group + k) * p..][..tile.len()]).0;
         let (a, b, c, d) = (row(0), row(1), row(2), row(3));
-        for (k, strips) in tile.as_chunks_mut::<4>().0.iter_mut().enumerate() {
+        for (k, strips) in arrays_mut::<4, _>(tile).0.iter_mut().enumerate() {
             let columns = S::transpose([&a[k], &b[k], &c[k], &d[k]]);
             for (strip, column) in strips.iter_mut().zip(columns) {
-                strip.0.as_chunks_mut().0[group] = column;
+                arrays_mut(&mut strip.0).0[group] = column;
             }
         }
     }

@@ -32,7 +32,7 @@ impl Path {
             Path::Neon => cfg!(target_arch = "aarch64") || Path::Avx2.runs_here(),
             #[cfg(target_arch = "x86_64")]
             Path::Avx2 => is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma"),
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(avx512)]
             Path::Avx512 => {
                 Path::Avx2.runs_here()
                     && is_x86_feature_detected!("avx512f")
@@ -40,7 +40,7 @@ impl Path {
                     && is_x86_feature_detected!("avx512vl")
                     && is_x86_feature_detected!("avx512bw")
             }
-            #[cfg(not(target_arch = "x86_64"))]
+            #[cfg(not(avx512))]
             _ => false,
         }
     }
@@ -152,25 +152,27 @@ impl<const FUSED: bool> Simd for Pairs<FUSED> {
 }
 
 #[cfg(target_arch = "x86_64")]
+#[cfg_attr(avx512, allow(clippy::incompatible_msrv, reason = "build.rs has checked the compiler"))]
 pub(crate) mod x86 {
     use std::arch::x86_64::*;
     use std::mem::transmute;
 
     #[inline]
     #[target_feature(enable = "avx")]
-    fn less_256(a: __m256d, b: __m256d) -> u64 {
+    unsafe fn less_256(a: __m256d, b: __m256d) -> u64 {
         _mm256_movemask_pd(_mm256_cmp_pd::<_CMP_LT_OQ>(a, b)) as u64
     }
 
+    #[cfg(avx512)]
     #[inline]
     #[target_feature(enable = "avx512f")]
-    fn less_512(a: __m512d, b: __m512d) -> u64 {
+    unsafe fn less_512(a: __m512d, b: __m512d) -> u64 {
         u64::from(_mm512_cmp_pd_mask::<_CMP_LT_OQ>(a, b))
     }
 
     #[inline]
     #[target_feature(enable = "avx")]
-    fn transpose_256(rows: [&[f64; 4]; 4]) -> [[f64; 4]; 4] {
+    unsafe fn transpose_256(rows: [&[f64; 4]; 4]) -> [[f64; 4]; 4] {
         // SAFETY: a vector of four doubles and an array of four have the same size and no invalid
         // values.
         let [a, b, c, d] = unsafe {
@@ -245,6 +247,7 @@ pub(crate) mod x86 {
         _mm256_fmadd_pd,
         less_256
     );
+    #[cfg(avx512)]
     instruction_set!(
         Avx512,
         avx512,
@@ -256,6 +259,21 @@ pub(crate) mod x86 {
         _mm512_fmadd_pd,
         less_512
     );
+}
+
+/// The slice as arrays of `N`, and what is left over. Rust has this from 1.88, as `as_chunks`.
+#[inline(always)]
+pub(crate) fn arrays<const N: usize, T>(values: &[T]) -> (&[[T; N]], &[T]) {
+    let (whole, rest) = values.split_at(values.len() / N * N);
+    // SAFETY: arrays are laid out as their elements are, and `whole` holds a whole number of them.
+    (unsafe { std::slice::from_raw_parts(whole.as_ptr().cast(), whole.len() / N) }, rest)
+}
+
+#[inline(always)]
+pub(crate) fn arrays_mut<const N: usize, T>(values: &mut [T]) -> (&mut [[T; N]], &mut [T]) {
+    let (whole, rest) = values.split_at_mut(values.len() / N * N);
+    // SAFETY: as in `arrays`.
+    (unsafe { std::slice::from_raw_parts_mut(whole.as_mut_ptr().cast(), whole.len() / N) }, rest)
 }
 
 /// Asks for the cache lines of `values` ahead of their use.
@@ -281,7 +299,7 @@ macro_rules! dispatch {
         $(#[$doc])*
         $visibility fn $name($($argument: $type),*) $(-> $output)? {
             use $crate::simd;
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(avx512)]
             #[target_feature(enable = "avx2,fma,avx512f,avx512dq,avx512vl,avx512bw")]
             #[allow(unsafe_code)]
             unsafe fn avx512<S: simd::Simd>(_: S, $($argument: $type),*) $(-> $output)? {
@@ -306,7 +324,7 @@ macro_rules! dispatch {
             // SAFETY (each block): a path becomes active only after `runs_here` has found its
             // instructions on this processor.
             match simd::active() {
-                #[cfg(target_arch = "x86_64")]
+                #[cfg(avx512)]
                 #[allow(unsafe_code)]
                 simd::Path::Avx512 => unsafe { avx512(simd::x86::avx512(), $($argument),*) },
                 #[cfg(target_arch = "x86_64")]

@@ -140,7 +140,8 @@ pub fn mv_unstandardize<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let labels = mean.labels.or(sigma.labels);
     let root = to_matrix(with_whitening(&sigma, method, labels)?.part("whitening_root")?)?;
     let (x, out) = call.arena.blank(z.rows.n(), Some(sigma.p))?;
-    let rows = Observations { rows: z.rows, centre: Centre::Shared(&vec![0.0; columns]) };
+    let zeros = vec![0.0; columns];
+    let rows = Observations { rows: z.rows, centre: Centre::Shared(&zeros) };
     Affine { factor: None, matrix: &root, centre: mean.centre }.apply(&rows, call.runner(), out)?;
     Ok(call.with_names(x, z.row_labels, labels)?)
 }

@@ -35,10 +35,11 @@ pub fn fill_normals(
         }
         Some(mut stream) => {
             let p = out.len() / n;
+            let zeros = vec![0.0; p];
             let identity = Sample {
                 n,
                 root: &Matrix::identity(p, p),
-                centre: Centre::Shared(&vec![0.0; p]),
+                centre: Centre::Shared(&zeros),
                 mixture: None,
             };
             identity.draw(Normals::Twister(&mut stream.twister), runner, out)?;

@@ -1,5 +1,5 @@
 //! The decompositions borrowed from the host's LAPACK: those whose signs and ties decide a peer's
-//! draws, and eigenproblems too large for nalgebra.
+//! draws, and large eigenproblems.
 
 use crate::runner::Runner;
 use crate::{Error, Matrix, Result};
@@ -62,15 +62,14 @@ pub struct Workshop<'a> {
 
 impl Workshop<'_> {
     pub(crate) fn eigen(&self, symmetric: &Matrix) -> Result<Eigen> {
-        const LARGEST_FOR_NALGEBRA: usize = 32;
-        let borrowed = (symmetric.nrows() > LARGEST_FOR_NALGEBRA)
+        const LARGEST_OF_OUR_OWN: usize = 32;
+        let borrowed = (symmetric.nrows() > LARGEST_OF_OUR_OWN)
             .then(|| self.lapack.eigen(symmetric))
             .transpose()?;
         if let Some(eigen) = borrowed.flatten() {
             return Ok(eigen);
         }
-        let own = symmetric.clone().try_symmetric_eigen(f64::EPSILON, 100 * symmetric.nrows());
-        own.map(|own| Eigen::sorted(own.eigenvalues.as_slice(), &own.eigenvectors))
-            .ok_or(Error::NoConvergence)
+        let (values, vectors) = super::symmetric_eigen(symmetric).ok_or(Error::NoConvergence)?;
+        Ok(Eigen::sorted(&values, &vectors))
     }
 }

@@ -16,6 +16,7 @@ mod roots;
 mod slices;
 mod sources;
 mod support;
+mod symmetric;
 #[cfg(test)]
 pub(crate) mod tests;
 mod unpacked;
@@ -31,6 +32,7 @@ pub use reading::{Flawed, PeerSymmetry, Square};
 pub use roots::{Root, Spectrum};
 pub use slices::Slices;
 pub use support::Split;
+pub(crate) use symmetric::symmetric_eigen;
 pub(crate) use unpacked::{multiply_rows, solve_rows, FEW_ROWS};
 
 use crate::error::intact;

@@ -142,8 +142,7 @@ struct Host(std::cell::Cell<bool>);
 
 impl Lapack for Host {
     fn eigen_as_r(&self, symmetric: &Matrix) -> Result<Option<Eigen>> {
-        let eigen = symmetric.clone().symmetric_eigen();
-        Ok(Some(Eigen::sorted(eigen.eigenvalues.as_slice(), &eigen.eigenvectors)))
+        Ok(symmetric_eigen(symmetric).map(|(values, vectors)| Eigen::sorted(&values, &vectors)))
     }
 
     fn svd(&self, _tall: &Matrix) -> Result<Option<Svd>> {

@@ -1,12 +1,12 @@
 //! Functions of small symmetric matrices.
 
+use crate::factor::symmetric_eigen;
 use crate::Matrix;
 
 /// The eigenvectors and eigenvalues; `None` if the matrix is not finite.
 pub fn spectrum(matrix: &Matrix) -> Option<(Matrix, Vec<f64>)> {
     let finite = Some(matrix).filter(|matrix| matrix.norm_squared().is_finite())?;
-    let found = finite.clone().try_symmetric_eigen(f64::EPSILON, 100 * matrix.nrows())?;
-    Some((found.eigenvectors, found.eigenvalues.as_slice().to_vec()))
+    symmetric_eigen(finite).map(|(values, vectors)| (vectors, values))
 }
 
 /// The symmetric matrix with these eigenvectors, and a function of these eigenvalues.

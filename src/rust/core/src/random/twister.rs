@@ -1,7 +1,7 @@
 //! MT19937 (Matsumoto and Nishimura, 1998) with normals by inversion, word for word the stream
 //! that R's default generators give, but in bulk.
 
-use crate::simd::{dispatch, Simd};
+use crate::simd::{arrays, dispatch, Simd};
 use crate::special::normal::quantile_all;
 
 pub const STATE_WORDS: usize = 624;
@@ -123,7 +123,7 @@ fn fine_uniforms_kernel<S: Simd>(twister: &mut Twister, out: &mut [f64]) {
             unfilled = later;
         }
 
-        for (to, &[coarse, fine]) in out.iter_mut().zip(buffer.as_chunks::<2>().0) {
+        for (to, &[coarse, fine]) in out.iter_mut().zip(arrays::<2, _>(&buffer[..]).0) {
             // R keeps its uniforms off zero by half a step.
             let fine = if fine == 0 { 0.5 } else { f64::from(fine) };
             *to =

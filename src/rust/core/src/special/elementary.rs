@@ -1,7 +1,7 @@
 //! Exponentials and logarithms without branches or library calls, so that loops over them
 //! vectorise. Each is within a few units in the last place.
 
-use crate::simd::{dispatch, Simd};
+use crate::simd::{arrays, dispatch, Simd};
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
 /// `ln 2` in two parts, the first short enough that its product with an exponent is exact.
@@ -131,7 +131,7 @@ pub(crate) fn ln_1p<S: Simd>(x: f64) -> f64 {
 #[inline(always)]
 pub(crate) fn sum(values: &[f64]) -> f64 {
     let mut lanes = [0.0; 8];
-    let (chunks, rest) = values.as_chunks::<8>();
+    let (chunks, rest) = arrays::<8, _>(values);
     for chunk in chunks {
         for (lane, value) in lanes.iter_mut().zip(chunk) {
             *lane += value;
@@ -144,7 +144,7 @@ pub(crate) fn sum(values: &[f64]) -> f64 {
 pub(crate) fn dot<S: Simd>(a: &[f64], b: &[f64]) -> f64 {
     let mut lanes = [0.0; 16];
     let ((a_chunks, a_rest), (b_chunks, b_rest)) =
-        (a.as_chunks::<16>(), b[..a.len()].as_chunks::<16>());
+        (arrays::<16, _>(a), arrays::<16, _>(&b[..a.len()]));
     for (a, b) in a_chunks.iter().zip(b_chunks) {
         for k in 0..16 {
             lanes[k] = S::mul_add(a[k], b[k], lanes[k]);
@@ -159,7 +159,7 @@ pub(crate) fn dot<S: Simd>(a: &[f64], b: &[f64]) -> f64 {
 pub(crate) fn largest(values: &[f64]) -> f64 {
     let larger = |a: f64, b: f64| if b > a { b } else { a };
     let mut lanes = [f64::NEG_INFINITY; 8];
-    let (chunks, rest) = values.as_chunks::<8>();
+    let (chunks, rest) = arrays::<8, _>(values);
     for chunk in chunks {
         for (lane, &value) in lanes.iter_mut().zip(chunk) {
             *lane = larger(*lane, value);

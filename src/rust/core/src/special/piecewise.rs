@@ -1,7 +1,7 @@
 //! Piecewise polynomials fitted to a tolerance by bisection.
 
 use super::elementary::{clamp, polynomial};
-use crate::simd::{dispatch, Simd};
+use crate::simd::{arrays_mut, dispatch, Simd};
 use crate::{Error, Result};
 use std::f64::consts::PI;
 
@@ -223,7 +223,7 @@ fn apply_kernel<S: Simd>(table: &Piecewise, values: &mut [f64]) {
             );
         }
     }
-    let (groups, rest) = values.as_chunks_mut::<8>();
+    let (groups, rest) = arrays_mut::<8, _>(values);
     let mut piece = &table.pieces[0];
     for group in groups {
         if S::outside(group, piece.left, piece.right) != 0 {

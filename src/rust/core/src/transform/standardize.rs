@@ -70,7 +70,8 @@ impl<'a> Standardization<'a> {
 
     /// Writes one column for each of the factor's dimensions of support.
     pub fn apply(&self, x: &Observations, shop: &Workshop, out: &mut [f64]) -> Result<()> {
-        let centre = Centre::Shared(&vec![0.0; self.factor.rank()]);
+        let zeros = vec![0.0; self.factor.rank()];
+        let centre = Centre::Shared(&zeros);
         Affine { factor: Some(self.factor), matrix: &self.rotation, centre }.apply(
             x,
             shop.runner,

@@ -142,7 +142,7 @@ impl Custom {
             [low, high] if 0.0 <= low && low < high => Some(Support { low, high }),
             _ => return Err(Error::Damaged),
         };
-        let (packed, rest) = table.as_chunks::<PACKED>();
+        let (packed, rest) = crate::simd::arrays::<PACKED, _>(table);
         intact(rest.is_empty())?;
         let unpack =
             |&[left, right, coefficients @ ..]: &[f64; PACKED]| Piece { left, right, coefficients };
