@@ -1,5 +1,5 @@
 # The package is installed in .work/library, so no target touches your own R library.
-WORK := $(CURDIR)/.work
+export WORK := $(CURDIR)/.work
 export R_LIBS := $(WORK)/library$(if $(R_LIBS),:$(R_LIBS))
 export SCALEMIX_TARGET_DIR := $(WORK)/target
 export CARGO_TARGET_DIR := $(WORK)/target
@@ -10,7 +10,7 @@ CARGO := --locked --manifest-path src/rust/Cargo.toml
 TEST_PACKAGES := testthat withr mvtnorm MASS Matrix tibble mcmc posterior coda future multcomp sandwich sn loo
 RUN_TESTS := cargo test --quiet $(CARGO) --package scalemix-core && (cd tests && NOT_CRAN=true Rscript testthat.R)
 
-.PHONY: demo install test test-simd lint dist check torture bench document clean
+.PHONY: demo install test test-simd lint dist check oldest-rust platforms torture bench document clean
 .NOTPARALLEL:
 
 demo: install
@@ -38,6 +38,7 @@ lint: install
 	cargo check $(CARGO) --workspace
 	cargo clippy $(CARGO) --workspace --all-targets -- -D warnings
 	Rscript tools/dev/lint.R
+	grep -F "Rust](https://rustup.rs) $$(sed -n 's/^rust-version = "\(.*\)"/\1/p' src/rust/Cargo.toml) or" README.md
 
 dist:
 	@$(SETUP) knitr rmarkdown posterior apt:pandoc=pandoc apt:xz-utils=xz
@@ -46,6 +47,17 @@ dist:
 check: dist
 	@$(SETUP) $(TEST_PACKAGES) apt:qpdf=qpdf apt:devscripts=checkbashisms
 	sh tools/dev/check.sh "$(WORK)"
+
+oldest-rust:
+	@$(SETUP) $(TEST_PACKAGES)
+	sh tools/dev/platforms/oldest-rust.sh
+
+platforms: dist
+	@$(SETUP) $(TEST_PACKAGES)
+	sh tools/dev/platforms/oldest-rust.sh all
+	sh tools/dev/platforms/arm.sh
+	sh tools/dev/platforms/windows.sh
+	sh tools/dev/platforms/newest-r.sh $(TEST_PACKAGES) knitr rmarkdown
 
 torture: install
 	@$(SETUP) withr apt:valgrind=valgrind
