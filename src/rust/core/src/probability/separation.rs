@@ -50,6 +50,7 @@ struct Pending {
 impl Separation {
     /// Orders the variables as they stand at this scale.
     pub fn new(region: &Region, ln_scale: f64, runner: &Runner) -> Result<Self> {
+        const TIE: f64 = 1e-9;
         let limits = region.limits(ln_scale);
         let negligible = if region.rank.is_some() { 1e-11 } else { 2e-16 };
         let mut pending: Vec<Pending> = (0..region.len())
@@ -72,12 +73,13 @@ impl Separation {
                     ln_mass((low - next.offset) / sd, (high - next.offset) / sd)
                 }
             };
-            let best = pending
-                .iter()
-                .map(score)
-                .enumerate()
-                .min_by(|a, b| a.1.total_cmp(&b.1))
-                .map_or(0, |best| best.0);
+            // Ties within rounding go to the earlier variable, on every machine.
+            let (mut best, mut least) = (0, f64::INFINITY);
+            for (index, score) in pending.iter().map(score).enumerate() {
+                if score * (1.0 - TIE) < least {
+                    (best, least) = (index, score);
+                }
+            }
             let chosen = pending.remove(best);
             let pivot = chosen.variance.sqrt();
             for other in &mut pending {
