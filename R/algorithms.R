@@ -11,7 +11,8 @@
 #'   singular or the probability is within 1e-6 of 0 or 1.
 #' * **More, with `GenzBretz()`**: Genz's separation of variables with reordering, on 12 random
 #'   shifts of a lattice rule, and with Botev's minimax tilting where a trial shows that it helps.
-#'   The error is four standard errors. A probability near 1 is computed from its complement.
+#'   The error is four standard errors, rising to eight at a probability of 1e-6. A probability
+#'   near 1 is computed from its complement.
 #' * **More, with `Miwa()`**: normal probabilities by quadrature, to 1e-8 at the default `steps` and
 #'   up to 1e-11 at more. Any matrix that is not near singular works for orthants of up to 11
 #'   variables and rectangles of up to 8, and for up to 14 if that takes under about 30 seconds.

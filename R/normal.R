@@ -9,8 +9,9 @@
 #' An infinite mean or variance gives density zero, and a missing one a missing density.
 #'
 #' @param n Whole number: how many rows to draw.
-#' @param x Numeric matrix or data frame with one observation a row, or a vector for one. A row
-#'   with an infinite value has density zero.
+#' @param x Numeric matrix or data frame with one observation a row, or a vector for one. If
+#'   `sigma` is given and has one variable, a vector is a column. A row with an infinite value has
+#'   density zero.
 #' @param mean Numeric vector, or a matrix with one row for each observation.
 #' @param sigma Numeric matrix, a [cov_factor()], or a p x p x n array with a matrix for each
 #'   observation: the covariance.

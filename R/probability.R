@@ -24,7 +24,8 @@
 #' over rows, pass `seed = i`.
 #'
 #' @param lower,upper Numeric vectors of limits, which may be infinite; or matrices with one
-#'   rectangle a row. Shorter vectors are recycled.
+#'   rectangle a row. Shorter vectors are recycled. If the matrix is given and has one variable, a
+#'   vector is a column, here and as a mean.
 #' @param mean,delta,location Numeric vector, or a matrix with one row for each rectangle.
 #' @param corr Numeric matrix of correlations, or a `p` x `p` x `n` array with one for each
 #'   rectangle. An upper triangle may be left as zeros.

@@ -25,15 +25,16 @@ row_wordings <- list(
   },
   empty_region = function(row = NULL) {
     words(
-      "region", "The region between `lower` and `upper`%s has probability 0. %s", in_row(row),
-      "To fix a variable at one value, use `mv_conditional()`."
+      "region", "The region between `lower` and `upper`%s has probability 0: %s %s", in_row(row),
+      "it excludes a variable of variance 0, or two limits are equal.",
+      "(`mv_conditional()` fixes a variable at one value.)"
     )
   },
   few_accepted = function(row = NULL, rate, is_singular) {
     cause <- if (is_singular) {
       "`sigma` is singular, and its subspace misses the region or barely meets it"
     } else {
-      "The region is too far out, or has too many limits on closely correlated variables"
+      "The region is out of reach, or has too many limits on closely correlated variables"
     }
     words(
       "region", "Too few proposals between `lower` and `upper`%s are accepted: %s. %s.",
@@ -55,8 +56,8 @@ row_wordings <- list(
   },
   rough_mass = function(error) {
     words(
-      "accuracy", "The probability between `lower` and `upper`, and so the density, %s %.2g%%.",
-      "is only good to", 100 * error
+      "accuracy", "The probability between `lower` and `upper`, and so the density, %s %.2g.",
+      "has a relative error of about", error
     )
   },
   missing_within_limits = function(row, column) {

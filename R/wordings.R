@@ -85,7 +85,16 @@ value_wordings <- list(
   },
   not_flag = must_be("TRUE or FALSE"),
   not_df = must_be("a positive number or Inf", "df"),
-  not_probabilities = must_be("numbers from 0 to 1"),
+  not_probabilities = function(name, value) {
+    at <- if (!missing(value) && is.numeric(value)) which(value < 0 | value > 1)
+    if (length(at) == 0L || length(value) == 1L) {
+      return(unexpected(name, "numbers from 0 to 1", value))
+    }
+    words(
+      "argument", "`%s` must be numbers from 0 to 1, but its entry [%.0f] is %.15g.", name,
+      at[[1L]], value[[at[[1L]]]]
+    )
+  },
   not_law = must_be("a mixing law, such as `mix_t(5)`"),
   not_algorithm = must_be("a result of `GenzBretz()`, `Miwa()` or `TVPACK()`", "algorithm"),
   entry_not_finite = function(name, value, at) {
@@ -123,8 +132,8 @@ size_wordings <- list(
   },
   other_columns = function(rows, columns, p) {
     words(
-      "argument", "`x` has %d %s, but %s.%s", columns, if (rows == 1) "values" else "columns",
-      size_of("sigma", p), if (p == 1 && rows == 1) " For one value a row, use `matrix(x)`." else ""
+      "argument", "`x` has %d %s, but %s.", columns, if (rows == 1) "values" else "columns",
+      size_of("sigma", p)
     )
   },
   other_length = function(name, length, sized_by, p) {
@@ -135,12 +144,19 @@ size_wordings <- list(
     unexpected(name, sprintf("a vector of length %d%s", p, rows), value)
   },
   not_limits = function(name, value, n, p) {
-    unexpected(name, sprintf("a vector or a %d x %d matrix", n, p), value)
+    shapes <- sprintf("a vector or a %d x %d matrix", n, p)
+    unexpected(name, if (p == 1) sprintf("one number, or %d", n) else shapes, value)
   },
   misnamed = function(first, known, second, labels) {
     words(
       "names", "`%s` is named %s, but `%s` is named %s; variables are matched by position.",
       first, enumerate(known, ""), second, enumerate(labels, "")
+    )
+  },
+  lone_name = function(name, label) {
+    words(
+      "names", "`%s` is one number, named %s, but applies to all variables. %s", name, label,
+      "Give each its own, with -Inf or Inf for none."
     )
   },
   other_normals = function(length, method, needed) {

@@ -52,7 +52,8 @@ pscalemix(
 }
 \arguments{
 \item{lower, upper}{Numeric vectors of limits, which may be infinite; or matrices with one
-rectangle a row. Shorter vectors are recycled.}
+rectangle a row. Shorter vectors are recycled. If the matrix is given and has one variable, a
+vector is a column, here and as a mean.}
 
 \item{mean, delta, location}{Numeric vector, or a matrix with one row for each rectangle.}
 

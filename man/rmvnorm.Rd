@@ -54,8 +54,9 @@ independent draws: see \code{\link[=mv_match_moments]{mv_match_moments()}}.}
 \item{tol}{Number: eigenvalues down to \code{-tol} times the largest become zero, and lower ones are
 an error. A matrix passes if it meets this as correlations, or the peer's test as it stands.}
 
-\item{x}{Numeric matrix or data frame with one observation a row, or a vector for one. A row
-with an infinite value has density zero.}
+\item{x}{Numeric matrix or data frame with one observation a row, or a vector for one. If
+\code{sigma} is given and has one variable, a vector is a column. A row with an infinite value has
+density zero.}
 
 \item{log}{Logical: whether to return the logarithm of the density.}
 

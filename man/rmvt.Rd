@@ -41,8 +41,9 @@ the \code{"Kshirsagar"} density).}
 
 \item{...}{Further arguments of \code{\link[=rmvnorm]{rmvnorm()}}, other than \code{mean}.}
 
-\item{x}{Numeric matrix or data frame with one observation a row, or a vector for one. A row
-with an infinite value has density zero.}
+\item{x}{Numeric matrix or data frame with one observation a row, or a vector for one. If
+\code{sigma} is given and has one variable, a vector is a column. A row with an infinite value has
+density zero.}
 
 \item{log}{Logical: whether to return the logarithm of the density.}
 

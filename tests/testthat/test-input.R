@@ -126,3 +126,14 @@ test_that("a singular density can be taken on its support", {
   }
   expect_close(dmvnorm(rbind(1:0, 1), sigma = diag(1:0), allow_singular = TRUE), c(dnorm(1), 0))
 })
+
+test_that("under a sigma of one variable, a vector is a column", {
+  x <- c(a = -1, b = 0.5, c = 2)
+  expect_close(dscalemix(x, mix_t(3), 0, 4), dt(x / 2, 3) / 2)
+  expect_close(dmvnorm(x, 0, 4), dnorm(x, sd = 2))
+  expect_equal(c(pscalemix(-Inf, x, mix_t(3), 0, 4)), pt(x / 2, 3))
+  expect_close(c(pmvnorm(upper = 0, mean = x, sigma = 1)), pnorm(-x))
+  expect_length(dscalemix(x, mix_t(3)), 1)
+  expect_refused(pmvnorm(1:2, 3:5, sigma = 1), "`upper` must be one number, or 2")
+  expect_refused(qscalemix(c(0.1, 2), mix_t(3)), "entry \\[2\\] is 2")
+})

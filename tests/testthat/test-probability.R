@@ -267,3 +267,36 @@ test_that("a skew that carries far scales into the region is counted, within the
     expect_lt(attr(found, "error"), 2e-3 * expected)
   }
 })
+
+test_that("a nearly singular matrix does not hide the scales that reach a region", {
+  chosen <- c(5, 1, 7, 2, 6, 4)
+  tight <- matrix(0, 5, 5)
+  tight[lower.tri(tight)] <- c(-0.26, 0.135, 0.631, 0.149, -0.088, -0.135, -0.158, -0.574, 0.621, 0)
+  cases <- list(
+    list(
+      corr = cor(longley)[chosen, chosen], ncp = c(-0.3, 1, -0.3, 1.5, 1.2, 0.5),
+      lower = c(-Inf, 1.1, -Inf, -1.5, -Inf, -Inf), upper = c(-1.1, Inf, -0.2, Inf, 1.8, -0.6)
+    ),
+    list(
+      corr = diag(5) + tight + t(tight), ncp = c(-5.5, -1.7, -1.6, -0.2, 4.4),
+      lower = c(-1.6, -Inf, 0.8, -0.2, -Inf), upper = c(8.4, 11, Inf, Inf, 1.3)
+    )
+  )
+  # The mean of normal probabilities over a grid of the t's scale.
+  w <- exp(seq(-2, 12, by = 0.1))
+  weights <- dgamma(1 / w^2, 2, 2, log = TRUE) + log(0.2 / w^2)
+  for (case in cases) {
+    given <- with(case, pmvnorm(outer(1 / w, lower), outer(1 / w, upper), ncp, corr, log.p = TRUE))
+    found <- with(case, pmvt(lower, upper, ncp, 4, corr, log.p = TRUE))
+    expect_lt(abs(found - log_sum(given + weights)), 0.01)
+    expect_identical(attr(found, "msg"), "Normal Completion")
+  }
+})
+
+test_that("the error of a tiny sampled probability covers it 99 times in 100", {
+  loadings <- c(0.9, -0.8, 0.7, 0.95)
+  upper <- withr::with_seed(1, matrix(rnorm(2400, -2, 1.5), 600))
+  found <- pmvnorm(upper = upper, corr = one_factor(loadings), log.p = TRUE)
+  exact <- apply(upper, 1, log_one_factor, lower = -Inf, loadings = loadings)
+  expect_gt(mean(abs(found - exact) <= attr(found, "error") + 1e-10), 0.99)
+})

@@ -164,6 +164,8 @@ test_that("a region that cannot be drawn from is an error that names its row", {
   expect_refused(draw(1:2, lower = diag(2)), "`lower` must be a vector or a 3 x 2 matrix")
   expect_refused(rscalemix(3, mix_custom(draw = rexp), 0, lower = 0), "`lower`", "method")
   expect_warning(draw(c(a = 0, b = 0), lower = c(b = 1, a = 0)), class = "scalemix_warning_names")
+  expect_warning(draw(c(a = 0, b = 0), lower = c(a = 1)), "applies to all")
+  expect_silent(draw(c(a = 0, b = 0), lower = quantile(1:3, 0.5)))
 })
 
 test_that("the truncated density integrates to 1, and is 0 outside", {

@@ -78,6 +78,7 @@ failures! {
     OtherLength = "other_length" { name: &'r str, length: usize, sized_by: &'r str, p: usize }
     NotCentre = "not_centre" { name: &'r str, value: Value<'r>, p: usize, n: Option<usize> }
     Misnamed = "misnamed" { first: &'r str, known: Value<'r>, second: &'r str, labels: Value<'r> }
+    LoneName = "lone_name" { name: &'r str, label: Value<'r> }
     Newer = "newer" { name: &'r str, format: i32 }
     Edited = "edited" { name: &'r str }
 

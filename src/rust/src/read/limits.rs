@@ -5,7 +5,6 @@ use crate::failure::{Failure, Result};
 use scalemix_core::rows::Centre;
 
 /// Limits or a location, before their size is known.
-#[derive(Clone, Copy)]
 pub(super) struct Limits<'r> {
     name: &'r str,
     values: &'r [f64],
@@ -26,20 +25,20 @@ impl<'r> Limits<'r> {
         };
         let (name, numbers) = (arg.name, arg.numbers()?);
         let values = numbers.reals()?;
-        // One column is a vector, unless there is only one variable.
+        // One column is a vector, unless there is only one variable; then a vector is a column.
         let shape =
-            numbers.shape.filter(|&(rows, columns)| rows != 1 && (columns != 1 || p == Some(1)));
+            numbers.shape.or((p == Some(1) && values.len() > 1).then_some((values.len(), 1)));
+        let shape = shape.filter(|&(rows, columns)| rows != 1 && (columns != 1 || p == Some(1)));
         if let Some(at) = values.iter().position(|value| value.is_nan()) {
-            let rows = shape
-                .map(|shape| shape.0)
-                .or((p == Some(1) && values.len() > 1).then_some(values.len()));
-            let row = rows.map(|rows| at % rows + 1);
-            return Err(Failure::MissingLimits { name, row });
+            return Err(Failure::MissingLimits { name, row: shape.map(|shape| at % shape.0 + 1) });
         }
         if default[0].is_finite() {
             numbers.finite()?;
         }
-        let labels = if shape.is_some() { numbers.labels()? } else { numbers.flat_labels()? };
+        let labels = match shape {
+            Some(_) => numbers.as_columns()?.labels,
+            None => numbers.flat_labels()?,
+        };
         let by_row = shape.map(|(rows, columns)| (numbers, rows, columns));
         Ok(Self { name, values, labels, by_row })
     }
@@ -49,22 +48,16 @@ impl<'r> Limits<'r> {
     }
 
     pub fn row_labels(&self) -> Result<'r, Labels<'r>> {
-        self.by_row.map_or(Ok(None), |by_row| by_row.0.row_labels())
+        self.by_row.map_or(Ok(None), |by_row| Ok(by_row.0.as_columns()?.row_labels))
     }
 
-    /// One number for all, one for each variable, or a row for each of `n`; which for one variable
-    /// may be a vector.
+    /// One number for all, one for each variable, or a row for each of `n`.
     pub fn for_rows(&self, n: usize, sigma: &Sigma<'r>) -> Result<'r, Location<'r>> {
-        let (Self { name, values, labels, .. }, p) = (*self, sigma.p);
-        match values.len() {
-            _ if self.by_row.is_some() => Ok(Location { labels, ..self.recycled(n, sigma)? }),
-            length if length == p => Ok(Location { labels, ..self.recycled(n, sigma)? }),
-            1 => self.recycled(n, sigma),
-            length if p == 1 && length == n => {
-                Ok(Location { centre: Centre::PerRow { values, n }, values, labels: None, name })
-            }
-            length => Err(Failure::OtherLength { name, length, sized_by: sigma.name, p }),
+        let (name, length, p) = (self.name, self.values.len(), sigma.p);
+        if self.by_row.is_none() && length != p && length != 1 {
+            return Err(Failure::OtherLength { name, length, sized_by: sigma.name, p });
         }
+        Ok(Location { labels: self.labels, ..self.recycled(n, sigma)? })
     }
 
     pub fn recycled(&self, n: usize, sigma: &Sigma<'r>) -> Result<'r, Location<'r>> {

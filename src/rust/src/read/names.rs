@@ -28,6 +28,12 @@ pub fn check_names<'r>(call: &Call<'r>, arguments: &[(&'r str, Labels<'r>)]) -> 
                     set.contains(&label)
                 }
         };
+        let is_lone = |label| {
+            known.length().is_ok_and(|length| length > 1) && all.clone().any(|other| other == label)
+        };
+        if labels.length()? == 1 && labels.strings()?.any(is_lone) {
+            return Ok(call.warn(Failure::LoneName { name: second, label: labels })?);
+        }
         if labels.strings()?.zip(all.clone()).any(is_elsewhere) {
             return Ok(call.warn(Failure::Misnamed { first, known, second, labels })?);
         }

@@ -58,7 +58,7 @@ pub(super) struct Integrand<'a> {
     pub scale: Scale<'a>,
     /// The mean of each step's proposal: a constant, plus a multiple of `1 / W`.
     pub tilt: Vec<[f64; 2]>,
-    /// Added to it, where a skew makes the best tilt no line in `1 / W`.
+    /// Added to it, where a skew or strong correlations make the best tilt no line in `1 / W`.
     pub bends: Option<Bends>,
 }
 

@@ -4,7 +4,7 @@ use super::integrand::{ln_sum, Integrand};
 use super::lattice::{Points, MOST_POINTS};
 use super::region::Region;
 use super::rough::{Rough, ERROR_PER_STEP, ROUGH};
-use super::terms::{terms, Term};
+use super::terms::{terms, Guess, Term, SOFTEST};
 use super::{Accuracy, Effort, Estimate};
 use crate::density::survey::Sighting;
 use crate::memory::ensure_memory;
@@ -19,6 +19,9 @@ const SHIFTS: usize = 12;
 /// Standard errors in the reported error: 99.8% of a t with 11 degrees of freedom, which leaves
 /// room for skewed estimates and for stopping when the error looks small.
 const COVERAGE: f64 = 4.0;
+/// By this depth of the log probability it has doubled: the shifts' estimates grow more skewed,
+/// since a few points near the cube's faces make most of their error.
+const DEEP: f64 = 14.0;
 
 /// A thrifty estimate starts with this share of a generous one's points.
 const THRIFT: usize = 16;
@@ -103,9 +106,10 @@ fn summarise(ln_means: [f64; SHIFTS]) -> Estimate {
     }
     let spread = norm(&ln_means.map(|mean| (mean - ln_mean).exp_m1()))
         / ((SHIFTS * (SHIFTS - 1)) as f64).sqrt();
+    let coverage = COVERAGE * (1.0 + (-ln_mean / DEEP).clamp(0.0, 1.0).powi(2));
     Estimate::of_inside(
         ln_mean,
-        ln_mean + (COVERAGE * spread + 1e-14 * (1.0 - ln_mean.min(0.0))).ln(),
+        ln_mean + (coverage * spread + 1e-14 * (1.0 - ln_mean.min(0.0))).ln(),
     )
 }
 
@@ -131,15 +135,28 @@ impl<'a> Sampler<'a> {
         key: Key,
         is_enough: &dyn Fn(&Estimate) -> (bool, bool),
     ) -> Result<Estimate> {
-        let mut seen = Sighting::default();
-        let terms = terms(self.mixing, region, 1, self.runner, &mut seen)?;
-        let mut sums = Vec::new();
-        for (index, term) in terms.iter().enumerate() {
-            if let Some(integrand) =
-                self.best_integrand(term, region.rank.is_some(), key.child(0))?
+        /// A trial's relative error that suggests a wrong aim, and the size up to which a better
+        /// one is worth its cost.
+        const SUSPECT: f64 = 0.03;
+        const MOST_FOR_SADDLES: usize = 40;
+        let prepare = |guess: Guess| {
+            let (mut sums, mut seen, mut worst) = (Vec::new(), Sighting::default(), 0.0f64);
+            for (index, term) in
+                terms(self.mixing, region, (1, guess), self.runner, &mut seen)?.iter().enumerate()
             {
-                sums.push(Sums::new(integrand, key.child(1 + index), term, 1.0));
+                let (error, integrand) =
+                    self.best_integrand(term, region.rank.is_some(), guess, key.child(0))?;
+                worst = worst.max(error);
+                if error < f64::INFINITY {
+                    sums.push(Sums::new(integrand, key.child(1 + index), term, 1.0));
+                }
             }
+            Ok((sums, seen, worst))
+        };
+        let (mut sums, mut seen, worst) = prepare(Guess::Greedy)?;
+        let can_aim = self.mixing.stretches().next().is_some() && region.len() <= MOST_FOR_SADDLES;
+        if worst > SUSPECT && can_aim {
+            (sums, seen, _) = prepare(Guess::Saddle)?;
         }
         if sums.is_empty() {
             // Nothing hit the region: it is empty, or thinner than the sharpest tilt.
@@ -150,26 +167,26 @@ impl<'a> Sampler<'a> {
         self.refine(sums, first, &seen, is_enough)
     }
 
-    /// Whichever of the plain and the tilted integrands does best in a trial, if any hits the region.
+    /// Whichever of the plain and the tilted integrands does best in a trial, and its error there.
     fn best_integrand(
         &self,
         term: &Term<'a>,
         is_singular: bool,
+        guess: Guess,
         key: Key,
-    ) -> Result<Option<Integrand<'a>>> {
+    ) -> Result<(f64, Integrand<'a>)> {
         /// Above this, tilting has nothing to gain; below the next, it is essential.
         const LARGE: f64 = -1.0;
         const SMALL: f64 = -9.0;
-        const SOFTEST: f64 = 2e-2;
         // The trials would cost a thrifty estimate as much as its points, and seldom go against the
         // tilt. Without them, it also has one reason fewer to jump as the parameters move.
         let is_foregone = self.effort == Effort::Thrifty && self.mixing.law().is_constant();
         if is_foregone && !is_singular && term.ln_guess < LARGE && term.is_blunt() {
-            return term.tilted(SOFTEST, self.runner).map(Some);
+            return term.tilted(SOFTEST, self.runner).map(|tilted| (0.0, tilted));
         }
         let mut best = if term.ln_guess >= LARGE && !is_singular {
             (0.0, term.plain()?)
-        } else if term.ln_guess > SMALL || is_singular {
+        } else if (term.ln_guess > SMALL && guess == Guess::Greedy) || is_singular {
             self.trial(term.plain()?, key)?
         } else {
             (f64::INFINITY, term.aimed.clone())
@@ -183,7 +200,7 @@ impl<'a> Sampler<'a> {
                 best = if tilted.0 <= best.0 { tilted } else { best };
             }
         }
-        Ok((best.0 < f64::INFINITY).then_some(best.1))
+        Ok(best)
     }
 
     /// The probability outside, as a sum over the ways of leaving. Each term starts with the rare
@@ -200,7 +217,9 @@ impl<'a> Sampler<'a> {
         let mut exits = 0;
         for (exit, times) in region.exits(order) {
             let mut seen = Sighting::default();
-            for term in terms(self.mixing, &exit, region.len(), self.runner, &mut seen)? {
+            for term in
+                terms(self.mixing, &exit, (region.len(), Guess::Greedy), self.runner, &mut seen)?
+            {
                 sums.push(Sums::new(term.aimed.clone(), key.child(sums.len()), &term, times));
             }
             strays = if seen.strays() { seen } else { strays };

@@ -5,12 +5,24 @@
 use super::integrand::{Bends, Integrand, Scale};
 use super::region::Region;
 use super::separation::Separation;
-use super::tilt::minimax;
+use super::tilt::{minimax, saddle};
 use crate::density::survey::{Landmarks, Sighting, Survey};
 use crate::memory::ensure_memory;
 use crate::mixing::{Law, Mixing};
 use crate::runner::Runner;
 use crate::Result;
+
+/// The noise of a determined variable that a tilt is first tried with.
+pub(super) const SOFTEST: f64 = 2e-2;
+
+/// How the probability given `W` is guessed, to find the scales that matter.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Guess {
+    /// Step by step, which under strong correlations can be far too low.
+    Greedy,
+    /// From the saddle point at each scale, which costs a Newton solve.
+    Saddle,
+}
 
 pub(super) struct Term<'a> {
     /// An untilted integrand that samples `W` where the region's mass is.
@@ -23,6 +35,7 @@ pub(super) struct Term<'a> {
     pub thinning: usize,
     ln_mass: f64,
     ln_scale: f64,
+    guess: Guess,
     /// The law, if the term stands for all of it and `W` varies.
     whole: Option<&'a Mixing>,
 }
@@ -31,7 +44,7 @@ pub(super) struct Term<'a> {
 pub(super) fn terms<'a>(
     mixing: &'a Mixing,
     region: &Region,
-    copies: usize,
+    (copies, guess): (usize, Guess),
     runner: &Runner,
     seen: &mut Sighting,
 ) -> Result<Vec<Term<'a>>> {
@@ -42,7 +55,7 @@ pub(super) fn terms<'a>(
         return Ok(vec![Term::normal(region, 0.0, runner)?]);
     }
     let Some(parts) = law.parts() else {
-        return Ok(vec![Term::smooth(law, 0.0, Some(mixing), region, runner, seen)?]);
+        return Ok(vec![Term::smooth(law, 0.0, Some(mixing), (region, guess), runner, seen)?]);
     };
     let count = parts.atoms.ln_scales.len() + parts.spans.len();
     ensure_memory((count * copies).saturating_mul(region.len() * (region.len() + 20)))?;
@@ -57,7 +70,7 @@ pub(super) fn terms<'a>(
         runner.poll()?;
     }
     for span in &parts.spans {
-        terms.push(Term::smooth(span, span.ln_mass, None, region, runner, seen)?);
+        terms.push(Term::smooth(span, span.ln_mass, None, (region, guess), runner, seen)?);
         runner.poll()?;
     }
     let size = |term: &Term| term.ln_mass + term.ln_guess;
@@ -83,6 +96,7 @@ impl<'a> Term<'a> {
             thinning: 1,
             ln_mass,
             ln_scale: 0.0,
+            guess: Guess::Greedy,
             whole: None,
         })
     }
@@ -91,7 +105,7 @@ impl<'a> Term<'a> {
         law: &'a dyn Law,
         ln_mass: f64,
         whole: Option<&'a Mixing>,
-        region: &Region,
+        (region, guess): (&Region, Guess),
         runner: &Runner,
         seen: &mut Sighting,
     ) -> Result<Self> {
@@ -106,13 +120,20 @@ impl<'a> Term<'a> {
         let landmarks = Landmarks::new(law);
         // The best order depends on the scale, and the guessed scale on the order.
         for _ in 0..2 {
-            let guess = |s: &[f64], out: &mut [f64]| {
-                law.ln_density(s, out);
-                out.iter_mut()
-                    .zip(s)
-                    .for_each(|(value, &s)| *value += separation.ln_guess(ln_scale_at(s)));
+            let given = |ln_scale: f64| match guess {
+                Guess::Greedy => separation.ln_guess(ln_scale),
+                Guess::Saddle => {
+                    saddle(&separation, ln_scale, SOFTEST, 1e-4, &Runner::with_threads(1))
+                        .map_or(f64::NEG_INFINITY, |saddle| saddle.ln_height)
+                        .min(0.0)
+                }
             };
-            let survey = Survey::new(&guess, &landmarks, &[]);
+            let weighted = |s: &[f64], out: &mut [f64]| {
+                law.ln_density(s, out);
+                out.iter_mut().zip(s).for_each(|(value, &s)| *value += given(ln_scale_at(s)));
+            };
+            let survey = Survey::new(&weighted, &landmarks, &[]);
+            runner.poll()?;
             if !survey.has_peak() {
                 let own = |s: &[f64], out: &mut [f64]| law.ln_density(s, out);
                 scale = match whole {
@@ -132,7 +153,7 @@ impl<'a> Term<'a> {
             separation = Separation::new(region, ln_scale, runner)?;
         }
         let aimed = untilted(separation, scale);
-        Ok(Self { aimed, ln_factor: 0.0, ln_guess, thinning: 1, ln_mass, ln_scale, whole })
+        Ok(Self { aimed, ln_factor: 0.0, ln_guess, thinning: 1, ln_mass, ln_scale, guess, whole })
     }
 
     /// Whether no variable is nearly determined by those before it, which makes the best tilt
@@ -153,12 +174,14 @@ impl<'a> Term<'a> {
     pub fn tilted(&self, softening: f64, runner: &Runner) -> Result<Integrand<'a>> {
         let Self { aimed, ln_scale, .. } = self;
         const RATIO: f64 = 1.25;
-        /// Between the values of `ln W` at which a skewed law's tilt is found.
+        /// Between the values of `ln W` at which a tilt that bends is found.
         const WIDEST_GAP: f64 = 0.4;
         const MOST_GAPS: f64 = 24.0;
         let solve = |ln_scale: f64| minimax(&aimed.separation, ln_scale, softening, runner);
         let has_skew = aimed.separation.steps.iter().flatten().any(|each| each.side.skew != 0.0);
-        if let (Scale::Aimed(law, window), true) = (aimed.scale, has_skew) {
+        if let (Scale::Aimed(law, window), true) =
+            (aimed.scale, has_skew || self.guess == Guess::Saddle)
+        {
             let mut ends = [window.peak - window.left, window.peak + window.right];
             law.to_ln_scale(&mut ends);
             let [first, last] = ends.map(|end| end.clamp(-700.0, 700.0));

@@ -5,7 +5,7 @@
 //! point is `m = mean(limits - (L L' - I) m)`, and the tilt is `(L - I)' m`. Any tilt leaves the
 //! estimate unbiased, so an unfinished solve costs only accuracy.
 
-use super::interval::moments;
+use super::interval::{ln_mass, moments};
 use super::separation::{Constraint, Separation};
 use crate::factor::{solve_definite, times_transposed};
 use crate::runner::Runner;
@@ -17,6 +17,8 @@ pub(crate) struct Saddle {
     pub tilt: Vec<f64>,
     /// The multiplier of each constraint, step by step: for a step's own, its truncated mean.
     pub means: Vec<f64>,
+    /// The log integrand there: a little above the log probability.
+    pub ln_height: f64,
 }
 
 /// The tilt alone, roughly.
@@ -118,6 +120,11 @@ pub(crate) fn saddle(
             .map(|i| lower[(i, k)] * means[i])
             .sum::<f64>()
     };
-    let tilt = (0..steps).map(tilt).map(|tilt| if tilt.is_finite() { tilt } else { 0.0 }).collect();
-    Ok(Saddle { tilt, means: means.data.into() })
+    let tilt: Vec<f64> =
+        (0..steps).map(tilt).map(|tilt| if tilt.is_finite() { tilt } else { 0.0 }).collect();
+    let shifts = &coupling * &means;
+    let ln_masses =
+        limits.iter().zip(&shifts).map(|(&(low, high), at)| ln_mass(low - at, high - at));
+    let ln_height = ln_masses.sum::<f64>() - 0.5 * means.dot(&shifts);
+    Ok(Saddle { tilt, means: means.data.into(), ln_height })
 }

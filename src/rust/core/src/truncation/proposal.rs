@@ -116,7 +116,7 @@ impl Steps {
     /// Rough cost of one proposal.
     pub fn nanoseconds(&self) -> f64 {
         let each = self.links.iter().flatten().map(|link| 10.0 + 0.06 * link.weights.len() as f64);
-        30.0 + each.sum::<f64>()
+        80.0 + each.sum::<f64>()
     }
 
     /// A tile whose lanes all have the links' own limits.
@@ -158,7 +158,7 @@ dispatch!(
 #[inline(always)]
 #[allow(clippy::needless_range_loop, reason = "each loop runs over the lanes of several arrays")]
 fn walk_kernel<S: Simd>(steps: &Steps, mode: Mode, tile: &mut Tile) {
-    const SLOW_STEP_NANOSECONDS: f64 = 150.0;
+    const SLOW_STEP_NANOSECONDS: f64 = 250.0;
     let (mut scales, mut inverses) = ([1.0; TILE], [1.0; TILE]);
     for k in 0..TILE * usize::from(mode != Mode::UntiltedNormal) {
         scales[k] = exp_bounded::<S>(clamp(tile.ln_scales[k], -LN_SCALE_LIMIT, LN_SCALE_LIMIT));
