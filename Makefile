@@ -33,7 +33,7 @@ test-simd: install
 	done
 
 lint: install
-	@$(SETUP) lintr $(TEST_PACKAGES)
+	@$(SETUP) lintr yaml $(TEST_PACKAGES)
 	cargo fmt --manifest-path src/rust/Cargo.toml --all --check
 	cargo check $(CARGO) --workspace
 	cargo clippy $(CARGO) --workspace --all-targets -- -D warnings

@@ -25,7 +25,7 @@
 #' | `n = 0` | an error | a matrix of no rows |
 #' | Fractional `n` | cut off, at times with a warning | cut off; an error for that warning |
 #' | `n` within 1e-9 below a whole number | cut off | rounded |
-#' | One mean for each row | an error | a draw around each |
+#' | A mean or a matrix for each row | an error | a draw from each |
 #' | Names of the mean and `sigma` in different orders | ignored | a warning |
 #' | Data frames, 'Matrix' objects, a scalar `sigma` | obscure errors | as the plain matrix |
 #' | A data frame `Sigma` with automatic row names | columns `"1"`, `"2"`, ... | no names |
@@ -48,6 +48,7 @@
 #' | Material asymmetry in small units | passes in silence | the same value, and a warning |
 #' | Inf in `x`, the mean or a variance | 0, NaN or Inf | 0 |
 #' | NA or NaN in `sigma` | 0 or NA | NA or NaN |
+#' | A vector `x` under a `sigma` of one variable | an error | a density for each value |
 #' | A negative `df` | NaN, with a warning | an error |
 #' | `x` a data frame with automatic row names | names `"1"`, `"2"`, ... | no names |
 #' | Very large or small `df`; rows 1e154 deviations out | digits lost, or -Inf | accurate |
@@ -61,7 +62,7 @@
 #' | A small probability | 0, negative or far off | within 1% |
 #' | Limits closer than 1e-8 of their size | 0 | the probability |
 #' | Limits that cross by rounding alone | an error | 0 |
-#' | Fractional `df`, over 1000 variables, a matrix of limits | errors | supported |
+#' | Fractional `df`, over 1000 variables, many rectangles | errors | supported |
 #' | `Miwa()`, `TVPACK()` beyond their range | errors | see [GenzBretz()] |
 #' | An indefinite matrix | 0, with a message | an error |
 #' | A materially asymmetric `corr` | its lower triangle is read | the same, and a warning (3) |

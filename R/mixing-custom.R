@@ -1,13 +1,13 @@
 #' A mixing law from your own functions
 #'
-#' A quantile function or a log density of \eqn{W} is enough for drawing and for every method of
-#' [dscalemix()] but `"exact"`. `draw` alone serves drawing and `"mc"`.
+#' A quantile function or a log density of \eqn{W} is enough for every function, and every method of
+#' [dscalemix()] but `"exact"`. `draw` alone serves untruncated draws and `"mc"`.
 #'
 #' `mix_custom()` calls the function on batches of points (a few thousand in all, if it is smooth)
 #' and keeps a piecewise polynomial table of it, accurate to about 1e-11; it warns if the function
 #' is too noisy for that. The methods then run on the table, in threads, without calling R. Given
-#' both functions, it checks that they agree and uses the density. Given `draw`, drawing and `"mc"`
-#' call that instead.
+#' both functions, it checks that they agree and uses the density. Given `draw`, untruncated draws
+#' and `"mc"` call that instead.
 #'
 #' The law may have gaps, edges, kinks and several peaks, and by its quantile function atoms too.
 #' They are found from the table, and need not be declared. For atoms alone, of which there may be

@@ -16,7 +16,7 @@
 #' @section Randomness:
 #' Everything obeys [set.seed()], and no result depends on the number of threads. [rmvnorm()],
 #' [rmvt()] and [mvrnorm()] consume R's stream as their namesakes do. The other functions take a
-#' key from it for xoshiro256++ streams, one for each fixed block of rows. A density estimate moves
+#' key from it for streams of their own, which belong to fixed rows. A density estimate moves
 #' R's stream on by 1024 uniforms, which keeps it safe inside compiled samplers, such as
 #' `mcmc::metrop()`, that do not save the generator's state before they call R. After any draw,
 #' compiled callers find the generator where R does.
@@ -26,7 +26,8 @@
 #'   Small calls start none, and there is no pool, so forked workers are safe.
 #' * `scalemix.simd`: `"avx512"`, `"avx2"`, `"neon"` or `"portable"`, to override the choice of
 #'   vector instructions. The environment variable `SCALEMIX_SIMD` sets its default. Results differ
-#'   between them by rounding only. On x86, `"neon"` runs NEON's lane layout, for testing.
+#'   between them by rounding only. `"avx512"` needs a build by Rust 1.89 or newer. On x86, `"neon"`
+#'   runs NEON's lane layout, for testing.
 #'
 #' @section Limits:
 #' A call takes up to 2^31 - 1 rows and 10,000 variables, and a result may have more than 2^31

@@ -322,7 +322,7 @@ method_wordings <- list(
     words(
       "method", "`%s` needs a `quantile` or `log_density` function, but the law has only `draw`%s.",
       if (is_method) sprintf("method = \"%s\"", purpose) else purpose,
-      ", which serves `rscalemix()` and `method = \"mc\"`"
+      ", which serves untruncated draws and `method = \"mc\"`"
     )
   },
   extrapolated = function(rows) {

@@ -15,7 +15,7 @@ student <- mix_t(5)
 for (count in c(1, 100, 1e4)) {
   p <- if (count == 1) 0.01 else stats::ppoints(count)
   race(
-    sprintf("`qscalemix`, t with ncp, %.0f probabilities", count),
+    sprintf("`qscalemix`, t with ncp, `p` of length %.0f", count),
     function() qscalemix(p, student, ncp = 1), list(`qt` = function() stats::qt(p, 5, 1))
   )
 }
@@ -25,7 +25,7 @@ for (name in names(laws)) {
   for (count in c(1, 1000)) {
     p <- if (count == 1) 0.01 else stats::ppoints(count)
     race(
-      sprintf("`qscalemix`, skewed %s, %.0f probabilities", name, count),
+      sprintf("`qscalemix`, skewed %s, `p` of length %.0f", name, count),
       function() qscalemix(p, laws[[name]], skew = -0.2),
       list(`uniroot` = function() by_uniroot(p, laws[[name]], skew = -0.2))
     )

@@ -25,7 +25,7 @@ order.
 
 Everything obeys \code{\link[=set.seed]{set.seed()}}, and no result depends on the number of threads. \code{\link[=rmvnorm]{rmvnorm()}},
 \code{\link[=rmvt]{rmvt()}} and \code{\link[=mvrnorm]{mvrnorm()}} consume R's stream as their namesakes do. The other functions take a
-key from it for xoshiro256++ streams, one for each fixed block of rows. A density estimate moves
+key from it for streams of their own, which belong to fixed rows. A density estimate moves
 R's stream on by 1024 uniforms, which keeps it safe inside compiled samplers, such as
 \code{mcmc::metrop()}, that do not save the generator's state before they call R. After any draw,
 compiled callers find the generator where R does.
@@ -38,7 +38,8 @@ compiled callers find the generator where R does.
 Small calls start none, and there is no pool, so forked workers are safe.
 \item \code{scalemix.simd}: \code{"avx512"}, \code{"avx2"}, \code{"neon"} or \code{"portable"}, to override the choice of
 vector instructions. The environment variable \code{SCALEMIX_SIMD} sets its default. Results differ
-between them by rounding only. On x86, \code{"neon"} runs NEON's lane layout, for testing.
+between them by rounding only. \code{"avx512"} needs a build by Rust 1.89 or newer. On x86, \code{"neon"}
+runs NEON's lane layout, for testing.
 }
 }
 

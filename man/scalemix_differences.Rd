@@ -29,7 +29,7 @@ the peer passes them.
    \code{n = 0} \tab an error \tab a matrix of no rows \cr
    Fractional \code{n} \tab cut off, at times with a warning \tab cut off; an error for that warning \cr
    \code{n} within 1e-9 below a whole number \tab cut off \tab rounded \cr
-   One mean for each row \tab an error \tab a draw around each \cr
+   A mean or a matrix for each row \tab an error \tab a draw from each \cr
    Names of the mean and \code{sigma} in different orders \tab ignored \tab a warning \cr
    Data frames, 'Matrix' objects, a scalar \code{sigma} \tab obscure errors \tab as the plain matrix \cr
    A data frame \code{Sigma} with automatic row names \tab columns \code{"1"}, \code{"2"}, ... \tab no names \cr
@@ -55,6 +55,7 @@ keeps it where it exceeds 2e-7 of a variable's own.
    Material asymmetry in small units \tab passes in silence \tab the same value, and a warning \cr
    Inf in \code{x}, the mean or a variance \tab 0, NaN or Inf \tab 0 \cr
    NA or NaN in \code{sigma} \tab 0 or NA \tab NA or NaN \cr
+   A vector \code{x} under a \code{sigma} of one variable \tab an error \tab a density for each value \cr
    A negative \code{df} \tab NaN, with a warning \tab an error \cr
    \code{x} a data frame with automatic row names \tab names \code{"1"}, \code{"2"}, ... \tab no names \cr
    Very large or small \code{df}; rows 1e154 deviations out \tab digits lost, or -Inf \tab accurate \cr
@@ -69,7 +70,7 @@ keeps it where it exceeds 2e-7 of a variable's own.
    A small probability \tab 0, negative or far off \tab within 1\% \cr
    Limits closer than 1e-8 of their size \tab 0 \tab the probability \cr
    Limits that cross by rounding alone \tab an error \tab 0 \cr
-   Fractional \code{df}, over 1000 variables, a matrix of limits \tab errors \tab supported \cr
+   Fractional \code{df}, over 1000 variables, many rectangles \tab errors \tab supported \cr
    \code{Miwa()}, \code{TVPACK()} beyond their range \tab errors \tab see \code{\link[=GenzBretz]{GenzBretz()}} \cr
    An indefinite matrix \tab 0, with a message \tab an error \cr
    A materially asymmetric \code{corr} \tab its lower triangle is read \tab the same, and a warning (3) \cr

@@ -8,6 +8,7 @@ valid_calls <- function() {
   mixture <- list(mixing = law, location = m, sigma = s, ncp = m, skew = c(0.2, 0.1))
   flags <- list(keepAttr = TRUE, seed = 1, log.p = FALSE, complement = FALSE)
   coarse <- GenzBretz(400)
+  each <- array(c(s, diag(2), s^2, 1, 1, 1, 1, s^3), c(2, 2, 5))
   list(
     rmvnorm = list(n = 3, mean = m, sigma = s),
     rmvnorm = list(
@@ -49,6 +50,10 @@ valid_calls <- function() {
     ),
     qscalemix = c(list(p = 0.9), mixture, list(tail = "both")),
     qscalemix = list(p = 0.9, mixing = law, sigma = r, algorithm = GenzBretz(400, 0.05), seed = 1),
+    rmvt = list(n = 5, sigma = each, df = 3, delta = x, type = "Kshirsagar"),
+    rscalemix = list(n = 5, mixing = law, location = x, sigma = each, skew = m, lower = x - 1),
+    dscalemix = list(x = x, mixing = law, sigma = each + c(diag(2)), ncp = m, upper = x + 1),
+    pmvnorm = list(lower = x, upper = Inf, corr = each),
     GenzBretz = list(maxpts = 10, abseps = 0.1, releps = 0),
     Miwa = list(steps = 10, checkCorr = TRUE, maxval = 10),
     TVPACK = list(abseps = 0.1),

@@ -24,4 +24,8 @@ for (lint in lints) {
   cat(sprintf("%s:%d: %s\n", lint$filename, lint$line_number, lint$message))
 }
 cat(length(files), "R files,", length(lints), "lints\n")
-quit(status = length(lints) > 0)
+
+indexed <- unlist(lapply(yaml::read_yaml("_pkgdown.yml")$reference, `[[`, "contents"))
+unindexed <- setdiff(sub("[.]Rd$", "", list.files("man", "[.]Rd$")), indexed)
+writeLines(sprintf("_pkgdown.yml: the reference index lacks %s", unindexed))
+quit(status = length(lints) + length(unindexed) > 0)

@@ -18,6 +18,11 @@ calls <- c(valid_calls(), list(
   mvrnorm = list(n = 90, mu = 1:40, Sigma = random_sigma(40), empirical = TRUE),
   rmvnorm = list(n = 70000, sigma = random_sigma(5)),
   rmvnorm = list(n = 1, sigma = -diag(2)),
+  rmvnorm = list(n = 2, sigma = array(c(diag(2), 1, 2, 2, 1), c(2, 2, 2))),
+  rscalemix = list(n = 70, mix_t(3), matrix(-2:2, 70, 5), random_sigma(5), lower = 2),
+  rscalemix = list(n = 2, mix_t(3), 0, 1, lower = 1:2, upper = 2),
+  pmvnorm = list(upper = matrix(1:240 / 99, 40), sigma = random_sigma(6), maxpts = 200),
+  pmvnorm = list(upper = matrix(-99:100 / 20, 100), sigma = random_sigma(2)),
   mix_custom = list(quantile = function(u) stop("no"))
 ))
 tortured <- identical(commandArgs(TRUE), "gc")

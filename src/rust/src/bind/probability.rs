@@ -88,14 +88,10 @@ fn read_slice<'r>(
     as_peer: bool,
     has_warned: &mut bool,
 ) -> Result<'r, (Covariance, Factor)> {
-    let source = sigma.slices.map_or(sigma.source, |slices| Source::Matrix(slices.get(row)));
-    let (read, flaw) = match read_flawed(&Sigma { source, ..*sigma }, as_peer) {
-        Ok(flawed) => flawed,
-        Err(Error::Interrupted) => return Err(Error::Interrupted.into()),
-        Err(error) => return Err(sigma.slice(row)?.blame()(error)),
-    };
+    let own = sigma.of_row(row);
+    let (read, flaw) = read_flawed(&own, as_peer).map_err(own.blame())?;
     if flaw.is_some() && !std::mem::replace(has_warned, true) {
-        sigma.slice(row)?.warn_of(flaw)?;
+        own.warn_of(flaw)?;
     }
     Ok(read)
 }

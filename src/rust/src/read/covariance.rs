@@ -205,11 +205,6 @@ impl<'r> Sigma<'r> {
         Self { source, slices: None, row: Some(row), spreads: None, ..*self }
     }
 
-    /// As [`Self::of_row`], for a message.
-    pub fn slice(&self, row: usize) -> Result<'r, Self> {
-        self.of_row(row).quoted()
-    }
-
     /// A slice as an R matrix of its own, under a name such as `sigma[, , 3]`.
     fn quoted(&self) -> Result<'r, Self> {
         let Some(row) = self.row else { return Ok(*self) };
@@ -291,7 +286,7 @@ impl<'r> Sigma<'r> {
             };
             if let Some(row) = entries.iter().enumerate().position(|entry| !is_valid(entry)) {
                 return Err(Failure::NotCorrelation {
-                    name: self.name,
+                    name: self.quoted()?.name,
                     row: row + 1,
                     column: column + 1,
                     entry: entries[row],

@@ -56,10 +56,7 @@ fn correlations(corr: Sigma<'_>) -> Result<'_, Sigma<'_>> {
     let mut any_lower_only = false;
     for row in 0..slices.count() {
         let square = slices.get(row);
-        // Only a slice that fails is given a name of its own, which takes R objects.
-        if (Sigma { source: Source::Matrix(square), ..corr }).check_correlation().is_err() {
-            corr.slice(row)?.check_correlation()?;
-        }
+        corr.of_row(row).check_correlation()?;
         any_lower_only |= is_lower_only(square.values, p);
     }
     if !any_lower_only {
