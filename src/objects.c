@@ -72,12 +72,12 @@ SHIELDED(argument) {
     if (absent == SKIP) return R_MissingArg;
     /* No default is a bare name, so a name is the caller's own missing argument. */
     SEXP written = inspect(&substitute, "substitute", symbol, frame);
-    if (TYPEOF(written) == SYMSXP && written != R_MissingArg) return R_UnboundValue;
+    if (TYPEOF(written) == SYMSXP && written != R_MissingArg) return frame;
     return absent == USE_DEFAULT ? Rf_eval(symbol, frame) : R_MissingArg;
 }
 
 /* A variable's value, which its frame protects. R_MissingArg stands for an argument that was left
- * out, and R_UnboundValue for one that its caller passed on without having it. */
+ * out, and the frame itself for one that its caller passed on without having it. */
 SEXP scalemix_argument(SEXP frame, const char *name, int absent) {
     return scalemix_shield(argument, &(Request){.first = frame, .data = name, .option = absent});
 }

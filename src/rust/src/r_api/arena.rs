@@ -3,7 +3,7 @@
 use super::{prepare_pages, unless_jumped, Value};
 use extendr_api::SEXP;
 use extendr_ffi::{
-    R_MissingArg, R_NilValue, R_UnboundValue, Rf_unprotect, INTEGER, REAL, SET_VECTOR_ELT, SEXPTYPE,
+    R_MissingArg, R_NilValue, Rf_unprotect, INTEGER, REAL, SET_VECTOR_ELT, SEXPTYPE,
 };
 use scalemix_core::error::intact;
 use scalemix_core::memory::{ensure_memory, is_backed};
@@ -115,7 +115,7 @@ impl Arena {
                     absent as c_int,
                 ))? {
                     marker if marker == R_MissingArg => Found::LeftOut,
-                    marker if marker == R_UnboundValue => Found::Withheld,
+                    marker if marker == frame.sexp() => Found::Withheld,
                     value => Found::Value(Value::new(value)),
                 },
             )
