@@ -3,8 +3,9 @@
 #' The one limit, common to all variables, that gives a rectangle the probability `p`. These have
 #' the arguments and results of their namesakes in 'mvtnorm'.
 #'
-#' The same call always gives the same value, and quantiles increase with `p`. For up to three
-#' variables, or independent groups of up to three, they are accurate to about 1e-9 of their size.
+#' The same call always gives the same value, and quantiles increase with `p` (for `"upper.tail"`,
+#' they decrease). For up to three variables, or independent groups of up to three, they are
+#' accurate to about 1e-9 of their size.
 #' Otherwise the probability is estimated on a fixed grid, with up to 32 times `maxpts` points at
 #' each place, and interpolated. Far in a heavy tail, where quantiles are in the hundreds, that may
 #' not reach `ptol`; the message then gives the error.
@@ -13,6 +14,9 @@
 #' @param tail String: `"lower.tail"` for all variables below the quantile, `"upper.tail"` for all
 #'   above it, and `"both.tails"` for all within plus or minus it.
 #' @param mean,delta Numeric vector, or one number for all variables.
+#' @param corr Numeric matrix of correlations. Its upper triangle may be left as zeros.
+#' @param sigma Numeric matrix, or a [cov_factor()]: the covariance or scale matrix, if `corr` is
+#'   not given. Without either, the identity.
 #' @param df Number from 0.01, whole or not: the degrees of freedom. `Inf` and 0 give the normal.
 #' @param ptol Number: the error allowed in the quantile.
 #' @param interval,maxiter Accepted and ignored, since the search needs no help.

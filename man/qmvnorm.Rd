@@ -47,11 +47,10 @@ above it, and \code{"both.tails"} for all within plus or minus it.}
 
 \item{mean, delta}{Numeric vector, or one number for all variables.}
 
-\item{corr}{Numeric matrix of correlations, or a \code{p} x \code{p} x \code{n} array with one for each
-rectangle. An upper triangle may be left as zeros.}
+\item{corr}{Numeric matrix of correlations. Its upper triangle may be left as zeros.}
 
-\item{sigma}{Numeric matrix, such an array, or a \code{\link[=cov_factor]{cov_factor()}}: the covariance or scale matrix,
-if \code{corr} is not given. Without either, the identity.}
+\item{sigma}{Numeric matrix, or a \code{\link[=cov_factor]{cov_factor()}}: the covariance or scale matrix, if \code{corr} is
+not given. Without either, the identity.}
 
 \item{algorithm}{A result of \code{\link[=GenzBretz]{GenzBretz()}}, \code{\link[=Miwa]{Miwa()}} or \code{\link[=TVPACK]{TVPACK()}}.}
 
@@ -79,8 +78,9 @@ The one limit, common to all variables, that gives a rectangle the probability \
 the arguments and results of their namesakes in 'mvtnorm'.
 }
 \details{
-The same call always gives the same value, and quantiles increase with \code{p}. For up to three
-variables, or independent groups of up to three, they are accurate to about 1e-9 of their size.
+The same call always gives the same value, and quantiles increase with \code{p} (for \code{"upper.tail"},
+they decrease). For up to three variables, or independent groups of up to three, they are
+accurate to about 1e-9 of their size.
 Otherwise the probability is estimated on a fixed grid, with up to 32 times \code{maxpts} points at
 each place, and interpolated. Far in a heavy tail, where quantiles are in the hundreds, that may
 not reach \code{ptol}; the message then gives the error.

@@ -15,8 +15,10 @@ EOF
 }
 
 for tool in cargo rustc; do
-  version=$($tool --version 2>/dev/null) ||
+  command -v $tool > /dev/null ||
     refuse "$tool was not found" "Install Rust (cargo and rustc) with rustup: https://rustup.rs"
+  version=$($tool --version) ||
+    refuse "$tool does not run" "Its own message is above. With rustup, run 'rustup default stable'."
   echo "using $version"
   echo "$version $needed" | awk '{ split($2, have, "."); split($NF, want, ".")
     exit !(have[1] + 0 > want[1] + 0 || (have[1] + 0 == want[1] + 0 && have[2] + 0 >= want[2] + 0)) }' ||
