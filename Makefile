@@ -38,7 +38,7 @@ lint: install
 	cargo check $(CARGO) --workspace
 	cargo clippy $(CARGO) --workspace --all-targets -- -D warnings
 	Rscript tools/dev/lint.R
-	grep -F "Rust](https://rustup.rs) $$(sed -n 's/^rust-version = "\(.*\)"/\1/p' src/rust/Cargo.toml) or" README.md
+	grep -F "Rust](https://rustup.rs) $$(sh tools/rust-version.sh) or" README.md
 
 dist:
 	@$(SETUP) knitr rmarkdown posterior apt:pandoc=pandoc apt:xz-utils=xz

@@ -1,65 +1,6 @@
 # The words for each kind of failure in src/rust/src/failure.rs. Each function takes the failure's
 # fields; those of the core all have `name` and `matrix`, and those that need neither take dots.
 
-#' @param class String: the condition's subclass.
-#' @param format,... String and its values, for `sprintf()`.
-#' @param way_out,outcome Strings that follow the message in an error, and in a warning.
-#' @noRd
-words <- function(class, format, ..., way_out = NULL, outcome = NULL) {
-  list(class = class, message = sprintf(format, ...), way_out = way_out, outcome = outcome)
-}
-
-#' A wording that has no fields
-#' @inheritParams words
-#' @noRd
-always <- function(class, ...) {
-  fixed <- words(class, "%s", paste(...))
-  function(...) fixed
-}
-
-#' @inheritParams abort_value
-#' @noRd
-unexpected <- function(name, expected, value) {
-  if (missing(value)) {
-    return(words("argument", "`%s` is missing; it must be %s.", name, expected))
-  }
-  words("argument", "`%s` must be %s, but it is %s.", name, expected, describe(value))
-}
-
-#' A wording for an argument that is not what it must be
-#' @inheritParams abort_value
-#' @noRd
-must_be <- function(expected, name = NULL) {
-  fixed <- name
-  function(name = fixed, value) unexpected(name, expected, value)
-}
-
-#' @param name String: a matrix.
-#' @param problem String: what it must be, and what it is.
-#' @param is_asymmetric Logical.
-#' @noRd
-flaw <- function(name, problem, is_asymmetric = FALSE) {
-  mended <- if (is_asymmetric) {
-    "pass `(%1$s + t(%1$s)) / 2`"
-  } else {
-    "mend it with `Matrix::nearPD(%s)$mat`"
-  }
-  outcome <- if (is_asymmetric) "one triangle is used" else "the draws depart from it"
-  words(
-    "covariance", "`%s` must be %s %s.", name,
-    if (is_asymmetric) "symmetric, but" else "positive semidefinite, but", problem,
-    way_out = sprintf(" If that is noise, %s.", sprintf(mended, name)),
-    outcome = sprintf(" As in the function that this one replaces, %s.", outcome)
-  )
-}
-
-#' @param matrix Numeric matrix.
-#' @param row,column Numbers.
-#' @noRd
-entry_of <- function(matrix, row, column) {
-  sprintf("[%d, %d] is %.8g", row, column, matrix[row, column])
-}
-
 #' @param name String: an argument.
 #' @param p Number: its size.
 #' @noRd
@@ -173,62 +114,6 @@ size_wordings <- list(
   other_cases = function(found, cases) {
     words("argument", "`values` has %d rows, but `mean` has %d.", found, cases)
   }
-)
-
-matrix_wordings <- list(
-  not_finite = function(name, matrix, row, column) {
-    words(
-      "covariance", "`%s` must be finite, but its entry %s.", name, entry_of(matrix, row, column)
-    )
-  },
-  asymmetric = function(name, matrix, row, column) {
-    entries <- c(entry_of(matrix, row, column), entry_of(matrix, column, row))
-    flaw(name, sprintf("its entry %s and %s", entries[[1L]], entries[[2L]]), TRUE)
-  },
-  negative_variance = function(name, matrix, row, column) {
-    flaw(name, paste("its variance", entry_of(matrix, row, column)))
-  },
-  impossible_covariance = function(name, matrix, row, column) {
-    flaw(name, sprintf(
-      "its covariance %s, between variances %.8g and %.8g",
-      entry_of(matrix, row, column), matrix[row, row], matrix[column, column]
-    ))
-  },
-  indefinite = function(name, matrix, smallest, largest) {
-    scale <- if (all(diag(matrix) == 1)) "" else " on the correlation scale"
-    flaw(
-      name, sprintf("its smallest eigenvalue is %.3g (largest %.3g)%s", smallest, largest, scale)
-    )
-  },
-  singular = function(name, rank, ...) {
-    words(
-      "covariance", "`%s` must be positive definite, but it is singular, of rank %d.", name, rank
-    )
-  },
-  out_of_range = function(name, ...) {
-    words(
-      "covariance", "`%s` implies a variance outside the range of doubles; change its units.", name
-    )
-  },
-  not_correlation = function(name, row, column, entry) {
-    words(
-      "covariance", "`%s` must be a correlation matrix, with %s, but its entry [%d, %d] is %.8g.",
-      name, "a unit diagonal and entries from -1 to 1", row, column, entry
-    )
-  },
-  sd_out_of_range = function(value) {
-    words("argument", "`sd` must be zero or from 1e-150 to 1e150, but it has %g.", value)
-  },
-  not_upper = function(is_lower) {
-    words(
-      "argument", "`chol` must be upper triangular, as `chol()` returns it, but %s.",
-      if (is_lower) "it is lower triangular; pass its transpose" else "it is full"
-    )
-  },
-  sources = always(
-    "argument", "Give exactly one of `sigma`, `sd` with `corr`, `precision`, `chol` and `data`."
-  ),
-  sigma_ignored = always("ignored", "Both `corr` and `sigma` are given; `sigma` is ignored.")
 )
 
 data_wordings <- list(
@@ -366,69 +251,6 @@ method_wordings <- list(
   internal = always(
     "internal", "scalemix failed internally. This is a bug: please report the call."
   )
-)
-
-mixture_wordings <- list(
-  df_with_mixing = always(
-    "argument", "Give `df` or `mixing`, not both; `mixing = mix_t(df)` is the t."
-  ),
-  drift_without_mixing = function(name) {
-    words("argument", "`%s` needs `mixing`, such as `mix_normal()` or `mix_t(df)`.", name)
-  },
-  several_cases = function(name, cases) {
-    words(
-      "argument", "`%s` has %.0f rows, but with `mixing` it must be one case; loop over them.",
-      name, cases
-    )
-  },
-  improper_condition = always(
-    "argument", "`values` lie at the location, where the given variables' density under `mixing`",
-    "is infinite (for a custom law, as far as its table shows), so no conditional law exists."
-  ),
-  scale_revealed = always(
-    "argument", "`given` has redundant or constant variables whose `ncp` or `skew` is not, so",
-    "their values reveal W and have no density; leave those variables out of `given`."
-  ),
-  scale_out_of_range = always(
-    "argument", "`values` are too extreme for `mixing`: the law of W given them is beyond the",
-    "range of doubles."
-  ),
-  extrapolated_law = function(share) {
-    words(
-      "accuracy", "Given `values`, a share of %.2g of W's law lies in a far tail of `mixing` %s %s",
-      share, "that its function does not reach, and that was extrapolated.",
-      "A `log_density` computed in logs reaches further."
-    )
-  },
-  no_moments = function(order, index, is_tabled, mean, cov) {
-    words(
-      "moments", "E(W%s) is infinite, since %s tail index %s: %s.",
-      if (order > 1) paste0("^", order) else "",
-      if (is_tabled) "the table of `mixing` ends with" else "`mixing` has",
-      format(index, digits = if (is_tabled) 3L else 7L), absent_moments(mean, cov)
-    )
-  },
-  huge_moments = always(
-    "moments", "Some moments exist but exceed the range of doubles, and are returned as infinite."
-  ),
-  extrapolated_moments = function(share) {
-    words(
-      "accuracy", "A share of %.2g of a moment of W comes from a far tail of `mixing` that %s %s",
-      share, "its function does not reach, and that was extrapolated as a power law.",
-      "If the tail is another, the result is wrong, or may not exist."
-    )
-  },
-  rough_quantiles = function(count, p, error, is_sampled) {
-    words(
-      "accuracy", "%.0f quantile(s) missed their accuracy: at `p` = %.15g, %s %.2g of itself. %s",
-      count, p, "the smaller tail's probability may be off by", error,
-      if (is_sampled) {
-        "Raise `maxpts` in `algorithm`."
-      } else {
-        "The integral over W is too rough, or depends on a custom law's tail beyond its table."
-      }
-    )
-  }
 )
 
 wordings <- c(

@@ -1,7 +1,7 @@
 #!/bin/sh
 # Stops with advice unless cargo and a new enough rustc are installed. Run from the package root.
 PATH="$PATH:${HOME:-}/.cargo/bin"
-needed=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' src/rust/Cargo.toml)
+needed=$(sh tools/rust-version.sh)
 
 refuse() {
   cat >&2 <<EOF

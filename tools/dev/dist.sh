@@ -12,7 +12,7 @@ cd "$stage/src/rust"
 cargo vendor --quiet --locked vendor > /dev/null
 Rscript ../../tools/dev/credits.R vendor > ../../inst/COPYRIGHTS
 echo "Copyright: scalemix developers; for the vendored Rust crates, see inst/COPYRIGHTS." >> ../../DESCRIPTION
-oldest=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' Cargo.toml)
+oldest=$(sh ../../tools/rust-version.sh)
 sed "/^SystemRequirements/s/rustc/rustc (>= $oldest)/" ../../DESCRIPTION > described && mv described ../../DESCRIPTION
 tar -cf - vendor | xz -9 > vendor.tar.xz
 rm -rf vendor

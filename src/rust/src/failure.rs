@@ -1,4 +1,4 @@
-//! What can go wrong at the boundary. Each kind has its words in `R/wordings.R`, under the same name
+//! What can go wrong at the boundary. Each kind has its words in `R/wordings*.R`, under the same name
 //! and with the same fields.
 
 use crate::call::{Call, ToR};

@@ -2,7 +2,7 @@
 # its own, so that the system's packages and toolchain stay as they are.
 
 platforms=$WORK/platforms
-oldest=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' src/rust/Cargo.toml)
+oldest=$(sh tools/rust-version.sh)
 
 command -v apt-get > /dev/null || { echo "This needs Debian's apt, on x86-64." >&2; exit 1; }
 

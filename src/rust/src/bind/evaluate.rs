@@ -3,16 +3,16 @@
 use crate::call::Call;
 use crate::failure::{Failure, Result};
 use crate::r_api;
-use crate::read::{Law, Model, Reading, Sigma, Source};
+use crate::read::{FirstFlaw, Law, Model, Reading, Sigma, Source};
 use scalemix_core::density::{
     degenerate, leave_logs, unbounded, Density, Method, Noise, Notes, Plan, SlicedDensity, REPEATS,
 };
 use scalemix_core::factor::{Factor, Flawed, PeerSymmetry, Slices, Square, Symmetry};
 use scalemix_core::memory::ensure_memory;
+use scalemix_core::probability::Limits;
 use scalemix_core::random::Key;
 use scalemix_core::rows::{Observations, Rows};
 use scalemix_core::transform::Subset;
-use scalemix_core::truncation::Bounds;
 use scalemix_core::Error;
 
 /// How to evaluate a density.
@@ -32,7 +32,7 @@ pub struct Request<'r> {
     /// Whether a matrix that is not positive definite gives zero everywhere, with no warning.
     pub quiet: bool,
     /// The limits of a truncated distribution.
-    pub bounds: Option<Bounds<'r>>,
+    pub bounds: Option<Limits<'r>>,
 }
 
 impl Request<'_> {
@@ -62,7 +62,7 @@ struct Evaluation<'a, 'r> {
     extrapolated: usize,
     is_inexact: bool,
     has_warned: bool,
-    has_warned_of_flaw: bool,
+    first_flaw: FirstFlaw,
 }
 
 /// Writes each row's density under the model.
@@ -105,7 +105,7 @@ impl<'a, 'r> Evaluation<'a, 'r> {
             extrapolated: 0,
             is_inexact: false,
             has_warned: false,
-            has_warned_of_flaw: false,
+            first_flaw: FirstFlaw::default(),
         }
     }
 
@@ -204,9 +204,7 @@ impl<'a, 'r> Evaluation<'a, 'r> {
             Ok(read) => read,
             Err(error) => return self.without_factor(error, sigma, x, out),
         };
-        if flaw.is_some() && !std::mem::replace(&mut self.has_warned_of_flaw, true) {
-            sigma.warn_of(flaw)?;
-        }
+        self.first_flaw.warn(sigma, flaw)?;
         if self.request.marginal {
             return self.by_pattern(model, sigma, &factor, (x, normals), out);
         }

@@ -3,7 +3,7 @@
 use crate::call::Call;
 use crate::failure::{Failure, Result};
 use crate::r_api::{student, Attribute, StudentFunction, Value};
-use crate::read::{self, read_accuracy, Law, Model, Rectangles, Sigma, Source};
+use crate::read::{self, read_accuracy, FirstFlaw, Law, Model, Rectangles, Sigma, Source};
 use scalemix_core::factor::{Covariance, Factor, PeerSymmetry, Symmetry};
 use scalemix_core::memory::ensure_memory;
 use scalemix_core::probability::{
@@ -81,21 +81,6 @@ pub(super) fn central_sd(model: &Model, matrix: &Covariance) -> Option<f64> {
     (model.sigma.p == 1 && model.ncp.is_zero()).then(|| matrix.sd()[0]).filter(|&sd| sd > 0.0)
 }
 
-/// Reads one row's matrix on R's thread. An error names the slice, and so does the first warning.
-fn read_slice<'r>(
-    sigma: &Sigma<'r>,
-    row: usize,
-    as_peer: bool,
-    has_warned: &mut bool,
-) -> Result<'r, (Covariance, Factor)> {
-    let own = sigma.of_row(row);
-    let (read, flaw) = read_flawed(&own, as_peer).map_err(own.blame())?;
-    if flaw.is_some() && !std::mem::replace(has_warned, true) {
-        own.warn_of(flaw)?;
-    }
-    Ok(read)
-}
-
 /// Hands `take` the estimates of some rows at a time, in order. `shared` is the matrix of all
 /// rows, unless each has its own.
 fn in_batches<'r>(
@@ -123,7 +108,7 @@ fn in_batches<'r>(
     };
     let many = Many { limits: rectangles.limits(), accuracy };
     let (mut found, mut estimates) = (vec![None; n.min(BATCH)], Vec::with_capacity(n.min(BATCH)));
-    let mut has_warned = false;
+    let mut first_flaw = FirstFlaw::default();
     for first in (0..n).step_by(BATCH) {
         let rows = first..n.min(first + BATCH);
         many.rows(population, first, &mut found[..rows.len()], runner)?;
@@ -132,7 +117,10 @@ fn in_batches<'r>(
             let estimate = match *found {
                 Some(estimate) => estimate,
                 None => {
-                    let (matrix, factor) = read_slice(sigma, row, as_peer, &mut has_warned)?;
+                    let own = sigma.of_row(row);
+                    let ((matrix, factor), flaw) =
+                        read_flawed(&own, as_peer).map_err(own.blame())?;
+                    first_flaw.warn(&own, flaw)?;
                     runner.poll()?;
                     many.row(row, &distribution_of(model, &matrix, &factor)?, runner)?
                 }

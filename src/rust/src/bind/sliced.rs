@@ -1,26 +1,23 @@
 //! Draws under a matrix for each row.
 
 use crate::failure::Result;
-use crate::read::Sigma;
+use crate::read::{FirstFlaw, Sigma};
 use scalemix_core::factor::Flawed;
 use scalemix_core::transform::scale_row;
 use scalemix_core::Matrix;
 
 /// Scales the `rows` that the threads have left by the `root` of their matrices, on R's thread.
-/// Only the first flaw gets a warning.
 pub fn scale_rest<'r>(
     sigma: &Sigma<'r>,
     rows: Vec<usize>,
     root: impl Fn(&Sigma<'r>) -> scalemix_core::Result<Flawed<Matrix>>,
     out: &mut [f64],
 ) -> Result<'r, ()> {
-    let (n, mut has_warned) = (out.len() / sigma.p, false);
+    let (n, mut first_flaw) = (out.len() / sigma.p, FirstFlaw::default());
     for row in rows {
         let own = sigma.of_row(row);
         let (root, flaw) = root(&own).map_err(own.blame())?;
-        if flaw.is_some() && !std::mem::replace(&mut has_warned, true) {
-            own.warn_of(flaw)?;
-        }
+        first_flaw.warn(&own, flaw)?;
         scale_row(&root, out[row..].iter_mut().step_by(n));
         sigma.call.runner().poll()?;
     }

@@ -6,10 +6,10 @@ use crate::failure::{Failure, Result};
 use crate::r_api;
 use crate::read::{Model, Rectangles, Sigma};
 use scalemix_core::density::leave_logs;
-use scalemix_core::probability::{Accuracy, Distribution, Need};
+use scalemix_core::probability::{Accuracy, Distribution, Limits, Need};
 use scalemix_core::random::Key;
-use scalemix_core::rows::{Centre, Observations, Rows};
-use scalemix_core::truncation::{Bounds, Refusal, Stop, Truncated};
+use scalemix_core::rows::{Observations, Rows};
+use scalemix_core::truncation::{Refusal, Stop, Truncated};
 
 const PURPOSE: &str = "lower` or `upper";
 
@@ -31,14 +31,13 @@ fn failure_of<'r>(stop: Stop) -> Failure<'r> {
 pub fn draw_within<'r>(
     model: &Model<'r>,
     n: usize,
-    bounds: Bounds,
+    limits: Limits,
     out: &mut [f64],
 ) -> Result<'r, ()> {
     /// Entries of the matrices that are held at once.
     const MOST_ENTRIES: usize = 1 << 18;
     let (sigma, mixing) = (&model.sigma, model.law.tabulated(PURPOSE, false)?);
-    let (call, location, ncp, skew) =
-        (sigma.call, model.location.centre, model.ncp.values, model.skew.values);
+    let (call, ncp, skew) = (sigma.call, model.ncp.values, model.skew.values);
     let distribution = |row: usize| {
         let own = sigma.of_row(row);
         let (matrix, factor) = own.strictly(Sigma::TOL).map_err(own.blame())?;
@@ -46,8 +45,7 @@ pub fn draw_within<'r>(
         Ok(Distribution::new(mixing, &matrix, &factor, ncp, skew, call.shop)?)
     };
     let shared = sigma.slices.is_none().then(|| distribution(0)).transpose()?;
-    let draws =
-        Truncated { n, bounds, location, ncp, skew, key: r_api::key()?, extrapolated: 0.into() };
+    let draws = Truncated { n, limits, ncp, skew, key: r_api::key()?, extrapolated: 0.into() };
     if let Some(shared) = shared {
         draws.draw(&shared, call.runner(), out).map_err(failure_of)?;
     } else {
@@ -64,11 +62,11 @@ pub fn draw_within<'r>(
     }
 }
 
-/// Writes each row's density under the model, given that it lies within `bounds`.
+/// Writes each row's density under the model, given that it lies within `limits`.
 pub fn evaluate_within<'r>(
     model: &Model<'r>,
     rows: Rows,
-    bounds: Bounds<'r>,
+    limits: Limits<'r>,
     request: Request<'r>,
     out: &mut [f64],
 ) -> Result<'r, ()> {
@@ -77,12 +75,11 @@ pub fn evaluate_within<'r>(
     const ROUGH: f64 = 2e-3;
     model.law.tabulated(PURPOSE, false)?;
     let x = Observations { rows, centre: model.location.centre };
-    if let Some((row, column)) = request.marginal.then(|| bounds.limited_gap(&x)).flatten() {
+    if let Some((row, column)) = request.marginal.then(|| limits.limited_gap(&x)).flatten() {
         return Err(Failure::MissingWithinLimits { row: row + 1, column: column + 1 });
     }
-    let Bounds { lower, upper } = bounds;
-    let is_shared = model.sigma.slices.is_none()
-        && [lower, upper, x.centre].iter().all(|part| matches!(part, Centre::Shared(_)));
+    let Limits { lower, upper, .. } = limits;
+    let is_shared = model.sigma.slices.is_none() && limits.are_shared();
     let n = if is_shared { 1 } else { rows.n() };
     let accuracy = Accuracy {
         most_points: 1e5,
@@ -105,7 +102,7 @@ pub fn evaluate_within<'r>(
     for (row, out) in
         out.chunks_mut(request.width()).enumerate().filter(|(_, out)| !out[0].is_nan())
     {
-        if bounds.excludes(&x, row) {
+        if limits.excludes(&x, row) {
             out.fill(0.0);
             out[0] = f64::NEG_INFINITY;
         } else {

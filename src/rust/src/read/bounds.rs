@@ -3,11 +3,11 @@
 use super::limits::{check_order, Limits};
 use super::{check_names, Model};
 use crate::failure::Result;
-use scalemix_core::truncation::Bounds;
+use scalemix_core::probability;
 
 impl<'r> Model<'r> {
     /// The call's `lower` and `upper`, for `n` rows; `None` if they restrict nothing.
-    pub fn bounds(&self, n: usize) -> Result<'r, Option<Bounds<'r>>> {
+    pub fn bounds(&self, n: usize) -> Result<'r, Option<probability::Limits<'r>>> {
         let (call, sigma) = (self.sigma.call, &self.sigma);
         let (lower, upper) = (call.optional("lower")?, call.optional("upper")?);
         if lower.value.is_none() && upper.value.is_none() {
@@ -21,6 +21,7 @@ impl<'r> Model<'r> {
         check_order(lower.centre, upper.centre, if is_shared { 1 } else { n }, sigma.p)?;
         let is_free = lower.values.iter().all(|&limit| limit == f64::NEG_INFINITY)
             && upper.values.iter().all(|&limit| limit == f64::INFINITY);
-        Ok((!is_free).then_some(Bounds { lower: lower.centre, upper: upper.centre }))
+        let (lower, upper, location) = (lower.centre, upper.centre, self.location.centre);
+        Ok((!is_free).then_some(probability::Limits { lower, upper, location }))
     }
 }

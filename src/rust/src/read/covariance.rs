@@ -34,6 +34,16 @@ pub struct Sigma<'r> {
     pub labels: Labels<'r>,
 }
 
+/// Warns of the first flawed slice alone, since a call may have millions.
+#[derive(Default)]
+pub struct FirstFlaw(bool);
+
+impl FirstFlaw {
+    pub fn warn<'r>(&mut self, sigma: &Sigma<'r>, flaw: Option<Error>) -> Result<'r, ()> {
+        sigma.warn_of(flaw.filter(|_| !std::mem::replace(&mut self.0, true)))
+    }
+}
+
 impl<'r> Numbers<'r> {
     /// A square matrix, or a number for one variable. Factoring checks its entries.
     pub fn square(&self) -> Result<'r, Sigma<'r>> {
@@ -47,17 +57,7 @@ impl<'r> Numbers<'r> {
             return Err(Failure::TooWide { name, p, most: MOST_VARIABLES });
         }
         let source = Source::Matrix(Square { values: self.reals()?, p });
-        Ok(Sigma {
-            call,
-            name,
-            p,
-            source,
-            slices: None,
-            row: None,
-            spreads: None,
-            matrix: self.value,
-            labels: self.labels()?,
-        })
+        Ok(Sigma::single(call, name, p, source, self.value, self.labels()?))
     }
 }
 
@@ -115,6 +115,18 @@ impl<'r> Sigma<'r> {
     /// The default `tol`.
     pub const TOL: f64 = 1e-6;
 
+    /// One matrix for all rows.
+    fn single(
+        call: Call<'r>,
+        name: &'r str,
+        p: usize,
+        source: Source<'r>,
+        matrix: Value<'r>,
+        labels: Labels<'r>,
+    ) -> Self {
+        Self { call, name, p, source, slices: None, row: None, spreads: None, matrix, labels }
+    }
+
     /// A new matrix, which `fill` writes in full.
     pub fn from_fn(
         call: &Call<'r>,
@@ -125,17 +137,7 @@ impl<'r> Sigma<'r> {
         let (matrix, values) = call.arena.blank(p, Some(p))?;
         fill(values);
         let source = Source::Matrix(Square { values, p });
-        Ok(Self {
-            call: *call,
-            name,
-            p,
-            source,
-            slices: None,
-            row: None,
-            spreads: None,
-            matrix,
-            labels: None,
-        })
+        Ok(Self::single(*call, name, p, source, matrix, None))
     }
 
     fn copy_of(call: &Call<'r>, name: &'r str, p: usize, values: &[f64]) -> Result<'r, Self> {
@@ -162,18 +164,7 @@ impl<'r> Sigma<'r> {
     pub fn of_factor(call: &Call<'r>, name: &'r str, factor: Value<'r>) -> Result<'r, Self> {
         let matrix = factor.part("sigma")?;
         let p = *matrix.dims()?.first().ok_or(Error::Damaged)? as usize;
-        let (source, labels) = (Source::Factor(factor), matrix.dimnames(1)?);
-        Ok(Self {
-            call: *call,
-            name,
-            p,
-            source,
-            slices: None,
-            row: None,
-            spreads: None,
-            matrix,
-            labels,
-        })
+        Ok(Self::single(*call, name, p, Source::Factor(factor), matrix, matrix.dimnames(1)?))
     }
 
     /// The matrix of `n` rows, with the spreads of any slices that are proportional.

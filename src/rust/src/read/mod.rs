@@ -19,7 +19,7 @@ mod scalar;
 
 pub use accuracy::{genz_bretz, miwa_steps, read_accuracy, tvpack_error};
 pub use centre::{Location, Size};
-pub use covariance::{to_matrix, Sigma, Source};
+pub use covariance::{to_matrix, FirstFlaw, Sigma, Source};
 pub use fit::{read_guess, read_parameters, FitModel};
 pub use law::Law;
 pub use model::{Model, Reading};

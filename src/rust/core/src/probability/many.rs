@@ -22,7 +22,13 @@ pub struct Limits<'a> {
 }
 
 impl Limits<'_> {
+    /// Whether all rows have the same.
+    pub fn are_shared(&self) -> bool {
+        [self.lower, self.upper, self.location].iter().all(|part| matches!(part, Centre::Shared(_)))
+    }
+
     /// One variable's limits, less its location. Limits that cross are equal.
+    #[inline(always)]
     pub fn side(&self, row: usize, variable: usize) -> (f64, f64) {
         let (at, high) = (self.location.get(row, variable), self.upper.get(row, variable));
         (self.lower.get(row, variable).min(high) - at, high - at)

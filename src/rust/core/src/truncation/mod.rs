@@ -14,9 +14,9 @@ mod untilted;
 
 use crate::error::intact;
 use crate::memory::ensure_memory;
-use crate::probability::Distribution;
+use crate::probability::{Distribution, Limits};
 use crate::random::Key;
-use crate::rows::{block_rows, blocks, Centre, Observations, TILE};
+use crate::rows::{block_rows, blocks, Observations, TILE};
 use crate::runner::Runner;
 use crate::sample::mix;
 use crate::Error;
@@ -63,14 +63,8 @@ impl From<Refusal> for Stop {
 
 type Result<T> = std::result::Result<T, Stop>;
 
-/// A rectangle, or one for each row. Its faces belong to it.
-#[derive(Clone, Copy)]
-pub struct Bounds<'a> {
-    pub lower: Centre<'a>,
-    pub upper: Centre<'a>,
-}
-
-impl Bounds<'_> {
+/// A rectangle's faces belong to it.
+impl Limits<'_> {
     /// Whether an entry of the row lies outside. A missing one does not.
     pub fn excludes(&self, x: &Observations, row: usize) -> bool {
         (0..x.rows.p()).any(|column| {
@@ -88,11 +82,10 @@ impl Bounds<'_> {
     }
 }
 
-/// Draws of `location + W (ncp + S Z) + W^2 skew`, given that they lie within `bounds`.
+/// Draws of `location + W (ncp + S Z) + W^2 skew`, given that they lie within `limits`.
 pub struct Truncated<'a> {
     pub n: usize,
-    pub bounds: Bounds<'a>,
-    pub location: Centre<'a>,
+    pub limits: Limits<'a>,
     pub ncp: &'a [f64],
     pub skew: &'a [f64],
     pub key: Key,
@@ -109,10 +102,9 @@ impl Truncated<'_> {
         out: &mut [f64],
     ) -> Result<()> {
         intact(out.len() == self.n * self.p() && distribution.dimension() == self.p())?;
-        let parts = [self.bounds.lower, self.bounds.upper, self.location];
         // One normal variable accepts its first proposal, however far out.
         let is_plain = self.p() == 1 && distribution.mixing().law().is_constant();
-        if parts.iter().all(|part| matches!(part, Centre::Shared(_))) {
+        if self.limits.are_shared() {
             if is_plain
                 && self.region(distribution, 0).is_ok()
                 && untilted::draw_rows(self, distribution, runner, out)?.is_empty()
@@ -142,15 +134,9 @@ impl Truncated<'_> {
         self.ncp.len()
     }
 
-    /// One variable's limits, measured from the location.
-    #[inline(always)]
-    fn side(&self, row: usize, variable: usize) -> (f64, f64) {
-        let at = self.location.get(row, variable);
-        (self.bounds.lower.get(row, variable) - at, self.bounds.upper.get(row, variable) - at)
-    }
-
     fn region(&self, distribution: &Distribution, row: usize) -> Result<proposal::Target> {
-        let (lower, upper): (Vec<f64>, Vec<f64>) = (0..self.p()).map(|k| self.side(row, k)).unzip();
+        let (lower, upper): (Vec<f64>, Vec<f64>) =
+            (0..self.p()).map(|k| self.limits.side(row, k)).unzip();
         let (region, variables) =
             distribution.standardized(&lower, &upper, true).ok_or(Refusal::Empty)?;
         Ok(proposal::Target { region, variables, p: self.p() })
@@ -171,10 +157,10 @@ impl Truncated<'_> {
         let ln_scale = tile.ln_scales[lane];
         let w = if ln_scale == 0.0 { 1.0 } else { ln_scale.exp() };
         for (k, normals) in tile.normals.iter().enumerate() {
-            let value = self.location.get(row, k)
+            let value = self.limits.location.get(row, k)
                 + mix(w, sd[k] * normals.0[lane], self.ncp[k], self.skew[k]);
             // Rounding may carry a value just across a limit.
-            write(k, value.max(self.bounds.lower.get(row, k)).min(self.bounds.upper.get(row, k)));
+            write(k, value.max(self.limits.lower.get(row, k)).min(self.limits.upper.get(row, k)));
         }
     }
 

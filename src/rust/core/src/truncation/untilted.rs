@@ -54,7 +54,7 @@ impl Proposer for AcrossRows<'_> {
         for &Link { variable, .. } in self.untilted.steps.links.iter().flatten() {
             let ([lower, upper], unit) = (&mut tile.limits[variable], 1.0 / self.sd[variable]);
             for (k, &row) in rows.iter().enumerate() {
-                let (low, high) = self.draws.side(row, variable);
+                let (low, high) = self.draws.limits.side(row, variable);
                 (lower.0[k], upper.0[k]) = (low * unit, high * unit);
             }
         }

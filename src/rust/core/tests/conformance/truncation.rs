@@ -4,10 +4,10 @@ use crate::harness::on_every_path;
 use crate::known_laws::{self, KnownLaw};
 use crate::plain::integrals::{gauss, normal_cdf, normal_density, panels};
 use scalemix_core::factor::{Square, Symmetry};
-use scalemix_core::probability::Distribution;
+use scalemix_core::probability::{Distribution, Limits};
 use scalemix_core::random::Key;
 use scalemix_core::rows::Centre;
-use scalemix_core::truncation::{Bounds, Refusal, Stop, Truncated};
+use scalemix_core::truncation::{Refusal, Stop, Truncated};
 use scalemix_core::Matrix;
 
 const N: usize = 3000;
@@ -39,8 +39,7 @@ fn probability(law: &KnownLaw, upper: &[f64; 3]) -> f64 {
 fn draws<'a>(lower: Centre<'a>, upper: &'a [f64]) -> Truncated<'a> {
     Truncated {
         n: N,
-        bounds: Bounds { lower, upper: Centre::Shared(upper) },
-        location: Centre::Shared(&[0.0; 3]),
+        limits: Limits { lower, upper: Centre::Shared(upper), location: Centre::Shared(&[0.0; 3]) },
         ncp: &NCP,
         skew: &SKEW,
         key: Key(3),
