@@ -1,7 +1,8 @@
 #' A mixing law from your own functions
 #'
 #' A quantile function or a log density of \eqn{W} is enough for every function, and every method of
-#' [dscalemix()] but `"exact"`. `draw` alone serves untruncated draws and `"mc"`.
+#' [dscalemix()] but `"exact"`. `draw` alone serves draws and `"mc"`, and truncated draws from
+#' regions that are not rare.
 #'
 #' `mix_custom()` calls the function on batches of points (a few thousand in all, if it is smooth)
 #' and keeps a piecewise polynomial table of it, accurate to about 1e-11; it warns if the function

@@ -4,6 +4,17 @@
 #' @noRd
 in_row <- function(row) if (is.null(row)) "" else sprintf(" in row %.0f", row)
 
+#' @inheritParams in_row
+#' @param rate Number: the share of proposals that are accepted.
+#' @param cause String.
+#' @noRd
+too_few_accepted <- function(row, rate, cause) {
+  words(
+    "region", "Too few proposals between `lower` and `upper`%s are accepted: %s. %s.",
+    in_row(row), if (rate > 1e-30) sprintf("about 1 in %.2g", 1 / rate) else "none", cause
+  )
+}
+
 row_wordings <- list(
   not_slices = function(name, value) {
     unexpected(name, "a square matrix, or an array of them with one for each row", value)
@@ -36,10 +47,13 @@ row_wordings <- list(
     } else {
       "The region is out of reach, or has too many limits on closely correlated variables"
     }
-    words(
-      "region", "Too few proposals between `lower` and `upper`%s are accepted: %s. %s.",
-      in_row(row), if (rate > 1e-30) sprintf("about 1 in %.2g", 1 / rate) else "none", cause
-    )
+    too_few_accepted(row, rate, cause)
+  },
+  few_sifted = function(row = NULL, rate) {
+    too_few_accepted(row, rate, paste(
+      "`mixing` has only `draw`; with a `quantile` or `log_density` function, the region's",
+      "probability would not matter"
+    ))
   },
   bound_failed = function(row = NULL) {
     words(

@@ -97,7 +97,9 @@ size_wordings <- list(
   lone_name = function(name, label) {
     words(
       "names", "`%s` is one number, named %s, but applies to all variables. %s", name, label,
-      "Give each its own, with -Inf or Inf for none."
+      sprintf(
+        "Give each its own, with %s for none.", if (name %in% c("ncp", "skew")) 0 else "-Inf or Inf"
+      )
     )
   },
   other_normals = function(length, method, needed) {
@@ -207,7 +209,7 @@ method_wordings <- list(
     words(
       "method", "`%s` needs a `quantile` or `log_density` function, but the law has only `draw`%s.",
       if (is_method) sprintf("method = \"%s\"", purpose) else purpose,
-      ", which serves untruncated draws and `method = \"mc\"`"
+      ", which serves draws and `method = \"mc\"`"
     )
   },
   extrapolated = function(rows) {

@@ -26,7 +26,8 @@ An object of class \code{mixing_law}: a plain list that survives \code{\link[=sa
 }
 \description{
 A quantile function or a log density of \eqn{W} is enough for every function, and every method of
-\code{\link[=dscalemix]{dscalemix()}} but \code{"exact"}. \code{draw} alone serves untruncated draws and \code{"mc"}.
+\code{\link[=dscalemix]{dscalemix()}} but \code{"exact"}. \code{draw} alone serves draws and \code{"mc"}, and truncated draws from
+regions that are not rare.
 }
 \details{
 \code{mix_custom()} calls the function on batches of points (a few thousand in all, if it is smooth)

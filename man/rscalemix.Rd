@@ -119,7 +119,9 @@ its bound. How small the region's probability is hardly matters, up to about 1e7
 deviations under a light tail. What slows the sampler is a great many limits that all bind, such
 as a band around a series of several hundred values. A region that is empty, or that would take
 over 0.1 s a draw, is an error of class \code{scalemix_error_region}. So is one that accepts less than
-1 proposal in 1000, if the call would take more than about half a minute.
+1 proposal in 1000, if the call would take more than about half a minute. A
+\code{\link[=mix_custom]{mix_custom()}} law with only \code{draw} has no tilt: its proposals are accepted at the rate of the
+region's probability, and it has no truncated density.
 
 The density is 0 outside, and inside is divided by the region's probability. That is exact up to
 three variables. Beyond, it aims at a relative error of 1e-4, with a warning above 0.2\%. This

@@ -75,3 +75,24 @@ test_that("bad arguments of a mixture are named", {
   expect_refused(rscalemix(1, mix_t(3), 1:3, diag(2)), "`location`")
   expect_refused(dscalemix(1:2, mix_t(3), c(0, Inf)), "`location`")
 })
+
+test_that("`ncp` or `skew` that is named for other places gets one warning in every function", {
+  law <- mix_t(9)
+  sigma <- matrix(c(1, 0.5, 0.5, 1), 2, dimnames = list(c("a", "b"), c("a", "b")))
+  calls <- list(
+    function(...) rscalemix(1, law, sigma = sigma, ...),
+    function(...) dscalemix(1:2, law, sigma = sigma, ...),
+    function(...) loglik_scalemix(diag(2), law, 1:2, sigma, ...),
+    function(...) score_scalemix(diag(2), law, 1:2, sigma, ...),
+    function(...) pscalemix(upper = 1, mixing = law, sigma = sigma, ...),
+    function(...) qscalemix(0.9, law, sigma = sigma, ...),
+    function(...) mv_moments(law, sigma = sigma, ...),
+    function(...) mv_conditional(c(a = 0, b = 0), sigma, 1, 0.5, mixing = law, ...)
+  )
+  for (call in calls) {
+    expect_match(capture_warnings(call(skew = c(b = 0.1))), "applies to all.*0 for none")
+    expect_length(capture_warnings(call(ncp = c(b = 0.1, a = 0))), 1)
+    expect_silent(call(skew = c(skew = 0.1), ncp = c(a = 0.1, b = 0)))
+  }
+  expect_named(mv_moments(law, 1:2, skew = c(skew = 0.1))$mean, NULL)
+})

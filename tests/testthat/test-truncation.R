@@ -4,6 +4,7 @@ skewed <- list(
   ncp = c(0.5, 0, -0.3), skew = c(0.1, -0.2, 0.1)
 )
 box <- list(lower = c(1, -Inf, -1), upper = c(Inf, 0.5, 2))
+drawn_only <- mix_custom(draw = function(n) sqrt(3 / rchisq(n, 3)))
 
 is_inside <- function(x, lower, upper) colSums(t(x) >= lower & t(x) <= upper) == ncol(x)
 
@@ -37,7 +38,7 @@ test_that("normal draws have the moments that quadrature gives, and are independ
 
 test_that("every law agrees with plain rejection, however its rows are described", {
   n <- 4000
-  for (case in c(conforming_laws(), list(list(law = normal)))) {
+  for (case in c(conforming_laws(), list(list(law = normal), list(law = drawn_only)))) {
     set.seed(2)
     draw <- function(n, ...) do.call(rscalemix, c(list(n, case$law), modifyList(skewed, list(...))))
     free <- draw(2e5)
@@ -162,10 +163,28 @@ test_that("a region that cannot be drawn from is an error that names its row", {
   expect_refused(draw(0, 1, upper = c(0, NA, 2)), "`upper`.*NA.*row 2")
   expect_refused(draw(1:4, lower = 1:2), "`lower` has length 2")
   expect_refused(draw(1:2, lower = diag(2)), "`lower` must be a vector or a 3 x 2 matrix")
-  expect_refused(rscalemix(3, mix_custom(draw = rexp), 0, lower = 0), "`lower`", "method")
   expect_warning(draw(c(a = 0, b = 0), lower = c(b = 1, a = 0)), class = "scalemix_warning_names")
   expect_warning(draw(c(a = 0, b = 0), lower = c(a = 1)), "applies to all")
   expect_silent(draw(c(a = 0, b = 0), lower = quantile(1:3, 0.5)))
+})
+
+test_that("a law with only `draw` is truncated exactly, or says what a rare region needs", {
+  set.seed(9)
+  x <- rscalemix(2000, drawn_only, 0, lower = 6)
+  expect_gt(ks.test(pt(-x, 3) / pt(-6, 3), "punif")$p.value, 0.001)
+  # Each row has its own limit, mean and variance.
+  mean <- rnorm(2000)
+  sd <- runif(2000, 1, 2)
+  upper <- rnorm(2000)
+  x <- rscalemix(2000, drawn_only, mean, array(sd^2, c(1, 1, 2000)), upper = upper)
+  expect_gt(ks.test(pt((x - mean) / sd, 3) / pt((upper - mean) / sd, 3), "punif")$p.value, 0.001)
+  # A variable of variance 0 reveals W.
+  w <- rscalemix(2000, drawn_only, sigma = diag(1:0), ncp = 0:1, lower = c(0, 2))[, 2]
+  expect_gt(ks.test(pchisq(3 / w^2, 3) / pchisq(3 / 4, 3), "punif")$p.value, 0.001)
+  expect_identical(dim(rscalemix(0, drawn_only, 1:2, lower = 0)), c(0L, 2L))
+  expect_refused(rscalemix(3, drawn_only, 0, lower = 1e4), "Too few.*only `draw`", "region")
+  expect_refused(rscalemix(3, drawn_only, 0, 1, lower = c(0, 1e4, 0)), "in row 2", "region")
+  expect_refused(dscalemix(1, drawn_only, lower = 0, method = "mc"), "only `draw`", "method")
 })
 
 test_that("the truncated density integrates to 1, and is 0 outside", {

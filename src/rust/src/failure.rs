@@ -103,6 +103,7 @@ failures! {
 
     EmptyRegion = "empty_region" { row: Option<usize> }
     FewAccepted = "few_accepted" { row: Option<usize>, rate: f64, is_singular: bool }
+    FewSifted = "few_sifted" { row: Option<usize>, rate: f64 }
     BoundFailed = "bound_failed" { row: Option<usize> }
     ExtrapolatedDraws = "extrapolated_draws" { rows: usize }
     RoughMass = "rough_mass" { error: f64 }

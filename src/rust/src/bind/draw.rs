@@ -250,7 +250,7 @@ fn draw_mixture<'r>(
     };
     let location = location.location(sigma.size(Some(n)))?;
     let model = Model::central(law, location, sigma)?.with_drifts(call, is_general)?;
-    check_names(call, &[location.named(), sigma.named(), model.ncp.named(), model.skew.named()])?;
+    check_names(call, &[location.named(), sigma.named()])?;
     let bounds = if is_general { model.bounds(n)? } else { None };
     let draws = if let Some(bounds) = bounds {
         let (draws, out) = call.arena.blank(n, Some(sigma.p))?;

@@ -20,9 +20,10 @@ pub fn mv_moments<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let Model { location, ncp, skew, .. } =
         Model::central(law, location.location(sigma.size(None))?, sigma)?
             .with_drifts(call, true)?;
-    check_names(call, &[location.named(), sigma.named(), ncp.named(), skew.named()])?;
-    let labels =
-        location.labels.or(sigma.labels).or(sigma.row_labels()?).or(ncp.labels).or(skew.labels);
+    check_names(call, &[location.named(), sigma.named()])?;
+    let is_whole = |labels: &Value| labels.length().is_ok_and(|length| length == sigma.p);
+    let of_drifts = [ncp.labels, skew.labels].into_iter().flatten().find(is_whole);
+    let labels = location.labels.or(sigma.labels).or(sigma.row_labels()?).or(of_drifts);
     sigma.factor().map_err(sigma.blame())?;
     let moments =
         MixtureMoments::new(&mixing, sigma.square()?, [location.values, ncp.values, skew.values])?;

@@ -106,8 +106,8 @@ pub fn qscalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
         return Err(Failure::SeveralCases { name: "location", cases: n });
     }
     let model = Model { law, ..model }.with_drifts(call, true)?;
-    let Model { location, sigma, ncp, skew, .. } = &model;
-    check_names(call, &[location.named(), sigma.named(), ncp.named(), skew.named()])?;
+    let Model { location, sigma, .. } = &model;
+    check_names(call, &[location.named(), sigma.named()])?;
     let (tail, accuracy) = (call.optional("tail")?.choice(&TAILS)?.1, read_accuracy(call, None)?);
     let (matrix, factor) = read_matrix(sigma, false)?;
     let distribution = distribution_of(&model, &matrix, &factor)?;

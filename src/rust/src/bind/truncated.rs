@@ -4,14 +4,13 @@ use super::evaluate::{evaluate, Request};
 use super::probability::estimates;
 use crate::failure::{Failure, Result};
 use crate::r_api;
-use crate::read::{Model, Rectangles, Sigma};
+use crate::read::{Law, Model, Rectangles, Sigma};
 use scalemix_core::density::leave_logs;
 use scalemix_core::probability::{Accuracy, Distribution, Limits, Need};
 use scalemix_core::random::Key;
 use scalemix_core::rows::{Observations, Rows};
-use scalemix_core::truncation::{Refusal, Stop, Truncated};
-
-const PURPOSE: &str = "lower` or `upper";
+use scalemix_core::truncation::{Refusal, Stop, Supply, Truncated};
+use scalemix_core::Error;
 
 fn failure_of<'r>(stop: Stop) -> Failure<'r> {
     let (refusal, row) = match stop {
@@ -23,6 +22,7 @@ fn failure_of<'r>(stop: Stop) -> Failure<'r> {
         Refusal::FewAccepted { rate, is_singular } => {
             Failure::FewAccepted { row, rate, is_singular }
         }
+        Refusal::FewSifted { rate } => Failure::FewSifted { row, rate },
         Refusal::BoundFailed => Failure::BoundFailed { row },
     }
 }
@@ -36,7 +36,10 @@ pub fn draw_within<'r>(
 ) -> Result<'r, ()> {
     /// Entries of the matrices that are held at once.
     const MOST_ENTRIES: usize = 1 << 18;
-    let (sigma, mixing) = (&model.sigma, model.law.tabulated(PURPOSE, false)?);
+    // A law with only `draw` borrows its geometry from any other whose `W` varies.
+    let (sigma, is_sifted) = (&model.sigma, model.law.mixing().is_none());
+    let law = if is_sifted { Law::laplace()? } else { model.law.clone() };
+    let mixing = law.mixing().ok_or(Error::Damaged)?;
     let (call, ncp, skew) = (sigma.call, model.ncp.values, model.skew.values);
     let distribution = |row: usize| {
         let own = sigma.of_row(row);
@@ -46,7 +49,17 @@ pub fn draw_within<'r>(
     };
     let shared = sigma.slices.is_none().then(|| distribution(0)).transpose()?;
     let draws = Truncated { n, limits, ncp, skew, key: r_api::key()?, extrapolated: 0.into() };
-    if let Some(shared) = shared {
+    let draw_scales = |count| model.law.draw(&call, count);
+    let mut supply = Supply::new(&draw_scales);
+    let mut sift = |rows, own: &Distribution| {
+        draws.sift(rows, own, &mut supply, call.runner(), out).map_err(failure_of)
+    };
+    if is_sifted {
+        match shared {
+            Some(shared) => sift(0..n, &shared)?,
+            None => (0..n).try_for_each(|row| sift(row..row + 1, &distribution(row)?))?,
+        }
+    } else if let Some(shared) = shared {
         draws.draw(&shared, call.runner(), out).map_err(failure_of)?;
     } else {
         let batch = (MOST_ENTRIES / (sigma.p * sigma.p + 32)).max(2);
@@ -73,7 +86,7 @@ pub fn evaluate_within<'r>(
     /// The relative error of a rectangle's probability that is aimed at, and that gets a warning.
     const AIM: f64 = 1e-4;
     const ROUGH: f64 = 2e-3;
-    model.law.tabulated(PURPOSE, false)?;
+    model.law.tabulated("dscalemix(lower, upper)", false)?;
     let x = Observations { rows, centre: model.location.centre };
     if let Some((row, column)) = request.marginal.then(|| limits.limited_gap(&x)).flatten() {
         return Err(Failure::MissingWithinLimits { row: row + 1, column: column + 1 });

@@ -131,7 +131,10 @@ impl<'r> Arg<'r> {
         if self.value.is_none() {
             return Location::constant(&self.call, self.name, 0.0, p);
         }
-        self.numbers()?.recycled(Size { p, n: None, sized_by: "sigma" })
+        let numbers = self.numbers()?;
+        let drift = numbers.recycled(Size { p, n: None, sized_by: "sigma" })?;
+        // A lone number keeps its name, which may show that it was meant for one variable.
+        Ok(Location { labels: numbers.flat_labels()?, ..drift })
     }
 }
 

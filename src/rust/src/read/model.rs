@@ -57,6 +57,9 @@ impl<'r> Model<'r> {
             self.ncp = call.optional("ncp")?.drift(self.sigma.p)?;
         }
         self.skew = call.optional("skew")?.drift(self.sigma.p)?;
+        let known =
+            if self.location.labels.is_some() { self.location.named() } else { self.sigma.named() };
+        check_names(call, &[known, self.ncp.named(), self.skew.named()])?;
         Ok(self)
     }
 

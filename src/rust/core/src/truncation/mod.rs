@@ -9,6 +9,7 @@ mod earliest;
 mod envelope;
 mod proposal;
 mod rounds;
+mod sifted;
 mod tangent;
 mod untilted;
 
@@ -25,10 +26,18 @@ use earliest::Earliest;
 use envelope::{Envelope, Fit};
 use proposal::{Steps, Tile};
 use rounds::settle;
+pub use sifted::Supply;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// The work after which a region that has given next to nothing is refused.
 const PATIENCE_NANOSECONDS: f64 = 4e8;
+
+/// Whether a call accepts few proposals, and would take long for that.
+fn is_hopeless(rate: f64, nanoseconds: f64) -> bool {
+    const LOW_RATE: f64 = 1e-3;
+    const LONG_CALL: f64 = 3e10;
+    rate < LOW_RATE && nanoseconds > LONG_CALL
+}
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Refusal {
@@ -36,6 +45,10 @@ pub enum Refusal {
     FewAccepted {
         rate: f64,
         is_singular: bool,
+    },
+    /// The region is too improbable for a law that cannot be tilted.
+    FewSifted {
+        rate: f64,
     },
     /// A likelihood ratio exceeded its bound, so the draws would be biased.
     BoundFailed,
@@ -47,6 +60,15 @@ pub enum Stop {
     Failed(Error),
     /// With the row, if each has its own region.
     Refused(Refusal, Option<usize>),
+}
+
+impl Stop {
+    fn in_row(self, row: usize) -> Self {
+        match self {
+            Stop::Refused(refusal, _) => Stop::Refused(refusal, Some(row)),
+            failed => failed,
+        }
+    }
 }
 
 impl From<Error> for Stop {
@@ -171,15 +193,12 @@ impl Truncated<'_> {
         runner: &Runner,
         out: &mut [f64],
     ) -> Result<()> {
-        /// A rate that is refused if the whole call would also take this long.
-        const LOW_RATE: f64 = 1e-3;
-        const LONG_CALL: f64 = 3e10;
         const JOB: f64 = 2e5;
         let (target, mixing) = (self.region(distribution, 0)?, distribution.mixing());
         let envelope = Envelope::new(&target, mixing, &Cell::of_law(mixing), Fit::Close, runner)?;
         let (rate, each) = envelope.pilot(self.key.child(0), runner)?;
         let nanoseconds = self.n as f64 * each / rate;
-        if rate < LOW_RATE && nanoseconds > LONG_CALL {
+        if is_hopeless(rate, nanoseconds) {
             return Err(envelope.too_few(rate).into());
         }
         let size = ((JOB * rate / each) as usize).max(if rate > 0.1 { 4 * TILE } else { 1 });
@@ -223,12 +242,8 @@ impl Truncated<'_> {
             earliest.unless_behind(rows[0], || {
                 rows.iter().zip(drawn.chunks_mut(p)).try_for_each(|(&row, drawn)| {
                     runner.poll()?;
-                    let outcome =
-                        self.draw_one(row, distribution(row), &cells, is_fresh, runner, drawn);
-                    outcome.map_err(|stop| match stop {
-                        Stop::Refused(refusal, _) => Stop::Refused(refusal, Some(row)),
-                        failed => failed,
-                    })
+                    self.draw_one(row, distribution(row), &cells, is_fresh, runner, drawn)
+                        .map_err(|stop| stop.in_row(row))
                 })
             })
         })?;
