@@ -7,7 +7,7 @@ use crate::read::{self, read_accuracy, FirstFlaw, Law, Model, Rectangles, Sigma,
 use scalemix_core::factor::{Covariance, Factor, PeerSymmetry, Symmetry};
 use scalemix_core::memory::ensure_memory;
 use scalemix_core::probability::{
-    report, Accuracy, Distribution, Estimate, Form, Many, Need, Population, Report, Verdict,
+    report, Accuracy, Distribution, Estimate, Form, Many, Need, Population, Report, Sliced, Verdict,
 };
 use scalemix_core::Error;
 use std::ops::Range;
@@ -76,6 +76,16 @@ pub(super) fn distribution_of<'m>(
     )
 }
 
+pub(super) fn sliced_of<'m>(model: &'m Model) -> scalemix_core::Result<Sliced<'m>> {
+    Ok(Sliced {
+        mixing: model.law.mixing().ok_or(Error::Damaged)?,
+        slices: model.sigma.slices.ok_or(Error::Damaged)?,
+        ncp: model.ncp.values,
+        skew: model.skew.values,
+        tol: Sigma::TOL,
+    })
+}
+
 /// The standard deviation of one variable that R's own t functions serve.
 pub(super) fn central_sd(model: &Model, matrix: &Covariance) -> Option<f64> {
     (model.sigma.p == 1 && model.ncp.is_zero()).then(|| matrix.sd()[0]).filter(|&sd| sd > 0.0)
@@ -98,13 +108,7 @@ fn in_batches<'r>(
         shared.map(|(matrix, factor)| distribution_of(model, matrix, factor)).transpose()?;
     let population = match &shared {
         Some(distribution) => Population::Shared(distribution),
-        None => Population::Sliced {
-            mixing: model.law.mixing().ok_or(Error::Damaged)?,
-            slices: sigma.slices.ok_or(Error::Damaged)?,
-            ncp: model.ncp.values,
-            skew: model.skew.values,
-            tol: Sigma::TOL,
-        },
+        None => Population::Sliced(sliced_of(model)?),
     };
     let many = Many { limits: rectangles.limits(), accuracy };
     let (mut found, mut estimates) = (vec![None; n.min(BATCH)], Vec::with_capacity(n.min(BATCH)));

@@ -1,16 +1,15 @@
 //! Draws and densities inside a rectangle.
 
 use super::evaluate::{evaluate, Request};
-use super::probability::estimates;
+use super::probability::{distribution_of, estimates, read_matrix, sliced_of};
 use crate::failure::{Failure, Result};
 use crate::r_api;
-use crate::read::{Law, Model, Rectangles, Sigma};
+use crate::read::{Law, Model, Rectangles};
 use scalemix_core::density::leave_logs;
 use scalemix_core::probability::{Accuracy, Distribution, Limits, Need};
 use scalemix_core::random::Key;
 use scalemix_core::rows::{Observations, Rows};
 use scalemix_core::truncation::{Refusal, Stop, Supply, Truncated};
-use scalemix_core::Error;
 
 fn failure_of<'r>(stop: Stop) -> Failure<'r> {
     let (refusal, row) = match stop {
@@ -36,37 +35,41 @@ pub fn draw_within<'r>(
 ) -> Result<'r, ()> {
     /// Entries of the matrices that are held at once.
     const MOST_ENTRIES: usize = 1 << 18;
+    let (sigma, call, runner) = (&model.sigma, model.sigma.call, model.sigma.call.runner());
+    let draw_scales = |count| model.law.draw(&call, count);
+    let mut supply = model.law.mixing().is_none().then(|| Supply::new(&draw_scales));
     // A law with only `draw` borrows its geometry from any other whose `W` varies.
-    let (sigma, is_sifted) = (&model.sigma, model.law.mixing().is_none());
-    let law = if is_sifted { Law::laplace()? } else { model.law.clone() };
-    let mixing = law.mixing().ok_or(Error::Damaged)?;
-    let (call, ncp, skew) = (sigma.call, model.ncp.values, model.skew.values);
+    let law = if supply.is_some() { Law::laplace()? } else { model.law.clone() };
+    let model = Model { law, ..model.clone() };
     let distribution = |row: usize| {
-        let own = sigma.of_row(row);
-        let (matrix, factor) = own.strictly(Sigma::TOL).map_err(own.blame())?;
-        call.runner().poll()?;
-        Ok(Distribution::new(mixing, &matrix, &factor, ncp, skew, call.shop)?)
+        let (matrix, factor) = read_matrix(&sigma.of_row(row), false)?;
+        runner.poll()?;
+        Ok(distribution_of(&model, &matrix, &factor)?)
     };
     let shared = sigma.slices.is_none().then(|| distribution(0)).transpose()?;
+    let (ncp, skew) = (model.ncp.values, model.skew.values);
     let draws = Truncated { n, limits, ncp, skew, key: r_api::key()?, extrapolated: 0.into() };
-    let draw_scales = |count| model.law.draw(&call, count);
-    let mut supply = Supply::new(&draw_scales);
-    let mut sift = |rows, own: &Distribution| {
-        draws.sift(rows, own, &mut supply, call.runner(), out).map_err(failure_of)
-    };
-    if is_sifted {
-        match shared {
-            Some(shared) => sift(0..n, &shared)?,
-            None => (0..n).try_for_each(|row| sift(row..row + 1, &distribution(row)?))?,
+    if let Some(shared) = shared {
+        match &mut supply {
+            Some(supply) => draws.sift(0..n, &shared, supply, runner, out),
+            None => draws.draw(&shared, runner, out),
         }
-    } else if let Some(shared) = shared {
-        draws.draw(&shared, call.runner(), out).map_err(failure_of)?;
+        .map_err(failure_of)?;
     } else {
-        let batch = (MOST_ENTRIES / (sigma.p * sigma.p + 32)).max(2);
+        let (sliced, batch) =
+            (sliced_of(&model)?, (MOST_ENTRIES / (sigma.p * sigma.p + 32)).max(2));
         for first in (0..n).step_by(batch) {
-            let each: Vec<Distribution> =
-                (first..n.min(first + batch)).map(distribution).collect::<Result<_>>()?;
-            draws.draw_each(first, &each, call.runner(), out).map_err(failure_of)?;
+            let each: Vec<Distribution> = (first..)
+                .zip(sliced.of_rows(first..n.min(first + batch), runner)?)
+                .map(|(row, found)| found.map_or_else(|| distribution(row), Ok))
+                .collect::<Result<_>>()?;
+            match &mut supply {
+                Some(supply) => (first..)
+                    .zip(&each)
+                    .try_for_each(|(row, own)| draws.sift(row..row + 1, own, supply, runner, out)),
+                None => draws.draw_each(first, &each, runner, out),
+            }
+            .map_err(failure_of)?;
         }
     }
     match draws.extrapolated.into_inner() {

@@ -5,9 +5,8 @@
 
 use super::lanes::{lanes, Estimates, Lanes, LANES};
 use super::pair::{self, Pairs, MOST_CORRELATION};
-use super::{exact, single, Accuracy, Distribution, Effort, Estimate};
+use super::{exact, single, Accuracy, Distribution, Effort, Estimate, Sliced};
 use crate::error::intact;
-use crate::factor::{Slices, Symmetry, Workshop};
 use crate::mixing::Mixing;
 use crate::rows::Centre;
 use crate::runner::Runner;
@@ -54,21 +53,14 @@ impl Limits<'_> {
 #[derive(Clone, Copy)]
 pub enum Population<'a> {
     Shared(&'a Distribution<'a>),
-    /// Each row has its own matrix, which is read strictly with this `tol`.
-    Sliced {
-        mixing: &'a Mixing,
-        slices: Slices<'a>,
-        ncp: &'a [f64],
-        skew: &'a [f64],
-        tol: f64,
-    },
+    Sliced(Sliced<'a>),
 }
 
 impl Population<'_> {
     fn parts(&self) -> (&Mixing, &[f64], &[f64]) {
         match *self {
             Self::Shared(shared) => (shared.mixing, shared.ncp, shared.skew),
-            Self::Sliced { mixing, ncp, skew, .. } => (mixing, ncp, skew),
+            Self::Sliced(Sliced { mixing, ncp, skew, .. }) => (mixing, ncp, skew),
         }
     }
 
@@ -84,7 +76,7 @@ impl Population<'_> {
                 [sd] => ([sd; 2], 0.0),
                 _ => ([shared.sd[0], shared.sd[1]], shared.correlation[(1, 0)]),
             },
-            Self::Sliced { slices, .. } => match *slices.get(row).values {
+            Self::Sliced(Sliced { slices, .. }) => match *slices.get(row).values {
                 [first, lower, upper, second] => {
                     let (sd, gap) = ([first.sqrt(), second.sqrt()], upper - lower);
                     let is_even = sd[0] < SD_RATIO * sd[1] && sd[1] < SD_RATIO * sd[0];
@@ -141,7 +133,7 @@ impl Many<'_> {
         const NANOSECONDS: f64 = 60.0;
         let (mixing, ncp, skew) = population.parts();
         intact(!ncp.is_empty() && skew.len() == ncp.len())?;
-        if let Population::Sliced { slices, .. } = population {
+        if let Population::Sliced(Sliced { slices, .. }) = population {
             intact(slices.p == ncp.len() && first + out.len() <= slices.count())?;
         }
         if ncp.len() > 2 || !mixing.law().is_constant() {
@@ -196,7 +188,13 @@ impl Many<'_> {
         let mut open: Vec<_> = (first..).zip(out).filter(|(_, out)| out.is_none()).collect();
         let work = |rows: &mut [(usize, &mut Option<Estimate>)], runner: &Runner| {
             for (row, out) in rows {
-                **out = self.on_any_thread(population, *row, runner)?;
+                let estimate = |own: &Distribution| self.row(*row, own, runner);
+                **out = match population {
+                    Population::Shared(shared) => Some(estimate(shared)?),
+                    Population::Sliced(sliced) => {
+                        sliced.on_any_thread(*row).as_ref().map(estimate).transpose()?
+                    }
+                };
                 runner.poll_after(2e3)?;
             }
             Ok(())
@@ -211,27 +209,5 @@ impl Many<'_> {
             return work(&mut open, runner);
         }
         runner.run_tasks(open.chunks_mut((TASK_NANOSECONDS / each).ceil() as usize).collect(), work)
-    }
-
-    fn on_any_thread(
-        &self,
-        population: Population,
-        row: usize,
-        runner: &Runner,
-    ) -> Result<Option<Estimate>> {
-        /// Nothing interrupts the factoring here, which takes a few milliseconds at this size.
-        const MOST_VARIABLES: usize = 300;
-        match population {
-            Population::Shared(distribution) => self.row(row, distribution, runner).map(Some),
-            Population::Sliced { slices, .. } if slices.p > MOST_VARIABLES => Ok(None),
-            Population::Sliced { mixing, slices, ncp, skew, tol } => {
-                let alone = Runner::with_threads(1);
-                let shop = Workshop::on_any_thread(&alone);
-                let own = slices.get(row).strictly(Symmetry::Check, tol, &shop).and_then(
-                    |(sigma, factor)| Distribution::new(mixing, &sigma, &factor, ncp, skew, &shop),
-                );
-                own.ok().map(|own| self.row(row, &own, runner)).transpose()
-            }
-        }
     }
 }

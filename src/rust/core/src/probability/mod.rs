@@ -19,6 +19,7 @@ mod report;
 mod rough;
 pub(crate) mod separation;
 mod single;
+mod sliced;
 mod terms;
 pub(crate) mod tilt;
 mod wedge;
@@ -26,6 +27,7 @@ mod wedge;
 pub use many::{Limits, Many, Population};
 pub use quantile::{Equicoordinate, Tail};
 pub use report::{report, Form, Report, Verdict};
+pub use sliced::Sliced;
 
 use crate::error::intact;
 use crate::factor::{Covariance, Factor, Workshop};

@@ -8,7 +8,8 @@ use crate::plain::integrals::{gauss, normal_cdf, normal_density, panels};
 use scalemix_core::factor::{Slices, Square, Symmetry, Workshop};
 use scalemix_core::mixing::Mixing;
 use scalemix_core::probability::{
-    report, Accuracy, Distribution, Estimate, Form, Limits, Many, Need, Population, Report, Verdict,
+    report, Accuracy, Distribution, Estimate, Form, Limits, Many, Need, Population, Report, Sliced,
+    Verdict,
 };
 use scalemix_core::random::Key;
 use scalemix_core::rows::Centre;
@@ -171,7 +172,8 @@ fn sliced_rows(
     let (n, zeros) = (slices.count(), vec![0.0; slices.p]);
     let [lower, upper] = [lower, upper].map(|values| Centre::PerRow { values, n });
     let limits = Limits { lower, upper, location: Centre::Shared(&zeros) };
-    let population = Population::Sliced { mixing, slices, ncp: &zeros, skew: &zeros, tol: 1e-8 };
+    let population =
+        Population::Sliced(Sliced { mixing, slices, ncp: &zeros, skew: &zeros, tol: 1e-8 });
     let mut out = vec![None; n];
     Many { limits, accuracy: &SAMPLED }.rows(population, 0, &mut out, runner)?;
     Ok(out.into_iter().map(Option::unwrap).collect())
