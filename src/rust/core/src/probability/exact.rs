@@ -1,6 +1,7 @@
 //! Deterministic probabilities, for regions whose independent blocks are all small.
 
 use super::interval::{ln_mass, ln_outside};
+use super::kinks::{ln_ceiling, ln_kinks};
 use super::lanes::{lanes, ln_positive, smaller, Estimates, Lanes, LANES};
 use super::mean::mean_over;
 use super::pair::{self, Pairs};
@@ -22,6 +23,8 @@ const CAREFUL_ERROR: f64 = 1e-10;
 
 /// The quick pass serves down to this probability.
 const LEAST_QUICK: f64 = 1e6 * QUICK_ERROR;
+/// A term below this, in logs, is nothing to the quick pass.
+const LN_NOTHING: f64 = -40.0;
 
 /// The log of the error that a result is held to, from the log of the smaller of the probability
 /// and its complement.
@@ -79,6 +82,12 @@ pub(super) fn probability(
                         runner,
                     )?
                     .ln(),
+                    false
+                        if block.len() == 3
+                            && *total + ln_ceiling(block, ln_scale) < LN_NOTHING =>
+                    {
+                        f64::NEG_INFINITY
+                    }
                     false => ln_inside(block, ln_scale, runner)?,
                 };
                 if block.len() > 1 && !is_quick {
@@ -88,7 +97,8 @@ pub(super) fn probability(
         }
         Ok(())
     };
-    let (ln_value, error) = mean_over(law, false, &quick)?;
+    let kinks: Vec<f64> = blocks.iter().filter(|_| !law.is_constant()).flat_map(ln_kinks).collect();
+    let (ln_value, error) = mean_over(law, false, &kinks, &quick)?;
     let rough = Estimate::of_inside(ln_value, (QUICK_ERROR + error).ln());
     let outside = rough.ln_inside > rough.ln_outside;
     // One variable's tails are cheap, and quantiles are held to them.
@@ -134,7 +144,7 @@ pub(super) fn probability(
         }
         Ok(())
     };
-    let (ln_value, error) = mean_over(law, true, &careful)?;
+    let (ln_value, error) = mean_over(law, true, &kinks, &careful)?;
     let ln_error = ln_value + (CAREFUL_ERROR + error + 1e-14 * ln_value.abs().min(1e14)).ln();
     let estimate = Estimate::of_inside(ln_value, ln_error);
     Ok(if outside { estimate.flipped() } else { estimate })

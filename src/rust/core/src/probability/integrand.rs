@@ -167,7 +167,9 @@ fn ln_sum_kernel<S: Simd>(
             } else {
                 1.0 - below[k] - above[k]
             };
-            let is_easy = mass > S::mul_add(least_share, below[k], SMALLEST_MASS);
+            // A determined variable's limits may cross the step's own.
+            let is_easy =
+                (mass > S::mul_add(least_share, below[k], SMALLEST_MASS)) & (low[k] < high[k]);
             masses[k] = if is_easy { mass } else { 0.0 };
             any_hard |= !is_easy;
             product[k] *= if is_easy { mass } else { 1.0 };

@@ -10,7 +10,7 @@ use crate::rows::TILE;
 pub(super) const MOST_POINTS: usize = 1 << 20;
 
 /// One tile of consecutive points, under one random shift.
-pub(super) struct Points {
+pub(crate) struct Points {
     positions: [u32; TILE],
     key: Key,
 }

@@ -11,7 +11,13 @@ use std::cell::RefCell;
 type Given<'a> = &'a dyn Fn(&[f64], &mut [f64]) -> Result<()>;
 
 /// The log of a probability's mean over the law, and its error: relative or absolute, as asked.
-pub(super) fn mean_over(law: &dyn Law, relative: bool, given: Given) -> Result<(f64, f64)> {
+/// `kinks` are the values of `ln W` at which the probability is not smooth.
+pub(super) fn mean_over(
+    law: &dyn Law,
+    relative: bool,
+    kinks: &[f64],
+    given: Given,
+) -> Result<(f64, f64)> {
     if law.is_constant() {
         let mut ln_value = [0.0];
         return given(&[0.0], &mut ln_value).map(|()| (ln_value[0], 0.0));
@@ -22,20 +28,26 @@ pub(super) fn mean_over(law: &dyn Law, relative: bool, given: Given) -> Result<(
     };
     let mut seen = Sighting::default();
     let (ln_value, error) = match law.parts() {
-        None => over_smooth(law, None, relative, given, &mut seen)?,
+        None => over_smooth(law, None, relative, kinks, given, &mut seen)?,
         Some(parts) => {
             let (mut ln_value, mut ln_error) = (sum_over(&parts.atoms)?, sum_over(&parts.seams)?);
             if relative {
                 seen.note(ln_value, sum_over(&parts.extrapolated)?);
             }
             for span in &parts.spans {
-                let (ln_part, error) = if span.plain_relief.is_some()
-                    && (!relative || is_gentle(span, given)?)
-                {
-                    over_smooth(&*span.law, Some([span.from, span.to]), relative, given, &mut seen)?
-                } else {
-                    over_smooth(span, None, relative, given, &mut seen)?
-                };
+                let (ln_part, error) =
+                    if span.plain_relief.is_some() && (!relative || is_gentle(span, given)?) {
+                        over_smooth(
+                            &*span.law,
+                            Some([span.from, span.to]),
+                            relative,
+                            kinks,
+                            given,
+                            &mut seen,
+                        )?
+                    } else {
+                        over_smooth(span, None, relative, kinks, given, &mut seen)?
+                    };
                 seen.note(if relative { ln_part } else { f64::NEG_INFINITY }, f64::NEG_INFINITY);
                 ln_value = ln_add(ln_value, ln_part);
                 ln_error = ln_add(ln_error, error.ln() + if relative { ln_part } else { 0.0 });
@@ -59,11 +71,35 @@ fn is_gentle(span: &Span, given: Given) -> Result<bool> {
     Ok((ln_values[0] - ln_values[1]).abs() < MOST_RELIEF)
 }
 
+/// The law's coordinates of these values of `ln W`, in order, to all their digits.
+fn coordinates(law: &dyn Law, ln_scales: &[f64]) -> Vec<f64> {
+    /// More than the error of a rough coordinate.
+    const REACH: f64 = 1e-3;
+    let mut places: Vec<f64> = ln_scales.iter().map(|&at| law.coordinate(at)).collect();
+    for halvings in 0..if law.shape().is_some() || places.is_empty() { 0 } else { 40 } {
+        let mut found = places.clone();
+        law.to_ln_scale(&mut found);
+        for ((place, found), wanted) in places.iter_mut().zip(found).zip(ln_scales) {
+            *place += (REACH * 0.5f64.powi(halvings)).copysign(wanted - found);
+        }
+    }
+    places.sort_by(f64::total_cmp);
+    places
+}
+
+/// Places in each of the stretches into which the kinks cut the line.
+fn between(kinks: &[f64]) -> Vec<f64> {
+    let inner = kinks.windows(2).map(|pair| 0.5 * (pair[0] + pair[1]));
+    let outer = kinks.first().zip(kinks.last()).map(|(first, last)| [first - 0.1, last + 0.1]);
+    inner.chain(outer.into_iter().flatten()).collect()
+}
+
 /// As [`mean_over`], for a smooth law or the stretch of one between two `ends`.
 fn over_smooth(
     law: &dyn Law,
     ends: Option<[f64; 2]>,
     relative: bool,
+    kinks: &[f64],
     given: Given,
     seen: &mut Sighting,
 ) -> Result<(f64, f64)> {
@@ -77,11 +113,12 @@ fn over_smooth(
             failure.replace(given(&ln_scales, out).err());
         }
     };
-    let breaks = if let Some(ends) = ends {
+    let kinks = coordinates(law, kinks);
+    let mut breaks = if let Some(ends) = ends {
         ends.to_vec()
     } else if relative {
         let landmarks = Landmarks::new(law);
-        let survey = Survey::new(&integrand, &landmarks, &[]);
+        let survey = Survey::new(&integrand, &landmarks, &between(&kinks));
         seen.note(survey.top, survey.extrapolated_top(law));
         if !survey.has_peak() {
             return failure.take().map_or(Ok((survey.top, f64::from(survey.is_open))), Err);
@@ -90,9 +127,16 @@ fn over_smooth(
     } else {
         law.breaks(30.0)
     };
+    let count = breaks.len();
+    if let [low, .., high] = breaks[..] {
+        breaks.extend(kinks.iter().filter(|&&kink| low < kink && kink < high));
+        breaks.sort_by(f64::total_cmp);
+        breaks.dedup();
+    }
     let outcome = match breaks[..] {
         [low, .., high] => law
             .shape()
+            .filter(|_| breaks.len() <= count)
             .and_then(|_| trapezoid(&integrand, low, high, relative))
             .unwrap_or_else(|| {
                 let (ln_value, error) =

@@ -1,8 +1,10 @@
 //! Probabilities of rectangles, and equicoordinate quantiles.
 
+pub(crate) mod envelope;
 mod exact;
 mod integrand;
 pub(crate) mod interval;
+mod kinks;
 mod lanes;
 mod lattice;
 mod lattice_vector;
@@ -20,6 +22,7 @@ mod rough;
 pub(crate) mod separation;
 mod single;
 mod sliced;
+mod source;
 mod terms;
 pub(crate) mod tilt;
 mod wedge;

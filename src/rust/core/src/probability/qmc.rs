@@ -1,16 +1,17 @@
 //! Randomised quasi-Monte Carlo: independent shifts of one lattice, doubled until accurate enough.
 
-use super::integrand::{ln_sum, Integrand};
+use super::integrand::Integrand;
 use super::lattice::{Points, MOST_POINTS};
 use super::region::Region;
-use super::rough::{Rough, ERROR_PER_STEP, ROUGH};
+use super::rough::{Rough, ROUGH};
+use super::source::{Scratch, Source};
 use super::terms::{terms, Guess, Term, SOFTEST};
 use super::{Accuracy, Effort, Estimate};
 use crate::density::survey::Sighting;
 use crate::memory::ensure_memory;
 use crate::mixing::Mixing;
 use crate::random::Key;
-use crate::rows::{Strip, TILE};
+use crate::rows::TILE;
 use crate::runner::Runner;
 use crate::special::elementary::{ln_add, ln_sum_exp, norm};
 use crate::Result;
@@ -22,6 +23,10 @@ const COVERAGE: f64 = 4.0;
 /// By this depth of the log probability it has doubled: the shifts' estimates grow more skewed,
 /// since a few points near the cube's faces make most of their error.
 const DEEP: f64 = 14.0;
+/// A part of the cube that holds this many points on average is seldom missed.
+const UNSEEN_POINTS: f64 = 5.0;
+/// The log of the error of a region in which no point is found.
+const LN_THIN: f64 = -16.0;
 
 /// A thrifty estimate starts with this share of a generous one's points.
 const THRIFT: usize = 16;
@@ -34,7 +39,7 @@ const THRIFTY_RELATIVE: f64 = 4e-3;
 
 /// The running sums of one integrand under each shift.
 struct Sums<'a> {
-    integrand: Integrand<'a>,
+    source: Source<'a>,
     key: Key,
     ln_factor: f64,
     thinning: usize,
@@ -46,42 +51,34 @@ impl<'a> Sums<'a> {
     /// `times` the integral of one of a term's integrands.
     fn new(integrand: Integrand<'a>, key: Key, term: &Term, times: f64) -> Self {
         let (ln_factor, thinning) = (term.ln_factor + times.ln(), term.thinning);
-        Self { ln_factor, thinning, ..Self::bare(integrand, key) }
+        Self { ln_factor, thinning, ..Self::bare(Source::Separated(integrand), key) }
     }
 
-    fn bare(integrand: Integrand<'a>, key: Key) -> Self {
+    fn bare(source: Source<'a>, key: Key) -> Self {
         let ln_sums = [f64::NEG_INFINITY; SHIFTS];
-        Self { integrand, key, ln_factor: 0.0, thinning: 1, points: 0, ln_sums }
+        Self { source, key, ln_factor: 0.0, thinning: 1, points: 0, ln_sums }
     }
 
     /// Goes on to this many points a shift: a power of two.
     fn extend(&mut self, points: usize, rough: Option<&Rough>, runner: &Runner) -> Result<()> {
-        let (integrand, key) = (&self.integrand, self.key);
-        let job = if integrand.nanoseconds() > 2e4 { TILE } else { 8 * TILE };
+        let (source, key) = (&self.source, self.key);
+        let job = if source.nanoseconds() > 2e4 { TILE } else { 8 * TILE };
         while self.points < points {
             let (start, count) = (self.points, (points - self.points).min(1 << 14));
             let jobs = count.div_ceil(job);
             let mut parts = vec![f64::NEG_INFINITY; SHIFTS * jobs];
-            let nanoseconds = (SHIFTS * count) as f64 * integrand.nanoseconds();
-            let scratch = || vec![Strip::ZERO; integrand.tilt.len()];
+            let nanoseconds = (SHIFTS * count) as f64 * source.nanoseconds();
             runner.run(
                 nanoseconds,
                 parts.iter_mut().enumerate(),
-                scratch,
-                |values, (index, part)| {
+                Scratch::default,
+                |scratch, (index, part)| {
                     let first = start + index % jobs * job;
                     // Past the end of the lattice, it starts again under a new shift.
                     let key = key.child(index / jobs).child(first / MOST_POINTS);
                     for first in (first..(first + job).min(start + count)).step_by(TILE) {
-                        *part = ln_add(
-                            *part,
-                            ln_sum(
-                                integrand,
-                                rough,
-                                &Points::new(first % MOST_POINTS, key),
-                                values,
-                            ),
-                        );
+                        let points = Points::new(first % MOST_POINTS, key);
+                        *part = ln_add(*part, source.ln_sum(rough, points, scratch));
                     }
                 },
             )?;
@@ -139,6 +136,15 @@ impl<'a> Sampler<'a> {
         /// one is worth its cost.
         const SUSPECT: f64 = 0.03;
         const MOST_FOR_SADDLES: usize = 40;
+        /// A trial's relative error at which one point makes most of its estimate.
+        const CLUELESS: f64 = 2.0;
+        let (first, mut seen) = (if region.len() <= 6 { 1024 } else { 4096 }, Sighting::default());
+        let alone = |source, seen: &Sighting| {
+            self.refine(vec![Sums::bare(source, key.child(1))], first, seen, is_enough)
+        };
+        if let Some(source) = Source::if_elusive(self.mixing, region, self.runner, &mut seen)? {
+            return alone(source, &seen);
+        }
         let prepare = |guess: Guess| {
             let (mut sums, mut seen, mut worst) = (Vec::new(), Sighting::default(), 0.0f64);
             for (index, term) in
@@ -154,16 +160,21 @@ impl<'a> Sampler<'a> {
             Ok((sums, seen, worst))
         };
         let (mut sums, mut seen, worst) = prepare(Guess::Greedy)?;
+        // Under a definite matrix no term is empty, so one that the trials hardly found was missed.
+        if worst > CLUELESS && region.rank.is_none() {
+            if let Some(source) = Source::enveloped(self.mixing, region, self.runner, &mut seen)? {
+                return alone(source, &seen);
+            }
+        }
         let can_aim = self.mixing.stretches().next().is_some() && region.len() <= MOST_FOR_SADDLES;
         if worst > SUSPECT && can_aim {
             (sums, seen, _) = prepare(Guess::Saddle)?;
         }
         if sums.is_empty() {
             // Nothing hit the region: it is empty, or thinner than the sharpest tilt.
-            let ln_error = if region.rank.is_some() { -16.0 } else { f64::NEG_INFINITY };
+            let ln_error = if region.rank.is_some() { LN_THIN } else { f64::NEG_INFINITY };
             return Ok(Estimate::of_inside(f64::NEG_INFINITY, ln_error));
         }
-        let first = if region.len() <= 6 { 1024 } else { 4096 };
         self.refine(sums, first, &seen, is_enough)
     }
 
@@ -217,10 +228,21 @@ impl<'a> Sampler<'a> {
         let mut exits = 0;
         for (exit, times) in region.exits(order) {
             let mut seen = Sighting::default();
-            for term in
-                terms(self.mixing, &exit, (region.len(), Guess::Greedy), self.runner, &mut seen)?
-            {
-                sums.push(Sums::new(term.aimed.clone(), key.child(sums.len()), &term, times));
+            if let Some(source) = Source::if_elusive(self.mixing, &exit, self.runner, &mut seen)? {
+                sums.push(Sums {
+                    ln_factor: times.ln(),
+                    ..Sums::bare(source, key.child(sums.len()))
+                });
+            } else {
+                for term in terms(
+                    self.mixing,
+                    &exit,
+                    (region.len(), Guess::Greedy),
+                    self.runner,
+                    &mut seen,
+                )? {
+                    sums.push(Sums::new(term.aimed.clone(), key.child(sums.len()), &term, times));
+                }
             }
             strays = if seen.strays() { seen } else { strays };
             exits += 1;
@@ -232,11 +254,11 @@ impl<'a> Sampler<'a> {
 
     /// The relative error of a short run, whose points are then dropped; infinite if it finds nothing.
     fn trial(&self, integrand: Integrand<'a>, key: Key) -> Result<(f64, Integrand<'a>)> {
-        let mut sums = Sums::bare(integrand, key);
+        let mut sums = Sums::bare(Source::Separated(integrand.clone()), key);
         sums.extend(4 * TILE, self.rough(), self.runner)?;
         let estimate = summarise(sums.ln_means());
         let error = (estimate.ln_error - estimate.ln_inside).exp();
-        Ok((if error.is_nan() { f64::INFINITY } else { error.min(f64::MAX) }, sums.integrand))
+        Ok((if error.is_nan() { f64::INFINITY } else { error.min(f64::MAX) }, integrand))
     }
 
     /// Doubles the points until `is_enough` says that the error asked for is met, within `maxpts`,
@@ -260,8 +282,10 @@ impl<'a> Sampler<'a> {
                 ((first / THRIFT).max(least).min(generous), most.min(generous))
             }
         };
-        let steps = terms.iter().map(|term| term.integrand.tilt.len()).max().unwrap_or(0);
-        let ln_bias = self.rough().map_or(0.0, |_| ERROR_PER_STEP * steps as f64).ln();
+        let is_rough = self.rough().is_some();
+        let ln_bias = terms.iter().map(|term| term.source.bias(is_rough)).fold(0.0, f64::max).ln();
+        let bounds = terms.iter().filter_map(|term| Some(term.ln_factor + term.source.ln_bound()?));
+        let ln_bound = bounds.fold(f64::NEG_INFINITY, ln_add);
         loop {
             let mut ln_means = [f64::NEG_INFINITY; SHIFTS];
             for term in &mut terms {
@@ -274,6 +298,14 @@ impl<'a> Sampler<'a> {
             let mut estimate = summarise(ln_means);
             // No spread among the shifts shows this error, and it need not shrink with more points.
             estimate.ln_error = estimate.ln_error.max(ln_bias + estimate.ln_inside);
+            let ln_unseen = ln_bound + (UNSEEN_POINTS / (SHIFTS * points) as f64).ln();
+            estimate.ln_error = estimate.ln_error.max(ln_unseen);
+            if estimate.ln_inside == f64::NEG_INFINITY
+                && ln_bound.is_finite()
+                && ln_unseen < LN_THIN
+            {
+                return Ok(estimate);
+            }
             let (is_met, is_relative) = is_enough(&estimate);
             let ln_ample = THRIFTY_ABSOLUTE.ln().min(THRIFTY_RELATIVE.ln() + estimate.ln_inside);
             let is_ample = points >= ample || estimate.ln_error <= ln_ample;

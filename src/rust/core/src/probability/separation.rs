@@ -145,6 +145,35 @@ impl Separation {
         })
     }
 
+    /// Whether a step's own variable is all but determined by those before it.
+    pub fn is_sharp(&self) -> bool {
+        const LEAST_PIVOT: f64 = 0.02;
+        self.steps.iter().any(|step| step[0].pivot <= LEAST_PIVOT)
+    }
+
+    /// Whether `ncp` or `skew`, at a scale of about `w`, points where the matrix has next to no
+    /// variance. The region can then be reached in a narrow range of `W` alone.
+    pub fn is_swept(&self, w: f64) -> bool {
+        /// A drift of this many standard deviations is steep, along a step with less than this one.
+        const STEEP: f64 = 12.0;
+        const THIN: f64 = 0.3;
+        const ROUNDING: f64 = 1e-6;
+        let is_swept_by = |drift: &dyn Fn(&Side) -> f64| {
+            let mut whitened = Vec::with_capacity(self.steps.len());
+            self.steps.iter().any(|constraints| {
+                let left =
+                    |each: &Constraint| drift(&each.side) - inner_product(&each.weights, &whitened);
+                let own = left(&constraints[0]) / constraints[0].pivot;
+                let strays = constraints[1..]
+                    .iter()
+                    .any(|each| (left(each) - each.pivot * own).abs() > ROUNDING);
+                whitened.push(own);
+                strays || (constraints[0].pivot < THIN && own.abs() > STEEP)
+            })
+        };
+        is_swept_by(&|side| side.ncp) || is_swept_by(&|side| w * side.skew)
+    }
+
     /// A rough log probability, from each step's mass at the expected values of the earlier ones.
     /// Only each step's own variable counts, so that it is never zero by accident.
     pub fn ln_guess(&self, ln_scale: f64) -> f64 {

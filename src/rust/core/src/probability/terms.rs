@@ -159,9 +159,8 @@ impl<'a> Term<'a> {
     /// Whether no variable is nearly determined by those before it, which makes the best tilt
     /// hard to find.
     pub fn is_blunt(&self) -> bool {
-        const LEAST_PIVOT: f64 = 0.02;
-        let steps = &self.aimed.separation.steps;
-        steps.iter().all(|step| step.len() == 1 && step[0].pivot > LEAST_PIVOT)
+        let separation = &self.aimed.separation;
+        !separation.is_sharp() && separation.steps.iter().all(|step| step.len() == 1)
     }
 
     /// The integrand that suits a large probability.

@@ -4,30 +4,27 @@
 //! interval that the earlier ones leave it (Botev, 2017). Each has random numbers of its own, and a
 //! row keeps its first accepted one, so that no row depends on the others or on the threads.
 
-mod cells;
 mod earliest;
-mod envelope;
-mod proposal;
 mod rounds;
 mod sifted;
-mod tangent;
+mod tilted;
 mod untilted;
 
 use crate::error::intact;
 use crate::memory::ensure_memory;
+use crate::probability::envelope::proposal::{Steps, Target, Tile};
+use crate::probability::envelope::{Cell, Envelope, Fit};
 use crate::probability::{Distribution, Limits};
 use crate::random::Key;
 use crate::rows::{block_rows, blocks, Observations, TILE};
 use crate::runner::Runner;
 use crate::sample::mix;
 use crate::Error;
-use cells::Cell;
 use earliest::Earliest;
-use envelope::{Envelope, Fit};
-use proposal::{Steps, Tile};
 use rounds::settle;
 pub use sifted::Supply;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use tilted::{pilot, too_few, unless_void};
 
 /// The work after which a region that has given next to nothing is refused.
 const PATIENCE_NANOSECONDS: f64 = 4e8;
@@ -156,12 +153,12 @@ impl Truncated<'_> {
         self.ncp.len()
     }
 
-    fn region(&self, distribution: &Distribution, row: usize) -> Result<proposal::Target> {
+    fn region(&self, distribution: &Distribution, row: usize) -> Result<Target> {
         let (lower, upper): (Vec<f64>, Vec<f64>) =
             (0..self.p()).map(|k| self.limits.side(row, k)).unzip();
         let (region, variables) =
             distribution.standardized(&lower, &upper, true).ok_or(Refusal::Empty)?;
-        Ok(proposal::Target { region, variables, p: self.p() })
+        Ok(Target { region, variables, p: self.p() })
     }
 
     /// Hands each variable of an accepted proposal to `write`.
@@ -195,11 +192,17 @@ impl Truncated<'_> {
     ) -> Result<()> {
         const JOB: f64 = 2e5;
         let (target, mixing) = (self.region(distribution, 0)?, distribution.mixing());
-        let envelope = Envelope::new(&target, mixing, &Cell::of_law(mixing), Fit::Close, runner)?;
-        let (rate, each) = envelope.pilot(self.key.child(0), runner)?;
+        let envelope = unless_void(Envelope::new(
+            &target,
+            mixing,
+            &Cell::of_law(mixing),
+            Fit::Close,
+            runner,
+        )?)?;
+        let (rate, each) = pilot(&envelope, self.key.child(0), runner)?;
         let nanoseconds = self.n as f64 * each / rate;
         if is_hopeless(rate, nanoseconds) {
-            return Err(envelope.too_few(rate).into());
+            return Err(too_few(&envelope, rate).into());
         }
         let size = ((JOB * rate / each) as usize).max(if rate > 0.1 { 4 * TILE } else { 1 });
         let (key, earliest) = (self.key.child(1), Earliest::default());
@@ -216,7 +219,7 @@ impl Truncated<'_> {
                         let write = |k: usize, value| block.columns[k][row - first] = value;
                         self.keep(row, proposal, distribution.sd(), write);
                     })?;
-                    left.is_empty().then_some(()).ok_or(envelope.too_few(rate).into())
+                    left.is_empty().then_some(()).ok_or(too_few(&envelope, rate).into())
                 });
             },
         )?;
@@ -276,7 +279,7 @@ impl Truncated<'_> {
                 return Ok(());
             }
         }
-        let envelope = Envelope::new(&target, mixing, cells, Fit::Rough, runner)?;
+        let envelope = unless_void(Envelope::new(&target, mixing, cells, Fit::Rough, runner)?)?;
         let (mut tile, key) = (envelope.steps.tile(), self.key.child(3).child(row));
         for round in 0.. {
             if settle(&envelope, row..row + 1, key.child(round), TILE, &mut tile, &mut keep)?
@@ -285,7 +288,7 @@ impl Truncated<'_> {
                 break;
             }
             if tile.nanoseconds > PATIENCE_NANOSECONDS {
-                return Err(envelope.too_few(1.0 / ((round + 1) * TILE) as f64).into());
+                return Err(too_few(&envelope, 1.0 / ((round + 1) * TILE) as f64).into());
             }
             runner.poll()?;
         }

@@ -1,7 +1,7 @@
 //! Proposes for rows, a tile at a time, until each has had one accepted.
 
-use super::proposal::Tile;
 use super::Refusal;
+use crate::probability::envelope::proposal::Tile;
 use crate::random::Key;
 use crate::rows::TILE;
 use std::ops::Range;

@@ -2,9 +2,9 @@
 //!
 //! Nothing can tilt such a `W`, so proposals are accepted at the rate of the region's probability.
 
-use super::proposal::{walk, Mode, Steps};
 use super::{is_hopeless, Refusal, Result, Stop, Truncated, PATIENCE_NANOSECONDS};
 use crate::error::intact;
+use crate::probability::envelope::proposal::{walk, Mode, Steps};
 use crate::probability::Distribution;
 use crate::rows::TILE;
 use crate::runner::Runner;

@@ -1,9 +1,9 @@
 //! Proposals that need no set-up, which most rows with a region of their own are content with.
 
-use super::proposal::{walk, Link, Mode, Purpose, Steps, Target, Tile};
 use super::rounds::{settle, Proposer};
 use super::{Refusal, Result, Truncated};
 use crate::mixing::{Mixing, Quantiles};
+use crate::probability::envelope::proposal::{walk, Link, Mode, Purpose, Steps, Target, Tile};
 use crate::probability::Distribution;
 use crate::rows::{block_rows, blocks, TILE};
 use crate::runner::{Leftovers, Runner};

@@ -129,7 +129,7 @@ impl<'a> Problem<'a> {
                 }
                 Ok(())
             };
-            let (ln_tail, error) = mean_over(law, is_relative, &given)?;
+            let (ln_tail, error) = mean_over(law, is_relative, &[], &given)?;
             (!ln_tail.is_nan()).then_some(()).ok_or(Error::NoConvergence)?;
             let error = if is_relative { error } else { error / ln_tail.exp() };
             // A table's own error is part of the law, and no fault of the inversion.

@@ -7,7 +7,7 @@ const PROBES: usize = 5;
 
 /// An atom of the law, or an interval of the coordinate of one of its smooth stretches.
 #[derive(Clone, Copy)]
-pub(super) struct Cell {
+pub(crate) struct Cell {
     /// `None` for an atom, whose `ends` are both its `ln W`.
     pub stretch: Option<usize>,
     pub ends: [f64; 2],
@@ -72,7 +72,7 @@ impl Cell {
     }
 
     /// Bounds on the log density plus the tangent's height: roughly from below, surely from above.
-    pub fn range(&self, tangent: &Tangent) -> [f64; 2] {
+    pub(super) fn range(&self, tangent: &Tangent) -> [f64; 2] {
         /// Allows for a summit that was found roughly, and for ripples in a law's table.
         const MARGIN: f64 = 0.02;
         /// Across a cell this narrow, in its coordinate and as a ratio of `W`, the sum is nearly a
@@ -102,7 +102,7 @@ impl Cell {
     }
 
     /// Its two halves, unless it is too narrow to have any.
-    pub fn halves(&self, stretches: &[&dyn Law]) -> Option<[Self; 2]> {
+    pub(super) fn halves(&self, stretches: &[&dyn Law]) -> Option<[Self; 2]> {
         let ([low, high], stretch) = (self.ends, self.stretch?);
         let middle = 0.5 * (low + high);
         (low < middle && middle < high).then(|| {

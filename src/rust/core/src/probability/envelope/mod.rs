@@ -1,22 +1,29 @@
 //! A law to propose `W` from: on each cell, a bound on its density times one on the normal part's
 //! likelihood ratio. Tangents are added, and cells halved, where it has the most mass to lose.
+//!
+//! Truncated draws accept or reject its proposals. A probability averages their ratios, which are
+//! bounded, so that no mass can hide from the estimate of its error.
 
-use super::cells::Cell;
-use super::proposal::{walk, Mode, Purpose, Steps, Target, Tile};
-use super::rounds::Proposer;
-use super::tangent::{scale_of, Tangent};
-use super::{Refusal, Result, PATIENCE_NANOSECONDS};
+mod cells;
+pub(crate) mod proposal;
+mod tangent;
+
+pub(crate) use cells::Cell;
+
+use crate::density::survey::Sighting;
 use crate::memory::ensure_memory;
 use crate::mixing::{Law, Mixing};
 use crate::probability::separation::Separation;
-use crate::random::Key;
 use crate::rows::TILE;
 use crate::runner::Runner;
 use crate::special::elementary::ln_sum_exp;
+use crate::Result;
+use proposal::{walk, Mode, Purpose, Steps, Target, Tile};
+use tangent::{scale_of, Tangent};
 
 /// How much work the envelope is worth: it serves many draws, or one.
 #[derive(Clone, Copy)]
-pub(super) enum Fit {
+pub(crate) enum Fit {
     Close,
     Rough,
 }
@@ -39,14 +46,14 @@ struct Piece {
     heights: [f64; 2],
 }
 
-pub(super) struct Envelope<'a> {
+pub(crate) struct Envelope<'a> {
     pub steps: Steps,
     stretches: Vec<&'a dyn Law>,
     tangents: Vec<Tangent>,
     pieces: Vec<Piece>,
     /// The share of the mass up to the end of each piece, and the logarithm of the whole.
     cumulative: Vec<f64>,
-    ln_mass: f64,
+    pub ln_mass: f64,
 }
 
 impl<'a> Envelope<'a> {
@@ -69,7 +76,7 @@ impl<'a> Envelope<'a> {
         let mut envelope = Self::in_order(&separation, target, mixing, cells);
         envelope.tighten(&separation, starts, fit, runner)?;
         if mixing.law().is_constant() || envelope.pieces.is_empty() {
-            return envelope.unless_void();
+            return Ok(envelope);
         }
         // The best order of the variables depends on where the mass of `W` turned out to be.
         let median = envelope.pieces[envelope.piece_at(0.5)].cell.middle();
@@ -79,15 +86,7 @@ impl<'a> Envelope<'a> {
             rival.tighten(&other, &[median], fit, runner)?;
             envelope = if rival.ln_mass < envelope.ln_mass { rival } else { envelope };
         }
-        envelope.unless_void()
-    }
-
-    fn unless_void(self) -> Result<Self> {
-        if self.ln_mass.is_finite() {
-            Ok(self)
-        } else {
-            Err(self.too_few(0.0).into())
-        }
+        Ok(envelope)
     }
 
     fn in_order(
@@ -203,27 +202,16 @@ impl<'a> Envelope<'a> {
         self.cumulative.partition_point(|&below| below < level).min(self.pieces.len() - 1)
     }
 
-    pub fn too_few(&self, rate: f64) -> Refusal {
-        Refusal::FewAccepted { rate, is_singular: self.steps.has_determined() }
-    }
-
-    /// The rate of acceptance, and the nanoseconds of one proposal.
-    pub fn pilot(&self, key: Key, runner: &Runner) -> Result<(f64, f64)> {
-        /// Expected acceptances that fix the rate well enough.
-        const ENOUGH: f64 = 5.0;
-        const FEWEST_PROPOSALS: usize = 4096;
-        let (mut tile, mut accepted, mut made) = (self.steps.tile(), 0.0, 0);
-        while accepted < ENOUGH {
-            if tile.nanoseconds > PATIENCE_NANOSECONDS && made >= FEWEST_PROPOSALS {
-                return Err(self.too_few(accepted / made as f64).into());
-            }
-            tile.seeds = std::array::from_fn(|k| key.child(made + k).0);
-            self.propose(&[0; TILE], &mut tile)?;
-            accepted += tile.chances.iter().sum::<f64>();
-            made += TILE;
-            runner.poll()?;
+    /// Shows `seen` how much of the mass lies where the law is only extrapolated.
+    pub fn sight(&self, seen: &mut Sighting) {
+        for piece in &self.pieces {
+            let Cell { stretch, ends, .. } = piece.cell;
+            let known = stretch.map(|stretch| self.stretches[stretch].known_range());
+            let is_guessed = known.is_some_and(|(low, high)| ends[1] <= low || ends[0] >= high);
+            // From below, since a wide cell's upper bound is far above its mass.
+            let ln_mass = piece.cell.ln_size + piece.heights[0];
+            seen.note(piece.ln_mass(), if is_guessed { ln_mass } else { f64::NEG_INFINITY });
         }
-        Ok((accepted / made as f64, tile.nanoseconds / made as f64))
     }
 
     /// Draws each lane's `W`, and starts its chance at the law's density there.
@@ -249,19 +237,9 @@ impl<'a> Envelope<'a> {
             }
         }
     }
-}
 
-fn check_bound(tile: &Tile) -> std::result::Result<(), Refusal> {
-    let has_failed = tile.ln_chances.iter().fold(false, |any, &ln_chance| any | (ln_chance > 0.0));
-    if has_failed {
-        Err(Refusal::BoundFailed)
-    } else {
-        Ok(())
-    }
-}
-
-impl Proposer for Envelope<'_> {
-    fn propose(&self, _: &[usize; TILE], tile: &mut Tile) -> std::result::Result<(), Refusal> {
+    /// Makes a proposal in each lane. Its ratio, over the whole mass, is the tile's chance.
+    pub fn fill(&self, tile: &mut Tile) {
         let pieces = tile.uniforms(Purpose::Cell as usize).map(|u| &self.pieces[self.piece_at(u)]);
         self.draw_scales(&pieces, tile);
         for (k, piece) in pieces.iter().enumerate() {
@@ -271,7 +249,6 @@ impl Proposer for Envelope<'_> {
         }
         walk(&self.steps, Mode::Tilted, tile);
         tile.nanoseconds += TILE as f64 * self.steps.nanoseconds();
-        check_bound(tile)
     }
 }
 

@@ -1,6 +1,7 @@
 //! A tile of proposals: each variable in turn, from a normal on the interval that is left for it.
 
 use crate::probability::interval::{ln_mass, quantile};
+use crate::probability::lattice::Points;
 use crate::probability::region::{Region, Side};
 use crate::probability::separation::{Constraint, Separation};
 use crate::random::{open_unit, scatter};
@@ -11,16 +12,16 @@ use crate::special::elementary::{clamp, exp_bounded, ln_normal};
 use crate::special::normal::{ln_density, lower_quantile, tail};
 use crate::Result;
 
-pub(super) type Lanes = [f64; TILE];
+pub(crate) type Lanes = [f64; TILE];
 
 /// Limits are taken at an `ln W` no larger than this, so that they stay finite.
-pub(super) const LN_SCALE_LIMIT: f64 = 690.0;
+pub(crate) const LN_SCALE_LIMIT: f64 = 690.0;
 /// The relative error of a step's mass, at most.
-pub(super) const MASS_ERROR: f64 = 1e-7;
+pub(crate) const MASS_ERROR: f64 = 1e-7;
 
 /// What each of a proposal's uniforms is for. The steps take those that follow.
 #[derive(Clone, Copy)]
-pub(super) enum Purpose {
+pub(crate) enum Purpose {
     Verdict,
     Cell,
     Scale,
@@ -28,14 +29,14 @@ pub(super) enum Purpose {
 }
 
 /// A region, and which of the `p` variables its sides are. The others are constant.
-pub(super) struct Target {
+pub(crate) struct Target {
     pub region: Region,
     pub variables: Vec<usize>,
     pub p: usize,
 }
 
 /// One variable as a sum of the steps' values, the last of which has the weight `pivot`.
-pub(super) struct Link {
+pub(crate) struct Link {
     pub variable: usize,
     pub side: Side,
     pub weights: Vec<f64>,
@@ -43,14 +44,16 @@ pub(super) struct Link {
 }
 
 /// Each step's own variable, followed by those that it and the earlier steps determine.
-pub(super) struct Steps {
+pub(crate) struct Steps {
     pub links: Vec<Vec<Link>>,
     p: usize,
 }
 
 /// Proposals side by side, in standard deviations.
-pub(super) struct Tile {
+pub(crate) struct Tile {
     pub seeds: [u64; TILE],
+    /// A lattice's points, in place of the seeds' uniforms.
+    pub points: Option<Points>,
     pub ln_scales: Lanes,
     pub is_extrapolated: [bool; TILE],
     /// Each variable's lower and upper limits, and each step's tilt.
@@ -71,6 +74,10 @@ impl Tile {
     /// Each lane's uniform of this number: SplitMix64, which needs no state but the seed.
     #[inline(always)]
     pub fn uniforms(&self, number: usize) -> Lanes {
+        if let Some(points) = &self.points {
+            // An average needs no verdict, so the best coordinate goes to the cell.
+            return points.coordinate(number.saturating_sub(Purpose::Cell as usize));
+        }
         let stride = (number as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         let mut uniforms = [0.0; TILE];
         for (u, seed) in uniforms.iter_mut().zip(&self.seeds) {
@@ -82,7 +89,7 @@ impl Tile {
 
 /// How proposals are made and judged.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Mode {
+pub(crate) enum Mode {
     Tilted,
     /// With no tilt, the chance of acceptance is the product of the steps' masses.
     Untilted,
@@ -127,6 +134,7 @@ impl Steps {
         }
         Tile {
             seeds: [0; TILE],
+            points: None,
             ln_scales: [0.0; TILE],
             is_extrapolated: [false; TILE],
             limits,
@@ -142,7 +150,7 @@ impl Steps {
 }
 
 /// The log mass of an interval whose `width` is known better than the difference of its ends.
-pub(super) fn ln_mass_of(low: f64, high: f64, width: f64) -> f64 {
+pub(crate) fn ln_mass_of(low: f64, high: f64, width: f64) -> f64 {
     if width * (1.0 + low.abs()) < 1e-3 {
         let middle = low + 0.5 * width;
         return width.ln() + ln_density(middle) + (middle * width).powi(2) / 24.0;
@@ -152,7 +160,7 @@ pub(super) fn ln_mass_of(low: f64, high: f64, width: f64) -> f64 {
 
 dispatch!(
     /// Draws every step of every lane, and judges the lanes.
-    pub(super) fn walk = walk_kernel(steps: &Steps, mode: Mode, tile: &mut Tile)
+    pub(crate) fn walk = walk_kernel(steps: &Steps, mode: Mode, tile: &mut Tile)
 );
 
 #[inline(always)]
