@@ -10,7 +10,7 @@ user_call <- function() {
 }
 
 #' @param type String: `"error"` or `"warning"`.
-#' @param kind String: the subclass's suffix.
+#' @param kind Character vector: the subclasses' suffixes.
 #' @param message String.
 #' @param fields List of further fields.
 #' @noRd
@@ -22,7 +22,7 @@ new_condition <- function(type, kind, message, fields = list()) {
   )
 }
 
-#' @param kind String: the subclass's suffix.
+#' @inheritParams new_condition
 #' @param format,... String and its values, for `sprintf()`.
 #' @noRd
 abort <- function(kind, format, ...) {

@@ -36,10 +36,12 @@
 #' gradient or a noisy estimate slows a chain, but cannot bias it. Warm-up tunes the step, the
 #' length of the trajectories and the scales.
 #'
-#' All chains begin around one mode, so R-hat cannot reveal another. For a regression the higher of
-#' the two maxima that [mle_scalemix()] tries is taken, with a warning if the other is nearly as
-#' high and the chains do not reach it. Other modes, as of clustered data under a `df` below 1 or of
-#' a spike-and-slab prior, can be looked for with `init`.
+#' All chains begin around one mode, so R-hat cannot reveal another. Two kinds are looked for: the
+#' second maximum of a regression that [mle_scalemix()] tries; and, if your prior on `location` or
+#' `beta` is at odds with the data, the mode on the prior's side, where `sigma` takes up the misfit.
+#' The better one is taken, with a warning if the other is nearly as good and the chains do not
+#' reach it. Other modes, as of clustered data under a `df` below 1 or of a spike-and-slab prior,
+#' can be looked for with `init`.
 #'
 #' The chains share the threads of `options(scalemix.threads)`, or run on the current
 #' [future::plan()], with the same draws either way. [pm_mcmc()] says what a `prior` or a `family`
@@ -53,7 +55,8 @@
 #'   identical rows make the posterior improper once `k * (p - 2) >= p`.
 #' * `scalemix_warning_limit`: the likelihood rises until `sigma` is singular along `ncp` or `skew`,
 #'   so only the default prior settles those. This is common with light tails or few rows.
-#' * `scalemix_warning_noise`: the estimate is so noisy that the chains stick.
+#' * `scalemix_warning_noise`: the estimate is so noisy that the chains stick, or one hardly moves.
+#'   If the run has not converged, this warning has the first class too.
 #'
 #' @inheritParams mle_scalemix
 #' @param family String: a name from the table in [mle_scalemix()]; a mixing law, which stays fixed;
@@ -105,8 +108,7 @@ fit_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, prior = NUL
   }
   class(result) <- c("scalemix_fit", class(result))
   for (caution in if (!is.null(earlier)) result$cautions) warn(caution$class, "%s", caution$message)
-  # A prior of the user's may well rule out what the likelihood allows.
-  result$rival <- if (is.null(target$prior)) target$plan$rival
+  result$rival <- target$plan$rival
   warn_if_unsound(result, run$interrupted)
   result
 }
@@ -172,7 +174,8 @@ new_plan <- function(model, target, init, method, nodes) {
     method, nodes, may_collapse
   )
   plan$start <- unname(flatten_parts(model, start))
-  plan$rival <- c(rough$rival)
+  # A prior of the user's may well rule out what the likelihood allows.
+  plan$rival <- c(if (is.null(target$prior)) rough$rival else plan$rival)
   plan$cautions <- data_cautions(model, rough, plan$has_collapsed, target$prior)
   for (caution in plan$cautions) warn(caution$class, "%s", caution$message)
   plan

@@ -68,9 +68,13 @@ warn_if_unsound <- function(result, interrupted) {
   if (interrupted) {
     warn("interrupted", "Interrupted: returning the %d draws so far.", nrow(as.matrix(result)))
   }
+  stickiness <- why_sticky(result)
+  faults <- if (!interrupted) run_faults(result)
   # One warning is enough to keep a run from looking sound, and it should name the cause.
-  faults <- if (!warn_if_sticky(result) && !interrupted) run_faults(result)
-  if (length(faults) > 0L) {
+  if (!is.null(stickiness)) {
+    kinds <- c("noise", if (length(faults) > 0L) "convergence")
+    warn(kinds, "%s", paste(c(stickiness, faults), collapse = " "))
+  } else if (length(faults) > 0L) {
     advice <- if (inherits(result, "scalemix_fit")) {
       "If that does not help, look for several modes or a `prior` at odds with the data."
     } else {
@@ -83,14 +87,12 @@ warn_if_unsound <- function(result, interrupted) {
   }
 }
 
-#' Whether it warned
+#' Sentences on why the chains stick; or NULL
 #' @inheritParams worst_diagnostics
 #' @noRd
-warn_if_sticky <- function(result) {
+why_sticky <- function(result) {
   noise <- pooled(result$step_noise)
-  is_noisy <- isTRUE(noise > 2)
-  is_stuck <- nrow(result$draws) >= 100L && any(result$acceptance < 0.01)
-  if (is_noisy) {
+  if (isTRUE(noise > 2)) {
     way_out <- if (inherits(result, "scalemix_fit")) {
       "."
     } else if (result$aux > 0L) {
@@ -98,16 +100,11 @@ warn_if_sticky <- function(result) {
     } else {
       ", or the correlated variant (`aux`)."
     }
-    warn(
-      "noise",
+    sprintf(
       "The log likelihood estimate has noise of %.3g between steps, so the chains will %s%s",
       noise, "stick; aim for about 1. Use more nodes, or method \"shift\"", way_out
     )
-  } else if (is_stuck) {
-    warn(
-      "noise",
-      "A chain accepted under 1%% of its proposals. Try a longer `warmup` or another `init`."
-    )
+  } else if (nrow(result$draws) >= 100L && any(result$acceptance < 0.01)) {
+    "A chain accepted under 1% of its proposals. Try a longer `warmup` or another `init`."
   }
-  is_noisy || is_stuck
 }

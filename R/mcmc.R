@@ -65,7 +65,8 @@
 #'   standard normals `u` in its state, and calls `log_lik(theta, u)`.
 #' @param rho Number from 0 to below 1: the correlation between the current and the proposed `u`.
 #' @param progress Logical: whether to show a progress bar.
-#' @param ... Further arguments of `log_lik`.
+#' @param ... Further arguments of `log_lik`. R takes one such as `w` for short of `warmup`, which
+#'   gives a warning if `log_lik` has an argument of that name.
 #' @param thin Whole number: Metropolis steps for each draw, in warm-up too.
 #' @param proposal Numeric matrix, or `NULL`: a guess at the posterior covariance.
 #' @return An object of class `pm_mcmc`: see [summary.pm_mcmc()].
@@ -80,6 +81,7 @@ pm_mcmc <- function(log_lik, init, log_prior = NULL, iter = 2000, warmup = 1000,
                     aux = 0, rho = 0.99, progress = interactive(), ..., thin = 1,
                     proposal = NULL) {
   check_function(log_lik, "log_lik")
+  warn_if_captured(log_lik, sys.call(), parent.frame())
   if (!is.null(log_prior)) check_function(log_prior, "log_prior")
   earlier <- if (!missing(init) && inherits(init, "pm_mcmc")) init
   if (!is.null(earlier)) {
@@ -104,6 +106,22 @@ pm_mcmc <- function(log_lik, init, log_prior = NULL, iter = 2000, warmup = 1000,
   result <- finish_run(run, settings, parameter_labels(colnames(init), ncol(init)))
   warn_if_unsound(result, run$interrupted)
   result
+}
+
+#' R gives `r = 2` to `rho`, and `log_lik` would then take its own default in silence.
+#' @inheritParams pm_mcmc
+#' @param call,frame The call of `pm_mcmc()`, and the environment that it was made in.
+#' @noRd
+warn_if_captured <- function(log_lik, call, frame) {
+  typed <- names(match.call(function(...) NULL, call, envir = frame))
+  passed <- names(match.call(pm_mcmc, call, expand.dots = FALSE, envir = frame)$...)
+  captured <- setdiff(intersect(typed, names(formals(log_lik))[-1L]), passed)
+  if (length(captured) > 0L) {
+    warn(
+      "ignored", "%s went to `pm_mcmc()`'s own arguments, and not to `log_lik`. %s",
+      enumerate(captured, "`"), "Rename it in `log_lik`, or let that function enclose its value."
+    )
+  }
 }
 
 #' The chains of an earlier result, if they can go on as they were tuned

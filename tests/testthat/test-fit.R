@@ -124,7 +124,9 @@ test_that("no failed run looks sound", {
   expect_match(warnings_of(fit_scalemix(faithful, ncp = TRUE, iter = 200))[["limit"]], "`ncp`")
   expect_match(warnings_of(fit_scalemix(trees, iter = 10))[["convergence"]], "effective.*`iter`")
   noisy <- warnings_of(fit_scalemix(returns, method = "mc", nodes = 2, iter = 5, warmup = 5))
-  expect_match(noisy[["noise"]], "more nodes")
+  expect_match(noisy[["noise"]], "more nodes.*draws")
+  stuck <- function(theta) if (theta == 0) 0 else -Inf
+  expect_warning(pm_mcmc(stuck, 0, iter = 100), "under 1%", class = "scalemix_warning_convergence")
   sound <- fit_scalemix(trees, iter = 500)
   sound$divergences[1] <- 9
   expect_warning(warn_if_unsound(sound, FALSE), "9 of 2000 trajectories diverged")
@@ -136,6 +138,51 @@ test_that("a regression is sampled around its higher mode, and one nearly as hig
   expect_gt(confint(fit, 2)[[1]], 0.8)
   heard <- warnings_of(fit_scalemix(y ~ x, data = leveraged(7), iter = 500))
   expect_match(heard[["convergence"]], "second mode")
+})
+
+test_that("a prior at odds with the data gives the mode that has the mass", {
+  withr::local_seed(1)
+  # With Jeffreys' prior, sigma integrates out.
+  exact <- function(y, prior, grid) {
+    heights <- prior(grid) - length(y) / 2 * log(mean((y - mean(y))^2) + (grid - mean(y))^2)
+    exp(heights - max(heights)) / sum(exp(heights - max(heights)))
+  }
+  cases <- list(
+    list(c(LakeHuron), function(m) dnorm(m, 0, 10, log = TRUE), seq(-50, 600, 0.01)),
+    list(c(LakeHuron), function(m) dnorm(m, 0, 1, log = TRUE), seq(-10, 600, 0.01)),
+    list(c(LakeHuron), function(m) dnorm(m, 0, 30, log = TRUE), seq(-100, 600, 0.01)),
+    list(c(LakeHuron), function(m) -abs(m) / 0.5, seq(-10, 600, 0.01)),
+    list(beaver1$temp, function(m) dnorm(m, 0, 1, log = TRUE), seq(-5, 40, 0.001)),
+    list(c(freeny$y), function(m) dnorm(m, 0, 0.5, log = TRUE), seq(-5, 10, 0.001))
+  )
+  for (case in cases) {
+    fit <- expect_silent(fit_scalemix(case[[1]], "normal", prior = list(location = case[[2]])))
+    weights <- do.call(exact, case)
+    moments <- c(sum(weights * case[[3]]), sum(weights * case[[3]]^2))
+    expect_lt(moment_misfit(as.matrix(fit)[, 1, drop = FALSE], moments), 4)
+  }
+  # Here the two modes have about equal mass, however sigma's prior is given.
+  prior <- function(m) dnorm(m, 0, 16.9, log = TRUE)
+  grid <- seq(-100, 600, 0.01)
+  expect_close(sum(exact(c(LakeHuron), prior, grid)[grid > 400]), 0.5, 0.2)
+  for (sigma in list(NULL, list(sigma = function(s) -log(s)))) {
+    heard <- warnings_of(fit_scalemix(LakeHuron, "normal", prior = c(location = prior, sigma)))
+    expect_match(heard[["convergence"]], "second mode")
+  }
+  year <- 1:98 - 50
+  prior <- list(beta = function(b) dnorm(b, 0, 10, log = TRUE))
+  fit <- expect_silent(fit_scalemix(LakeHuron ~ year, prior = prior))
+  expect_lt(coef(fit)[[1]], 50)
+  # A second response's intercept then trades with its covariance, in a funnel that chains miss.
+  heard <- warnings_of(fit <- fit_scalemix(cbind(LakeHuron, sin(year)) ~ year, prior = prior))
+  expect_match(heard[["convergence"]], "diverged.*at odds with the data")
+  expect_lt(coef(fit)[[1]], 50)
+})
+
+test_that("rows that all lie at one distance still mix", {
+  withr::local_seed(1)
+  fit <- expect_silent(fit_scalemix(rep(c(-1, 1), 50), "normal"))
+  expect_close(median(as.matrix(fit)[, 2]), 100 / qchisq(0.5, 99), 0.02)
 })
 
 test_that("tied rows warn only where they make the Laplace posterior improper", {

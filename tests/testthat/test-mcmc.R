@@ -49,7 +49,9 @@ test_that("noise is measured, does not collapse the proposal, and warns when it 
   expect_close(mean(result$noise), 1.5, 0.2)
   jumps <- diff(as.array(result)[, , 1])
   expect_gt(sd(jumps[jumps != 0]), 0.6)
-  expect_warning(quick(noisy(5), 0), "stick.*`aux`", class = "scalemix_warning_noise")
+  expect_warning(
+    pm_mcmc(noisy(5), 0, iter = 200, warmup = 100), "stick.*`aux`", class = "scalemix_warning_noise"
+  )
   expect_silent(quick(function(theta) standard(theta) + log(runif(1) > 0.05), 0))
   correlated <- expect_silent(quick(function(theta, u) standard(theta) + 5 * u, 0, aux = 1))
   expect_close(mean(correlated$step_noise), 0.5, 0.15)
@@ -209,4 +211,12 @@ test_that("chains come in from a far start", {
   }
   means <- colMeans(as.matrix(brief(pm_mcmc(log_lik, numeric(15), chains = 2))))
   expect_lt(max(abs(means[-15] - coef(theirs)) / sqrt(diag(vcov(theirs)))), 0.6)
+})
+
+test_that("an argument of `log_lik` that R gives to the sampler gets a warning", {
+  log_lik <- function(theta, r = 1, rho = 0, scale = 1) -r * theta^2 / scale
+  run <- function(...) brief(pm_mcmc(log_lik, 0, iter = 5, warmup = 5, chains = 1, ...))
+  expect_warning(run(r = 0.25), "`r` went to", class = "scalemix_warning_ignored")
+  expect_warning(run(rho = 0.25), "`rho` went to")
+  expect_silent(run(scale = 2))
 })

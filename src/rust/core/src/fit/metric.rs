@@ -6,7 +6,7 @@
 use super::objective::Layout;
 use super::sample::Sample;
 use super::sums::{Spread, Sums};
-use super::{add_scaled, dot};
+use super::{add_scaled, dot, ln_diagonal};
 use crate::factor::{cholesky, solve_lower, solve_transposed};
 use crate::runner::Runner;
 use crate::{Error, Matrix, Result};
@@ -85,6 +85,15 @@ impl Metric {
             shear,
             constant: sample.constant.clone(),
         })
+    }
+
+    /// The log determinant of `B`, up to a constant that depends on the layout alone.
+    pub fn ln_volume(&self) -> f64 {
+        let each_variable = ln_diagonal(&self.covariates) + ln_diagonal(&self.drifts);
+        let shapes = (self.layout.triangle.len() - 1) as f64;
+        -(self.layout.p as f64 * each_variable
+            + ln_diagonal(&self.tails)
+            + shapes * self.shape.ln())
     }
 
     /// Solves with each block's factor, or with its transpose.

@@ -16,7 +16,7 @@ mod named;
 pub(crate) mod objective;
 mod patterns;
 pub(crate) mod point;
-mod rival;
+pub(crate) mod rival;
 mod rough;
 mod rowwise;
 mod sample;
@@ -84,6 +84,11 @@ pub(crate) fn lower_product(left: &Matrix, right: &Matrix) -> Matrix {
         (j..p).for_each(|k| add_scaled(&mut out[k..], right[(k, j)], &column(left, k)[k..]));
     }
     product
+}
+
+/// The log determinant of a triangular matrix.
+pub(crate) fn ln_diagonal(lower: &Matrix) -> f64 {
+    (0..lower.nrows()).map(|k| lower[(k, k)].ln()).sum()
 }
 
 pub(crate) fn inverse(lower: &Matrix) -> Matrix {

@@ -6,6 +6,7 @@ use super::family::Member;
 use super::maximum::Problem;
 use super::named::Builtin;
 use super::point::Point;
+use super::sample::Sample;
 use super::search::{Search, Stop};
 use super::start::{relax, Relaxation};
 use crate::Result;
@@ -15,15 +16,17 @@ use std::sync::Arc;
 const RESISTANT_DF: f64 = 1.0;
 /// Coefficients that are this many standard errors apart, in the mean, are another solution.
 const APART: f64 = 3.0;
+/// Another mode matters if it is within this of the best, in logs.
+pub const NEARLY_AS_HIGH: f64 = 6.0;
+
+/// Whether two points' coefficients are far apart, on the narrower of their scales.
+pub fn are_apart(sample: &Sample, a: &Point, b: &Point) -> bool {
+    let gap = &a.coefficients - &b.coefficients;
+    let square = (&a.whitener * &gap).norm_squared().max((&b.whitener * &gap).norm_squared());
+    square * sample.rows() as f64 > APART * APART * gap.len() as f64
+}
 
 impl Problem<'_> {
-    /// Whether the second point's coefficients are far from the first's, on the narrower of their scales.
-    fn are_apart(&self, a: &Point, b: &Point) -> bool {
-        let gap = &a.coefficients - &b.coefficients;
-        let square = (&a.whitener * &gap).norm_squared().max((&b.whitener * &gap).norm_squared());
-        square * self.sample.rows() as f64 > APART * APART * gap.len() as f64
-    }
-
     /// Another sound summit than `known`, if the resistant start leads to one.
     pub(super) fn rival(
         &self,
@@ -46,7 +49,7 @@ impl Problem<'_> {
             }
         }
         // A drift moves the intercept, which would pass for another solution.
-        if !self.shape.drifts.contains(&true) && !self.are_apart(&point, &known.visit.point) {
+        if !self.shape.drifts.contains(&true) && !are_apart(sample, &point, &known.visit.point) {
             return Ok(None);
         }
         point.whitener *= own.mixing.bulk().0.exp();
@@ -55,7 +58,7 @@ impl Problem<'_> {
         let Some(summit) = summit.filter(|summit| summit.stop == Stop::Converged) else {
             return Ok(None);
         };
-        let is_other = self.are_apart(&summit.visit.point, &known.visit.point);
+        let is_other = are_apart(sample, &summit.visit.point, &known.visit.point);
         Ok((is_other && self.collapse(&summit)?.is_none()).then_some(summit))
     }
 }

@@ -5,14 +5,12 @@ use super::family::{Axis, Family, Member, Natural};
 use super::maximum::{Found, Outcome, Problem};
 use super::objective::Shape;
 use super::point::{Guess, Parameters};
+use super::rival::NEARLY_AS_HIGH;
 use super::sample::Sample;
 use super::start::{LIGHT_DF, ROBUST_DF};
 use super::Refusal;
 use crate::runner::Runner;
 use crate::Result;
-
-/// In the log likelihood.
-const NEARLY_AS_HIGH: f64 = 6.0;
 
 pub struct Rough {
     pub parameters: Parameters,

@@ -25,6 +25,9 @@ impl Frame {
         const LAW_INFORMATION: f64 = 0.7;
         let (sample, mut spread) = (posterior.sample, sums.spread.clone().ok_or(Error::Damaged)?);
         (1..spread.tails.nrows()).for_each(|k| spread.tails[(k, k)] += LAW_INFORMATION);
+        // Rows that all lie at one distance hide the scale's information. This is half the Cauchy's.
+        let p = sample.variables() as f64;
+        spread.tails[(0, 0)] = spread.tails[(0, 0)].max(sums.weight * p / (p + 3.0));
         (1..3).for_each(|k| spread.shifts[(k, k)] += DRIFT_SCALE.powi(-2));
         let gram = sums.gram().map_or_else(
             || Matrix::identity(sample.terms(), sample.terms()),
@@ -44,6 +47,12 @@ impl Frame {
             root.iter_mut().for_each(|value| *value *= scale);
             self.narrowings.push(root);
         }
+    }
+
+    /// The log volume, in the chart, of a unit cube; up to a constant.
+    pub fn ln_volume(&self) -> f64 {
+        let narrowed = self.narrowings.iter().map(|by| (1.0 - dot(by, by)).max(f64::EPSILON).ln());
+        self.metric.ln_volume() + narrowed.sum::<f64>()
     }
 
     /// A gradient in the chart's coordinates, in the frame's.

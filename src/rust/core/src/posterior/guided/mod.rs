@@ -6,6 +6,7 @@
 
 mod chain;
 mod chart;
+mod conflict;
 mod course;
 mod frame;
 mod mode;

@@ -1,6 +1,7 @@
 //! Finds the posterior's mode, and settles what the chains will share.
 
 use super::chart::{Chart, Pull};
+use super::conflict::priors_side;
 use super::course::{Course, Plan, Station};
 use super::frame::Frame;
 use super::prior::Defaults;
@@ -12,8 +13,9 @@ use crate::density::Method;
 use crate::fit::collapse::{least_scale, Tip};
 use crate::fit::objective::Layout;
 use crate::fit::point::Point;
+use crate::fit::rival::{are_apart, NEARLY_AS_HIGH};
 use crate::fit::sums::Sums;
-use crate::fit::{add_scaled, dot, Parameters};
+use crate::fit::{add_scaled, dot, ln_diagonal, Parameters};
 use crate::posterior::metropolis::spread;
 use crate::random::{fill_normal, Key};
 use crate::{Error, Result};
@@ -30,6 +32,8 @@ pub struct Preparation {
     pub noise: f64,
     /// Whether the search was given up, because sigma was collapsing.
     pub has_collapsed: bool,
+    /// A mode that the user's prior makes, with nearly as much mass as the one chosen.
+    pub rival: Option<Parameters>,
 }
 
 /// The posterior around one point. Each wall adds the logarithm of its distance, which puts the mode
@@ -102,6 +106,69 @@ impl Outlook {
             nodes: 0,
         };
         Ok(Self { plan, frame, defaults, height, step, square, inward })
+    }
+
+    fn at(posterior: &Posterior, point: Point, softening: f64, is_thorough: bool) -> Result<Self> {
+        let sums = posterior.survey(&point, softening)?.ok_or(Error::NoConvergence)?;
+        Self::new(posterior, point, &sums, softening, is_thorough)
+    }
+
+    /// The mode that `first` leads to; `None` if sigma collapses on the way.
+    fn climb(
+        posterior: &Posterior,
+        first: &Point,
+        softening: f64,
+        may_collapse: bool,
+    ) -> Result<Option<Self>> {
+        let mut outlook = Self::at(posterior, first.clone(), softening, false)?;
+        for _ in 0..MOST_STEPS {
+            let next = if outlook.square > SETTLED { outlook.advance(posterior)? } else { None };
+            let Some((point, sums)) = next else { break };
+            if may_collapse && COLLAPSING * least_scale(&point) < least_scale(first) {
+                return Ok(None);
+            }
+            outlook = Self::new(posterior, point, &sums, softening, false)?;
+        }
+        Ok(Some(outlook))
+    }
+
+    fn origin(&self) -> &Point {
+        &self.plan.chart.origin
+    }
+
+    /// Laplace's approximation, up to a constant that all modes share.
+    fn ln_mass(&self, posterior: &Posterior) -> f64 {
+        let (replaced, whitener) = (posterior.replaced, &self.origin().whitener);
+        // The chart's own Jacobian, less what the default priors cancel.
+        let drifts = (0..2).filter(|&k| posterior.shape.drifts[k] && replaced.drifts[k]).count();
+        let power = posterior.sample.terms()
+            + drifts
+            + usize::from(replaced.sigma) * (whitener.nrows() + 1);
+        self.height - power as f64 * ln_diagonal(whitener) + self.frame.ln_volume()
+    }
+
+    /// The heavier of this mode and the one on the prior's side; and the other, if it matters.
+    fn or_priors_side(
+        self,
+        posterior: &Posterior,
+        may_collapse: bool,
+    ) -> Result<(Self, Option<Point>)> {
+        /// Two searches that end at one mode differ by less than this in its log mass.
+        const CLEAR_GAIN: f64 = 1.0;
+        let Some(start) = priors_side(posterior, self.origin())? else { return Ok((self, None)) };
+        let other = match Self::climb(posterior, &start, self.plan.softening, false) {
+            Err(Error::NoConvergence) => None,
+            outcome => outcome?,
+        };
+        let is_sound = |other: &Self| {
+            !may_collapse || COLLAPSING * least_scale(other.origin()) > least_scale(self.origin())
+        };
+        let Some(other) = other.filter(is_sound) else { return Ok((self, None)) };
+        let gain = other.ln_mass(posterior) - self.ln_mass(posterior);
+        let matters = gain.abs() < NEARLY_AS_HIGH
+            && are_apart(posterior.sample, self.origin(), other.origin());
+        let (chosen, left) = if gain > CLEAR_GAIN { (other, self) } else { (self, other) };
+        Ok((chosen, matters.then_some(left.plan.chart.origin)))
     }
 
     /// The gain from a multiple of a step, and where it leads.
@@ -216,27 +283,19 @@ pub fn prepare(
     // A sharp peak is rounded off over a standard error of the location.
     let is_sharp = law.has_pole(f64::MAX) || Tip::of(&mixing, sample.variables()) != Tip::Round;
     let softening = f64::from(is_sharp) * (2.0 * mixing.bulk().0).exp() / sample.rows() as f64;
-    let look = |point: Point, is_thorough| {
-        let sums = posterior.survey(&point, softening)?.ok_or(Error::NoConvergence)?;
-        Outlook::new(posterior, point, &sums, softening, is_thorough)
+    let found = Outlook::climb(posterior, &first, softening, may_collapse)?;
+    let has_collapsed = found.is_none();
+    let (mut outlook, rival) = match found {
+        Some(found) => found.or_priors_side(posterior, may_collapse)?,
+        None => (Outlook::at(posterior, first, softening, false)?, None),
     };
-    let (mut outlook, mut has_collapsed) = (look(first.clone(), false)?, false);
-    for _ in 0..MOST_STEPS {
-        let next = if outlook.square > SETTLED { outlook.advance(posterior)? } else { None };
-        let Some((point, sums)) = next else { break };
-        if may_collapse && COLLAPSING * least_scale(&point) < least_scale(&first) {
-            (outlook, has_collapsed) = (look(first, false)?, true);
-            break;
-        }
-        outlook = Outlook::new(posterior, point, &sums, softening, false)?;
-    }
     if outlook
         .plan
         .sketch
         .as_ref()
         .is_some_and(|sketch| !sketch.is_live() && !sketch.roots.is_empty())
     {
-        outlook = look(outlook.plan.chart.origin, true)?;
+        outlook = Outlook::at(posterior, outlook.plan.chart.origin, softening, true)?;
     }
     let mut plan = outlook.plan;
     add_hidden_walls(posterior, &plan.chart, &outlook.frame, &mut plan.walls)?;
@@ -253,5 +312,6 @@ pub fn prepare(
             break;
         }
     }
-    Ok(Preparation { noise: measure_noise(posterior, &plan, 40)?, plan, has_collapsed })
+    let rival = rival.map(|rival| rival.natural(sample, family)).transpose()?;
+    Ok(Preparation { noise: measure_noise(posterior, &plan, 40)?, plan, has_collapsed, rival })
 }
