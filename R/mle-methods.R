@@ -1,8 +1,9 @@
 #' Methods for maximum likelihood fits
 #'
 #' What the usual generics give for a result of [mle_scalemix()]. [AIC()] and [BIC()] work through
-#' `logLik()`, and [drop1()] and [step()] through `extractAIC()`. `update()` takes the family, and
-#' data that came without a formula, from the fit itself.
+#' `logLik()`, and [drop1()] and [step()] through `extractAIC()`. `update()` takes the family and
+#' the data from the fit itself, unless you give them. It warns if a formula's data have changed
+#' since, where [lm()]'s method would fit the new ones.
 #'
 #' @section Standard errors:
 #' `vcov()` inverts the observed information, which it works out on each call from differences of

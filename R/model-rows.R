@@ -90,20 +90,47 @@ with_new_rows <- function(model, newdata, has_responses) {
 #' @inheritParams responses
 #' @noRd
 new_responses <- function(model, newdata, rows) {
-  home <- environment(model$terms)
+  home <- list2env(as.list(model$outside), parent = environment(model$terms))
   parts <- response_parts(model$terms)
   values <- lapply(parts, function(part) {
-    width <- if (length(parts) == 1L) ncol(model$x) else 1L
-    if (!any(all.vars(part) %in% names(newdata))) {
-      return(matrix(NA_real_, length(rows), width))
+    variables <- new_variables(model, all.vars(part), newdata, length(rows))
+    if (all(is.na(unlist(variables, use.names = FALSE)))) {
+      return(matrix(NA_real_, length(rows), if (length(parts) == 1L) ncol(model$x) else 1L))
     }
-    as_data(reading(eval(part, newdata, home), "newdata"), "newdata")
+    # This fixes the centre and scale of scale(), as predict() does for covariates.
+    value <- function() {
+      own <- suppressWarnings(eval(part, model$data, home))
+      eval(stats::makepredictcall(own, part), variables, home)
+    }
+    as_data(reading(value(), "newdata"), "newdata")
   })
   x <- do.call(cbind, values)
   if (!identical(dim(x), c(length(rows), ncol(model$x)))) {
     abort("argument", "`newdata` must hold all %d responses, NA where missing.", ncol(model$x))
   }
   with_names(x, rows, colnames(model$x))
+}
+
+#' The values in `newdata` of some of a formula's variables. One that had a value for each row is NA
+#' if it is not there, but for any of its columns that are.
+#' @inheritParams with_new_rows
+#' @param labels Character vector.
+#' @param count Integer: the new rows.
+#' @noRd
+new_variables <- function(model, labels, newdata, count) {
+  value_of <- function(label) {
+    own <- model$data[[label]] %||% model$outside[[label]]
+    if (label %in% names(newdata) || NROW(own) != nrow(model$frame) + length(model$na.action)) {
+      return(newdata[[label]] %||% if (label %in% names(model$data)) own)
+    }
+    if (is.null(dim(own))) {
+      return(own[rep(NA_integer_, count)])
+    }
+    blank <- own[rep(NA_integer_, count), , drop = FALSE]
+    for (column in intersect(colnames(own), names(newdata))) blank[, column] <- newdata[[column]]
+    blank
+  }
+  Filter(Negate(is.null), lapply(stats::setNames(nm = labels), value_of))
 }
 
 #' The rows of `newdata`, with the model's columns: by name if both have names

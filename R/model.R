@@ -4,6 +4,7 @@
 # * `family`, `ncp`, `skew`: the checked arguments.
 # * `weights`, `design`, `offset`: NULL where there are none.
 # * `frame`, `terms`, `xlevels`, `contrasts`, `na.action`: as in `lm()`, with a formula.
+# * `data`, `outside`: with a formula, that argument and a list of its variables that are not there.
 
 #' @inheritParams mle_scalemix
 #' @param weights The expression for the weights, which a formula evaluates; or their value.
@@ -86,8 +87,27 @@ read_formula <- function(formula, data, weights) {
     weights = as_weights(stats::model.weights(frame), x), design = design,
     frame = frame, offset = offsets(frame, x), terms = terms,
     xlevels = stats::.getXlevels(terms, frame),
-    contrasts = attr(design, "contrasts"), na.action = attr(frame, "na.action")
+    contrasts = attr(design, "contrasts"), na.action = attr(frame, "na.action"),
+    data = data, outside = outside_variables(c(all.vars(terms), all.vars(weights)), data, terms)
   )
+}
+
+#' The values of the variables that a formula takes from its environment
+#' @param labels Character vector.
+#' @inheritParams read_formula
+#' @noRd
+outside_variables <- function(labels, data, formula) {
+  labels <- if (!is.environment(data)) setdiff(labels, names(data))
+  values <- lapply(stats::setNames(nm = labels), look_up, environment(formula))
+  Filter(function(value) !is.null(value) && !is.function(value), values)
+}
+
+#' A variable's value; NULL if it has none
+#' @param label String.
+#' @param home Environment, or NULL.
+#' @noRd
+look_up <- function(label, home) {
+  tryCatch(get(label, home), error = function(cause) NULL)
 }
 
 #' The expressions that a formula's left side binds together

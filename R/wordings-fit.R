@@ -45,11 +45,13 @@ lighter_tails <- "or fix lighter tails, as with `family = mix_t(10)`"
 #' @param is_pole Logical: whether the density has a pole on them.
 #' @noRd
 tied_rows <- function(model, row, count, is_pole) {
-  if (!is_pole && count > 1 && count <= (ncol(model$design) %||% 0L)) {
-    return(unbounded(
-      sprintf("the fit collapses onto %.0f rows of `x`, which its terms can fit exactly", count),
-      paste("Use more rows or fewer terms,", lighter_tails)
-    ))
+  if (!is_pole && count > 1 && !is.null(model$design)) {
+    cause <- sprintf(
+      "the fit collapses onto %.0f rows of `x` that its terms fit exactly (the first is row %s)",
+      count, row_of(model$x, row)
+    )
+    way_out <- if (count > ncol(model$design)) "Jitter `x`," else "Use more rows or fewer terms,"
+    return(unbounded(cause, paste(way_out, lighter_tails)))
   }
   rows <- if (count == 1) {
     sprintf("row %s of `x`", row_of(model$x, row))
@@ -72,7 +74,9 @@ tied_rows <- function(model, row, count, is_pole) {
 tied_column <- function(model, column, count) {
   tie <- if (is.null(model$design)) {
     values <- model$x[, column]
-    sprintf("is tied at %g", values[[which.max(tabulate(match(values, values, 0L, NA)))]])
+    ties <- tabulate(match(values, values, 0L, NA))
+    count <- max(ties)
+    sprintf("is tied at %g", values[[which.max(ties)]])
   } else {
     "is tied to the formula's terms"
   }

@@ -85,8 +85,9 @@ one. \code{simulate()} gives a list of complete matrices of responses.
 }
 \description{
 What the usual generics give for a result of \code{\link[=mle_scalemix]{mle_scalemix()}}. \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}} work through
-\code{logLik()}, and \code{\link[=drop1]{drop1()}} and \code{\link[=step]{step()}} through \code{extractAIC()}. \code{update()} takes the family, and
-data that came without a formula, from the fit itself.
+\code{logLik()}, and \code{\link[=drop1]{drop1()}} and \code{\link[=step]{step()}} through \code{extractAIC()}. \code{update()} takes the family and
+the data from the fit itself, unless you give them. It warns if a formula's data have changed
+since, where \code{\link[=lm]{lm()}}'s method would fit the new ones.
 }
 \section{Standard errors}{
 

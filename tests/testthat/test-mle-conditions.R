@@ -16,7 +16,7 @@ test_that("a collapse names the rows, column or plane that it is onto", {
   flat[1:180, "c"] <- x[1:180, "a"] - x[1:180, "b"]
   expect_refused(mle_scalemix(flat), "180 of 200 rows.*linearly related", "collapse")
   exact <- data.frame(z = 1:40, y = 2 * (1:40) + (1:40 %% 5 == 0) * rnorm(40))
-  expect_refused(mle_scalemix(y ~ z, data = exact), "32 tied rows", "collapse")
+  expect_refused(mle_scalemix(y ~ z, data = exact), "32 rows.*fit exactly", "collapse")
   expect_refused(mle_scalemix(density ~ ., data = MASS::rotifer), "fewer terms", "collapse")
   laplace <- rmvlaplace(300, c(0, 0), diag(2))
   expect_unsound(mle_scalemix(laplace, "laplace"), "onto row", "collapse")
@@ -76,4 +76,10 @@ test_that("a family of one's own is checked, and may fail away from its start", 
   expect_output(print(mix_family(law, c(df = 4), 0)), "df +4 +0 +Inf")
   unbounded <- mle_scalemix(returns, mix_family(law, c(df = 40)))
   expect_close(coef(unbounded)[["df"]], 6.18, 1e-3)
+})
+
+test_that("a collapse is told with true counts, and without ties that are not there", {
+  skip_if_not_installed("MASS")
+  expect_refused(mle_scalemix(MASS::biopsy[2:10]), "`V2`.*at 1 in 384 of 699", "collapse")
+  expect_refused(mle_scalemix(y3 ~ x3, data = anscombe), "[0-9] rows.*fit exactly", "collapse")
 })

@@ -127,6 +127,68 @@ test_that("update keeps to the fit's own data and family, whatever became of the
   expect_identical(coef(update(fits$t, skew = TRUE)), coef(mle_scalemix(returns, skew = TRUE)))
 })
 
+test_that("a formula's fit keeps to its own data and family, in update(), drop1() and step()", {
+  flower <- Sepal.Length ~ Sepal.Width + Petal.Width
+  fits <- list()
+  for (kind in c("setosa", "virginica")) {
+    rows <- iris[iris$Species == kind, ]
+    family <- if (kind == "setosa") "normal" else "t"
+    fits[[kind]] <- mle_scalemix(flower, family, data = rows)
+  }
+  peer <- lm(flower, iris[1:50, ])
+  expect_close(diff(drop1(fits$setosa)$AIC), diff(drop1(peer)$AIC), 1e-6)
+  expect_equal(formula(step(fits$setosa, trace = 0))[[3]], formula(step(peer, trace = 0))[[3]])
+  expect_warning(wider <- update(fits$setosa, . ~ . + Petal.Length), "`rows` changed")
+  expect_close(unname(coef(wider)[1:4]), unname(coef(update(peer, . ~ . + Petal.Length))), 1e-7)
+  expect_close(logLik(update(fits$setosa, data = rows)), logLik(lm(flower, rows)), 1e-9)
+  rows$extra <- sin(1:50)
+  expect_length(coef(expect_silent(update(fits$virginica, . ~ . + extra))), 6)
+  inner <- lapply(list(trees), function(own) mle_scalemix(Volume ~ Girth, data = own))[[1]]
+  expect_identical(coef(update(inner)), coef(inner))
+
+  # Variables outside `data` are held too, unless the change names them.
+  y <- cars$dist
+  w <- rep(1:2, 25)
+  fit <- mle_scalemix(y ~ speed, "normal", data = cars, weights = w)
+  y <- rev(y)
+  w <- rev(w)
+  expect_warning(again <- update(fit), "`y`, `w` changed")
+  expect_identical(coef(again), coef(fit))
+  expect_close(
+    unname(coef(update(fit, y ~ ., weights = w))[1:2]),
+    unname(coef(lm(y ~ speed, cars, weights = w))), 1e-7
+  )
+})
+
+test_that("a row's conditional prediction does not depend on how the responses are written", {
+  expected <- function(formula, new) {
+    unname(predict(mle_scalemix(formula, "normal", data = trees), new, "conditional")[1, ])
+  }
+  new <- data.frame(Height = 70, Girth = 8.3)
+  plain <- expected(cbind(Girth, Volume) ~ Height, new)
+  both <- as.matrix(trees[c(1, 3)])
+  expect_close(expected(both ~ Height, new), plain, 1e-7)
+  scaled <- unname((plain - colMeans(both)) / apply(both, 2, sd))
+  expect_close(expected(scale(cbind(Girth, Volume)) ~ Height, new), scaled, 1e-7)
+  expect_close(expected(cbind(scale(Girth), scale(Volume)) ~ Height, new), scaled, 1e-7)
+  assign("Volume", 99)
+  unit <- 10
+  expect_close(expected(cbind(Girth, Volume) / unit ~ Height, new), plain / 10, 1e-7)
+})
+
+test_that("a formula may have no coefficients", {
+  fit <- mle_scalemix(mpg ~ 0 + offset(5 * wt), "normal", data = mtcars)
+  variance <- mean((mtcars$mpg - 5 * mtcars$wt)^2)
+  expect_close(c(vcov(fit)), 2 * variance^2 / 32, 1e-6)
+  expect_output(print(summary(fit)), "sigma")
+  withr::local_seed(1)
+  posterior <- fit_scalemix(mpg ~ 0 + offset(5 * wt), "normal", data = mtcars)
+  expect_close(median(as.matrix(posterior)), 32 * variance / qchisq(0.5, 32), 0.02)
+  expect_output(print(posterior), "sigma")
+  expect_close(unname(predict(posterior)), 5 * mtcars$wt)
+  expect_length(confint(mle_scalemix(returns ~ 0, skew = TRUE)), 30)
+})
+
 test_that("printed fits have sigma as a matrix, and fit in 80 columns", {
   withr::local_options(width = 80)
   long <- setNames(as.data.frame(returns), strrep(letters[1:4], 60))

@@ -103,10 +103,16 @@ impl<'r> Arg<'r> {
 }
 
 pub fn to_matrix(value: Value) -> scalemix_core::Result<Matrix> {
+    let matrix = to_any_matrix(value)?;
+    intact(matrix.nrows() > 0).map(|()| matrix)
+}
+
+/// It may have no rows.
+pub(super) fn to_any_matrix(value: Value) -> scalemix_core::Result<Matrix> {
     let (&[rows, columns], values) = (value.dims()?, value.reals()?) else {
         return Err(Error::Damaged);
     };
-    intact(rows > 0 && values.len() == rows as usize * columns as usize)?;
+    intact(values.len() == rows as usize * columns as usize)?;
     ensure_memory(2 * values.len())?;
     Ok(Matrix::from_vec(rows as usize, columns as usize, values.to_vec()))
 }

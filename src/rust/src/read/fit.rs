@@ -1,6 +1,7 @@
 //! The model of both fitters, from the list that `R/model.R` makes.
 
-use super::{to_matrix, Table};
+use super::covariance::to_any_matrix;
+use super::Table;
 use crate::call::Call;
 use crate::failure::{Failure, Result};
 use crate::r_api::{Kind, Value};
@@ -124,7 +125,7 @@ impl<'r> FitModel<'r> {
 /// From a list with any of `beta`, `lower`, `ncp`, `skew` and `law`.
 pub fn read_guess(list: Value) -> scalemix_core::Result<Guess> {
     let part = |name| Ok(list.field(name)?.and_then(Value::unless_null));
-    let matrix = |name| part(name)?.map(to_matrix).transpose();
+    let matrix = |name| part(name)?.map(to_any_matrix).transpose();
     let vector = |name| part(name)?.map(|values| values.reals().map(<[f64]>::to_vec)).transpose();
     Ok(Guess {
         coefficients: matrix("beta")?,
