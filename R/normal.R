@@ -6,7 +6,8 @@
 #'
 #' Under a singular `sigma` the density is zero, except at the mean, where it is infinite. Under an
 #' indefinite one it is zero everywhere, so that an optimiser can go on. Both come with a warning.
-#' An infinite mean or variance gives density zero, and a missing one a missing density.
+#' An infinite mean or variance gives density zero, and a missing one a missing density. In an
+#' array of matrices, a missing entry is an error that names its slice.
 #'
 #' @param n Whole number: how many rows to draw.
 #' @param x Numeric matrix or data frame with one observation a row, or a vector for one. If

@@ -9,7 +9,7 @@ mixture_wordings <- list(
   },
   several_cases = function(name, cases) {
     words(
-      "argument", "`%s` has %.0f rows, but with `mixing` it must be one case; loop over them.",
+      "argument", "`%s` has %.0f rows, but a mixture's must be one case here; loop over them.",
       name, cases
     )
   },

@@ -79,7 +79,8 @@ the same state. \link{scalemix_differences} lists the inputs on which they part.
 \details{
 Under a singular \code{sigma} the density is zero, except at the mean, where it is infinite. Under an
 indefinite one it is zero everywhere, so that an optimiser can go on. Both come with a warning.
-An infinite mean or variance gives density zero, and a missing one a missing density.
+An infinite mean or variance gives density zero, and a missing one a missing density. In an
+array of matrices, a missing entry is an error that names its slice.
 }
 \examples{
 returns <- 100 * diff(log(EuStockMarkets))

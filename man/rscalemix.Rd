@@ -67,8 +67,8 @@ density zero.}
 \code{"marginal"} it has the density of its observed entries, which is 1 if there are none.}
 }
 \value{
-\code{rscalemix()} returns an n x p matrix; raising \code{n} leaves the earlier rows as they were.
-\code{dscalemix()} returns a numeric vector.
+\code{rscalemix()} returns an n x p matrix; raising \code{n} leaves the earlier rows as they were,
+except that a lone truncated row is drawn as if all rows were alike. \code{dscalemix()} returns a numeric vector.
 }
 \description{
 Draws and densities of

@@ -248,3 +248,21 @@ test_that("each row has its own message", {
     attr(result, "msg"), c("Normal Completion", "Completion with error > abseps")[c(1, 2, 1)]
   )
 })
+
+test_that("limits named in another order get a warning, and a named statistic does not", {
+  sigma <- matrix(c(1, 0.5, 0.5, 9), 2, dimnames = rep(list(c("a", "b")), 2))
+  expect_warning(pmvnorm(upper = c(b = -3, a = 1), sigma = sigma), "`upper` is named b, a")
+  expect_warning(pmvt(data.frame(b = 1:3, a = 0), sigma = sigma), class = "scalemix_warning_names")
+  expect_warning(qscalemix(0.9, mix_t(3), c(b = 1, a = 0), sigma), "`location` is named b, a")
+  expect_silent(pmvnorm(upper = c(b = 2), sigma = sigma))
+  expect_silent(pmvnorm(upper = rep(c(b = 2), 2), sigma = sigma))
+})
+
+test_that("for one variable a vector of any length is a column, and only there", {
+  expect_length(pmvnorm(upper = numeric(), sigma = 1), 0)
+  expect_identical(dim(rscalemix(0, mix_normal(), numeric(), 1, upper = numeric())), 0:1)
+  expect_length(dscalemix(numeric(), mix_normal(), 0, 1, lower = 0), 0)
+  expect_close(dmvnorm(1:3, 3:1, 4), dnorm(1:3, 3:1, 2))
+  expect_close(c(rmvnorm(3, 1:3, 1e-30)), 1:3)
+  expect_refused(pmvnorm(cbind(0:1), matrix(2, 2, 4), corr = diag(4)), "`lower`.*2 x 4 matrix")
+})

@@ -6,7 +6,7 @@ use super::probability::{
 use crate::call::Call;
 use crate::failure::{Failure, Result};
 use crate::r_api::{student, Attribute, Kind, StudentFunction, Value};
-use crate::read::{check_names, read_accuracy, Arg, Model, Rectangles};
+use crate::read::{read_accuracy, Arg, Model, Rectangles};
 use scalemix_core::probability::{Equicoordinate, Tail};
 
 const TAILS: [(&str, Tail); 3] =
@@ -107,7 +107,6 @@ pub fn qscalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     }
     let model = Model { law, ..model }.with_drifts(call, true)?;
     let Model { location, sigma, .. } = &model;
-    check_names(call, &[location.named(), sigma.named()])?;
     let (tail, accuracy) = (call.optional("tail")?.choice(&TAILS)?.1, read_accuracy(call, None)?);
     let (matrix, factor) = read_matrix(sigma, false)?;
     let distribution = distribution_of(&model, &matrix, &factor)?;

@@ -57,6 +57,10 @@ impl<'r> Numbers<'r> {
             _ if self.length == p && self.is_flat() => {
                 (Centre::Shared(values), self.flat_labels()?)
             }
+            // For one variable, a vector serves as a column.
+            None if p == 1 && Some(self.length) == n => {
+                (Centre::PerRow { values, n: self.length }, None)
+            }
             None => return Err(Failure::OtherLength { name, length: self.length, sized_by, p }),
             Some((rows, columns)) if Some(rows) == n && columns == p => {
                 (Centre::PerRow { values, n: rows }, self.labels()?)
@@ -67,15 +71,7 @@ impl<'r> Numbers<'r> {
     }
 
     pub fn location(&self, size: Size<'r>) -> Result<'r, Location<'r>> {
-        let values = self.finite()?;
-        match size.n {
-            // For one variable, a vector serves as a column.
-            Some(n @ 2..) if size.p == 1 && self.length == n && self.shape.is_none() => {
-                let centre = Centre::PerRow { values, n };
-                Ok(Location { centre, values, labels: None, name: self.arg.name })
-            }
-            _ => self.as_location(values, size),
-        }
+        self.as_location(self.finite()?, size)
     }
 
     /// The number of variables that a centre implies.

@@ -2,6 +2,7 @@
 
 use super::{Arg, Labels, Location, Numbers, Sigma};
 use crate::failure::{Failure, Result};
+use crate::r_api::Value;
 use scalemix_core::rows::Centre;
 
 /// Limits or a location, before their size is known.
@@ -9,6 +10,8 @@ pub(super) struct Limits<'r> {
     name: &'r str,
     values: &'r [f64],
     labels: Labels<'r>,
+    /// The R matrix, if they came as its one column.
+    column: Option<Value<'r>>,
     /// The matrix, if they are for several rectangles.
     pub by_row: Option<(Numbers<'r>, usize, usize)>,
 }
@@ -21,13 +24,19 @@ impl<'r> Limits<'r> {
         p: Option<usize>,
     ) -> Result<'r, Self> {
         let Some(arg) = arg.and_then(Arg::if_given) else {
-            return Ok(Self { name: "", values: default, labels: None, by_row: None });
+            return Ok(Self {
+                name: "",
+                values: default,
+                labels: None,
+                column: None,
+                by_row: None,
+            });
         };
         let (name, numbers) = (arg.name, arg.numbers()?);
         let values = numbers.reals()?;
         // One column is a vector, unless there is only one variable; then a vector is a column.
         let shape =
-            numbers.shape.or((p == Some(1) && values.len() > 1).then_some((values.len(), 1)));
+            numbers.shape.or((p == Some(1) && values.len() != 1).then_some((values.len(), 1)));
         let shape = shape.filter(|&(rows, columns)| rows != 1 && (columns != 1 || p == Some(1)));
         if let Some(at) = values.iter().position(|value| value.is_nan()) {
             return Err(Failure::MissingLimits { name, row: shape.map(|shape| at % shape.0 + 1) });
@@ -40,11 +49,17 @@ impl<'r> Limits<'r> {
             None => numbers.flat_labels()?,
         };
         let by_row = shape.map(|(rows, columns)| (numbers, rows, columns));
-        Ok(Self { name, values, labels, by_row })
+        let column = numbers.shape.filter(|shape| shape.1 == 1).map(|_| numbers.value);
+        Ok(Self { name, values, labels, column, by_row })
     }
 
     pub fn width(&self) -> usize {
         self.by_row.map_or(self.values.len(), |by_row| by_row.2)
+    }
+
+    /// Their names, if they have one for each of `p` variables. A lone statistic often has its own.
+    pub fn named(&self, p: usize) -> (&'r str, Labels<'r>) {
+        (self.name, self.labels.filter(|_| self.width() == p))
     }
 
     pub fn row_labels(&self) -> Result<'r, Labels<'r>> {
@@ -62,6 +77,10 @@ impl<'r> Limits<'r> {
 
     pub fn recycled(&self, n: usize, sigma: &Sigma<'r>) -> Result<'r, Location<'r>> {
         let (name, p, length) = (self.name, sigma.p, self.values.len());
+        // A column with an entry for each rectangle was not meant to go along the variables.
+        if let Some(value) = self.column.filter(|_| length == n && n > 1 && n != p && p > 1) {
+            return Err(Failure::NotLimits { name, value, n, p });
+        }
         let values = match self.by_row {
             Some((_, rows, columns)) if (rows, columns) == (n, p) => {
                 let centre = Centre::PerRow { values: self.values, n };

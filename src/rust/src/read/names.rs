@@ -12,7 +12,12 @@ pub type Labels<'r> = Option<Value<'r>>;
 pub fn check_names<'r>(call: &Call<'r>, arguments: &[(&'r str, Labels<'r>)]) -> Result<'r, ()> {
     /// Up to this many names, a search is quicker than a set.
     const FEW: usize = 24;
-    let mut named = arguments.iter().filter_map(|&(name, labels)| Some((name, labels?)));
+    // rep() of one named number tells nothing of the variables.
+    let is_repeated =
+        |labels: Value| labels.items().is_ok_and(|all| matches!(all, [a, b, ..] if a == b));
+    let mut named = arguments
+        .iter()
+        .filter_map(|&(name, labels)| Some((name, labels.filter(|&labels| !is_repeated(labels))?)));
     let Some((first, known)) = named.next() else { return Ok(()) };
     for (second, labels) in named {
         if labels.items()? == known.items()? {

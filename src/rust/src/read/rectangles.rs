@@ -1,7 +1,7 @@
 //! The rectangles of a probability, with their model.
 
 use super::limits::{check_order, Limits};
-use super::{Arg, Labels, Law, Model, Sigma, Source};
+use super::{check_names, Arg, Labels, Law, Model, Sigma, Source};
 use crate::failure::{Failure, Result};
 use scalemix_core::factor::Slices;
 use scalemix_core::probability;
@@ -116,6 +116,8 @@ impl<'r> Rectangles<'r> {
         if let (None, Some(array), Some(_)) = (labels, source, sigma.slices) {
             labels = array.dimnames(2)?;
         }
+        let [low, high, at] = all.map(|part| part.named(sigma.p));
+        check_names(call, &[sigma.named(), at, low, high])?;
         let (lower, upper) = (lower.recycled(n, &sigma)?.centre, upper.recycled(n, &sigma)?.centre);
         check_order(lower, upper, n, sigma.p)?;
         let model = Model::central(Law::normal(), location.recycled(n, &sigma)?, sigma)?;

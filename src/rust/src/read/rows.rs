@@ -43,7 +43,7 @@ impl<'r> Numbers<'r> {
     /// size of `sigma`.
     pub fn as_rows(self, sigma: Option<&Arg<'r>>) -> Result<'r, Table<'r>> {
         match (self.shape, sigma) {
-            (None, Some(sigma)) if self.length > 1 && sigma.row_count()? == 1 => self.as_columns(),
+            (None, Some(sigma)) if self.length != 1 && sigma.row_count()? == 1 => self.as_columns(),
             (None, _) => self.as_row(),
             (Some((rows @ 2.., 1)), Some(sigma)) if rows == sigma.row_count()? => self.as_row(),
             _ => self.as_columns(),
