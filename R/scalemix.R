@@ -66,7 +66,8 @@
 #'   each observation: limits, which may be infinite. For one variable, these and `location` may be
 #'   vectors with a value for each observation, if `sigma` is given. See Truncation.
 #' @return `rscalemix()` returns an n x p matrix; raising `n` leaves the earlier rows as they were,
-#'   except that a lone truncated row is drawn as if all rows were alike. `dscalemix()` returns a numeric vector.
+#'   except that a lone truncated row is drawn as if all rows were alike. `dscalemix()` returns a
+#'   numeric vector.
 #' @references Muchmore, P. and Marjoram, P. Unbiased density estimation for stochastically scaled
 #'   Gaussian vectors using random Riemann sums.
 #'

@@ -162,9 +162,7 @@ impl<'a> Sampler<'a> {
         let (mut sums, mut seen, worst) = prepare(Guess::Greedy)?;
         // Under a definite matrix no term is empty, so one that the trials hardly found was missed.
         if worst > CLUELESS && region.rank.is_none() {
-            if let Some(source) = Source::enveloped(self.mixing, region, self.runner, &mut seen)? {
-                return alone(source, &seen);
-            }
+            return alone(Source::enveloped(self.mixing, region, self.runner, &mut seen)?, &seen);
         }
         let can_aim = self.mixing.stretches().next().is_some() && region.len() <= MOST_FOR_SADDLES;
         if worst > SUSPECT && can_aim {

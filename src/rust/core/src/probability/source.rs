@@ -14,9 +14,6 @@ use crate::runner::Runner;
 use crate::special::elementary::ln_sum_exp;
 use crate::Result;
 
-/// An envelope takes dozens of saddle points, each of which costs the cube of the size.
-const MOST_VARIABLES: usize = 100;
-
 pub(super) enum Source<'a> {
     Separated(Integrand<'a>),
     Enveloped(Envelope<'a>),
@@ -33,32 +30,28 @@ impl<'a> Source<'a> {
         runner: &Runner,
         seen: &mut Sighting,
     ) -> Result<Option<Self>> {
-        if mixing.stretches().next().is_none() || region.len() > MOST_VARIABLES {
+        if mixing.stretches().next().is_none() {
             return Ok(None);
         }
         let bulk = mixing.bulk().0;
         let separation = Separation::new(region, bulk, runner)?;
         if separation.is_sharp() || separation.is_swept(3.0 * bulk.exp()) {
-            return Self::enveloped(mixing, region, runner, seen);
+            return Self::enveloped(mixing, region, runner, seen).map(Some);
         }
         Ok(None)
     }
 
-    /// `None` if the region is too large for one.
     pub fn enveloped(
         mixing: &'a Mixing,
         region: &Region,
         runner: &Runner,
         seen: &mut Sighting,
-    ) -> Result<Option<Self>> {
+    ) -> Result<Self> {
         let p = region.len();
-        if p > MOST_VARIABLES {
-            return Ok(None);
-        }
         let target = Target { region: region.clone(), variables: (0..p).collect(), p };
         let envelope = Envelope::new(&target, mixing, &Cell::of_law(mixing), Fit::Close, runner)?;
         envelope.sight(seen);
-        Ok(Some(Self::Enveloped(envelope)))
+        Ok(Self::Enveloped(envelope))
     }
 
     /// Rough cost of one point.
