@@ -47,7 +47,7 @@ run_faults <- function(result, worst = worst_diagnostics(result)) {
   )
 }
 
-#' A sentence on a regression's second mode, if no draw comes near it; or NULL
+#' A sentence on a second mode, if no draw comes near it; or NULL
 #' @inheritParams worst_diagnostics
 #' @noRd
 missed_mode <- function(result) {

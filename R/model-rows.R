@@ -120,17 +120,32 @@ new_responses <- function(model, newdata, rows) {
 new_variables <- function(model, labels, newdata, count) {
   value_of <- function(label) {
     own <- model$data[[label]] %||% model$outside[[label]]
-    if (label %in% names(newdata) || NROW(own) != nrow(model$frame) + length(model$na.action)) {
-      return(newdata[[label]] %||% if (label %in% names(model$data)) own)
+    given <- newdata[[label]]
+    if (NROW(own) != nrow(model$frame) + length(model$na.action)) {
+      given %||% if (label %in% names(model$data)) own
+    } else if (is.null(given)) {
+      with_columns(own, count, newdata)
+    } else if (any(colnames(given) %in% colnames(own))) {
+      with_columns(own, count, as.data.frame(unclass(given), optional = TRUE))
+    } else {
+      given
     }
-    if (is.null(dim(own))) {
-      return(own[rep(NA_integer_, count)])
-    }
-    blank <- own[rep(NA_integer_, count), , drop = FALSE]
-    for (column in intersect(colnames(own), names(newdata))) blank[, column] <- newdata[[column]]
-    blank
   }
   Filter(Negate(is.null), lapply(stats::setNames(nm = labels), value_of))
+}
+
+#' `count` rows like those of `own`, which are NA but for the columns that `columns` has by name
+#' @param own Vector, matrix or data frame.
+#' @param columns List or environment.
+#' @inheritParams new_variables
+#' @noRd
+with_columns <- function(own, count, columns) {
+  if (is.null(dim(own))) {
+    return(own[rep(NA_integer_, count)])
+  }
+  rows <- own[rep(NA_integer_, count), , drop = FALSE]
+  for (label in intersect(colnames(own), names(columns))) rows[, label] <- columns[[label]]
+  rows
 }
 
 #' The rows of `newdata`, with the model's columns: by name if both have names

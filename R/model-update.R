@@ -70,6 +70,8 @@ held_formula <- function(model, call, changes, frame, may_warn) {
   is_moved <- function(label) !identical(look_up(label, home), model$outside[[label]])
   moved <- Filter(is_moved, labels)
   if (length(moved) > 0L) environment(x) <- list2env(model$outside[moved], parent = home)
+  # One that is gone, as in another session, leaves no doubt about what is meant.
+  moved <- Filter(function(label) !is.null(look_up(label, home)), moved)
 
   # Data that still agree with the fit's may have gained columns.
   found <- if (is.name(call$data)) lapply(list(frame, home), look_up, label = deparse1(call$data))

@@ -38,7 +38,8 @@ sets an accuracy; the problem decides what runs.
 \item \strong{Up to three variables}, or independent groups of up to three: to 1e-10 or better, under
 every algorithm. Two variables are a sum of Owen's wedges, and three a quadrature of Plackett's
 identity. Singular matrices, and probabilities of three variables below 1e-6, use nested
-quadrature in logs instead, which for a nearly singular mixture can take seconds. This exceeds what \code{TVPACK()} asks for.
+quadrature in logs instead, which for a nearly singular mixture can take seconds. This
+exceeds what \code{TVPACK()} asks for.
 \item \strong{Four or five normal variables}: Plackett's recursion, to 1e-11, unless the matrix is near
 singular or the probability is within 1e-6 of 0 or 1.
 \item \strong{More, with \code{GenzBretz()}}: Genz's separation of variables with reordering, on 12 random
@@ -46,8 +47,7 @@ shifts of a lattice rule, and with Botev's minimax tilting where a trial shows t
 The error is four standard errors, rising to eight at a probability of 1e-6. A probability
 near 1 is computed from its complement. Under a mixture, a matrix that is nearly singular, or
 singular across \code{ncp} or \code{skew}, takes the bounded proposals of \code{\link[=rscalemix]{rscalemix()}}'s truncated draws
-instead. That is so up to 100 variables; beyond, such a probability can be too small by more
-than its error.
+instead, whose error is surer, and can be larger.
 \item \strong{More, with \code{Miwa()}}: normal probabilities by quadrature, to 1e-8 at the default \code{steps} and
 up to 1e-11 at more. Any matrix that is not near singular works for orthants of up to 11
 variables and rectangles of up to 8, and for up to 14 if that takes under about 30 seconds.

@@ -88,12 +88,12 @@ of each is accepted or not on the likelihood by \code{method}, and on the prior 
 gradient or a noisy estimate slows a chain, but cannot bias it. Warm-up tunes the step, the
 length of the trajectories and the scales.
 
-All chains begin around one mode, so R-hat cannot reveal another. Two kinds are looked for: the
-second maximum of a regression that \code{\link[=mle_scalemix]{mle_scalemix()}} tries; and, if your prior on \code{location} or
-\code{beta} is at odds with the data, the mode on the prior's side, where \code{sigma} takes up the misfit.
-The better one is taken, with a warning if the other is nearly as good and the chains do not
-reach it. Other modes, as of clustered data under a \code{df} below 1 or of a spike-and-slab prior,
-can be looked for with \code{init}.
+All chains begin around one mode, so R-hat cannot reveal another. The search also tries the
+second maximum of a regression, as \code{\link[=mle_scalemix]{mle_scalemix()}} does; or, if your prior is at odds with the
+data, starts on its side: with all coefficients there, with each of the six most at odds, and
+with the multiple of \code{sigma} that it favours. The best mode is taken, with a warning if another
+is nearly as good and the chains do not reach it. Other modes, as of clustered data under a \code{df}
+below 1 or of a spike-and-slab prior, can be looked for with \code{init}.
 
 The chains share the threads of \code{options(scalemix.threads)}, or run on the current
 \code{\link[future:plan]{future::plan()}}, with the same draws either way. \code{\link[=pm_mcmc]{pm_mcmc()}} says what a \code{prior} or a \code{family}

@@ -68,7 +68,8 @@ density zero.}
 }
 \value{
 \code{rscalemix()} returns an n x p matrix; raising \code{n} leaves the earlier rows as they were,
-except that a lone truncated row is drawn as if all rows were alike. \code{dscalemix()} returns a numeric vector.
+except that a lone truncated row is drawn as if all rows were alike. \code{dscalemix()} returns a
+numeric vector.
 }
 \description{
 Draws and densities of

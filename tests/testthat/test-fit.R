@@ -179,6 +179,26 @@ test_that("a prior at odds with the data gives the mode that has the mass", {
   expect_lt(coef(fit)[[1]], 50)
 })
 
+test_that("a mode is found where the prior wins one coefficient, or sigma", {
+  withr::local_seed(1)
+  found <- function(...) {
+    heard <- warnings_of(fit <- fit_scalemix(..., family = "normal", iter = 500))
+    expect_match(heard[["convergence"]], "second mode")
+    coef(fit)
+  }
+  # By quadrature, 97.5% of the mass has a slope above -1, and 98.4% a sigma above 20.
+  prior <- list(
+    beta = function(b) dt(b / 0.03, 5, log = TRUE), sigma = function(s) -2 * log(s) - 1 / s
+  )
+  y <- rnorm(20)
+  expect_gt(found(mpg ~ wt, data = mtcars, prior = prior)[[2]], -1)
+  prior <- list(
+    location = function(m) dnorm(m, 0, 10, log = TRUE),
+    sigma = function(s) dt((log(s) - 6) / 0.1, 20, log = TRUE) - log(s)
+  )
+  expect_gt(found(y, prior = prior)[[2]], 20)
+})
+
 test_that("rows that all lie at one distance still mix", {
   withr::local_seed(1)
   fit <- expect_silent(fit_scalemix(rep(c(-1, 1), 50), "normal"))

@@ -158,6 +158,8 @@ test_that("a formula's fit keeps to its own data and family, in update(), drop1(
     unname(coef(update(fit, y ~ ., weights = w))[1:2]),
     unname(coef(lm(y ~ speed, cars, weights = w))), 1e-7
   )
+  rm(y, w)
+  expect_identical(coef(expect_silent(update(fit))), coef(fit))
 })
 
 test_that("a row's conditional prediction does not depend on how the responses are written", {
@@ -168,6 +170,8 @@ test_that("a row's conditional prediction does not depend on how the responses a
   plain <- expected(cbind(Girth, Volume) ~ Height, new)
   both <- as.matrix(trees[c(1, 3)])
   expect_close(expected(both ~ Height, new), plain, 1e-7)
+  swapped <- data.frame(Height = 70, both = I(cbind(Volume = NA, Girth = 8.3)))
+  expect_close(expected(both ~ Height, swapped), plain, 1e-7)
   scaled <- unname((plain - colMeans(both)) / apply(both, 2, sd))
   expect_close(expected(scale(cbind(Girth, Volume)) ~ Height, new), scaled, 1e-7)
   expect_close(expected(cbind(scale(Girth), scale(Volume)) ~ Height, new), scaled, 1e-7)

@@ -72,3 +72,18 @@ test_that("a t whose correlations are near 1 is right inside, and near a probabi
     expect_lt(abs(found - expected), attr(found, "error"))
   }
 })
+
+test_that("the chance of leaving a band of many close variables agrees with simulation", {
+  withr::local_seed(1)
+  x <- seq(0, 1, length.out = 120)
+  basis <- cbind(1, x, x^2)
+  bands <- list(
+    exp(-outer(x, x, "-")^2 / 0.18) + diag(1e-8, 120),
+    cov2cor(basis %*% solve(crossprod(basis), t(basis)))
+  )
+  for (sigma in bands) {
+    found <- pmvt(-2.8, 2.8, sigma = sigma, df = 20, complement = TRUE)
+    share <- mean(rowSums(abs(rmvt(1e5, sigma, 20)) > 2.8) > 0)
+    expect_lt(abs(found - share), 0.003)
+  }
+})

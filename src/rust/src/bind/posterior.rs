@@ -105,7 +105,7 @@ pub fn plan_chains<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
         ("nodes", &(found.plan.nodes as i32)),
         ("noise", &found.noise),
         ("has_collapsed", &found.has_collapsed),
-        ("rival", &found.rival.as_ref().map(|rival| &rival.coefficients)),
+        ("rival", &found.rival),
     ])?)
 }
 

@@ -3,6 +3,7 @@
 
 use super::ascent::Summit;
 use super::family::Member;
+use super::ln_diagonal;
 use super::maximum::Problem;
 use super::named::Builtin;
 use super::point::Point;
@@ -24,6 +25,12 @@ pub fn are_apart(sample: &Sample, a: &Point, b: &Point) -> bool {
     let gap = &a.coefficients - &b.coefficients;
     let square = (&a.whitener * &gap).norm_squared().max((&b.whitener * &gap).norm_squared());
     square * sample.rows() as f64 > APART * APART * gap.len() as f64
+}
+
+/// The same for the overall scale of sigma, in the normal's standard errors.
+pub fn differ_in_scale(sample: &Sample, a: &Point, b: &Point) -> bool {
+    let gap = ln_diagonal(&a.whitener) - ln_diagonal(&b.whitener);
+    2.0 * gap * gap * sample.rows() as f64 > APART * APART * sample.variables() as f64
 }
 
 impl Problem<'_> {

@@ -320,6 +320,7 @@ impl<'a> Distribution<'a> {
             ln_sum_exp(&mut margins.iter().map(|margin| margin.ln_outside).collect::<Vec<_>>());
         // With few variables the sum over exits is also the more efficient well before that.
         let is_rare = ln_bound < if region.len() <= 24 { 0.3 } else { RARE_EXIT }.ln();
+        let mut inside = None;
         if !is_rare || (accuracy.need == Need::Inside && region.len() > MOST_FOR_EXITS) {
             let direct = Accuracy { need: Need::Inside, ..*accuracy };
             let mut estimate = sampler.inside(region, key, &|estimate| {
@@ -331,9 +332,14 @@ impl<'a> Distribution<'a> {
             if estimate.ln_outside > estimate.ln_inside || accuracy.is_relative(&estimate) {
                 return Ok(estimate);
             }
+            inside = Some(estimate);
         }
         let mut order: Vec<usize> = (0..region.len()).collect();
         order.sort_by(|&a, &b| margins[b].ln_outside.total_cmp(&margins[a].ln_outside));
-        sampler.outside(region, &order, key, &is_enough)
+        let outside = sampler.outside(region, &order, key, &is_enough)?;
+        // Under a singular matrix each exit may be too thin to sample well.
+        Ok(inside
+            .filter(|inside| !is_rare && inside.ln_error < outside.ln_error)
+            .unwrap_or(outside))
     }
 }

@@ -13,7 +13,7 @@ use crate::density::Method;
 use crate::fit::collapse::{least_scale, Tip};
 use crate::fit::objective::Layout;
 use crate::fit::point::Point;
-use crate::fit::rival::{are_apart, NEARLY_AS_HIGH};
+use crate::fit::rival::{are_apart, differ_in_scale, NEARLY_AS_HIGH};
 use crate::fit::sums::Sums;
 use crate::fit::{add_scaled, dot, ln_diagonal, Parameters};
 use crate::posterior::metropolis::spread;
@@ -32,8 +32,8 @@ pub struct Preparation {
     pub noise: f64,
     /// Whether the search was given up, because sigma was collapsing.
     pub has_collapsed: bool,
-    /// A mode that the user's prior makes, with nearly as much mass as the one chosen.
-    pub rival: Option<Parameters>,
+    /// The flattened parameters at a mode that the user's prior makes, with nearly as much mass.
+    pub rival: Option<Vec<f64>>,
 }
 
 /// The posterior around one point. Each wall adds the logarithm of its distance, which puts the mode
@@ -147,7 +147,7 @@ impl Outlook {
         self.height - power as f64 * ln_diagonal(whitener) + self.frame.ln_volume()
     }
 
-    /// The heavier of this mode and the one on the prior's side; and the other, if it matters.
+    /// The heaviest of this mode and those on the prior's side; and the next, if it matters.
     fn or_priors_side(
         self,
         posterior: &Posterior,
@@ -155,20 +155,38 @@ impl Outlook {
     ) -> Result<(Self, Option<Point>)> {
         /// Two searches that end at one mode differ by less than this in its log mass.
         const CLEAR_GAIN: f64 = 1.0;
-        let Some(start) = priors_side(posterior, self.origin())? else { return Ok((self, None)) };
-        let other = match Self::climb(posterior, &start, self.plan.softening, false) {
-            Err(Error::NoConvergence) => None,
-            outcome => outcome?,
-        };
-        let is_sound = |other: &Self| {
-            !may_collapse || COLLAPSING * least_scale(other.origin()) > least_scale(self.origin())
-        };
-        let Some(other) = other.filter(is_sound) else { return Ok((self, None)) };
-        let gain = other.ln_mass(posterior) - self.ln_mass(posterior);
-        let matters = gain.abs() < NEARLY_AS_HIGH
-            && are_apart(posterior.sample, self.origin(), other.origin());
-        let (chosen, left) = if gain > CLEAR_GAIN { (other, self) } else { (self, other) };
-        Ok((chosen, matters.then_some(left.plan.chart.origin)))
+        const MOST_ROUNDS: usize = 3;
+        let (least, softening) = (least_scale(self.origin()), self.plan.softening);
+        let (mut best, mut others) = (self, Vec::new());
+        for _ in 0..MOST_ROUNDS {
+            let mut has_moved = false;
+            for start in priors_side(posterior, best.origin(), softening)? {
+                let found = match Self::climb(posterior, &start, softening, false) {
+                    Err(Error::NoConvergence) => None,
+                    outcome => outcome?,
+                };
+                let is_sound = |other: &Self| {
+                    !may_collapse || COLLAPSING * least_scale(other.origin()) > least
+                };
+                let Some(mut other) = found.filter(is_sound) else { continue };
+                if other.ln_mass(posterior) > best.ln_mass(posterior) + CLEAR_GAIN {
+                    std::mem::swap(&mut best, &mut other);
+                    has_moved = true;
+                }
+                others.push((other.ln_mass(posterior), other.plan.chart.origin));
+            }
+            if !has_moved {
+                break;
+            }
+        }
+        let (sample, floor) = (posterior.sample, best.ln_mass(posterior) - NEARLY_AS_HIGH);
+        others.retain(|(ln_mass, point)| {
+            *ln_mass > floor
+                && (are_apart(sample, point, best.origin())
+                    || differ_in_scale(sample, point, best.origin()))
+        });
+        let rival = others.into_iter().max_by(|a, b| a.0.total_cmp(&b.0));
+        Ok((best, rival.map(|rival| rival.1)))
     }
 
     /// The gain from a multiple of a step, and where it leads.
@@ -312,6 +330,10 @@ pub fn prepare(
             break;
         }
     }
-    let rival = rival.map(|rival| rival.natural(sample, family)).transpose()?;
+    let rival = rival
+        .map(|rival| {
+            rival.natural(sample, family)?.flatten(posterior.shape.drifts, posterior.runner)
+        })
+        .transpose()?;
     Ok(Preparation { noise: measure_noise(posterior, &plan, 40)?, plan, has_collapsed, rival })
 }
