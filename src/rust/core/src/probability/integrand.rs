@@ -145,6 +145,10 @@ fn ln_sum_kernel<S: Simd>(
         for constraint in constraints {
             narrow::<S>(constraint, values, &scales, &tilt, &mut low, &mut high);
         }
+        // A determined variable's limits may cross the step's own, which leaves nothing.
+        for k in 0..TILE * usize::from(constraints.len() > 1) {
+            high[k] = if high[k] < low[k] { low[k] } else { high[k] };
+        }
         let below = tails::<S>(
             &low,
             rough,
@@ -167,9 +171,7 @@ fn ln_sum_kernel<S: Simd>(
             } else {
                 1.0 - below[k] - above[k]
             };
-            // A determined variable's limits may cross the step's own.
-            let is_easy =
-                (mass > S::mul_add(least_share, below[k], SMALLEST_MASS)) & (low[k] < high[k]);
+            let is_easy = mass > S::mul_add(least_share, below[k], SMALLEST_MASS);
             masses[k] = if is_easy { mass } else { 0.0 };
             any_hard |= !is_easy;
             product[k] *= if is_easy { mass } else { 1.0 };
