@@ -10,7 +10,7 @@ CARGO := --locked --manifest-path src/rust/Cargo.toml
 TEST_PACKAGES := testthat withr mvtnorm MASS Matrix tibble mcmc posterior coda future multcomp sandwich sn loo
 RUN_TESTS := cargo test --quiet $(CARGO) --package scalemix-core && (cd tests && NOT_CRAN=true Rscript testthat.R)
 
-.PHONY: demo install test test-simd lint dist check oldest-rust platforms torture bench document clean
+.PHONY: demo install quick test test-simd lint dist check oldest-rust platforms torture bench document clean
 .NOTPARALLEL:
 
 demo: install
@@ -20,6 +20,17 @@ install:
 	@$(SETUP)
 	@mkdir -p "$(WORK)/library"
 	R CMD INSTALL --clean --library="$(WORK)/library" .
+
+# An incremental build of its own, without link-time optimisation, and the tests of one file.
+quick: export SCALEMIX_TARGET_DIR := $(WORK)/quick/target
+quick: export R_LIBS := $(WORK)/quick/library:$(R_LIBS)
+quick:
+	@$(SETUP) $(TEST_PACKAGES)
+	@mkdir -p "$(WORK)/quick/library"
+	CARGO_PROFILE_RELEASE_LTO=off CARGO_PROFILE_RELEASE_INCREMENTAL=true \
+		CARGO_PROFILE_RELEASE_CODEGEN_UNITS=256 \
+		R CMD INSTALL --preclean --clean --no-docs --no-byte-compile --library="$(WORK)/quick/library" .
+	$(if $(FILE),cd tests && NOT_CRAN=true Rscript -e 'testthat::test_check("scalemix", filter = "^$(FILE)$$")')
 
 test: install
 	@$(SETUP) $(TEST_PACKAGES)

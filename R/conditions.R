@@ -17,7 +17,7 @@ user_call <- function() {
 new_condition <- function(type, kind, message, fields = list()) {
   family <- paste0("scalemix_", type)
   structure(
-    c(list(message = message, call = user_call()), fields),
+    c(list(message = printable(message), call = user_call()), fields),
     class = c(paste(family, kind, sep = "_"), family, type, "condition")
   )
 }
@@ -61,6 +61,12 @@ caution_density <- function(kind, fields) {
   caution(kind, fields, sprintf(" The density is 0 %s.", where))
 }
 
+#' @inheritParams raise
+#' @noRd
+caution_probability <- function(kind, fields) {
+  caution(kind, fields, " Its probabilities are given as 0.")
+}
+
 #' @param name String: the argument.
 #' @param expected String: what it must be.
 #' @param value Any object: what it is.
@@ -92,5 +98,15 @@ describe <- function(value) {
 #' @param quote String to put around each.
 #' @noRd
 enumerate <- function(words, quote = "\"") {
-  toString(paste0(quote, words, quote), width = 200L)
+  toString(paste0(quote, printable(words), quote), width = 200L)
+}
+
+#' Text with any bytes that are not valid in its encoding spelt out, as in `"<e9>"`. Names read from
+#' a Latin-1 file often have some, and R's string functions fail on them.
+#' @param text Any vector.
+#' @noRd
+printable <- function(text) {
+  text <- as.character(text)
+  is_invalid <- !validEnc(text) | Encoding(text) == "bytes"
+  replace(text, is_invalid, iconv(text[is_invalid], "latin1", "ASCII", sub = "byte"))
 }

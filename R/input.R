@@ -18,7 +18,30 @@ as_plain <- function(value, name) {
 #' @inheritParams as_plain
 #' @noRd
 without_class <- function(value) {
-  if (is.logical(value)) as.logical(value) else if (is.numeric(value)) as.double(value)
+  if (is.logical(value)) as.logical(value) else if (is.numeric(value)) as_doubles(value)
+}
+
+#' Numbers that have a class, decoded by its own methods: integer64 has its own storage, and haven's
+#' labelled_spss its own missing values
+#' @param value Numeric vector or matrix.
+#' @noRd
+as_doubles <- function(value) {
+  doubles <- as.double(value)
+  is_declared <- is.na(value) & !is.na(doubles)
+  if (any(is_declared)) replace(doubles, is_declared, NA) else doubles
+}
+
+#' Puts NA where a class declares a number missing, since `cbind()` in a formula would drop the class
+#' @param value Any object. The columns of a list or data frame are treated in turn.
+#' @noRd
+with_declared_na <- function(value) {
+  if (is.data.frame(value) || is.list(value) && !is.object(value)) {
+    columns <- lapply(value, function(own) if (is.atomic(own)) with_declared_na(own) else own)
+    for (k in which(!unlist(Map(identical, columns, value)) %in% TRUE)) value[[k]] <- columns[[k]]
+  } else if (is.object(value) && is.atomic(value) && is.numeric(value)) {
+    if (any(is.na(value) & !is.na(as.double(value)))) value <- unwrap(value, "")
+  }
+  value
 }
 
 #' @inheritParams as_plain
@@ -31,9 +54,8 @@ unwrap <- function(value, name) {
   } else if (isS4(value) && inherits(value, "Matrix") || inherits(value, c("ts", "zoo"))) {
     as.matrix(value)
   } else if (is.numeric(value) && is.atomic(value)) {
-    # as.double() lets a class such as integer64 decode its own storage.
     kept <- intersect(c("dim", "dimnames", "names"), names(attributes(value)))
-    `attributes<-`(as.double(value), attributes(value)[kept])
+    `attributes<-`(as_doubles(value), attributes(value)[kept])
   } else {
     value
   }
@@ -52,7 +74,7 @@ frame_as_matrix <- function(frame, name) {
         names(frame)[[index]], name, class(column)[[1L]], decimal_mark_hint(column)
       )
     }
-    if (is.object(column) && is.null(dim(column))) frame[[index]] <- as.double(column)
+    if (is.object(column) && is.null(dim(column))) frame[[index]] <- as_doubles(column)
   }
   as.matrix(frame)
 }

@@ -38,7 +38,7 @@ first_difference <- function(here, there) {
 }
 
 #' Repeats a worker's probe here; returns the segment, with any failure that this reveals
-#' @inheritParams record_segment
+#' @param segment List from `advance_chain()`.
 #' @inheritParams close_crew
 #' @noRd
 verify_segment <- function(segment, crew) {

@@ -1,21 +1,15 @@
 #' @inheritParams raise_chain_failure
 #' @noRd
 new_pm_mcmc <- function(run, settings, labels) {
-  chains <- chain_draws(run, settings, kept = TRUE)
-  counts <- vapply(chains, nrow, 0L)
+  counts <- vapply(run$pieces, function(pieces) sum(vapply(pieces, nrow, 0L)), 0L) - settings$warmup
   # After an interrupt, the chains that have any draws are cut to one length.
-  used <- if (any(counts > 0L)) which(counts > 0L) else seq_along(chains)
-  iter <- min(counts[used])
-  size <- length(labels)
-  stacked <- array(0, c(iter, length(used), size + 1L))
-  for (k in seq_along(used)) stacked[, k, ] <- chains[[used[[k]]]][seq_len(iter), ]
+  used <- if (any(counts > 0L)) which(counts > 0L) else seq_along(counts)
+  stacked <- stack_pieces(run$pieces[used], settings$warmup, max(0L, min(counts[used])), labels)
   from_chains <- function(name) vapply(run$states[used], `[[`, 0, name)
   kept <- function(state) state[names(state) %in% c("memory", "stream", "seed")]
   structure(
     list(
-      format = 1L,
-      draws = label_draws(stacked[, , seq_len(size), drop = FALSE], labels),
-      acceptance = c(colMeans(stacked[, , size + 1L, drop = FALSE])),
+      format = 1L, draws = stacked$draws, acceptance = colMeans(stacked$acceptance),
       noise = from_chains("noise"), step_noise = from_chains("step_noise"),
       warmup = settings$warmup, thin = settings$thin, aux = settings$aux, rho = settings$rho,
       divergences = unlist(lapply(run$states[used], `[[`, "divergences")),
@@ -23,6 +17,28 @@ new_pm_mcmc <- function(run, settings, labels) {
     ),
     class = "pm_mcmc"
   )
+}
+
+#' The draws after warm-up, and their acceptance rates, filled in place to spare memory
+#' @param chains List with each chain's list of matrices, whose last column is the acceptance rate.
+#' @param warmup,iter Integers: the rows to skip, and to take.
+#' @inheritParams label_draws
+#' @noRd
+stack_pieces <- function(chains, warmup, iter, labels) {
+  size <- length(labels)
+  draws <- label_draws(array(0, c(iter, length(chains), size)), labels)
+  acceptance <- matrix(0, iter, length(chains))
+  for (k in seq_along(chains)) {
+    before <- -warmup
+    for (piece in chains[[k]]) {
+      places <- before + seq_len(nrow(piece))
+      before <- before + nrow(piece)
+      rows <- which(places >= 1L & places <= iter)
+      draws[places[rows], k, ] <- piece[rows, seq_len(size)]
+      acceptance[places[rows], k] <- piece[rows, size + 1L]
+    }
+  }
+  list(draws = draws, acceptance = acceptance)
 }
 
 #' @param draws Numeric array: iteration by chain by parameter.

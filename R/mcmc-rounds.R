@@ -7,6 +7,7 @@
 #' @param progress Logical.
 #' @noRd
 run_chains <- function(states, model, settings, progress) {
+  check_memory(run_size(length(states), length(states[[1L]]$init), settings))
   parallel <- has_parallel_plan()
   if (parallel) {
     crew <- open_crew(model)
@@ -38,6 +39,26 @@ run_chains <- function(states, model, settings, progress) {
   run
 }
 
+#' The most doubles that a run holds at once, so that one too large is refused before it starts
+#' @param chains,size Integers: the chains, and the parameters.
+#' @inheritParams run_chains
+#' @noRd
+run_size <- function(chains, size, settings) {
+  kept <- as.double(settings$iter) * chains
+  rounds <- (kept + as.double(settings$warmup) * chains) * (size + 1)
+  # The result, and the room in which `diagnose_draws()` sorts one parameter.
+  result <- kept * (size + 1 + 24)
+  # A round is copied while it is stored, and each thread takes about 10 million of address space.
+  rounds + result + rounds / 10 + min(rounds, 1e7)
+}
+
+#' Fails unless so many doubles fit in memory
+#' @param count Number.
+#' @noRd
+check_memory <- function(count) {
+  .External2(C_bind, "check_memory")
+}
+
 #' @param run List: the chains so far, or a segment of one.
 #' @noRd
 has_stopped <- function(run) {
@@ -50,9 +71,7 @@ has_stopped <- function(run) {
 #' @inheritParams next_count
 #' @noRd
 run_round <- function(run, model, count) {
-  segments <- advance_chains(run$states, rep(count, length(run$states)), model)
-  for (k in seq_along(segments)) run <- record_segment(run, k, segments[[k]])
-  run
+  record_segments(run, advance_chains(run$states, rep(count, length(run$states)), model))
 }
 
 #' Draws for the next round. The draws do not depend on how they are cut into rounds.
@@ -66,13 +85,13 @@ next_count <- function(count, seconds, total, parallel) {
 }
 
 #' @param run List: the chains so far.
-#' @param k Integer: a chain.
-#' @param segment List from `advance_chain()`.
+#' @param segments List with the result of `advance_chain()` for each of the first chains.
 #' @noRd
-record_segment <- function(run, k, segment) {
-  run$states[[k]] <- segment$state
-  run$pieces[[k]] <- c(run$pieces[[k]], list(segment$draws))
-  run$interrupted <- run$interrupted || segment$interrupted
-  run$failure <- run$failure %||% segment$failure
+record_segments <- function(run, segments) {
+  ran <- seq_along(segments)
+  run$states[ran] <- lapply(segments, `[[`, "state")
+  run$pieces[ran] <- Map(c, run$pieces[ran], lapply(segments, function(own) list(own$draws)))
+  run$interrupted <- run$interrupted || any(vapply(segments, `[[`, NA, "interrupted"))
+  run$failure <- run$failure %||% Find(Negate(is.null), lapply(segments, `[[`, "failure"))
   run
 }

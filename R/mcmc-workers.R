@@ -13,7 +13,23 @@ running_models <- new.env(parent = emptyenv())
 has_parallel_plan <- function() {
   planned <- isNamespaceLoaded("future") || !is.null(getOption("future.plan")) ||
     nzchar(Sys.getenv("R_FUTURE_PLAN"))
-  planned && is_installed("future") && !inherits(future::plan(), "sequential")
+  planned && is_installed("future") && !is_forked() && !inherits(future::plan(), "sequential")
+}
+
+# The process in which the package was loaded.
+loaded <- new.env(parent = emptyenv())
+
+#' @param libname,pkgname Strings.
+#' @noRd
+.onLoad <- function(libname, pkgname) {
+  loaded$pid <- Sys.getpid()
+}
+
+#' Whether this process is a fork. Its plan's workers are then its parent's, whose sockets it must
+#' not use.
+#' @noRd
+is_forked <- function() {
+  Sys.getpid() != loaded$pid || parallelly::isForkedChild()
 }
 
 #' As `requireNamespace()`, which would take a time limit for a missing package
@@ -44,7 +60,7 @@ close_crew <- function(crew) {
 }
 
 #' Advances every chain by `count` draws
-#' @inheritParams record_segment
+#' @inheritParams record_segments
 #' @inheritParams close_crew
 #' @param count Integer.
 #' @param is_last Logical: whether the round ends the run.
@@ -55,17 +71,14 @@ run_round_on_workers <- function(run, crew, count, is_last) {
   if (is_first) {
     # This forces the closures' promises once, as a sequential run does. Left to the workers, one
     # that draws random numbers would have another value on each.
-    run <- record_segment(run, 1L, advance_chains(run$states[1L], count, crew$model)[[1L]])
+    run <- record_segments(run, advance_chains(run$states[1L], count, crew$model))
     counts[[1L]] <- 0L
     if (has_stopped(run)) {
       return(run)
     }
   }
   segments <- gather_segments(crew, run$states, counts, is_first || is_last)
-  for (k in seq_along(segments)) {
-    run <- record_segment(run, k, verify_segment(segments[[k]], crew))
-  }
-  run
+  record_segments(run, lapply(segments, verify_segment, crew))
 }
 
 #' A segment of each chain, after as many tries as the workers need to get their globals

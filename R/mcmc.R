@@ -200,7 +200,7 @@ parameter_labels <- function(labels, size) {
 }
 
 #' Each chain's draws, in warm-up or after it; the last column is the acceptance rate
-#' @inheritParams record_segment
+#' @inheritParams record_segments
 #' @param settings List of checked arguments.
 #' @param kept Logical: whether to take the draws after warm-up.
 #' @noRd

@@ -38,7 +38,7 @@ anova.scalemix_mle <- function(object, ...) {
     Chisq = c(NA, statistic), "Pr(>Chisq)" = c(NA, vapply(seq_along(statistic), test, 0)),
     check.names = FALSE
   )
-  titles <- sub(" to [^:]*", "", vapply(fits, function(fit) model_title(fit$model), ""))
+  titles <- sub(" to [^:]*", "", printable(lapply(fits, function(fit) model_title(fit$model))))
   titles <- strwrap(sprintf("Model %d: %s", seq_along(fits), titles), 80L, exdent = 2L)
   heading <- c("Likelihood ratio tests\n", titles)
   structure(table, heading = heading, class = c("anova", "data.frame"))

@@ -53,13 +53,14 @@ print.scalemix_mle <- function(x, digits = 4, ...) {
 #' @inheritParams abort
 #' @noRd
 paragraph <- function(format, ...) {
-  writeLines(strwrap(sprintf(format, ...), min(80L, getOption("width"))))
+  writeLines(strwrap(printable(sprintf(format, ...)), min(80L, getOption("width"))))
 }
 
 #' @param labels Character vector.
 #' @param width Integer.
 #' @noRd
 shortened <- function(labels, width) {
+  labels <- printable(labels)
   ends <- substring(labels, nchar(labels) - width %/% 2L + 2L)
   ifelse(nchar(labels) > width, paste0(substr(labels, 1L, width %/% 2L), "~", ends), labels)
 }

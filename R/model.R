@@ -64,7 +64,17 @@ as_frame <- function(data, name) {
   if (!(is.null(data) || is.list(data) || is.environment(data) || is.matrix(data))) {
     abort_value(name, "a data frame, list or environment", data)
   }
-  if (is.matrix(data)) as.data.frame(data) else data
+  if (is.matrix(data)) as.data.frame(data) else with_declared_na(data)
+}
+
+#' An environment in which the variables have had `with_declared_na()`; `home` itself if none changes
+#' @inheritParams outside_variables
+#' @inheritParams look_up
+#' @noRd
+with_declared_variables <- function(home, labels) {
+  values <- Filter(Negate(is.null), lapply(stats::setNames(nm = labels), look_up, home))
+  declared <- lapply(values, with_declared_na)
+  if (identical(declared, values)) home else list2env(declared, parent = home)
 }
 
 #' @param formula Formula.
@@ -75,6 +85,13 @@ read_formula <- function(formula, data, weights) {
     abort("argument", "`x` must have the responses on its left, as in `cbind(a, b) ~ z`.")
   }
   data <- as_frame(data, "data")
+  labels <- c(all.vars(formula), all.vars(weights))
+  if (is.environment(data)) {
+    data <- with_declared_variables(data, labels)
+  } else {
+    home <- environment(formula)
+    environment(formula) <- with_declared_variables(home, setdiff(labels, names(data)))
+  }
   check_responses(formula, data)
   frame <- reading(name = "x", eval(bquote(stats::model.frame(
     formula, data, weights = .(weights), na.action = omit_unusable, drop.unused.levels = TRUE

@@ -3,7 +3,12 @@
 #' @noRd
 keeping_seed <- function(code) {
   seed <- get0(".Random.seed", globalenv(), inherits = FALSE)
-  on.exit(set_seed_state(seed))
+  # Without a seed, the kinds are held by R alone, and any seed that `code` loads replaces them.
+  kinds <- if (is.null(seed)) RNGkind()
+  on.exit({
+    if (!is.null(kinds)) suppressWarnings(RNGkind(kinds[[1L]], kinds[[2L]], kinds[[3L]]))
+    set_seed_state(seed)
+  })
   code
 }
 

@@ -13,7 +13,8 @@
 #' @param type String. With `"shifted"`, `delta` is the location, added after scaling. With
 #'   `"Kshirsagar"` it is the non-centrality, added before, and the density comes from quadrature
 #'   (see [dscalemix()]).
-#' @param ... Further arguments of [rmvnorm()], other than `mean`.
+#' @param ... For `rmvt()`, further arguments of [rmvnorm()], other than `mean`. `dmvt()` takes
+#'   none, and its `na` must be named in full.
 #' @return `rmvt()` returns an n x p matrix. `dmvt()` returns a vector, by default of logarithms.
 #' @examples
 #' sigma <- matrix(c(4, 2, 2, 3), 2)
@@ -28,7 +29,7 @@ rmvt <- function(n, sigma = diag(2), df = 1, delta = rep(0, nrow(sigma)),
 #' @rdname rmvt
 #' @export
 dmvt <- function(x, delta = rep(0, p), sigma = diag(p), df = 1, log = TRUE, type = "shifted",
-                 checkSymmetry = TRUE) {
+                 checkSymmetry = TRUE, ..., na = c("propagate", "marginal")) {
   .External2(C_bind, "dmvt")
 }
 

@@ -4,7 +4,7 @@
 #' @param column Numbers.
 #' @noRd
 column_of <- function(x, column) {
-  toString(vapply(column, variable_label, "", labels = colnames(x)), width = 200L)
+  enumerate(vapply(column, variable_label, "", labels = colnames(x)), "")
 }
 
 #' @inheritParams column_of

@@ -95,11 +95,10 @@ size_wordings <- list(
     )
   },
   lone_name = function(name, label) {
+    none <- switch(name, lower = "-Inf", upper = "Inf", "0")
     words(
       "names", "`%s` is one number, named %s, but applies to all variables. %s", name, label,
-      sprintf(
-        "Give each its own, with %s for none.", if (name %in% c("ncp", "skew")) 0 else "-Inf or Inf"
-      )
+      sprintf("Give each its own, with %s for none.", none)
     )
   },
   other_normals = function(length, method, needed) {
@@ -250,9 +249,12 @@ method_wordings <- list(
   ),
   no_convergence = always("numerical", "The computation did not converge for these parameters."),
   damaged = always("object", "An argument is damaged: its parts do not fit together."),
-  internal = always(
-    "internal", "scalemix failed internally. This is a bug: please report the call."
-  )
+  internal = function(text) {
+    words(
+      "internal", "scalemix failed internally: %s. This is a bug: please report it, with the call.",
+      text
+    )
+  }
 )
 
 wordings <- c(

@@ -6,6 +6,7 @@
 
 void register_extendr_panic_hook(void);
 SEXP scalemix_bind(const char *binding, SEXP frame);
+void scalemix_record_panics(void);
 void scalemix_init_shield(void);
 void scalemix_resume(void);
 
@@ -26,6 +27,7 @@ static const R_ExternalMethodDef routines[] = {{"C_bind", (DL_FUNC) &bind, 1}, {
 
 void attribute_visible R_init_scalemix(DllInfo *dll) {
     register_extendr_panic_hook();
+    scalemix_record_panics();
     scalemix_init_shield();
     R_registerRoutines(dll, NULL, NULL, NULL, routines);
     R_useDynamicSymbols(dll, FALSE);

@@ -1,5 +1,5 @@
-/* R's objects and functions, behind the shield. NULL means that a jump is held. A new object comes
- * back protected, and Rust counts it. */
+/* R's objects and functions, behind the shield. NULL means that a jump is held. An object comes
+ * back unprotected, and Rust holds it before anything else allocates. */
 #include "shield.h"
 #include <Rmath.h>
 #include <stdint.h>
@@ -76,34 +76,26 @@ SHIELDED(argument) {
     return absent == USE_DEFAULT ? Rf_eval(symbol, frame) : R_MissingArg;
 }
 
-/* A variable's value, which its frame protects. R_MissingArg stands for an argument that was left
- * out, and the frame itself for one that its caller passed on without having it. */
+/* A variable's value. R_MissingArg stands for an argument that was left out,
+ * and the frame itself for one that its caller passed on without having it. */
 SEXP scalemix_argument(SEXP frame, const char *name, int absent) {
     return scalemix_shield(argument, &(Request){.first = frame, .data = name, .option = absent});
 }
 
-SHIELDED(measure) {
-    REQUEST->count = Rf_xlength(REQUEST->first);
-    if (REQUEST->option && REQUEST->count > 0) REQUEST->data = DATAPTR_RO(REQUEST->first);
-    return R_NilValue;
+SHIELDED(dots) {
+    static SEXP missing;
+    SEXP frame = REQUEST->first;
+    return LOGICAL(inspect(&missing, "missing", R_DotsSymbol, frame))[0] ? R_NilValue : frame;
 }
 
-/* An object's length, or -1; and, if `elements` is given, where they lie. An ALTREP class may raise
- * an error for either. */
-R_xlen_t scalemix_measure(SEXP object, const void **elements) {
-    Request request = {.first = object, .option = elements != NULL};
-    if ((ALTREP(object) ? scalemix_shield(measure, &request) : measure(&request)) == NULL) return -1;
-    if (elements != NULL) *elements = request.data;
-    return request.count;
-}
+/* R's NULL if a function's dots are empty. */
+SEXP scalemix_dots(SEXP frame) { return scalemix_shield(dots, &(Request){.first = frame}); }
 
 SHIELDED(allocate) {
     SEXPTYPE type = *(const SEXPTYPE *) REQUEST->data;
     if (REQUEST->option < 0) return Rf_allocVector(type, REQUEST->count);
     return Rf_allocMatrix(type, (int) REQUEST->count, REQUEST->option);
 }
-
-SHIELDED(allocate_small) { return PROTECT(allocate(data)); }
 
 static SEXP refuse(SEXP condition, void *unused) {
     (void) condition;
@@ -123,14 +115,14 @@ SHIELDED(allocate_large) {
     SEXP result = VECTOR_ELT(holder, 0);
     SET_VECTOR_ELT(holder, 0, R_NilValue);
     UNPROTECT(1);
-    return PROTECT(result);
+    return result;
 }
 
 /* A matrix, or a vector if `columns` is negative; R's NULL if memory ran out. */
 SEXP scalemix_allocate(SEXPTYPE type, R_xlen_t rows, int columns) {
     int is_large = (double) rows * (columns < 0 ? 1 : columns) >= 1 << 18;
     Request request = {.data = &type, .count = rows, .option = columns};
-    return scalemix_shield(is_large ? allocate_large : allocate_small, &request);
+    return scalemix_shield(is_large ? allocate_large : allocate, &request);
 }
 
 typedef struct { const char *bytes; size_t length; } Text;
@@ -141,6 +133,7 @@ SHIELDED(strings) {
     for (R_xlen_t k = 0; k < REQUEST->count; k++) {
         SET_STRING_ELT(result, k, Rf_mkCharLenCE(texts[k].bytes, (int) texts[k].length, CE_UTF8));
     }
+    UNPROTECT(1);
     return result;
 }
 
@@ -155,6 +148,25 @@ SHIELDED(preserve) {
 }
 
 SEXP scalemix_preserve(SEXP object) { return scalemix_shield(preserve, &(Request){.first = object}); }
+
+/* All such lists hang from one preserved cell, since R searches what it preserves one by one. */
+SHIELDED(preserved_list) {
+    static SEXP lists;
+    if (lists == NULL) {
+        SEXP head = PROTECT(Rf_cons(R_NilValue, R_NilValue));
+        R_PreserveObject(head);
+        UNPROTECT(1);
+        lists = head;
+    }
+    SEXP list = PROTECT(Rf_allocVector(VECSXP, REQUEST->count));
+    SETCDR(lists, Rf_cons(list, CDR(lists)));
+    UNPROTECT(1);
+    return list;
+}
+
+SEXP scalemix_preserved_list(R_xlen_t length) {
+    return scalemix_shield(preserved_list, &(Request){.count = length});
+}
 
 SHIELDED(set_attribute) {
     Rf_setAttrib(REQUEST->first, REQUEST->second, REQUEST->third);
@@ -174,19 +186,23 @@ SEXP scalemix_define(SEXP frame, SEXP symbol, SEXP value) {
     return scalemix_shield(define, &(Request){.first = frame, .second = symbol, .third = value});
 }
 
+/* As in value.rs. */
+typedef struct { SEXP object; const void *arena; } Value;
+
 SHIELDED(call) {
-    const SEXP *parts = REQUEST->data;
+    const Value *parts = REQUEST->data;
     SEXP call = PROTECT(Rf_allocList((int) REQUEST->count)), cell = call;
     for (R_xlen_t k = 1; k < REQUEST->count; k++, cell = CDR(cell)) {
-        SETCAR(CDR(cell), TYPEOF(parts[k]) == LANGSXP ? Rf_lang2(R_QuoteSymbol, parts[k]) : parts[k]);
+        SEXP part = parts[k].object;
+        SETCAR(CDR(cell), TYPEOF(part) == LANGSXP ? Rf_lang2(R_QuoteSymbol, part) : part);
     }
-    SEXP value = Rf_eval(PROTECT(Rf_lcons(parts[0], CDR(call))), REQUEST->first);
+    SEXP value = Rf_eval(PROTECT(Rf_lcons(parts[0].object, CDR(call))), REQUEST->first);
     UNPROTECT(2);
-    return PROTECT(value);
+    return value;
 }
 
 /* Calls the first of `parts` on the rest. A symbol stands for its variable in `frame`. */
-SEXP scalemix_call(SEXP frame, const SEXP *parts, R_xlen_t count) {
+SEXP scalemix_call(SEXP frame, const Value *parts, R_xlen_t count) {
     return scalemix_shield(call, &(Request){.first = frame, .data = parts, .count = count});
 }
 

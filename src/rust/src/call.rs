@@ -4,16 +4,16 @@ use crate::failure::{Failure, Result};
 use crate::r_api::{self, Absent, Arena, Attribute, Found, Kind, RLapack, Value};
 use crate::read::Arg;
 use scalemix_core::factor::Workshop;
+use scalemix_core::once::Lazy;
 use scalemix_core::runner::Runner;
 use scalemix_core::{simd, Matrix};
 use std::panic::{catch_unwind, AssertUnwindSafe};
-use std::sync::LazyLock;
 
 const MOST_THREADS: usize = 1024;
 
-static DEFAULT_THREADS: LazyLock<usize> =
-    LazyLock::new(|| std::thread::available_parallelism().map_or(1, |cores| cores.get().min(2)));
-static DEFAULT_PATH: LazyLock<simd::Path> = LazyLock::new(simd::active);
+static DEFAULT_THREADS: Lazy<usize> =
+    Lazy::new(|| std::thread::available_parallelism().map_or(1, |cores| cores.get().min(2)));
+static DEFAULT_PATH: Lazy<simd::Path> = Lazy::new(simd::active);
 
 type Core<T> = scalemix_core::Result<T>;
 
@@ -42,7 +42,7 @@ pub fn run<T>(
         select_path(arena)?;
         crate::bind::run(binding, call)
     }));
-    match outcome.unwrap_or(Err(Failure::Internal {})) {
+    match outcome.unwrap_or_else(|_| Err(Failure::Internal { text: crate::panics::report() })) {
         Ok(result) => Some(finish(result)),
         Err(failure) => call.raise(failure).ok(),
     }
@@ -50,7 +50,7 @@ pub fn run<T>(
 
 /// The option's count of threads, if that is valid.
 fn threads(arena: &Arena) -> Core<Option<usize>> {
-    let Some(option) = arena.option(arena.symbol("scalemix.threads")?) else {
+    let Some(option) = arena.option(arena.symbol("scalemix.threads")?)? else {
         return Ok(Some(*DEFAULT_THREADS));
     };
     let count = match option.kind() {
@@ -65,7 +65,7 @@ fn threads(arena: &Arena) -> Core<Option<usize>> {
 fn select_path<'r>(arena: &Arena) -> Result<'r, ()> {
     let default = DEFAULT_PATH.name().as_bytes();
     let name =
-        arena.option(arena.symbol("scalemix.simd")?).map_or(Ok(Some(default)), Value::string)?;
+        arena.option(arena.symbol("scalemix.simd")?)?.map_or(Ok(Some(default)), Value::string)?;
     let name = name.and_then(|name| std::str::from_utf8(name).ok());
     if name == Some(simd::active().name()) || name.is_some_and(simd::select) {
         return Ok(());
@@ -87,7 +87,15 @@ impl<'r> Call<'r> {
     }
 
     pub fn has_dots(&self) -> Core<bool> {
-        Ok(self.r("...length", &[])?.integers()? != [0])
+        self.arena.has_dots(self.frame)
+    }
+
+    /// Fails if there is anything in dots that only stand before later arguments.
+    pub fn refuse_dots(&self) -> Core<()> {
+        if self.has_dots()? {
+            self.r("check_no_dots", &[&Variable("...")])?;
+        }
+        Ok(())
     }
 
     /// The same call, reading from another frame.
@@ -196,7 +204,7 @@ impl<'r> Call<'r> {
     }
 
     pub fn get(&self, object: Value<'r>, attribute: &str) -> Core<Option<Value<'r>>> {
-        Ok(object.attribute(Attribute::Named(self.arena.symbol(attribute)?)))
+        object.attribute(Attribute::Named(self.arena.symbol(attribute)?))
     }
 
     /// Has R word a failure as a warning, and goes on if its handlers let the call go on.
@@ -207,6 +215,11 @@ impl<'r> Call<'r> {
     /// As [`Self::warn`], for a matrix under which densities are zero.
     pub fn warn_of_density(&self, failure: Failure<'r>) -> Core<()> {
         self.signal("caution_density", failure)
+    }
+
+    /// As [`Self::warn`], for a matrix under which probabilities are zero.
+    pub fn warn_of_probability(&self, failure: Failure<'r>) -> Core<()> {
+        self.signal("caution_probability", failure)
     }
 
     /// Has R raise a failure. The jump is held, so this always fails.
@@ -247,6 +260,7 @@ to_r! {
     usize => |count, call| call.arena.reals(&[*count as f64]);
     f64 => |number, call| call.arena.reals(&[*number]);
     &str => |text, call| call.arena.strings(&[text]);
+    String => |text, call| call.arena.strings(&[text]);
     Vec<&str> => |texts, call| call.arena.strings(texts);
     Vec<i32> => |numbers, call| call.arena.integers(numbers);
     Vec<f64> => |numbers, call| call.arena.reals(numbers);

@@ -50,7 +50,8 @@ macro_rules! failures {
 }
 
 failures! {
-    Internal = "internal" {}
+    /// A bug: what went wrong, and where in the source.
+    Internal = "internal" { text: String }
     Threads = "threads" { most: usize }
     Simd = "simd" { paths: Vec<&'static str> }
 
@@ -150,6 +151,14 @@ failures! {
     ImpossibleStart = "impossible_start" { by_prior: bool }
 }
 
+impl Failure<'_> {
+    /// A bug that the caller has found.
+    #[track_caller]
+    pub fn internal(text: &str) -> Self {
+        Failure::Internal { text: crate::panics::located(text, std::panic::Location::caller()) }
+    }
+}
+
 impl From<Error> for Failure<'_> {
     fn from(error: Error) -> Self {
         Failure::Core(error, Subject { role: Role::Covariance, name: "sigma", matrix: None })
@@ -171,7 +180,7 @@ fn describe_core<'r>(
     let place = |row: usize, column: usize| {
         vec![("row", row as f64 + 1.0), ("column", column as f64 + 1.0)]
     };
-    let (kind, numbers) = match (error, subject.role) {
+    let (kind, numbers) = match (error.clone(), subject.role) {
         (Error::Interrupted, _) => return Err(Error::Interrupted),
         (Error::NotFinite { row, column }, Role::Data) => ("data_not_finite", place(row, column)),
         (Error::NotFinite { row, column }, _) => ("not_finite", place(row, column)),
@@ -210,7 +219,9 @@ fn describe_core<'r>(
         (Error::OutOfMemory { bytes }, _) => ("memory", vec![("bytes", bytes)]),
         (Error::Damaged, _) => ("damaged", vec![]),
         // The bindings that can meet these name the variable.
-        (Error::Redundant { .. } | Error::Contradiction { .. }, _) => ("internal", vec![]),
+        (Error::Redundant { .. } | Error::Contradiction { .. }, _) => {
+            return Failure::internal(&format!("{error:?}")).describe(call)
+        }
     };
     let mut fields: Vec<(&str, &dyn ToR)> =
         vec![("name", &subject.name), ("matrix", &subject.matrix)];

@@ -7,6 +7,7 @@
 mod bind;
 mod call;
 mod failure;
+mod panics;
 #[allow(unsafe_code)]
 mod r_api;
 mod read;

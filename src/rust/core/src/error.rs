@@ -83,10 +83,14 @@ pub enum Error {
 impl Error {
     /// Whether a finite matrix was refused as no covariance.
     pub fn is_flaw(&self) -> bool {
+        matches!(self, Error::Asymmetric { .. }) || self.is_indefinite()
+    }
+
+    /// Whether a symmetric matrix was refused for a negative eigenvalue.
+    pub fn is_indefinite(&self) -> bool {
         matches!(
             self,
-            Error::Asymmetric { .. }
-                | Error::NegativeVariance { .. }
+            Error::NegativeVariance { .. }
                 | Error::ImpossibleCovariance { .. }
                 | Error::Indefinite { .. }
         )

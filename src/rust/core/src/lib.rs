@@ -14,6 +14,7 @@ pub mod factor;
 pub mod fit;
 pub mod memory;
 pub mod mixing;
+pub mod once;
 pub mod posterior;
 pub mod probability;
 pub mod random;

@@ -1,12 +1,14 @@
 //! Shares jobs among scoped threads, and lets the caller interrupt them.
 //!
-//! Threads live for one call: a pool would hang in a forked child.
+//! Threads live for one call: a pool would hang in a forked child. The caller's thread waits on a
+//! `Condvar` and joins each of them. It never parks, which on macOS would kill a forked child.
 
 use crate::memory::can_reserve;
+use crate::once::Once;
 use crate::{Error, Result};
 use std::cell::Cell;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{mpsc, Mutex, OnceLock, PoisonError};
+use std::panic::{catch_unwind, resume_unwind, AssertUnwindSafe};
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 /// Work that repays one more thread, which can take 0.2 ms to start on an idle virtual core.
@@ -14,6 +16,8 @@ const NANOSECONDS_PER_THREAD: f64 = 300_000.0;
 /// Address space, in doubles, that a thread's stack and allocator arena may claim.
 const THREAD_FOOTPRINT: usize = 10 << 20;
 const POLL_INTERVAL: Duration = Duration::from_millis(25);
+/// How long to wait awake for the last jobs. Waking from sleep can take as long.
+const BUSY_WAIT: Duration = Duration::from_micros(200);
 /// Lone jobs may add up to this much before the clock is read, which costs as much as a small one.
 const UNPOLLED_NANOSECONDS: f64 = 20_000.0;
 /// The least that a job counts for, so that any loop of them is polled.
@@ -55,6 +59,10 @@ impl<'a> Runner<'a> {
     /// `prepare_pages` is the host's way of sparing page faults in memory about to be written.
     pub fn with_page_preparation(self, prepare_pages: fn(&mut [f64])) -> Self {
         Self { prepare_pages, ..self }
+    }
+
+    pub(crate) fn threads(&self) -> usize {
+        self.threads
     }
 
     /// Zeros that are about to be overwritten.
@@ -108,55 +116,60 @@ impl<'a> Runner<'a> {
     /// As [`Self::run`]; the caller's thread also does `between` after each of its jobs.
     pub fn run_with<Job, Scratch>(
         &self,
-        between: &dyn Fn() -> Result<()>,
+        between: Between,
         nanoseconds: f64,
         jobs: impl Iterator<Item = Job> + Send,
         scratch: impl Fn() -> Scratch + Sync,
         work: impl Fn(&mut Scratch, Job) + Sync,
     ) -> Result<()> {
+        self.share_jobs(between, nanoseconds, jobs, scratch, |own, job, _| {
+            work(own, job);
+            Ok(())
+        })
+    }
+
+    /// As [`Self::run`], for jobs that may fail, or that are long and must poll their thread's runner.
+    pub fn try_run<Job, Scratch>(
+        &self,
+        nanoseconds: f64,
+        jobs: impl Iterator<Item = Job> + Send,
+        scratch: impl Fn() -> Scratch + Sync,
+        work: impl Fn(&mut Scratch, Job, &Runner) -> Result<()> + Sync,
+    ) -> Result<()> {
+        self.share_jobs(&|| Ok(()), nanoseconds, jobs, scratch, work)
+    }
+
+    fn share_jobs<Job, Scratch>(
+        &self,
+        between: Between,
+        nanoseconds: f64,
+        jobs: impl Iterator<Item = Job> + Send,
+        scratch: impl Fn() -> Scratch + Sync,
+        work: impl Fn(&mut Scratch, Job, &Runner) -> Result<()> + Sync,
+    ) -> Result<()> {
         let most = jobs.size_hint().1.unwrap_or(usize::MAX);
         let threads = self.threads.min(most).min((nanoseconds / NANOSECONDS_PER_THREAD) as usize);
-        let threads =
-            if threads > 1 && can_reserve((threads - 1) * THREAD_FOOTPRINT) { threads } else { 1 };
-        if threads == 1 {
+        if threads <= 1 || !can_reserve((threads - 1) * THREAD_FOOTPRINT) {
             let mut own = scratch();
             for job in jobs {
-                work(&mut own, job);
+                work(&mut own, job, self)?;
                 between()?;
                 if most == 1 { self.poll_after(nanoseconds) } else { self.poll() }?;
             }
             return Ok(());
         }
         let queue = Mutex::new(jobs);
-        let stop = AtomicBool::new(false);
-        let drain = |after_job: &dyn Fn() -> Result<()>| {
+        self.on_threads((threads, 1), between, &|runner, between| {
             let mut own = scratch();
-            while !stop.load(Ordering::Relaxed) {
-                let next = queue.lock().unwrap_or_else(PoisonError::into_inner).next();
-                let Some(job) = next else { break };
-                work(&mut own, job);
-                after_job().inspect_err(|_| stop.store(true, Ordering::Relaxed))?;
+            while let Some(job) = next(&queue) {
+                work(&mut own, job, runner)?;
+                between()?;
             }
             Ok(())
-        };
-        let (parent, leave) = ((self.placement.processor)(), self.placement.leave);
-        std::thread::scope(|scope| {
-            for _ in 1..threads {
-                // If the system refuses a thread, the others do its share.
-                let _ = std::thread::Builder::new().spawn_scoped(scope, || {
-                    leave(parent);
-                    drain(&|| Ok(()))
-                });
-            }
-            // A thread that was queued behind this one gets its chance to move.
-            std::thread::yield_now();
-            drain(&|| between().and_then(|()| self.poll()))
         })
     }
-}
 
-impl Runner<'_> {
-    /// Runs long tasks side by side, each with a runner of its own that hears of an interrupt.
+    /// Runs long tasks side by side, each with a runner that has its share of the threads.
     pub fn run_tasks<Task: Send>(
         &self,
         tasks: Vec<Task>,
@@ -166,35 +179,103 @@ impl Runner<'_> {
         if threads <= 1 || !can_reserve(self.threads * THREAD_FOOTPRINT) {
             return tasks.into_iter().try_for_each(|task| work(task, self));
         }
-        let (each, placement, failure) = (self.threads / threads, self.placement, OnceLock::new());
         let queue = Mutex::new(tasks.into_iter());
-        let drain = |interrupted: &dyn Fn() -> bool| {
-            let runner = Runner::new(each, interrupted).with_placement(placement);
-            while failure.get().is_none() {
-                let next = queue.lock().unwrap_or_else(PoisonError::into_inner).next();
-                let Some(task) = next else { break };
-                let _ = work(task, &runner).map_err(|error| failure.set(error));
+        self.on_threads((threads, self.threads / threads), &|| Ok(()), &|runner, between| {
+            while let Some(task) = next(&queue) {
+                work(task, runner)?;
+                between()?;
+            }
+            Ok(())
+        })
+    }
+
+    /// Runs `drain` on `threads` threads, this one among them, and returns the first failure.
+    ///
+    /// Each gets a runner of `each` threads and a step to take between jobs. Both fail once any
+    /// thread has failed or panicked, or the user has asked to stop.
+    #[allow(
+        clippy::disallowed_methods,
+        reason = "a scope whose threads are all joined never parks"
+    )]
+    fn on_threads(
+        &self,
+        (threads, each): (usize, usize),
+        between: Between,
+        drain: &(dyn Fn(&Runner, Between) -> Result<()> + Sync),
+    ) -> Result<()> {
+        let (placement, failure, panic) = (self.placement, Once::new(), Mutex::new(None));
+        let attempt = |work: Between| match catch_unwind(AssertUnwindSafe(work)) {
+            Ok(outcome) => outcome.unwrap_or_else(|error| failure.offer(error)),
+            Err(payload) => {
+                lock(&panic).get_or_insert(payload);
+                failure.offer(Error::Interrupted);
             }
         };
-        let has_failed = || failure.get().is_some();
-        let (parent, (running, ended)) = ((placement.processor)(), mpsc::channel::<()>());
+        let go_on = || failure.get().map_or(Ok(()), |_| Err(Error::Interrupted));
+        let take_part = |poll: Between, between: Between| {
+            let interrupted = || poll().is_err();
+            let runner = Runner::new(each, &interrupted).with_placement(placement);
+            attempt(&|| drain(&runner, &|| between().and_then(|()| poll())));
+        };
+        let (parent, ended) = ((placement.processor)(), Tally::default());
         std::thread::scope(|scope| {
-            for running in vec![running; threads - 1] {
-                let _ = std::thread::Builder::new().spawn_scoped(scope, || {
-                    let _until_done = running;
-                    (placement.leave)(parent);
-                    drain(&has_failed);
-                });
-            }
+            let help = || {
+                (placement.leave)(parent);
+                take_part(&go_on, &|| Ok(()));
+                ended.add();
+            };
+            // If the system refuses a thread, the others do its share.
+            let spawn = |_| std::thread::Builder::new().spawn_scoped(scope, help).ok();
+            let helpers: Vec<_> = (1..threads).filter_map(spawn).collect();
+            // A thread that was queued behind this one gets its chance to move.
             std::thread::yield_now();
-            drain(&|| has_failed() || (self.interrupted)());
-            while ended.recv_timeout(POLL_INTERVAL) == Err(mpsc::RecvTimeoutError::Timeout) {
-                if !has_failed() && (self.interrupted)() {
-                    let _ = failure.set(Error::Interrupted);
-                }
-            }
+            let poll = || go_on().and_then(|()| self.poll());
+            take_part(&poll, between);
+            ended.wait_for(helpers.len(), || attempt(&poll));
+            // `attempt` has caught their panics.
+            helpers.into_iter().for_each(|helper| drop(helper.join()));
         });
+        if let Some(payload) = lock(&panic).take() {
+            resume_unwind(payload);
+        }
         failure.into_inner().map_or(Ok(()), Err)
+    }
+}
+
+type Between<'a> = &'a dyn Fn() -> Result<()>;
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The next job, with the queue unlocked again.
+fn next<Jobs: Iterator>(queue: &Mutex<Jobs>) -> Option<Jobs::Item> {
+    lock(queue).next()
+}
+
+/// A count of the threads that have ended.
+#[derive(Default)]
+struct Tally {
+    count: Mutex<usize>,
+    changed: Condvar,
+}
+
+impl Tally {
+    fn add(&self) {
+        *lock(&self.count) += 1;
+        self.changed.notify_one();
+    }
+
+    fn wait_for(&self, all: usize, poll: impl Fn()) {
+        let start = Instant::now();
+        while *lock(&self.count) < all && start.elapsed() < BUSY_WAIT {
+            std::thread::yield_now();
+        }
+        let is_waiting = |count: &mut usize| *count < all;
+        let wait = || self.changed.wait_timeout_while(lock(&self.count), POLL_INTERVAL, is_waiting);
+        while wait().unwrap_or_else(PoisonError::into_inner).1.timed_out() {
+            poll();
+        }
     }
 }
 
@@ -205,7 +286,7 @@ pub(crate) struct Leftovers(Mutex<Vec<usize>>);
 impl Leftovers {
     pub fn add(&self, rows: Vec<usize>) {
         if !rows.is_empty() {
-            self.0.lock().unwrap_or_else(PoisonError::into_inner).extend(rows);
+            lock(&self.0).extend(rows);
         }
     }
 
@@ -225,6 +306,51 @@ mod tests {
         let (runner, start) = (Runner::new(1, &|| true), Instant::now());
         while runner.run(0.0, std::iter::once(()), || (), |(), ()| ()).is_ok() {
             assert!(start.elapsed() < Duration::from_secs(10));
+        }
+    }
+
+    /// Two jobs on two threads, of which `work` is told whether it is on the caller's.
+    fn pair(runner: &Runner, work: impl Fn(bool, &Runner) -> Result<()> + Sync) -> Result<()> {
+        let (caller, both) = (std::thread::current().id(), std::sync::Barrier::new(2));
+        runner.try_run(
+            f64::INFINITY,
+            0..2,
+            || (),
+            |(), _, runner| {
+                both.wait();
+                work(std::thread::current().id() == caller, runner)
+            },
+        )
+    }
+
+    fn until_stopped(runner: &Runner) -> Result<()> {
+        loop {
+            runner.poll()?;
+        }
+    }
+
+    #[test]
+    fn an_interrupt_reaches_a_helper_that_is_the_last_at_work() {
+        let work =
+            |is_caller, runner: &Runner| if is_caller { Ok(()) } else { until_stopped(runner) };
+        assert_eq!(pair(&Runner::new(2, &|| true), work), Err(Error::Interrupted));
+    }
+
+    #[test]
+    fn a_failure_or_panic_on_either_thread_stops_the_other_and_reaches_the_caller() {
+        for on_caller in [false, true] {
+            let ending_with = |end: fn() -> Result<()>| {
+                pair(&Runner::with_threads(2), |is_caller, runner| {
+                    if is_caller == on_caller {
+                        end()
+                    } else {
+                        until_stopped(runner)
+                    }
+                })
+            };
+            assert_eq!(ending_with(|| Err(Error::Improper)), Err(Error::Improper));
+            let payload = catch_unwind(|| ending_with(|| panic!("in a job"))).unwrap_err();
+            assert_eq!(payload.downcast_ref(), Some(&"in a job"));
         }
     }
 }

@@ -50,7 +50,7 @@ fn shared<'r>(
 
 impl<'r> UserModel<'r> {
     fn new(call: &Call<'r>, theta: Value<'r>) -> Result<'r, Self> {
-        let (calls, labels) = (call.value("calls")?, theta.attribute(Attribute::Names));
+        let (calls, labels) = (call.value("calls")?, theta.attribute(Attribute::Names)?);
         let asked = shared(call, "asked", theta.length()?, None, labels)?;
         asked.copy_from_slice(theta.reals()?);
         let report = shared(call, "report", 4, None, None)?;
@@ -195,7 +195,7 @@ pub fn probe_chain<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let state = call.within(call.value("chain")?);
     let (aux, asked) = (state.arg("aux")?.count()?, state.value("asked")?);
     let theta =
-        call.make(&asked.reals()?)?.with(Attribute::Names, asked.attribute(Attribute::Names))?;
+        call.make(&asked.reals()?)?.with(Attribute::Names, asked.attribute(Attribute::Names)?)?;
     let (mut model, mut u) = (UserModel::new(call, theta)?, vec![0.0; aux]);
     let (prior, mut estimate) = (model.prior(theta.reals()?)?, f64::NEG_INFINITY);
     if prior > f64::NEG_INFINITY {

@@ -1,7 +1,7 @@
 //! The readers, for the R code that has arguments of its own to check.
 
 use crate::call::Call;
-use crate::failure::{Failure, Result};
+use crate::failure::Result;
 use crate::r_api::Value;
 use scalemix_core::Error;
 
@@ -41,6 +41,6 @@ pub fn run<'r>(reader: &str, call: &Call<'r>) -> Result<'r, Value<'r>> {
             call.make(&arg.as_if(Some(call.make(&arg.numbers()?.reals()?)?)).numbers()?.finite()?)?
         }
         "as_data" => arg.numbers()?.as_data(None)?.to_matrix()?,
-        _ => return Err(Failure::Internal {}),
+        _ => unreachable!("there is no binding called {reader}"),
     })
 }

@@ -77,6 +77,7 @@ pub fn dmvnorm<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
 }
 
 pub fn dmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    call.refuse_dots()?;
     call.force(&["x", "df", "delta"])?;
     let (x, sigma) = read_rows(call)?;
     let df = call.arg("df")?.peer_df(LEAST_DF)?;
@@ -90,12 +91,8 @@ pub fn dmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
         }
         std::mem::swap(&mut model.location, &mut model.ncp);
     }
-    densities(
-        &model,
-        &x,
-        Request { log: call.arg("log")?.flag()?, reading, ..Request::EXACT },
-        false,
-    )
+    let (log, marginal) = (call.arg("log")?.flag()?, is_marginal(call, &x)?);
+    densities(&model, &x, Request { log, marginal, reading, ..Request::EXACT }, false)
 }
 
 /// The rows and model of a mixture's density; without a `law`, the call's own, with an `ncp`.
@@ -170,9 +167,14 @@ pub fn loglik_scalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
         }
         request.normals = Some(normals);
     }
-    let (_, out) = call.arena.blank(x.rows.n(), None)?;
-    evaluate(&model, x.rows, Request { quiet: true, marginal, ..request }, out)?;
-    Ok(call.make(&log_likelihood(out))?)
+    Ok(call.make(&total(&model, &x, Request { marginal, ..request })?)?)
+}
+
+/// The log likelihood, which is `-Inf` under a matrix that is not positive definite.
+pub fn total<'r>(model: &Model<'r>, x: &Table<'r>, request: Request<'r>) -> Result<'r, f64> {
+    let (_, out) = model.sigma.call.arena.blank(x.rows.n(), None)?;
+    evaluate(model, x.rows, Request { quiet: true, ..request }, out)?;
+    Ok(log_likelihood(out))
 }
 
 pub fn mv_mahalanobis<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {

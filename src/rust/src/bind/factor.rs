@@ -114,7 +114,7 @@ fn of_correlation<'r>(
             Sigma::equicorrelated(call, "corr", p, one.map_or(Ok(0.0), number)?)?
         }
     };
-    corr.check_correlation()?;
+    corr.check_correlation(1.0)?;
     let sd =
         if corr.p == 1 { sd.location(corr.size(None))? } else { sd.recycled(corr.size(None))? };
     if let Some(&value) = sd.values.iter().find(|&&sd| sd != 0.0 && !(1e-150..=1e150).contains(&sd))
@@ -186,7 +186,7 @@ pub fn cov_factor<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
 
 pub fn cov_root<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let Source::Factor(factor) = as_factor(&call.given("f")?.sigma()?, None)?.source else {
-        return Err(Failure::Internal {});
+        return Err(Failure::internal("a matrix was not factored"));
     };
     Ok(factor.part("root")?)
 }

@@ -84,6 +84,10 @@ pub fn run<'r>(binding: &str, call: Call<'r>) -> Result<'r, Value<'r>> {
         "probe_chain" => chain::probe_chain(call),
 
         "reload_seed" => Ok(r_api::reload_seed().map(|()| Value::null())?),
+        "check_memory" => {
+            let count = call.arg("count")?.number(0.0, f64::MAX)? as usize;
+            Ok(call.arena.make_room(count).map(|()| Value::null())?)
+        }
         "simd_paths" => Ok(call.make(&simd_paths())?),
         reader => checks::run(reader, call),
     }

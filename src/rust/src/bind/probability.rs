@@ -91,28 +91,58 @@ pub(super) fn central_sd(model: &Model, matrix: &Covariance) -> Option<f64> {
     (model.sigma.p == 1 && model.ncp.is_zero()).then(|| matrix.sd()[0]).filter(|&sd| sd > 0.0)
 }
 
-/// Hands `take` the estimates of some rows at a time, in order. `shared` is the matrix of all
-/// rows, unless each has its own.
+/// The matrices of a call's rectangles.
+enum Matrices {
+    Shared(Covariance, Factor),
+    /// One for all rows, which an optimiser may well try.
+    Indefinite(Error),
+    Sliced,
+}
+
+impl Matrices {
+    fn read<'r>(sigma: &Sigma<'r>, as_peer: bool) -> Result<'r, Self> {
+        if sigma.slices.is_some() {
+            return Ok(Self::Sliced);
+        }
+        match read_matrix(sigma, as_peer) {
+            Err(Failure::Core(error, _)) if error.is_indefinite() => Ok(Self::Indefinite(error)),
+            read => read.map(|(matrix, factor)| Self::Shared(matrix, factor)),
+        }
+    }
+}
+
+/// The rows whose matrix is indefinite, and what is wrong with the first of them.
+type Indefinite = Option<(Vec<usize>, Error)>;
+
+/// Hands `take` the estimates of some rows at a time, in order. A row whose matrix is indefinite
+/// counts as certain there.
 fn in_batches<'r>(
     rectangles: &Rectangles<'r>,
-    shared: Option<&(Covariance, Factor)>,
+    matrices: &Matrices,
     as_peer: bool,
     accuracy: &Accuracy,
     mut take: impl FnMut(Range<usize>, &[Estimate]),
-) -> Result<'r, ()> {
+) -> Result<'r, Indefinite> {
     /// Enough rows to repay starting the threads, and few enough to stay in cache.
     const BATCH: usize = 1 << 15;
     let (n, model) = (rectangles.n, &rectangles.model);
     let (sigma, runner) = (&model.sigma, model.sigma.call.runner());
-    let shared =
-        shared.map(|(matrix, factor)| distribution_of(model, matrix, factor)).transpose()?;
+    let certain = Estimate::IMPOSSIBLE.flipped();
+    let shared = match matrices {
+        Matrices::Shared(matrix, factor) => Some(distribution_of(model, matrix, factor)?),
+        Matrices::Indefinite(error) => {
+            (0..n).for_each(|row| take(row..row + 1, &[certain]));
+            return Ok((n > 0).then(|| ((0..n).collect(), error.clone())));
+        }
+        Matrices::Sliced => None,
+    };
     let population = match &shared {
         Some(distribution) => Population::Shared(distribution),
         None => Population::Sliced(sliced_of(model)?),
     };
-    let many = Many { limits: rectangles.limits(), accuracy };
+    let many = Many { limits: rectangles.limits(), count: n, accuracy };
     let (mut found, mut estimates) = (vec![None; n.min(BATCH)], Vec::with_capacity(n.min(BATCH)));
-    let mut first_flaw = FirstFlaw::default();
+    let (mut first_flaw, mut indefinite) = (FirstFlaw::default(), Indefinite::None);
     for first in (0..n).step_by(BATCH) {
         let rows = first..n.min(first + BATCH);
         many.rows(population, first, &mut found[..rows.len()], runner)?;
@@ -122,11 +152,18 @@ fn in_batches<'r>(
                 Some(estimate) => estimate,
                 None => {
                     let own = sigma.of_row(row);
-                    let ((matrix, factor), flaw) =
-                        read_flawed(&own, as_peer).map_err(own.blame())?;
-                    first_flaw.warn(&own, flaw)?;
                     runner.poll()?;
-                    many.row(row, &distribution_of(model, &matrix, &factor)?, runner)?
+                    match read_flawed(&own, as_peer) {
+                        Ok(((matrix, factor), flaw)) => {
+                            first_flaw.warn(&own, flaw)?;
+                            many.row(row, &distribution_of(model, &matrix, &factor)?, runner)?
+                        }
+                        Err(error) if error.is_indefinite() => {
+                            indefinite.get_or_insert((Vec::new(), error)).0.push(row);
+                            certain
+                        }
+                        Err(error) => return Err(own.blame()(error)),
+                    }
                 }
             };
             if estimate.ln_inside.is_nan() || estimate.ln_error.is_nan() {
@@ -136,32 +173,30 @@ fn in_batches<'r>(
         }
         take(rows, &estimates);
     }
-    Ok(())
+    Ok(indefinite)
 }
 
-fn shared_matrix<'r>(sigma: &Sigma<'r>, as_peer: bool) -> Result<'r, Option<(Covariance, Factor)>> {
-    sigma.slices.is_none().then(|| read_matrix(sigma, as_peer)).transpose()
-}
-
-/// Each rectangle's probability, by the strict reading of its matrix.
+/// Each rectangle's probability, by the strict reading of its matrix; 1 if that is indefinite.
 pub(super) fn estimates<'r>(
     rectangles: &Rectangles<'r>,
     accuracy: &Accuracy,
 ) -> Result<'r, Vec<Estimate>> {
-    let shared = shared_matrix(&rectangles.model.sigma, false)?;
+    let matrices = Matrices::read(&rectangles.model.sigma, false)?;
     ensure_memory(3 * rectangles.n)?;
     let mut all = Vec::with_capacity(rectangles.n);
-    in_batches(rectangles, shared.as_ref(), false, accuracy, |_, some| {
-        all.extend_from_slice(some)
-    })?;
+    in_batches(rectangles, &matrices, false, accuracy, |_, some| all.extend_from_slice(some))?;
     Ok(all)
 }
 
 /// Each row's message. R's subsetting copies a string many times faster than it can be made.
 fn messages<'r>(call: &Call<'r>, verdicts: &[Verdict], df: Option<f64>) -> Result<'r, Value<'r>> {
-    const WORDS: [&str; 3] =
-        [COMPLETED, "Completion with error > abseps", "Completion with relative error > 1%"];
-    let only = match df {
+    const WORDS: [&str; 4] = [
+        COMPLETED,
+        "Completion with error > abseps",
+        "Completion with relative error > 1%",
+        "Covariance matrix not positive semidefinite",
+    ];
+    let only = match df.filter(|_| !verdicts.contains(&Verdict::Indefinite)) {
         Some(f64::INFINITY) => Some("univariate: using pnorm"),
         Some(_) => Some("univariate: using pt"),
         None => (verdicts.first().filter(|&first| verdicts.iter().all(|other| other == first)))
@@ -187,7 +222,7 @@ fn probabilities<'r>(
     let (call, p) = (model.sigma.call, model.sigma.p);
     let (log, complement) = (call.arg("log.p")?.flag()?, call.arg("complement")?.flag()?);
     let keep = df.is_none() || call.arg("keepAttr")?.flag()?;
-    let shared = shared_matrix(&model.sigma, df.is_some())?;
+    let matrices = Matrices::read(&model.sigma, df.is_some())?;
     // The logarithm of a probability near 1 is as exact as its complement.
     let accuracy =
         Accuracy { need: if log || complement { Need::Both } else { Need::Inside }, ..accuracy };
@@ -199,9 +234,9 @@ fn probabilities<'r>(
     let central = univariate.filter(|_| model.ncp.is_zero());
     // The standardized limit and tail of a row that R's own `pt()` serves.
     let by_r = |row: usize| {
-        let sd = match &shared {
-            Some((matrix, _)) => central_sd(model, matrix)?,
-            None => Some(model.sigma.slices?.values[row].sqrt()).filter(|sd| sd.is_normal())?,
+        let sd = match &matrices {
+            Matrices::Shared(matrix, _) => central_sd(model, matrix)?,
+            _ => Some(model.sigma.slices?.values[row].sqrt()).filter(|sd| sd.is_normal())?,
         };
         match side(row, 0) {
             (lower, f64::INFINITY) => Some((lower / sd, complement)),
@@ -210,11 +245,19 @@ fn probabilities<'r>(
         }
     };
     if central.is_none() || !(0..n).all(|row| by_r(row).is_some()) {
-        in_batches(rectangles, shared.as_ref(), df.is_some(), &accuracy, |rows, estimates| {
-            let (values, errors) = (&mut values[rows.clone()], &mut bounds[rows.clone()]);
-            let out = Report { values, errors, verdicts: &mut verdicts[rows] };
-            report(estimates, &accuracy, Form { log, complement }, out);
-        })?;
+        let indefinite =
+            in_batches(rectangles, &matrices, df.is_some(), &accuracy, |rows, estimates| {
+                let (values, errors) = (&mut values[rows.clone()], &mut bounds[rows.clone()]);
+                let out = Report { values, errors, verdicts: &mut verdicts[rows] };
+                report(estimates, &accuracy, Form { log, complement }, out);
+            })?;
+        if let Some((rows, error)) = indefinite {
+            call.warn_of_probability(model.sigma.of_row(rows[0]).blame()(error))?;
+            for row in rows {
+                values[row] = if log { f64::NEG_INFINITY } else { 0.0 };
+                (bounds[row], verdicts[row]) = (1.0, Verdict::Indefinite);
+            }
+        }
     }
     if let Some(df) = central {
         for (row, (limit, is_lower_tail)) in (0..n).filter_map(|row| Some((row, by_r(row)?))) {

@@ -89,11 +89,15 @@ fn probabilities<'r>(arg: Arg<'r>) -> Result<'r, (&'r [f64], Value<'r>, &'r mut 
     }
     let (copy, out) = arg.call.arena.blank(values.len(), None)?;
     out.copy_from_slice(values);
-    copy.with(Attribute::Dim, numbers.value.attribute(Attribute::Dim))?;
+    copy.with(Attribute::Dim, numbers.value.attribute(Attribute::Dim)?)?;
     if numbers.value.dims()?.is_empty() {
-        copy.with(Attribute::Names, numbers.value.attribute(Attribute::Names))?;
+        copy.with(Attribute::Names, numbers.value.attribute(Attribute::Names)?)?;
     }
-    Ok((values, copy.with(Attribute::DimNames, numbers.value.attribute(Attribute::DimNames))?, out))
+    Ok((
+        values,
+        copy.with(Attribute::DimNames, numbers.value.attribute(Attribute::DimNames)?)?,
+        out,
+    ))
 }
 
 pub fn qscalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {

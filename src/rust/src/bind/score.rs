@@ -1,12 +1,14 @@
 //! The gradient of a likelihood, and the means of missing entries.
 
-use super::density::{has_gaps, read_mixture, read_rows};
+use super::density::{has_gaps, read_mixture, read_rows, total};
+use super::evaluate::Request;
 use crate::call::Call;
 use crate::failure::{Failure, Result};
 use crate::r_api::{Attribute, Value};
 use crate::read::{Model, Table};
-use scalemix_core::fit::{self, Builtin, Distribution};
+use scalemix_core::fit::{self, Builtin, Distribution, Score};
 use scalemix_core::rows::Observations;
+use scalemix_core::Error;
 
 fn distribution<'r>(model: &Model<'r>, purpose: &'r str) -> Result<'r, Distribution> {
     if model.sigma.slices.is_some() {
@@ -27,26 +29,29 @@ fn builtin(law: Value) -> scalemix_core::Result<(Builtin, Option<Value>)> {
         (b"slash", &[shape]) => Builtin::Slash { shape },
         _ => return Ok((Builtin::Normal, None)),
     };
-    Ok((builtin, parameters.attribute(Attribute::Names)))
+    Ok((builtin, parameters.attribute(Attribute::Names)?))
 }
 
-/// The failure for the entry that is farthest from its location.
-fn farthest<'r>(x: &Table<'r>, model: &Model<'r>) -> Result<'r, Failure<'r>> {
-    let (n, centre, sd) = (x.rows.n(), model.location.centre, model.sigma.factor()?.sd());
-    let distance = |&at: &usize| {
-        let (row, column) = (at % n, at / n);
-        ((x.rows.get(row, column) - centre.get(row, column)) / sd[column]).abs().max(0.0)
-    };
-    let at = (0..n * x.rows.p()).max_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(0);
-    Ok(Failure::TooFar { x: x.to_matrix()?, row: at % n + 1, column: at / n + 1 })
+/// Fails if an entry is so large that the data are at fault, and not the parameters.
+fn check_range<'r>(x: &Table<'r>) -> Result<'r, ()> {
+    const LARGEST: f64 = 1e90;
+    let n = x.rows.n();
+    match (0..n * x.rows.p()).find(|at| x.rows.get(at % n, at / n).abs() > LARGEST) {
+        Some(at) => Err(Failure::TooFar { x: x.to_matrix()?, row: at % n + 1, column: at / n + 1 }),
+        None => Ok(()),
+    }
 }
 
 pub fn score_scalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let (x, sigma) = read_rows(call)?;
     let has_missing = has_gaps(call, &x)?;
     let model = read_mixture(call, &x, sigma, None)?;
-    let (distribution, (builtin, names)) =
-        (distribution(&model, "score_scalemix()")?, builtin(call.value("mixing")?)?);
+    let distribution = match distribution(&model, "score_scalemix()") {
+        Err(Failure::Core(Error::Singular { .. }, _)) => None,
+        Err(Failure::Core(error, _)) if error.is_indefinite() => None,
+        made => Some(made?),
+    };
+    let (builtin, names) = builtin(call.value("mixing")?)?;
     let rows = Observations { rows: x.rows, centre: model.location.centre };
     let (by_row, out) = match model.location.is_per_row() {
         true => {
@@ -54,10 +59,19 @@ pub fn score_scalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
         }
         false => (None, &mut [][..]),
     };
-    let score = fit::score(&distribution, builtin, (&rows, has_missing), call.runner(), out)?;
-    if score.ln_likelihood.is_nan() {
-        return Err(farthest(&x, &model)?);
-    }
+    let score = distribution
+        .map(|own| fit::score(&own, builtin, (&rows, has_missing), call.runner(), out))
+        .transpose()?;
+    let score = match score.filter(|score| !score.ln_likelihood.is_nan()) {
+        Some(score) => score,
+        // An optimiser's trial point needs a value, by which to step back.
+        None => {
+            check_range(&x)?;
+            out.fill(f64::NAN);
+            let value = total(&model, &x, Request { marginal: has_missing, ..Request::EXACT })?;
+            Score::constant(value, f64::NAN, x.rows.p(), names.map_or(Ok(0), Value::length)?)
+        }
+    };
     if score.extrapolated > 0 {
         call.warn(Failure::Extrapolated { rows: score.extrapolated })?;
     }
@@ -83,6 +97,8 @@ pub fn score_scalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
 pub fn conditional_means<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let x = call.given("x")?.numbers()?.as_columns()?;
     let model = read_mixture(call, &x, call.given("sigma")?, None)?;
+    // A missing entry's mean needs its location.
+    call.given("location")?.location(model.sigma.size(Some(x.rows.n())))?;
     let (means, out) = call.arena.blank(x.rows.n(), Some(x.rows.p()))?;
     let rows = Observations { rows: x.rows, centre: model.location.centre };
     fit::conditional_means(&distribution(&model, "predict()")?, &rows, call.runner(), out)?;

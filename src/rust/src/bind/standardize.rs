@@ -37,7 +37,7 @@ fn with_whitening<'r>(
     labels: Labels<'r>,
 ) -> Result<'r, Value<'r>> {
     let (call, name, Source::Factor(object)) = (&sigma.call, sigma.name, sigma.source) else {
-        return Err(Failure::Internal {});
+        return Err(Failure::internal("a matrix was not factored"));
     };
     if object.field("whitening")?.map(Value::string).transpose()?.flatten()
         == Some(method.as_bytes())

@@ -1,14 +1,13 @@
-//! New R objects, protected until their arena is dropped.
+//! Finds and makes R objects, and holds them until it is dropped.
 
+use super::roots::Roots;
 use super::{prepare_pages, unless_jumped, Value};
 use extendr_api::SEXP;
-use extendr_ffi::{
-    R_MissingArg, R_NilValue, Rf_unprotect, INTEGER, REAL, SET_VECTOR_ELT, SEXPTYPE,
-};
+use extendr_ffi::{R_MissingArg, R_NilValue, INTEGER, REAL, SET_VECTOR_ELT, SEXPTYPE};
 use scalemix_core::error::intact;
 use scalemix_core::memory::{ensure_memory, is_backed};
 use scalemix_core::{Error, Result};
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::ffi::{c_char, c_int};
 
 #[repr(C)]
@@ -26,6 +25,7 @@ struct Student {
 extern "C" {
     fn scalemix_symbol(name: *const c_char) -> SEXP;
     fn scalemix_argument(frame: SEXP, name: *const c_char, absent: c_int) -> SEXP;
+    fn scalemix_dots(frame: SEXP) -> SEXP;
     fn scalemix_allocate(kind: SEXPTYPE, rows: isize, columns: c_int) -> SEXP;
     fn scalemix_strings(texts: *const Text, count: isize) -> SEXP;
     fn scalemix_call(frame: SEXP, parts: *const Value, count: isize) -> SEXP;
@@ -39,8 +39,6 @@ type Constants = Vec<(Vec<String>, Value<'static>)>;
 
 thread_local! {
     static CONSTANTS: RefCell<Constants> = const { RefCell::new(Vec::new()) };
-    /// How many arenas are open. R protects on a stack, so only the newest may add to it.
-    static OPEN: Cell<usize> = const { Cell::new(0) };
 }
 
 /// What to do about a variable that is a missing argument.
@@ -59,18 +57,7 @@ pub enum Found<'r> {
     Withheld,
 }
 
-pub struct Arena {
-    protected: Cell<c_int>,
-    depth: usize,
-}
-
-impl Drop for Arena {
-    fn drop(&mut self) {
-        OPEN.set(self.depth - 1);
-        // SAFETY: arenas are dropped in the reverse of their order, and these are on top.
-        unsafe { Rf_unprotect(self.protected.get()) }
-    }
-}
+pub struct Arena(Roots);
 
 /// A name of the package's own, padded with zeros to the `NAME_BYTES` of `objects.c`.
 fn terminated(name: &str) -> Result<[c_char; 32]> {
@@ -80,57 +67,62 @@ fn terminated(name: &str) -> Result<[c_char; 32]> {
     Ok(buffer)
 }
 
-// SAFETY (each block in here): the shield holds back any jump, and what it returns is protected: by
-// this arena, by a frame, or for good. Nothing else refers to a new vector's elements.
+// SAFETY (each block in here): the shield holds back any jump, and what it returns is held by this
+// arena, or lives for ever. Nothing else refers to a new vector's elements.
 impl Arena {
     pub(super) fn new() -> Self {
-        OPEN.set(OPEN.get() + 1);
-        Self { protected: Cell::new(0), depth: OPEN.get() }
+        Self(Roots::default())
     }
 
-    /// Runs `work` with an arena of its own, so that a loop does not fill R's stack.
+    /// Runs `work` with an arena of its own, so that a loop lets go of each turn's objects.
     pub fn nested<T>(&self, work: impl FnOnce(&Arena) -> T) -> T {
         work(&Self::new())
     }
 
-    unsafe fn keep(&self, make: impl FnOnce() -> SEXP) -> Result<Value<'_>> {
-        assert_eq!(OPEN.get(), self.depth, "a nested arena is open");
-        let object = unless_jumped(make())?;
-        self.protected.set(self.protected.get() + 1);
-        Ok(Value::new(object))
+    /// # Safety
+    /// `make` must return a live object, or null for a held jump, and must not use this arena.
+    pub(super) unsafe fn hold(&self, make: impl FnOnce() -> SEXP) -> Result<Value<'_>> {
+        Ok(Value::new(self.0.hold(make)?, Some(self)))
     }
 
     pub fn symbol(&self, name: &str) -> Result<Value<'static>> {
-        unsafe { Ok(Value::new(unless_jumped(scalemix_symbol(terminated(name)?.as_ptr()))?)) }
+        let name = terminated(name)?;
+        unsafe { Ok(Value::new(unless_jumped(scalemix_symbol(name.as_ptr()))?, None)) }
     }
 
     /// A variable of a frame.
-    pub fn variable<'r>(&self, frame: Value<'r>, name: &str, absent: Absent) -> Result<Found<'r>> {
-        unsafe {
-            let name = terminated(name)?;
-            Ok(
-                match unless_jumped(scalemix_argument(
-                    frame.sexp(),
-                    name.as_ptr(),
-                    absent as c_int,
-                ))? {
-                    marker if marker == R_MissingArg => Found::LeftOut,
-                    marker if marker == frame.sexp() => Found::Withheld,
-                    value => Found::Value(Value::new(value)),
-                },
-            )
-        }
+    pub fn variable(&self, frame: Value, name: &str, absent: Absent) -> Result<Found<'_>> {
+        let name = terminated(name)?;
+        let find = || unsafe { scalemix_argument(frame.sexp(), name.as_ptr(), absent as c_int) };
+        Ok(match unsafe { self.hold(find) }? {
+            marker if marker.sexp() == unsafe { R_MissingArg } => Found::LeftOut,
+            marker if marker == frame => Found::Withheld,
+            value => Found::Value(value),
+        })
     }
 
-    /// An option's value, which is valid until R code next runs.
-    pub fn option(&self, symbol: Value) -> Option<Value<'_>> {
-        unsafe { Value::new(Rf_GetOption1(symbol.sexp())) }.unless_null()
+    /// Whether a function that has dots was given anything in them.
+    pub fn has_dots(&self, frame: Value) -> Result<bool> {
+        Ok(unsafe { unless_jumped(scalemix_dots(frame.sexp()))? != R_NilValue })
+    }
+
+    pub fn option(&self, symbol: Value) -> Result<Option<Value<'_>>> {
+        let found = unsafe { Rf_GetOption1(symbol.sexp()) };
+        unsafe { (found != R_NilValue).then(|| self.hold(|| found)).transpose() }
     }
 
     /// Calls the first of `parts` on the rest. A symbol stands for its variable in `frame`.
     pub fn call(&self, frame: Value, parts: &[Value]) -> Result<Value<'_>> {
         intact(!parts.is_empty())?;
-        unsafe { self.keep(|| scalemix_call(frame.sexp(), parts.as_ptr(), parts.len() as isize)) }
+        unsafe { self.hold(|| scalemix_call(frame.sexp(), parts.as_ptr(), parts.len() as isize)) }
+    }
+
+    /// Checks that `count` doubles fit in memory, if need be once R has collected its garbage.
+    pub fn make_room(&self, count: usize) -> Result<()> {
+        ensure_memory(count).or_else(|_| {
+            unless_jumped(unsafe { scalemix_collect_garbage() })?;
+            ensure_memory(count)
+        })
     }
 
     fn allocate(&self, kind: SEXPTYPE, rows: usize, columns: Option<usize>) -> Result<Value<'_>> {
@@ -139,15 +131,22 @@ impl Arena {
         let count = rows.saturating_mul(columns.unwrap_or(1));
         unsafe {
             if !is_backed(count) {
-                unless_jumped(scalemix_collect_garbage())?;
-                ensure_memory(count)?;
+                self.make_room(count)?;
             }
-            let vector = self.keep(|| scalemix_allocate(kind, rows as isize, width))?;
+            let vector = self.hold(|| scalemix_allocate(kind, rows as isize, width))?;
             if vector.sexp() == R_NilValue {
                 return Err(Error::OutOfMemory { bytes: 8.0 * count as f64 });
             }
             // The result must leave room to work in.
-            ensure_memory(count.min(1 << 19))?;
+            let room = count.min(1 << 19);
+            let whole = Error::OutOfMemory { bytes: 8.0 * (count + room) as f64 };
+            self.make_room(room).map_err(|error| {
+                if error == Error::Interrupted {
+                    error
+                } else {
+                    whole
+                }
+            })?;
             Ok(vector)
         }
     }
@@ -192,7 +191,7 @@ impl Arena {
 
     pub fn strings(&self, texts: &[&str]) -> Result<Value<'_>> {
         let texts: Vec<Text> = texts.iter().map(|text| Text(text.as_ptr(), text.len())).collect();
-        unsafe { self.keep(|| scalemix_strings(texts.as_ptr(), texts.len() as isize)) }
+        unsafe { self.hold(|| scalemix_strings(texts.as_ptr(), texts.len() as isize)) }
     }
 
     /// Strings of the package's own, made once and shared, so there must be few such sets.
@@ -201,8 +200,8 @@ impl Arena {
         if let Some(known) = CONSTANTS.with_borrow(find) {
             return Ok(known);
         }
-        let value =
-            unsafe { Value::new(unless_jumped(scalemix_preserve(self.strings(texts)?.sexp()))?) };
+        let made = self.strings(texts)?.sexp();
+        let value = unsafe { Value::new(unless_jumped(scalemix_preserve(made))?, None) };
         let own = texts.iter().map(|&text| text.to_owned()).collect();
         CONSTANTS.with_borrow_mut(|made| made.push((own, value)));
         Ok(value)

@@ -1,6 +1,6 @@
 //! R's random number generator.
 
-use super::{unless_jumped, Kind, Value};
+use super::{unless_jumped, Arena, Kind};
 use extendr_api::SEXP;
 use scalemix_core::random::{Key, Twister, STATE_WORDS};
 use scalemix_core::Result;
@@ -125,8 +125,9 @@ impl RTwister {
     pub fn read() -> Result<Option<Self>> {
         /// The last digits of the seed's first element: inversion (4), Mersenne-Twister (03).
         const DEFAULT_KINDS: i32 = 403;
-        // SAFETY: the shield holds back any jump, and the workspace keeps the seed alive.
-        let seed = unsafe { Value::new(unless_jumped(scalemix_read_seed())?) };
+        let arena = Arena::new();
+        // SAFETY: the shield holds back any jump.
+        let seed = unsafe { arena.hold(|| scalemix_read_seed()) }?;
         Ok(match *if seed.kind() == Kind::Integer { seed.integers()? } else { &[] } {
             [kinds, used, ref words @ ..]
                 if kinds % 10_000 == DEFAULT_KINDS && words.len() == STATE_WORDS =>

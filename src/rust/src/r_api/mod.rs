@@ -8,6 +8,7 @@
 mod arena;
 mod generator;
 mod lapack;
+mod roots;
 mod value;
 
 pub use arena::{student, Absent, Arena, Found, StudentFunction};
@@ -49,6 +50,11 @@ pub fn interrupted() -> bool {
     unsafe { scalemix_check_interrupt().is_null() }
 }
 
+#[no_mangle]
+extern "C" fn scalemix_record_panics() {
+    crate::panics::record();
+}
+
 /// Runs a binding on a frame. Null stands for a held jump, or a panic outside the binding itself.
 ///
 /// # Safety
@@ -59,7 +65,7 @@ unsafe extern "C" fn scalemix_bind(binding: *const c_char, frame: SEXP) -> SEXP 
         let arena = Arena::new();
         let name = CStr::from_ptr(binding).to_str().unwrap_or_default();
         // The arena lets go of the result, but nothing allocates before R has it.
-        crate::call::run(name, &arena, Value::new(frame), |result| result.sexp())
+        crate::call::run(name, &arena, Value::new(frame, Some(&arena)), |result| result.sexp())
     });
     outcome.ok().flatten().unwrap_or(std::ptr::null_mut())
 }

@@ -1,15 +1,25 @@
 //! An R object, read where it lies.
+//!
+//! R code may run at almost any time: in a later argument, a callback, a warning's handler or a poll
+//! for interrupts. It cannot invalidate a borrow, because
+//!
+//! - an arena holds every [`Value`] itself, and so relies on no variable, list or attribute;
+//! - [`Value::elements`], the one place that borrows, takes only an ordinary vector's elements,
+//!   which R never moves; and
+//! - the arena's reference counts as a second one, so R copies a vector before changing it.
 
-use super::unless_jumped;
+use super::{unless_jumped, Arena};
 use extendr_api::SEXP;
 use extendr_ffi::{R_NaString, R_NilValue, Rf_getAttrib, Rf_isObject, R_CHAR, SEXPTYPE, TYPEOF};
 use scalemix_core::error::intact;
 use scalemix_core::{Error, Result};
 use std::ffi::{c_void, CStr};
-use std::marker::PhantomData;
+use std::ptr::NonNull;
 
 extern "C" {
-    fn scalemix_measure(object: SEXP, elements: *mut *const c_void) -> isize;
+    fn scalemix_length(object: SEXP) -> isize;
+    fn scalemix_elements(vector: SEXP, length: &mut isize) -> *const c_void;
+    fn scalemix_ordinary(vector: SEXP) -> SEXP;
     fn scalemix_set_attribute(object: SEXP, symbol: SEXP, value: SEXP) -> SEXP;
     fn scalemix_define(frame: SEXP, symbol: SEXP, value: SEXP) -> SEXP;
     static R_NamesSymbol: SEXP;
@@ -18,10 +28,24 @@ extern "C" {
     static R_ClassSymbol: SEXP;
 }
 
-/// An object that something protects for `'r`: a frame, an arena, or another such object.
-#[derive(Clone, Copy, PartialEq)]
+/// An object that an arena holds for `'r`, or that lives for ever.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct Value<'r> {
+    object: NonNull<c_void>,
+    arena: Option<&'r Arena>,
+}
+
+impl PartialEq for Value<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        self.object == other.object
+    }
+}
+
+/// Tells strings apart without reading them: R keeps one copy of each.
+#[derive(PartialEq)]
 #[repr(transparent)]
-pub struct Value<'r>(SEXP, PhantomData<&'r ()>);
+pub struct StringId(SEXP);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -54,7 +78,7 @@ impl Attribute<'_> {
                 Attribute::Dim => R_DimSymbol,
                 Attribute::DimNames => R_DimNamesSymbol,
                 Attribute::Class => R_ClassSymbol,
-                Attribute::Named(symbol) => symbol.0,
+                Attribute::Named(symbol) => symbol.sexp(),
             }
         }
     }
@@ -62,23 +86,32 @@ impl Attribute<'_> {
 
 impl<'r> Value<'r> {
     /// # Safety
-    /// The object must stay protected for `'r`.
-    pub(super) unsafe fn new(sexp: SEXP) -> Self {
-        Self(sexp, PhantomData)
+    /// The object must outlive `arena`'s borrow; without one, it must live for ever and have no parts
+    /// that are read.
+    pub(super) unsafe fn new(sexp: SEXP, arena: Option<&'r Arena>) -> Self {
+        Self { object: NonNull::new_unchecked(sexp.cast()), arena }
     }
 
     pub(super) fn sexp(self) -> SEXP {
-        self.0
+        self.object.as_ptr().cast()
+    }
+
+    /// Has this object's arena hold what `find` returns.
+    ///
+    /// # Safety
+    /// As for [`Arena::hold`].
+    unsafe fn hold(self, find: impl FnOnce() -> SEXP) -> Result<Self> {
+        self.arena.ok_or(Error::Damaged)?.hold(find)
     }
 
     pub fn null() -> Self {
         // SAFETY: NULL lives for ever.
-        unsafe { Self::new(R_NilValue) }
+        unsafe { Self::new(R_NilValue, None) }
     }
 
     pub fn kind(self) -> Kind {
         // SAFETY: any live object has a type.
-        match unsafe { TYPEOF(self.0) } {
+        match unsafe { TYPEOF(self.sexp()) } {
             SEXPTYPE::NILSXP => Kind::Null,
             SEXPTYPE::LGLSXP => Kind::Logical,
             SEXPTYPE::INTSXP => Kind::Integer,
@@ -96,27 +129,29 @@ impl<'r> Value<'r> {
 
     pub fn has_class(self) -> bool {
         // SAFETY: this reads a bit of a live object.
-        unsafe { Rf_isObject(self.0).into() }
+        unsafe { Rf_isObject(self.sexp()).into() }
     }
 
     pub fn length(self) -> Result<usize> {
         // SAFETY: the shield holds back any jump.
-        let length = unsafe { scalemix_measure(self.0, std::ptr::null_mut()) };
-        usize::try_from(length).map_err(|_| Error::Interrupted)
+        usize::try_from(unsafe { scalemix_length(self.sexp()) }).map_err(|_| Error::Interrupted)
     }
 
+    /// The elements of this vector, or of the ordinary one behind it if it is ALTREP.
+    ///
     /// # Safety
     /// The object must be a vector of `T`.
     unsafe fn elements<T>(self) -> Result<&'r [T]> {
-        let mut elements = std::ptr::null();
-        match scalemix_measure(self.0, &mut elements) {
-            ..0 => Err(Error::Interrupted),
-            0 => Ok(&[]),
-            length => Ok(std::slice::from_raw_parts(elements.cast(), length as usize)),
+        let mut length = 0;
+        let mut elements = scalemix_elements(self.sexp(), &mut length);
+        if elements.is_null() {
+            let ordinary = self.hold(|| scalemix_ordinary(self.sexp()))?;
+            elements = scalemix_elements(ordinary.sexp(), &mut length);
         }
+        Ok(std::slice::from_raw_parts(elements.cast(), length as usize))
     }
 
-    // SAFETY (all three): the type is checked. Read-only access never makes R copy a wrapper.
+    // SAFETY (all four): the type is checked.
 
     pub fn reals(self) -> Result<&'r [f64]> {
         intact(self.kind() == Kind::Real)?;
@@ -129,20 +164,35 @@ impl<'r> Value<'r> {
         unsafe { self.elements() }
     }
 
-    /// The elements of a list, or the strings of a character vector.
-    pub fn items(self) -> Result<&'r [Value<'r>]> {
-        intact(matches!(self.kind(), Kind::List | Kind::Strings))?;
+    pub fn string_ids(self) -> Result<&'r [StringId]> {
+        intact(self.kind() == Kind::Strings)?;
         unsafe { self.elements() }
+    }
+
+    fn objects(self) -> Result<&'r [SEXP]> {
+        intact(self.kind() == Kind::List)?;
+        unsafe { self.elements() }
+    }
+
+    /// An element of a list, if it has so many.
+    fn item(self, index: usize) -> Result<Option<Self>> {
+        // SAFETY: the list keeps its element alive until the arena holds it.
+        self.objects()?.get(index).map(|item| unsafe { self.hold(|| *item) }).transpose()
+    }
+
+    /// The elements of a list.
+    pub fn items(self) -> Result<Vec<Self>> {
+        // SAFETY: as in `item`.
+        self.objects()?.iter().map(|item| unsafe { self.hold(|| *item) }).collect()
     }
 
     /// The bytes of each string; `None` for NA.
     pub fn strings(self) -> Result<impl Iterator<Item = Option<&'r [u8]>> + Clone> {
-        intact(self.kind() == Kind::Strings)?;
         // SAFETY: each element of a character vector is a string that ends in a zero.
-        let bytes = |string: &Value| unsafe {
+        let bytes = |string: &StringId| unsafe {
             (string.0 != R_NaString).then(|| CStr::from_ptr(R_CHAR(string.0)).to_bytes())
         };
-        Ok(self.items()?.iter().map(bytes))
+        Ok(self.string_ids()?.iter().map(bytes))
     }
 
     /// The bytes of a single string.
@@ -153,38 +203,50 @@ impl<'r> Value<'r> {
         Ok(self.strings()?.next().flatten())
     }
 
-    pub fn attribute(self, attribute: Attribute) -> Option<Self> {
+    pub fn attribute(self, attribute: Attribute) -> Result<Option<Self>> {
+        // SAFETY: holding runs no R code.
+        unsafe { self.peek(attribute).map(|found| self.hold(|| found.sexp())).transpose() }
+    }
+
+    /// An attribute that only this object protects, which saves the time to hold it.
+    ///
+    /// # Safety
+    /// Neither it nor its elements may be used once R code has run: data.table's `setattr()` replaces
+    /// attributes in place.
+    unsafe fn peek(self, attribute: Attribute) -> Option<Self> {
         if matches!(self.kind(), Kind::Null | Kind::Other) && !matches!(attribute, Attribute::Class)
         {
             return None;
         }
-        // SAFETY: on a vector this allocates nothing, and the object protects its attributes.
-        unsafe { Self::new(Rf_getAttrib(self.0, attribute.symbol())) }.unless_null()
+        // On a vector this allocates nothing.
+        let found = Rf_getAttrib(self.sexp(), attribute.symbol());
+        (found != R_NilValue).then(|| Self::new(found, self.arena))
     }
 
     /// The extents of an array; none for anything else.
     pub fn dims(self) -> Result<&'r [i32]> {
-        self.attribute(Attribute::Dim).map_or(Ok(&[]), Self::integers)
+        self.attribute(Attribute::Dim)?.map_or(Ok(&[]), Self::integers)
     }
+
+    // SAFETY (all three): the attribute is done with before the function returns.
 
     /// The names along one extent of an array.
     pub fn dimnames(self, side: usize) -> Result<Option<Self>> {
-        let Some(all) = self.attribute(Attribute::DimNames) else { return Ok(None) };
-        Ok(all.items()?.get(side).and_then(|names| names.unless_null()))
+        let Some(all) = (unsafe { self.peek(Attribute::DimNames) }) else { return Ok(None) };
+        Ok(all.item(side)?.and_then(Self::unless_null))
     }
 
     pub fn inherits(self, class: &str) -> Result<bool> {
-        let Some(classes) = self.attribute(Attribute::Class) else { return Ok(false) };
+        let Some(classes) = (unsafe { self.peek(Attribute::Class) }) else { return Ok(false) };
         Ok(classes.strings()?.any(|found| found == Some(class.as_bytes())))
     }
 
     /// A list's element by its exact name.
     pub fn field(self, name: &str) -> Result<Option<Self>> {
-        let names = self.attribute(Attribute::Names).filter(|_| self.kind() == Kind::List);
+        let names = unsafe { self.peek(Attribute::Names) }.filter(|_| self.kind() == Kind::List);
         let Some(names) = names else { return Ok(None) };
         let place = names.strings()?.position(|found| found == Some(name.as_bytes()));
-        let items = self.items()?;
-        Ok(place.map(|place| items[place]))
+        place.map_or(Ok(None), |place| self.item(place))
     }
 
     /// A field that every intact object has.
@@ -196,7 +258,9 @@ impl<'r> Value<'r> {
     pub fn with(self, attribute: Attribute, value: Option<Value>) -> Result<Self> {
         if let Some(value) = value {
             // SAFETY: the shield holds back any jump.
-            unless_jumped(unsafe { scalemix_set_attribute(self.0, attribute.symbol(), value.0) })?;
+            unless_jumped(unsafe {
+                scalemix_set_attribute(self.sexp(), attribute.symbol(), value.sexp())
+            })?;
         }
         Ok(self)
     }
@@ -204,6 +268,7 @@ impl<'r> Value<'r> {
     /// Assigns in an environment.
     pub fn define(self, symbol: Value, value: Value) -> Result<()> {
         // SAFETY: the shield holds back any jump, and R checks that this is an environment.
-        unless_jumped(unsafe { scalemix_define(self.0, symbol.0, value.0) }).map(drop)
+        unless_jumped(unsafe { scalemix_define(self.sexp(), symbol.sexp(), value.sexp()) })
+            .map(drop)
     }
 }

@@ -48,7 +48,7 @@ pub fn read_accuracy<'r>(call: &Call<'r>, from_dots: Option<&str>) -> Result<'r,
     let setting = |field, name| {
         Ok::<_, Failure>(arg.named(name).as_if(algorithm.field(field)?.or(Some(Value::null()))))
     };
-    let class = algorithm.attribute(Attribute::Class).filter(|_| algorithm.kind() == Kind::List);
+    let class = algorithm.attribute(Attribute::Class)?.filter(|_| algorithm.kind() == Kind::List);
     let ([most_points, absolute, relative], digits) =
         match class.map(Value::strings).transpose()?.and_then(|mut all| all.next()?) {
             Some(b"GenzBretz") => {

@@ -51,7 +51,11 @@ impl<'r> Location<'r> {
 }
 
 impl<'r> Numbers<'r> {
-    fn as_location(&self, values: &'r [f64], size: Size<'r>) -> Result<'r, Location<'r>> {
+    pub(super) fn as_location(
+        &self,
+        values: &'r [f64],
+        size: Size<'r>,
+    ) -> Result<'r, Location<'r>> {
         let (name, Size { p, n, sized_by }) = (self.arg.name, size);
         let (centre, labels) = match self.shape {
             _ if self.length == p && self.is_flat() => {
@@ -87,10 +91,8 @@ impl<'r> Numbers<'r> {
 impl<'r> Arg<'r> {
     /// A number of variables that this argument implies, if it is within the limit.
     pub fn variable_count(&self, p: usize) -> Result<'r, usize> {
-        if p > MOST_VARIABLES {
-            self.as_if(Some(self.call.make(&p)?)).whole(1.0, MOST_VARIABLES as f64)?;
-        }
-        Ok(p)
+        let (name, most) = (self.name, MOST_VARIABLES);
+        (p <= most).then_some(p).ok_or(Failure::TooWide { name, p, most })
     }
 
     /// The number of variables, where there is no `sigma`.

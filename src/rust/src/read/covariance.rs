@@ -273,13 +273,14 @@ impl<'r> Sigma<'r> {
         }
     }
 
-    /// Checks the diagonal and range of a correlation matrix; factoring checks the rest.
-    pub fn check_correlation(&self) -> Result<'r, ()> {
+    /// Checks for a unit diagonal, and entries up to `largest`; factoring checks the rest.
+    pub fn check_correlation(&self, largest: f64) -> Result<'r, ()> {
         const ROUNDING: f64 = 1e-7;
         let (p, values) = (self.p, self.square()?.values);
         for (column, entries) in values.chunks(p).enumerate() {
             let is_valid = |(row, &entry): (usize, &f64)| {
-                entry.abs() <= 1.0 + ROUNDING && (row != column || entry >= 1.0 - ROUNDING)
+                entry.abs() <= largest + ROUNDING
+                    && (row != column || (entry - 1.0).abs() <= ROUNDING)
             };
             if let Some(row) = entries.iter().enumerate().position(|entry| !is_valid(entry)) {
                 return Err(Failure::NotCorrelation {

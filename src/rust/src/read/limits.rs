@@ -53,13 +53,17 @@ impl<'r> Limits<'r> {
         Ok(Self { name, values, labels, column, by_row })
     }
 
+    pub fn name(&self) -> &'r str {
+        self.name
+    }
+
     pub fn width(&self) -> usize {
         self.by_row.map_or(self.values.len(), |by_row| by_row.2)
     }
 
-    /// Their names, if they have one for each of `p` variables. A lone statistic often has its own.
+    /// Their names, if they have one for each of `p` variables, or one for all.
     pub fn named(&self, p: usize) -> (&'r str, Labels<'r>) {
-        (self.name, self.labels.filter(|_| self.width() == p))
+        (self.name, self.labels.filter(|_| [1, p].contains(&self.width())))
     }
 
     pub fn row_labels(&self) -> Result<'r, Labels<'r>> {

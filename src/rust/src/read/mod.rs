@@ -13,6 +13,7 @@ mod limits;
 mod model;
 mod names;
 mod numbers;
+mod padding;
 mod rectangles;
 mod rows;
 mod scalar;

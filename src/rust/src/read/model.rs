@@ -38,13 +38,14 @@ impl<'r> Model<'r> {
         reading: Reading,
     ) -> Result<'r, Self> {
         let (call, n, p) = (sigma.call, x.rows.n(), x.width()?);
-        let sigma = sigma
-            .if_given()
-            .map_or_else(|| Sigma::identity(&call, p), |arg| arg.sigma_by_row(n))?;
+        let sigma = sigma.if_given().map_or_else(
+            || Sigma::identity(&call, p),
+            |arg| arg.sigma_or_slices()?.of_rows(x.rows),
+        )?;
         x.check_columns(sigma.p)?;
         let size = Size { p, n: Some(n), sized_by: "x" };
         let location = match reading {
-            Reading::Strict => location.location(size)?,
+            Reading::Strict => location.location_of(x.rows, size)?,
             Reading::Peer { .. } => location.peer_location(size)?.0,
         };
         check_names(&call, &[("x", x.labels), location.named(), sigma.named()])?;

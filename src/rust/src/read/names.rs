@@ -14,13 +14,14 @@ pub fn check_names<'r>(call: &Call<'r>, arguments: &[(&'r str, Labels<'r>)]) -> 
     const FEW: usize = 24;
     // rep() of one named number tells nothing of the variables.
     let is_repeated =
-        |labels: Value| labels.items().is_ok_and(|all| matches!(all, [a, b, ..] if a == b));
-    let mut named = arguments
+        |labels: Value| labels.string_ids().is_ok_and(|all| matches!(all, [a, b, ..] if a == b));
+    let named = arguments
         .iter()
         .filter_map(|&(name, labels)| Some((name, labels.filter(|&labels| !is_repeated(labels))?)));
-    let Some((first, known)) = named.next() else { return Ok(()) };
+    let has_several = |(_, labels): &(&str, Value)| labels.length().is_ok_and(|length| length > 1);
+    let Some((first, known)) = named.clone().find(has_several) else { return Ok(()) };
     for (second, labels) in named {
-        if labels.items()? == known.items()? {
+        if labels.string_ids()? == known.string_ids()? {
             continue;
         }
         let (all, is_few) = (known.strings()?, known.length()? <= FEW);
@@ -33,10 +34,8 @@ pub fn check_names<'r>(call: &Call<'r>, arguments: &[(&'r str, Labels<'r>)]) -> 
                     set.contains(&label)
                 }
         };
-        let is_lone = |label| {
-            known.length().is_ok_and(|length| length > 1) && all.clone().any(|other| other == label)
-        };
-        if labels.length()? == 1 && labels.strings()?.any(is_lone) {
+        let is_known = |label| label != Some(&[][..]) && all.clone().any(|other| other == label);
+        if labels.length()? == 1 && labels.strings()?.any(is_known) {
             return Ok(call.warn(Failure::LoneName { name: second, label: labels })?);
         }
         if labels.strings()?.zip(all.clone()).any(is_elsewhere) {

@@ -108,7 +108,7 @@ impl<'r> Numbers<'r> {
         Ok(if self.shape.is_some() {
             self.value.dimnames(1)?
         } else {
-            self.value.attribute(Attribute::Names)
+            self.value.attribute(Attribute::Names)?
         })
     }
 

@@ -39,11 +39,12 @@ fn mirror_lower(values: &mut [f64], p: usize) {
     }
 }
 
-/// Checks each matrix as correlations, and fills any upper triangle that was left out.
-fn correlations(corr: Sigma<'_>) -> Result<'_, Sigma<'_>> {
+/// Checks each matrix as correlations up to `largest`, and fills any upper triangle that was left
+/// out.
+fn correlations(corr: Sigma<'_>, largest: f64) -> Result<'_, Sigma<'_>> {
     let p = corr.p;
     let Some(slices) = corr.slices else {
-        corr.check_correlation()?;
+        corr.check_correlation(largest)?;
         let square = corr.square()?;
         if !is_lower_only(square.values, p) {
             return Ok(Sigma { source: Source::Matrix(square), ..corr });
@@ -56,7 +57,7 @@ fn correlations(corr: Sigma<'_>) -> Result<'_, Sigma<'_>> {
     let mut any_lower_only = false;
     for row in 0..slices.count() {
         let square = slices.get(row);
-        corr.of_row(row).check_correlation()?;
+        corr.of_row(row).check_correlation(largest)?;
         any_lower_only |= is_lower_only(square.values, p);
     }
     if !any_lower_only {
@@ -83,7 +84,8 @@ fn dependence<'r>(
     if sigma.unless_null().is_some() {
         sigma.call.warn(Failure::SigmaIgnored {})?;
     }
-    correlations(matrices(corr, by_row)?).map(Some)
+    // A probability takes a correlation beyond 1 as any other indefinite matrix.
+    correlations(matrices(corr, by_row)?, if by_row { f64::MAX } else { 1.0 }).map(Some)
 }
 
 impl<'r> Rectangles<'r> {
@@ -99,14 +101,16 @@ impl<'r> Rectangles<'r> {
         let size = sigma.map(|sigma| sigma.p);
         let lower = Limits::read(limits.map(|both| both[0]), &[f64::NEG_INFINITY], size)?;
         let upper = Limits::read(limits.map(|both| both[1]), &[f64::INFINITY], size)?;
-        let (whole, location) =
-            (location.named("length(upper)"), Limits::read(Some(location), &[0.0], size)?);
+        let (arg, location) = (location, Limits::read(Some(location), &[0.0], size)?);
         let all = [&lower, &upper, &location];
         let sigma = match sigma {
             Some(sigma) => sigma,
             None => {
-                let widest = all.iter().map(|part| part.width()).fold(1, usize::max);
-                Sigma::identity(call, whole.variable_count(widest)?)?
+                let widest = all.into_iter().max_by_key(|part| part.width()).unwrap_or(&upper);
+                Sigma::identity(
+                    call,
+                    arg.named(widest.name()).variable_count(widest.width().max(1))?,
+                )?
             }
         };
         let rows = all.iter().find_map(|part| part.by_row).map(|by_row| by_row.1);

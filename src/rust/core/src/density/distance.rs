@@ -3,13 +3,13 @@
 use crate::error::intact;
 use crate::factor::{solve_rows, Factor, Solver, Workshop, FEW_ROWS};
 use crate::mixing::{Kernel, Row};
+use crate::once::Once;
 use crate::rows::{block_rows, Observations, Strip, TILE};
 use crate::runner::Runner;
 use crate::simd::{dispatch, Simd};
 use crate::special::elementary::norm;
 use crate::special::LN_2PI;
 use crate::{Error, Result};
-use std::sync::OnceLock;
 
 /// Squared lengths in this range lost nothing to overflow or underflow.
 const REGULAR: (f64, f64) = (1e-200, 1e200);
@@ -22,7 +22,7 @@ pub(super) type Position = std::result::Result<Row, f64>;
 pub(super) struct Frame<'a> {
     factor: &'a Factor,
     /// Packed once a call has rows enough to repay that.
-    solver: OnceLock<Solver>,
+    solver: Once<Solver>,
     /// Up to two orthonormal vectors: "along", then "across".
     axes: Vec<Vec<f64>>,
     /// The variables' standard deviations, if the factor is singular.
@@ -79,7 +79,7 @@ impl<'a> Frame<'a> {
         let (axes, mut kernel) = orient(factor.rank(), whitened(skew)?, whitened(ncp)?)?;
         kernel.ln_constant -= factor.half_ln_det(shop)?;
         let sd = if factor.is_singular() { factor.sd() } else { Vec::new() };
-        Ok(Self { factor, solver: OnceLock::new(), axes, sd, kernel })
+        Ok(Self { factor, solver: Once::new(), axes, sd, kernel })
     }
 
     /// Calls `finish` with each block of rows and its part of `out`, at about `nanoseconds` a row.

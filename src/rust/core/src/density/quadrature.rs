@@ -5,12 +5,12 @@ use super::shift::{estimate_abreast, Abreast, Buffers, Rule};
 use super::survey::{Landmarks, Peak, Sighting, Survey};
 use super::{newton, Notes, FLOOR};
 use crate::mixing::{Kernel, Law, Row, Span};
+use crate::once::{Lazy, Once};
 use crate::random::{open_unit, scatter};
 use crate::rows::TILE;
 use crate::special::elementary::ln_add;
 use crate::special::quadrature::{ln_integral, Batch};
 use std::sync::atomic::Ordering;
-use std::sync::{LazyLock, OnceLock};
 
 const TOLERANCE: f64 = 2e-11;
 /// In a log integrand of this size, rounding hides a fall of one.
@@ -23,7 +23,7 @@ const SPAN_WIDENING: f64 = 1.5;
 const SPAN_NODES: f64 = 2.0;
 
 /// Ever finer rules, for "integrate".
-static LADDER: LazyLock<[Rule; 4]> = LazyLock::new(|| [40, 64, 128, 256].map(Rule::new));
+static LADDER: Lazy<[Rule; 4]> = Lazy::new(|| [40, 64, 128, 256].map(Rule::new));
 
 /// Unrelated shifts keep two rules from erring alike.
 fn ladder_shift(rung: usize) -> f64 {
@@ -41,7 +41,7 @@ pub(super) struct Quadrature<'a> {
     /// Whether the law ends at edges, as a span does.
     is_span: bool,
     rule: Rule,
-    landmarks: OnceLock<Landmarks>,
+    landmarks: Once<Landmarks>,
     notes: &'a Notes,
 }
 
@@ -62,7 +62,7 @@ impl<'a> Quadrature<'a> {
             nodes,
             is_span: nodes >= CAREFUL_NODES && law.has_edge(),
             rule: Rule::new(nodes),
-            landmarks: OnceLock::new(),
+            landmarks: Once::new(),
             notes,
         }
     }

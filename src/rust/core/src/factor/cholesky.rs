@@ -4,13 +4,13 @@
 
 use super::column;
 use super::panel::{accumulate, substitute, Step, Term, WIDTH};
+use crate::once::Once;
 use crate::random::{open_unit, scatter};
 use crate::rows::{blocks, Block, Strip, TILE};
 use crate::runner::Runner;
 use crate::simd::{dispatch, prefetch, Simd};
 use crate::special::elementary::{dot, norm};
 use crate::{Matrix, Result};
-use std::sync::OnceLock;
 
 /// Up to this dimension, packing tiles would cost more than the arithmetic.
 const LARGEST_UNTILED: usize = 16;
@@ -19,7 +19,7 @@ const NANOSECONDS_PER_PRODUCT: f64 = 0.04;
 const FETCH_AHEAD: usize = 8;
 
 /// The steps that a tile of rows adds, once it is done; `None` if the factorisation has failed.
-type Outcome = OnceLock<Option<Vec<Step>>>;
+type Outcome = Once<Option<Vec<Step>>>;
 
 /// Marks a tile as failed unless it was finished, so that not even a panic leaves others waiting.
 struct Pledge<'a>(&'a Outcome);
@@ -72,7 +72,7 @@ fn factor_untiled_kernel<S: Simd>(matrix: &Matrix) -> Option<Matrix> {
 pub(super) fn factor_by_tiles(matrix: &Matrix, runner: &Runner) -> Result<Option<Matrix>> {
     let p = matrix.nrows();
     let mut lower = runner.zeros(p * p);
-    let outcomes: Vec<Outcome> = (0..p.div_ceil(TILE)).map(|_| OnceLock::new()).collect();
+    let outcomes: Vec<Outcome> = (0..p.div_ceil(TILE)).map(|_| Once::new()).collect();
     let has_failed = || outcomes.iter().any(|outcome| matches!(outcome.get(), Some(None)));
     let work = |tile: &mut Vec<Strip>, (mut block, pledge): (Block, Pledge)| {
         let (first, end) = (block.first, block.first + block.rows());

@@ -26,6 +26,16 @@ pub enum Symmetry {
     Upper,
 }
 
+impl Symmetry {
+    fn reads(self, row: usize, column: usize) -> bool {
+        match self {
+            Self::Check => true,
+            Self::Lower => row >= column,
+            Self::Upper => row <= column,
+        }
+    }
+}
+
 /// A finite symmetric matrix with no negative variance.
 #[derive(Debug, Clone)]
 pub struct Covariance {
@@ -88,12 +98,18 @@ impl Covariance {
         // Each pass over a large matrix takes a good part of a second.
         let poll = || if p > 1000 { runner.poll() } else { Ok(()) };
         poll()?;
+        let mut matrix = Matrix::from_vec(p, p, values.to_vec());
+        poll()?;
         if !values.iter().fold(true, |finite, value| finite & value.is_finite()) {
-            let at = values.iter().position(|value| !value.is_finite()).unwrap_or(0);
-            return Err(Error::NotFinite { row: at % p, column: at / p });
+            for at in (0..p * p).filter(|&at| !values[at].is_finite()) {
+                let (row, column) = (at % p, at / p);
+                if symmetry.reads(row, column) {
+                    return Err(Error::NotFinite { row, column });
+                }
+                matrix[(row, column)] = matrix[(column, row)];
+            }
         }
         poll()?;
-        let mut matrix = Matrix::from_vec(p, p, values.to_vec());
         let mut sd: Vec<f64> = (0..p).map(|k| matrix[(k, k)].abs().sqrt()).collect();
         let noise = VARIANCE_NOISE.sqrt() * sd.iter().copied().fold(0.0, f64::max);
         let mended = shows_rounding_noise(&matrix, &sd, noise);

@@ -120,6 +120,9 @@ impl Square<'_> {
             PeerSymmetry::Tested(triangle) => (triangle, true),
         };
         let (p, values) = (self.p, self.values);
+        if !values.iter().fold(true, |all, value| all & value.is_finite()) {
+            return Ok((Symmetry::Check, None));
+        }
         let (is_close, widest) = self.gaps();
         if !is_close && is_tested && !self.is_symmetric_to_peer() {
             return Ok((Symmetry::Check, None));

@@ -81,29 +81,32 @@ impl<'a> Whitening<'a> {
     }
 
     /// Calls `work` on each block and its job, at about `nanoseconds` a row besides the whitening.
+    /// With many missing entries a block takes seconds, so `work` gets a runner to poll.
     pub fn for_blocks<Job: Send, Scratch>(
         &self,
         nanoseconds: f64,
         runner: &Runner,
         jobs: impl Iterator<Item = Job> + Send,
         scratch: impl Fn(usize) -> Scratch + Sync,
-        work: impl Fn(&mut Block, &mut Scratch, Job) + Sync,
+        work: impl Fn(&mut Block, &mut Scratch, Job, &Runner) -> Result<()> + Sync,
     ) -> Result<()> {
         const NANOSECONDS_PER_PROJECTED_ENTRY: f64 = 3.0;
         let (n, p, size) = (self.data.rows.n(), self.data.rows.p(), self.data.block_rows());
-        ensure_memory(4 * (size + p) * (p + self.data.terms()))?;
-        let projected: usize = self.data.patterns.iter().map(|pattern| pattern.missing.len()).sum();
-        runner.run(
+        let missing = self.data.patterns.iter().map(|pattern| pattern.missing.len());
+        let projected: usize = missing.clone().sum();
+        let axes = projected.min(runner.threads() * size * missing.max().unwrap_or(0));
+        ensure_memory(4 * (size + p) * (p + self.data.terms()) + axes * p)?;
+        runner.try_run(
             n as f64 * (nanoseconds + self.product.nanoseconds())
                 + NANOSECONDS_PER_PROJECTED_ENTRY * (projected * p) as f64,
             (0..n).step_by(size).zip(jobs),
             || (Block::new(self, size.min(n)), scratch(size.min(n))),
-            |(block, scratch), (first, job)| {
+            |(block, scratch), (first, job), runner| {
                 block.first = first;
                 block.products.count = size.min(n - first);
-                block.find_runs(self);
-                load(block, self);
-                work(block, scratch, job);
+                block.find_runs(self, runner)?;
+                load(block, self, runner)?;
+                work(block, scratch, job, runner)
             },
         )
     }
@@ -128,7 +131,12 @@ fn project_out(basis: &[f64], vector: &mut [f64]) {
 }
 
 impl Run {
-    fn new(rows: Range<usize>, missing: &[usize], frame: &Whitening) -> Self {
+    fn new(
+        rows: Range<usize>,
+        missing: &[usize],
+        frame: &Whitening,
+        runner: &Runner,
+    ) -> Result<Self> {
         let p = frame.whitener.nrows();
         let mut ln_constant = frame.ln_determinant - 0.5 * (p - missing.len()) as f64 * LN_2PI;
         let mut basis = Vec::with_capacity(p * missing.len());
@@ -144,13 +152,14 @@ impl Run {
                 ln_length += length.ln();
             }
             ln_constant -= ln_length;
+            runner.poll_after((k * p) as f64)?;
         }
         let [ncp, skew] = [frame.ncp, frame.skew].map(|drift| {
             let mut drift = drift.to_vec();
             project_out(&basis, &mut drift);
             drift
         });
-        Self { rows, basis, ncp, skew, ln_constant }
+        Ok(Self { rows, basis, ncp, skew, ln_constant })
     }
 }
 
@@ -187,22 +196,23 @@ impl Block {
         self.products.count
     }
 
-    fn find_runs(&mut self, frame: &Whitening) {
+    fn find_runs(&mut self, frame: &Whitening, runner: &Runner) -> Result<()> {
         let (first, end, patterns) = (self.first, self.first + self.count(), frame.data.patterns);
         let later = &patterns[patterns.partition_point(|pattern| pattern.rows.end <= first)..];
         self.runs.clear();
         for Pattern { rows, missing } in later.iter().take_while(|pattern| pattern.rows.start < end)
         {
             let rows = rows.start.max(first) - first..rows.end.min(end) - first;
-            self.runs.push(Run::new(rows, missing, frame));
+            self.runs.push(Run::new(rows, missing, frame, runner)?);
         }
+        Ok(())
     }
 }
 
-dispatch!(fn load = load_kernel(block: &mut Block, frame: &Whitening));
+dispatch!(fn load = load_kernel(block: &mut Block, frame: &Whitening, runner: &Runner) -> Result<()>);
 
 #[inline(always)]
-fn load_kernel<S: Simd>(block: &mut Block, frame: &Whitening) {
+fn load_kernel<S: Simd>(block: &mut Block, frame: &Whitening, runner: &Runner) -> Result<()> {
     let (data, count) = (&frame.data, block.count());
     let Block { first, columns, products, runs, tile, components } = block;
     let (p, has_gaps) = (data.rows.p(), runs.iter().any(|run| !run.basis.is_empty()));
@@ -244,6 +254,7 @@ fn load_kernel<S: Simd>(block: &mut Block, frame: &Whitening) {
                 combine::<S>(columns, rows, axis, components);
                 subtract::<S>(columns, rows, axis, components);
             }
+            runner.poll_after((basis.len() * rows.len()) as f64)?;
             let squares = &mut products.zz[rows.clone()];
             squares.fill(0.0);
             for variable in 0..if basis.len() < p * p { p } else { 0 } {
@@ -261,6 +272,7 @@ fn load_kernel<S: Simd>(block: &mut Block, frame: &Whitening) {
             products.gg[rows.clone()].fill(dot(skew, skew));
         }
     }
+    Ok(())
 }
 
 /// Writes each row's product with `vector`.

@@ -6,7 +6,6 @@ use crate::density::{estimate_whitened, log_likelihood, Method, Plan};
 use crate::mixing::Mixing;
 use crate::runner::Runner;
 use crate::Result;
-use std::sync::OnceLock;
 
 impl Sample {
     /// Its logarithm, by a random method. The rows must have no weights.
@@ -19,7 +18,7 @@ impl Sample {
     ) -> Result<f64> {
         let is_surveyed = plan.method == Method::Shift && mixing.law().shape().is_none();
         let nanoseconds = if is_surveyed { 2000.0 } else { 100.0 } + 6.0 * plan.nodes as f64;
-        let (mut ln_densities, failure) = (vec![0.0; self.rows()], OnceLock::new());
+        let mut ln_densities = vec![0.0; self.rows()];
         self.whitened(point, |frame| {
             let jobs = ln_densities.chunks_mut(frame.data.block_rows());
             frame.for_blocks(
@@ -27,24 +26,18 @@ impl Sample {
                 runner,
                 jobs,
                 |_| (),
-                |block, (), out| {
+                |block, (), out, _| {
                     for run in &block.runs {
                         let (first, mut kernel) =
                             (run.rows.start, block.products.position(run.rows.start).0);
                         kernel.ln_constant = run.ln_constant;
                         let rows = (block.first + first, |k| block.products.position(first + k).1);
-                        let done = estimate_whitened(
-                            mixing,
-                            kernel,
-                            plan,
-                            rows,
-                            &mut out[run.rows.clone()],
-                        );
-                        let _ = done.map_err(|error| failure.set(error));
+                        estimate_whitened(mixing, kernel, plan, rows, &mut out[run.rows.clone()])?;
                     }
+                    Ok(())
                 },
             )
         })?;
-        failure.into_inner().map_or_else(|| Ok(log_likelihood(&ln_densities)), Err)
+        Ok(log_likelihood(&ln_densities))
     }
 }

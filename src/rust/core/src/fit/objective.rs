@@ -155,7 +155,10 @@ impl Sample {
                 runner,
                 jobs,
                 |_| (),
-                |block, (), out| out.copy_from_slice(&block.products.zz[..out.len()]),
+                |block, (), out, _| {
+                    out.copy_from_slice(&block.products.zz[..out.len()]);
+                    Ok(())
+                },
             )
         })?;
         Ok(squares)

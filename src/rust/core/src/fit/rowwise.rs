@@ -81,31 +81,41 @@ pub fn conditional_means(
         let mut means = vec![0.0; order.len() * p];
         let jobs = means.chunks_mut(p * frame.data.block_rows());
         let nanoseconds = averager.nanoseconds(true) + (p * p) as f64;
-        frame.for_blocks(nanoseconds, runner, jobs, Moments::new, |block, moments, means| {
-            if power > 0.0 {
-                averager.fill(&block.products, moments);
-            }
-            for run in &block.runs {
-                // An observed skew cuts off the tail of W.
-                let exists = dot(&run.skew, &run.skew) > 1e-24 * dot(&drifts[1], &drifts[1])
-                    || tail_index + (p - run.basis.len() / p) as f64 > power;
-                for row in run.rows.clone() {
-                    let mean = &mut means[row * p..][..p];
-                    mean.iter_mut().enumerate().for_each(|(k, to)| *to = block.columns.get(k)[row]);
-                    for ((whole, seen), of) in
-                        drifts.iter().zip([&run.ncp, &run.skew]).zip([SCALE, SQUARE])
-                    {
-                        let multiple = if exists { moments.means[of][row] } else { f64::NAN };
-                        if !is_zero(whole) {
-                            let unseen: Vec<f64> =
-                                whole.iter().zip(seen).map(|(a, b)| a - b).collect();
-                            add_scaled(mean, multiple, &unseen);
-                        }
-                    }
-                    solve_lower(&distribution.whitener, mean);
+        frame.for_blocks(
+            nanoseconds,
+            runner,
+            jobs,
+            Moments::new,
+            |block, moments, means, runner| {
+                if power > 0.0 {
+                    averager.fill(&block.products, moments);
                 }
-            }
-        })?;
+                for run in &block.runs {
+                    // An observed skew cuts off the tail of W.
+                    let exists = dot(&run.skew, &run.skew) > 1e-24 * dot(&drifts[1], &drifts[1])
+                        || tail_index + (p - run.basis.len() / p) as f64 > power;
+                    for row in run.rows.clone() {
+                        let mean = &mut means[row * p..][..p];
+                        mean.iter_mut()
+                            .enumerate()
+                            .for_each(|(k, to)| *to = block.columns.get(k)[row]);
+                        for ((whole, seen), of) in
+                            drifts.iter().zip([&run.ncp, &run.skew]).zip([SCALE, SQUARE])
+                        {
+                            let multiple = if exists { moments.means[of][row] } else { f64::NAN };
+                            if !is_zero(whole) {
+                                let unseen: Vec<f64> =
+                                    whole.iter().zip(seen).map(|(a, b)| a - b).collect();
+                                add_scaled(mean, multiple, &unseen);
+                            }
+                        }
+                        solve_lower(&distribution.whitener, mean);
+                        runner.poll_after((p * p / 2) as f64)?;
+                    }
+                }
+                Ok(())
+            },
+        )?;
         for (&row, mean) in order.iter().zip(means.chunks(p)) {
             for column in (0..p).filter(|&column| x.rows.get(row, column).is_nan()) {
                 out[column * n + row] = x.centre.get(row, column) + mean[column];
@@ -130,11 +140,12 @@ pub fn ln_densities(
         let mut grouped = vec![0.0; frame.data.rows.n()];
         let (nanoseconds, jobs) =
             (averager.nanoseconds(frame.has_drift()), grouped.chunks_mut(frame.data.block_rows()));
-        frame.for_blocks(nanoseconds, runner, jobs, Moments::new, |block, moments, out| {
+        frame.for_blocks(nanoseconds, runner, jobs, Moments::new, |block, moments, out, _| {
             averager.fill(&block.products, moments);
             for run in &block.runs {
                 run.rows.clone().for_each(|k| out[k] = moments.ln_density[k] + run.ln_constant);
             }
+            Ok(())
         })?;
         grouped
             .iter()

@@ -26,6 +26,15 @@ pub struct Score {
     pub is_inexact: bool,
 }
 
+impl Score {
+    /// Every derivative is `slope`, for `p` variables and a law with so many `parameters`.
+    pub fn constant(ln_likelihood: f64, slope: f64, p: usize, parameters: usize) -> Self {
+        let [location, ncp, skew] = std::array::from_fn(|_| vec![slope; p]);
+        let (sigma, law) = (Matrix::from_element(p, p, slope), vec![slope; parameters]);
+        Self { ln_likelihood, location, sigma, ncp, skew, law, extrapolated: 0, is_inexact: false }
+    }
+}
+
 /// Rows with missing entries count by their margins, if `has_missing`. Where each row has a
 /// location, `by_row` gets each one's score.
 pub fn score(
@@ -75,20 +84,7 @@ pub fn score(
             }
             Ok(Some(sums))
         })?;
-    let Some(sums) = sums else {
-        let [location, ncp, skew] = std::array::from_fn(|_| vec![0.0; p]);
-        let (sigma, law) = (Matrix::zeros(p, p), vec![0.0; member.slopes.len()]);
-        return Ok(Score {
-            ln_likelihood: 0.0,
-            location,
-            sigma,
-            ncp,
-            skew,
-            law,
-            extrapolated: 0,
-            is_inexact: false,
-        });
-    };
+    let Some(sums) = sums else { return Ok(Score::constant(0.0, 0.0, p, member.slopes.len())) };
     let natural =
         |score: &[f64]| (0..p).map(|k| dot(&column(whitener, k)[k..], &score[k..])).collect();
     let [ncp, skew] = sums.drifts().map(|score| natural(&score));

@@ -218,19 +218,25 @@ pub fn sum_rows<Job: Send>(
         runner,
         jobs.enumerate(),
         scratch,
-        |block, scratch, (index, job)| {
-            let sums = sum_block(&pass, block, scratch);
+        |block, scratch, (index, job), runner| {
+            let sums = sum_block(&pass, block, scratch, runner)?;
             after(block, &scratch.moments.means[PRECISION], job);
             queue.lock().unwrap_or_else(PoisonError::into_inner).push(index, sums);
+            Ok(())
         },
     )?;
     queue.into_inner().unwrap_or_else(PoisonError::into_inner).total.ok_or(crate::Error::Damaged)
 }
 
-dispatch!(fn sum_block = sum_block_kernel(pass: &Pass, block: &mut Block, scratch: &mut Scratch) -> Sums);
+dispatch!(fn sum_block = sum_block_kernel(pass: &Pass, block: &mut Block, scratch: &mut Scratch, runner: &Runner) -> Result<Sums>);
 
 #[inline(always)]
-fn sum_block_kernel<S: Simd>(pass: &Pass, block: &mut Block, scratch: &mut Scratch) -> Sums {
+fn sum_block_kernel<S: Simd>(
+    pass: &Pass,
+    block: &mut Block,
+    scratch: &mut Scratch,
+    runner: &Runner,
+) -> Result<Sums> {
     let (frame, wanted, count) = (pass.frame, pass.wanted, block.count());
     let (p, has_drift) = (frame.data.rows.p(), block.products.has_drift);
     let is_in_range = sum(&block.products.zz[..count]) < FARTHEST;
@@ -287,6 +293,7 @@ fn sum_block_kernel<S: Simd>(pass: &Pass, block: &mut Block, scratch: &mut Scrat
         ln_likelihood += weight * run.ln_constant;
         for axis in run.basis.chunks(p) {
             add_outer::<S>(entries, size, axis, weight, axis);
+            runner.poll_after((p * p / 4) as f64)?;
         }
         if has_drift {
             let total = |column: &[f64]| dot::<S>(weights, &column[rows.clone()]);
@@ -316,7 +323,7 @@ fn sum_block_kernel<S: Simd>(pass: &Pass, block: &mut Block, scratch: &mut Scrat
         law.push(dot::<S>(weights, scores));
     }
     let cancelled = |values: &[f64]| if has_drift { largest(&values[..count]) } else { 0.0 };
-    Sums {
+    Ok(Sums {
         ln_likelihood,
         weight: sum(weights),
         precision: sum(precisions),
@@ -327,7 +334,7 @@ fn sum_block_kernel<S: Simd>(pass: &Pass, block: &mut Block, scratch: &mut Scrat
         nearest,
         cancelled: cancelled(&block.products.zg) + cancelled(&block.products.vv),
         extrapolated: pass.averager.extrapolated(&block.products, moments),
-    }
+    })
 }
 
 /// Adds `weight left right'` to the lower triangle of a matrix of `height` rows.

@@ -31,12 +31,12 @@ pub use summit::Summit;
 pub use tilt::Tilt;
 pub use tilted::{reweighted, Reweighted};
 
+use crate::once::Once;
 use crate::random::{fill_uniform, Stream};
 use crate::runner::Runner;
 use crate::special::elementary::{exp_all, ln_all, logit, softplus_all};
 use crate::special::piecewise::Piecewise;
 use crate::{Error, Result};
-use std::sync::OnceLock;
 
 /// A law of `W`, told through a coordinate `s` of the law's choosing: one that ranges over the
 /// whole line, and of which `ln W` is an increasing function. Both that function and the density of
@@ -210,13 +210,13 @@ fn unimodal_breaks(law: &dyn Law, mode: f64, width: f64, depth: f64) -> Vec<f64>
 /// A law with its quantile table, built on first use.
 pub struct Mixing {
     law: Box<dyn Law>,
-    table: OnceLock<Option<Piecewise>>,
-    summits: OnceLock<Vec<Summit>>,
+    table: Once<Option<Piecewise>>,
+    summits: Once<Vec<Summit>>,
 }
 
 impl Mixing {
     pub fn new(law: impl Law + 'static) -> Self {
-        Self { law: Box::new(law), table: OnceLock::new(), summits: OnceLock::new() }
+        Self { law: Box::new(law), table: Once::new(), summits: Once::new() }
     }
 
     pub fn law(&self) -> &dyn Law {

@@ -4,9 +4,9 @@ use super::discrete::finite_mixture;
 use super::parts::{Parts, Span};
 use super::quantile::{tabulate, Inverse, REACH};
 use super::{ln_logistic_density, unimodal_breaks, ClosedForm, Kernel, Law};
+use crate::once::Once;
 use crate::special::elementary::{ln_add, ln_complement};
 use crate::special::piecewise::Piecewise;
-use std::sync::OnceLock;
 
 /// An atom or a span, with the log probabilities on either side of it.
 struct Slot {
@@ -25,7 +25,7 @@ pub(super) struct Pieced {
     /// The logits between the slots.
     steps: Vec<f64>,
     /// Each span's quantiles, tabulated on first use.
-    tables: Vec<OnceLock<Option<Piecewise>>>,
+    tables: Vec<Once<Option<Piecewise>>>,
     /// A law with the same tails.
     model: Box<dyn Law>,
     error: f64,
@@ -54,7 +54,7 @@ impl Pieced {
             (slot.ln_above, above) = (above, ln_add(above, slot.ln_mass));
         }
         let steps = slots.windows(2).map(|pair| pair[1].ln_below - pair[0].ln_above).collect();
-        let tables = parts.spans.iter().map(|_| OnceLock::new()).collect();
+        let tables = parts.spans.iter().map(|_| Once::new()).collect();
         Self { parts, slots, steps, tables, model, error }
     }
 

@@ -1,7 +1,7 @@
 //! Deterministic probabilities, for regions whose independent blocks are all small.
 
 use super::interval::{ln_mass, ln_outside};
-use super::kinks::{ln_ceiling, ln_kinks};
+use super::kinks::ln_ceiling;
 use super::lanes::{lanes, ln_positive, smaller, Estimates, Lanes, LANES};
 use super::mean::mean_over;
 use super::pair::{self, Pairs};
@@ -97,8 +97,7 @@ pub(super) fn probability(
         }
         Ok(())
     };
-    let kinks: Vec<f64> = blocks.iter().filter(|_| !law.is_constant()).flat_map(ln_kinks).collect();
-    let (ln_value, error) = mean_over(law, false, &kinks, &quick)?;
+    let (ln_value, error) = mean_over(law, false, blocks, &quick)?;
     let rough = Estimate::of_inside(ln_value, (QUICK_ERROR + error).ln());
     let outside = rough.ln_inside > rough.ln_outside;
     // One variable's tails are cheap, and quantiles are held to them.
@@ -144,7 +143,7 @@ pub(super) fn probability(
         }
         Ok(())
     };
-    let (ln_value, error) = mean_over(law, true, &kinks, &careful)?;
+    let (ln_value, error) = mean_over(law, true, blocks, &careful)?;
     let ln_error = ln_value + (CAREFUL_ERROR + error + 1e-14 * ln_value.abs().min(1e14)).ln();
     let estimate = Estimate::of_inside(ln_value, ln_error);
     Ok(if outside { estimate.flipped() } else { estimate })

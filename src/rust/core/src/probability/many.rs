@@ -94,13 +94,14 @@ impl Population<'_> {
 /// The rows of one call.
 pub struct Many<'a> {
     pub limits: Limits<'a>,
+    pub count: usize,
     pub accuracy: &'a Accuracy,
 }
 
 impl Many<'_> {
     /// One row's probability. Each row has its own randomisation, so that the errors cancel in a
     /// sum; it depends on the row's place alone, so that the sum is nearly smooth in the limits.
-    /// The first row is computed as if it were alone.
+    /// The first row has the randomisation that it would have alone.
     pub fn row(
         &self,
         row: usize,
@@ -112,7 +113,8 @@ impl Many<'_> {
         let sides = (0..distribution.dimension()).map(|variable| self.limits.side(row, variable));
         let (lower, upper): (Vec<f64>, Vec<f64>) = sides.unzip();
         let (key, effort) = match row {
-            0 => (self.accuracy.key, Effort::Generous),
+            0 if self.count == 1 => (self.accuracy.key, Effort::Generous),
+            0 => (self.accuracy.key, Effort::Leading),
             _ => (self.accuracy.key.child(LATER_ROWS).child(row), Effort::Thrifty),
         };
         let accuracy = Accuracy { key, ..*self.accuracy };

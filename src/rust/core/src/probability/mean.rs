@@ -1,5 +1,7 @@
 //! The mean of a normal probability over the law of the scale.
 
+use super::kinks::ln_kinks;
+use super::region::Region;
 use crate::density::survey::{Landmarks, Sighting, Survey};
 use crate::mixing::{Atoms, Law, Span};
 use crate::special::elementary::{ln_add, ln_sum_exp};
@@ -11,17 +13,18 @@ use std::cell::RefCell;
 type Given<'a> = &'a dyn Fn(&[f64], &mut [f64]) -> Result<()>;
 
 /// The log of a probability's mean over the law, and its error: relative or absolute, as asked.
-/// `kinks` are the values of `ln W` at which the probability is not smooth.
+/// The probability is that of these `blocks`, whose drifts say where it is not smooth.
 pub(super) fn mean_over(
     law: &dyn Law,
     relative: bool,
-    kinks: &[f64],
+    blocks: &[Region],
     given: Given,
 ) -> Result<(f64, f64)> {
     if law.is_constant() {
         let mut ln_value = [0.0];
         return given(&[0.0], &mut ln_value).map(|()| (ln_value[0], 0.0));
     }
+    let kinks: &[f64] = &blocks.iter().flat_map(ln_kinks).collect::<Vec<_>>();
     let sum_over = |atoms: &Atoms| {
         let mut terms = atoms.ln_masses.clone();
         given(&atoms.ln_scales, &mut terms).map(|()| ln_sum_exp(&mut terms))

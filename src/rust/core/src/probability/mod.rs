@@ -2,6 +2,7 @@
 
 pub(crate) mod envelope;
 mod exact;
+mod far_tail;
 mod integrand;
 pub(crate) mod interval;
 mod kinks;
@@ -53,7 +54,7 @@ pub struct Estimate {
 }
 
 impl Estimate {
-    const IMPOSSIBLE: Self =
+    pub const IMPOSSIBLE: Self =
         Self { ln_inside: f64::NEG_INFINITY, ln_outside: 0.0, ln_error: f64::NEG_INFINITY };
 
     fn of_inside(ln_inside: f64, ln_error: f64) -> Self {
@@ -134,6 +135,8 @@ impl Accuracy {
 enum Effort {
     /// A few milliseconds buy two more digits.
     Generous,
+    /// As generous, for the first row of many, which takes an exact method where the others do.
+    Leading,
     /// For one row of many, whose times add up and whose errors cancel.
     Thrifty,
 }

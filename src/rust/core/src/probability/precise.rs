@@ -41,6 +41,12 @@ const UNASKED_ERROR: f64 = 1e-11;
 /// Closer than this to 0 or 1, the lattice rule has the smaller error.
 const LEAST_UNASKED: f64 = 1e-6;
 
+/// For one row of many, it is about as quick as the lattice rule up to this many variables; or up
+/// to the second, if none has two limits. The sum of such rows is then smooth.
+const MOST_AMONG_MANY: [usize; 2] = [6, 8];
+/// Twice the lattice rule's time for each variable of such a row, which its structure may take.
+const THRIFTY_NANOSECONDS: f64 = 2e5;
+
 /// One row of many is held to the smaller of this error and this share of a guess at its
 /// probability. The bound is so cautious that the true error is some thousand times less.
 const THRIFTY_ERROR: f64 = 1e-5;
@@ -77,20 +83,29 @@ pub(super) fn probability(
     effort: Effort,
     runner: &Runner,
 ) -> Result<Option<Estimate>> {
-    let is_asked = accuracy.digits > 0.0;
-    if !is_asked && block.len() > MOST_UNASKED {
+    let (is_asked, is_small) = (accuracy.digits > 0.0, block.len() <= MOST_UNASKED);
+    if !is_asked && !is_small && effort == Effort::Generous {
         return Ok(None);
     }
     let limits = block.limits(0.0);
     let rectangle = Rectangle { limits: &limits, correlation: &block.correlation };
+    let is_thrifty = effort == Effort::Thrifty || (effort == Effort::Leading && !is_small);
     let (allowed, structured) = if is_asked {
         let allowed = 10f64.powf(1.0 - accuracy.digits);
-        (allowed, rectangle.structured(allowed, allowed.max(accuracy.absolute), runner)?)
-    } else if effort == Effort::Thrifty {
-        let ln_guess = Separation::new(block, 0.0, runner)?.ln_guess(0.0);
-        let least = ln_guess.min(rectangle.at_best(0.0).ln_outside).exp();
-        let asked = accuracy.absolute.max(THRIFTY_MARGIN * accuracy.relative * least);
-        ((THRIFTY_SHARE * least).min(THRIFTY_ERROR).min(asked).max(UNASKED_ERROR), None)
+        let usable = allowed.max(accuracy.absolute);
+        (allowed, rectangle.structured([allowed, usable], MOST_NANOSECONDS, runner)?)
+    } else if is_thrifty {
+        let time = THRIFTY_NANOSECONDS * block.len() as f64;
+        let structured = match is_small {
+            true => None,
+            false => rectangle.structured([UNASKED_ERROR; 2], time, runner)?,
+        };
+        let allowed = match structured {
+            Some(found) => found.error,
+            None if rectangle.is_quick() => rectangle.thrifty_error(block, accuracy, runner)?,
+            None => return Ok(None),
+        };
+        (allowed, structured)
     } else {
         (UNASKED_ERROR, None)
     };
@@ -102,12 +117,26 @@ pub(super) fn probability(
     }
     let estimate =
         best.map(|best| Estimate::of_inside(best.value.clamp(0.0, 1.0).ln(), best.error.ln()));
-    let least = if effort == Effort::Thrifty { LEAST_THRIFTY } else { LEAST_UNASKED };
+    let least = if is_thrifty { LEAST_THRIFTY } else { LEAST_UNASKED };
     let is_enough = |estimate: &Estimate| is_asked || estimate.ln_needed(Need::Both) > least.ln();
     Ok(estimate.filter(|estimate| accuracy.is_relative(estimate) && is_enough(estimate)))
 }
 
 impl Rectangle<'_> {
+    /// Whether the recursion keeps up with a thrifty lattice rule.
+    fn is_quick(&self) -> bool {
+        let is_orthant = self.limits.iter().all(|(low, high)| (high - low).is_infinite());
+        self.limits.len() <= MOST_AMONG_MANY[usize::from(is_orthant)]
+    }
+
+    /// The error allowed to the recursion, for one row of many.
+    fn thrifty_error(&self, block: &Region, accuracy: &Accuracy, runner: &Runner) -> Result<f64> {
+        let ln_guess = Separation::new(block, 0.0, runner)?.ln_guess(0.0);
+        let least = ln_guess.min(self.at_best(0.0).ln_outside).exp();
+        let asked = accuracy.absolute.max(THRIFTY_MARGIN * accuracy.relative * least);
+        Ok((THRIFTY_SHARE * least).min(THRIFTY_ERROR).min(asked).max(UNASKED_ERROR))
+    }
+
     /// Upper bounds on the probability and its complement, from the margins. They show in advance
     /// when a result with this error would be too small to use.
     fn at_best(&self, error: f64) -> Estimate {
@@ -142,8 +171,8 @@ impl Rectangle<'_> {
     /// to `usable` still beats the lattice rule.
     fn structured(
         &self,
-        allowed: f64,
-        usable: f64,
+        [allowed, usable]: [f64; 2],
+        most_nanoseconds: f64,
         runner: &Runner,
     ) -> Result<Option<Approximation>> {
         let tolerance = STRUCTURED_SHARE * allowed;
@@ -152,11 +181,11 @@ impl Rectangle<'_> {
             let Some(found) = tree_search::find(self, slack, runner)? else { continue };
             let distance = self.distance(&found.correlation);
             if distance <= usable {
-                let outcome = tree::probability(&found.tree, runner)?;
+                let outcome = tree::probability(&found.tree, most_nanoseconds, runner)?;
                 return Ok(outcome.map(|outcome| outcome.widened(distance)));
             }
         }
-        let time_limit = dense::nanoseconds(self).clamp(UNNOTICED_NANOSECONDS, MOST_NANOSECONDS);
+        let time_limit = dense::nanoseconds(self).clamp(UNNOTICED_NANOSECONDS, most_nanoseconds);
         if let Some(band) = Band::find(self, usable) {
             let distance = self.distance(&band.correlation);
             if distance <= usable && band.nanoseconds() <= time_limit {

@@ -139,8 +139,9 @@ impl<'a> Sampler<'a> {
         /// A trial's relative error at which one point makes most of its estimate.
         const CLUELESS: f64 = 2.0;
         let (first, mut seen) = (if region.len() <= 6 { 1024 } else { 4096 }, Sighting::default());
+        let exits = TILE * region.len();
         let alone = |source, seen: &Sighting| {
-            self.refine(vec![Sums::bare(source, key.child(1))], first, seen, is_enough)
+            self.refine(vec![Sums::bare(source, key.child(1))], [first, exits], seen, is_enough)
         };
         if let Some(source) = Source::if_elusive(self.mixing, region, self.runner, &mut seen)? {
             return alone(source, &seen);
@@ -173,7 +174,7 @@ impl<'a> Sampler<'a> {
             let ln_error = if region.rank.is_some() { LN_THIN } else { f64::NEG_INFINITY };
             return Ok(Estimate::of_inside(f64::NEG_INFINITY, ln_error));
         }
-        self.refine(sums, first, &seen, is_enough)
+        self.refine(sums, [first, exits], &seen, is_enough)
     }
 
     /// Whichever of the plain and the tilted integrands does best in a trial, and its error there.
@@ -247,7 +248,9 @@ impl<'a> Sampler<'a> {
             self.runner.poll()?;
         }
         let first = (4096 / usize::max(exits, 4)).next_power_of_two();
-        Ok(self.refine(sums, first, &strays, &|estimate| is_enough(&estimate.flipped()))?.flipped())
+        Ok(self
+            .refine(sums, [first, 0], &strays, &|estimate| is_enough(&estimate.flipped()))?
+            .flipped())
     }
 
     /// The relative error of a short run, whose points are then dropped; infinite if it finds nothing.
@@ -260,11 +263,12 @@ impl<'a> Sampler<'a> {
     }
 
     /// Doubles the points until `is_enough` says that the error asked for is met, within `maxpts`,
-    /// and that a small probability has its relative accuracy, within 32 times that.
+    /// and that a small probability has its relative accuracy, within 32 times that. A large one
+    /// that falls short is summed over its exits next, so it may take the `exits` points that costs.
     fn refine(
         &self,
         mut terms: Vec<Sums>,
-        first: usize,
+        [first, exits]: [usize; 2],
         seen: &Sighting,
         is_enough: &dyn Fn(&Estimate) -> (bool, bool),
     ) -> Result<Estimate> {
@@ -274,7 +278,7 @@ impl<'a> Sampler<'a> {
             2.0 * self.accuracy.most_points / (SHIFTS as f64 * (effort / 4.0).ceil().max(1.0));
         let generous = first.min(1 << allowed.max(1.0).log2() as u32).max(TILE);
         let (mut points, ample) = match self.effort {
-            Effort::Generous => (generous, generous),
+            Effort::Generous | Effort::Leading => (generous, generous),
             Effort::Thrifty => {
                 let [least, most] = THRIFTY_POINTS;
                 ((first / THRIFT).max(least).min(generous), most.min(generous))
@@ -307,10 +311,11 @@ impl<'a> Sampler<'a> {
             let (is_met, is_relative) = is_enough(&estimate);
             let ln_ample = THRIFTY_ABSOLUTE.ln().min(THRIFTY_RELATIVE.ln() + estimate.ln_inside);
             let is_ample = points >= ample || estimate.ln_error <= ln_ample;
+            let exits = if estimate.ln_inside > estimate.ln_outside { exits } else { 0 };
             points *= 2;
             if is_ample
                 && (is_met || points as f64 > allowed)
-                && (is_relative || points as f64 > 32.0 * allowed)
+                && (is_relative || (points as f64 > 32.0 * allowed && points > exits))
             {
                 let doubt = if seen.strays() { estimate.ln_inside } else { f64::NEG_INFINITY };
                 return Ok(Estimate { ln_error: estimate.ln_error.max(doubt), ..estimate });

@@ -13,6 +13,8 @@ pub enum Verdict {
     Missed,
     /// Only the relative error that small probabilities are held to.
     Rough,
+    /// There is no estimate, since the matrix is no covariance.
+    Indefinite,
 }
 
 /// The form in which probabilities are wanted.

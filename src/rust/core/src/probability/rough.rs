@@ -5,11 +5,11 @@
 //! precision.
 #![allow(clippy::needless_range_loop, reason = "each loop runs over the lanes of several arrays")]
 
+use crate::once::Lazy;
 use crate::rows::TILE;
 use crate::simd::{Portable, Simd};
 use crate::special::normal::{quantile_of_ln, scaled_tail};
 use std::f64::consts::{LN_2, LOG2_E, PI};
-use std::sync::LazyLock;
 
 type Lanes = [f64; TILE];
 
@@ -82,7 +82,7 @@ pub(super) struct Rough {
     quantile: Interpolant<16>,
 }
 
-pub(super) static ROUGH: LazyLock<Rough> = LazyLock::new(|| Rough {
+pub(super) static ROUGH: Lazy<Rough> = Lazy::new(|| Rough {
     scaled_tail: Interpolant::new(1.0 / (FARTHEST + TAIL_SHIFT), 1.0 / TAIL_SHIFT, |inverse| {
         scaled_tail::<Portable>(1.0 / inverse - TAIL_SHIFT)
     }),

@@ -15,6 +15,8 @@ use nalgebra::DVector;
 pub(crate) struct Saddle {
     /// The mean of each step's proposal.
     pub tilt: Vec<f64>,
+    /// Each step's value: its tilt plus its truncated mean.
+    pub point: Vec<f64>,
     /// The multiplier of each constraint, step by step: for a step's own, its truncated mean.
     pub means: Vec<f64>,
     /// The log integrand there: a little above the log probability.
@@ -126,5 +128,7 @@ pub(crate) fn saddle(
     let ln_masses =
         limits.iter().zip(&shifts).map(|(&(low, high), at)| ln_mass(low - at, high - at));
     let ln_height = ln_masses.sum::<f64>() - 0.5 * means.dot(&shifts);
-    Ok(Saddle { tilt, means: means.data.into(), ln_height })
+    let own_means = means.iter().zip(&rows).filter(|(_, row)| row.1);
+    let point = own_means.zip(&tilt).map(|((mean, _), tilt)| tilt + mean).collect();
+    Ok(Saddle { tilt, point, means: means.data.into(), ln_height })
 }

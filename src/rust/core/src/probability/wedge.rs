@@ -5,10 +5,10 @@
 //! over `t > m`. The wedges of `(h, m)` and `(m, h)` make up a quadrant, so `h <= m` is enough.
 
 use super::lanes::{any_above, lanes, larger, smaller, Lanes, LANES};
+use crate::once::Lazy;
 use crate::simd::Simd;
 use crate::special::normal::scaled_tail;
 use std::f64::consts::TAU;
-use std::sync::LazyLock;
 
 /// The series magnifies rounding by about `exp(h^2 / 2)`, and Laguerre's rule needs a large `m`.
 const SERIES_END: f64 = 3.0;
@@ -39,7 +39,7 @@ const SERIES: [(f64, f64); TERMS] = {
 };
 
 /// Gauss's nodes and weights for `exp(-u)` on the positive line.
-static LAGUERRE: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| {
+static LAGUERRE: Lazy<Vec<(f64, f64)>> = Lazy::new(|| {
     // The last polynomial's value, and the sum of the squares of those before it.
     let at = |u: f64| {
         let (mut value, mut previous, mut squares) = (1.0, 0.0, 0.0);

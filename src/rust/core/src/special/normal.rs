@@ -60,7 +60,10 @@ pub fn quantile(u: f64) -> f64 {
     if offset.abs() <= CENTRE_HALF_WIDTH {
         return central_quantile::<Portable>(offset);
     }
-    tail_quantile(u.min(1.0 - u).max(f64::MIN_POSITIVE).ln()).copysign(offset)
+    match u.min(1.0 - u) {
+        tail if tail.is_subnormal() => quantile_of_ln(tail.ln()),
+        tail => tail_quantile(tail.max(f64::MIN_POSITIVE).ln()).copysign(offset),
+    }
 }
 
 /// The quantile of a probability given by its logarithm, however small.

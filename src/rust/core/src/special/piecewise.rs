@@ -20,7 +20,7 @@ pub struct Piece {
 
 /// Where to sample a function for the piece on `[left, right]`: Chebyshev's extreme points.
 pub fn sample_points(left: f64, right: f64) -> [f64; SAMPLES] {
-    static FRACTIONS: std::sync::LazyLock<[f64; SAMPLES]> = std::sync::LazyLock::new(|| {
+    static FRACTIONS: crate::once::Lazy<[f64; SAMPLES]> = crate::once::Lazy::new(|| {
         std::array::from_fn(|k| 0.5 - 0.5 * (PI * k as f64 / (SAMPLES - 1) as f64).cos())
     });
     FRACTIONS.map(|fraction| left * (1.0 - fraction) + right * fraction)

@@ -1,8 +1,8 @@
 //! Gauss-Legendre quadrature of functions given by their logarithms.
 
 use super::elementary::{largest, ln_add, ln_sum_exp};
+use crate::once::Lazy;
 use std::f64::consts::PI;
-use std::sync::LazyLock;
 
 pub const ORDER: usize = 16;
 
@@ -31,13 +31,12 @@ fn construct(order: usize) -> Vec<(f64, f64)> {
 
 /// The rule with up to [`ORDER`] nodes.
 pub fn gauss_legendre(order: usize) -> &'static [(f64, f64)] {
-    static RULES: LazyLock<[Vec<(f64, f64)>; ORDER + 1]> =
-        LazyLock::new(|| std::array::from_fn(construct));
+    static RULES: Lazy<[Vec<(f64, f64)>; ORDER + 1]> = Lazy::new(|| std::array::from_fn(construct));
     &RULES[order]
 }
 
 /// The largest rule, with the logarithms of its weights.
-static RULE: LazyLock<[(f64, f64); ORDER]> = LazyLock::new(|| {
+static RULE: Lazy<[(f64, f64); ORDER]> = Lazy::new(|| {
     std::array::from_fn(|k| (gauss_legendre(ORDER)[k].0, gauss_legendre(ORDER)[k].1.ln()))
 });
 

@@ -3,8 +3,8 @@
 use crate::plain::algebra::{cholesky, shifted, times_transposed};
 use crate::plain::inputs::Inputs;
 use scalemix_core::factor::{Covariance, Factor, Square, Symmetry, Workshop};
+use scalemix_core::once::Lazy;
 use scalemix_core::Matrix;
-use std::sync::LazyLock;
 
 /// The error allowed in matrix algebra, in standard deviations.
 pub const ROUNDING: f64 = 1e-11;
@@ -33,7 +33,7 @@ pub struct Case {
     pub centre: Vec<f64>,
 }
 
-pub static CASES: LazyLock<Vec<Case>> = LazyLock::new(|| {
+pub static CASES: Lazy<Vec<Case>> = Lazy::new(|| {
     use Structure::*;
     let of_size = |p| [Dense, Diagonal, Banded, Singular, BadlyScaled].map(|kind| (kind, p));
     let pairs = DIMENSIONS.into_iter().flat_map(of_size);

@@ -175,7 +175,7 @@ fn sliced_rows(
     let population =
         Population::Sliced(Sliced { mixing, slices, ncp: &zeros, skew: &zeros, tol: 1e-8 });
     let mut out = vec![None; n];
-    Many { limits, accuracy: &SAMPLED }.rows(population, 0, &mut out, runner)?;
+    Many { limits, count: out.len(), accuracy: &SAMPLED }.rows(population, 0, &mut out, runner)?;
     Ok(out.into_iter().map(Option::unwrap).collect())
 }
 

@@ -10,9 +10,9 @@ mod slash;
 
 use super::survey::Landmarks;
 use crate::mixing::{Kernel, Law, Mixing, Row};
+use crate::once::Once;
 use grid::Grid;
 use std::ops::Range;
-use std::sync::OnceLock;
 
 /// The places in [`Moments::means`] of `W^-2`, `W^-1`, `W`, `W^2`, `ln W` and its square.
 pub const PRECISION: usize = 0;
@@ -132,12 +132,12 @@ pub struct Averager<'a> {
     effort: Effort,
     /// The highest power of `W` whose mean is wanted. Higher ones come out finite, but may be cut off.
     power: f64,
-    landmarks: OnceLock<Vec<Landmarks>>,
+    landmarks: Once<Vec<Landmarks>>,
 }
 
 impl<'a> Averager<'a> {
     pub fn new(mixing: &'a Mixing, effort: Effort, power: f64) -> Self {
-        Self { mixing, effort, power, landmarks: OnceLock::new() }
+        Self { mixing, effort, power, landmarks: Once::new() }
     }
 
     /// Rough cost of one row.

@@ -9,11 +9,11 @@ pub use fit::{Fitted, UserFunction};
 
 use super::{ln_logistic_density, unimodal_breaks, Law, Parts};
 use crate::error::intact;
+use crate::once::Once;
 use crate::special::elementary::{largest, softplus_all};
 use crate::special::piecewise::{sample_points, Piece, Piecewise, TERMS};
 use crate::{Error, Result};
 use split::Anatomy;
-use std::sync::OnceLock;
 
 /// The error that a table aims at.
 const TOLERANCE: f64 = 1e-11;
@@ -82,7 +82,7 @@ pub struct Custom {
     support: Option<Support>,
     table: Piecewise,
     slopes: [f64; 2],
-    anatomy: OnceLock<Anatomy>,
+    anatomy: Once<Anatomy>,
 }
 
 /// A piece is saved as its two ends, then its coefficients.
@@ -112,7 +112,7 @@ impl Custom {
     }
 
     fn with_slopes(support: Option<Support>, table: Piecewise, slopes: [f64; 2]) -> Self {
-        Self { support, table, slopes, anatomy: OnceLock::new() }
+        Self { support, table, slopes, anatomy: Once::new() }
     }
 
     fn central_slope(&self) -> f64 {

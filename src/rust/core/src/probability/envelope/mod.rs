@@ -6,6 +6,7 @@
 
 mod cells;
 pub(crate) mod proposal;
+mod sharp;
 mod tangent;
 
 pub(crate) use cells::Cell;

@@ -1,5 +1,6 @@
 //! A tile of proposals: each variable in turn, from a normal on the interval that is left for it.
 
+use crate::probability::far_tail::FarTail;
 use crate::probability::interval::{ln_mass, quantile};
 use crate::probability::lattice::Points;
 use crate::probability::region::{Region, Side};
@@ -194,8 +195,21 @@ fn walk_kernel<S: Simd>(steps: &Steps, mode: Mode, tile: &mut Tile) {
             any_hard |= masses[k] == 0.0;
             product[k] *= if counts && masses[k] > 0.0 { masses[k] } else { 1.0 };
         }
+        // A far lane takes its tilt into account at once, since the terms would cancel.
+        let mut tilt = tilt;
         for k in (0..TILE * usize::from(any_hard)).filter(|&k| masses[k] == 0.0) {
             let is_lost = mode != Mode::Tilted && counts && verdicts[k] > LEAST_SHARE;
+            if let Some(far) = FarTail::new(low[k], high[k], widths[k]).filter(|_| !is_lost) {
+                let limit = far.nearer([lower.0[k], upper.0[k]]);
+                let end =
+                    (limit * inverses[k] - drift(&own.side, scales[k]) - offsets[k]) * stretch;
+                let excess = far.sign * far.excess_at(u[k]);
+                let ln_ratio = far.ln_scaled_mass() - 0.5 * end * end - tilt[k] * excess;
+                ln_chances[k] += if counts { ln_ratio } else { 0.0 };
+                (drawn[k], tilt[k]) = (end + excess, 0.0);
+                tile.nanoseconds += SLOW_STEP_NANOSECONDS;
+                continue;
+            }
             let ln_mass =
                 if is_lost { f64::NEG_INFINITY } else { ln_mass_of(low[k], high[k], widths[k]) };
             if ln_mass > f64::NEG_INFINITY {

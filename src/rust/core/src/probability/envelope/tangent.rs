@@ -6,12 +6,16 @@
 //! whether or not the search for the saddle point converged; that only makes it tight.
 
 use super::proposal::{ln_mass_of, Link, Steps, LN_SCALE_LIMIT, MASS_ERROR};
+use super::sharp::saddle_point;
+use crate::probability::far_tail::FarTail;
 use crate::probability::interval::moments;
 use crate::probability::separation::Separation;
-use crate::probability::tilt::{saddle, Saddle};
+use crate::probability::tilt::saddle;
 use crate::runner::Runner;
 use crate::special::normal::ln_density;
+use crate::special::LN_2PI;
 use crate::Result;
+use std::f64::consts::LN_2;
 
 #[derive(Clone)]
 pub(super) struct Tangent {
@@ -45,22 +49,31 @@ impl Tangent {
         let softenings: &[f64] =
             if steps.has_determined() { &[0.3, 2e-2, 1e-3, 3e-5] } else { &[1e-30] };
         let mut best: Option<Self> = None;
+        let mut offer = |next: Self, least_gain: f64| {
+            let is_finite = next.tilt.iter().chain(&next.slopes).all(|value| value.is_finite());
+            let is_lower = best.as_ref().is_none_or(|best| next.level < best.level - least_gain);
+            if is_finite && next.level.is_finite() && is_lower {
+                best = Some(next);
+            }
+        };
         for &softening in softenings {
             let saddle = saddle(separation, scale.ln(), softening, TOLERANCE, runner)?;
-            let next = Self::through(&saddle, separation, steps, scale, softening);
-            let is_finite = next.tilt.iter().chain(&next.slopes).all(|value| value.is_finite());
-            if is_finite
-                && next.level.is_finite()
-                && best.as_ref().is_none_or(|best| next.level < best.level)
-            {
-                best = Some(next);
+            let through = |point: &[f64]| {
+                Self::through((point, &saddle.means), separation, steps, scale, softening)
+            };
+            offer(through(&saddle.point), 0.0);
+            if separation.is_sharp() && !steps.has_determined() {
+                let rough = (&saddle.point[..], &saddle.means[..]);
+                // Seeded draws depend on the tangent, so it changes only to double their rate.
+                offer(through(&saddle_point(separation, scale.ln(), rough, runner)?), LN_2);
             }
         }
         Ok(best)
     }
 
+    /// The tangent at a `point` of the steps' values, with the constraints' multipliers.
     fn through(
-        saddle: &Saddle,
+        (point, means): (&[f64], &[f64]),
         separation: &Separation,
         steps: &Steps,
         scale: f64,
@@ -69,18 +82,16 @@ impl Tangent {
         /// Of the terms that add up to the level, or to a proposal's ratio.
         const ROUNDING: f64 = 4e-15;
         let mut tangent = Self { scale, ..Self::untilted(steps) };
-        let (mut point, mut magnitude) = (Vec::with_capacity(steps.links.len()), 0.0);
-        let mut means = saddle.means.iter();
-        for (step, (links, constraints)) in steps.links.iter().zip(&separation.steps).enumerate() {
-            point.push(saddle.tilt[step] + means.next().unwrap_or(&0.0));
-            for ((link, constraint), mean) in links.iter().zip(constraints).skip(1).zip(&mut means)
+        let (mut means, mut magnitude) = (means.iter(), 0.0);
+        for (links, constraints) in steps.links.iter().zip(&separation.steps) {
+            for ((link, constraint), mean) in links.iter().zip(constraints).zip(&mut means).skip(1)
             {
                 let sign = if constraint.is_negated { -1.0 } else { 1.0 };
                 magnitude += tangent.add_wall(link, sign * mean / softening);
             }
         }
         for (step, links) in steps.links.iter().enumerate().rev() {
-            magnitude += tangent.add_step(&links[0], step, &point);
+            magnitude += tangent.add_step(&links[0], step, point);
         }
         tangent.level += ROUNDING * magnitude + MASS_ERROR * point.len() as f64;
         tangent
@@ -112,30 +123,39 @@ impl Tangent {
     ) -> f64 {
         let (tilt, drift) = (self.tilt[step], side.ncp + self.scale * side.skew);
         let offset: f64 = weights.iter().zip(point).map(|(weight, value)| weight * value).sum();
-        let [low, high] = [side.lower, side.upper]
-            .map(|limit| (limit / self.scale - drift - offset) / pivot - tilt);
+        let ends = [side.lower, side.upper].map(|end| (end / self.scale - drift - offset) / pivot);
+        let [low, high] = ends.map(|end| end - tilt);
         let width = (side.upper - side.lower) / self.scale / pivot;
         let high = if width < 1.0 { low + width } else { high };
-        let (ln_mass, pull) = (ln_mass_of(low, high, width), moments(low, high).0 / pivot);
-        self.tilt.iter_mut().zip(weights).for_each(|(tilt, weight)| *tilt += pull * weight);
-        self.level += 0.5 * tilt * tilt + ln_mass - pull * offset;
-        // As `1 / W` grows, the interval moves with its nearer limit, and widens at its other end.
-        let (near, other_end) =
-            if low.abs() <= high.abs() { (side.lower, high) } else { (side.upper, low) };
-        let near = if near.is_finite() { near } else { 0.0 };
-        let widening = if width.is_finite() {
-            (ln_density(other_end) - ln_mass + width.ln()).exp()
+        let is_low_nearer = low > 0.0 || (high >= 0.0 && -low <= high);
+        // The step's term of the level, its size, and the log density at the interval's other end.
+        let (term, size, ln_other_end) = if let Some(far) = FarTail::new(low, high, width) {
+            let (end, ln_mass) = (far.nearer(ends), far.ln_scaled_mass());
+            let ln_density = -width * (far.distance + 0.5 * width) - 0.5 * LN_2PI;
+            let size = ln_mass.abs() + end * end + (tilt * end).abs();
+            (ln_mass + end * (tilt - 0.5 * end), size, ln_density - ln_mass)
         } else {
-            0.0
+            let ln_mass = ln_mass_of(low, high, width);
+            let ln_density = ln_density(if is_low_nearer { high } else { low });
+            let narrowness =
+                if width < 1.0 { (low.abs() / width).min(1e3 * low * low) } else { 0.0 };
+            let size = tilt * tilt + ln_mass.abs() + narrowness;
+            (0.5 * tilt * tilt + ln_mass, size, ln_density - ln_mass)
         };
+        let pull = moments(low, high).0 / pivot;
+        self.tilt.iter_mut().zip(weights).for_each(|(tilt, weight)| *tilt += pull * weight);
+        self.level += term - pull * offset;
+        // As `1 / W` grows, the interval moves with its nearer limit, and widens at its other end.
+        let near = if is_low_nearer { side.lower } else { side.upper };
+        let near = if near.is_finite() { near } else { 0.0 };
+        let widening = if width.is_finite() { (ln_other_end + width.ln()).exp() } else { 0.0 };
         self.slopes[0] += widening * self.scale - pull * near;
         self.slopes[1] += pull * side.skew;
         let reach = offset.abs()
             + (near / self.scale).abs()
             + side.ncp.abs()
             + (self.scale * side.skew).abs();
-        let narrowness = if width < 1.0 { (low.abs() / width).min(1e3 * low * low) } else { 0.0 };
-        tilt * tilt + ln_mass.abs() + pull.abs() * reach + narrowness
+        size + pull.abs() * reach
     }
 
     /// The bound on the log ratio at this `W`.

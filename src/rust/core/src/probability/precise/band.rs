@@ -7,12 +7,12 @@
 
 use super::grid::{Grid, ERROR_PER_VARIABLE, REACH};
 use super::{Approximation, Rectangle};
+use crate::once::Lazy;
 use crate::runner::Runner;
 use crate::special::elementary::exp_all;
 use crate::special::normal::ln_density;
 use crate::special::quadrature::{gauss_legendre, ORDER};
 use crate::{Matrix, Result};
-use std::sync::LazyLock;
 
 const WHOLE_LINE: (f64, f64) = (-REACH, REACH);
 
@@ -139,7 +139,7 @@ impl RunningIntegral {
     /// From the function's values times the weights, on equal panels.
     fn new(terms: &[f64]) -> Self {
         /// What each term adds to the series: `(2n + 1) P[n]` integrates to `P[n + 1] - P[n - 1]`.
-        static SERIES: LazyLock<[[f64; ORDER + 1]; ORDER]> = LazyLock::new(|| {
+        static SERIES: Lazy<[[f64; ORDER + 1]; ORDER]> = Lazy::new(|| {
             let values = legendre(&std::array::from_fn(|k| 2.0 * gauss_legendre(ORDER)[k].0 - 1.0));
             std::array::from_fn(|k| {
                 let above = |n: usize| if n + 1 < ORDER { values[n + 1][k] } else { 0.0 };

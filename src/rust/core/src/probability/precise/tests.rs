@@ -101,7 +101,7 @@ fn trees_are_found_in_any_order_and_agree_with_the_recursion() {
         let limits = cases.limits(correlation.nrows());
         let rectangle = Rectangle { limits: &limits, correlation: &correlation };
         let found = tree_search::find(&rectangle, 1e-10, &runner).unwrap().expect("a tree");
-        let outcome = tree::probability(&found.tree, &runner).unwrap().unwrap();
+        let outcome = tree::probability(&found.tree, f64::INFINITY, &runner).unwrap().unwrap();
         assert_agree(&rectangle, outcome.widened(rectangle.distance(&found.correlation)));
     }
 }

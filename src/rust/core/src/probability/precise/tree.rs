@@ -139,9 +139,15 @@ fn masses(leaf: &Vertex, means: &[f64]) -> Vec<f64> {
 }
 
 /// The probability, unless a long run of nearly equal variables needs too many nodes.
-pub(super) fn probability(tree: &[Vertex], runner: &Runner) -> Result<Option<Approximation>> {
+pub(super) fn probability(
+    tree: &[Vertex],
+    most_nanoseconds: f64,
+    runner: &Runner,
+) -> Result<Option<Approximation>> {
     /// Bounds the memory to 64 MB, and the time to about a second.
-    const MOST_NODES: usize = 4 << 20;
+    const MOST_NODES: f64 = (4 << 20) as f64;
+    const NANOSECONDS_PER_NODE: f64 = 100.0;
+    let most_nodes = MOST_NODES.min(most_nanoseconds / NANOSECONDS_PER_NODE);
     let ramps = ramps(tree);
     let mut grids: Vec<Grid> = tree.iter().map(|_| Grid::default()).collect();
     let means = |vertex: &Vertex, grids: &[Grid]| match vertex.parent {
@@ -157,9 +163,7 @@ pub(super) fn probability(tree: &[Vertex], runner: &Runner) -> Result<Option<App
         }
         // Each mean brings at most this many nodes of its own.
         let most = (means.len() * 8 * ORDER) as f64;
-        if nodes as f64 + most.min(Grid::even_len(vertex.limits, vertex.spread()))
-            > MOST_NODES as f64
-        {
+        if nodes as f64 + most.min(Grid::even_len(vertex.limits, vertex.spread())) > most_nodes {
             return Ok(None);
         }
         grids[index] = grid(vertex, &ramps[index], &means);

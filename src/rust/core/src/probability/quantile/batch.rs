@@ -6,11 +6,11 @@ use crate::error::intact;
 use crate::memory::ensure_memory;
 use crate::probability::interval::{ln_mass, ln_outside};
 use crate::probability::mean::mean_over;
-use crate::probability::region::Side;
+use crate::probability::region::{Region, Side};
 use crate::probability::{Accuracy, Distribution, Estimate, Need};
 use crate::runner::Runner;
 use crate::special::normal::{ln_density, quantile};
-use crate::{Error, Result};
+use crate::{Error, Matrix, Result};
 use std::f64::consts::LN_2;
 
 /// The relative error promised in the smaller tail: of one variable, and of quadrature over more.
@@ -116,6 +116,8 @@ impl<'a> Problem<'a> {
             Err(sure) => return Ok(Reading { at, probit: probit(&sure), ..Reading::default() }),
         };
         let law = self.distribution.mixing.law();
+        let blocks =
+            [Region { sides: vec![side], correlation: Matrix::identity(1, 1), rank: None }];
         let read = |guess: f64| -> Result<Reading> {
             let (is_outside, is_relative) = (guess > 0.0, guess.abs() > BODY);
             let given = |ln_scales: &[f64], ln_values: &mut [f64]| {
@@ -129,7 +131,7 @@ impl<'a> Problem<'a> {
                 }
                 Ok(())
             };
-            let (ln_tail, error) = mean_over(law, is_relative, &[], &given)?;
+            let (ln_tail, error) = mean_over(law, is_relative, &blocks, &given)?;
             (!ln_tail.is_nan()).then_some(()).ok_or(Error::NoConvergence)?;
             let error = if is_relative { error } else { error / ln_tail.exp() };
             // A table's own error is part of the law, and no fault of the inversion.

@@ -1,12 +1,12 @@
 //! Gauss-Legendre quadrature, and the normal distribution function.
 
+use scalemix_core::once::Lazy;
 use std::f64::consts::{PI, TAU};
-use std::sync::LazyLock;
 
 const ORDER: usize = 10;
 
 /// Nodes and weights on (-1, 1), by Newton's method on the Legendre polynomial.
-static RULE: LazyLock<[(f64, f64); ORDER]> = LazyLock::new(|| {
+static RULE: Lazy<[(f64, f64); ORDER]> = Lazy::new(|| {
     let n = ORDER as f64;
     std::array::from_fn(|root| {
         let (mut x, mut slope) = ((PI * (root as f64 + 0.75) / (n + 0.5)).cos(), 0.0);
