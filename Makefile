@@ -7,64 +7,85 @@ export PATH := $(PATH):$(HOME)/.cargo/bin
 
 SETUP := sh tools/dev/setup.sh
 CARGO := --locked --manifest-path src/rust/Cargo.toml
-TEST_PACKAGES := testthat withr mvtnorm MASS Matrix tibble mcmc posterior coda future multcomp sandwich sn loo
-RUN_TESTS := cargo test --quiet $(CARGO) --package scalemix-core && (cd tests && NOT_CRAN=true Rscript testthat.R)
+TEST_PACKAGES := testthat withr mvtnorm MASS Matrix tibble mcmc posterior coda future parallelly multcomp sandwich \
+	sn loo haven numDeriv
+TEST_TOOLS := $(TEST_PACKAGES) $(if $(filter Linux,$(shell uname -s)),apt:strace=strace)
+LINT_TOOLS := lintr yaml
+DIST_TOOLS := knitr rmarkdown posterior apt:pandoc=pandoc apt:xz-utils=xz
+CHECK_TOOLS := $(TEST_PACKAGES) apt:qpdf=qpdf apt:devscripts=checkbashisms
+CORE_TESTS := cargo test --quiet $(CARGO) --package scalemix-core
+# The test files that compare a vector kernel's results with something independent.
+KERNEL_FILES := density differential factor laplace loglik miwa mle normal rectangles saved scalemix score slices \
+	standardize student truncation
+OTHER_PATHS := Rscript -e 'cat(head(scalemix:::simd_paths(), -1))'
 
-.PHONY: demo install quick test test-simd lint dist check oldest-rust platforms torture bench document clean
+# The R tests in these files, or in all.
+r_tests = (cd tests && NOT_CRAN=true Rscript testthat.R $(1))
+
+.PHONY: demo setup install quick test test-simd lint-rust lint dist check oldest-rust platforms torture bench \
+	document clean
 .NOTPARALLEL:
 
 demo: install
 	Rscript demo/returns.R
+
+setup:
+	@$(SETUP) $(TEST_TOOLS) $(LINT_TOOLS) $(DIST_TOOLS) $(CHECK_TOOLS)
 
 install:
 	@$(SETUP)
 	@mkdir -p "$(WORK)/library"
 	R CMD INSTALL --clean --library="$(WORK)/library" .
 
-# An incremental build of its own, without link-time optimisation, and the tests of one file.
+# An incremental build of its own, without link-time optimisation, and the tests in FILE.
 quick: export SCALEMIX_TARGET_DIR := $(WORK)/quick/target
 quick: export R_LIBS := $(WORK)/quick/library:$(R_LIBS)
 quick:
-	@$(SETUP) $(TEST_PACKAGES)
+	@$(SETUP) $(TEST_TOOLS)
 	@mkdir -p "$(WORK)/quick/library"
 	CARGO_PROFILE_RELEASE_LTO=off CARGO_PROFILE_RELEASE_INCREMENTAL=true \
 		CARGO_PROFILE_RELEASE_CODEGEN_UNITS=256 \
 		R CMD INSTALL --preclean --clean --no-docs --no-byte-compile --library="$(WORK)/quick/library" .
-	$(if $(FILE),cd tests && NOT_CRAN=true Rscript -e 'testthat::test_check("scalemix", filter = "^$(FILE)$$")')
+	$(if $(FILE),$(call r_tests,$(FILE)))
 
 test: install
-	@$(SETUP) $(TEST_PACKAGES)
-	$(RUN_TESTS)
+	@$(SETUP) $(TEST_TOOLS)
+	$(CORE_TESTS)
+	$(call r_tests)
 
-# The same tests on each vector path but the fastest, which `test` has used.
+# Each vector path but the fastest, which `test` has used. The core's conformance tests take every path themselves.
 test-simd: install
-	@$(SETUP) $(TEST_PACKAGES)
-	for path in $$(Rscript -e 'cat(head(scalemix:::simd_paths(), -1))'); do \
-		echo "SCALEMIX_SIMD=$$path" && export SCALEMIX_SIMD=$$path && $(RUN_TESTS) || exit 1; \
-	done
+	@$(SETUP) $(TEST_TOOLS)
+	for path in $$($(OTHER_PATHS)); do echo "SCALEMIX_SIMD=$$path" && export SCALEMIX_SIMD=$$path && \
+		$(CORE_TESTS) --lib && $(call r_tests,$(KERNEL_FILES)) || exit 1; done
 
-lint: install
-	@$(SETUP) lintr yaml $(TEST_PACKAGES)
+lint-rust:
+	@$(SETUP)
 	cargo fmt --manifest-path src/rust/Cargo.toml --all --check
 	cargo check $(CARGO) --workspace
 	cargo clippy $(CARGO) --workspace --all-targets -- -D warnings
-	Rscript tools/dev/lint.R
 	grep -F "Rust](https://rustup.rs) $$(sh tools/rust-version.sh) or" README.md
 
-dist:
-	@$(SETUP) knitr rmarkdown posterior apt:pandoc=pandoc apt:xz-utils=xz
+lint: lint-rust install
+	@$(SETUP) $(LINT_TOOLS) $(TEST_PACKAGES)
+	Rscript tools/dev/lint.R
+
+dist: install
+	@$(SETUP) $(DIST_TOOLS)
 	sh tools/dev/dist.sh "$(WORK)"
 
 check: dist
-	@$(SETUP) $(TEST_PACKAGES) apt:qpdf=qpdf apt:devscripts=checkbashisms
+	@$(SETUP) $(CHECK_TOOLS)
 	sh tools/dev/check.sh "$(WORK)"
 
-oldest-rust:
-	@$(SETUP) $(TEST_PACKAGES)
-	sh tools/dev/platforms/oldest-rust.sh
+oldest-rust: dist
+	@$(SETUP) $(CHECK_TOOLS)
+	sh tools/dev/platforms/oldest-rust.sh check
 
-platforms: dist
-	@$(SETUP) $(TEST_PACKAGES)
+platforms: check
+	@$(SETUP) $(TEST_TOOLS)
+	for path in $$($(OTHER_PATHS)); do echo "SCALEMIX_SIMD=$$path" && export SCALEMIX_SIMD=$$path && \
+		$(CORE_TESTS) && $(call r_tests) || exit 1; done
 	sh tools/dev/platforms/oldest-rust.sh all
 	sh tools/dev/platforms/arm.sh
 	sh tools/dev/platforms/windows.sh

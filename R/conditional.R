@@ -6,6 +6,10 @@
 #' Given k independent values at squared Mahalanobis distance \eqn{a}, a t has `df + k` degrees of
 #' freedom, and its scale matrix is the normal's times `(df + a) / (df + k)`.
 #'
+#' That t is a shifted one. [pmvt()] and [qmvt()] take `delta` as a non-centrality by default, and
+#' then give a wrong value without any warning: pass `type = "shifted"` with `delta = ` the result's
+#' `mean`.
+#'
 #' @section Any mixture:
 #' With `mixing`, the distribution is that of [rscalemix()], with `mean` as its location, and so is
 #' the result, for one case. The given values shift the location, `ncp` and `skew`, and they tell
@@ -43,6 +47,9 @@
 #'
 #' rest <- mv_conditional(colMeans(trees), cov(trees), "Girth", trees[1:3, 1, drop = FALSE], df = 4)
 #' dmvt(trees[1:3, 2:3], rest$mean, rest$sigma, rest$df)
+#'
+#' girth <- mv_conditional(colMeans(trees), cov(trees), "Girth", 12, df = 4)
+#' pmvt(upper = c(70, 25), delta = girth$mean, sigma = girth$sigma, df = girth$df, type = "shifted")
 #'
 #' # A skewed mixture, after a fall in the DAX.
 #' returns <- 100 * diff(log(EuStockMarkets))

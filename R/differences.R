@@ -64,7 +64,7 @@
 #' | Limits that cross by rounding alone | an error | 0 |
 #' | Fractional `df`, over 1000 variables, many rectangles | errors | supported |
 #' | `Miwa()`, `TVPACK()` beyond their range | errors | see [GenzBretz()] |
-#' | An indefinite matrix | 0, with a message | an error |
+#' | An indefinite matrix | 0, with a message | the same, and a warning; a quantile is an error |
 #' | A materially asymmetric `corr` | its lower triangle is read | the same, and a warning (3) |
 #' | An infinite mean; a negative tolerance | 0, 1, a value or an error | an error |
 #' | Limits that do not recycle evenly; several `df` | a warning | an error |

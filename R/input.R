@@ -31,17 +31,24 @@ as_doubles <- function(value) {
   if (any(is_declared)) replace(doubles, is_declared, NA) else doubles
 }
 
-#' Puts NA where a class declares a number missing, since `cbind()` in a formula would drop the class
+#' Puts NA where a class declares a number missing, since a formula's `cbind()` would drop the class
 #' @param value Any object. The columns of a list or data frame are treated in turn.
 #' @noRd
 with_declared_na <- function(value) {
+  if (has_declared_na(value)) {
+    return(unwrap(value, ""))
+  }
   if (is.data.frame(value) || is.list(value) && !is.object(value)) {
-    columns <- lapply(value, function(own) if (is.atomic(own)) with_declared_na(own) else own)
-    for (k in which(!unlist(Map(identical, columns, value)) %in% TRUE)) value[[k]] <- columns[[k]]
-  } else if (is.object(value) && is.atomic(value) && is.numeric(value)) {
-    if (any(is.na(value) & !is.na(as.double(value)))) value <- unwrap(value, "")
+    for (k in which(vapply(value, has_declared_na, NA))) value[[k]] <- unwrap(value[[k]], "")
   }
   value
+}
+
+#' @param value Any object.
+#' @noRd
+has_declared_na <- function(value) {
+  is.object(value) && is.atomic(value) && is.numeric(value) &&
+    any(is.na(value) & !is.na(as.double(value)))
 }
 
 #' @inheritParams as_plain

@@ -1,7 +1,7 @@
 #' @inheritParams raise_chain_failure
 #' @noRd
 new_pm_mcmc <- function(run, settings, labels) {
-  counts <- vapply(run$pieces, function(pieces) sum(vapply(pieces, nrow, 0L)), 0L) - settings$warmup
+  counts <- vapply(run$pieces, function(pieces) sum(vapply(pieces, NROW, 0L)), 0L) - settings$warmup
   # After an interrupt, the chains that have any draws are cut to one length.
   used <- if (any(counts > 0L)) which(counts > 0L) else seq_along(counts)
   stacked <- stack_pieces(run$pieces[used], settings$warmup, max(0L, min(counts[used])), labels)
@@ -30,7 +30,7 @@ stack_pieces <- function(chains, warmup, iter, labels) {
   acceptance <- matrix(0, iter, length(chains))
   for (k in seq_along(chains)) {
     before <- -warmup
-    for (piece in chains[[k]]) {
+    for (piece in Filter(length, chains[[k]])) {
       places <- before + seq_len(nrow(piece))
       before <- before + nrow(piece)
       rows <- which(places >= 1L & places <= iter)

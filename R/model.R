@@ -67,7 +67,7 @@ as_frame <- function(data, name) {
   if (is.matrix(data)) as.data.frame(data) else with_declared_na(data)
 }
 
-#' An environment in which the variables have had `with_declared_na()`; `home` itself if none changes
+#' An environment in which the variables have had `with_declared_na()`, if that changes any
 #' @inheritParams outside_variables
 #' @inheritParams look_up
 #' @noRd

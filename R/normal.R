@@ -31,7 +31,8 @@
 #'   respect to the support's own volume. Rows further off it than rounding explains (about 2e-7
 #'   standard deviations) have density zero.
 #' @param na String. With `"propagate"` a row with a missing value has a missing density. With
-#'   `"marginal"` it has the density of its observed entries, which is 1 if there are none.
+#'   `"marginal"` it has the density of its observed entries, which is 1 if there are none. A
+#'   row's own centre and matrix may then be missing for the variables that it lacks.
 #' @param log Logical: whether to return the logarithm of the density.
 #' @param tol Number: eigenvalues down to `-tol` times the largest become zero, and lower ones are
 #'   an error. A matrix passes if it meets this as correlations, or the peer's test as it stands.

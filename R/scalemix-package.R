@@ -54,7 +54,7 @@
 #' | `scalemix_error_object` | a factor or law that was edited or damaged |
 #' | `scalemix_error_memory` | too little memory |
 #' | `scalemix_error_numerical` | a computation that did not converge |
-#' | `scalemix_error_internal` | a bug in scalemix |
+#' | `scalemix_error_internal` | a bug in scalemix; the message has the place to report |
 #' | `scalemix_warning_covariance` | a flawed matrix, on which the call goes on |
 #' | `scalemix_warning_argument` | draws around a mean that is not finite |
 #' | `scalemix_warning_names` | names in another order |

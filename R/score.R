@@ -4,9 +4,11 @@
 #' to about 1e-10 a row. Use it to fit models of your own, such as one with a structured `sigma`.
 #'
 #' @inheritParams loglik_scalemix
-#' @param sigma Positive definite matrix, or a [cov_factor()].
+#' @param sigma Numeric matrix, or a [cov_factor()].
 #' @return A list:
-#' * `loglik`: the log likelihood. It is `Inf`, and the rest NaN, if a row lies on a pole.
+#' * `loglik`: the log likelihood. It is `Inf`, and the rest NaN, if a row lies on a pole. It is
+#'   `-Inf`, and the rest NaN, if `sigma` is not positive definite, so that an optimiser steps back.
+#'   Rows beyond about 1e100 standard deviations leave the rest NaN too, with a warning.
 #' * `location`, `ncp`, `skew`: the derivatives by these vectors, also where they are zero.
 #'   If each row has its own location, `location` is a matrix of the same size.
 #' * `sigma`: the symmetric matrix `G` for which a small symmetric change `D` in `sigma` changes

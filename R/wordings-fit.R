@@ -117,6 +117,9 @@ fit_wordings <- list(
   score_of_slices = function() {
     words("argument", "`sigma` must be one matrix here, not one for each row.")
   },
+  no_gradient = always(
+    "accuracy", "Some rows of `x` are so many standard deviations out that the gradient is NaN."
+  ),
   too_far = function(x, row, column) {
     words(
       "argument", "Row %s of column %s of `x` is %g, which is too far out to compute with.",

@@ -83,8 +83,10 @@ race(
 )
 
 # Rows of a probit model: the cells in which draws fell. One factor makes the reference exact.
-probit <- function(p, cuts, loadings = stats::runif(p, 0.4, 0.9), n = 1000) {
+# A `blur` too small to show in the errors hides that factor from pmvnorm().
+probit <- function(p, cuts, loadings = stats::runif(p, 0.4, 0.9), n = 1000, blur = 3e-9) {
   corr <- tcrossprod(loadings) + diag(1 - loadings^2)
+  corr <- corr + blur * sin(1e3 * (row(corr) + col(corr))^2 + row(corr) * col(corr)) * (1 - diag(p))
   mean <- matrix(stats::rnorm(n * p, sd = 0.5), n)
   cell <- findInterval(mean + rmvnorm(n, sigma = corr), cuts) + 1
   lower <- matrix(c(-Inf, cuts)[cell], n)
@@ -108,11 +110,13 @@ against_sadmvn <- function(label, rows, target = NA) {
   note_errors(label, ours(), theirs, rows$truth)
 }
 
-for (p in c(3, 5, 7, 10)) {
+for (p in c(3, 5, 6, 8, 10)) {
   target <- if (p %in% c(5, 10)) 2 else NA
   against_sadmvn(sprintf("1000 ordinal rows, p = %d", p), probit(p, c(-1, 0, 1)), target)
   against_sadmvn(sprintf("200 binary rows, p = %d", p), probit(p, 0, n = 200))
 }
+
+against_sadmvn("1000 ordinal rows, p = 10, one factor", probit(10, c(-1, 0, 1), blur = 0))
 
 # Narrow cells are the peer's best case: their probabilities meet its `abseps` at once.
 for (p in c(5, 10)) {

@@ -47,6 +47,10 @@ allowed, if their values agree with each other.
 \details{
 Given k independent values at squared Mahalanobis distance \eqn{a}, a t has \code{df + k} degrees of
 freedom, and its scale matrix is the normal's times \code{(df + a) / (df + k)}.
+
+That t is a shifted one. \code{\link[=pmvt]{pmvt()}} and \code{\link[=qmvt]{qmvt()}} take \code{delta} as a non-centrality by default, and
+then give a wrong value without any warning: pass \code{type = "shifted"} with \verb{delta = } the result's
+\code{mean}.
 }
 \section{Any mixture}{
 
@@ -72,6 +76,9 @@ rmvnorm(3, volume$mean, volume$sigma)
 
 rest <- mv_conditional(colMeans(trees), cov(trees), "Girth", trees[1:3, 1, drop = FALSE], df = 4)
 dmvt(trees[1:3, 2:3], rest$mean, rest$sigma, rest$df)
+
+girth <- mv_conditional(colMeans(trees), cov(trees), "Girth", 12, df = 4)
+pmvt(upper = c(70, 25), delta = girth$mean, sigma = girth$sigma, df = girth$df, type = "shifted")
 
 # A skewed mixture, after a fall in the DAX.
 returns <- 100 * diff(log(EuStockMarkets))

@@ -89,7 +89,7 @@ with \code{"shifted"} it is the location.}
 \value{
 A number for each rectangle. The attribute \code{"error"} bounds its error, on the scale
 returned, at least 99 times in 100. \code{"msg"} is \code{"Normal Completion"}, or says which tolerance
-was missed.
+was missed or that the matrix is indefinite.
 }
 \description{
 The probability that every variable lies between its limits. \code{pmvnorm()} and \code{pmvt()} have the
@@ -101,6 +101,9 @@ The same call always gives the same value, and R's random numbers are not touche
 be singular. A small probability is accurate to 1\% of itself, however small, unless \code{"msg"} says
 otherwise, as it may for an empty or very thin region under a singular matrix. Use \code{complement}
 for the chance of falling outside, and \code{log.p} for one that would underflow.
+
+An indefinite matrix gives 0, also as a \code{complement}, with a warning, so that an optimiser can
+step back from it. So does a correlation beyond 1 or -1.
 }
 \section{Many rectangles}{
 
@@ -109,13 +112,23 @@ each. Whatever is given once serves all rows, so one rectangle under \code{n} ma
 probabilities. For a likelihood, pass all rows in one call: they share the threads and vector
 instructions.
 
-Up to three variables, every row is exact. With more, the first row is computed as it would be
-alone. The others meet the same tolerances, but take fewer digits beyond them (see
-\code{\link[=GenzBretz]{GenzBretz()}}), and each has its own randomisation, so that their errors cancel in a sum. That
-depends only on \code{seed} and the row's number. A likelihood is thus deterministic, and smooth but
-for rare steps of the size of one row's error, where its order of integration or its number of
-points changes. Separate calls share one randomisation, and their errors can add up: in a loop
-over rows, pass \code{seed = i}.
+Up to three variables, every row is exact. So are normal rows of up to six variables; of up to
+eight, if no variable has two limits, as for binary responses; and of more, if the matrix has one
+of the structures listed in \code{\link[=GenzBretz]{GenzBretz()}}, such as one factor or AR(1). The matrix must not be
+near singular, nor the row's probability below 1e-8. The sum of such rows is smooth enough for
+\code{\link[=optimHess]{optimHess()}}.
+
+Other rows are sampled. They meet the same tolerances as one alone, but after the first they take
+fewer digits beyond them, and each has its own randomisation, so that their errors cancel in a
+sum. That depends only on \code{seed} and the row's number. A likelihood is thus deterministic, but it
+has steps of the size of one row's error, where an order of integration or a number of points
+changes. These do little to a maximum, but can put standard errors from a numerical Hessian off
+by several percent or more. For a smooth sum, pass \code{algorithm = Miwa()}, which is exact for more
+normal variables. Where that is too slow, or for a mixture, take differences over about one
+standard error, as with \code{optimHess(control = list(ndeps = ))}.
+
+Separate calls share one randomisation, and their errors can add up: in a loop over rows, pass
+\code{seed = i}.
 }
 
 \examples{

@@ -65,7 +65,8 @@ respect to the support's own volume. Rows further off it than rounding explains 
 standard deviations) have density zero.}
 
 \item{na}{String. With \code{"propagate"} a row with a missing value has a missing density. With
-\code{"marginal"} it has the density of its observed entries, which is 1 if there are none.}
+\code{"marginal"} it has the density of its observed entries, which is 1 if there are none. A
+row's own centre and matrix may then be missing for the variables that it lacks.}
 }
 \value{
 \code{rmvnorm()} returns an n x p matrix with the names of \code{mean}, and \code{dmvnorm()} a vector

@@ -21,7 +21,9 @@ dmvt(
   df = 1,
   log = TRUE,
   type = "shifted",
-  checkSymmetry = TRUE
+  checkSymmetry = TRUE,
+  ...,
+  na = c("propagate", "marginal")
 )
 }
 \arguments{
@@ -39,7 +41,8 @@ the \code{"Kshirsagar"} density).}
 \code{"Kshirsagar"} it is the non-centrality, added before, and the density comes from quadrature
 (see \code{\link[=dscalemix]{dscalemix()}}).}
 
-\item{...}{Further arguments of \code{\link[=rmvnorm]{rmvnorm()}}, other than \code{mean}.}
+\item{...}{For \code{rmvt()}, further arguments of \code{\link[=rmvnorm]{rmvnorm()}}, other than \code{mean}. \code{dmvt()} takes
+none, and its \code{na} must be named in full.}
 
 \item{x}{Numeric matrix or data frame with one observation a row, or a vector for one. If
 \code{sigma} is given and has one variable, a vector is a column. A row with an infinite value has
@@ -49,6 +52,10 @@ density zero.}
 
 \item{checkSymmetry}{Logical. If \code{FALSE}, one triangle of \code{sigma} is read: the upper for
 densities and \code{"chol"}, else the lower.}
+
+\item{na}{String. With \code{"propagate"} a row with a missing value has a missing density. With
+\code{"marginal"} it has the density of its observed entries, which is 1 if there are none. A
+row's own centre and matrix may then be missing for the variables that it lacks.}
 }
 \value{
 \code{rmvt()} returns an n x p matrix. \code{dmvt()} returns a vector, by default of logarithms.

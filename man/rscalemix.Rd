@@ -64,7 +64,8 @@ density zero.}
 \item{se}{Logical: whether to add standard errors.}
 
 \item{na}{String. With \code{"propagate"} a row with a missing value has a missing density. With
-\code{"marginal"} it has the density of its observed entries, which is 1 if there are none.}
+\code{"marginal"} it has the density of its observed entries, which is 1 if there are none. A
+row's own centre and matrix may then be missing for the variables that it lacks.}
 }
 \value{
 \code{rscalemix()} returns an n x p matrix; raising \code{n} leaves the earlier rows as they were,

@@ -69,7 +69,7 @@ Errors have class \code{scalemix_error} and warnings \code{scalemix_warning}, ea
    \code{scalemix_error_object} \tab a factor or law that was edited or damaged \cr
    \code{scalemix_error_memory} \tab too little memory \cr
    \code{scalemix_error_numerical} \tab a computation that did not converge \cr
-   \code{scalemix_error_internal} \tab a bug in scalemix \cr
+   \code{scalemix_error_internal} \tab a bug in scalemix; the message has the place to report \cr
    \code{scalemix_warning_covariance} \tab a flawed matrix, on which the call goes on \cr
    \code{scalemix_warning_argument} \tab draws around a mean that is not finite \cr
    \code{scalemix_warning_names} \tab names in another order \cr

@@ -72,7 +72,7 @@ keeps it where it exceeds 2e-7 of a variable's own.
    Limits that cross by rounding alone \tab an error \tab 0 \cr
    Fractional \code{df}, over 1000 variables, many rectangles \tab errors \tab supported \cr
    \code{Miwa()}, \code{TVPACK()} beyond their range \tab errors \tab see \code{\link[=GenzBretz]{GenzBretz()}} \cr
-   An indefinite matrix \tab 0, with a message \tab an error \cr
+   An indefinite matrix \tab 0, with a message \tab the same, and a warning; a quantile is an error \cr
    A materially asymmetric \code{corr} \tab its lower triangle is read \tab the same, and a warning (3) \cr
    An infinite mean; a negative tolerance \tab 0, 1, a value or an error \tab an error \cr
    Limits that do not recycle evenly; several \code{df} \tab a warning \tab an error \cr

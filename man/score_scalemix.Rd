@@ -21,7 +21,7 @@ score_scalemix(
 
 \item{location}{Numeric vector, or a matrix with one row for each observation; zero if missing.}
 
-\item{sigma}{Positive definite matrix, or a \code{\link[=cov_factor]{cov_factor()}}.}
+\item{sigma}{Numeric matrix, or a \code{\link[=cov_factor]{cov_factor()}}.}
 
 \item{ncp}{Numeric vector, or one number for all variables: the non-centrality.}
 
@@ -33,7 +33,9 @@ marginal density of its other entries.}
 \value{
 A list:
 \itemize{
-\item \code{loglik}: the log likelihood. It is \code{Inf}, and the rest NaN, if a row lies on a pole.
+\item \code{loglik}: the log likelihood. It is \code{Inf}, and the rest NaN, if a row lies on a pole. It is
+\code{-Inf}, and the rest NaN, if \code{sigma} is not positive definite, so that an optimiser steps back.
+Rows beyond about 1e100 standard deviations leave the rest NaN too, with a warning.
 \item \code{location}, \code{ncp}, \code{skew}: the derivatives by these vectors, also where they are zero.
 If each row has its own location, \code{location} is a matrix of the same size.
 \item \code{sigma}: the symmetric matrix \code{G} for which a small symmetric change \code{D} in \code{sigma} changes

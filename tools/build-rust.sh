@@ -12,7 +12,8 @@ shift 2
 # rustup's folder is often missing from the PATH of an R started from a desktop.
 PATH="$PATH:${HOME:-}/.cargo/bin"
 
-if [ -f rust/vendor.tar.xz ]; then
+# `make dist` builds the vignettes with a library that cargo has already made from the same sources.
+if [ -f rust/vendor.tar.xz ] && [ -z "${SCALEMIX_IGNORE_VENDORED:-}" ]; then
   # A release tarball carries its crates: it needs no network, and writes nothing outside src/.
   "$R_HOME/bin/Rscript" --vanilla -e 'utils::untar("rust/vendor.tar.xz", exdir = "rust")'
   mkdir -p .cargo-home

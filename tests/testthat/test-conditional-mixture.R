@@ -24,6 +24,7 @@ expect_product <- function(..., tolerance = 1e-9) {
 }
 
 test_that("joint density = marginal times conditional, for every law", {
+  skip_on_cran()
   for (case in c(conforming_laws(), list(list(law = mix_normal())))) {
     for (drifts in list(c(0, 0), c(1, 0), c(0, 1), c(1, 1))) {
       for (x in list(c(0.3, -2, 1, 2.5), c(7, -5, 0.2, -4))) {
@@ -36,6 +37,7 @@ test_that("joint density = marginal times conditional, for every law", {
 })
 
 test_that("every function takes the conditional law, and agrees with plain integration", {
+  skip_on_cran()
   withr::local_seed(1)
   withr::local_pdf(NULL)
   laws <- conforming_laws()
@@ -96,6 +98,7 @@ test_that("conditioning twice is conditioning once", {
 })
 
 test_that("the law stays right for values that are far out, many, or on the centre", {
+  skip_on_cran()
   laws <- lapply(conforming_laws(), `[[`, "law")
   for (law in laws) {
     past_table({
@@ -125,6 +128,7 @@ test_that("the law stays right for values that are far out, many, or on the cent
 })
 
 test_that("a custom t is conditioned as the t is", {
+  skip_on_cran()
   by_density <- function(w) log(6) - 3 * log(w) + dchisq(3 / w^2, 3, log = TRUE)
   given <- function(law) mv_conditional(mean, sigma, 1:2, c(9, 1), mixing = law)
   custom <- given(mix_custom(log_density = by_density))

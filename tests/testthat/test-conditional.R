@@ -62,3 +62,9 @@ test_that("bad conditions are named", {
     mv_conditional(mean, sigma, 1:2, c(b = 1, a = 2)), class = "scalemix_warning_names"
   )
 })
+
+test_that("a conditional t is a shifted one", {
+  rest <- mv_conditional(c(0, 0), equicorrelation(2, 0.5), 1, 3, df = 4)
+  below <- pmvt(upper = 0, delta = rest$mean, sigma = rest$sigma, df = rest$df, type = "shifted")
+  expect_close(c(below), pt(-1.5 / sqrt(0.75 * 13 / 5), 5))
+})

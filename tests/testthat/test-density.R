@@ -1,4 +1,5 @@
 test_that("\"exact\" and \"integrate\" match high-precision quadrature", {
+  skip_on_cran()
   cases <- read_reference("mixtures.csv")
   for (method in c("auto", "integrate")) {
     ours <- mapply(function(law, p, x1, x2, ncp, skew) {
@@ -23,6 +24,7 @@ test_that("the non-central t is dt's", {
 })
 
 test_that("\"shift\" is within 1e-5 from the 1% to the 99.99% distance", {
+  skip_on_cran()
   withr::local_seed(1)
   for (law in c("t 1", "t 5", "laplace", "lognormal 0.3", "lognormal 1.5", "gig 0.5 0.01 0.01")) {
     for (p in c(1, 2, 3, 10, 100, 1000)) {
@@ -84,6 +86,7 @@ test_that("both peaks count where ncp and skew pull against each other", {
 })
 
 test_that("standard errors cover the truth, and leave the estimates as they were", {
+  skip_on_cran()
   withr::local_seed(1)
   x <- rscalemix(3000, mix_t(5), numeric(3))
   for (log in c(FALSE, TRUE)) {

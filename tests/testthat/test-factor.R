@@ -26,6 +26,7 @@ test_that("each root is the textbook one", {
 })
 
 test_that("every root reproduces sigma, at any rank and any scales", {
+  skip_on_cran()
   withr::local_seed(1)
   for (trial in 1:150) {
     p <- sample(c(1:12, 40), 1)

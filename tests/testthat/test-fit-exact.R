@@ -1,6 +1,7 @@
 # The chains against posteriors that are known by other means.
 
 test_that("the posterior under a replaced prior is the grid's, however noisy the estimate", {
+  skip_on_cran()
   withr::local_seed(1)
   prior <- list(
     location = function(location) dnorm(location, 0, 2, log = TRUE),
@@ -20,6 +21,7 @@ test_that("the posterior under a replaced prior is the grid's, however noisy the
 })
 
 test_that("a prior with walls gives the grid's posterior", {
+  skip_on_cran()
   withr::local_seed(1)
   x <- c(-2.1, -0.6, -0.2, 0.1, 0.3, 0.5, 0.9, 1.4, 2.2, 6)
   grid <- expand.grid(location = 1 + (1:600 - 0.5) / 200, sigma = (1:400 - 0.5) / 200)
@@ -43,6 +45,7 @@ test_that("a normal regression has the conjugate posterior", {
 })
 
 test_that("each default prior, with its Jacobian, is the one that is documented", {
+  skip_on_cran()
   withr::local_seed(1)
   x <- rscalemix(25, mix_t(3), c(5, -1), equicorrelation(2, 0.6), skew = c(0.3, 0))
   lognormal <- function(median, sdlog) function(value) dlnorm(value, log(median), sdlog, log = TRUE)
@@ -85,6 +88,7 @@ test_that("each default prior, with its Jacobian, is the one that is documented"
 })
 
 test_that("a user's family under a prior of the user's has the named family's posterior", {
+  skip_on_cran()
   withr::local_seed(1)
   x <- moving_returns[1:40, 1:2]
   bounds <- list(c(0, Inf), c(0, 1e4))

@@ -28,6 +28,7 @@ test_that("the usual generics describe the draws, and agree with the maximum's",
 })
 
 test_that("posterior gets sigma whole, and loo each row's own density", {
+  skip_on_cran()
   skip_if_not_installed("posterior")
   skip_if_not_installed("loo")
   fit <- air_posterior()

@@ -22,6 +22,7 @@ test_that("a non-central t is recovered, in the data's own units and names", {
 })
 
 test_that("real data give what a Gibbs sampler under Jeffreys' prior gives", {
+  skip_on_cran()
   withr::local_seed(1)
   ends <- function(fit, label) unname(quantile(as.matrix(fit)[, label], c(0.025, 0.5, 0.975)))
   near_one <- expect_silent(fit_scalemix(rmvt(50, equicorrelation(6, 0.99), df = 6)))
@@ -37,6 +38,7 @@ test_that("real data give what a Gibbs sampler under Jeffreys' prior gives", {
 })
 
 test_that("the default prior leaves variances to the data, at any correlation", {
+  skip_on_cran()
   withr::local_seed(1)
   for (p in c(4, 10)) {
     for (r in c(0, 0.9, 0.9999)) {
@@ -49,6 +51,7 @@ test_that("the default prior leaves variances to the data, at any correlation", 
 })
 
 test_that("every family mixes, with a drift, covariates and gaps, around its maximum", {
+  skip_on_cran()
   withr::local_seed(1)
   z <- rnorm(300)
   x <- with_gaps(rscalemix(300, mix_t(3), cbind(z, 1 - z), equicorrelation(2, 0.5), skew = 0.1))
@@ -68,6 +71,7 @@ test_that("every family mixes, with a drift, covariates and gaps, around its max
 })
 
 test_that("tight and bounded priors are respected, and mix", {
+  skip_on_cran()
   withr::local_seed(1)
   x <- moving_returns[1:300, 1:3]
   cases <- list(
@@ -116,6 +120,7 @@ test_that("a prior gets its parameters in the released shapes", {
 })
 
 test_that("no failed run looks sound", {
+  skip_on_cran()
   withr::local_seed(1)
   heard <- warnings_of(fit <- fit_scalemix(MASS::Boston[c("zn", "medv")], iter = 50, warmup = 50))
   expect_named(heard, c("improper", "convergence"))
@@ -141,6 +146,7 @@ test_that("a regression is sampled around its higher mode, and one nearly as hig
 })
 
 test_that("a prior at odds with the data gives the mode that has the mass", {
+  skip_on_cran()
   withr::local_seed(1)
   # With Jeffreys' prior, sigma integrates out.
   exact <- function(y, prior, grid) {
@@ -180,6 +186,7 @@ test_that("a prior at odds with the data gives the mode that has the mass", {
 })
 
 test_that("a mode is found where the prior wins one coefficient, or sigma", {
+  skip_on_cran()
   withr::local_seed(1)
   found <- function(...) {
     heard <- warnings_of(fit <- fit_scalemix(..., family = "normal", iter = 500))
@@ -215,6 +222,7 @@ test_that("tied rows warn only where they make the Laplace posterior improper", 
 })
 
 test_that("the draws do not depend on the threads, and a run that goes on is a longer run", {
+  skip_on_cran()
   run <- function(threads, ...) {
     withr::local_options(scalemix.threads = threads)
     brief(withr::with_seed(1, fit_scalemix(with_gaps(returns[1:200, ]), ncp = TRUE, ...)))
@@ -231,6 +239,7 @@ test_that("the draws do not depend on the threads, and a run that goes on is a l
 })
 
 test_that("a prior whose globals have changed starts a new run", {
+  skip_on_cran()
   withr::local_seed(1)
   centre <- 5
   prior <- list(df = function(df) dnorm(df, centre, 0.01, log = TRUE))
@@ -241,6 +250,7 @@ test_that("a prior whose globals have changed starts a new run", {
 })
 
 test_that("bad arguments of a fit are named", {
+  skip_on_cran()
   expect_refused(fit_scalemix(replace(returns, 1, Inf)), "`x` must be finite")
   expect_refused(fit_scalemix(cbind(trees, 1)), "constant")
   expect_refused(fit_scalemix(cbind(trees, 2 * trees$Girth)), "linearly related")
@@ -256,4 +266,11 @@ test_that("bad arguments of a fit are named", {
     withr::with_seed(1, fit_scalemix(trees, prior = failing)), "boom", "sampler"
   )
   expect_gt(error$theta[["df"]], 25)
+})
+
+test_that("the most chains that are allowed give a fit", {
+  skip_on_cran()
+  fit <- brief(withr::with_seed(1, fit_scalemix(precip, iter = 1, warmup = 0, chains = 1e4)))
+  expect_identical(dim(as.array(fit)), c(1L, 10000L, 3L))
+  expect_lt(abs(mean(as.matrix(fit)[, 1]) - mean(precip)), 2)
 })

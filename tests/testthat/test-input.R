@@ -15,6 +15,7 @@ results_for <- function(x, mean, sigma) {
 }
 
 test_that("every container gives what the plain matrix gives", {
+  skip_on_cran()
   skip_if_not_installed("tibble")
   skip_if_not_installed("Matrix")
   x <- cbind(c(1, 4, -2, 0, 3), c(2, 2, 7, -1, 0))

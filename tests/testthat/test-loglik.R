@@ -5,6 +5,7 @@ exact <- sum(dmvt(x, sigma = sigma, df = 4))
 plans <- list(list("shift", 3, 30), list("rrs", 20, 600), list("mc", 200, 6000))
 
 test_that("the likelihood estimate is unbiased, drawn or given its normals", {
+  skip_on_cran()
   withr::local_seed(1)
   expect_close(estimate(), exact, 1e-10)
   for (plan in plans) {
@@ -42,6 +43,7 @@ test_that("a bad sigma gives -Inf, and an outlier a finite value", {
 })
 
 test_that("it serves as the target of mcmc::metrop", {
+  skip_on_cran()
   skip_if_not_installed("mcmc")
   withr::local_seed(1)
   problem <- grid_problem(mix_t(3))

@@ -45,6 +45,7 @@ test_that("an interrupt between rounds returns a fit, even one without draws", {
 })
 
 test_that("a fit's chains can be stopped on their threads, and inside a prior", {
+  skip_on_cran()
   withr::local_seed(1)
   withr::local_options(scalemix.threads = 2)
   limited <- function() {

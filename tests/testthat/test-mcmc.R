@@ -2,6 +2,7 @@ standard <- function(theta) -sum(theta^2) / 2
 quick <- function(..., iter = 200, warmup = 100) brief(pm_mcmc(..., iter = iter, warmup = warmup))
 
 test_that("a noisy estimate gives the exact posterior, plain and correlated", {
+  skip_on_cran()
   withr::local_seed(1)
   for (law in list(mix_t(3), mix_laplace())) {
     problem <- grid_problem(law)
@@ -126,6 +127,7 @@ test_that("bad arguments of the sampler are named", {
 })
 
 test_that("default tuning has over half the effective draws of the ideal proposal", {
+  skip_on_cran()
   withr::local_seed(1)
   # The mean squared jump sets a random walk's efficiency, and is far less noisy than a sample size.
   jump <- function(result, scales = 1) {
@@ -142,6 +144,7 @@ test_that("default tuning has over half the effective draws of the ideal proposa
 })
 
 test_that("a regression on longley comes out right from the least-squares fit", {
+  skip_on_cran()
   withr::local_seed(1)
   theirs <- lm(Employed ~ ., longley)
   design <- model.matrix(theirs)
@@ -201,6 +204,7 @@ test_that("a likelihood that fails far from any proposal does not stop the tunin
 })
 
 test_that("chains come in from a far start", {
+  skip_on_cran()
   withr::local_seed(1)
   result <- brief(pm_mcmc(function(theta) standard(theta - 1000), numeric(30), chains = 2))
   expect_lt(max(abs(as.matrix(result) - 1000)), 6)
@@ -219,4 +223,24 @@ test_that("an argument of `log_lik` that R gives to the sampler gets a warning",
   expect_warning(run(r = 0.25), "`r` went to", class = "scalemix_warning_ignored")
   expect_warning(run(rho = 0.25), "`rho` went to")
   expect_silent(run(scale = 2))
+})
+
+test_that("a resumed run leaves the kind of generator alone where there is no seed", {
+  withr::local_preserve_seed()
+  kinds <- RNGkind()
+  withr::defer(RNGkind(kinds[1], kinds[2], kinds[3]))
+  run <- function(init) brief(pm_mcmc(function(theta) -theta^2, init, iter = 5, chains = 1))
+  first <- run(0)
+  RNGkind("Wichmann-Hill", "Box-Muller")
+  rm(".Random.seed", envir = globalenv())
+  run(first)
+  expect_false(exists(".Random.seed", globalenv()))
+  expect_identical(RNGkind(), c("Wichmann-Hill", "Box-Muller", kinds[3]))
+})
+
+test_that("a run that memory cannot hold is refused before it starts, with its size", {
+  skip_on_os(c("windows", "mac"))
+  run <- function() pm_mcmc(function(theta) stop("started"), numeric(99), iter = 1e8, chains = 100)
+  expect_refused(run(), "needs 1.8.e\\+04 GB", "memory")
+  expect_refused(fit_scalemix(trees, iter = 1e8, chains = 1e4), "GB of memory", "memory")
 })

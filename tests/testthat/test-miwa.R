@@ -18,6 +18,7 @@ test_that("a group-sequential design of ten looks has its known value", {
 })
 
 test_that("Markov chains are found at any spacing, sign and length", {
+  skip_on_cran()
   withr::local_seed(1)
   for (p in c(4, 12, 30)) {
     times <- cumsum(runif(p, 0.5, 2))
@@ -48,6 +49,7 @@ test_that("close and repeated information times keep their digits", {
 })
 
 test_that("common and nested factors are found", {
+  skip_on_cran()
   withr::local_seed(1)
   for (p in c(4, 12, 40)) {
     expect_miwa(-Inf, 0, equicorrelation(p, 0.5), 1 / (p + 1), 1e-11)
@@ -84,6 +86,7 @@ test_that("successive differences are in order with the chance of one permutatio
 })
 
 test_that("multi-arm multi-stage designs are found", {
+  skip_on_cran()
   withr::local_seed(1)
   times <- c(1, 2.5, 3)
   upper <- 2.2 / sqrt(times / 3)

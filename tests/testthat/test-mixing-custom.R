@@ -1,4 +1,5 @@
 test_that("a custom t is the t, from either function, in any dimension", {
+  skip_on_cran()
   withr::local_seed(1)
   by_density <- mix_custom(log_density = function(w) log(8 / w^3) + dchisq(4 / w^2, 4, log = TRUE))
   by_quantile <- mix_custom(quantile = function(u) sqrt(4 / qchisq(1 - u, 4)))
@@ -47,6 +48,7 @@ test_that("a user's function is called on batches, and only once", {
 })
 
 test_that("`draw` alone serves drawing and \"mc\", and other methods say what they lack", {
+  skip_on_cran()
   withr::local_seed(1)
   law <- mix_custom(draw = function(n) sqrt(5 / rchisq(n, 5)))
   expect_gt(ks.test(rscalemix(1e4, law, 0), pt, 5)$p.value, 1e-3)

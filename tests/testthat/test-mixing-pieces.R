@@ -2,6 +2,7 @@ contaminated <- function(x) 0.9 * dnorm(x) + 0.1 * dnorm(x, 0, 3)
 gap_density <- function(w) 0.7 * dunif(w, 0.5, 1) + 0.3 * dunif(w, 4, 5)
 
 test_that("\"shift\" sees beyond an atom and a gap, at any number of nodes", {
+  skip_on_cran()
   steps <- mix_custom(function(u) ifelse(u < 0.9, 1, 3))
   gap <- mix_custom(log_density = function(w) log(gap_density(w)))
   for (nodes in c(1, 2, 32, 10000)) {
@@ -12,6 +13,7 @@ test_that("\"shift\" sees beyond an atom and a gap, at any number of nodes", {
 })
 
 test_that("random mixtures of pieces have the right density by every quadrature", {
+  skip_on_cran()
   withr::local_seed(1)
   for (trial in 1:25) {
     case <- random_pieced_law()
@@ -45,6 +47,7 @@ test_that("standard errors of \"shift\" cover the truth for laws in pieces", {
 })
 
 test_that("a law of many pieces, such as a sample's own, is unbiased and close", {
+  skip_on_cran()
   sorted <- sort(precip) / 30 + seq_along(precip) / 1e4
   pieces <- Map(beta_piece, sorted[-70], sorted[-1])
   case <- pieced_law(rep(1 / 69, 69), pieces, "quantile")
@@ -138,6 +141,7 @@ test_that("a rare atom counts in a probability, and in its error", {
 })
 
 test_that("probabilities under laws in pieces are within their errors", {
+  skip_on_cran()
   laws <- conforming_laws()[c("gap", "three_kinds", "spike")]
   laws$remote <- pieced_law(c(1 - 1e-5, 1e-5), list(beta_piece(0.5, 1), beta_piece(20, 30)))
   for (case in laws) {

@@ -10,6 +10,7 @@ for (name in names(laws)) {
   case <- laws[[name]]
 
   test_that(paste(name, "gives one density by every method"), {
+    skip_on_cran()
     withr::local_seed(1)
     row <- c(2.2, -0.4)
     for (drift in drifts) {
@@ -52,6 +53,7 @@ for (name in names(laws)) {
   case <- laws[[name]]
 
   test_that(paste(name, "has a close, unbiased \"shift\", from the centre to the far tail"), {
+    skip_on_cran()
     for (x in list(c(0.05, 0), 0.7, c(2, 1, 0), 6, rep(2, 20), c(12, 9))) {
       drift <- if (length(x) == 2) c(1, -0.2) else c(0, 0)
       truth <- pieced_log_density(case, x, drift[1], drift[2])

@@ -19,6 +19,7 @@ test_that("the maxima are those that optim() finds on closed forms", {
 })
 
 test_that("every family reaches a maximum, with drifts, covariates and gaps", {
+  skip_on_cran()
   withr::local_seed(1)
   z <- rnorm(250)
   x <- rscalemix(250, mix_gig(-1, 2, 1), cbind(z, 1 - z), equicorrelation(2, 0.5), skew = 0.2)
@@ -187,6 +188,7 @@ test_that("any form of `init` leads to the same maximum, and an earlier fit is t
 })
 
 test_that("a fit draws no random numbers, and can be stopped", {
+  skip_on_cran()
   withr::local_seed(1)
   before <- .Random.seed
   mle_scalemix(returns, "slash", ncp = TRUE)

@@ -82,6 +82,7 @@ test_that("each entry exists or not by itself, with a warning that says why", {
 })
 
 test_that("a custom law's tail is never trusted in silence", {
+  skip_on_cran()
   custom_t <- function(df) {
     list(
       mix_custom(function(u) sqrt(df / qchisq(u, df, lower.tail = FALSE))),

@@ -11,24 +11,8 @@ vignette_chunk <- function(label) {
   lines[seq_len(match("```", lines) - 1)]
 }
 
-# The output of R with these arguments, which must succeed.
-run_r <- function(arguments, library = NULL) {
-  libraries <- paste(c(library, .libPaths()), collapse = .Platform$path.sep)
-  withr::local_envvar(R_LIBS = libraries, R_TESTS = "")
-  output <- system2(file.path(R.home("bin"), "R"), arguments, stdout = TRUE, stderr = TRUE)
-  expect_null(attr(output, "status"), info = paste(output, collapse = "\n"))
-  output
-}
-
-value_in_new_r <- function(code, value, library = NULL) {
-  script <- withr::local_tempfile()
-  result <- withr::local_tempfile()
-  writeLines(c(code, sprintf("saveRDS(%s, %s)", value, deparse(result))), script)
-  run_r(c("--vanilla", "--no-echo", "-f", shQuote(script)), library)
-  readRDS(result)
-}
-
 test_that("the vignette's rules keep every replacement in front, in any order", {
+  skip_on_cran()
   skip_if_not_installed("multcomp")
   peers <- c(getNamespaceExports("mvtnorm"), getNamespaceExports("MASS"))
   shared <- c(intersect(getNamespaceExports("scalemix"), peers))
@@ -45,6 +29,7 @@ test_that("the vignette's rules keep every replacement in front, in any order", 
 })
 
 test_that("a package that is moved as the vignette says gives its old results from our functions", {
+  skip_on_cran()
   skip_if_not_installed("mvtnorm")
   skip_if_not_installed("MASS")
   outcome <- function(provider, imports) {

@@ -126,6 +126,7 @@ test_that("no rows give an empty result and leave the seed alone", {
 })
 
 test_that("a draw allocates only its result, and a density does not copy x", {
+  skip_on_cran()
   expect_lt(peak_megabytes(x <- rmvnorm(2^17, c(a = 0, b = 0, c = 0, d = 0))), 4.5)
   expect_lt(peak_megabytes(rmvt(2^17, diag(4))), 4.5)
   expect_lt(peak_megabytes(mvrnorm(2^17, 1:4, diag(4))), 4.5)

@@ -47,6 +47,7 @@ test_that("a region that only a narrow range of W reaches is integrated to its d
 })
 
 test_that("singular and nearly singular laws agree with plain simulation, within their error", {
+  skip_on_cran()
   laws <- list(mix_normal(), mix_t(1.5), mix_laplace(), mix_slash(3), mix_custom(qexp))
   grid <- expand.grid(law = 1:5, jitter = c(0, 1e-8, 1e-7, 1e-5), drift = 0:1, p = c(4, 6))
   grid <- rbind(grid, expand.grid(law = 1:5, jitter = 0, drift = 1, p = 2:3))
@@ -74,6 +75,7 @@ test_that("a t whose correlations are near 1 is right inside, and near a probabi
 })
 
 test_that("the chance of leaving a band of many close variables agrees with simulation", {
+  skip_on_cran()
   withr::local_seed(1)
   x <- seq(0, 1, length.out = 120)
   basis <- cbind(1, x, x^2)

@@ -30,6 +30,7 @@ test_that("a call is repeatable, on any threads, and leaves the generator alone"
 })
 
 test_that("up to three variables are exact, in the tails too", {
+  skip_on_cran()
   withr::local_seed(1)
   for (trial in 1:90) {
     box <- random_rectangle(sample(3, 1))
@@ -61,6 +62,7 @@ test_that("orthants are Sheppard's, however near singular", {
 })
 
 test_that("four and five normal variables are exact, or sampled where that is the more accurate", {
+  skip_on_cran()
   withr::local_seed(1)
   errors <- replicate(150, {
     box <- random_rectangle(sample(4:5, 1))
@@ -79,6 +81,7 @@ test_that("four and five normal variables are exact, or sampled where that is th
 })
 
 test_that("the reported error covers the true one, and small values are within 1%", {
+  skip_on_cran()
   withr::local_seed(1)
   covered <- replicate(300, {
     box <- random_rectangle(sample(c(6, 7, 8, 20), 1))
@@ -94,6 +97,7 @@ test_that("the reported error covers the true one, and small values are within 1
 })
 
 test_that("far tails keep their relative accuracy", {
+  skip_on_cran()
   for (p in c(4, 30)) {
     loadings <- rep_len(c(0.8, 0.5, 0.7), p)
     for (limit in c(5, 40, 300)) {
@@ -157,6 +161,7 @@ test_that("a drift far beyond the noise leaves the scale's own probability", {
 })
 
 test_that("independent blocks factor out, at any dimension", {
+  skip_on_cran()
   blocks <- diag(400) %x% half(3)
   expect_close(c(pmvnorm(upper = 0, corr = blocks, log.p = TRUE)), 400 * log(1 / 4))
   expect_close(c(pmvt(upper = 0, df = 3, sigma = diag(20))), 2^-20, 1e-9, floor = 0)
@@ -222,6 +227,7 @@ test_that("arguments, recycling and attributes are mvtnorm's", {
 })
 
 test_that("multcomp gives the same Tukey and Dunnett results on our functions", {
+  skip_on_cran()
   skip_if_not_installed("multcomp")
   withr::local_seed(1)
   model <- aov(weight ~ feed, chickwts)
@@ -243,9 +249,7 @@ test_that("bad limits and matrices are named", {
   expect_refused(
     pmvnorm(upper = 1, corr = 2 * half(2)), "`corr` must be a correlation", "covariance"
   )
-  expect_refused(
-    pmvnorm(upper = 1, corr = equicorrelation(3, -0.6)), "`corr`.*eigenvalue", "covariance"
-  )
+  expect_warning(pmvnorm(upper = 1, corr = equicorrelation(3, -0.6)), "`corr`.*eigenvalue")
   expect_refused(pmvnorm(upper = 1, sigma = matrix(c(1, 0, 0.5, 1), 2)), "symmetric", "covariance")
   expect_refused(pmvnorm(upper = 1, algorithm = list()), "`algorithm`")
   expect_refused(pmvnorm(upper = 1, abseps = -1), "`abseps`")
@@ -299,4 +303,24 @@ test_that("the error of a tiny sampled probability covers it 99 times in 100", {
   found <- pmvnorm(upper = upper, corr = one_factor(loadings), log.p = TRUE)
   exact <- apply(upper, 1, log_one_factor, lower = -Inf, loadings = loadings)
   expect_gt(mean(abs(found - exact) <= attr(found, "error") + 1e-10), 0.99)
+})
+
+test_that("the fewest points still give a large probability to 1%", {
+  skip_on_cran()
+  sigma <- exp(-as.matrix(dist(expand.grid(1:23, 1:23))) / 3)
+  few <- pmvnorm(upper = 3, sigma = sigma, maxpts = 50)
+  # The sum over exits, which takes 40 times as long, would give another value than more points do.
+  expect_identical(few, pmvnorm(upper = 3, sigma = sigma, maxpts = 100))
+  expect_close(c(few), c(pmvnorm(upper = 3, sigma = sigma)), 0.01, floor = 0)
+})
+
+test_that("an enormous skew gives the log probability of the likeliest scale", {
+  skip_on_cran()
+  # With x = skew W^2, the t's and the corner's exponents are both in proportion to the skew.
+  corner <- sum(solve(equicorrelation(3, 0.5)))
+  rate <- optimize(function(x) (4 + corner * (x - 1)^2) / (2 * x), c(1, 9), tol = 1e-9)$objective
+  for (skew in 10^c(12, 16, 30, 100)) {
+    found <- pscalemix(-Inf, 1, mix_t(4), 0, equicorrelation(3, 0.5), skew = skew, log.p = TRUE)
+    expect_close(c(found), -rate * skew, 1e-9)
+  }
 })

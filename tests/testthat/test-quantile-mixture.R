@@ -4,6 +4,7 @@ levels <- c(1e-10, 1e-7, 2e-6, 1e-3, 0.02, 0.3, 0.5, 0.8, 0.999, 1 - 2e-6, 1 - 1
 tail_errors <- function(tail, q, p) abs(mapply(tail, q, p < 0.5) / pmin(p, 1 - p) - 1)
 
 test_that("one variable's quantile inverts its distribution function, for every law", {
+  skip_on_cran()
   laws <- conforming_laws()
   for (name in names(laws)) {
     mean <- mean_over(laws[[name]])
@@ -81,6 +82,7 @@ test_that("quantiles follow any scale and location", {
 })
 
 test_that("a long vector gives what its elements give alone, in order, on any threads", {
+  skip_on_cran()
   p <- sort(c(plogis(seq(-23, 23, length.out = 3000)), 0.5 + 1e-13 * 1:20))
   # The last has a pole at its location.
   laws <- list(mix_t(2.5), mix_laplace(), mix_discrete(c(1, 50), c(0.9, 0.1)), mix_gig(0.2, 0, 1))
@@ -97,6 +99,7 @@ test_that("a long vector gives what its elements give alone, in order, on any th
 })
 
 test_that("equicoordinate quantiles give their probability, for every law", {
+  skip_on_cran()
   p <- c(0.01, 0.95)
   laws <- conforming_laws()
   for (name in names(laws)) {
@@ -117,6 +120,7 @@ test_that("equicoordinate quantiles give their probability, for every law", {
 })
 
 test_that("sampled quantiles meet their tolerance, or say that they do not", {
+  skip_on_cran()
   sigma <- equicorrelation(5, 0.5)
   p <- c(1e-4, 0.3, 0.95)
   # Given W and a common factor, the variables are independent.
@@ -175,4 +179,26 @@ test_that("bad input is named, and a guessed tail is owned up to", {
     qscalemix(1e-20, mix_custom(function(u) qlnorm(u))), "table",
     class = "scalemix_warning_accuracy"
   )
+})
+
+test_that("a drift that sweeps through both limits leaves a two-sided quantile right", {
+  # The noise is nothing beside the skew, so the probability is that of W^2 in an interval.
+  squares <- list(function(v) pchisq(5 / v, 5, lower.tail = FALSE), pexp)
+  laws <- list(mix_t(5), mix_laplace())
+  p <- c(1e-3, 0.01, 1:9 / 10, 0.99)
+  for (k in 1:2) {
+    for (size in 10^c(6, 7.5, 9, 12)) {
+      for (centre in c(0.3, 1, 4)) {
+        q <- qscalemix(p, laws[[k]], -centre * size, 1, skew = size, tail = "both.tails") / size
+        expect_close(squares[[k]](centre + q) - squares[[k]](pmax(centre - q, 0)), p, 1e-9)
+      }
+    }
+  }
+})
+
+test_that("a subnormal probability has its own quantile", {
+  p <- c(5e-324, 1e-320, 1e-315, 1e-310, 2e-308, 3e-308)
+  expect_close(pnorm(qscalemix(p, mix_normal(), 0, 1), log.p = TRUE), log(p))
+  expect_close(pnorm(-qscalemix(p, mix_normal(), 0, 1, tail = "upper"), log.p = TRUE), log(p))
+  expect_close(qscalemix(p, mix_laplace(), 0, 1), log(2 * p) / sqrt(2), 1e-9)
 })

@@ -1,4 +1,5 @@
 test_that("quantiles are within 1e-3 from the median to 0.999999", {
+  skip_on_cran()
   expect_close(
     qmvnorm(0.95, corr = equicorrelation(5, 0.5))$quantile, 2.233816961, 1e-3, floor = 2.3
   )
@@ -24,6 +25,7 @@ test_that("quantiles are within 1e-3 from the median to 0.999999", {
 })
 
 test_that("kinks, atoms and edges of the support are resolved", {
+  skip_on_cran()
   sd <- c(1, 10, 1, 0.1)
   sigma <- equicorrelation(4, 0.5) * tcrossprod(sd)
   for (p in c(0.5, 0.6, 0.7)) {
@@ -65,6 +67,7 @@ test_that("a quantile inverts the probability for every tail, mean and type", {
 })
 
 test_that("the result is mvtnorm's list", {
+  skip_on_cran()
   skip_if_not_installed("mvtnorm")
   withr::local_seed(1)
   expect_equal(

@@ -2,6 +2,13 @@ stacked <- function(matrices) simplify2array(matrices, except = NULL)
 
 pairs_of <- function(rho) array(rbind(1, rho, rho, 1), c(2, 2, length(rho)))
 
+# A matrix whose structure is lost, so that it takes the general methods, by a change that moves no
+# probability by more than about 1e-8 of itself.
+unstructured <- function(corr) {
+  change <- 1e-9 * sin(1e3 * (row(corr) + col(corr))^2 + row(corr) * col(corr))
+  corr + 3 * change * (row(corr) != col(corr))
+}
+
 # Random rectangles as rows, each with its own one-factor correlation.
 random_rows <- function(n, p, ...) {
   boxes <- lapply(rep(p, n), random_rectangle, ...)
@@ -21,7 +28,8 @@ probit_rows <- function(n, loadings, cuts = c(-1, 0, 1)) {
   lower <- matrix(c(-Inf, cuts)[cell], n) - mean
   upper <- matrix(c(cuts, Inf)[cell], n) - mean
   truth <- function(i) log_one_factor(lower[i, ], upper[i, ], loadings, factor = -80:80 / 10)
-  list(lower = lower, upper = upper, corr = one_factor(loadings), log = vapply(1:n, truth, 0))
+  corr <- unstructured(one_factor(loadings))
+  list(lower = lower, upper = upper, corr = corr, log = vapply(1:n, truth, 0))
 }
 
 test_that("each row takes its own matrix, and its error is honest", {
@@ -49,6 +57,7 @@ test_that("each row takes its own matrix, and its error is honest", {
 })
 
 test_that("a slice gives what its matrix gives alone, under every law and drift", {
+  skip_on_cran()
   withr::local_seed(1)
   for (case in c(list(list(law = mix_t(Inf))), conforming_laws())) {
     for (p in c(1, 2, 4)) {
@@ -122,12 +131,13 @@ test_that("an error names the argument, and the slice or row", {
   third <- function(entries) replace(good, 9:12, entries)
   for (p in list(pmvnorm, pmvt)) {
     refused <- function(pattern, ...) expect_refused(p(upper = 0, ...), pattern, "covariance")
-    refused("`sigma\\[, , 3\\]`.*eigenvalue", sigma = third(c(1, 2, 2, 1)))
+    warned <- function(pattern, ...) expect_warning(p(upper = 0, ...), pattern)
+    warned("`sigma\\[, , 3\\]`.*eigenvalue", sigma = third(c(1, 2, 2, 1)))
     refused("`sigma\\[, , 3\\]`.*symmetric", sigma = third(c(1, 0, 0.5, 1)))
     refused("`sigma\\[, , 3\\]`.*NA", sigma = third(c(1, NA, NA, 1)))
-    refused("`sigma\\[, , 2\\]`.*variance", sigma = array(c(1, -1), c(1, 1, 2)))
+    warned("`sigma\\[, , 2\\]`.*variance", sigma = array(c(1, -1), c(1, 1, 2)))
     refused("`corr\\[, , 3\\]` must be a correlation", corr = third(c(2, 0, 0, 1)))
-    refused("`corr\\[, , 2\\]`", corr = stacked(list(diag(3), equicorrelation(3, -0.6))))
+    warned("`corr\\[, , 2\\]`", corr = stacked(list(diag(3), equicorrelation(3, -0.6))))
   }
   expect_refused(
     pscalemix(0, 1, mix_laplace(), sigma = third(c(1, 0, 0, Inf))),
@@ -241,9 +251,41 @@ test_that("probit rows have the accuracy asked for, and a likelihood that differ
   }
 })
 
+test_that("rows are exact wherever that is as quick as the lattice rule", {
+  withr::local_seed(1)
+  error_of <- function(p, cuts, corr = identity) {
+    loadings <- runif(p, 0.4, 0.9)
+    rows <- probit_rows(12, loadings, cuts)
+    corr <- corr(one_factor(loadings))
+    max(abs(pmvnorm(rows$lower, rows$upper, corr = corr, log.p = TRUE) - rows$log))
+  }
+  for (p in c(6, 9, 14)) expect_lt(error_of(p, 0), 1e-9)
+  expect_lt(error_of(8, -1:1), 1e-9)
+  for (p in 6:8) expect_lt(error_of(p, 0, unstructured), 5e-6)
+  expect_lt(error_of(6, -1:1, unstructured), 5e-6)
+})
+
+test_that("differences of a probit likelihood give Miwa()'s standard errors", {
+  skip_on_cran()
+  skip_if_not_installed("numDeriv")
+  withr::local_seed(1)
+  x <- matrix(rnorm(1800), 300)
+  corr <- function(theta) (1 - theta[4]) * theta[3]^abs(outer(1:6, 1:6, "-")) + theta[4]
+  at <- c(-0.3, 0.7, 0.5, 0.3)
+  is_one <- at[1] + at[2] * x + rmvnorm(300, sigma = corr(at)) > 0
+  loss <- function(theta, ...) {
+    limits <- list(ifelse(is_one, 0, -Inf), ifelse(is_one, Inf, 0), theta[1] + theta[2] * x)
+    -sum(pmvnorm(limits[[1]], limits[[2]], limits[[3]], corr(theta), log.p = TRUE, ...))
+  }
+  errors <- function(hessian) sqrt(diag(solve(hessian)))
+  expected <- errors(optimHess(at, loss, algorithm = Miwa()))
+  expect_close(errors(optimHess(at, loss)), expected, 3e-3, floor = 0)
+  expect_close(errors(numDeriv::hessian(loss, at)), expected, 3e-3, floor = 0)
+})
+
 test_that("each row has its own message", {
-  upper <- rbind(c(0, 0, rep(Inf, 6)), 0, c(0, rep(Inf, 7)))
-  result <- pmvnorm(upper = upper, corr = equicorrelation(8, 0.5), abseps = 1e-9, maxpts = 1000)
+  upper <- rbind(c(0, 0, rep(Inf, 7)), 0, c(0, rep(Inf, 8)))
+  result <- pmvnorm(upper = upper, sigma = random_sigma(9), abseps = 1e-9, maxpts = 1000)
   expect_identical(
     attr(result, "msg"), c("Normal Completion", "Completion with error > abseps")[c(1, 2, 1)]
   )
@@ -254,7 +296,10 @@ test_that("limits named in another order get a warning, and a named statistic do
   expect_warning(pmvnorm(upper = c(b = -3, a = 1), sigma = sigma), "`upper` is named b, a")
   expect_warning(pmvt(data.frame(b = 1:3, a = 0), sigma = sigma), class = "scalemix_warning_names")
   expect_warning(qscalemix(0.9, mix_t(3), c(b = 1, a = 0), sigma), "`location` is named b, a")
-  expect_silent(pmvnorm(upper = c(b = 2), sigma = sigma))
+  expect_warning(pmvnorm(upper = c(b = 2), sigma = sigma), "`upper` is one number, named b")
+  expect_warning(pscalemix(c(a = 0), mixing = mix_t(4), sigma = sigma), "with -Inf for none")
+  expect_warning(pmvt(upper = c(a = 1, b = 2), delta = c(a = 1)), "`delta` is one number")
+  expect_silent(pmvnorm(upper = c(statistic = 2), sigma = sigma))
   expect_silent(pmvnorm(upper = rep(c(b = 2), 2), sigma = sigma))
 })
 

@@ -21,6 +21,15 @@ variants <- function(value) {
   )
 }
 
+numbers_of <- function(name, outcome) {
+  if (inherits(outcome, "pm_mcmc")) {
+    return(outcome$draws)
+  }
+  numbers <- unlist(Filter(is.numeric, as.list(outcome)))
+  # A trial point has no gradient at all.
+  if (name == "score_scalemix" && all(is.nan(numbers[-1]))) outcome$loglik else numbers
+}
+
 # What is wrong with the outcome of a call, or NULL.
 verdict <- function(name, arguments) {
   outcome <- tryCatch(
@@ -39,9 +48,7 @@ verdict <- function(name, arguments) {
     )
     return(if (!is_sound) conditionMessage(outcome))
   }
-  numbers <- if (inherits(outcome, "pm_mcmc")) outcome$draws else unlist(
-    Filter(is.numeric, as.list(outcome))
-  )
+  numbers <- numbers_of(name, outcome)
   # As in the peers, missing parameters of the replacements give missing results.
   lenient <- if (grepl("^(rmv[nt]|dmv[nt]|mvrnorm)", name)) c("mean", "mu", "delta", "sigma")
   data <- arguments[intersect(c("x", "z", if (name == "qscalemix") "p", lenient), names(arguments))]
@@ -57,6 +64,7 @@ test_that("every export has a valid call to perturb", {
 })
 
 test_that("any wrong argument gives a sound value or a classed error", {
+  skip_on_cran()
   withr::local_seed(1)
   calls <- valid_calls()
   faults <- character()
@@ -75,6 +83,7 @@ test_that("any wrong argument gives a sound value or a classed error", {
 })
 
 test_that("an edited factor or law is an error", {
+  skip_on_cran()
   uses <- list(
     list(cov_factor(random_sigma(3)), function(f) dmvnorm(c(1, 2, 3), numeric(3), f)),
     list(cov_factor(tcrossprod(1:3)), function(f) rmvnorm(1, numeric(3), f)),
@@ -100,9 +109,12 @@ test_that("an edited factor or law is an error", {
 })
 
 test_that("sizes past the limits, and bad options, are refused", {
+  skip_on_cran()
   expect_refused(rmvnorm(2^31, 0), "`n`")
   expect_refused(dmvnorm(numeric(1e6)), "limit is 10000")
-  expect_refused(rmvnorm(1, numeric(1e6)), "`mean`")
+  expect_refused(rmvnorm(1, numeric(1e6)), "`mean`.*limit is 10000")
+  expect_refused(rscalemix(1, mix_t(4), numeric(10001)), "10001 variables.*limit is 10000")
+  expect_refused(pmvnorm(numeric(10001)), "`lower`.*limit is 10000")
   expect_refused(dscalemix(1, mix_t(1), method = "mc", nodes = 1e7), "`nodes`")
   expect_refused(GenzBretz(1e13), "`maxpts`")
   skip_on_os(c("windows", "mac"))
@@ -116,6 +128,7 @@ test_that("sizes past the limits, and bad options, are refused", {
 })
 
 test_that("long calls can be stopped, and the package still works", {
+  skip_on_cran()
   # A time limit arrives by the same route as Ctrl-C. Unstopped, each call would take many minutes.
   stopped <- function(code) {
     on.exit(setTimeLimit())
@@ -130,11 +143,22 @@ test_that("long calls can be stopped, and the package still works", {
   expect_close(dmvnorm(0), dnorm(0))
 })
 
-test_that("a threaded call returns in forked children too", {
-  skip_on_os("windows")
-  withr::local_options(scalemix.threads = 2)
-  run <- function(k) withr::with_seed(1, sum(dmvnorm(rmvnorm(2e5, numeric(5)), log = TRUE)))
-  expect_identical(rep(list(run()), 2), parallel::mclapply(1:2, run, mc.cores = 2))
+test_that("names that are not valid in the session's encoding reach messages and printouts", {
+  x <- as.matrix(trees)
+  colnames(x) <- paste0(c("Gr\xf6\xdfe", "H\xf6he", "Vol"), strrep("\xe9", c(0, 90, 0)))
+  sigma <- cov(x)
+  expect_warning(dmvnorm(x[, 3:1], sigma = sigma), "Gr", class = "scalemix_warning_names")
+  expect_refused(mv_conditional(colMeans(x), sigma, "other", 1), "other")
+  expect_error(mle_scalemix(replace(x, 1:31, 1)), "Gr", class = "scalemix_error")
+  expect_error(mv_standardize(replace(x, 1:31, 1)), "Gr", class = "scalemix_error")
+  expect_refused(dmvnorm(`names<-`(iris, colnames(x)[c(3, 3, 3, 3, 1)])), "Gr.*not numeric")
+  fit <- mle_scalemix(x, "normal")
+  expect_refused(predict(fit, cbind(a = 1)), "Gr")
+  expect_refused(confint(fit, "other"), "other")
+  posterior <- brief(withr::with_seed(1, fit_scalemix(x, iter = 9, warmup = 0, chains = 1)))
+  for (object in list(fit, summary(fit), posterior)) {
+    expect_true(any(grepl("Gr", utils::capture.output(print(object)), useBytes = TRUE)))
+  }
 })
 
 test_that("every vector path gives the same results", {

@@ -23,6 +23,7 @@ expect_derivatives <- function(case, parts = c("location", "sigma", "ncp", "skew
 }
 
 test_that("the score is the likelihood's derivative under every law", {
+  skip_on_cran()
   for (law in c(list(mix_normal()), lapply(conforming_laws(), `[[`, "law"))) {
     case <- c(score_case(), mixing = list(law))
     expect_derivatives(case)
@@ -79,7 +80,7 @@ test_that("the score takes ordinary input, keeps names, and refuses what it cann
   expect_identical(dimnames(score(returns)$sigma), dimnames(cov(returns)))
   expect_identical(score(returns_frame), score(returns))
   expect_refused(score(with_gaps(returns)), "`x`")
-  expect_refused(score_scalemix(1:2, mix_t(5), 0:1, matrix(1, 2, 2)), "`sigma`", "covariance")
+  expect_refused(score_scalemix(1:2, mix_t(5), 0:1, rbind(2:1, 0:1)), "`sigma`", "covariance")
 })
 
 test_that("the likelihood estimate gives incomplete rows their margins", {
@@ -101,6 +102,7 @@ test_that("the likelihood estimate gives incomplete rows their margins", {
 })
 
 test_that("the score's likelihood is the density's at any distance, row by row and all at once", {
+  skip_on_cran()
   x <- outer(exp(seq(-4, 4, 0.1)), c(1, -0.5))
   for (case in conforming_laws()) {
     for (drift in c(0, 0.7)) {

@@ -19,6 +19,7 @@ test_that("densities are those of a loop over mvtnorm's", {
 })
 
 test_that("every law, drift and pattern of gaps gives what its own matrix gives", {
+  skip_on_cran()
   set.seed(2)
   sigma <- slices_of(40, 3)
   x <- matrix(rnorm(120), 40)
@@ -93,6 +94,7 @@ test_that("each draw is its own matrix's draw from the same random numbers", {
 })
 
 test_that("results do not depend on the threads", {
+  skip_on_cran()
   sigma <- slices_of(50, 4)[, , rep(1:50, 200)]
   run <- function(threads) {
     withr::local_options(scalemix.threads = threads)

@@ -83,6 +83,7 @@ expect_moments <- function(x, mean, sigma) {
 }
 
 test_that("moments are exact at any rank, from the fewest rows up", {
+  skip_on_cran()
   withr::local_seed(1)
   for (trial in 1:60) {
     p <- sample(c(1:6, 30), 1)

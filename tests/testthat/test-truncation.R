@@ -37,6 +37,7 @@ test_that("normal draws have the moments that quadrature gives, and are independ
 })
 
 test_that("every law agrees with plain rejection, however its rows are described", {
+  skip_on_cran()
   n <- 4000
   for (case in c(conforming_laws(), list(list(law = normal), list(law = drawn_only)))) {
     set.seed(2)
@@ -56,6 +57,7 @@ test_that("every law agrees with plain rejection, however its rows are described
 })
 
 test_that("far regions agree with pscalemix(), for one envelope or one for each row", {
+  skip_on_cran()
   for (case in c(conforming_laws(), list(list(law = normal)))) {
     set.seed(3)
     lower <- c(25, -Inf, 20)
@@ -93,6 +95,7 @@ test_that("one variable follows its distribution function at any distance or wid
 })
 
 test_that("a probit model's latent step returns the untruncated law", {
+  skip_on_cran()
   set.seed(5)
   for (law in list(normal, mix_t(4))) {
     for (p in c(1, 4, 12)) {
@@ -131,6 +134,7 @@ test_that("a singular matrix and constant variables keep to their subspace", {
 })
 
 test_that("draws depend on the seed, and not on the threads or on later rows", {
+  skip_on_cran()
   sigma <- equicorrelation(6, 0.4)
   means <- withr::with_seed(1, matrix(rnorm(3600, sd = 1.5), 600))
   draw <- function(n, by_row, threads, seed = 7) {
@@ -151,6 +155,7 @@ test_that("draws depend on the seed, and not on the threads or on later rows", {
 })
 
 test_that("a region that cannot be drawn from is an error that names its row", {
+  skip_on_cran()
   draw <- function(...) rscalemix(3, normal, ...)
   expect_refused(draw(1:2, lower = 1, upper = 1), "probability 0", "region")
   expect_refused(draw(0, 1, lower = 1, upper = c(2, 1, 1)), "in row 2 has probability 0", "region")
@@ -229,4 +234,35 @@ test_that("estimates, their errors and missing entries carry over to the truncat
   expect_identical(is.na(density(lower = 0)), c(FALSE, FALSE, TRUE))
   expect_refused(density(lower = 0, na = "marginal"), "`x\\[3, 2\\]` is missing")
   expect_refused(density(lower = 1, upper = cbind(2, c(2, 1, 2))), "row 2", "region")
+})
+
+test_that("a variance that dwarfs the region's width costs neither proposals nor digits", {
+  withr::local_seed(1)
+  # X1 is flat there, and X1 + X2 is normal, so the sum S has a density in proportion to this.
+  height <- function(s) s * dnorm(s, -1, sqrt(0.12))
+  below <- Vectorize(function(s) integrate(height, 0, s)$value / integrate(height, 0, 5)$value)
+  for (v in 10^(7:12)) {
+    sigma <- matrix(c(v + 0.04, -v, -v, v + 0.08), 2)
+    x <- rscalemix(2000, mix_normal(), c(-12, 11), sigma, lower = 0)
+    expect_gt(ks.test(rowSums(x), below)$p.value, 1e-3)
+    expect_gt(ks.test(x[, 1] / rowSums(x), "punif")$p.value, 1e-3)
+  }
+})
+
+test_that("under a vague common factor, draws are those of a less vague one", {
+  skip_on_cran()
+  withr::local_seed(1)
+  scores <- replicate(100, {
+    p <- sample(3:7, 1)
+    # Loadings of both signs make the orthant bound the factor, whose prior is then flat.
+    common <- tcrossprod(c(1, -1, rnorm(p - 2)))
+    own <- diag(runif(p, 0.05, 1))
+    location <- rnorm(p, -0.5)
+    upper <- ifelse(runif(p) < 0.3, runif(p, 0.01, 2), Inf)
+    draw <- function(v) {
+      rscalemix(500, mix_normal(), location, v * common + own, lower = 0, upper = upper)[, p]
+    }
+    t.test(draw(1e4), draw(10^runif(1, 8, 11.5)))$statistic
+  })
+  expect_gt(ks.test(scores, "pnorm")$p.value, 1e-3)
 })

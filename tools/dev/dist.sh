@@ -18,7 +18,7 @@ tar -cf - vendor | xz -9 > vendor.tar.xz
 rm -rf vendor
 
 cd "$work"
-R CMD build "$stage"
+SCALEMIX_IGNORE_VENDORED=yes R CMD build "$stage"
 size=$(cat scalemix_*.tar.gz | wc -c)
 echo "$(ls "$work"/scalemix_*.tar.gz): $size bytes"
 [ "$size" -lt 5000000 ] || { echo "The tarball must stay under 5 MB." >&2; exit 1; }

@@ -1,7 +1,9 @@
-# Calls every export on small inputs, for valgrind; with the argument "gc", again under
-# gctorture(), which must change nothing.
+# Calls every export on small inputs, and on vectors that R frees during the call, for valgrind.
+# With the argument "gc", the former are run again under gctorture(), which must change nothing.
 library(scalemix)
-for (helper in c("cases", "calls")) source(sprintf("tests/testthat/helper-%s.R", helper))
+for (helper in c("cases", "calls", "borrowing")) {
+  source(sprintf("tests/testthat/helper-%s.R", helper))
+}
 
 #' @param name String: a function.
 #' @param arguments List.
@@ -35,4 +37,5 @@ for (k in seq_along(calls)) {
   plain <- outcome(names(calls)[k], calls[[k]], FALSE)
   if (tortured) stopifnot(identical(outcome(names(calls)[k], calls[[k]], TRUE), plain))
 }
+if (!tortured) stopifnot(length(borrowing_faults(wide_calls())) == 0)
 cat(length(calls), "calls passed\n")

@@ -132,6 +132,7 @@ failures! {
     ExtrapolatedMoments = "extrapolated_moments" { share: f64 }
     RoughQuantiles = "rough_quantiles" { count: usize, p: f64, error: f64, is_sampled: bool }
 
+    NoGradient = "no_gradient" {}
     ScoreOfSlices = "score_of_slices" {}
     /// Rows, columns and terms count from one.
     TooFar = "too_far" { x: Value<'r>, row: usize, column: usize }

@@ -69,6 +69,9 @@ pub fn score_scalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
             check_range(&x)?;
             out.fill(f64::NAN);
             let value = total(&model, &x, Request { marginal: has_missing, ..Request::EXACT })?;
+            if value > f64::NEG_INFINITY {
+                call.warn(Failure::NoGradient {})?;
+            }
             Score::constant(value, f64::NAN, x.rows.p(), names.map_or(Ok(0), Value::length)?)
         }
     };

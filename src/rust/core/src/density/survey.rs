@@ -89,6 +89,11 @@ impl<'a> Survey<'a> {
         self.top.is_finite() && !self.is_open
     }
 
+    /// How far rounding may move the heights near the top.
+    pub fn rounding(&self) -> f64 {
+        2e-14 * self.top.abs()
+    }
+
     fn add(&mut self, points: &[f64]) {
         let mut heights = [0.0; 16];
         for points in points.chunks(heights.len()) {
@@ -139,7 +144,7 @@ impl<'a> Survey<'a> {
                     [self.heights[k] - self.heights[k - 1], self.heights[k] - self.heights[k + 1]];
                 // A concave peak can rise no further than its flanks' slopes carry it.
                 let gain = (falls[0] * widths[1] / widths[0]).max(falls[1] * widths[0] / widths[1]);
-                if gain < 0.25 || self.heights[k] + gain < self.top - DEPTH {
+                if gain < self.rounding().max(0.25) || self.heights[k] + gain < self.top - DEPTH {
                     continue;
                 }
                 for side in 0..2 {

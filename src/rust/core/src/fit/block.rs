@@ -301,3 +301,26 @@ pub fn subtract<S: Simd>(
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::rows::Values;
+    use crate::Error;
+
+    #[test]
+    fn an_interrupt_is_seen_inside_a_block_of_incomplete_rows() {
+        let (p, runner) = (100, Runner::new(1, &|| true));
+        let (zeros, whitener) = (vec![0.0; p], Matrix::identity(p, p));
+        let patterns = [Pattern { rows: 0..1, missing: (0..p / 2).collect() }];
+        let rows = Rows::new(Values::Real(&zeros), 1, p).unwrap();
+        let data = Data { rows, patterns: &patterns, design: None, weights: None };
+        let frame = Whitening::new(data, Centre::Shared(&zeros), None, &whitener, [&zeros, &zeros]);
+        // The next poll is then due.
+        runner.poll().unwrap();
+        std::thread::sleep(std::time::Duration::from_millis(30));
+        let finish = |_: &mut Block, (): &mut (), (), _: &Runner| Err(Error::Damaged);
+        let outcome = frame.for_blocks(1.0, &runner, std::iter::once(()), |_| (), finish);
+        assert_eq!(outcome, Err(Error::Interrupted));
+    }
+}

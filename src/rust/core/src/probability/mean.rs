@@ -117,15 +117,18 @@ fn over_smooth(
         }
     };
     let kinks = coordinates(law, kinks);
+    let mut tolerance: f64 = if relative { 1e-10 } else { 1e-12 };
     let mut breaks = if let Some(ends) = ends {
         ends.to_vec()
     } else if relative {
         let landmarks = Landmarks::new(law);
         let survey = Survey::new(&integrand, &landmarks, &between(&kinks));
         seen.note(survey.top, survey.extrapolated_top(law));
-        if !survey.has_peak() {
+        // Far enough out, the peak's width is lost in the rounding of its height.
+        if !survey.has_peak() || survey.rounding() > 1.0 {
             return failure.take().map_or(Ok((survey.top, f64::from(survey.is_open))), Err);
         }
+        tolerance = tolerance.max(survey.rounding());
         survey.breaks(&landmarks)
     } else {
         law.breaks(30.0)
@@ -142,8 +145,7 @@ fn over_smooth(
             .filter(|_| breaks.len() <= count)
             .and_then(|_| trapezoid(&integrand, low, high, relative))
             .unwrap_or_else(|| {
-                let (ln_value, error) =
-                    ln_integral(&integrand, &breaks, if relative { 1e-10 } else { 1e-12 });
+                let (ln_value, error) = ln_integral(&integrand, &breaks, tolerance);
                 (ln_value, if relative { error } else { error * ln_value.exp() })
             }),
         _ => (f64::NEG_INFINITY, 0.0),

@@ -88,28 +88,56 @@ fn last_two(separation: &Separation, points: &[f64], ln_scale: f64) -> Option<Es
     Some(pair::probabilities(&pairs, points.len()))
 }
 
+/// Points in each look at an integrand.
+const POINTS: usize = 12;
+
+/// Narrows a range to where a concave function, seen at these increasing points, may have mass.
+/// Returns its heights there.
+fn narrow(ln_f: Batch, points: &[f64; POINTS], (low, high): (&mut f64, &mut f64)) -> [f64; POINTS] {
+    const DEPTH: f64 = 34.0;
+    let mut heights = [0.0; POINTS];
+    ln_f(points, &mut heights);
+    let top = largest(&heights);
+    let matters = |&height: &f64| height >= top - DEPTH - 1e-15 * top.abs();
+    if let (Some(first), Some(last)) =
+        (heights.iter().position(matters), heights.iter().rposition(matters))
+    {
+        *low = if first > 0 { points[first - 1] } else { *low };
+        *high = points.get(last + 1).copied().unwrap_or(*high);
+    }
+    heights
+}
+
+/// The top of the parabola through the highest of these heights, in cells from the first; if it is
+/// so steep that even points would take many looks to find it.
+fn steep_vertex(heights: &[f64; POINTS]) -> Option<f64> {
+    const STEEP: f64 = 1e5;
+    let top = largest(heights);
+    let k = heights.iter().position(|&height| height == top)?.clamp(1, POINTS - 2);
+    let [left, right] = [k - 1, k + 1].map(|side| heights[k] - heights[side]);
+    let offset = 0.5 * (left - right) / (left + right).max(1.0);
+    (left.abs().max(right.abs()) > STEEP && offset.is_finite()).then_some(k as f64 + offset)
+}
+
 /// Zooms in on the mass, then integrates with breaks at those `marks` that fall within it.
 fn ln_concave_integral(ln_f: Batch, mut low: f64, mut high: f64, mut marks: Vec<f64>) -> f64 {
-    const POINTS: usize = 12;
-    const DEPTH: f64 = 34.0;
+    const AROUND: [f64; POINTS] =
+        [-1e-1, -1e-3, -1e-5, -1e-7, -1e-9, -1e-11, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3, 1e-1];
     let mut top = f64::NEG_INFINITY;
     while low < high {
-        let cell = (high - low) / POINTS as f64;
+        let (width, cell) = (high - low, (high - low) / POINTS as f64);
         let points: [f64; POINTS] = std::array::from_fn(|k| low + (k as f64 + 0.5) * cell);
-        let mut heights = [0.0; POINTS];
-        ln_f(&points, &mut heights);
+        let heights = narrow(ln_f, &points, (&mut low, &mut high));
         top = largest(&heights);
-        let matters = |&height: &f64| height >= top - DEPTH - 1e-15 * top.abs();
-        let (Some(first), Some(last)) =
-            (heights.iter().position(matters), heights.iter().rposition(matters))
-        else {
-            break;
-        };
-        let width = high - low;
-        low = if first > 0 { points[first - 1] } else { low };
-        high = points.get(last + 1).copied().unwrap_or(high);
         if high - low >= 0.6 * width {
             break;
+        }
+        // Far out, the log integrand is all but a parabola.
+        if let Some(vertex) = steep_vertex(&heights) {
+            let within = |point: f64| point.max(low).min(high);
+            let vertex = within(points[0] + vertex * cell);
+            let points = AROUND.map(|share| within(vertex + share * cell));
+            top = top.max(largest(&narrow(ln_f, &points, (&mut low, &mut high))));
         }
     }
     // So far out, the integral is narrower than the rounding of its logarithm.
