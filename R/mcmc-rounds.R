@@ -88,10 +88,12 @@ next_count <- function(count, seconds, total, parallel) {
 #' @param segments List with the result of `advance_chain()` for each of the first chains.
 #' @noRd
 record_segments <- function(run, segments) {
-  ran <- seq_along(segments)
-  run$states[ran] <- lapply(segments, `[[`, "state")
-  run$pieces[ran] <- Map(c, run$pieces[ran], lapply(segments, function(own) list(own$draws)))
-  run$interrupted <- run$interrupted || any(vapply(segments, `[[`, NA, "interrupted"))
-  run$failure <- run$failure %||% Find(Negate(is.null), lapply(segments, `[[`, "failure"))
+  for (k in seq_along(segments)) {
+    segment <- segments[[k]]
+    run$states[[k]] <- segment$state
+    run$pieces[[k]] <- c(run$pieces[[k]], list(segment$draws))
+    run$interrupted <- run$interrupted || segment$interrupted
+    run$failure <- run$failure %||% segment$failure
+  }
   run
 }

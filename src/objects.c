@@ -47,15 +47,16 @@ SEXP scalemix_symbol(const char *name) {
     return symbol != NULL ? symbol : scalemix_shield(install, &(Request){.data = name});
 }
 
-/* Applies a primitive that takes its one argument unevaluated. `call` is made on first use. */
+/* Applies a primitive to a symbol, unevaluated, or with NULL to nothing. `call` is made on first use. */
 static SEXP inspect(SEXP *call, const char *primitive, SEXP symbol, SEXP frame) {
     if (*call == NULL) {
-        SEXP made = PROTECT(Rf_lang2(Rf_findFun(Rf_install(primitive), R_BaseEnv), symbol));
+        SEXP function = Rf_findFun(Rf_install(primitive), R_BaseEnv);
+        SEXP made = PROTECT(symbol == NULL ? Rf_lang1(function) : Rf_lang2(function, symbol));
         R_PreserveObject(made);
         UNPROTECT(1);
         *call = made;
     }
-    SETCADR(*call, symbol);
+    if (symbol != NULL) SETCADR(*call, symbol);
     return Rf_eval(*call, frame);
 }
 
@@ -66,9 +67,9 @@ SHIELDED(argument) {
     static SEXP missing, substitute;
     SEXP symbol = install(data), frame = REQUEST->first;
     int absent = REQUEST->option;
-    if (absent == EVALUATE || !LOGICAL(inspect(&missing, "missing", symbol, frame))[0]) {
-        return Rf_eval(symbol, frame);
-    }
+    if (absent == EVALUATE) return Rf_eval(symbol, frame);
+    REQUEST->count = !LOGICAL(inspect(&missing, "missing", symbol, frame))[0];
+    if (REQUEST->count) return Rf_eval(symbol, frame);
     if (absent == SKIP) return R_MissingArg;
     /* No default is a bare name, so a name is the caller's own missing argument. */
     SEXP written = inspect(&substitute, "substitute", symbol, frame);
@@ -78,8 +79,20 @@ SHIELDED(argument) {
 
 /* A variable's value. R_MissingArg stands for an argument that was left out,
  * and the frame itself for one that its caller passed on without having it. */
-SEXP scalemix_argument(SEXP frame, const char *name, int absent) {
-    return scalemix_shield(argument, &(Request){.first = frame, .data = name, .option = absent});
+SEXP scalemix_argument(SEXP frame, const char *name, int absent, int *is_given) {
+    Request request = {.first = frame, .data = name, .option = absent};
+    SEXP value = scalemix_shield(argument, &request);
+    *is_given = (int) request.count;
+    return value;
+}
+
+SHIELDED(argument_count) {
+    static SEXP nargs;
+    return inspect(&nargs, "nargs", NULL, REQUEST->first);
+}
+
+SEXP scalemix_argument_count(SEXP frame) {
+    return scalemix_shield(argument_count, &(Request){.first = frame});
 }
 
 SHIELDED(dots) {

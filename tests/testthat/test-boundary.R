@@ -49,3 +49,19 @@ test_that("the package's own functions keep their order of evaluation", {
     order_of("pscalemix", c(upper = 1, model)), c("mixing", "sigma", "upper", "location", "ncp")
   )
 })
+
+test_that("every argument counts, whichever others are left out", {
+  x <- rbind(c(1, 2), c(NA, 0.5))
+  given <- list(
+    delta = 1:2, sigma = rbind(2:1, c(0, 3)), df = 4, log = FALSE, type = "Kshirsagar",
+    checkSymmetry = FALSE, na = "marginal"
+  )
+  defaults <- list(c(0, 0), diag(2), 1, TRUE, "shifted", TRUE, "propagate")
+  outcome <- function(arguments) {
+    tryCatch(do.call(dmvt, c(list(x), arguments)), scalemix_error = conditionMessage)
+  }
+  is_same <- apply(expand.grid(rep(list(c(FALSE, TRUE)), 7)), 1, function(is_given) {
+    identical(outcome(given[is_given]), outcome(replace(given, !is_given, defaults[!is_given])))
+  })
+  expect_true(all(is_same))
+})

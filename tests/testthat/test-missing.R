@@ -28,7 +28,7 @@ test_that("a row's location and matrix may be missing where its entries are", {
 test_that("a location that is missing where it is needed is refused, at that place", {
   x <- rbind(c(1, NA), c(0, 1))
   loglik <- function(location) {
-    loglik_scalemix(x, mix_t(4), location, equicorrelation(2, 0.5), na = "marginal")
+    loglik_scalemix(x, mix_t(4), location, equicorrelation(2, 0.5), method = "exact", na = "marg")
   }
   expect_close(loglik(0 * x), dt(1, 4, log = TRUE) + dmvt(0:1, c(0, 0), equicorrelation(2, 0.5), 4))
   expect_refused(loglik(c(0, NA)), "`location`.*\\[2\\]")

@@ -3,6 +3,7 @@
 use crate::failure::{Failure, Result};
 use crate::r_api::{self, Absent, Arena, Attribute, Found, Kind, RLapack, Value};
 use crate::read::Arg;
+use crate::supplied::Supplied;
 use scalemix_core::factor::Workshop;
 use scalemix_core::once::Lazy;
 use scalemix_core::runner::Runner;
@@ -22,6 +23,7 @@ pub struct Call<'r> {
     pub arena: &'r Arena,
     pub shop: &'r Workshop<'r>,
     frame: Value<'r>,
+    supplied: Option<&'r Supplied>,
 }
 
 /// Runs a binding. `None` means that R is on its way out, with a condition or an interrupt.
@@ -36,7 +38,8 @@ pub fn run<T>(
         .with_placement(r_api::PLACEMENT)
         .with_page_preparation(r_api::prepare_pages);
     let shop = Workshop { runner: &runner, lapack: &RLapack(&runner) };
-    let call = Call { arena, shop: &shop, frame };
+    let supplied = Supplied::new(arena.argument_count(frame).ok()?);
+    let call = Call { arena, shop: &shop, frame, supplied: Some(&supplied) };
     let outcome = catch_unwind(AssertUnwindSafe(|| {
         threads.ok_or(Failure::Threads { most: MOST_THREADS })?;
         select_path(arena)?;
@@ -87,7 +90,7 @@ impl<'r> Call<'r> {
     }
 
     pub fn has_dots(&self) -> Core<bool> {
-        self.arena.has_dots(self.frame)
+        Ok(!self.supplied.is_some_and(Supplied::is_exhausted) && self.arena.has_dots(self.frame)?)
     }
 
     /// Fails if there is anything in dots that only stand before later arguments.
@@ -100,7 +103,7 @@ impl<'r> Call<'r> {
 
     /// The same call, reading from another frame.
     pub fn within(&self, frame: Value<'r>) -> Self {
-        Self { frame, ..*self }
+        Self { frame, supplied: None, ..*self }
     }
 
     /// The same call, with a nested arena.
@@ -108,7 +111,7 @@ impl<'r> Call<'r> {
     where
         'r: 'a,
     {
-        Call { arena, shop: self.shop, frame: self.frame }
+        Call { arena, shop: self.shop, frame: self.frame, supplied: self.supplied }
     }
 
     /// A value, to be read as if it were an argument.
@@ -117,7 +120,18 @@ impl<'r> Call<'r> {
     }
 
     fn read(&self, name: &'r str, absent: Absent) -> Core<Arg<'r>> {
+        let absent = match (absent, self.supplied.is_some_and(|supplied| supplied.lacks(name))) {
+            (Absent::UseDefault, true) => Absent::Evaluate,
+            (Absent::SkipDefault | Absent::Skip, true) => {
+                return Ok(Arg { call: *self, name, value: None })
+            }
+            (absent, _) => absent,
+        };
         let value = match self.arena.variable(self.frame, name, absent)? {
+            Found::Given(value) => {
+                self.supplied.inspect(|supplied| supplied.note(name));
+                Some(value)
+            }
             Found::Value(value) => Some(value),
             Found::LeftOut => None,
             Found::Withheld => return self.raise(Failure::Withheld { name }),

@@ -12,3 +12,4 @@ mod panics;
 mod r_api;
 mod read;
 mod seal;
+mod supplied;

@@ -62,12 +62,12 @@ fn densities<'r>(
 pub fn dmvnorm<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let (x, mean, sigma) = (call.given("x")?, call.optional("mean")?, call.given("sigma")?);
     let x = x.numbers()?.as_rows(Some(&sigma))?;
-    let reading = peer_reading(call)?;
+    let (log, reading) = (call.arg("log")?.flag()?, peer_reading(call)?);
     let mut model = Model::of_rows(Law::normal(), &x, [mean, sigma], reading)?;
     let allow_singular = call.arg("allow_singular")?.flag()?;
     // A spread's share in the density depends on the rank.
     model.sigma.spreads = model.sigma.spreads.filter(|_| !allow_singular);
-    let (log, marginal) = (call.arg("log")?.flag()?, is_marginal(call, &x)?);
+    let marginal = is_marginal(call, &x)?;
     densities(
         &model,
         &x,
@@ -77,12 +77,12 @@ pub fn dmvnorm<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
 }
 
 pub fn dmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
-    call.refuse_dots()?;
-    call.force(&["x", "df", "delta"])?;
-    let (x, sigma) = read_rows(call)?;
-    let df = call.arg("df")?.peer_df(LEAST_DF)?;
+    let (x, df, delta) = (call.given("x")?, call.arg("df")?, call.optional("delta")?);
+    let (x, sigma) = (x.numbers()?, call.given("sigma")?);
+    let (x, df) = (x.as_rows(Some(&sigma))?, df.peer_df(LEAST_DF)?);
+    let log = call.arg("log")?.flag()?;
     let is_shifted = call.arg("type")?.choice(&[("shifted", true), ("Kshirsagar", false)])?.1;
-    let (delta, reading) = (call.optional("delta")?, peer_reading(call)?);
+    let reading = peer_reading(call)?;
     let mut model = Model::of_rows(Law::student(df)?, &x, [delta, sigma], reading)?;
     if !is_shifted && df.is_finite() && model.location.values.iter().all(|value| value.is_finite())
     {
@@ -91,7 +91,8 @@ pub fn dmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
         }
         std::mem::swap(&mut model.location, &mut model.ncp);
     }
-    let (log, marginal) = (call.arg("log")?.flag()?, is_marginal(call, &x)?);
+    let marginal = is_marginal(call, &x)?;
+    call.refuse_dots()?;
     densities(&model, &x, Request { log, marginal, reading, ..Request::EXACT }, false)
 }
 

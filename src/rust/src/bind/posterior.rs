@@ -148,7 +148,7 @@ pub fn step_fit_chains<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
 /// A column for each parameter.
 pub fn diagnose_draws<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let draws = call.value("draws")?;
-    let &[iterations, _, size] = draws.dims()? else { return Err(Error::Damaged.into()) };
+    let [iterations, _, size] = *draws.dims()? else { return Err(Error::Damaged.into()) };
     let (table, out) = call.arena.blank(3, Some(size as usize))?;
     diagnose(draws.reals()?, iterations as usize, call.runner(), out)?;
     Ok(table)

@@ -24,7 +24,13 @@ struct Student {
 
 extern "C" {
     fn scalemix_symbol(name: *const c_char) -> SEXP;
-    fn scalemix_argument(frame: SEXP, name: *const c_char, absent: c_int) -> SEXP;
+    fn scalemix_argument(
+        frame: SEXP,
+        name: *const c_char,
+        absent: c_int,
+        is_given: &mut c_int,
+    ) -> SEXP;
+    fn scalemix_argument_count(frame: SEXP) -> SEXP;
     fn scalemix_dots(frame: SEXP) -> SEXP;
     fn scalemix_allocate(kind: SEXPTYPE, rows: isize, columns: c_int) -> SEXP;
     fn scalemix_strings(texts: *const Text, count: isize) -> SEXP;
@@ -51,6 +57,8 @@ pub enum Absent {
 }
 
 pub enum Found<'r> {
+    /// An argument that is known not to be missing.
+    Given(Value<'r>),
     Value(Value<'r>),
     LeftOut,
     /// Passed on by a caller that was not given it either.
@@ -93,12 +101,21 @@ impl Arena {
     /// A variable of a frame.
     pub fn variable(&self, frame: Value, name: &str, absent: Absent) -> Result<Found<'_>> {
         let name = terminated(name)?;
-        let find = || unsafe { scalemix_argument(frame.sexp(), name.as_ptr(), absent as c_int) };
+        let mut is_given = 0;
+        let find = || unsafe {
+            scalemix_argument(frame.sexp(), name.as_ptr(), absent as c_int, &mut is_given)
+        };
         Ok(match unsafe { self.hold(find) }? {
             marker if marker.sexp() == unsafe { R_MissingArg } => Found::LeftOut,
             marker if marker == frame => Found::Withheld,
+            value if is_given != 0 => Found::Given(value),
             value => Found::Value(value),
         })
+    }
+
+    /// R's `nargs()`. Its NA, outside a function, is a count that is never reached.
+    pub fn argument_count(&self, frame: Value) -> Result<usize> {
+        Ok(unsafe { *INTEGER(unless_jumped(scalemix_argument_count(frame.sexp()))?) } as usize)
     }
 
     /// Whether a function that has dots was given anything in them.

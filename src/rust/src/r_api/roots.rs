@@ -5,7 +5,7 @@
 
 use super::unless_jumped;
 use extendr_api::SEXP;
-use extendr_ffi::{R_NilValue, SET_VECTOR_ELT};
+use extendr_ffi::{R_MissingArg, R_NilValue, SET_VECTOR_ELT};
 use scalemix_core::Result;
 use std::cell::{Cell, RefCell};
 
@@ -38,8 +38,11 @@ impl Roots {
             _ => (self.grow()?, 0),
         };
         let object = unless_jumped(make())?;
-        SET_VECTOR_ELT(list, taken, object);
-        self.current.set(Some((list, taken + 1)));
+        // These two are common, and live for ever.
+        if object != R_NilValue && object != R_MissingArg {
+            SET_VECTOR_ELT(list, taken, object);
+            self.current.set(Some((list, taken + 1)));
+        }
         Ok(object)
     }
 

@@ -14,6 +14,7 @@ use extendr_ffi::{R_NaString, R_NilValue, Rf_getAttrib, Rf_isObject, R_CHAR, SEX
 use scalemix_core::error::intact;
 use scalemix_core::{Error, Result};
 use std::ffi::{c_void, CStr};
+use std::ops::Deref;
 use std::ptr::NonNull;
 
 extern "C" {
@@ -39,6 +40,20 @@ pub struct Value<'r> {
 impl PartialEq for Value<'_> {
     fn eq(&self, other: &Self) -> bool {
         self.object == other.object
+    }
+}
+
+/// An array's first four extents, which is one more than any argument may have.
+pub struct Extents {
+    first: [i32; 4],
+    count: usize,
+}
+
+impl Deref for Extents {
+    type Target = [i32];
+
+    fn deref(&self) -> &[i32] {
+        &self.first[..self.count]
     }
 }
 
@@ -195,6 +210,16 @@ impl<'r> Value<'r> {
         Ok(self.string_ids()?.iter().map(bytes))
     }
 
+    /// Where a character vector has a name of the package's own.
+    fn position(self, name: &str) -> Result<Option<usize>> {
+        // SAFETY: a name has no zero, so the comparison ends at a string's final zero at the latest.
+        let is_name = |string: &StringId| unsafe {
+            let bytes = R_CHAR(string.0).cast::<u8>();
+            name.bytes().chain([0]).enumerate().all(|(k, byte)| *bytes.add(k) == byte)
+        };
+        Ok(self.string_ids()?.iter().position(is_name))
+    }
+
     /// The bytes of a single string.
     pub fn string(self) -> Result<Option<&'r [u8]>> {
         if self.kind() != Kind::Strings || self.length()? != 1 {
@@ -223,12 +248,14 @@ impl<'r> Value<'r> {
         (found != R_NilValue).then(|| Self::new(found, self.arena))
     }
 
-    /// The extents of an array; none for anything else.
-    pub fn dims(self) -> Result<&'r [i32]> {
-        self.attribute(Attribute::Dim)?.map_or(Ok(&[]), Self::integers)
-    }
+    // SAFETY (all four): the attribute is done with before the function returns.
 
-    // SAFETY (all three): the attribute is done with before the function returns.
+    /// The extents of an array; none for anything else.
+    pub fn dims(self) -> Result<Extents> {
+        let all = unsafe { self.peek(Attribute::Dim) }.map_or(Ok(&[][..]), Self::integers)?;
+        let first = std::array::from_fn(|k| all.get(k).copied().unwrap_or(0));
+        Ok(Extents { first, count: all.len().min(first.len()) })
+    }
 
     /// The names along one extent of an array.
     pub fn dimnames(self, side: usize) -> Result<Option<Self>> {
@@ -238,15 +265,14 @@ impl<'r> Value<'r> {
 
     pub fn inherits(self, class: &str) -> Result<bool> {
         let Some(classes) = (unsafe { self.peek(Attribute::Class) }) else { return Ok(false) };
-        Ok(classes.strings()?.any(|found| found == Some(class.as_bytes())))
+        Ok(classes.position(class)?.is_some())
     }
 
     /// A list's element by its exact name.
     pub fn field(self, name: &str) -> Result<Option<Self>> {
         let names = unsafe { self.peek(Attribute::Names) }.filter(|_| self.kind() == Kind::List);
         let Some(names) = names else { return Ok(None) };
-        let place = names.strings()?.position(|found| found == Some(name.as_bytes()));
-        place.map_or(Ok(None), |place| self.item(place))
+        names.position(name)?.map_or(Ok(None), |place| self.item(place))
     }
 
     /// A field that every intact object has.

@@ -71,7 +71,7 @@ impl<'r> Arg<'r> {
     }
 
     pub fn has_slices(&self) -> Result<'r, bool> {
-        Ok(self.value.map_or(Ok(&[][..]), Value::dims)?.len() == 3)
+        Ok(self.value.map(Value::dims).transpose()?.is_some_and(|dims| dims.len() == 3))
     }
 
     /// As [`Self::sigma`], or an array of any number of matrices. Factoring checks their entries.
@@ -109,7 +109,7 @@ pub fn to_matrix(value: Value) -> scalemix_core::Result<Matrix> {
 
 /// It may have no rows.
 pub(super) fn to_any_matrix(value: Value) -> scalemix_core::Result<Matrix> {
-    let (&[rows, columns], values) = (value.dims()?, value.reals()?) else {
+    let (&[rows, columns], values) = (&*value.dims()?, value.reals()?) else {
         return Err(Error::Damaged);
     };
     intact(values.len() == rows as usize * columns as usize)?;

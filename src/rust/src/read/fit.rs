@@ -35,7 +35,7 @@ impl<'r> FitModel<'r> {
 
     pub fn sample(&self) -> Result<'r, Sample> {
         let design = self.part("design")?.map(|design| {
-            let &[n, terms] = design.dims()? else { return Err(Error::Damaged) };
+            let [n, terms] = *design.dims()? else { return Err(Error::Damaged) };
             let values = scalemix_core::rows::Values::Real(design.reals()?);
             scalemix_core::rows::Rows::new(values, n as usize, terms as usize)
         });

@@ -19,9 +19,9 @@ impl<'r> Arg<'r> {
         if value.has_class() {
             value = self.call.r("without_class", &[&value])?;
         }
-        let is_integer =
-            value.kind() == Kind::Integer || (or_logical && value.kind() == Kind::Logical);
-        if !(is_integer || value.kind() == Kind::Real) || value.length()? != 1 {
+        let kind = value.kind();
+        let is_integer = kind == Kind::Integer || (or_logical && kind == Kind::Logical);
+        if !(is_integer || kind == Kind::Real) || value.length()? != 1 {
             return Ok(None);
         }
         Ok(match is_integer {
