@@ -193,10 +193,7 @@ impl<'a> Runner<'a> {
     ///
     /// Each gets a runner of `each` threads and a step to take between jobs. Both fail once any
     /// thread has failed or panicked, or the user has asked to stop.
-    #[allow(
-        clippy::disallowed_methods,
-        reason = "a scope whose threads are all joined never parks"
-    )]
+    #[allow(clippy::disallowed_methods, reason = "a scope whose threads have ended never parks")]
     fn on_threads(
         &self,
         (threads, each): (usize, usize),
@@ -231,9 +228,19 @@ impl<'a> Runner<'a> {
             std::thread::yield_now();
             let poll = || go_on().and_then(|()| self.poll());
             take_part(&poll, between);
-            ended.wait_for(helpers.len(), || attempt(&poll));
-            // `attempt` has caught their panics.
-            helpers.into_iter().for_each(|helper| drop(helper.join()));
+            let (start, have_finished) =
+                (Instant::now(), || helpers.iter().all(|h| h.is_finished()));
+            while !have_finished() && start.elapsed() < BUSY_WAIT {
+                std::thread::yield_now();
+            }
+            // A join waits for the system to take a thread down, which is a tenth of a short job.
+            // Dropping a finished handle spares the scope its wait too, but Rust does not promise
+            // that, so it is done only where parking would be harmless.
+            if !(cfg!(target_os = "linux") && have_finished()) {
+                ended.wait_for(helpers.len(), || attempt(&poll));
+                // `attempt` has caught their panics.
+                helpers.into_iter().for_each(|helper| drop(helper.join()));
+            }
         });
         if let Some(payload) = lock(&panic).take() {
             resume_unwind(payload);
@@ -267,10 +274,6 @@ impl Tally {
     }
 
     fn wait_for(&self, all: usize, poll: impl Fn()) {
-        let start = Instant::now();
-        while *lock(&self.count) < all && start.elapsed() < BUSY_WAIT {
-            std::thread::yield_now();
-        }
         let is_waiting = |count: &mut usize| *count < all;
         let wait = || self.changed.wait_timeout_while(lock(&self.count), POLL_INTERVAL, is_waiting);
         while wait().unwrap_or_else(PoisonError::into_inner).1.timed_out() {
