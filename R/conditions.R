@@ -58,7 +58,7 @@ caution <- function(kind, fields, outcome = words$outcome) {
 caution_density <- function(kind, fields) {
   spike <- "away from the centre; see `allow_singular` in `dmvnorm()`"
   where <- if (kind == "singular") spike else "everywhere"
-  caution(kind, fields, sprintf(" The density is 0 %s.", where))
+  caution(kind, fields, sprintf(" Its density is 0 %s.", where))
 }
 
 #' @inheritParams raise

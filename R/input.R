@@ -32,23 +32,26 @@ as_doubles <- function(value) {
 }
 
 #' Puts NA where a class declares a number missing, since a formula's `cbind()` would drop the class
-#' @param value Any object. The columns of a list or data frame are treated in turn.
+#' @param value Any object. The parts of a list or data frame are treated in turn.
 #' @noRd
 with_declared_na <- function(value) {
-  if (has_declared_na(value)) {
-    return(unwrap(value, ""))
-  }
   if (is.data.frame(value) || is.list(value) && !is.object(value)) {
-    for (k in which(vapply(value, has_declared_na, NA))) value[[k]] <- unwrap(value[[k]], "")
+    for (k in which(vapply(value, function(own) is.object(own) || is.list(own), NA))) {
+      declared <- with_declared_na(value[[k]])
+      if (!identical(declared, value[[k]])) value[[k]] <- declared
+    }
+  } else if (is.object(value) && is.numeric(value)) {
+    value <- with_own_na(value)
   }
   value
 }
 
-#' @param value Any object.
+#' The same object, with its labels, and NA for each number that it declares missing
+#' @inheritParams as_doubles
 #' @noRd
-has_declared_na <- function(value) {
-  is.object(value) && is.atomic(value) && is.numeric(value) &&
-    any(is.na(value) & !is.na(as.double(value)))
+with_own_na <- function(value) {
+  is_declared <- if (is.atomic(value)) is.na(value) & !is.na(as.double(value))
+  if (any(is_declared)) replace(value, is_declared, NA) else value
 }
 
 #' @inheritParams as_plain

@@ -7,8 +7,8 @@
 #' @inheritParams rscalemix
 #' @param x Numeric matrix or data frame with one observation a row.
 #' @param sigma Numeric matrix, a [cov_factor()], or a p x p x n array with a matrix for each row.
-#'   If one is not positive definite the result is `-Inf`, without a warning, so that a sampler just
-#'   rejects it.
+#'   If one is not positive definite, or has an infinite variance, the result is `-Inf`, without a
+#'   warning, so that a sampler just rejects it.
 #' @param method String: any method of [dscalemix()].
 #' @param u Numeric vector of standard normals, or `NULL` to draw afresh. `"shift"` needs one for
 #'   each row; `"mc"` and `"rrs"` need rows times `nodes`, laid out as a matrix with a row for each

@@ -21,6 +21,11 @@
 #' `mcmc::metrop()`, that do not save the generator's state before they call R. After any draw,
 #' compiled callers find the generator where R does.
 #'
+#' @section Missing values:
+#' A number is missing where [is.na()] says so, as for the codes that a `labelled_spss` column of
+#' 'haven' declares. Pass such columns in a data frame or a formula: `cbind()` and `as.matrix()`
+#' would turn the codes into data before the call.
+#'
 #' @section Options:
 #' * `scalemix.threads`: the most threads a call may use; by default 2, or 1 on a single core.
 #'   Small calls start none, and there is no pool, so forked workers are safe.

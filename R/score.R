@@ -7,7 +7,8 @@
 #' @param sigma Numeric matrix, or a [cov_factor()].
 #' @return A list:
 #' * `loglik`: the log likelihood. It is `Inf`, and the rest NaN, if a row lies on a pole. It is
-#'   `-Inf`, and the rest NaN, if `sigma` is not positive definite, so that an optimiser steps back.
+#'   `-Inf`, and the rest NaN, if `sigma` is not positive definite or has an infinite variance. An
+#'   optimiser then steps back, unless it needs finite values, as `"L-BFGS-B"` does.
 #'   Rows beyond about 1e100 standard deviations leave the rest NaN too, with a warning.
 #' * `location`, `ncp`, `skew`: the derivatives by these vectors, also where they are zero.
 #'   If each row has its own location, `location` is a matrix of the same size.

@@ -62,12 +62,11 @@ probability below 100 times the error, uses the lattice rule with up to 3e7 poin
 }
 
 A single rectangle of four or more variables gets far more digits than the default \code{abseps} asks
-for, since they take only milliseconds. Among many, \code{GenzBretz()} takes the structures
-above, and the recursion for up to eight variables, where they are about as quick as the lattice
-rule (see \code{\link[=pmvnorm]{pmvnorm()}}). It is also thriftier.
-The recursion's bound is then 1e-5, or about 0.1\% of a small probability, and its
-true error some thousand times less. The lattice rule may stop once its error is below both 1e-6
-and 0.4\%. A smaller \code{abseps} or \code{releps} holds for every row.
+for, since they take only milliseconds. Among many, \code{GenzBretz()} takes the structures above, and
+the recursion for up to eight variables, where they are about as quick as the lattice rule (see
+\code{\link[=pmvnorm]{pmvnorm()}}). It is also thriftier. The recursion's bound is then 1e-5, or about 0.1\% of a small
+probability, and its true error some thousand times less. The lattice rule may stop once its
+error is below both 1e-6 and 0.4\%. A smaller \code{abseps} or \code{releps} holds for every row.
 }
 \examples{
 corr <- diag(0.5, 5) + 0.5

@@ -25,8 +25,8 @@ loglik_scalemix(
 \item{location}{Numeric vector, or a matrix with one row for each observation; zero if missing.}
 
 \item{sigma}{Numeric matrix, a \code{\link[=cov_factor]{cov_factor()}}, or a p x p x n array with a matrix for each row.
-If one is not positive definite the result is \code{-Inf}, without a warning, so that a sampler just
-rejects it.}
+If one is not positive definite, or has an infinite variance, the result is \code{-Inf}, without a
+warning, so that a sampler just rejects it.}
 
 \item{ncp}{Numeric vector, or one number for all variables: the non-centrality.}
 

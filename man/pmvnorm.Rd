@@ -103,7 +103,7 @@ otherwise, as it may for an empty or very thin region under a singular matrix. U
 for the chance of falling outside, and \code{log.p} for one that would underflow.
 
 An indefinite matrix gives 0, also as a \code{complement}, with a warning, so that an optimiser can
-step back from it. So does a correlation beyond 1 or -1.
+step back from it. So do an infinite variance and a correlation beyond 1 or -1.
 }
 \section{Many rectangles}{
 
@@ -114,9 +114,9 @@ instructions.
 
 Up to three variables, every row is exact. So are normal rows of up to six variables; of up to
 eight, if no variable has two limits, as for binary responses; and of more, if the matrix has one
-of the structures listed in \code{\link[=GenzBretz]{GenzBretz()}}, such as one factor or AR(1). The matrix must not be
-near singular, nor the row's probability below 1e-8. The sum of such rows is smooth enough for
-\code{\link[=optimHess]{optimHess()}}.
+of the quicker structures in \code{\link[=GenzBretz]{GenzBretz()}}, such as one factor or AR(1). The matrix must not be
+near singular, nor the row's probability below 1e-8, or about 1e-10 under a structure. The sum of
+such rows is smooth enough for \code{\link[=optimHess]{optimHess()}}.
 
 Other rows are sampled. They meet the same tolerances as one alone, but after the first they take
 fewer digits beyond them, and each has its own randomisation, so that their errors cancel in a

@@ -31,6 +31,13 @@ R's stream on by 1024 uniforms, which keeps it safe inside compiled samplers, su
 compiled callers find the generator where R does.
 }
 
+\section{Missing values}{
+
+A number is missing where \code{\link[=is.na]{is.na()}} says so, as for the codes that a \code{labelled_spss} column of
+'haven' declares. Pass such columns in a data frame or a formula: \code{cbind()} and \code{as.matrix()}
+would turn the codes into data before the call.
+}
+
 \section{Options}{
 
 \itemize{

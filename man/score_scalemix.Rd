@@ -34,7 +34,8 @@ marginal density of its other entries.}
 A list:
 \itemize{
 \item \code{loglik}: the log likelihood. It is \code{Inf}, and the rest NaN, if a row lies on a pole. It is
-\code{-Inf}, and the rest NaN, if \code{sigma} is not positive definite, so that an optimiser steps back.
+\code{-Inf}, and the rest NaN, if \code{sigma} is not positive definite or has an infinite variance. An
+optimiser then steps back, unless it needs finite values, as \code{"L-BFGS-B"} does.
 Rows beyond about 1e100 standard deviations leave the rest NaN too, with a warning.
 \item \code{location}, \code{ncp}, \code{skew}: the derivatives by these vectors, also where they are zero.
 If each row has its own location, \code{location} is a matrix of the same size.

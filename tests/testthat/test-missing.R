@@ -17,6 +17,8 @@ test_that("a row's location and matrix may be missing where its entries are", {
     }
     both(dscalemix, sigma, padded, log = TRUE)
     both(loglik_scalemix, sigma, padded, method = "exact")
+    alone <- function(i) dscalemix(x[i, ], mix_t(4), 0 * x[i, ], padded[, , i], na = "marginal")
+    expect_close(sapply(1:6, alone), dscalemix(x, mix_t(4), sigma = sigma, na = "marginal"), 1e-9)
     both(score_scalemix, sigma[, , 1], sigma[, , 1], skew = 0.1)
     expect_close(
       dmvnorm(x, location + 0 * x, padded, log = TRUE, na = "marginal"),
@@ -51,6 +53,10 @@ test_that("dmvt() gives incomplete rows their margins, of either type", {
   expect_close(
     dmvt(c(NA, 1.5), 1:2, diag(c(3, 1)), 4, FALSE, "Kshirsagar", na = "marg"), dt(1.5, 4, 2), 1e-9
   )
+  noncentral <- function(x, delta) dmvt(x, delta, df = 5, type = "Kshirsagar", na = "marginal")
+  expect_close(noncentral(c(NA, 1, 2), c(NA, 3, 3)), noncentral(1:2, c(3, 3)))
+  expect_refused(noncentral(c(NA, 1, 2), c(3, NA, 3)), "`delta`")
+  expect_refused(noncentral(diag(2), rbind(c(NA, 3), 1)), "`delta`")
   abbreviated <- dmvt(x, del = delta, s = sigma, l = FALSE, ch = FALSE)
   expect_identical(abbreviated, dmvt(x, delta, sigma, 1, FALSE))
   expect_refused(dmvt(x, n = "marginal"), "Unknown argument: `n`")
@@ -99,6 +105,14 @@ test_that("values that haven declares missing are missing, however they come in"
   same(function(data) {
     coef(mle_scalemix(cbind(Girth, Volume) ~ Height, "normal", data = list2env(as.list(data))))
   })
+  same(function(data) {
+    waves <- list(list(first = data))
+    coef(mle_scalemix(cbind(a = waves[[1]]$first$Girth, b = trees$Volume) ~ 1, "normal"))
+  })
+  survey$site <- haven::labelled_spss(c(9, rep(1:2, 15)), c(dry = 1, wet = 2), na_values = 9)
+  by_site <- mle_scalemix(Volume ~ haven::as_factor(site), "normal", data = survey)
+  means <- tapply(trees$Volume[-1], rep(1:2, 15), mean)
+  expect_close(unname(predict(by_site, survey[2:3, ])), unname(c(means)), 1e-6)
   fit <- mle_scalemix(cbind(Girth, Volume) ~ Height, "normal", data = survey)
   same(function(data) predict(fit, data, type = "conditional"))
   expect_identical(coef(expect_silent(update(fit))), coef(fit))

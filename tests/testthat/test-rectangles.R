@@ -140,7 +140,7 @@ test_that("an error names the argument, and the slice or row", {
     warned("`corr\\[, , 2\\]`", corr = stacked(list(diag(3), equicorrelation(3, -0.6))))
   }
   expect_refused(
-    pscalemix(0, 1, mix_laplace(), sigma = third(c(1, 0, 0, Inf))),
+    pscalemix(0, 1, mix_laplace(), sigma = third(c(1, Inf, Inf, 1))),
     "`sigma\\[, , 3\\]`", "covariance"
   )
   expect_refused(pmvnorm(upper = matrix(0, 4, 2), corr = good), "`corr` has 3 slice.*4 row")
@@ -260,7 +260,7 @@ test_that("rows are exact wherever that is as quick as the lattice rule", {
     max(abs(pmvnorm(rows$lower, rows$upper, corr = corr, log.p = TRUE) - rows$log))
   }
   for (p in c(6, 9, 14)) expect_lt(error_of(p, 0), 1e-9)
-  expect_lt(error_of(8, -1:1), 1e-9)
+  for (p in c(8, 13)) expect_lt(error_of(p, -1:1), 1e-9)
   for (p in 6:8) expect_lt(error_of(p, 0, unstructured), 5e-6)
   expect_lt(error_of(6, -1:1, unstructured), 5e-6)
 })

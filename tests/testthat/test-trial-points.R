@@ -29,6 +29,7 @@ test_that("an indefinite matrix gives a probability of zero, with a warning", {
     expect_identical(zero_of(pscalemix(-1, 1, mix_laplace(), 0, sigma, complement = TRUE)), 0)
   }
   for (p in list(pmvnorm, pmvt)) expect_identical(zero_of(p(upper = 1, sigma = -1)), 0)
+  expect_identical(zero_of(pmvnorm(upper = 1, sigma = exp(800) * diag(2))), 0)
   expect_refused(qmvnorm(0.9, corr = equicorrelation(3, -0.6)), "eigenvalue", "covariance")
   expect_refused(qmvnorm(0.9, corr = equicorrelation(2, 1.1)), "correlation matrix", "covariance")
 })
@@ -52,10 +53,11 @@ test_that("an indefinite slice spoils its own row alone, and the warning names t
 test_that("the score has the likelihood's value where it has no gradient", {
   withr::local_seed(1)
   singular <- lapply(2:8, function(p) tcrossprod(matrix(rnorm(p * (p - 1)), p)))
-  for (sigma in c(indefinite_correlations(30), singular, list(matrix(0), matrix(-1)))) {
+  others <- list(matrix(0), matrix(-1), exp(800) * diag(3) + 1)
+  for (sigma in c(indefinite_correlations(30), singular, others)) {
     x <- matrix(rnorm(4 * nrow(sigma)), 4)
     score <- expect_silent(score_scalemix(x, mix_t(5), x / 2, sigma))
-    expect_identical(score$loglik, -Inf)
+    expect_identical(c(score$loglik, loglik_scalemix(x, mix_t(5), x / 2, sigma)), c(-Inf, -Inf))
     expect_true(all(is.nan(unlist(score[-1]))))
     sound <- score_scalemix(x, mix_t(5), x / 2, diag(nrow(sigma)))
     expect_identical(lapply(score, attributes), lapply(sound, attributes))

@@ -84,14 +84,16 @@ pub fn dmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let is_shifted = call.arg("type")?.choice(&[("shifted", true), ("Kshirsagar", false)])?.1;
     let reading = peer_reading(call)?;
     let mut model = Model::of_rows(Law::student(df)?, &x, [delta, sigma], reading)?;
-    if !is_shifted && df.is_finite() && model.location.values.iter().all(|value| value.is_finite())
-    {
-        if model.location.is_per_row() {
-            delta.location(model.sigma.size(None))?;
-        }
-        std::mem::swap(&mut model.location, &mut model.ncp);
-    }
     let marginal = is_marginal(call, &x)?;
+    if !is_shifted && df.is_finite() {
+        if marginal || model.location.is_per_row() {
+            model.location = delta.location_of(x.rows, model.sigma.size(None))?;
+        }
+        // One that is not finite gives every row the same result as a shift does.
+        if model.location.values.iter().all(|value| value.is_finite()) {
+            std::mem::swap(&mut model.location, &mut model.ncp);
+        }
+    }
     call.refuse_dots()?;
     densities(&model, &x, Request { log, marginal, reading, ..Request::EXACT }, false)
 }

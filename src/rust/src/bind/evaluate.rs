@@ -330,7 +330,7 @@ impl<'a, 'r> Evaluation<'a, 'r> {
     ) -> Result<'r, ()> {
         let Request { log, quiet, reading, marginal, .. } = self.request;
         let is_singular = matches!(error, Error::Singular { .. });
-        let is_not_definite = is_singular || error.is_indefinite();
+        let is_not_definite = is_singular || sigma.is_infeasible(&error);
         ensure_memory(x.rows.n())?;
         let mut values = vec![0.0; x.rows.n()];
         degenerate(x, is_singular && !quiet, marginal, log, &mut values);

@@ -1,5 +1,6 @@
 //! The bindings, each named after the R function that hands it its frame.
 
+mod batches;
 mod chain;
 mod checks;
 mod conditional;

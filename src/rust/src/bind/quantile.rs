@@ -1,8 +1,7 @@
 //! Quantiles.
 
-use super::probability::{
-    central_sd, distribution_of, make_student, peer_rectangles, read_matrix, COMPLETED,
-};
+use super::batches::{distribution_of, read_matrix};
+use super::probability::{central_sd, make_student, peer_rectangles, COMPLETED};
 use crate::call::Call;
 use crate::failure::{Failure, Result};
 use crate::r_api::{student, Attribute, Kind, StudentFunction, Value};

@@ -48,7 +48,7 @@ pub fn score_scalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let model = read_mixture(call, &x, sigma, None)?;
     let distribution = match distribution(&model, "score_scalemix()") {
         Err(Failure::Core(Error::Singular { .. }, _)) => None,
-        Err(Failure::Core(error, _)) if error.is_indefinite() => None,
+        Err(Failure::Core(error, _)) if model.sigma.is_infeasible(&error) => None,
         made => Some(made?),
     };
     let (builtin, names) = builtin(call.value("mixing")?)?;

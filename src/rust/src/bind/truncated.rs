@@ -1,7 +1,7 @@
 //! Draws and densities inside a rectangle.
 
+use super::batches::{distribution_of, estimates, read_matrix, sliced_of};
 use super::evaluate::{evaluate, Request};
-use super::probability::{distribution_of, estimates, read_matrix, sliced_of};
 use crate::failure::{Failure, Result};
 use crate::r_api;
 use crate::read::{Law, Model, Rectangles};

@@ -31,28 +31,38 @@ impl<'r> Arg<'r> {
 }
 
 impl<'r> Sigma<'r> {
-    /// As [`Self::for_rows`]. A slice's variable becomes independent of the rest, if it is missing
-    /// both there and in its row of `x`.
+    /// As [`Self::for_rows`]. A variable becomes independent of the rest, if it is missing both in
+    /// a matrix and in every row of `x` that has this matrix.
     pub fn of_rows(self, x: Rows) -> Result<'r, Self> {
-        let fits = |slices: &Slices| (slices.count(), slices.p) == (x.n(), x.p());
-        let has_nan = |values: &[f64]| values.iter().any(|value| value.is_nan());
-        let is_padded = |slices: &Slices| fits(slices) && x.has_missing() && has_nan(slices.values);
-        let Some(Slices { values: given, p }) = self.slices.filter(is_padded) else {
-            return self.for_rows(x.n());
+        let (n, p) = (x.n(), self.p);
+        let given = match (self.slices, self.source) {
+            (Some(slices), _) if slices.count() == n => slices.values,
+            // A padded matrix has a missing variance, and only those are quick to check.
+            (None, Source::Matrix(own)) if has_nan(own.values.iter().step_by(p + 1)) => own.values,
+            _ => &[],
         };
+        if given.is_empty() || p != x.p() || !x.has_missing() || !has_nan(given.iter()) {
+            return self.for_rows(n);
+        }
         let (_, values) = self.call.arena.blank(given.len(), None)?;
         values.copy_from_slice(given);
-        for (row, own) in values.chunks_mut(p * p).enumerate() {
+        for (index, (own, given)) in values.chunks_mut(p * p).zip(given.chunks(p * p)).enumerate() {
+            let rows = if self.slices.is_some() { index..index + 1 } else { 0..n };
             let largest = own.iter().step_by(p + 1).copied().fold(0.0, f64::max);
-            for k in (0..p).filter(|&k| x.get(row, k).is_nan()) {
+            for k in (0..p).filter(|&k| rows.clone().all(|row| x.get(row, k).is_nan())) {
                 let places = (0..p).flat_map(|j| [k * p + j, j * p + k]);
-                if places.clone().any(|at| given[row * p * p + at].is_nan()) {
+                if places.clone().any(|at| given[at].is_nan()) {
                     places.for_each(|at| own[at] = 0.0);
                     own[k * (p + 1)] = if largest > 0.0 { largest } else { 1.0 };
                 }
             }
         }
-        let slices = Slices { values, p };
-        Self { source: Source::Matrix(slices.get(0)), slices: Some(slices), ..self }.for_rows(x.n())
+        let all = Slices { values, p };
+        Self { source: Source::Matrix(all.get(0)), slices: self.slices.and(Some(all)), ..self }
+            .for_rows(n)
     }
+}
+
+fn has_nan<'a>(mut values: impl Iterator<Item = &'a f64>) -> bool {
+    values.any(|value| value.is_nan())
 }

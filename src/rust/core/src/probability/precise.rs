@@ -118,7 +118,12 @@ pub(super) fn probability(
     let estimate =
         best.map(|best| Estimate::of_inside(best.value.clamp(0.0, 1.0).ln(), best.error.ln()));
     let least = if is_thrifty { LEAST_THRIFTY } else { LEAST_UNASKED };
-    let is_enough = |estimate: &Estimate| is_asked || estimate.ln_needed(Need::Both) > least.ln();
+    // A structure's true error is far below its bound, so it serves for as long as the bound does.
+    let is_enough = |estimate: &Estimate| {
+        is_asked
+            || estimate.ln_needed(Need::Both) > least.ln()
+            || (structured.is_some() && accuracy.is_met(estimate))
+    };
     Ok(estimate.filter(|estimate| accuracy.is_relative(estimate) && is_enough(estimate)))
 }
 

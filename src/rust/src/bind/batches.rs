@@ -1,0 +1,155 @@
+//! Hands a call's rectangles to the core, under one matrix or one for each.
+
+use crate::failure::{Failure, Result};
+use crate::read::{FirstFlaw, Model, Rectangles, Sigma, Source};
+use scalemix_core::factor::{Covariance, Factor, PeerSymmetry, Symmetry};
+use scalemix_core::memory::ensure_memory;
+use scalemix_core::probability::{Accuracy, Distribution, Estimate, Many, Population, Sliced};
+use scalemix_core::Error;
+use std::ops::Range;
+
+/// `as_peer` reads a plain matrix as mvtnorm does.
+pub(super) fn read_matrix<'r>(
+    sigma: &Sigma<'r>,
+    as_peer: bool,
+) -> Result<'r, (Covariance, Factor)> {
+    let (read, flaw) = read_flawed(sigma, as_peer).map_err(sigma.blame())?;
+    sigma.warn_of(flaw).map(|()| read)
+}
+
+/// The matrix, and any flaw that deserves a warning.
+fn read_flawed(
+    sigma: &Sigma,
+    as_peer: bool,
+) -> scalemix_core::Result<((Covariance, Factor), Option<Error>)> {
+    let (Source::Matrix(square), true) = (sigma.source, as_peer) else {
+        return Ok((sigma.strictly(Sigma::TOL)?, None));
+    };
+    let symmetry = if sigma.name == "corr" { PeerSymmetry::Assumed } else { PeerSymmetry::Tested };
+    square.for_peer_probability(symmetry(Symmetry::Lower), Sigma::TOL, sigma.call.shop)
+}
+
+pub(super) fn distribution_of<'m>(
+    model: &'m Model,
+    matrix: &Covariance,
+    factor: &Factor,
+) -> scalemix_core::Result<Distribution<'m>> {
+    let mixing = model.law.mixing().ok_or(Error::Damaged)?;
+    Distribution::new(
+        mixing,
+        matrix,
+        factor,
+        model.ncp.values,
+        model.skew.values,
+        model.sigma.call.shop,
+    )
+}
+
+pub(super) fn sliced_of<'m>(model: &'m Model) -> scalemix_core::Result<Sliced<'m>> {
+    Ok(Sliced {
+        mixing: model.law.mixing().ok_or(Error::Damaged)?,
+        slices: model.sigma.slices.ok_or(Error::Damaged)?,
+        ncp: model.ncp.values,
+        skew: model.skew.values,
+        tol: Sigma::TOL,
+    })
+}
+
+/// The matrices of a call's rectangles.
+pub(super) enum Matrices {
+    Shared(Covariance, Factor),
+    /// One for all rows, which an optimiser may well try.
+    Infeasible(Error),
+    Sliced,
+}
+
+impl Matrices {
+    pub fn read<'r>(sigma: &Sigma<'r>, as_peer: bool) -> Result<'r, Self> {
+        if sigma.slices.is_some() {
+            return Ok(Self::Sliced);
+        }
+        match read_matrix(sigma, as_peer) {
+            Err(Failure::Core(error, _)) if sigma.is_infeasible(&error) => {
+                Ok(Self::Infeasible(error))
+            }
+            read => read.map(|(matrix, factor)| Self::Shared(matrix, factor)),
+        }
+    }
+}
+
+/// The rows whose matrix is infeasible, and what is wrong with the first of them.
+type Infeasible = Option<(Vec<usize>, Error)>;
+
+/// Hands `take` the estimates of some rows at a time, in order. A row whose matrix is infeasible
+/// counts as certain there.
+pub(super) fn in_batches<'r>(
+    rectangles: &Rectangles<'r>,
+    matrices: &Matrices,
+    as_peer: bool,
+    accuracy: &Accuracy,
+    mut take: impl FnMut(Range<usize>, &[Estimate]),
+) -> Result<'r, Infeasible> {
+    /// Enough rows to repay starting the threads, and few enough to stay in cache.
+    const BATCH: usize = 1 << 15;
+    let (n, model) = (rectangles.n, &rectangles.model);
+    let (sigma, runner) = (&model.sigma, model.sigma.call.runner());
+    let certain = Estimate::IMPOSSIBLE.flipped();
+    let shared = match matrices {
+        Matrices::Shared(matrix, factor) => Some(distribution_of(model, matrix, factor)?),
+        Matrices::Infeasible(error) => {
+            (0..n).for_each(|row| take(row..row + 1, &[certain]));
+            return Ok((n > 0).then(|| ((0..n).collect(), error.clone())));
+        }
+        Matrices::Sliced => None,
+    };
+    let population = match &shared {
+        Some(distribution) => Population::Shared(distribution),
+        None => Population::Sliced(sliced_of(model)?),
+    };
+    let many = Many { limits: rectangles.limits(), count: n, accuracy };
+    let (mut found, mut estimates) = (vec![None; n.min(BATCH)], Vec::with_capacity(n.min(BATCH)));
+    let (mut first_flaw, mut infeasible) = (FirstFlaw::default(), Infeasible::None);
+    for first in (0..n).step_by(BATCH) {
+        let rows = first..n.min(first + BATCH);
+        many.rows(population, first, &mut found[..rows.len()], runner)?;
+        estimates.clear();
+        for (row, found) in rows.clone().zip(&found) {
+            let estimate = match *found {
+                Some(estimate) => estimate,
+                None => {
+                    let own = sigma.of_row(row);
+                    runner.poll()?;
+                    match read_flawed(&own, as_peer) {
+                        Ok(((matrix, factor), flaw)) => {
+                            first_flaw.warn(&own, flaw)?;
+                            many.row(row, &distribution_of(model, &matrix, &factor)?, runner)?
+                        }
+                        Err(error) if own.is_infeasible(&error) => {
+                            infeasible.get_or_insert((Vec::new(), error)).0.push(row);
+                            certain
+                        }
+                        Err(error) => return Err(own.blame()(error)),
+                    }
+                }
+            };
+            if estimate.ln_inside.is_nan() || estimate.ln_error.is_nan() {
+                return Err(Error::NoConvergence.into());
+            }
+            estimates.push(estimate);
+        }
+        take(rows, &estimates);
+    }
+    Ok(infeasible)
+}
+
+/// Each rectangle's probability, by the strict reading of its matrix; 1 if that is infeasible.
+pub(super) fn estimates<'r>(
+    rectangles: &Rectangles<'r>,
+    accuracy: &Accuracy,
+) -> Result<'r, Vec<Estimate>> {
+    let matrices = Matrices::read(&rectangles.model.sigma, false)?;
+    ensure_memory(3 * rectangles.n)?;
+    let mut all = Vec::with_capacity(rectangles.n);
+    in_batches(rectangles, &matrices, false, accuracy, |_, some| all.extend_from_slice(some))?;
+    Ok(all)
+}
