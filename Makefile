@@ -22,8 +22,8 @@ OTHER_PATHS := Rscript -e 'cat(head(scalemix:::simd_paths(), -1))'
 # The R tests in these files, or in all.
 r_tests = (cd tests && NOT_CRAN=true Rscript testthat.R $(1))
 
-.PHONY: demo setup install quick test test-simd lint-rust lint dist check oldest-rust platforms torture bench \
-	document clean
+.PHONY: demo setup install quick test-rust test test-simd lint-rust lint dist check oldest-rust platforms \
+	torture bench document clean
 .NOTPARALLEL:
 
 demo: install
@@ -48,9 +48,12 @@ quick:
 		R CMD INSTALL --preclean --clean --no-docs --no-byte-compile --library="$(WORK)/quick/library" .
 	$(if $(FILE),$(call r_tests,$(FILE)))
 
-test: install
-	@$(SETUP) $(TEST_TOOLS)
+test-rust:
+	@$(SETUP)
 	$(CORE_TESTS)
+
+test: install test-rust
+	@$(SETUP) $(TEST_TOOLS)
 	$(call r_tests)
 
 # Each vector path but the fastest, which `test` has used. The core's conformance tests take every path themselves.

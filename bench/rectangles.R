@@ -83,8 +83,9 @@ race(
 )
 
 # Rows of a probit model: the cells in which draws fell. One factor makes the reference exact.
-# A `blur` too small to show in the errors hides that factor from pmvnorm().
-probit <- function(p, cuts, loadings = stats::runif(p, 0.4, 0.9), n = 1000, blur = 3e-9) {
+# A `blur` too small to show in the errors hides it from pmvnorm(), which looks from p = 6 on.
+probit <- function(p, cuts, loadings = stats::runif(p, 0.4, 0.9), n = 1000,
+                   blur = if (p > 5) 3e-9 else 0) {
   corr <- tcrossprod(loadings) + diag(1 - loadings^2)
   corr <- corr + blur * sin(1e3 * (row(corr) + col(corr))^2 + row(corr) * col(corr)) * (1 - diag(p))
   mean <- matrix(stats::rnorm(n * p, sd = 0.5), n)

@@ -36,6 +36,7 @@ test_that("\"shift\" is within 1e-5 from the 1% to the 99.99% distance", {
 })
 
 test_that("\"shift\" is unbiased and finite with few nodes, in and out of that range", {
+  skip_on_cran()
   withr::local_seed(1)
   cases <- list(
     list(mix_t(5), c(1, 2)), list(mix_t(0.1), 3), list(mix_t(3), c(0, 0)),
@@ -113,5 +114,6 @@ test_that("a peak too narrow for doubles comes with a warning", {
 })
 
 test_that("memory does not grow with rows times nodes", {
+  skip_on_cran()
   expect_lt(peak_megabytes(dscalemix(returns, mix_t(3), method = "shift", nodes = 3000)), 1)
 })

@@ -1,4 +1,5 @@
 test_that("every source gives the same factor", {
+  skip_on_cran()
   for (data in list(as.matrix(trees), withr::with_seed(1, matrix(rnorm(1e5), ncol = 40)))) {
     sigma <- cov(data)
     for (method in c("chol", "eigen", "symmetric")) {

@@ -33,6 +33,7 @@ test_that("a prior with walls gives the grid's posterior", {
 })
 
 test_that("a normal regression has the conjugate posterior", {
+  skip_on_cran()
   withr::local_seed(1)
   formula <- cbind(mpg, qsec, hp) ~ wt + am
   theirs <- lm(formula, mtcars[1:20, ])

@@ -14,6 +14,7 @@ interrupt <- function() signalCondition(structure(list(), class = c("interrupt",
 short_fit <- function() fit_scalemix(precip, iter = 5, warmup = 5, chains = 2)
 
 test_that("an interrupt or a time limit at any step of warm-up ends the run", {
+  skip_on_cran()
   withr::local_seed(1)
   run <- function(at, action) {
     calls <- 0

@@ -18,6 +18,7 @@ test_that("a noisy estimate gives the exact posterior, plain and correlated", {
 })
 
 test_that("that test would catch a sampler that re-estimates its current state", {
+  skip_on_cran()
   withr::local_seed(1)
   problem <- grid_problem(mix_t(3))
   target <- function(theta) {
@@ -44,6 +45,7 @@ test_that("warm-up learns scales and correlations that are far from its guess", 
 })
 
 test_that("noise is measured, does not collapse the proposal, and warns when it is heavy", {
+  skip_on_cran()
   withr::local_seed(1)
   noisy <- function(sd) function(theta) standard(theta) + rnorm(1, -sd^2 / 2, sd)
   result <- expect_silent(pm_mcmc(noisy(1.5), c(0, 0)))
@@ -99,6 +101,7 @@ test_that("an interrupt returns the draws so far, and an error carries them", {
 })
 
 test_that("results print, plot and convert", {
+  skip_on_cran()
   skip_if_not_installed("posterior")
   skip_if_not_installed("coda")
   withr::local_seed(1)
@@ -157,6 +160,7 @@ test_that("a regression on longley comes out right from the least-squares fit", 
 })
 
 test_that("chains that disagree or barely move give a warning with advice", {
+  skip_on_cran()
   withr::local_seed(1)
   two_modes <- function(theta) standard(abs(theta) - 20)
   heard <- warnings_of(result <- pm_mcmc(two_modes, cbind(c(-20, 20)), iter = 500, chains = 2))
@@ -239,6 +243,7 @@ test_that("a resumed run leaves the kind of generator alone where there is no se
 })
 
 test_that("a run that memory cannot hold is refused before it starts, with its size", {
+  skip_on_cran()
   skip_on_os(c("windows", "mac"))
   run <- function() pm_mcmc(function(theta) stop("started"), numeric(99), iter = 1e8, chains = 100)
   expect_refused(run(), "needs 1.8.e\\+04 GB", "memory")

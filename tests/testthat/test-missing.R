@@ -1,6 +1,7 @@
 # Missing values in places that no result depends on, and those that a class declares.
 
 test_that("a row's location and matrix may be missing where its entries are", {
+  skip_on_cran()
   withr::local_seed(1)
   for (turn in 1:60) {
     p <- 2 + turn %% 4
@@ -64,6 +65,7 @@ test_that("dmvt() gives incomplete rows their margins, of either type", {
 })
 
 test_that("with `checkSymmetry = FALSE`, nothing in the unread triangle matters", {
+  skip_on_cran()
   skip_if_not_installed("mvtnorm")
   withr::local_seed(1)
   for (p in c(2:6, 40, 70)) {

@@ -110,6 +110,7 @@ test_that("structure that holds only to rounding is used, and no other", {
 })
 
 test_that("dense matrices keep the documented accuracy, on any number of threads", {
+  skip_on_cran()
   withr::local_seed(1)
   for (p in c(4, 6, 9, 11)) {
     loadings <- matrix(runif(2 * p, -0.65, 0.65), p)

@@ -32,6 +32,7 @@ test_that("random mixtures of pieces have the right density by every quadrature"
 })
 
 test_that("standard errors of \"shift\" cover the truth for laws in pieces", {
+  skip_on_cran()
   withr::local_seed(1)
   for (case in conforming_laws()[c("gap", "censored", "three_kinds", "spike", "steps")]) {
     x <- matrix(seq(0.1, 9, length.out = 20))
@@ -63,6 +64,7 @@ test_that("a law of many pieces, such as a sample's own, is unbiased and close",
 })
 
 test_that("\"shift\" reaches a shoulder that lies far below a narrow peak", {
+  skip_on_cran()
   density <- function(w) dt(log(w) / 0.002, 3) / (0.002 * w)
   case <- list(density = density, marks = 1)
   law <- mix_custom(log_density = function(w) log(density(w)))
@@ -118,6 +120,7 @@ test_that("bad values and probabilities are named", {
 })
 
 test_that("a rare atom counts in a probability, and in its error", {
+  skip_on_cran()
   rare <- 1 - (1 - 1e-6)
   laws <- list(
     mix_custom(function(u) ifelse(u < 1 - 1e-6, 1, 30)), mix_discrete(c(1, 30), c(1 - rare, rare))

@@ -38,6 +38,7 @@ test_that("every family reaches a maximum, with drifts, covariates and gaps", {
 })
 
 test_that("a fixed t is cov.trob's, and a free one is sn's", {
+  skip_on_cran()
   skip_if_not_installed("MASS")
   for (x in list(stackloss, trees, iris[1:4], swiss, USJudgeRatings, longley, state.x77)) {
     theirs <- MASS::cov.trob(x, nu = 5, maxit = 1e4, tol = 1e-12)

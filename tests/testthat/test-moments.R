@@ -8,6 +8,7 @@ of_scale <- function(law, power = 1) {
 }
 
 test_that("moments are the integrals of their conditional values, for every law", {
+  skip_on_cran()
   location <- c(1, -2, 0)
   laws <- conforming_laws()
   indices <- c(t = 3.5, inverse_gamma = 4, slash = 2.5, three_kinds = 3)

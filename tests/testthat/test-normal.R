@@ -2,6 +2,7 @@ skip_if_not_installed("mvtnorm")
 skip_if_not_installed("MASS")
 
 test_that("rmvnorm gives mvtnorm's draws for every method and layout", {
+  skip_on_cran()
   for (p in c(1, 2, 3, 5, 9, 33, 70)) {
     for (method in c("eigen", "svd", "chol")) {
       for (old in c(FALSE, TRUE)) {
@@ -22,6 +23,7 @@ test_that("tied pivots break as in mvtnorm", {
 })
 
 test_that("the stream is mvtnorm's from any position and with any threads", {
+  skip_on_cran()
   for (used in c(0, 1, 311, 622, 623, 624, 625)) {
     start <- function() c(set.seed(3), runif(used))
     for (n in c(1, 104, 105)) expect_as_peer("rmvnorm", n, 1:3, random_sigma(3), start = start)
@@ -42,6 +44,7 @@ test_that("extreme words of the stream give R's far-tail normals", {
 })
 
 test_that("every other generator is followed too", {
+  skip_on_cran()
   kinds <- RNGkind()
   withr::defer(do.call(RNGkind, as.list(kinds)))
   for (kind in c("Mersenne-Twister", "L'Ecuyer-CMRG", "Wichmann-Hill", "Knuth-TAOCP-2002")) {

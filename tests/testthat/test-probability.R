@@ -46,6 +46,7 @@ test_that("up to three variables are exact, in the tails too", {
 })
 
 test_that("orthants are Sheppard's, however near singular", {
+  skip_on_cran()
   withr::local_seed(1)
   for (gap in c(1, 10^-c(2, 5, 8, 12), 0)) {
     for (trial in 1:6) {
@@ -273,6 +274,7 @@ test_that("a skew that carries far scales into the region is counted, within the
 })
 
 test_that("a nearly singular matrix does not hide the scales that reach a region", {
+  skip_on_cran()
   chosen <- c(5, 1, 7, 2, 6, 4)
   tight <- matrix(0, 5, 5)
   tight[lower.tri(tight)] <- c(-0.26, 0.135, 0.631, 0.149, -0.088, -0.135, -0.158, -0.574, 0.621, 0)

@@ -52,6 +52,7 @@ test_that("the product over rows is unbiased, which shared nodes would not be", 
 })
 
 test_that("estimates stay finite in logs in high dimension", {
+  skip_on_cran()
   withr::local_seed(1)
   x <- rscalemix(3, mix_t(5), numeric(2000))
   exact <- dmvt(x, df = 5)

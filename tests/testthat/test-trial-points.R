@@ -20,6 +20,7 @@ zero_of <- function(code) {
 }
 
 test_that("an indefinite matrix gives a probability of zero, with a warning", {
+  skip_on_cran()
   withr::local_seed(1)
   for (corr in indefinite_correlations(70)) {
     sigma <- corr * tcrossprod(exp(rnorm(nrow(corr))))
@@ -51,6 +52,7 @@ test_that("an indefinite slice spoils its own row alone, and the warning names t
 })
 
 test_that("the score has the likelihood's value where it has no gradient", {
+  skip_on_cran()
   withr::local_seed(1)
   singular <- lapply(2:8, function(p) tcrossprod(matrix(rnorm(p * (p - 1)), p)))
   others <- list(matrix(0), matrix(-1), exp(800) * diag(3) + 1)

@@ -174,6 +174,7 @@ test_that("a region that cannot be drawn from is an error that names its row", {
 })
 
 test_that("a law with only `draw` is truncated exactly, or says what a rare region needs", {
+  skip_on_cran()
   set.seed(9)
   x <- rscalemix(2000, drawn_only, 0, lower = 6)
   expect_gt(ks.test(pt(-x, 3) / pt(-6, 3), "punif")$p.value, 0.001)
@@ -237,6 +238,7 @@ test_that("estimates, their errors and missing entries carry over to the truncat
 })
 
 test_that("a variance that dwarfs the region's width costs neither proposals nor digits", {
+  skip_on_cran()
   withr::local_seed(1)
   # X1 is flat there, and X1 + X2 is normal, so the sum S has a density in proportion to this.
   height <- function(s) s * dnorm(s, -1, sqrt(0.12))
