@@ -26,9 +26,7 @@ without_class <- function(value) {
 #' @param value Numeric vector or matrix.
 #' @noRd
 as_doubles <- function(value) {
-  doubles <- as.double(value)
-  is_declared <- is.na(value) & !is.na(doubles)
-  if (any(is_declared)) replace(doubles, is_declared, NA) else doubles
+  as.double(with_own_na(value))
 }
 
 #' Puts NA where a class declares a number missing, since a formula's `cbind()` would drop the class

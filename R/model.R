@@ -72,7 +72,7 @@ as_frame <- function(data, name) {
 #' @inheritParams look_up
 #' @noRd
 with_declared_variables <- function(home, labels) {
-  values <- Filter(Negate(is.null), lapply(stats::setNames(nm = labels), look_up, home))
+  values <- variable_values(labels, home)
   declared <- lapply(values, with_declared_na)
   if (identical(declared, values)) home else list2env(declared, parent = home)
 }
@@ -115,7 +115,15 @@ read_formula <- function(formula, data, weights) {
 #' @noRd
 outside_variables <- function(labels, data, formula) {
   labels <- if (!is.environment(data)) setdiff(labels, names(data))
-  values <- lapply(stats::setNames(nm = labels), look_up, environment(formula))
+  variable_values(labels, environment(formula))
+}
+
+#' The values of those variables that exist, and are not functions
+#' @inheritParams outside_variables
+#' @inheritParams look_up
+#' @noRd
+variable_values <- function(labels, home) {
+  values <- lapply(stats::setNames(nm = labels), look_up, home)
   Filter(function(value) !is.null(value) && !is.function(value), values)
 }
 

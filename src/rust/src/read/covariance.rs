@@ -239,11 +239,8 @@ impl<'r> Sigma<'r> {
     /// Whether the matrix was refused for what an optimiser's step may do to it: a negative
     /// eigenvalue, or a variance that has overflowed.
     pub fn is_infeasible(&self, error: &Error) -> bool {
-        let has_overflowed = |square: Square| {
-            square.values.iter().step_by(self.p + 1).any(|&variance| variance == f64::INFINITY)
-        };
-        error.is_indefinite()
-            || (matches!(error, Error::NotFinite { .. }) && self.square().is_ok_and(has_overflowed))
+        let has_overflowed = || self.square().is_ok_and(|square| square.has_infinite_variance());
+        error.is_indefinite() || (matches!(error, Error::NotFinite { .. }) && has_overflowed())
     }
 
     /// Warns of a flaw that a peer would pass over.

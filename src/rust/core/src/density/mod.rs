@@ -238,9 +238,9 @@ pub fn degenerate(x: &Observations, spike: bool, marginal: bool, log: bool, out:
 
 /// The missing value that a matrix which is not finite passes on to every density. There is none
 /// beside an infinite variance, which gives zero whatever NaN its product with a zero has left.
-pub fn unbounded(Square { values, p }: Square) -> Option<f64> {
-    let is_infinite = values.iter().step_by(p + 1).any(|&variance| variance == f64::INFINITY);
-    values.iter().copied().find(|value| value.is_nan() && !is_infinite)
+pub fn unbounded(square: Square) -> Option<f64> {
+    let is_infinite = square.has_infinite_variance();
+    square.values.iter().copied().find(|value| value.is_nan() && !is_infinite)
 }
 
 /// The sum of log densities, with the rounding of each addition carried along.

@@ -39,6 +39,10 @@ impl Square<'_> {
         }
     }
 
+    pub fn has_infinite_variance(&self) -> bool {
+        self.values.iter().step_by(self.p + 1).any(|&variance| variance == f64::INFINITY)
+    }
+
     /// The strict reading of these correlations, with these standard deviations.
     pub fn scaled(&self, sd: &[f64], tol: f64, shop: &Workshop) -> Result<(Covariance, Factor)> {
         let (p, entries) = (self.p, self.values.iter().enumerate());
@@ -91,20 +95,20 @@ impl Square<'_> {
         /// Columns whose mirror images share a cache line.
         const BAND: usize = 8;
         let (p, values) = (self.p, self.values);
-        let (mut is_far, mut widest) = (false, [0.0; BAND]);
+        let (mut is_close, mut widest) = (true, [0.0; BAND]);
         for start in (0..p).step_by(BAND) {
             for row in start + 1..p {
                 let mirrors = &values[row * p..][start..row];
                 for (k, (mirror, widest)) in mirrors.iter().zip(&mut widest).enumerate() {
                     let entry = values[(start + k) * p + row];
                     let gap = (entry - mirror).abs();
-                    is_far |= gap > 0.5 * PEER_TOLERANCE * entry.abs();
+                    is_close &= gap <= 0.5 * PEER_TOLERANCE * entry.abs();
                     *widest = if gap > *widest { gap } else { *widest };
                 }
             }
         }
         let widest = widest.into_iter().fold(0.0, f64::max);
-        (!is_far && widest.is_finite(), widest)
+        (is_close && widest.is_finite(), widest)
     }
 
     /// The triangle that a peer reads, unless it would refuse the matrix; and any asymmetry that
@@ -120,11 +124,10 @@ impl Square<'_> {
             PeerSymmetry::Tested(triangle) => (triangle, true),
         };
         let (p, values) = (self.p, self.values);
-        if !values.iter().fold(true, |all, value| all & value.is_finite()) {
-            return Ok((Symmetry::Check, None));
-        }
         let (is_close, widest) = self.gaps();
-        if !is_close && is_tested && !self.is_symmetric_to_peer() {
+        // Only a waiver excuses a triangle that is not finite.
+        let is_finite = || values.iter().all(|value| value.is_finite());
+        if !is_close && (!is_finite() || (is_tested && !self.is_symmetric_to_peer())) {
             return Ok((Symmetry::Check, None));
         }
         let variance = |k: usize| values[k * (p + 1)].abs();

@@ -1,7 +1,8 @@
 //! Starts and ends a call's threads.
 //!
 //! Threads live for one call: a pool would hang in a forked child. The caller's thread waits on a
-//! `Condvar` and joins each of them. It never parks, which on macOS would kill a forked child.
+//! `Condvar` and joins them, unless on Linux they have finished. It never parks, which on macOS
+//! would kill a forked child.
 
 use super::{lock, Between, Runner, POLL_INTERVAL};
 use crate::once::Once;
