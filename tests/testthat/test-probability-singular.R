@@ -99,7 +99,7 @@ test_that("a far cell under a singular matrix has one probability, in any order 
   for (seed in c(80, 815, 1109, 2378)) {
     withr::local_seed(seed)
     p <- sample(c(4:15, 20, 30, 40), 1)
-    sample(4, 1)
+    sample(4, 1) # These seeds make hard cases only after this draw.
     root <- matrix(rnorm(p * max(2, p - sample(3, 1))), p)
     sigma <- cov2cor(tcrossprod(root))
     law <- laws[[sample(6, 1)]]

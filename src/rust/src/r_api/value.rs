@@ -99,8 +99,9 @@ impl Attribute<'_> {
 }
 
 impl<'r> Value<'r> {
-    /// # Safety The object must outlive `arena`'s borrow; without one, it must live for ever and
-    /// have no parts that are read.
+    /// # Safety
+    /// The object must outlive `arena`'s borrow; without one, it must live for ever and have no
+    /// parts that are read.
     pub(super) unsafe fn new(sexp: SEXP, arena: Option<&'r Arena>) -> Self {
         Self { object: NonNull::new_unchecked(sexp.cast()), arena }
     }
@@ -234,8 +235,9 @@ impl<'r> Value<'r> {
 
     /// An attribute that only this object protects, which saves the time to hold it.
     ///
-    /// # Safety Neither it nor its elements may be used once R code has run: data.table's
-    /// `setattr()` replaces attributes in place.
+    /// # Safety
+    /// Neither it nor its elements may be used once R code has run: data.table's `setattr()`
+    /// replaces attributes in place.
     unsafe fn peek(self, attribute: Attribute) -> Option<Self> {
         if matches!(self.kind(), Kind::Null | Kind::Other) && !matches!(attribute, Attribute::Class)
         {

@@ -3,8 +3,8 @@
 use extendr_api::Robj;
 use scalemix_core::{Error, Result};
 
-/// A `T`, or the sign of a damaged object. extendr's own error for a wrong type has no class, and would
-/// not say what is wrong.
+/// A `T`, or the sign of a damaged object. extendr's own error for a wrong type has no class, and
+/// would not say what is wrong.
 pub struct Saved<T>(Option<T>);
 
 impl<T> Saved<T> {

@@ -1,7 +1,8 @@
 //! The factor of a covariance matrix.
 //!
-//! Its entries are private to this layer. The others whiten with it, and take its log determinant
-//! or a root from it, so a factor that has no dense entries would need no change in them.
+//! Its entries are private to this layer. The others whiten with it, or take its log determinant.
+//! Only those that ask for a root, or for [`Factor::triangular_whitener`] as the score does, need a
+//! dense matrix.
 
 use super::checked::Covariance;
 use crate::linalg::{

@@ -241,8 +241,7 @@ pub fn estimate_whitened(
     (first, row): (usize, impl Fn(usize) -> ReducedRow),
     out: &mut [f64],
 ) -> Result<()> {
-    let (law, notes) = (mixing.law(), Notes::default());
-    let form = is_summed(law, plan.method).then(|| law.closed_form(kernel)).flatten();
+    let (form, notes) = (closed_form(Some(mixing), kernel, plan.method)?, Notes::default());
     let estimator = Estimator::new(Some(mixing), form, kernel, plan, first + out.len(), &notes)?;
     estimator.fill(first, |index| Ok(row(index)), out);
     Ok(())

@@ -64,9 +64,8 @@ impl<'a> Quadrature<'a> {
         nodes: usize,
         notes: &'a Notes,
     ) -> Self {
-        let span = mixing.law().parts().map(|parts| &parts.spans[index] as &dyn Law);
-        let law = span.unwrap_or(mixing.law());
-        let is_span = span.is_some() || (nodes >= CAREFUL_NODES && law.has_edge());
+        let law = mixing.smooth_law(index);
+        let is_span = mixing.law().parts().is_some() || (nodes >= CAREFUL_NODES && law.has_edge());
         Self { mixing, index, law, kernel, nodes, is_span, rule: ShiftedRule::new(nodes), notes }
     }
 

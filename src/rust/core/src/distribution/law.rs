@@ -3,7 +3,7 @@
 //! Embrechts 2005, Quantitative Risk Management, chapter 3).
 
 use crate::covariance::Factor;
-use crate::linalg::Context;
+use crate::linalg::{is_zero, Context};
 use crate::mixing::Mixing;
 use crate::runtime::{Centre, Observations, Rows};
 use crate::{ensure, Error, Result};
@@ -102,7 +102,7 @@ impl<'a, Sigma> Distribution<'a, Sigma> {
 
     /// Whether the skew, and the non-centrality, are other than zero.
     pub fn has_drifts(&self) -> [bool; 2] {
-        [&self.skew, &self.ncp].map(|drift| drift.iter().any(|&value| value != 0.0))
+        [&self.skew, &self.ncp].map(|drift| !is_zero(drift))
     }
 
     /// Rows, to be measured from the location.

@@ -71,9 +71,14 @@ impl Mixing {
         self.modes.get_or_init(|| self.smooth_parts().map(Mode::of).collect())
     }
 
-    /// The smooth part of this index, with its breakpoints.
+    /// The smooth part of this index.
+    pub fn smooth_law(&self, index: usize) -> &dyn Law {
+        self.law.parts().map_or(self.law(), |parts| &parts.spans[index])
+    }
+
+    /// The same, with its breakpoints.
     pub fn smooth_part(&self, index: usize) -> (&dyn Law, &Breakpoints) {
-        let law = self.law.parts().map_or(self.law(), |parts| &parts.spans[index]);
+        let law = self.smooth_law(index);
         let all =
             self.breakpoints.get_or_init(|| self.smooth_parts().map(|_| Once::new()).collect());
         (law, all[index].get_or_init(|| Breakpoints::new(law)))

@@ -64,7 +64,7 @@ impl PriorModes<'_> {
 
     /// The point with these coefficients and a sigma that lets them fit, if the prior allows one.
     fn fitting(&self, coefficients: &[f64]) -> Result<Option<FitPoint>> {
-        let (Posterior { sample, form, runner, .. }, mode) = (*self.posterior, self.mode);
+        let (Posterior { sample, form, .. }, mode) = (*self.posterior, self.mode);
         let mut natural = self.natural.clone();
         natural.coefficients.copy_from_slice(coefficients);
         let moved = FitPoint::of(&natural, sample, form.family)?;
@@ -80,7 +80,7 @@ impl PriorModes<'_> {
             let whitener = inverse(&lower);
             let drifts = [0, 1].map(|k| times(&whitener, &times(&narrow, &mode.drifts[k])));
             let point = FitPoint { whitener, drifts, ..moved.clone() };
-            let flat = point.flatten(sample, form, runner)?;
+            let flat = self.posterior.flatten(&point)?;
             if flat.iter().all(|value| value.is_finite()) && (self.prior)(&flat)?.is_finite() {
                 return Ok(Some(point));
             }

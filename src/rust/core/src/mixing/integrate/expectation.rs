@@ -87,7 +87,7 @@ impl Expectation {
         /// The law's own tails beyond this fall are below any absolute tolerance.
         const LAW_DEPTH: f64 = 30.0;
         let Tolerance::Relative(relative) = tolerance else {
-            let law = mixing.law().parts().map_or(mixing.law(), |parts| &parts.spans[index]);
+            let law = mixing.smooth_law(index);
             return between_breaks(law, g, law.breaks(LAW_DEPTH), tolerance);
         };
         let (law, breakpoints) = mixing.smooth_part(index);
