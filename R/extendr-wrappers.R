@@ -167,12 +167,30 @@ find_maximum <- function(model, guess, tolerance, most_steps, law_at) {
 }
 
 #' The covariance of the estimates; NULL if the information is not positive definite
+#' @param fit A `scalemix_mle`.
+#' @param is_sandwich Logical.
 #' @inheritParams find_maximum
-#' @param parameters List of parts, with `lower`.
-#' @param held Integer vector: 1 for each of the law's coordinates that is taken as known.
 #' @noRd
-inverse_information <- function(model, parameters, held, law_at) {
-  .External(C_resume, .Call(wrap__inverse_information, model, parameters, held, law_at))
+inverse_information <- function(fit, is_sandwich, law_at) {
+  .External(C_resume, .Call(wrap__inverse_information, fit, is_sandwich, law_at))
+}
+
+#' The variances of some estimates, from the `local` information and from that `averaged` over the
+#' coefficients' range; each is NULL if its matrix is not positive definite
+#' @inheritParams inverse_information
+#' @param places Integer vector: positions in `coef()`.
+#' @noRd
+estimate_variances <- function(fit, places, law_at) {
+  .External(C_resume, .Call(wrap__estimate_variances, fit, places, law_at))
+}
+
+#' The two ends of each profile interval in turn; NaN where the likelihood collapses first
+#' @inheritParams estimate_variances
+#' @param ranges Double matrix, with a column for each parameter: its two bounds and its error.
+#' @param ln_likelihood,z Numbers: the maximum, and the root of the deviance at an end.
+#' @noRd
+profile_ends <- function(fit, places, ranges, ln_likelihood, z, law_at) {
+  .External(C_resume, .Call(wrap__profile_ends, fit, places, ranges, ln_likelihood, z, law_at))
 }
 
 #' A rough maximum from which the posterior is explored, and what the data say against that
@@ -195,14 +213,14 @@ search_support <- function(log_prior, flat, blocks, attempts) {
 
 #' What all chains share
 #' @inheritParams step_fit_chains
-#' @param start List of parts, with `lower`.
+#' @param starts List of lists of parts, with `lower`: the start, and the other maxima.
 #' @param method Any object: the argument's value.
 #' @param nodes Integer, or NULL for as few as will do.
 #' @param may_collapse Logical: whether the likelihood is unbounded.
 #' @noRd
-plan_chains <- function(model, log_prior, replaced, law_at, start, method, nodes, may_collapse) {
+plan_chains <- function(model, log_prior, replaced, law_at, starts, method, nodes, may_collapse) {
   .External(C_resume, .Call(
-    wrap__plan_chains, model, log_prior, replaced, law_at, start, method, nodes, may_collapse
+    wrap__plan_chains, model, log_prior, replaced, law_at, starts, method, nodes, may_collapse
   ))
 }
 

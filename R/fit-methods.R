@@ -82,7 +82,7 @@ vcov.scalemix_fit <- function(object, ...) {
 #' @export
 confint.scalemix_fit <- function(object, parm, level = 0.95, ...) {
   draws <- some_draws(object)
-  chosen <- chosen_labels(parm, colnames(draws))
+  chosen <- colnames(draws)[chosen_places(object$model, parm, colnames(draws))]
   probs <- interval_probs(level)
   limits <- vapply(chosen, function(label) stats::quantile(draws[, label], probs), probs)
   with_names(t(limits), chosen, names(probs))

@@ -94,8 +94,8 @@
 #' fit_scalemix(stack.loss ~ ., data = stackloss, prior = prior, iter = 500)
 #' @export
 fit_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, prior = NULL, ...,
-                         method = NULL, nodes = NULL, data = NULL, init = NULL) {
-  model <- read_model(x, family, ncp, skew, data)
+                         method = NULL, nodes = NULL, data = NULL, init = NULL, fixed = NULL) {
+  model <- with_fixed(read_model(x, family, ncp, skew, data), fixed)
   check_count(ncol(model$x), "ncol(x)", 1, 500)
   target <- list(fit = bare_model(model), prior = read_prior(model, prior))
   earlier <- if (is_same_posterior(init, target, method, nodes)) init
@@ -107,6 +107,7 @@ fit_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, prior = NUL
   states <- fit_states(settings, target$plan, earlier$resume$chains)
   run <- run_chains(states, target, settings, settings$progress)
   result <- finish_run(run, settings, flat_labels(model))
+  result$draws[, , model$fixed$places] <- rep(model$fixed$values, each = prod(dim(result$draws)[1:2]))
   result[c("family", "blocks", "rows", "variables", "method", "nodes")] <- list(
     model$family, names(prior_blocks(model)), nrow(model$x), colnames(model$x), target$plan$method,
     target$plan$nodes
@@ -126,7 +127,7 @@ fit_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, prior = NUL
 #' @inheritParams less_offset
 #' @noRd
 bare_model <- function(model) {
-  model[names(model) %in% c("x", "family", "ncp", "skew", "design", "offset")]
+  model[names(model) %in% c("x", "family", "ncp", "skew", "design", "offset", "fixed")]
 }
 
 #' Whether `init` is a run that this one can go on with
@@ -179,12 +180,11 @@ new_plan <- function(model, target, init, method, nodes) {
   start <- supported_start(model, rough$parameters, target$prior)
   may_collapse <- !is.null(rough$collapse) && is.null(rough$collapse$on_pole)
   plan <- plan_chains(
-    model, tolerant(target$prior$density), replaced_parts(model, target$prior), law_at, start,
-    method, if (!is.null(nodes)) check_count(nodes, "nodes", 1, 1e6), may_collapse
+    model, tolerant(target$prior$density), replaced_parts(model, target$prior), law_at,
+    c(list(start), rough$others), method,
+    if (!is.null(nodes)) check_count(nodes, "nodes", 1, 1e6), may_collapse
   )
   plan$start <- unname(flatten_parts(model, start))
-  # A prior of the user's may well rule out what the likelihood allows.
-  plan$rival <- c(if (is.null(target$prior)) rough$rival else plan$rival)
   plan$cautions <- data_cautions(model, rough, plan$has_collapsed, target$prior)
   for (caution in plan$cautions) warn(caution$class, "%s", caution$message)
   plan

@@ -5,6 +5,8 @@
 #' @noRd
 worst_diagnostics <- function(result) {
   draws <- as.array(result)
+  fixed <- result$model$fixed$places
+  if (!is.null(fixed)) draws <- draws[, , -fixed, drop = FALSE]
   table <- diagnose_draws(draws)
   sizes <- pmin(table[2L, ], table[3L, ], na.rm = TRUE)
   worst <- function(values, sign) {
@@ -45,7 +47,8 @@ run_faults <- function(result, worst = worst_diagnostics(result)) {
 #' @noRd
 missed_mode <- function(result) {
   for (k in seq_along(if (nrow(result$draws) > 0L) result$rival)) {
-    if (findInterval(result$rival[[k]], range(result$draws[, , k])) != 1L) {
+    is_free <- !k %in% result$model$fixed$places
+    if (is_free && findInterval(result$rival[[k]], range(result$draws[, , k])) != 1L) {
       return(sprintf(
         "The chains did not reach a second mode, with `%s` near %.3g.",
         dimnames(result$draws)[[3L]][[k]], result$rival[[k]]

@@ -5,15 +5,6 @@
 #' the data from the fit itself, unless you give them. It warns if a formula's data have changed
 #' since, where [lm()]'s method would fit the new ones.
 #'
-#' @section Standard errors:
-#' `vcov()` inverts the observed information, which it works out on each call from differences of
-#' the score: two passes over the data for each parameter. A parameter at a limit is taken as
-#' known, and its entries are NA. Where the density has a sharp peak, as the Laplace's has, the
-#' location's differences span a few standard errors.
-#'
-#' `confint()` gives Wald intervals. Those of variances and of a law's bounded parameters are taken
-#' on a log or logit scale, so that they stay in range.
-#'
 #' @section Predictions:
 #' `type = "location"` gives the location, which is the mean only without `ncp` and `skew`.
 #' `type = "conditional"` gives the responses, with each missing one replaced by its mean given the
@@ -26,8 +17,6 @@
 #'   triangle `sigma[b,a]`, the law's parameters, `ncp[a]` and `skew[a]`. If `FALSE`,
 #'   `list(mixing, location, sigma, ncp, skew)`, ready for [do.call()] on [dscalemix()] and its
 #'   kin; with a formula, `location` has a row for each observation.
-#' @param parm Vector of names or indices of parameters; by default all.
-#' @param level Number between 0 and 1.
 #' @param type String. For `residuals()`: `"raw"`, the rows less their location; `"standardized"`,
 #'   those whitened by the Cholesky factor of `sigma`; or `"distance"`, each row's squared
 #'   Mahalanobis distance. Incomplete rows use their own margin. For `predict()`: `"location"`, the
@@ -40,10 +29,10 @@
 #'   such as `. ~ . + z`. Otherwise unused.
 #' @return `fitted()`, `residuals()` and `predict()` give a matrix, or a vector if the response was
 #'   one. `simulate()` gives a list of complete matrices of responses.
-#' @seealso [summary.scalemix_mle()], [anova.scalemix_mle()] and [plot.scalemix_mle()].
+#' @seealso [confint.scalemix_mle()], [summary.scalemix_mle()], [anova.scalemix_mle()] and
+#'   [plot.scalemix_mle()].
 #' @examples
 #' fit <- mle_scalemix(airquality[1:4])
-#' confint(fit, c("location[Ozone]", "df"))
 #' head(predict(fit))
 #' do.call(rscalemix, c(n = 3, coef(fit, flat = FALSE)))
 #' @name mle_methods
@@ -68,94 +57,10 @@ coef.scalemix_mle <- function(object, flat = TRUE, ...) {
 }
 
 #' @rdname mle_methods
-#' @importFrom stats vcov
-#' @export
-vcov.scalemix_mle <- function(object, ...) {
-  model <- check_mle(object)$model
-  labels <- flat_labels(model)
-  # At the normal, a drift is one with the location.
-  is_normal <- is.character(model$family) && isTRUE(object$held[1L] == 1L) &&
-    all(c(object$parameters$ncp, object$parameters$skew) == 0)
-  if (is_normal) model[c("ncp", "skew")] <- FALSE
-  found <- inverse_information(model, object$parameters, object$held, law_source(model$family)$at)
-  covariance <- matrix(NA_real_, length(labels), length(labels), dimnames = list(labels, labels))
-  if (is.null(found)) {
-    warn("convergence", "The information is not positive definite: there are no standard errors.")
-    return(covariance)
-  }
-  if (!object$converged) {
-    warn("convergence", "The fit is no maximum, so its standard errors may mean little.")
-  }
-  covariance[seq_len(nrow(found)), seq_len(nrow(found))] <- found
-  covariance[object$limits, ] <- covariance[, object$limits] <- NA
-  covariance
-}
-
-#' @param parm Any object: the argument's value, or missing.
-#' @param labels Character vector.
-#' @noRd
-chosen_labels <- function(parm, labels) {
-  if (missing(parm)) {
-    return(labels)
-  }
-  chosen <- if (is.character(parm)) parm else if (is.numeric(parm)) labels[parm]
-  if (is.null(chosen) || !all(chosen %in% labels)) {
-    abort_value("parm", paste("names or indices among", enumerate(labels)), parm)
-  }
-  chosen
-}
-
-#' The two tail probabilities of an interval, named as `confint()` names them
-#' @param level Any object: the argument's value.
-#' @noRd
-interval_probs <- function(level) {
-  probs <- 0.5 + c(-0.5, 0.5) * check_number(level, "level", 0, 1)
-  stats::setNames(probs, paste(format(100 * probs, trim = TRUE, digits = 3L), "%"))
-}
-
-#' @rdname mle_methods
-#' @importFrom stats confint
-#' @export
-confint.scalemix_mle <- function(object, parm, level = 0.95, ...) {
-  estimate <- coef(object)
-  chosen <- chosen_labels(parm, names(estimate))
-  probs <- interval_probs(level)
-  places <- part_places(object$model)
-  bounds <- family_bounds(object$model$family)
-  p <- ncol(object$model$x)
-  variances <- places$sigma[sequence(p:1) == 1L]
-  lower <- replace(rep(-Inf, length(estimate)), places$law, bounds$lower)
-  lower[variances] <- 0
-  upper <- replace(rep(Inf, length(estimate)), places$law, bounds$upper)
-  steps <- outer(sqrt(diag(vcov(object))), stats::qnorm(probs))
-  limits <- estimate + steps
-  for (k in which(is.finite(lower) | is.finite(upper))) {
-    limits[k, ] <- bounded_interval(estimate[[k]], steps[k, ], lower[[k]], upper[[k]])
-  }
-  with_names(limits, names(estimate), names(probs))[chosen, , drop = FALSE]
-}
-
-#' The ends of a Wald interval that is taken on a log or logit scale
-#' @param estimate,lower,upper Numbers.
-#' @param steps Numeric vector: the ends' distances on the natural scale.
-#' @noRd
-bounded_interval <- function(estimate, steps, lower, upper) {
-  above <- estimate - lower
-  below <- upper - estimate
-  if (is.infinite(upper)) {
-    return(lower + above * exp(steps / above))
-  }
-  if (is.infinite(lower)) {
-    return(upper - below * exp(-steps / below))
-  }
-  lower + (upper - lower) * stats::plogis(log(above / below) + steps * (1 / above + 1 / below))
-}
-
-#' @rdname mle_methods
 #' @importFrom stats logLik
 #' @export
 logLik.scalemix_mle <- function(object, ...) {
-  size <- sum(lengths(part_places(check_mle(object)$model)))
+  size <- sum(lengths(part_places(check_mle(object)$model))) - length(object$model$fixed$places)
   structure(object$loglik, df = size, nobs = nobs(object), class = "logLik")
 }
 

@@ -13,12 +13,21 @@
 #' @export
 summary.scalemix_mle <- function(object, ...) {
   estimate <- coef(object)
-  error <- sqrt(diag(vcov(object)))
   places <- part_places(object$model)
+  wanted <- setdiff(seq_along(estimate), if (has_large_sigma(object)) places$sigma)
+  errors <- standard_errors(object, wanted)
+  error <- replace(NA * estimate, wanted, errors$error)
   z <- replace(estimate / error, c(places$sigma, places$law), NA)
-  table <- cbind(estimate, error, z, 2 * stats::pnorm(-abs(z)))
+  df <- replace(rep(Inf, length(z)), wanted, errors$df)
+  table <- cbind(estimate, error, z, 2 * stats::pt(-abs(z), df))
   colnames(table) <- c("Estimate", "Std. Error", "z value", "Pr(>|z|)")
   structure(list(fit = object, coefficients = table), class = "summary.scalemix_mle")
+}
+
+#' @inheritParams print_verdict
+#' @noRd
+has_large_sigma <- function(fit) {
+  ncol(fit$model$x) > 50L
 }
 
 #' @rdname summary.scalemix_mle
@@ -30,13 +39,18 @@ print.summary.scalemix_mle <- function(x, digits = 4, ...) {
   cat("\n")
   tested <- x$coefficients[unlist(places[c("beta", "ncp", "skew")]), , drop = FALSE]
   rownames(tested) <- shortened(rownames(tested), 36L)
+  colnames(tested)[3:4] <- c("t value", "Pr(>|t|)")
   if (nrow(tested) > 0L) stats::printCoefmat(tested, digits, signif.stars = FALSE)
   if (length(places$law) > 0L) {
     cat("\n")
     print(x$coefficients[places$law, 1:2, drop = FALSE], digits = digits)
   }
   print_block("sigma", x$fit$parameters$sigma, model, digits)
-  print_block("Its standard errors", split_flat(model, x$coefficients[, 2L])$sigma, model, digits)
+  if (has_large_sigma(x$fit)) {
+    paragraph("Its standard errors are left out. `confint()` gives single ones, and `vcov()` all.")
+  } else {
+    print_block("Its standard errors", split_flat(model, x$coefficients[, 2L])$sigma, model, digits)
+  }
   print_verdict(x$fit)
   invisible(x)
 }
@@ -72,6 +86,7 @@ model_title <- function(model) {
   absent <- sum(is.na(model$x))
   paste0(
     "family ", family_title(model$family), if (nzchar(drifts)) paste(" with", drifts),
+    if (!is.null(model$fixed)) sprintf(" (%s fixed)", enumerate(names(model$fixed$values), "")),
     sprintf(" to %s rows of %d variable(s)", format(count_rows(model)), ncol(model$x)),
     if (!is.null(model$weights)) ", counted by their weights",
     if (absent > 0L) sprintf(", with %d entries missing", absent),
@@ -126,10 +141,9 @@ print_verdict <- function(fit) {
   if (!fit$converged) {
     paragraph("NOT A SOUND FIT. %s", fit$message)
   } else if (length(fit$limits) > 0L) {
-    is_normal <- is.character(fit$model$family) && fit$held[[1L]] == 1L
     paragraph(
       "%s ran to a limit%s.", enumerate(fit$limits, "`"),
-      if (is_normal) ": the tails are no heavier than the normal's, whose fit this is" else ""
+      if (is_at_normal(fit)) ": the tails are no heavier than the normal's, whose fit this is" else ""
     )
   }
 }

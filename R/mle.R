@@ -98,9 +98,10 @@
 #' mle_scalemix(cbind(log(Ozone), Solar.R) ~ Temp + Wind, data = airquality)
 #' @export
 mle_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, data = NULL, weights = NULL,
-                         init = NULL, tol = 1e-9, maxit = 1000) {
+                         init = NULL, tol = 1e-9, maxit = 1000, ..., fixed = NULL) {
+  check_no_dots(...)
   case_weights <- if (is_formula(x)) substitute(weights) else weights
-  model <- read_model(x, family, ncp, skew, data, case_weights)
+  model <- with_fixed(read_model(x, family, ncp, skew, data, case_weights), fixed)
   source <- law_source(model$family)
   found <- find_maximum(
     model, read_init(model, init), check_number(tol, "tol", 1e-14, 1), check_count(maxit, "maxit"),
@@ -153,6 +154,16 @@ describe_trouble <- function(model, found, limits, failure) {
     unscaled = words(
       "limit", "`omega` runs toward its limit of 0, where the variance is infinite, so %s. %s",
       "the scale of `sigma` is not determined", "Use \"t\" for tails as heavy as these."
+    ),
+    surpassed = words(
+      "collapse", "The likelihood has no sound maximum: %s %s. %s",
+      "a smaller model is higher than every local maximum, and from there it rises until the fit",
+      "collapses onto some of the rows", "Fix the law's parameters, or use `fit_scalemix()`."
+    ),
+    too_few_rows = words(
+      "limit", "The fit is the normal's, but %s rows are too few to show the tails %s. %s",
+      format(count_rows(model)), sprintf("of %d variable(s) in this model", ncol(model$x)),
+      "Use more rows, or fix the tails, as with `family = mix_t(4)`."
     ),
     pole = words(
       "collapse", "The location collapses onto row %s, where the density is %s. %s",

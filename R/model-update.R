@@ -22,6 +22,7 @@ refit <- function(fit, fitter, changes, evaluate, frame) {
   if (!identical(call[[1L]], as.name(fitter))) call[[1L]] <- qualified
   evaluate <- check_flag(evaluate, "evaluate")
   held <- model[c("family", "ncp", "skew")]
+  held$fixed <- model$fixed$values
   if (!is.null(fit$resume)) {
     run <- list(
       iter = nrow(fit$draws), chains = ncol(fit$draws), warmup = fit$warmup, thin = fit$thin

@@ -2,7 +2,7 @@
 #
 # * `x`: the responses, a double matrix; and `is_vector`, whether they came as a vector.
 # * `family`, `ncp`, `skew`: the checked arguments.
-# * `weights`, `design`, `offset`: NULL where there are none.
+# * `weights`, `design`, `offset`, `fixed`: NULL where there are none.
 # * `frame`, `terms`, `xlevels`, `contrasts`, `na.action`: as in `lm()`, with a formula.
 # * `data`, `outside`: with a formula, that argument and a list of its variables that are not there.
 
@@ -20,7 +20,8 @@ read_model <- function(x, family, ncp, skew, data, weights = NULL) {
     abort("argument", "`data` is given, so `x` must be a formula.")
   }
   rows <- as_data(x, "x")
-  c(list(x = rows, is_vector = is.null(dim(x)), weights = as_weights(weights, rows)), settings)
+  weights <- as_weights(weights, nrow(rows))
+  c(list(x = rows, is_vector = is.null(dim(x)), weights = weights), settings)
 }
 
 #' @param x Any object, or missing.
@@ -30,17 +31,15 @@ is_formula <- function(x) {
 }
 
 #' @param weights Any object: the argument's value.
-#' @param rows Matrix.
+#' @param rows Number: those of `x`.
 #' @noRd
 as_weights <- function(weights, rows) {
   if (is.null(weights)) {
     return(NULL)
   }
   weights <- as_listed(weights, "weights")
-  if (length(weights) != nrow(rows)) {
-    abort(
-      "argument", "`weights` has length %.0f, but `x` has %d rows.", length(weights), nrow(rows)
-    )
+  if (length(weights) != rows) {
+    abort("argument", "`weights` has length %.0f, but `x` has %.0f rows.", length(weights), rows)
   }
   check_entries(weights, "weights", weights >= 0, "zero or more")
   weights
@@ -101,7 +100,7 @@ read_formula <- function(formula, data, weights) {
   design <- covariates(terms, frame, NULL, "x")
   list(
     x = x, is_vector = is.null(dim(frame[[1L]])),
-    weights = as_weights(stats::model.weights(frame), x), design = design,
+    weights = as_weights(stats::model.weights(frame), nrow(x)), design = design,
     frame = frame, offset = offsets(frame, x), terms = terms,
     xlevels = stats::.getXlevels(terms, frame),
     contrasts = attr(design, "contrasts"), na.action = attr(frame, "na.action"),

@@ -5,6 +5,10 @@
 #'
 #' @inheritParams loglik_scalemix
 #' @param sigma Numeric matrix, or a [cov_factor()].
+#' @param ... Nothing.
+#' @param weights Numeric vector with a case weight for each row, or `NULL`.
+#' @param by_row Logical: whether to give each row's share, times its weight, in place of the sum.
+#'   `loglik` is then a vector, `sigma` a p x p x n array, and the others have a row for each row.
 #' @return A list:
 #' * `loglik`: the log likelihood. It is `Inf`, and the rest NaN, if a row lies on a pole. It is
 #'   `-Inf`, and the rest NaN, if `sigma` is not positive definite or has an infinite variance. An
@@ -32,6 +36,6 @@
 #' )$par
 #' @export
 score_scalemix <- function(x, mixing, location, sigma, ncp = 0, skew = 0,
-                           na = c("fail", "marginal")) {
+                           na = c("fail", "marginal"), ..., weights = NULL, by_row = FALSE) {
   .External2(C_bind, "score_scalemix")
 }

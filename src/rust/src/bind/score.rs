@@ -1,13 +1,15 @@
 //! The gradient of a likelihood.
 
-use super::density::{has_gaps, read_mixture, read_rows, total};
-use super::evaluate::Request;
+use super::density::{has_gaps, read_mixture, read_rows};
+use super::evaluate::{evaluate, Request};
+use scalemix_core::density::log_likelihood;
+use scalemix_core::runtime::Rows;
 use crate::call::Call;
 use crate::failure::{Failure, Result};
 use crate::r_api::{Attribute, Value};
 use crate::read::{LawArguments, Table};
 use scalemix_core::distribution::Distribution;
-use scalemix_core::fit::{score as core_score, Score, WhitenedLaw};
+use scalemix_core::fit::{score as core_score, score_by_row, RowScores, Score, WhitenedLaw};
 use scalemix_core::mixing::Builtin;
 use std::borrow::Cow;
 
@@ -46,45 +48,127 @@ fn check_range<'r>(x: &Table<'r>) -> Result<'r, ()> {
     }
 }
 
+/// What `score_scalemix()` is asked, with no `law` if its sigma is impossible.
+struct Arguments<'a, 'r> {
+    call: &'a Call<'r>,
+    x: &'a Table<'r>,
+    model: &'a LawArguments<'r>,
+    law: Option<WhitenedLaw<'a>>,
+    builtin: Builtin,
+    /// The names of the law's parameters, and of the variables.
+    names: Option<Value<'r>>,
+    labels: Option<Value<'r>>,
+    has_missing: bool,
+    weights: Option<&'r [f64]>,
+}
+
+impl<'r> Arguments<'_, 'r> {
+    fn rows(&self) -> (Rows<'r>, bool, Option<&'r [f64]>) {
+        (self.x.rows, self.has_missing, self.weights)
+    }
+
+    /// Writes each row's weighted log density, where there is no gradient. An optimiser's trial
+    /// point needs a value, by which to step back.
+    fn values_alone(&self, out: &mut [f64]) -> Result<'r, f64> {
+        check_range(self.x)?;
+        let request = Request { marginal: self.has_missing, quiet: true, ..Request::EXACT };
+        evaluate(self.model, self.x.rows, request, out)?;
+        for (value, &weight) in out.iter_mut().zip(self.weights.unwrap_or_default()) {
+            *value = if weight > 0.0 { weight * *value } else { 0.0 };
+        }
+        let total = log_likelihood(out);
+        if total > f64::NEG_INFINITY {
+            self.call.warn(Failure::NoGradient {})?;
+        }
+        Ok(total)
+    }
+
+    fn warn_of(&self, score: &Score) -> Result<'r, ()> {
+        if score.extrapolated > 0 {
+            self.call.warn(Failure::Extrapolated { rows: score.extrapolated })?;
+        }
+        if score.is_inexact {
+            self.call.warn(Failure::Inexact {})?;
+        }
+        Ok(())
+    }
+}
+
 pub fn score_scalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let (x, sigma) = read_rows(call)?;
     let has_missing = has_gaps(call, &x)?;
     let model = read_mixture(call, &x, sigma, None)?;
+    let weights = call.optional("weights")?.unless_null().and_then(|weights| weights.value);
+    let weights = weights.map(|own| call.r("as_weights", &[&own, &x.rows.n()])?.reals()).transpose()?;
+    let by_row = call.optional("by_row")?.if_given().map_or(Ok(false), |flag| flag.flag())?;
+    call.refuse_dots()?;
     let given = match distribution(&model, "score_scalemix()") {
         Err(Failure::Core(error, _)) if model.sigma.is_infeasible(&error) => None,
         made => Some(made?).filter(|law| !law.sigma.is_singular()),
     };
-    let distribution = given.as_ref().map(WhitenedLaw::new).transpose()?;
+    let law = given.as_ref().map(WhitenedLaw::new).transpose()?;
     let (builtin, names) = builtin(call.value("mixing")?)?;
+    let labels = x.labels.or(model.location.labels).or(model.sigma.labels);
+    let (x, model) = (&x, &model);
+    let asked = Arguments { call, x, model, law, builtin, names, labels, has_missing, weights };
+    if by_row { each_row(&asked) } else { summed(&asked) }
+}
+
+fn each_row<'r>(asked: &Arguments<'_, 'r>) -> Result<'r, Value<'r>> {
+    let &Arguments { call, x, builtin, names, labels, .. } = asked;
+    let (n, p, count) = (x.rows.n(), x.rows.p(), names.map_or(Ok(0), Value::length)?);
+    let blank = |columns| call.arena.blank(n, columns);
+    let (values, sigma) = (blank(None)?, call.arena.blank(p * p, Some(n))?);
+    let (location, ncp, skew, law) = (blank(Some(p))?, blank(Some(p))?, blank(Some(p))?, blank(Some(count))?);
+    let mut out = RowScores {
+        ln_likelihood: values.1,
+        location: location.1,
+        sigma: sigma.1,
+        drifts: [ncp.1, skew.1],
+        law: law.1,
+    };
+    let score = asked.law.as_ref().map(|own| score_by_row(own, builtin, asked.rows(), call.runner(), &mut out));
+    match score.transpose()?.filter(|score| !score.ln_likelihood.is_nan()) {
+        Some(score) => asked.warn_of(&score)?,
+        None => {
+            out.fill_derivatives(f64::NAN);
+            asked.values_alone(out.ln_likelihood)?;
+        }
+    }
+    let named = |matrix, columns| call.with_names(matrix, x.row_labels, columns);
+    let mut slices = sigma.0.with(Attribute::Dim, Some(call.arena.integers(&[p, p, n].map(|size| size as i32))?))?;
+    if labels.is_some() || x.row_labels.is_some() {
+        let all = [labels, labels, x.row_labels].map(|own| own.unwrap_or(Value::null()));
+        slices = slices.with(Attribute::DimNames, Some(call.arena.list(&all)?))?;
+    }
+    Ok(call.list(&[
+        ("loglik", &values.0.with(Attribute::Names, x.row_labels)?),
+        ("location", &named(location.0, labels)?),
+        ("sigma", &slices),
+        ("ncp", &named(ncp.0, labels)?),
+        ("skew", &named(skew.0, labels)?),
+        ("mixing", &named(law.0, names.filter(|_| count > 0))?),
+    ])?)
+}
+
+fn summed<'r>(asked: &Arguments<'_, 'r>) -> Result<'r, Value<'r>> {
+    let &Arguments { call, x, model, builtin, names, labels, .. } = asked;
     let (by_row, out) = match model.location.is_per_row() {
         true => {
             call.arena.blank(x.rows.n(), Some(x.rows.p())).map(|(all, out)| (Some(all), out))?
         }
         false => (None, &mut [][..]),
     };
-    let score = distribution
-        .map(|own| core_score(&own, builtin, (x.rows, has_missing), call.runner(), out))
-        .transpose()?;
-    let score = match score.filter(|score| !score.ln_likelihood.is_nan()) {
+    let score = asked.law.as_ref().map(|own| core_score(own, builtin, asked.rows(), call.runner(), out));
+    let score = match score.transpose()?.filter(|score| !score.ln_likelihood.is_nan()) {
         Some(score) => score,
-        // An optimiser's trial point needs a value, by which to step back.
         None => {
-            check_range(&x)?;
             out.fill(f64::NAN);
-            let value = total(&model, &x, Request { marginal: has_missing, ..Request::EXACT })?;
-            if value > f64::NEG_INFINITY {
-                call.warn(Failure::NoGradient {})?;
-            }
+            let value = asked.values_alone(call.arena.blank(x.rows.n(), None)?.1)?;
             Score::constant(value, f64::NAN, x.rows.p(), names.map_or(Ok(0), Value::length)?)
         }
     };
-    if score.extrapolated > 0 {
-        call.warn(Failure::Extrapolated { rows: score.extrapolated })?;
-    }
-    if score.is_inexact {
-        call.warn(Failure::Inexact {})?;
-    }
-    let labels = x.labels.or(model.location.labels).or(model.sigma.labels);
+    asked.warn_of(&score)?;
     let named = |values: &Vec<f64>, labels| call.make(values)?.with(Attribute::Names, labels);
     let location = match by_row {
         Some(matrix) => call.with_names(matrix, x.row_labels, labels)?,

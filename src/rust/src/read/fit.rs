@@ -7,7 +7,7 @@ use crate::failure::{Failure, Result};
 use crate::r_api::{Kind, Value};
 use extendr_api::{Function, List};
 use scalemix_core::fit::{
-    Collapse, DataFlaw, Family, FitData, FitRefusal, Fixed, InitialGuess, Members, ModelForm,
+    Collapse, DataFlaw, Entry, Family, FitData, FitRefusal, Fixed, InitialGuess, Members, ModelForm,
     NamedFamily, Parameters, UserFamily,
 };
 use scalemix_core::mixing::Mixing;
@@ -26,7 +26,11 @@ pub struct FitModel<'r> {
 
 impl<'r> FitModel<'r> {
     pub fn new(call: &Call<'r>, model: &List, law_at: &Function) -> Result<'r, Self> {
-        let (list, law_at) = (call.hold(model)?, call.hold(law_at)?);
+        Self::holding(call, call.hold(model)?, law_at)
+    }
+
+    pub fn holding(call: &Call<'r>, list: Value<'r>, law_at: &Function) -> Result<'r, Self> {
+        let law_at = call.hold(law_at)?;
         let x = call.holding("x", call.r("less_offset", &[&list])?).numbers()?.as_columns()?;
         x.width()?;
         let flag = |name| call.holding(name, list.part(name)?).flag();
@@ -59,16 +63,40 @@ impl<'r> FitModel<'r> {
         })
     }
 
-    /// Calls `work` with the model's family and drifts.
+    /// Calls `work` with the model's family, its drifts, and what else it holds fixed.
     pub fn with_form<T>(&self, work: impl FnOnce(ModelForm) -> Result<'r, T>) -> Result<'r, T> {
+        self.with_whole_form(|form| form.restricting(work))
+    }
+
+    /// The model's entries at some places in `coef()`, which count from 1.
+    pub fn entries(&self, family: &dyn Family, places: &[i32]) -> scalemix_core::Result<Vec<Entry>> {
+        let design = self.part("design")?.map(Value::dims).transpose()?;
+        let terms = design.and_then(|dims| dims.get(1).copied()).map_or(1, |terms| terms as usize);
+        let all = Entry::all((terms, self.x.rows.p()), family.parameters()?, self.drifts);
+        let entry = |&place: &i32| all.get((place as usize).wrapping_sub(1)).copied();
+        places.iter().map(|place| entry(place).ok_or(Error::Corrupt)).collect()
+    }
+
+    /// As [`Self::with_form`], but the family is whole, and its fixed parameters are held entries.
+    pub fn with_whole_form<T>(
+        &self,
+        work: impl FnOnce(ModelForm) -> Result<'r, T>,
+    ) -> Result<'r, T> {
         let family = self.list.part("family")?;
-        let finish = |family: &dyn Family| work(ModelForm { family, drifts: self.drifts });
+        let finish = |family: &dyn Family| {
+            let mut held = Vec::new();
+            if let Some(fixed) = self.part("fixed")? {
+                let entries = self.entries(family, fixed.part("places")?.integers()?)?;
+                held.extend(entries.into_iter().zip(fixed.part("values")?.reals()?.iter().copied()));
+            }
+            work(ModelForm { family, drifts: self.drifts, held: &held })
+        };
         if family.inherits("mix_family")? {
             let [init, lower, upper] =
                 ["init", "lower", "upper"].map(|name| family.part(name)?.reals());
             let (init, lower, upper) = (init?.to_vec(), lower?, upper?);
             ensure_valid(init.len() == lower.len() && init.len() == upper.len())?;
-            return finish(&UserFamily { law: &|values| self.law_at(values), init, lower, upper });
+            return finish(&UserFamily::new(&|values| self.law_at(values), init, [lower, upper]));
         }
         if family.kind() != Kind::Strings {
             return finish(&Fixed(self.call.holding("family", family).law()?.shared("family")?));
@@ -114,7 +142,7 @@ impl<'r> FitModel<'r> {
                 Collapse::Rows { row, count } => {
                     Failure::TiedRows { model, row: row + 1, count, is_pole: false }
                 }
-                Collapse::Pole { row, count } => {
+                Collapse::Pole { row, count, .. } => {
                     Failure::TiedRows { model, row: row + 1, count, is_pole: true }
                 }
                 Collapse::Column { column, count } => {

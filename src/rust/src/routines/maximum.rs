@@ -1,5 +1,6 @@
 //! Maximum likelihood.
 
+use super::progress::with_progress;
 use super::saved::Saved;
 use crate::call::Call;
 use crate::entry::routine;
@@ -8,7 +9,7 @@ use crate::r_api::Value;
 use crate::read::{read_guess, read_parameters, FitModel};
 use extendr_api::{extendr, extendr_module, Function, List, Robj};
 use scalemix_core::fit::{
-    covariance, maximise, FitProblem, MaximumLikelihood, Outcome, Parameters,
+    maximise,  Entry, FitProblem, Information, MaximumLikelihood, ModelForm, Outcome, Parameters, Profile, Profiled,
 };
 
 pub fn parameter_list<'r>(call: &Call<'r>, found: &Parameters) -> scalemix_core::Result<Value<'r>> {
@@ -39,12 +40,12 @@ fn find_maximum(
     routine(|call| {
         let (model, guess) =
             (FitModel::new(call, &model, &law_at)?, read_guess(call.hold(&guess)?)?);
-        let (sample, runner) = (&model.sample()?, call.runner());
+        let sample = &model.sample()?;
         model.with_form(|form| {
-            let problem =
-                FitProblem { sample, form, tolerance, most_steps, is_narrowed: false, runner };
-            let fit =
-                maximise(&problem, &guess).map_err(|refusal| model.word(refusal, sample.rows()))?;
+            let fit = with_progress(call, |runner| {
+                let problem = FitProblem::new(sample, form, (tolerance, most_steps), runner);
+                maximise(&problem, &guess).map_err(|refusal| model.word(refusal, sample.rows()))
+            })?;
             describe(call, &fit, form.family.parameters_at_limit(&fit.limits))
         })
     })
@@ -63,6 +64,8 @@ fn describe<'r>(
         Outcome::OutOfSteps(gain) => ("out_of_steps", Some(gain)),
         Outcome::Stalled(gain) => ("stalled", Some(gain)),
         Outcome::DriftDominates => ("drift_dominates", None),
+        Outcome::Surpassed => ("surpassed", None),
+        Outcome::TooFewRows => ("too_few_rows", None),
         Outcome::Unscaled => ("unscaled", None),
         Outcome::OutOfRange => ("out_of_range", None),
         Outcome::Unidentified(index) => ("unidentified", Some(index as f64 + 1.0)),
@@ -79,25 +82,99 @@ fn describe<'r>(
     ])?)
 }
 
+/// A fit's model and its estimate, as R has saved them.
+struct Estimate<'r> {
+    call: Call<'r>,
+    model: FitModel<'r>,
+    parameters: Parameters,
+    limits: Vec<bool>,
+}
+
+impl<'r> Estimate<'r> {
+    fn new(call: &Call<'r>, fit: Saved<List>, law_at: &Function) -> Result<'r, Self> {
+        let fit = call.hold(&fit.get()?)?;
+        let model = FitModel::holding(call, fit.part("model")?, law_at)?;
+        let limits = fit.part("held")?.integers()?.iter().map(|&is| is != 0).collect();
+        Ok(Self { call: *call, model, parameters: read_parameters(fit.part("parameters")?)?, limits })
+    }
+
+    /// Calls `work` with the information, and the entries at some places.
+    fn with_information<T>(
+        &self,
+        places: &[i32],
+        work: impl FnOnce(&Information, &[Entry]) -> scalemix_core::Result<T>,
+    ) -> Result<'r, T> {
+        let (sample, at) = (self.model.sample()?, (&self.parameters, &self.limits[..]));
+        self.model.with_form(|form| {
+            let entries = self.model.entries(form.family, places)?;
+            let centred = form.family.centred_at(None);
+            let form = ModelForm { family: centred.as_deref().unwrap_or(form.family), ..form };
+            with_progress(&self.call, |runner| {
+                Ok(work(&Information::new(&sample, form, at, runner)?, &entries)?)
+            })
+        })
+    }
+}
+
 /// The covariance of the estimates; NULL if the information is not positive definite
+/// @param fit A `scalemix_mle`.
+/// @param is_sandwich Logical.
 /// @inheritParams find_maximum
-/// @param parameters List of parts, with `lower`.
-/// @param held Integer vector: 1 for each of the law's coordinates that is taken as known.
 /// @noRd
 #[extendr]
-fn inverse_information(
-    model: Saved<List>,
-    parameters: Saved<List>,
-    held: Saved<Vec<i32>>,
+fn inverse_information(fit: Saved<List>, is_sandwich: bool, law_at: Function) -> Robj {
+    routine(|call| {
+        let found = Estimate::new(call, fit, &law_at)?.with_information(&[], |of, _| {
+            if is_sandwich { of.sandwich() } else { of.covariance() }
+        })?;
+        Ok(call.make(&found.as_ref())?)
+    })
+}
+
+/// The variances of some estimates, from the `local` information and from that `averaged` over the
+/// coefficients' range; each is NULL if its matrix is not positive definite
+/// @inheritParams inverse_information
+/// @param places Integer vector: positions in `coef()`.
+/// @noRd
+#[extendr]
+fn estimate_variances(fit: Saved<List>, places: Vec<i32>, law_at: Function) -> Robj {
+    routine(|call| {
+        let estimate = Estimate::new(call, fit, &law_at)?;
+        let [local, averaged] = estimate.with_information(&places, |of, entries| of.variances(entries))?;
+        Ok(call.list(&[("local", &local), ("averaged", &averaged)])?)
+    })
+}
+
+/// The two ends of each profile interval in turn; NaN where the likelihood collapses first
+/// @inheritParams estimate_variances
+/// @param ranges Double matrix, with a column for each parameter: its two bounds and its error.
+/// @param ln_likelihood,z Numbers: the maximum, and the root of the deviance at an end.
+/// @noRd
+#[extendr]
+fn profile_ends(
+    fit: Saved<List>,
+    places: Vec<i32>,
+    ranges: Vec<f64>,
+    ln_likelihood: f64,
+    z: f64,
     law_at: Function,
 ) -> Robj {
+    /// Well below what shows in an end.
+    const SETTINGS: (f64, usize) = (1e-8, 1000);
     routine(|call| {
-        let (model, parameters, held) = (model.get()?, parameters.get()?, held.get()?);
-        let model = FitModel::new(call, &model, &law_at)?;
-        let (parameters, sample) = (read_parameters(call.hold(&parameters)?)?, model.sample()?);
-        let at = (&parameters, &Vec::from_iter(held.iter().map(|&is| is != 0))[..]);
-        let found = model.with_form(|form| Ok(covariance(&sample, form, at, call.runner())?))?;
-        Ok(call.make(&found.as_ref())?)
+        let Estimate { model, parameters, .. } = Estimate::new(call, fit, &law_at)?;
+        let sample = &model.sample()?;
+        let ends = model.with_whole_form(|form| {
+            let entries = model.entries(form.family, &places)?.into_iter().zip(ranges.chunks_exact(3));
+            let profiled: Vec<_> = entries
+                .map(|(entry, own)| Profiled { entry, bounds: [own[0], own[1]], error: own[2] })
+                .collect();
+            with_progress(call, |runner| {
+                let problem = FitProblem::new(sample, form, SETTINGS, runner);
+                Ok(Profile { problem, estimate: &parameters, ln_likelihood, z }.intervals(&profiled)?)
+            })
+        })?;
+        Ok(call.make(&ends)?)
     })
 }
 
@@ -105,4 +182,6 @@ extendr_module! {
     mod maximum;
     fn find_maximum;
     fn inverse_information;
+    fn estimate_variances;
+    fn profile_ends;
 }

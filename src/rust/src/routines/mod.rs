@@ -9,6 +9,7 @@ mod families;
 mod laws;
 mod maximum;
 mod posterior;
+mod progress;
 mod rows;
 mod saved;
 mod session;

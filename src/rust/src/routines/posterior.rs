@@ -1,6 +1,7 @@
 //! The posterior of `fit_scalemix()`, and the diagnostics of any chains.
 
 use super::maximum::parameter_list;
+use super::progress::with_progress;
 use super::saved::Saved;
 use crate::bind::METHODS;
 use crate::call::Call;
@@ -28,8 +29,10 @@ fn rough_fit(model: List, guess: List, law_at: Function) -> Robj {
             (FitModel::new(call, &model, &law_at)?, read_guess(call.hold(&guess)?)?);
         let sample = model.sample()?;
         let word = |refusal| model.word(refusal, sample.rows());
-        let rough = model
-            .with_form(|form| initial_values(&sample, form, &guess, call.runner()).map_err(word))?;
+        let rough = with_progress(call, |runner| {
+            model.with_form(|form| initial_values(&sample, form, &guess, runner).map_err(word))
+        })?;
+        let others = rough.others.iter().map(|other| parameter_list(call, other));
         let on_pole = match rough.collapse {
             Some(Collapse::Pole { count, .. }) => Some(count),
             _ => None,
@@ -41,7 +44,7 @@ fn rough_fit(model: List, guess: List, law_at: Function) -> Robj {
         Ok(call.list(&[
             ("parameters", &parameter_list(call, &rough.parameters)?),
             ("collapse", &collapse.transpose()?),
-            ("rival", &rough.other_mode.as_ref().map(|mode| &mode.coefficients)),
+            ("others", &call.arena.list(&others.collect::<scalemix_core::Result<Vec<_>>>()?)?),
             ("drift_dominates", &rough.drift_dominates),
             ("ties", &model.named_family()?.and_then(|family| family.excessive_ties(&sample))),
         ])?)
@@ -113,7 +116,7 @@ impl PosteriorArguments {
         let ask = self.log_prior.as_ref().map(|own| move |flat: &[f64]| ask_prior(call, own, flat));
         let prior = ask.as_ref().map(|ask| ask as UsersPrior);
         model.with_form(|form| {
-            ensure_valid(law.len() == form.family.axes().len())?;
+            ensure_valid(law.len() == form.family.parameters()?)?;
             let posterior = Posterior { sample, form, prior, replaced, method, runner };
             work(posterior).map_err(|error| model.word(FitRefusal::Core(error), sample.rows()))
         })
@@ -122,7 +125,7 @@ impl PosteriorArguments {
 
 /// What all chains share
 /// @inheritParams step_fit_chains
-/// @param start List of parts, with `lower`.
+/// @param starts List of lists of parts, with `lower`: the start, and the other maxima.
 /// @param method Any object: the argument's value.
 /// @param nodes Integer, or NULL for as few as will do.
 /// @param may_collapse Logical: whether the likelihood is unbounded.
@@ -134,7 +137,7 @@ fn plan_chains(
     log_prior: Nullable<Function>,
     replaced: Vec<i32>,
     law_at: Function,
-    start: List,
+    starts: List,
     method: Robj,
     nodes: Option<usize>,
     may_collapse: bool,
@@ -143,16 +146,18 @@ fn plan_chains(
     routine(|call| {
         let chosen = call.argument("method", &method)?.unless_null();
         let chosen = chosen.map(|method| method.choice(METHODS)).transpose()?;
-        let start = read_parameters(call.hold(&start)?)?;
+        let starts = call.hold(&starts)?.items()?.into_iter().map(read_parameters);
+        let starts = starts.collect::<scalemix_core::Result<Vec<_>>>()?;
+        let starts = starts.split_first().ok_or(Error::Corrupt)?;
         let (name, found) = given.with(call, Method::Auto, |posterior| {
-            let [has_closed_form, is_quick] = posterior.closed_forms(&start)?;
+            let [has_closed_form, is_quick] = posterior.closed_forms(starts.0)?;
             let default =
                 if is_quick { ("exact", Method::Exact) } else { ("shift", Method::Shift) };
             let (name, method) = chosen.unwrap_or(default);
             if method == Method::Exact && !has_closed_form {
                 return Err(Error::NoClosedForm);
             }
-            Ok((name, prepare(&Posterior { method, ..posterior }, &start, nodes, may_collapse)?))
+            Ok((name, prepare(&Posterior { method, ..posterior }, starts, nodes, may_collapse)?))
         })?;
         Ok(call.list(&[
             ("packed", &found.plan.pack()),

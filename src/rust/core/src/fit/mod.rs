@@ -3,20 +3,22 @@
 //! Everything is worked out in whitened coordinates, where the information is nearly the identity
 //! whatever the data's units and correlations.
 
+mod information;
 mod likelihood;
 mod mle;
 mod model;
 mod refusal;
 
-pub use likelihood::{conditional_means, covariance, ln_densities, score, Score, WhitenedLaw};
+pub use information::Information;
+pub use likelihood::{conditional_means, ln_densities, score, score_by_row, RowScores, Score, WhitenedLaw};
 pub(crate) use likelihood::{ApproximateInformation, CentreShape, ScoreProducts, Sums, Wanted};
 pub(crate) use mle::{
-    are_apart, differ_in_scale, least_scale, Solution, LIGHT_DF, NEARLY_AS_HIGH, ROBUST_DF,
+    are_apart, differ_in_scale, least_scale, Starts, LIGHT_DF,
 };
-pub use mle::{maximise, FitProblem, MaximumLikelihood, Outcome};
-pub(crate) use model::{CoordinateLayout, FitPoint, Member};
+pub use mle::{maximise, FitProblem, MaximumLikelihood, Outcome, Profile, Profiled};
+pub(crate) use model::{CoordinateLayout, FitPoint, Member, Rates};
 pub use model::{
-    Family, FitData, Fixed, InitialGuess, Members, ModelForm, Named, NamedFamily, Parameters,
+    Entry, Family, FitData, Fixed, InitialGuess, Members, ModelForm, Named, NamedFamily, Parameters,
     UserFamily, FAMILIES,
 };
 pub use refusal::{Collapse, DataFlaw, FitRefusal, FitResult};

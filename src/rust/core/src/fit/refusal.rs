@@ -28,8 +28,8 @@ pub enum Collapse {
     Column { column: usize, count: usize },
     /// In them, these columns are linear functions of each other.
     Plane { columns: Vec<usize>, count: usize },
-    /// The location sits on them, where the density is infinite.
-    Pole { row: usize, count: usize },
+    /// The location sits on them, where the density is infinite. They stand for `weight` rows.
+    Pole { row: usize, count: usize, weight: f64 },
 }
 
 /// Why there is no fit.

@@ -35,6 +35,13 @@ pub fn column_pair(matrix: &mut Matrix, first: usize, second: usize) -> (&mut [f
     (&mut left[first * rows..][..rows], &mut right[..rows])
 }
 
+/// Copies the lower triangle over the upper one.
+pub fn mirror_lower(matrix: &mut Matrix) {
+    let p = matrix.nrows();
+    let entries = matrix.as_mut_slice();
+    for_lower_triangle(p, |i, j| entries[i * p + j] = entries[j * p + i]);
+}
+
 /// `a b'`, in slabs that can be interrupted and shared among threads.
 pub fn times_transposed(a: &Matrix, b: &Matrix, runner: &Runner) -> Result<Matrix> {
     const SLAB: usize = 128;

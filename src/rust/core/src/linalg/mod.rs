@@ -1,5 +1,6 @@
 //! Dense linear algebra that knows no statistics.
 
+pub(crate) mod blocked;
 pub mod cholesky;
 mod cholesky_batched;
 mod eigen;
@@ -18,7 +19,7 @@ pub(crate) use eigen::symmetric_eigen;
 pub(crate) use eigen::{compose, spectrum};
 pub use lapack::{Context, Eigen, Lapack, NoLapack, Svd};
 pub(crate) use matrix::{
-    add_scaled, column, column_pair, dot, for_lower_triangle, is_zero, multiply_each, outer_square,
+    add_scaled, column, column_pair, dot, for_lower_triangle, is_zero, mirror_lower, multiply_each, outer_square,
     scale_by, scaled_columns, simd_add_scaled, times, times_transposed, transposed_triangle,
     write_products,
 };

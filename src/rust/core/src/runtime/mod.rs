@@ -23,5 +23,5 @@ pub(crate) use once::Once;
 pub(crate) use rows::{add_constant, block_rows, blocks, gather, Strip, TileLanes, TILE};
 pub use rows::{Block, Centre, Observations, Rows, Values, MISSING};
 pub(crate) use runner::{lock, Leftovers};
-pub use runner::{Host, Runner};
+pub use runner::{Host, Runner, Task};
 pub(crate) use simd::{arrays, arrays_mut, dispatch, prefetch, Portable, Simd};

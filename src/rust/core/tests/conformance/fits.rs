@@ -26,7 +26,7 @@ fn heavy_tailed(p: usize) -> Matrix {
 }
 
 fn fit(x: &Matrix, family: &dyn Family, context: &Context) -> FitResult<MaximumLikelihood> {
-    let (runner, form) = (context.runner, ModelForm { family, drifts: [false; 2] });
+    let (runner, form) = (context.runner, ModelForm { family, drifts: [false; 2], held: &[] });
     let sample = &FitData::new(&rows(x), None, None, runner)?;
     let problem =
         FitProblem { sample, form, tolerance: 1e-10, most_steps: 500, is_narrowed: false, runner };

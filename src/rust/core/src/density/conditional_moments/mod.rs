@@ -29,6 +29,7 @@ const MOST_HALVINGS: i32 = 5;
 
 /// The dot products of whitened rows `z`, non-centralities `v` and skews `g`. Where entries are
 /// missing, all three differ from row to row, and so does the dimension.
+#[derive(Clone)]
 pub struct InnerProducts {
     pub count: usize,
     pub dimension: Vec<f64>,

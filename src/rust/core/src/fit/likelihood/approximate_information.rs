@@ -4,7 +4,7 @@
 //! law's parameters, and each variable's location with its `ncp` and `skew`.
 
 use super::e_step::{ScoreProducts, Sums};
-use crate::fit::model::{CoordinateLayout, FitData};
+use crate::fit::model::{CoordinateLayout, FitData, Normals};
 use crate::linalg::cholesky::{factor_with_ridge, solve_lower, solve_transposed};
 use crate::linalg::{add_scaled, dot, ln_diagonal, scale_by};
 use crate::runtime::Runner;
@@ -119,6 +119,23 @@ impl ApproximateInformation {
             }
         }
         self.solve(gradient, solve_lower);
+    }
+
+    /// Normals in the coordinates that `B` whitens.
+    pub fn whitened(&self, normals: &Normals) -> Normals {
+        let mut whitened = Normals::default();
+        for mut normal in normals.0.iter().cloned() {
+            self.whiten(&mut normal);
+            whitened.add(normal);
+        }
+        whitened
+    }
+
+    /// Multiplies by the inverse information among the steps that keep off the `whitened` normals.
+    pub fn solve_within(&self, whitened: &Normals, vector: &mut [f64]) {
+        self.whiten(vector);
+        whitened.project(vector);
+        self.unwhiten(vector);
     }
 
     /// Multiplies by `B`, which gives a step.

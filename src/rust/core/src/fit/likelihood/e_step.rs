@@ -185,15 +185,21 @@ impl OrderedSum {
     }
 }
 
-/// There must be a row. `after` sees each block and its job, with `m` in place of `z`, and
-/// `E W^-2`.
+/// What a pass has worked out for each row of a block.
+pub struct BlockMeans<'a> {
+    pub moments: &'a ConditionalMoments,
+    /// The scores of each of the law's coordinates.
+    pub law: &'a [Vec<f64>],
+}
+
+/// There must be a row. `after` sees each block and its job, with `m` in place of `z`.
 pub fn sum_rows<Job: Send>(
     whitening: &RowWhitening,
     (mixing, slopes): (&Mixing, &[Slope]),
     wanted: Wanted,
     runner: &Runner,
     jobs: impl Iterator<Item = Job> + Send,
-    after: impl Fn(&WhitenedBlock, &[f64], Job) + Sync,
+    after: impl Fn(&WhitenedBlock, BlockMeans, Job) + Sync,
 ) -> Result<Sums> {
     const NANOSECONDS_PER_PRODUCT: f64 = 0.04;
     let drift_power =
@@ -224,7 +230,7 @@ pub fn sum_rows<Job: Send>(
         scratch,
         |block, room, job, runner| {
             let sums = sum_block(&pass, block, room, runner)?;
-            after(block, &room.moments.means[PRECISION], job.1);
+            after(block, BlockMeans { moments: &room.moments, law: &room.scores[1..] }, job.1);
             lock(&queue).push(job.0, sums);
             Ok(())
         },

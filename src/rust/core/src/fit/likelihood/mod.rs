@@ -1,12 +1,13 @@
-//! The log likelihood of a sample, its score and its information.
+//! The log likelihood of a sample, its score, and an approximation to its information.
 
 mod approximate_information;
 mod block;
 mod centre;
+mod conditional_rows;
 mod cross_product;
 mod e_step;
 mod evaluation;
-mod information;
+
 mod rowwise;
 mod score;
 mod unbiased;
@@ -15,6 +16,6 @@ pub(crate) use approximate_information::ApproximateInformation;
 pub(crate) use centre::CentreShape;
 pub(crate) use e_step::{ScoreProducts, Sums, Wanted};
 pub(crate) use evaluation::Evaluation;
-pub use information::covariance;
+pub(crate) use conditional_rows::{conditional_rows, ConditionalRow, ConditionalRun};
 pub use rowwise::{conditional_means, ln_densities, WhitenedLaw};
-pub use score::{score, Score};
+pub use score::{score, score_by_row, RowScores, Score};

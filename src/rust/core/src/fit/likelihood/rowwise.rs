@@ -10,6 +10,8 @@ use crate::mixing::{checked_drift, Mixing};
 use crate::runtime::{ensure_memory, Centre, Observations, Rows, Runner};
 use crate::{ensure, Matrix, Result};
 
+pub(crate) type Keeps<'a> = &'a dyn Fn(usize, usize) -> bool;
+
 /// A law of `X` in the coordinates that a pass over the rows works in.
 pub struct WhitenedLaw<'a> {
     pub(crate) x: &'a Distribution<'a>,
@@ -28,28 +30,31 @@ impl<'a> WhitenedLaw<'a> {
     }
 
     /// Calls `work` on the rows: where they lie if they are complete, and otherwise on a copy of
-    /// those that it `keeps`, with each one's place in the original.
+    /// those that it `keeps`, by their places and their numbers of observed entries. `work` also
+    /// gets each one's place in the original.
     pub(crate) fn with_rows<T>(
         &self,
         x: &Observations,
-        keeps: Option<&dyn Fn(usize) -> bool>,
+        (keeps, weights): (Option<Keeps>, Option<&[f64]>),
         runner: &Runner,
         work: impl FnOnce(&RowWhitening, Option<&[usize]>) -> Result<T>,
     ) -> Result<T> {
         let (p, drifts) = (x.rows.p(), [&self.drifts[0][..], &self.drifts[1][..]]);
         ensure(p == self.whitener.nrows())?;
-        let whitening = |rows, patterns, centre| {
-            let data = GroupedRows { rows, patterns, design: None, weights: None };
+        let whitening = |rows, patterns, centre, weights| {
+            let data = GroupedRows { rows, patterns, design: None, weights };
             RowWhitening::new(data, centre, None, &self.whitener, drifts)
         };
         let Some(keeps) = keeps else {
-            return work(&whitening(x.rows, &[Pattern::complete(x.rows.n())], x.centre), None);
+            return work(&whitening(x.rows, &[Pattern::complete(x.rows.n())], x.centre, weights), None);
         };
-        let grouping = Grouping::new(&x.rows, |_, observed| keeps(observed), runner)?;
+        let grouping = Grouping::new(&x.rows, keeps, runner)?;
+        let weights = weights.map(|all| grouping.gather(1, |row, _| all[row])).transpose()?;
         let (values, origin) =
             (grouping.gather(p, |row, column| x.deviation(row, column))?, vec![0.0; p]);
         let rows = Rows::real(&values, grouping.order.len(), p)?;
-        work(&whitening(rows, &grouping.patterns, Centre::Shared(&origin)), Some(&grouping.order))
+        let whitening = whitening(rows, &grouping.patterns, Centre::Shared(&origin), weights.as_deref());
+        work(&whitening, Some(&grouping.order))
     }
 }
 
@@ -68,7 +73,7 @@ pub fn conditional_means(
     let power = if is_zero(&drifts[1]) { f64::from(!is_zero(&drifts[0])) } else { 2.0 };
     let rule = MomentRule::new(law.mixing, Precision::Full, power);
     let tail_index = law.mixing.law().tail_index();
-    law.with_rows(x, Some(&|observed| observed < p), runner, |whitening, order| {
+    law.with_rows(x, (Some(&|_, observed| observed < p), None), runner, |whitening, order| {
         let order = order.unwrap_or_default();
         let mut means = vec![0.0; order.len() * p];
         let jobs = means.chunks_mut(p * whitening.data.block_rows());
@@ -119,8 +124,8 @@ pub fn ln_densities(law: &WhitenedLaw, rows: Rows, runner: &Runner, out: &mut [f
     ensure(out.len() == x.rows.n())?;
     out.fill(0.0);
     let rule = MomentRule::new(law.mixing, Precision::Full, 0.0);
-    let keeps: &dyn Fn(usize) -> bool = &|observed| observed > 0;
-    law.with_rows(x, x.rows.has_missing().then_some(keeps), runner, |whitening, order| {
+    let keeps: Keeps = &|_, observed| observed > 0;
+    law.with_rows(x, (x.rows.has_missing().then_some(keeps), None), runner, |whitening, order| {
         let (nanoseconds, room) =
             (rule.nanoseconds(whitening.has_drift()), ConditionalMoments::new);
         let grouped = whitening.map_rows(nanoseconds, runner, room, |block, moments, out| {

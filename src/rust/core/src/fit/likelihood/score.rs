@@ -1,12 +1,17 @@
 //! The log likelihood's gradient, in the user's own parameters.
 
-use super::block::WhitenedBlock;
+use super::block::{RowWhitening, WhitenedBlock};
+use super::conditional_rows::{conditional_rows, RowScore};
+use crate::density::PRECISION;
 use super::e_step::{sum_rows, Wanted};
-use super::rowwise::WhitenedLaw;
-use crate::linalg::{column, dot, write_products, Product};
+use super::rowwise::{Keeps, WhitenedLaw};
+use crate::linalg::{column, dot, multiply_each, write_products, Product};
 use crate::mixing::Builtin;
 use crate::runtime::{blocks, dispatch, Block, Centre, Rows, Runner, Simd, Strip, TILE};
 use crate::{ensure, Matrix, Result};
+
+/// Terms of this size that cancel leave an error of 1e-6.
+const MOST_CANCELLED: f64 = 1e10;
 
 pub struct Score {
     pub ln_likelihood: f64,
@@ -31,25 +36,40 @@ impl Score {
     }
 }
 
-/// Rows with missing entries count by their margins, if `has_missing`. Where each row has a
-/// location, `by_row` gets each one's score.
+/// Calls `work` on the rows that count. A row of weight zero may be anywhere, so it is left out.
+fn with_counted<T>(
+    law: &WhitenedLaw,
+    (rows, has_missing, weights): (Rows, bool, Option<&[f64]>),
+    runner: &Runner,
+    work: impl FnOnce(&RowWhitening, Option<&[usize]>) -> Result<T>,
+) -> Result<T> {
+    ensure(weights.is_none_or(|weights| weights.len() == rows.n()))?;
+    let keeps: Keeps = &|row, observed| observed > 0 && weights.is_none_or(|all| all[row] > 0.0);
+    let drops_some = has_missing || weights.is_some_and(|all| all.contains(&0.0));
+    law.with_rows(&law.x.observing(rows), (drops_some.then_some(keeps), weights), runner, work)
+}
+
+/// A whitened score of a vector, as one of the user's own.
+fn natural(whitener: &Matrix, score: &[f64]) -> Vec<f64> {
+    (0..score.len()).map(|k| dot(&column(whitener, k)[k..], &score[k..])).collect()
+}
+
+/// `rows` has the rows, whether those with missing entries count by their margins, and any weights.
+/// Where each row has a location, `by_row` gets each one's score.
 pub fn score(
     law: &WhitenedLaw,
     builtin: Builtin,
-    (rows, has_missing): (Rows, bool),
+    rows: (Rows, bool, Option<&[f64]>),
     runner: &Runner,
     by_row: &mut [f64],
 ) -> Result<Score> {
-    /// Terms of this size that cancel leave an error of 1e-6.
-    const MOST_CANCELLED: f64 = 1e10;
-    let (WhitenedLaw { mixing, whitener, .. }, x) = (law, &law.x.observing(rows));
+    let (WhitenedLaw { mixing, whitener, .. }, x) = (law, &law.x.observing(rows.0));
     let (n, p) = (x.rows.n(), x.rows.p());
     let slopes = builtin.slopes(mixing, 1.0);
     let member = (*mixing, &slopes[..]);
     let is_by_row = matches!(x.centre, Centre::PerRow { .. });
     ensure(by_row.len() == if is_by_row { n * p } else { 0 })?;
-    let keeps: &dyn Fn(usize) -> bool = &|observed| observed > 0;
-    let sums = law.with_rows(x, has_missing.then_some(keeps), runner, |whitening, order| {
+    let sums = with_counted(law, rows, runner, |whitening, order| {
         let count = whitening.data.rows.n();
         if count == 0 || !is_by_row {
             by_row.fill(0.0);
@@ -63,7 +83,7 @@ pub fn score(
         let product = Product::new(&whitener.transpose());
         let sums =
             sum_rows(whitening, member, Wanted::SCORE, runner, jobs, |rows, by, mut out| {
-                unwhiten(rows, by, &product, &mut out)
+                unwhiten(rows, &by.moments.means[PRECISION], &product, &mut out)
             })?;
         if let Some(order) = order {
             by_row.fill(0.0);
@@ -73,19 +93,85 @@ pub fn score(
         }
         Ok(Some(sums))
     })?;
+    if let Some(weights) = rows.2 {
+        by_row.chunks_mut(n.max(1)).for_each(|own| multiply_each(own, weights));
+    }
     let Some(sums) = sums else { return Ok(Score::constant(0.0, 0.0, p, slopes.len())) };
-    let natural =
-        |score: &[f64]| (0..p).map(|k| dot(&column(whitener, k)[k..], &score[k..])).collect();
-    let [ncp, skew] = sums.drifts().map(|score| natural(&score));
+    let [ncp, skew] = sums.drifts().map(|score| natural(whitener, &score));
     Ok(Score {
         ln_likelihood: sums.ln_likelihood,
-        location: natural(sums.coefficients().as_slice()),
+        location: natural(whitener, sums.coefficients().as_slice()),
         sigma: sandwich(whitener, sums.whitener() * -0.5, runner)?,
         ncp,
         skew,
         extrapolated: sums.extrapolated,
         is_inexact: sums.cancelled > MOST_CANCELLED,
         law: sums.law,
+    })
+}
+
+/// Room for the rows' shares of a [`Score`]. Each part has a row for each observation, but `sigma`,
+/// which has a matrix for each in turn.
+pub struct RowScores<'a> {
+    pub ln_likelihood: &'a mut [f64],
+    pub location: &'a mut [f64],
+    pub sigma: &'a mut [f64],
+    pub drifts: [&'a mut [f64]; 2],
+    pub law: &'a mut [f64],
+}
+
+impl RowScores<'_> {
+    pub fn fill_derivatives(&mut self, value: f64) {
+        let Self { location, sigma, drifts: [ncp, skew], law, .. } = self;
+        [location, sigma, ncp, skew, law].into_iter().for_each(|part| part.fill(value));
+    }
+}
+
+/// Writes each row's share of [`score`], and returns what it says of the whole.
+pub fn score_by_row(
+    law: &WhitenedLaw,
+    builtin: Builtin,
+    rows: (Rows, bool, Option<&[f64]>),
+    runner: &Runner,
+    out: &mut RowScores,
+) -> Result<Score> {
+    let (WhitenedLaw { mixing, whitener, .. }, n, p) = (law, rows.0.n(), rows.0.p());
+    let slopes = builtin.slopes(mixing, 1.0);
+    out.ln_likelihood.fill(0.0);
+    out.fill_derivatives(0.0);
+    with_counted(law, rows, runner, |whitening, order| {
+        let mut whole = Score::constant(0.0, 0.0, p, slopes.len());
+        if whitening.data.rows.n() == 0 {
+            return Ok(whole);
+        }
+        let (sums, runs) =
+            conditional_rows(whitening, (mixing, &slopes), (Wanted::SCORE, false), runner)?;
+        let (mut by_place, transposed) = (vec![None; n], whitener.transpose());
+        for (run, row) in runs.iter().flat_map(|run| run.rows.iter().map(move |row| (run, row))) {
+            by_place[order.map_or(row.index, |order| order[row.index])] = Some((run, row));
+        }
+        let weight = |place: usize| rows.2.map_or(1.0, |weights| weights[place]);
+        let mut vectors = vec![[Vec::new(), Vec::new(), Vec::new()]; n];
+        let jobs = out.sigma.chunks_mut(p * p).zip(&mut vectors).zip(&by_place).enumerate();
+        let nanoseconds = n as f64 * (300.0 + 0.2 * p.pow(3) as f64);
+        runner.for_each(nanoseconds, jobs, |(place, ((sigma, vectors), found))| {
+            let Some((run, row)) = found else { return };
+            let RowScore { location, whitener: middle, drifts: [ncp, skew] } = run.score(row);
+            let mut own = &transposed * middle * whitener * (-0.5 * weight(place));
+            own.fill_upper_triangle_with_lower_triangle();
+            sigma.copy_from_slice(own.as_slice());
+            *vectors = [location, ncp, skew].map(|score| natural(whitener, &score));
+        })?;
+        for (place, (found, [location, ncp, skew])) in by_place.iter().zip(&vectors).enumerate() {
+            let Some((_, row)) = found else { continue };
+            let RowScores { drifts: [by_ncp, by_skew], .. } = out;
+            let parts = [&mut *out.ln_likelihood, out.location, by_ncp, by_skew, out.law];
+            for (to, values) in parts.into_iter().zip([&vec![row.ln_density], location, ncp, skew, &row.law]) {
+                values.iter().enumerate().for_each(|(k, x)| to[k * n + place] = weight(place) * x);
+            }
+        }
+        (whole.ln_likelihood, whole.extrapolated) = (sums.ln_likelihood, sums.extrapolated);
+        Ok(Score { is_inexact: sums.cancelled > MOST_CANCELLED, ..whole })
     })
 }
 

@@ -2,10 +2,10 @@
 
 use super::degeneracy::{diagnose, is_singular, least_scale, rows_within};
 use super::objective::{LocalMaximum, Search, SearchEnd};
-use super::problem::FitProblem;
+use super::problem::{FitProblem, Outcome, Solution};
 use crate::fit::likelihood::{CentreShape, Evaluation};
 use crate::fit::model::Axis;
-use crate::fit::refusal::Collapse;
+use crate::fit::refusal::{Collapse, FitResult};
 use crate::linalg::cholesky::factor_with_ridge;
 use crate::Result;
 
@@ -30,10 +30,22 @@ impl FitProblem<'_> {
         {
             // Under very heavy tails many rows are near the centre, and only equal ones are tied.
             let tied = (nearest * (1.0 + 1e-6)).max(1e-20 * unit * unit);
-            let (row, count) = rows_within(sample, point, tied, self.runner)?;
-            return Ok(Some(Collapse::Pole { row, count }));
+            let (row, count, weight) = rows_within(sample, point, tied, self.runner)?;
+            return Ok(Some(Collapse::Pole { row, count, weight }));
         }
         Ok(None)
+    }
+
+    /// Marks a fit at the normal if its rows could not have shown other tails. No squared distance
+    /// from the normal's fit exceeds the number of rows, so with few to spare all are alike.
+    pub(crate) fn check_rows<'s>(&self, mut fit: Solution<'s>) -> FitResult<Solution<'s>> {
+        let (sample, p) = (self.sample, self.sample.variables() as f64);
+        let spare = sample.count() - sample.terms() as f64 - p;
+        let is_normal = fit.evaluation.member.mixing.law().is_constant() && !fit.search.free.is_empty();
+        if fit.outcome == Outcome::Converged && is_normal && spare < 2.0 + 2.0 * p.sqrt() {
+            fit.outcome = Outcome::TooFewRows;
+        }
+        Ok(fit)
     }
 
     /// A free coordinate whose score the scale's and the earlier ones' all but explain.

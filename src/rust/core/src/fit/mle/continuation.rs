@@ -4,7 +4,7 @@
 //! `d^2 + e^2`, and the maximum is followed as `e` falls to zero: a smoothing homotopy.
 
 use super::objective::{LocalMaximum, Search, SearchEnd};
-use super::problem::{FitProblem, Outcome, Solution, LIGHT_DF, SMOOTHING_DISTANCES};
+use super::problem::{FitProblem, Outcome, Solution,  SMOOTHING_DISTANCES};
 use crate::fit::likelihood::CentreShape;
 use crate::fit::model::{FitPoint, Member};
 use crate::Result;
@@ -45,7 +45,12 @@ impl<'a> FitProblem<'a> {
         point: FitPoint,
         steps: &mut usize,
     ) -> Result<Option<LocalMaximum>> {
-        let member = self.law_at(&point.law)?;
+        let Some(point) = search.form.nearest_holding(self.sample, point, self.runner)? else {
+            return Ok(None);
+        };
+        let Some(member) = self.form.family.law_at(&point.law)?.map(Member::alone) else {
+            return Ok(None);
+        };
         let may_get_cusp = member.mixing.law().has_pole(f64::MAX) && search.free.contains(&true);
         if !may_get_cusp && self.centre_shape(&member) == CentreShape::Smooth {
             // Half the steps are kept back, in case the law sharpens on the way.
@@ -124,48 +129,6 @@ impl<'a> FitProblem<'a> {
         }
     }
 
-    /// A better start: the rough maximum of the model without its drifts, and with any coordinate
-    /// that has trial values at its lower limit. Far from the right tails, those parameters would
-    /// be sent astray.
-    pub(crate) fn rough_start(&self, start: &FitPoint, steps: &mut usize) -> Result<FitPoint> {
-        /// A gain in the log likelihood that does not matter to a start.
-        const ROUGH: f64 = 0.01;
-        let (mut plain, mut point) = (self.search(), start.clone());
-        let tried = plain.axes.iter().position(|axis| !axis.trial_values.is_empty());
-        if self.form.family.is_users() || (tried.is_none() && !self.form.drifts.contains(&true)) {
-            return Ok(point);
-        }
-        (plain.form.drifts, plain.tolerance) = ([false; 2], ROUGH);
-        for axis in plain.axes.iter_mut().filter(|axis| axis.is_tail) {
-            axis.range[0] = -LIGHT_DF.ln();
-        }
-        if let Some(k) = tried {
-            (plain.free[k], point.law[k]) = (false, plain.axes[k].limits[0]);
-        }
-        let member = self.law_at(&point.law)?;
-        if self.centre_shape(&member) != CentreShape::Smooth
-            || member.mixing.law().has_pole(f64::MAX)
-        {
-            plain.smoothing = (SMOOTHING_DISTANCES[0] * member.scale()).powi(2);
-        }
-        let maximum = plain.run(point, steps)?;
-        let Some(maximum) = maximum.filter(|maximum| maximum.stop == SearchEnd::Converged) else {
-            return Ok(start.clone());
-        };
-        if self.collapse(&maximum)?.is_some() {
-            return Ok(start.clone());
-        }
-        let (height, mut point) = (maximum.ln_likelihood(), maximum.evaluation.point);
-        let Some(k) = tried else { return Ok(point) };
-        for &value in plain.axes[k].trial_values {
-            point.law[k] = value;
-            let there = plain.evaluate(point.clone(), false)?;
-            if there.is_some_and(|there| there.sums.ln_likelihood > height - 1.0) {
-                break;
-            }
-        }
-        Ok(point)
-    }
 
     /// The other parameters' maximum, with the location held where the first distance puts it.
     pub(crate) fn beside_pole(&self, start: FitPoint, row: usize) -> Result<Option<Solution<'a>>> {
@@ -178,6 +141,6 @@ impl<'a> FitProblem<'a> {
         let converged = maximum.filter(|maximum| maximum.stop == SearchEnd::Converged);
         let Some(LocalMaximum { evaluation, .. }) = converged else { return Ok(None) };
         let (outcome, steps) = (Outcome::Pole(row), self.most_steps - steps);
-        Ok(Some(Solution { search, evaluation, outcome, steps, other_mode: None }))
+        Ok(Some(Solution { search, evaluation, outcome, steps }))
     }
 }

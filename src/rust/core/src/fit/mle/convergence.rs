@@ -1,16 +1,39 @@
 //! What the end of a search amounts to: an interior maximum, or a limit of the family.
 
+use super::candidates::TIE;
 use super::em::{em, EmSettings};
 use super::objective::{LocalMaximum, Search, SearchEnd};
 use super::problem::{FitProblem, Outcome, Solution};
-use crate::fit::likelihood::{CentreShape, Sums};
-use crate::fit::model::FitPoint;
+use crate::fit::likelihood::{CentreShape, Evaluation, Sums};
+use crate::fit::model::{FitPoint, Member};
 use crate::Result;
 
-/// Log likelihoods this close are a tie, which a limit wins.
-const TIE: f64 = 1e-6;
-
 impl<'a> FitProblem<'a> {
+    /// The search on the boundary that coordinate `k` of a point is on, and its start; `None` if
+    /// the model has no member there.
+    pub(crate) fn at_limit<'s>(
+        &self,
+        search: &Search<'s>,
+        k: usize,
+        mut point: FitPoint,
+    ) -> Result<Option<(Search<'s>, FitPoint)>> {
+        let (family, mut limited) = (self.form.family, search.clone());
+        limited.free[k] = false;
+        let mixing = family.law_at(&point.law)?.filter(|_| !self.is_narrowed);
+        let Some(mixing) = mixing else { return Ok(None) };
+        if search.axes[k].is_tail && mixing.law().is_constant() {
+            // Here a drift is one with the location.
+            if (0..2).any(|kind| self.form.needs_drift(kind)) {
+                return Ok(None);
+            }
+            limited.free.fill(false);
+            limited.form.drifts = [false; 2];
+            point = FitPoint { law: point.law, ..FitPoint::origin(self.sample) };
+            let member = &Member::alone(mixing);
+            em(self.sample, &EmSettings::to_end(member, false), &mut point, self.runner)?;
+        }
+        Ok(family.natural(&point.law)?.unit.is_finite().then_some((limited, point)))
+    }
     /// Moves to each limit of the family that is as good as where the search stopped.
     fn try_limits(
         &self,
@@ -24,26 +47,14 @@ impl<'a> FitProblem<'a> {
             if !search.free[k] || (side == 0 && at >= axis.near_limits[0]) {
                 continue;
             }
-            let (mut limited, mut point) = (search.clone(), best.evaluation.point.clone());
-            (limited.free[k], point.law[k]) = (false, axis.limits[side]);
-            if axis.is_tail {
-                limited.free.fill(false);
-                limited.form.drifts = [false; 2];
-                point = FitPoint { law: point.law, ..FitPoint::origin(self.sample) };
-                let member = &self.law_at(&point.law)?;
-                let normal = EmSettings { member, expands: false, smoothing: 0.0 };
-                em(self.sample, &normal, &mut point, self.runner)?;
-            }
-            let family = self.form.family;
-            if family.law_at(&point.law)?.is_none() || !family.natural(&point.law)?.unit.is_finite()
-            {
-                continue;
-            }
+            let mut point = best.evaluation.point.clone();
+            point.law[k] = axis.limits[side];
+            let Some((limited, point)) = self.at_limit(search, k, point)? else { continue };
             let Some(maximum) = self.local_maximum(&limited, point, steps)? else { continue };
-            let loss = best.ln_likelihood() - maximum.ln_likelihood();
+            let loss = self.sample.gain(best.ln_likelihood() - maximum.ln_likelihood());
             let is_sound =
                 maximum.stop == SearchEnd::Converged && self.collapse(&maximum)?.is_none();
-            if is_sound && loss < TIE + 1e-10 * self.sample.rows() as f64 {
+            if is_sound && loss < TIE + 1e-10 * self.sample.count() {
                 (search.free, search.form, best) = (limited.free, limited.form, maximum);
             }
         }
@@ -63,12 +74,26 @@ impl<'a> FitProblem<'a> {
             other.law[k] += if search.axes[k].is_tail { STEP } else { -2.0 * STEP };
             if (family.natural(&other.law)?.unit / family.natural(&point.law)?.unit).ln() > FAR {
                 let there = Search { smoothing, ..search.clone() }.evaluate(other, false)?;
-                if there.is_some_and(|at| at.sums.ln_likelihood > sums.ln_likelihood - NO_LOSS) {
+                let loss = there.map(|at| self.sample.gain(sums.ln_likelihood - at.sums.ln_likelihood));
+                if loss.is_some_and(|loss| loss < NO_LOSS) {
                     return Ok(true);
                 }
             }
         }
         Ok(false)
+    }
+
+    /// What is reported is the likelihood itself, unless a row is on its pole.
+    pub(crate) fn unsmoothed(&self, search: &Search, end: LocalMaximum) -> Result<Evaluation> {
+        let LocalMaximum { evaluation, smoothing, .. } = end;
+        if smoothing == 0.0 {
+            return Ok(evaluation);
+        }
+        let least = self.finest(search, &evaluation.member);
+        let is_pole = self.centre_shape(&evaluation.member) == CentreShape::Pole
+            && evaluation.sums.nearest < least.smoothing;
+        let sharp = Search { smoothing: if is_pole { least.smoothing } else { 1e-200 }, ..least };
+        Ok(sharp.evaluate(evaluation.point.clone(), false)?.unwrap_or(evaluation))
     }
 
     pub(crate) fn conclude(
@@ -80,16 +105,8 @@ impl<'a> FitProblem<'a> {
         if !matches!(maximum.stop, SearchEnd::OutOfSteps(_)) {
             maximum = self.try_limits(&mut search, maximum, &mut steps)?;
         }
-        let LocalMaximum { mut evaluation, stop, smoothing } = maximum;
-        // What is reported is the likelihood itself, unless a row is on its pole.
-        if smoothing > 0.0 {
-            let least = self.finest(&search, &evaluation.member);
-            let is_pole = self.centre_shape(&evaluation.member) == CentreShape::Pole
-                && evaluation.sums.nearest < least.smoothing;
-            let sharp =
-                Search { smoothing: if is_pole { least.smoothing } else { 1e-200 }, ..least };
-            evaluation = sharp.evaluate(evaluation.point.clone(), false)?.unwrap_or(evaluation);
-        }
+        let stop = maximum.stop;
+        let evaluation = self.unsmoothed(&search, maximum)?;
         let is_out = |k: usize| search.free[k] && search.side(k, evaluation.point.law[k]) != 0.0;
         let unidentified = self.unidentified(&search, &evaluation)?.filter(|&k| !is_out(k));
         let weight = self.sample.mean_weight;
@@ -105,6 +122,6 @@ impl<'a> FitProblem<'a> {
             _ => Outcome::Converged,
         };
         let steps = self.most_steps - steps;
-        Ok(Solution { search, evaluation, outcome, steps, other_mode: None })
+        Ok(Solution { search, evaluation, outcome, steps })
     }
 }

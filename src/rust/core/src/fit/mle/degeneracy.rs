@@ -38,17 +38,17 @@ pub fn is_singular(point: &FitPoint) -> bool {
     scales.any(|(given, alone)| given < REDUNDANT * alone)
 }
 
-/// The first and the number of the rows within a squared distance.
+/// The first, the number and the total weight of the rows within a squared distance.
 pub fn rows_within(
     sample: &FitData,
     point: &FitPoint,
     square: f64,
     runner: &Runner,
-) -> Result<(usize, usize)> {
+) -> Result<(usize, usize, f64)> {
     let squares = sample.squares(point, runner)?;
-    let near = sample.grouping.order.iter().zip(squares).filter(|both| both.1 < square);
-    let rows: Vec<usize> = near.map(|both| *both.0).collect();
-    Ok((rows.iter().copied().min().unwrap_or(0), rows.len()))
+    let near = || (0..squares.len()).filter(|&row| squares[row] < square);
+    let first = near().map(|row| sample.grouping.order[row]).min().unwrap_or(0);
+    Ok((first, near().count(), near().map(|row| sample.gain(sample.weight(row))).sum()))
 }
 
 /// What sigma has collapsed to.
@@ -59,7 +59,7 @@ pub fn diagnose(sample: &FitData, point: &FitPoint, runner: &Runner) -> Result<C
         given.iter().zip(&alone).map(|(given, alone)| given / alone.max(1.0)).collect();
     let least = shares.iter().copied().fold(1.0, f64::min).max(ROUNDING);
     // Halfway, in logs, between what has collapsed and what has not.
-    let (row, count) = rows_within(sample, point, least.recip().max(1e4), runner)?;
+    let (row, count, _) = rows_within(sample, point, least.recip().max(1e4), runner)?;
     let small = |scales: &[f64]| {
         (0..scales.len()).filter(|&k| scales[k] < least.sqrt()).collect::<Vec<_>>()
     };

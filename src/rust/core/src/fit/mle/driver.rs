@@ -1,14 +1,16 @@
-//! The interior maximum of the likelihood, or the reason that there is none.
+//! The highest sound maximum of the likelihood, or the reason that there is none.
 //!
-//! It runs L-BFGS from a robust start, and then from one with light tails, and keeps the first
-//! maximum that is not degenerate. A regression also tries a start that rows of high leverage
-//! cannot hold.
+//! These likelihoods have several maxima, and may be unbounded. So candidates are gathered
+//! (`gather.rs`), on a subsample if the rows are many; those that come close are climbed from on
+//! all rows, as is the user's start; and the highest is the estimate. It is sound only if no
+//! smaller model is higher.
 
-use super::degeneracy::diagnose;
-use super::objective::{LocalMaximum, Search};
-use super::problem::{FitProblem, Outcome, Solution, LIGHT_DF, ROBUST_DF};
-use crate::fit::likelihood::CentreShape;
-use crate::fit::model::{InitialGuess, ModelForm, Parameters};
+use super::candidates::{highest, Candidates, CLEARLY_HIGHER};
+use super::gather::Gatherer;
+use super::objective::{LocalMaximum, SearchEnd};
+use super::problem::{FitProblem, Outcome, Solution, ROBUST_DF};
+use super::starts::Starts;
+use crate::fit::model::{FitPoint, InitialGuess, ModelForm, Parameters};
 use crate::fit::refusal::{Collapse, FitRefusal, FitResult};
 use crate::{Error, Result};
 
@@ -23,104 +25,168 @@ pub struct MaximumLikelihood {
 }
 
 impl<'a> FitProblem<'a> {
-    pub(crate) fn find(&self, guess: &InitialGuess) -> FitResult<Solution<'a>> {
+    pub(crate) fn starts(&self, may_subsample: bool) -> FitResult<Starts> {
         let first = self.law_at(&self.form.family.start(ROBUST_DF))?;
         self.check_drifts(&first)?;
-        let starts = [(ROBUST_DF, true), (ROBUST_DF, false), (LIGHT_DF, false)];
-        let mut failure = None;
-        for &(df, is_guessed) in &starts[usize::from(guess.is_empty())..] {
-            let (mut start, holds) = self.start(df)?;
-            if !holds {
-                let collapse = diagnose(self.sample, &start, self.runner)?;
-                // What the normal collapses to holds every row, and is the root of the matter.
-                failure = failure.filter(|_| df < LIGHT_DF).or(Some((collapse, start)));
-                continue;
-            }
-            let (search, mut steps) = (self.search(), self.most_steps);
-            if is_guessed {
-                start = self.guessed(guess, &start)?;
-            }
-            let near =
-                if is_guessed { start.clone() } else { self.rough_start(&start, &mut steps)? };
-            let Some(maximum) = self.identified_maximum(&search, near, &mut steps)? else {
-                continue;
-            };
-            match self.collapse(&maximum)? {
-                None => {
-                    let mut best = self.restart_from_symmetric(&search, maximum, &mut steps)?;
-                    // A start of the user's asks for the maximum that it leads to.
-                    let other = match is_guessed || steps == 0 {
-                        true => None,
-                        false => self.other_mode(&search, &best, &mut steps.clone())?,
-                    };
-                    let other_mode = other.map(|mut other| {
-                        if other.ln_likelihood() > best.ln_likelihood() {
-                            std::mem::swap(&mut other, &mut best);
-                        }
-                        let gap = best.ln_likelihood() - other.ln_likelihood();
-                        (other.evaluation.point, gap)
-                    });
-                    return Ok(Solution { other_mode, ..self.conclude(search, best, steps)? });
-                }
-                Some(collapse) => failure = failure.or(Some((collapse, start))),
-            }
-        }
-        match failure.ok_or(Error::NoConvergence)? {
-            // A regression can pass through as many rows as it has terms, without any tie.
-            (Collapse::Pole { row, count }, start) if count <= self.sample.terms() => self
-                .beside_pole(start, row)?
-                .ok_or(FitRefusal::Collapse(Collapse::Pole { row, count })),
-            (collapse, _) => Err(FitRefusal::Collapse(collapse)),
-        }
+        let is_normal = self.axes().is_empty() && first.mixing.law().is_constant();
+        Starts::new(self.sample, (may_subsample, is_normal), self.runner)
     }
 
-    /// As [`Self::restart_if_higher`], from the maximum of the model without drifts.
-    pub(crate) fn restart_from_symmetric(
-        &self,
-        search: &Search,
-        maximum: LocalMaximum,
-        steps: &mut usize,
-    ) -> Result<LocalMaximum> {
-        let member = &maximum.evaluation.member;
-        if !self.form.drifts.contains(&true) || self.centre_shape(member) != CentreShape::Cusp {
-            return Ok(maximum);
+    /// Climbs from the normal's fit, where the family has it as a limit and no end is higher.
+    pub(crate) fn add_normal(&self, starts: &Starts, found: &mut Candidates<'a>) -> Result<()> {
+        let axes = self.search().axes;
+        let has_limit = axes.first().is_some_and(|axis| axis.is_tail && !self.is_narrowed);
+        let Some(normal) = starts.normal.as_ref().filter(|_| has_limit) else { return Ok(()) };
+        let start = FitPoint { law: self.form.family.start(f64::INFINITY), ..normal.clone() };
+        let best = highest(found.ends.iter().map(Solution::ln_likelihood));
+        let at = self.member_search().evaluate(start.clone(), false)?;
+        if at.is_some_and(|at| self.sample.gain(at.sums.ln_likelihood - best) > 1e-7) {
+            self.climb(start, found)?;
         }
-        match self.symmetric().find(&InitialGuess::default()) {
-            Ok(found) if found.search.free == search.free => {
-                self.restart_if_higher(search, maximum, found.evaluation.point, steps)
-            }
-            Err(FitRefusal::Core(error)) if error != Error::NoConvergence => Err(error),
-            _ => Ok(maximum),
-        }
+        Ok(())
     }
+
+    /// Climbs on all rows from whatever came close on a subsample.
+    fn polished(&self, part: &FitProblem, rough: Candidates) -> Result<Candidates<'a>> {
+        /// A subsample ranks two fits that are this far apart, for each row, beyond doubt.
+        const DECISIVE: f64 = 0.3;
+        let (mut found, rows) = (Candidates::default(), part.sample.rows() as f64);
+        let least = rough.height() - DECISIVE * rows;
+        for end in rough.ends.into_iter().filter(|end| end.ln_likelihood() > least) {
+            self.climb(end.evaluation.point, &mut found)?;
+        }
+        for failure in rough.failures.into_iter().filter(|failure| failure.passed > least) {
+            self.climb(failure.start, &mut found)?;
+        }
+        Ok(found)
+    }
+
+    pub(crate) fn candidates(&self, starts: &Starts) -> FitResult<Candidates<'a>> {
+        /// For each row of a subsample.
+        const ROUGH: f64 = 1e-8;
+        let Some(sample) = &starts.subsample else { return Ok(Gatherer::gather(*self, starts)?) };
+        let part = FitProblem { sample, tolerance: ROUGH * sample.count(), most_steps: 200, ..*self };
+        let mut found = self.polished(&part, Gatherer::gather(part, starts)?)?;
+        if found.ends.is_empty() && found.failures.is_empty() {
+            // The subsample had no sound fit, and only all rows can tell why.
+            return self.candidates(&self.starts(false)?);
+        }
+        self.add_normal(starts, &mut found)?;
+        Ok(found)
+    }
+
+    /// Climbs from the user's start, which a sound fit must also be no lower than.
+    fn add_guess(&self, start: FitPoint, found: &mut Candidates<'a>) -> Result<()> {
+        let mut own = Candidates::default();
+        self.climb(start.clone(), &mut own)?;
+        if own.ends.is_empty() {
+            own.smaller.extend(self.member(start)?.filter(|fit| fit.stop == SearchEnd::Converged));
+        }
+        found.ends.splice(..0, own.ends);
+        found.smaller.extend(own.smaller);
+        found.failures.extend(own.failures);
+        Ok(())
+    }
+
+    /// The estimate among the candidates.
+    pub(crate) fn judge(&self, mut found: Candidates<'a>) -> FitResult<Solution<'a>> {
+        let Some(best) = found.best(self.sample) else {
+            let first = found.failures.into_iter().next().ok_or(Error::NoConvergence)?;
+            // A regression can pass through as many rows as it has terms, without any tie.
+            let beside = match first.collapse {
+                Collapse::Pole { row, weight, .. } if weight < self.sample.terms() as f64 + 0.5 => {
+                    self.beside_pole(first.start, row)?
+                }
+                _ => None,
+            };
+            return beside.ok_or(FitRefusal::Collapse(first.collapse));
+        };
+        let height = found.height();
+        let mut best = found.ends.swap_remove(best);
+        let excess = self.sample.gain(height - best.ln_likelihood());
+        if best.outcome == Outcome::Converged && excess > 2.0 * CLEARLY_HIGHER {
+            let by_height = |a: &LocalMaximum, b: &LocalMaximum| {
+                a.ln_likelihood().total_cmp(&b.ln_likelihood())
+            };
+            let smaller = found.smaller.into_iter().max_by(by_height);
+            if let Some(fit) = smaller.filter(|fit| fit.ln_likelihood() > best.ln_likelihood()) {
+                let (search, steps) = (self.search(), best.steps);
+                let evaluation = self.unsmoothed(&search, fit)?;
+                best = Solution { search, evaluation, steps, ..best };
+            }
+            best.outcome = Outcome::Surpassed;
+        }
+        self.check_rows(best)
+    }
+
+    fn find(&self, guess: &InitialGuess, starting: Starting) -> FitResult<Solution<'a>> {
+        let (mut found, mut start) = (Candidates::default(), FitPoint::origin(self.sample));
+        if starting == Starting::Everywhere {
+            let starts = self.starts(true)?;
+            found = self.candidates(&starts)?;
+            start = starts.all().next().cloned().unwrap_or(start);
+        }
+        if !guess.is_empty() {
+            start.law = self.form.family.start(ROBUST_DF);
+            start.whitener *= self.law_at(&start.law)?.scale();
+            self.add_guess(self.guessed(guess, &start)?, &mut found)?;
+        }
+        self.judge(found)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Starting {
+    Everywhere,
+    /// Only from a guess that has all parameters.
+    FromGuess,
+}
+
+pub fn maximise(problem: &FitProblem, guess: &InitialGuess) -> FitResult<MaximumLikelihood> {
+    maximise_from(problem, guess, Starting::Everywhere)
 }
 
 /// A user's family is searched within some range of its start, which moves along if need be.
-pub fn maximise(problem: &FitProblem, guess: &InitialGuess) -> FitResult<MaximumLikelihood> {
+pub fn maximise_from(
+    problem: &FitProblem,
+    guess: &InitialGuess,
+    starting: Starting,
+) -> FitResult<MaximumLikelihood> {
     const MOST_MOVES: usize = 3;
-    let mut found = maximise_in_range(problem, guess)?;
-    for _ in 0..MOST_MOVES {
-        let is_cut_short = found.outcome == Outcome::OutOfRange && found.steps < problem.most_steps;
-        let moved = problem.form.family.starting_at(&found.parameters.law);
-        let Some(family) = moved.filter(|_| is_cut_short) else { break };
-        let (form, spent) = (ModelForm { family: &*family, ..problem.form }, found.steps);
-        let rest = FitProblem { form, most_steps: problem.most_steps - spent, ..*problem };
-        found = maximise_in_range(&rest, &found.parameters.into())?;
-        found.steps += spent;
+    let around = |values: Option<&[f64]>, guess: &InitialGuess, spent: usize| {
+        let centred = problem.form.family.centred_at(values);
+        let family = centred.as_deref().unwrap_or(problem.form.family);
+        let (form, most_steps) = (ModelForm { family, ..problem.form }, problem.most_steps - spent);
+        let own = FitProblem { form, most_steps, ..*problem };
+        let found = own.report(own.find(guess, starting)?)?;
+        Ok(MaximumLikelihood { steps: found.steps + spent, ..found })
+    };
+    let mut found: FitResult<_> = around(None, guess, 0);
+    for _ in 0..MOST_MOVES * usize::from(problem.form.family.is_users()) {
+        let Ok(last) = &found else { break };
+        if last.outcome != Outcome::OutOfRange || last.steps >= problem.most_steps {
+            break;
+        }
+        found = around(Some(&last.parameters.law), &last.parameters.clone().into(), last.steps);
     }
-    Ok(found)
+    found
 }
 
-fn maximise_in_range(problem: &FitProblem, guess: &InitialGuess) -> FitResult<MaximumLikelihood> {
-    let (sample, Solution { search, evaluation, outcome, steps, .. }) =
-        (problem.sample, problem.find(guess)?);
-    let is_limited = |k: usize| !search.free[k] || search.side(k, evaluation.point.law[k]) != 0.0;
-    Ok(MaximumLikelihood {
-        parameters: evaluation.point.natural(sample, problem.form.family)?,
-        ln_likelihood: sample.mean_weight * (evaluation.sums.ln_likelihood + sample.ln_jacobian),
-        steps,
-        outcome,
-        limits: (0..search.free.len()).map(is_limited).collect(),
-        extrapolated: evaluation.sums.extrapolated,
-    })
+impl FitProblem<'_> {
+    /// A solution in the user's terms.
+    pub(crate) fn report(&self, solution: Solution) -> Result<MaximumLikelihood> {
+        let (sample, Solution { search, evaluation, outcome, steps }) = (self.sample, solution);
+        let law = &evaluation.point.law;
+        let is_limited = |k: usize| !search.free[k] || search.side(k, law[k]) != 0.0;
+        let mut parameters = evaluation.point.natural(sample, self.form.family)?;
+        self.form.write_held(&mut parameters, self.runner)?;
+        Ok(MaximumLikelihood {
+            parameters,
+            ln_likelihood: sample.mean_weight * (evaluation.sums.ln_likelihood + sample.ln_jacobian),
+            steps,
+            outcome,
+            limits: (0..search.free.len()).map(is_limited).collect(),
+            extrapolated: evaluation.sums.extrapolated,
+        })
+    }
 }

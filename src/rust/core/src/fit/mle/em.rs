@@ -15,7 +15,7 @@ use crate::linalg::solved;
 use crate::runtime::Runner;
 use crate::Result;
 
-const MOST_STEPS: usize = 60;
+
 /// A step this short, squared and for each variable, is one from which quasi-Newton steps do
 /// better.
 const SETTLED: f64 = 0.01;
@@ -25,6 +25,14 @@ pub struct EmSettings<'a> {
     /// Whether the law is a t, whose scale may be expanded.
     pub expands: bool,
     pub smoothing: f64,
+    pub steps: usize,
+}
+
+impl<'a> EmSettings<'a> {
+    /// With steps enough to settle, or to show a collapse.
+    pub fn to_end(member: &'a Member, expands: bool) -> Self {
+        Self { member, expands, smoothing: 0.0, steps: 60 }
+    }
 }
 
 /// Moves the point, which has no drift, until it settles; false if sigma collapses.
@@ -35,7 +43,7 @@ pub fn em(
     runner: &Runner,
 ) -> Result<bool> {
     let wanted = Wanted { drifts: false, gram: true, smoothing: how.smoothing, ..Wanted::SCORE };
-    for _ in 0..MOST_STEPS {
+    for _ in 0..how.steps {
         let sums = sample.sums(point, how.member, wanted, runner)?;
         let gram = sums.gram().filter(|_| sums.is_finite());
         let Some(gram) = gram.map_or(Ok(None), |gram| factor_with_ridge(&gram, runner))? else {

@@ -1,18 +1,25 @@
 //! Maximum likelihood. `driver.rs` has the order of the searches.
 
+mod candidates;
 mod checks;
+mod climb;
 mod continuation;
 mod convergence;
 mod degeneracy;
+mod drift_limit;
 mod driver;
 mod em;
-mod low_leverage_start;
+mod gather;
+mod high_breakdown;
 mod objective;
 mod problem;
-mod start;
+mod profile;
+mod starts;
 
+pub(crate) use candidates::{are_apart, differ_in_scale};
 pub(crate) use degeneracy::least_scale;
 pub use driver::{maximise, MaximumLikelihood};
-pub(crate) use low_leverage_start::{are_apart, differ_in_scale, NEARLY_AS_HIGH};
 pub use problem::{FitProblem, Outcome};
-pub(crate) use problem::{Solution, LIGHT_DF, ROBUST_DF};
+pub(crate) use problem::LIGHT_DF;
+pub use profile::{Profile, Profiled};
+pub(crate) use starts::Starts;

@@ -5,10 +5,10 @@
 
 use super::degeneracy::has_collapsed;
 use crate::fit::likelihood::{ApproximateInformation, CentreShape, Evaluation};
-use crate::fit::model::{Axis, CoordinateLayout, FitData, FitPoint, ModelForm};
+use crate::fit::model::{with_drift_length, Axis, CoordinateLayout, FitData, FitPoint, ModelForm, Normals};
 use crate::linalg::dot;
 use crate::numeric::{lbfgs, Objective, Termination};
-use crate::runtime::{ln_add, ln_complement, Runner};
+use crate::runtime::{ln_add, ln_complement, Runner, Task};
 use crate::{Error, Matrix, Result};
 
 /// The most that a logarithm or an entry of the whitener may change in a step.
@@ -30,6 +30,7 @@ pub enum SearchEnd {
 }
 
 /// Where a search ended, why, and under what smoothing.
+#[derive(Clone)]
 pub struct LocalMaximum {
     pub evaluation: Evaluation,
     pub stop: SearchEnd,
@@ -50,6 +51,8 @@ pub struct Search<'a> {
     /// Which of the law's coordinates move, and whether the coefficients do.
     pub free: Vec<bool>,
     pub moves_location: bool,
+    /// The length at which the whitened drifts are held, if they are.
+    pub drift_length: Option<f64>,
     pub smoothing: f64,
     pub tolerance: f64,
     pub runner: &'a Runner<'a>,
@@ -90,11 +93,34 @@ impl Search<'_> {
     }
 
     fn drift_dominates(&self, Evaluation { point, member, .. }: &Evaluation) -> bool {
+        if !self.form.drifts.contains(&true) {
+            return false;
+        }
         let (ln_scale, width) = member.mixing.bulk();
         let (scale, width, [ncp, skew]) = (ln_scale.exp(), width.min(1.0), &point.drifts);
         let rate: f64 = ncp.iter().zip(skew).map(|(v, g)| (v + 2.0 * scale * g).powi(2)).sum();
         let bend = dot(skew, skew).sqrt() * scale * width;
         width * rate.sqrt().max(bend) > DOMINANT_DRIFT
+    }
+
+    /// The directions in which a held entry, or the drifts' length, would change.
+    fn normals(&self, point: &FitPoint) -> Result<Normals> {
+        let mut normals = self.form.normals(self.sample, point)?;
+        if self.drift_length.is_some() {
+            let p = self.sample.variables();
+            let drifts = Matrix::from_fn(p, 2, |k, kind| point.drifts[kind][k]);
+            let (none, law) = (0.0 * &point.coefficients, vec![0.0; point.law.len()]);
+            normals.add(self.layout().pack(&none, &(&drifts * drifts.transpose()), &law, &point.drifts));
+        }
+        Ok(normals)
+    }
+
+    /// A point that a step has reached, with what is held put back.
+    fn retracted(&self, mut point: FitPoint) -> Result<Option<FitPoint>> {
+        if let Some(length) = self.drift_length {
+            point = with_drift_length(&point, length);
+        }
+        self.form.holding(self.sample, point, self.runner)
     }
 
     fn is_on_peak(&self, Evaluation { member, sums, .. }: &Evaluation) -> bool {
@@ -118,7 +144,8 @@ impl Search<'_> {
             (self.layout(), Matrix::identity(self.sample.terms(), self.sample.terms()));
         let mut objective =
             LogLikelihood { search: self, layout, held: Vec::new(), gram, stop: None };
-        let (evaluation, termination) = lbfgs(&mut objective, first, self.tolerance, steps)?;
+        let first = (self.normals(&first.point)?, first);
+        let ((_, evaluation), termination) = lbfgs(&mut objective, first, self.tolerance, steps)?;
         let unseen = UNSEEN_GAIN * evaluation.sums.weight;
         let stop = match termination {
             Termination::Stalled(gain) if gain >= unseen || gain.is_nan() => {
@@ -143,15 +170,19 @@ struct LogLikelihood<'a> {
     stop: Option<SearchEnd>,
 }
 
-impl Objective for LogLikelihood<'_> {
-    type Point = Evaluation;
-
-    fn value(&self, Evaluation { sums, .. }: &Evaluation) -> (f64, f64) {
-        (sums.ln_likelihood, 1e-10 * sums.weight + 1e-13 * sums.ln_likelihood.abs())
+impl LogLikelihood<'_> {
+    /// The normals in the search's own coordinates, among those that move.
+    fn moving(&self, (normals, at): &Place) -> Normals {
+        let mut moving = Normals::default();
+        for mut normal in normals.0.iter().cloned() {
+            self.chain(at, &mut normal);
+            moving.add(normal);
+        }
+        moving
     }
 
-    fn gradient(&self, at: &Evaluation) -> Vec<f64> {
-        let mut gradient = self.layout.gradient(&at.sums);
+    /// Takes a gradient to the search's own coordinates.
+    fn chain(&self, at: &Evaluation, gradient: &mut [f64]) {
         for (k, slope) in gradient[self.layout.law.clone()].iter_mut().enumerate() {
             let rate = self.search.transformed(k, at.point.law[k]).1;
             *slope = if self.held[k] { 0.0 } else { *slope * rate };
@@ -159,10 +190,27 @@ impl Objective for LogLikelihood<'_> {
         if !self.search.moves_location {
             gradient[self.layout.coefficients.clone()].fill(0.0);
         }
+    }
+}
+
+/// An evaluation, and the directions in which no step from it may go.
+type Place = (Normals, Evaluation);
+
+impl Objective for LogLikelihood<'_> {
+    type Point = Place;
+
+    fn value(&self, (_, Evaluation { sums, .. }): &Place) -> (f64, f64) {
+        (sums.ln_likelihood, 1e-10 * sums.weight + 1e-13 * sums.ln_likelihood.abs())
+    }
+
+    fn gradient(&self, at: &Place) -> Vec<f64> {
+        let mut gradient = self.layout.gradient(&at.1.sums);
+        self.chain(&at.1, &mut gradient);
+        self.moving(at).project(&mut gradient);
         gradient
     }
 
-    fn step(&self, from: &Evaluation, step: &[f64]) -> Result<Option<Evaluation>> {
+    fn step(&self, (_, from): &Place, step: &[f64]) -> Result<Option<Place>> {
         let (search, mut point) = (self.search, self.layout.moved(&from.point, step));
         let changes = step[self.layout.law.clone()].iter().enumerate();
         for (k, &change) in changes.filter(|both| *both.1 != 0.0) {
@@ -170,10 +218,11 @@ impl Objective for LogLikelihood<'_> {
                 (search.axes[k].range, search.transformed(k, from.point.law[k]));
             point.law[k] = search.untransformed(k, here + change).clamp(low, high);
         }
-        search.evaluate(point, false)
+        let there = search.retracted(point)?.map(|point| search.evaluate(point, false));
+        there.transpose()?.flatten().map(|at| Ok((search.normals(&at.point)?, at))).transpose()
     }
 
-    fn hold_at(&mut self, Evaluation { point, sums, .. }: &Evaluation) -> bool {
+    fn hold_at(&mut self, (_, Evaluation { point, sums, .. }): &Place) -> bool {
         if let Some(fresh) = sums.gram() {
             self.gram = fresh / sums.precision;
         }
@@ -184,7 +233,8 @@ impl Objective for LogLikelihood<'_> {
         std::mem::replace(&mut self.held, held) != self.held
     }
 
-    fn precondition(&self, at: &Evaluation, gradient: &[f64], vector: &mut [f64]) -> Result<()> {
+    fn precondition(&self, place: &Place, gradient: &[f64], vector: &mut [f64]) -> Result<()> {
+        let at = &place.1;
         let (search, mut opg) = (self.search, at.sums.opg.clone().ok_or(Error::internal())?);
         for (k, &value) in at.point.law.iter().enumerate() {
             let rate = if self.held[k] { 0.0 } else { search.transformed(k, value).1 };
@@ -201,15 +251,16 @@ impl Objective for LogLikelihood<'_> {
         let (Search { sample, runner, .. }, Self { layout, gram, .. }) = (search, self);
         let information =
             ApproximateInformation::new(sample, layout, sums, gram, has_cusp, runner)?;
-        information.whiten(vector);
-        information.unwhiten(vector);
+        information.solve_within(&information.whitened(&self.moving(place)), vector);
         Ok(())
     }
 
-    fn restrict(&self, Evaluation { point, .. }: &Evaluation, direction: &mut [f64]) -> f64 {
+    fn restrict(&self, place: &Place, direction: &mut [f64]) -> f64 {
         /// The normal may be a stationary point in passing, so it is not reached in one step.
         const NEAREST_APPROACH: f64 = 0.05;
         let (Self { search, layout, .. }, mut longest) = (self, f64::INFINITY);
+        let point = &place.1.point;
+        self.moving(place).project(direction);
         for (k, rate) in direction[layout.law.clone()].iter_mut().enumerate() {
             if self.held[k] || search.side(k, point.law[k]) * *rate > 0.0 || *rate == 0.0 {
                 *rate = 0.0;
@@ -228,14 +279,15 @@ impl Objective for LogLikelihood<'_> {
         longest.min(LONGEST_STEP / most(&direction[layout.triangle.start..layout.law.end]))
     }
 
-    fn is_abandoned(&mut self, at: &Evaluation) -> Result<bool> {
+    fn is_abandoned(&mut self, (_, at): &Place) -> Result<bool> {
         self.stop = match self.search {
-            search if self.layout.has_drift() && search.drift_dominates(at) => {
+            search if search.drift_length.is_none() && search.drift_dominates(at) => {
                 Some(SearchEnd::DriftDominates)
             }
             search if has_collapsed(search.sample, &at.point) => Some(SearchEnd::Collapsed),
             search => search.is_on_peak(at).then_some(SearchEnd::Peaked),
         };
+        self.search.runner.advance(Task::Search, 0)?;
         self.search.runner.poll().map(|()| self.stop.is_some())
     }
 }

@@ -2,13 +2,12 @@
 
 use super::objective::Search;
 use crate::fit::likelihood::{CentreShape, Evaluation};
-use crate::fit::model::{Axis, FitData, FitPoint, Member, ModelForm};
+use crate::fit::model::{Axis, Entry, FitData, Member, ModelForm};
 use crate::fit::refusal::{DataFlaw, FitResult};
 use crate::runtime::Runner;
 use crate::{Error, Result};
 
-/// The degrees of freedom of the first start, which outliers cannot drag away; and of the second,
-/// which ties cannot.
+/// The degrees of freedom of a start that outliers cannot drag away, and of one that ties cannot.
 pub const ROBUST_DF: f64 = 4.0;
 pub const LIGHT_DF: f64 = 30.0;
 /// A sharp peak is rounded off by each of these distances in turn.
@@ -32,6 +31,10 @@ pub enum Outcome {
     Unidentified(usize),
     /// Every search ends on this row's pole, so the location is that of a smoothed density.
     Pole(usize),
+    /// A smaller model is higher than every maximum, and the climb from it collapses.
+    Surpassed,
+    /// The fit is the normal's, but so few rows could not show other tails.
+    TooFewRows,
 }
 
 #[derive(Clone, Copy)]
@@ -52,11 +55,24 @@ pub struct Solution<'a> {
     pub evaluation: Evaluation,
     pub outcome: Outcome,
     pub steps: usize,
-    /// A lower maximum elsewhere, and by how much it is lower.
-    pub other_mode: Option<(FitPoint, f64)>,
+    }
+
+impl Solution<'_> {
+    pub fn ln_likelihood(&self) -> f64 {
+        self.evaluation.sums.ln_likelihood
+    }
 }
 
 impl<'a> FitProblem<'a> {
+    /// A search ends when a step promises less than the `tolerance`, or after `most_steps`.
+    pub fn new(
+        sample: &'a FitData,
+        form: ModelForm<'a>,
+        (tolerance, most_steps): (f64, usize),
+        runner: &'a Runner<'a>,
+    ) -> Self {
+        Self { sample, form, tolerance, most_steps, is_narrowed: false, runner }
+    }
     pub(crate) fn axes(&self) -> Vec<Axis> {
         const REACH: f64 = 4.5;
         let mut axes = self.form.family.axes();
@@ -89,6 +105,7 @@ impl<'a> FitProblem<'a> {
             free: vec![true; axes.len()],
             axes,
             moves_location: true,
+            drift_length: None,
             smoothing: 0.0,
             tolerance: self.tolerance / self.sample.mean_weight.max(1.0),
             runner: self.runner,
@@ -102,8 +119,18 @@ impl<'a> FitProblem<'a> {
     pub(crate) fn check_drifts(&self, member: &Member) -> FitResult<()> {
         let law = member.mixing.law();
         let discrete = law.parts().filter(|parts| parts.spans.is_empty());
+        // A variable's shifts that are held need not be told apart.
+        let held = |variable: usize| {
+            let is_own = |entry| match entry {
+                Entry::Drift { variable: own, .. } => own == variable,
+                Entry::Coefficient { variable: own, .. } => own == variable && self.sample.terms() == 1,
+                _ => false,
+            };
+            self.form.held().filter(|held| is_own(held.0)).count()
+        };
         let [ncp, skew] = self.form.drifts.map(usize::from);
-        let needed = ncp + skew + usize::from(self.sample.has_intercept());
+        let needed = (ncp + skew + usize::from(self.sample.has_intercept()))
+            .saturating_sub((0..self.sample.variables()).map(held).min().unwrap_or(0));
         match discrete.map(|parts| parts.atoms.ln_scales.len()).or(law.is_constant().then_some(1)) {
             Some(values) if values < needed => Err(DataFlaw::DriftAliased { values }.into()),
             _ => Ok(()),

@@ -1,7 +1,8 @@
 //! The data as a fit works on them: grouped by pattern, in units of each column's spread, with
 //! orthonormal covariates.
 
-use super::patterns::{GroupedRows, Grouping};
+use super::patterns::{GroupedRows, Grouping, Pattern};
+use super::subsample::weighted_quantile;
 use crate::fit::refusal::{DataFlaw, FitResult};
 use crate::linalg::{add_scaled, dot};
 use crate::runtime::{ensure_memory, Rows, Runner};
@@ -89,6 +90,16 @@ fn orthonormalise(
         runner.poll()?;
     }
     Ok(Ok(triangle))
+}
+
+/// The same with weights, from all rows.
+fn weighted_centre_and_spread(column: &[f64], weights: &[f64]) -> Option<(f64, f64)> {
+    let mut pairs: Vec<_> = column.iter().copied().zip(weights.iter().copied()).collect();
+    pairs.retain(|pair| !pair.0.is_nan());
+    let centre = (!pairs.is_empty()).then(|| weighted_quantile(&mut pairs, 0.5))?;
+    pairs.iter_mut().for_each(|pair| pair.0 = (pair.0 - centre).abs());
+    pairs.retain(|pair| pair.0 > 0.0);
+    (!pairs.is_empty()).then(|| (centre, weighted_quantile(&mut pairs, 0.5)))
 }
 
 impl FitData {
@@ -192,7 +203,10 @@ impl FitData {
             } else {
                 values.iter_mut().zip(order).for_each(|(to, &row)| *to = x.get(row, column));
             }
-            let summary = centre_and_spread(values, room);
+            let summary = match &self.weights {
+                Some(weights) => weighted_centre_and_spread(values, weights),
+                None => centre_and_spread(values, room),
+            };
             let (centre, spread) =
                 summary.filter(|(a, b)| (a + b).is_finite()).unwrap_or((0.0, 1.0));
             let (centre, inverse) =
@@ -230,21 +244,70 @@ impl FitData {
         Ok(())
     }
 
-    /// The same rows, with next to no weight on the half that has most leverage.
-    pub(crate) fn central(&self) -> Result<Self> {
-        /// Not zero, since some term may have no other rows.
-        const SLIGHT: f64 = 1e-4;
-        ensure_memory(self.rows() * (self.variables() + self.terms() + 4))?;
+    /// The same rows, with each one's weight multiplied by its `share`.
+    pub(crate) fn reweighted(&self, share: impl Fn(usize) -> f64) -> Self {
+        let weights = (0..self.rows()).map(|row| self.weight(row) * share(row)).collect();
+        Self { weights: Some(weights), ..self.clone() }
+    }
+
+    /// Some rows, in their order and with new weights, in the same units.
+    pub(crate) fn part(&self, chosen: &[(usize, f64)]) -> Self {
+        let pick = |all: &Vec<f64>| {
+            all.chunks(self.rows()).flat_map(|own| chosen.iter().map(|row| own[row.0])).collect()
+        };
+        let before = |end: usize| chosen.partition_point(|row| row.0 < end);
+        let patterns = self.grouping.patterns.iter().map(|Pattern { rows, missing }| Pattern {
+            rows: before(rows.start)..before(rows.end),
+            missing: missing.clone(),
+        });
+        let grouping = Grouping {
+            order: chosen.iter().map(|row| self.grouping.order[row.0]).collect(),
+            patterns: patterns.filter(|pattern| !pattern.rows.is_empty()).collect(),
+        };
+        let mean_weight = chosen.iter().map(|row| row.1).sum::<f64>() / chosen.len() as f64;
+        Self {
+            grouping,
+            values: pick(&self.values),
+            design: self.design.as_ref().map(pick),
+            weights: Some(chosen.iter().map(|row| row.1 / mean_weight).collect()),
+            mean_weight,
+            triangle: self.triangle.clone(),
+            constant: self.constant.clone(),
+            centres: self.centres.clone(),
+            units: self.units.clone(),
+            medians: self.medians.clone(),
+            spreads: self.spreads.clone(),
+            ln_jacobian: f64::NAN,
+        }
+    }
+
+    /// The squared length of each row's orthonormal covariates.
+    pub(crate) fn leverages(&self) -> Vec<f64> {
         let mut leverages = vec![0.0; self.rows()];
         for axis in self.design.iter().flat_map(|design| design.chunks(self.rows())) {
             leverages.iter_mut().zip(axis).for_each(|(total, value)| *total += value * value);
         }
-        let most = median(&mut leverages.clone()) * (1.0 + 1e-9);
-        let mut weights = self.weights.clone().unwrap_or_else(|| vec![1.0; self.rows()]);
-        (0..weights.len())
-            .filter(|&row| leverages[row] > most)
-            .for_each(|row| weights[row] *= SLIGHT);
-        Ok(Self { weights: Some(weights), ..self.clone() })
+        leverages
+    }
+
+    /// A row's weight over the mean weight.
+    pub(crate) fn weight(&self, row: usize) -> f64 {
+        self.weights.as_ref().map_or(1.0, |weights| weights[row])
+    }
+
+    /// A difference in a pass's log likelihood, with each row counted as often as its weight says.
+    /// Weights with a mean below one are taken as relative.
+    pub(crate) fn gain(&self, difference: f64) -> f64 {
+        difference * self.mean_weight.max(1.0)
+    }
+
+    /// The rows, counted in the same way.
+    pub(crate) fn count(&self) -> f64 {
+        (self.gain(self.rows() as f64) * 1e6).round() / 1e6
+    }
+
+    pub(crate) fn has_covariates(&self) -> bool {
+        self.terms() > usize::from(self.has_intercept())
     }
 
     /// The size of the largest set of complete rows that are equal, in their covariates too.

@@ -1,5 +1,7 @@
 //! Laws with parameters. Each parameter has a coordinate that ranges over the whole line.
 
+use super::held::Entry;
+use super::named::Named;
 use crate::density::{MEANS, SQUARE};
 use crate::mixing::Mixing;
 use crate::Result;
@@ -58,9 +60,16 @@ pub struct Axis {
     /// Past each of these the coordinate may be on its way to a limit, and is tried at `limits`.
     pub near_limits: [f64; 2],
     pub limits: [f64; 2],
-    /// If there are any, a search begins at the lower limit, and goes on from the first of these
-    /// values that is about as good.
+    /// If there are any, a search from a limit goes on from the first of these sizes, on that side,
+    /// that is about as good.
     pub trial_values: &'static [f64],
+}
+
+impl Axis {
+    /// The nearest coordinate that is within the range, and not yet on its way to a limit.
+    pub(crate) fn near_limit(&self, at: f64) -> f64 {
+        at.clamp(self.range[0].max(self.near_limits[0]), self.range[1].min(self.near_limits[1]))
+    }
 }
 
 /// A member as the user knows it.
@@ -84,6 +93,16 @@ pub trait Family {
         vec![0.0; self.axes().len()]
     }
 
+    /// The members that are fitted first, from light tails to heavy ones if that is known.
+    fn trial_laws(&self) -> Vec<Vec<f64>> {
+        vec![Vec::new()]
+    }
+
+    /// The smaller families within it, other than single laws.
+    fn nested(&self) -> &'static [Named] {
+        &[]
+    }
+
     fn natural(&self, at: &[f64]) -> Result<Natural> {
         Ok(Natural { values: at.to_vec(), unit: 1.0 })
     }
@@ -103,8 +122,9 @@ pub trait Family {
         0.0
     }
 
-    /// The same family with its range of search around these values, if that range can move.
-    fn starting_at(&self, _values: &[f64]) -> Option<Box<dyn Family + '_>> {
+    /// The same family in coordinates that suit a search around these values, or around its start;
+    /// `None` if it has only the one set.
+    fn centred_at(&self, _values: Option<&[f64]>) -> Option<Box<dyn Family + '_>> {
         None
     }
 
@@ -121,6 +141,11 @@ pub trait Family {
     /// Whether the law is the user's, so that nothing is known of its scale or tails.
     fn is_users(&self) -> bool {
         true
+    }
+
+    /// The number of its parameters, of which it may hold some.
+    fn parameters(&self) -> Result<usize> {
+        Ok(self.natural(&self.start(1.0))?.values.len())
     }
 
     /// The law at some coordinates, without slopes.
@@ -147,4 +172,6 @@ pub struct ModelForm<'a> {
     pub family: &'a dyn Family,
     /// Whether `ncp` and `skew` are estimated.
     pub drifts: [bool; 2],
+    /// Entries that keep these values. A family holds its own parameters itself.
+    pub held: &'a [(Entry, f64)],
 }

@@ -3,10 +3,14 @@
 mod coordinates;
 mod data;
 mod family;
+mod held;
 mod law_scores;
 mod named;
+mod narrowing;
 mod parameters;
 mod patterns;
+mod restricted;
+mod subsample;
 mod user_family;
 
 pub(crate) use coordinates::CoordinateLayout;
@@ -18,3 +22,10 @@ pub(crate) use parameters::FitPoint;
 pub use parameters::{InitialGuess, Parameters};
 pub(crate) use patterns::{GroupedRows, Grouping, Pattern};
 pub use user_family::UserFamily;
+
+pub use held::Entry;
+pub(crate) use held::{Normals, Rates};
+
+pub(crate) use subsample::{weighted_quantile, RankedRows};
+
+pub(crate) use narrowing::{drift_length, narrowed, with_drift_length};

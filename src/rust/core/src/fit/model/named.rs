@@ -115,6 +115,30 @@ impl Named {
         }
     }
 
+    pub(crate) fn as_family(self) -> &'static dyn Family {
+        match self {
+            Named::Student => &Named::Student,
+            Named::Lognormal => &Named::Lognormal,
+            Named::Slash => &Named::Slash,
+            Named::Nig => &Named::Nig,
+            Named::VarianceGamma => &Named::VarianceGamma,
+            Named::Hyperbolic => &Named::Hyperbolic,
+        }
+    }
+
+    /// The generalized hyperbolic's coordinates of a member of a family that is nested in it.
+    pub(crate) fn as_hyperbolic(self, at: &[f64]) -> Vec<f64> {
+        match self {
+            _ if at[0].is_infinite() => Named::Hyperbolic.start(f64::INFINITY),
+            Named::Student => vec![at[0], f64::NEG_INFINITY],
+            Named::VarianceGamma => vec![at[0], f64::INFINITY],
+            _ => {
+                let ([chi, psi], _) = self.gig(at);
+                vec![-(chi + psi).ln(), (psi / chi).ln()]
+            }
+        }
+    }
+
     /// The law that the user's values stand for.
     pub fn law_of(self, values: &[f64]) -> Result<Builtin> {
         ensure_valid(values.len() == self.axes().len())?;
@@ -173,7 +197,7 @@ impl Family for Named {
             is_tail: false,
             near_limits: [-LOPSIDED, LOPSIDED],
             limits: [f64::NEG_INFINITY, f64::INFINITY],
-            trial_values: &[-2.0, -4.0, -6.0, -12.0, -20.0, -40.0, -80.0],
+            trial_values: &[2.0, 4.0, 6.0, 12.0, 20.0, 40.0, 80.0],
         };
         [tail].into_iter().chain((*self == Named::Hyperbolic).then_some(balance)).collect()
     }
@@ -182,6 +206,26 @@ impl Family for Named {
         /// Nearer the t than the variance gamma, whose peak could trap a search.
         const BALANCE: f64 = -2.0;
         [-df.ln()].into_iter().chain((*self == Named::Hyperbolic).then_some(BALANCE)).collect()
+    }
+
+    fn trial_laws(&self) -> Vec<Vec<f64>> {
+        let tails: &[f64] = match self {
+            Named::Student | Named::Slash => &[30.0, 4.0, 1.0, 0.4],
+            Named::Lognormal => &[30.0, 4.0, 1.0, 0.3, 0.125],
+            Named::Nig => &[30.0, 2.0, 0.1, 0.005],
+            // The third is the Laplace.
+            Named::VarianceGamma => &[30.0, 5.0, 2.0, 1.3],
+            // Its nested families stand in for it.
+            Named::Hyperbolic => &[],
+        };
+        tails.iter().map(|&df| self.start(df)).collect()
+    }
+
+    fn nested(&self) -> &'static [Named] {
+        match self {
+            Named::Hyperbolic => &[Named::Student, Named::Nig, Named::VarianceGamma],
+            _ => &[],
+        }
     }
 
     fn member(&self, at: &[f64], free: &[bool]) -> Result<Option<Member>> {

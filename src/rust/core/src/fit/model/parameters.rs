@@ -121,11 +121,20 @@ impl FitPoint {
     }
 
     pub fn of(parameters: &Parameters, sample: &FitData, family: &dyn Family) -> Result<Self> {
-        let Parameters { coefficients, lower, drifts, law } = parameters;
-        let (p, axes) = (sample.variables(), family.axes());
+        ensure_valid(parameters.law.len() == family.parameters()?)?;
+        Self::under(family.coordinates(&parameters.law), parameters, sample, family)
+    }
+
+    /// As [`Self::of`], with the law at these coordinates.
+    pub fn under(
+        law: Vec<f64>,
+        Parameters { coefficients, lower, drifts, .. }: &Parameters,
+        sample: &FitData,
+        family: &dyn Family,
+    ) -> Result<Self> {
+        let p = sample.variables();
         ensure_valid(coefficients.shape() == (sample.terms(), p) && lower.shape() == (p, p))?;
-        ensure_valid(drifts.iter().all(|drift| drift.len() == p) && law.len() == axes.len())?;
-        let law = family.coordinates(law);
+        ensure_valid(drifts.iter().all(|drift| drift.len() == p))?;
         ensure_valid(law.iter().all(|at| !at.is_nan()) && (0..p).all(|k| lower[(k, k)] > 0.0))?;
         let unit = family.natural(&law)?.unit;
         let rotated = sample.triangle.transpose() * coefficients;

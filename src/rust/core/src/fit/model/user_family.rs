@@ -10,10 +10,18 @@ pub type LawMaker<'a> = &'a dyn Fn(&[f64]) -> Result<Option<Arc<Mixing>>>;
 
 /// A coordinate is zero at `init`, and logarithmic toward each bound.
 pub struct UserFamily<'a> {
-    pub law: LawMaker<'a>,
-    pub init: Vec<f64>,
-    pub lower: &'a [f64],
-    pub upper: &'a [f64],
+    law: LawMaker<'a>,
+    init: Vec<f64>,
+    /// The user's lower and upper bounds, and those that shape the coordinates.
+    bounds: [&'a [f64]; 2],
+    lower: Vec<f64>,
+    upper: Vec<f64>,
+}
+
+impl<'a> UserFamily<'a> {
+    pub fn new(law: LawMaker<'a>, init: Vec<f64>, bounds: [&'a [f64]; 2]) -> Self {
+        Self { law, init, bounds, lower: bounds[0].to_vec(), upper: bounds[1].to_vec() }
+    }
 }
 
 impl UserFamily<'_> {
@@ -52,6 +60,16 @@ impl UserFamily<'_> {
         }
     }
 
+    /// A difference's half width: [`Self::STEP`], unless a far bound would make that a large change
+    /// in the parameter.
+    fn step(&self, k: usize, at: &[f64]) -> f64 {
+        let mut beside = at.to_vec();
+        beside[k] += Self::STEP;
+        let (here, there) = (self.values(at)[k], self.values(&beside)[k]);
+        let most = 2.0 * Self::STEP * here.abs().max(self.size(k));
+        Self::STEP * (most / (there - here).abs()).min(1.0)
+    }
+
     /// The scale of a parameter that has no bounds.
     fn size(&self, k: usize) -> f64 {
         self.init[k].abs() + f64::from(self.init[k] == 0.0)
@@ -86,20 +104,43 @@ impl UserFamily<'_> {
 
 impl Family for UserFamily<'_> {
     fn axes(&self) -> Vec<Axis> {
-        let axis = |(&lower, &upper): (&f64, &f64)| {
-            let [range, limits] = [Self::REACH, Self::AT_LIMIT].map(|near| {
-                [(lower, -1.0), (upper, 1.0)].map(|(bound, sign)| {
+        let walls = self.bounds.map(|bounds| self.coordinates(bounds));
+        let axis = |k: usize| {
+            let [mut range, limits] = [Self::REACH, Self::AT_LIMIT].map(|near| {
+                [(self.lower[k], -1.0), (self.upper[k], 1.0)].map(|(bound, sign)| {
                     sign * if bound.is_finite() { near } else { Self::AT_LIMIT }
                 })
             });
+            // A bound that does not shape the coordinate ends its range, and the search moves on.
+            range = [range[0].max(walls[0][k] + 0.01), range[1].min(walls[1][k] - 0.01)];
             let near_limits = [-Self::NEAR_LIMIT, Self::NEAR_LIMIT];
             Axis { range, is_tail: false, near_limits, limits, trial_values: &[] }
         };
-        self.lower.iter().zip(self.upper).map(axis).collect()
+        (0..self.init.len()).map(axis).collect()
+    }
+
+    fn trial_laws(&self) -> Vec<Vec<f64>> {
+        const STRIDE: f64 = 1.5;
+        let mut laws = vec![vec![0.0; self.init.len()]];
+        for (k, axis) in self.axes().iter().enumerate() {
+            for side in [-STRIDE, STRIDE] {
+                let mut law = laws[0].clone();
+                // Without bounds, a coordinate is nearly linear, and the law may end at zero.
+                let is_linear = !self.lower[k].is_finite() && !self.upper[k].is_finite();
+                law[k] = axis.near_limit(if is_linear { 0.5 * side } else { side });
+                laws.push(law);
+            }
+        }
+        laws
     }
 
     fn member(&self, at: &[f64], free: &[bool]) -> Result<Option<Member>> {
-        Self::member_by(at, free, |_| Self::STEP, |at| (self.law)(&self.values(at)))
+        let law_at = |at: &[f64]| {
+            let values = self.values(at);
+            let is_past = |k: usize| values[k] <= self.bounds[0][k] || values[k] >= self.bounds[1][k];
+            if (0..values.len()).any(is_past) { Ok(None) } else { (self.law)(&values) }
+        };
+        Self::member_by(at, free, |k| self.step(k, at), law_at)
     }
 
     fn natural(&self, at: &[f64]) -> Result<Natural> {
@@ -122,8 +163,19 @@ impl Family for UserFamily<'_> {
         values.iter().enumerate().map(coordinate).collect()
     }
 
-    fn starting_at(&self, values: &[f64]) -> Option<Box<dyn Family + '_>> {
-        Some(Box::new(UserFamily { init: values.to_vec(), ..*self }))
+    /// A bound that is far from the centre would make every step a large one, and is left out.
+    fn centred_at(&self, values: Option<&[f64]>) -> Option<Box<dyn Family + '_>> {
+        const FAR: f64 = 10.0;
+        let mut family = Self::new(self.law, values.unwrap_or(&self.init).to_vec(), self.bounds);
+        for k in 0..family.init.len() {
+            let (init, far) = (family.init[k], FAR * family.size(k));
+            let gaps = [init - family.lower[k], family.upper[k] - init];
+            // Beside a near bound the coordinate is logarithmic anyway.
+            if gaps[0].min(gaps[1]) > far {
+                (family.lower[k], family.upper[k]) = (f64::NEG_INFINITY, f64::INFINITY);
+            }
+        }
+        Some(Box::new(family))
     }
 
     fn ln_jacobian(&self, at: &[f64]) -> f64 {

@@ -1,60 +1,81 @@
-//! A rough maximum that keeps clear of the family's limits, from which a posterior is explored.
+//! The likelihood's maxima, found roughly and clear of the family's limits, from which a posterior
+//! is explored.
 
 use crate::fit::{
-    Collapse, FitData, FitPoint, FitProblem, FitRefusal, FitResult, InitialGuess, ModelForm,
-    Outcome, Parameters, Solution, LIGHT_DF, NEARLY_AS_HIGH, ROBUST_DF,
+    are_apart, differ_in_scale, Collapse, FitData, FitPoint, FitProblem, FitRefusal, FitResult,
+    InitialGuess, ModelForm, Outcome, Parameters, Starts, LIGHT_DF,
 };
 use crate::runtime::Runner;
+use crate::Error;
 
 pub struct InitialValues {
+    /// The user's start, or else the highest maximum. If the likelihood collapses, a normal fit.
     pub parameters: Parameters,
-    /// If the likelihood collapses, the parameters are those of a normal fit.
     pub collapse: Option<Collapse>,
-    /// Whether it rises until sigma is singular along a drift. The drifts are then zero.
+    /// Whether it rises until sigma is singular along a drift.
     pub drift_dominates: bool,
-    /// Another maximum that is nearly as high.
-    pub other_mode: Option<Parameters>,
+    /// The other maxima, among which a mode with more mass may be.
+    pub others: Vec<Parameters>,
 }
 
-/// What `guess` gives takes the place of the maximum's own values.
+/// The sound maxima, the highest first; and whether the limit along a drift is well above them.
+fn maxima(problem: &FitProblem, starts: &Starts) -> FitResult<(Vec<FitPoint>, bool)> {
+    const WELL_ABOVE: f64 = 1.0;
+    let found = problem.candidates(starts)?;
+    if found.ends.is_empty() {
+        return Ok((vec![problem.judge(found)?.evaluation.point], false));
+    }
+    let (limits, sound): (Vec<_>, Vec<_>) =
+        found.ends.into_iter().partition(|end| end.outcome == Outcome::DriftDominates);
+    let mut sound: Vec<_> = sound.into_iter().map(|end| end.evaluation).collect();
+    sound.sort_by(|a, b| b.sums.ln_likelihood.total_cmp(&a.sums.ln_likelihood));
+    let height = sound.first().map_or(f64::NEG_INFINITY, |best| best.sums.ln_likelihood);
+    // A prior on the law may hold a mode where the likelihood alone goes on to collapse.
+    let higher = found.smaller.into_iter().filter(|fit| fit.ln_likelihood() > height + WELL_ABOVE);
+    sound.extend(higher.map(|fit| fit.evaluation).filter(|at| at.point.law.iter().all(|x| x.is_finite())));
+    let dominates = limits.iter().any(|limit| limit.ln_likelihood() > height + WELL_ABOVE);
+    Ok((sound.into_iter().map(|at| at.point).collect(), dominates))
+}
+
+/// What `guess` gives takes the place of the highest maximum's own values.
 pub fn initial_values(
     sample: &FitData,
     form: ModelForm,
     guess: &InitialGuess,
     runner: &Runner,
 ) -> FitResult<InitialValues> {
-    let whole =
-        FitProblem { sample, form, tolerance: 1e-4, most_steps: 200, is_narrowed: true, runner };
-    whole.check_drifts(&whole.law_at(&form.family.start(ROBUST_DF))?)?;
-    let plain = whole.symmetric();
-    let near = |found: &Solution| {
-        found.other_mode.clone().filter(|other| other.1 < NEARLY_AS_HIGH).map(|other| other.0)
-    };
-    let (mut point, collapse, mut other_mode) = match plain.find(&InitialGuess::default()) {
-        Ok(found) => (found.evaluation.point.clone(), None, near(&found)),
-        Err(FitRefusal::Collapse(collapse)) => match plain.start(LIGHT_DF)? {
-            (point, true) => (point, Some(collapse), None),
-            _ => return Err(FitRefusal::Collapse(collapse)),
-        },
-        Err(refusal) => return Err(refusal),
+    let whole = FitProblem { is_narrowed: true, ..FitProblem::new(sample, form, (1e-4, 200), runner) };
+    let starts = whole.starts(true)?;
+    let (mut points, collapse) = match (maxima(&whole.symmetric(), &starts), &starts.normal) {
+        (Ok((points, _)), _) => (points, None),
+        (Err(FitRefusal::Collapse(collapse)), Some(normal)) => {
+            (Vec::from_iter(whole.under(&form.family.start(LIGHT_DF), normal)?), Some(collapse))
+        }
+        (Err(refusal), _) => return Err(refusal),
     };
     let mut drift_dominates = false;
     if collapse.is_none() && form.drifts.contains(&true) {
-        match whole.find(&InitialGuess::default()) {
-            Ok(found) if found.outcome == Outcome::DriftDominates => drift_dominates = true,
-            Ok(found) if found.outcome == Outcome::Converged => {
-                (other_mode, point) = (near(&found), found.evaluation.point)
+        match maxima(&whole, &starts) {
+            Ok((own, dominates)) => {
+                drift_dominates = dominates;
+                points = if own.is_empty() { points } else { own };
             }
-            Err(FitRefusal::Core(error)) if error != crate::Error::NoConvergence => {
-                return Err(error.into())
-            }
-            _ => {}
+            Err(FitRefusal::Core(error)) if error != Error::NoConvergence => return Err(error.into()),
+            Err(_) => {}
         }
     }
+    let best = points.first().ok_or(Error::NoConvergence)?;
     if !guess.is_empty() {
-        point = FitProblem { is_narrowed: false, ..whole }.guessed(guess, &point)?;
+        points.insert(0, FitProblem { is_narrowed: false, ..whole }.guessed(guess, best)?);
     }
-    let natural = |point: FitPoint| point.natural(sample, form.family);
-    let (parameters, other_mode) = (natural(point)?, other_mode.map(natural).transpose()?);
-    Ok(InitialValues { parameters, collapse, drift_dominates, other_mode })
+    let (mut distinct, mut others) = (Vec::<FitPoint>::new(), Vec::new());
+    for point in points {
+        let point = form.nearest_holding(sample, point, runner)?.ok_or(Error::NoConvergence)?;
+        let is_other = |at| are_apart(sample, &point, at) || differ_in_scale(sample, &point, at);
+        if distinct.iter().all(is_other) {
+            others.push(point.natural(sample, form.family)?);
+            distinct.push(point);
+        }
+    }
+    Ok(InitialValues { parameters: others.remove(0), collapse, drift_dominates, others })
 }

@@ -12,7 +12,7 @@ use super::prior_modes::starts_favoured_by_prior;
 use super::prior_support::find_walls;
 use crate::density::Precision;
 use crate::fit::{
-    are_apart, differ_in_scale, least_scale, CoordinateLayout, FitPoint, Sums, NEARLY_AS_HIGH,
+    are_apart, differ_in_scale, least_scale, CoordinateLayout, FitPoint, Rates, Sums,
 };
 use crate::linalg::{add_scaled, dot};
 use crate::mcmc::hmc::Wall;
@@ -20,10 +20,24 @@ use crate::numeric::{LineSearch, Trial};
 use crate::{Error, Result};
 
 const MOST_STEPS: usize = 200;
+/// Another mode matters if its log mass is within this of the heaviest one's.
+const NEARLY_AS_HEAVY: f64 = 6.0;
 /// A step this short, squared and in standard deviations, ends the search.
 const SETTLED: f64 = 0.02;
 /// A scale that shrinks by this factor on the way, with ties at hand, is collapsing.
 const COLLAPSING: f64 = 30.0;
+
+/// The gradients of the entries that the user holds, at a fixed law. They are those in Bartlett's
+/// coordinates everywhere, since their parts are made rigid.
+fn held_normals(posterior: &Posterior, origin: &FitPoint) -> Result<Vec<Vec<f64>>> {
+    let normal = |(entry, _)| {
+        let rates = Rates::new(posterior.sample, posterior.form, origin)?;
+        let mut normal = rates.of(entry);
+        normal[rates.layout.law.clone()].fill(0.0);
+        Ok(normal)
+    };
+    posterior.form.held().map(normal).collect()
+}
 
 /// The posterior around one point. Each wall adds the logarithm of its distance, which puts the
 /// mode near the mean and gives it about the right curvature.
@@ -58,7 +72,8 @@ impl LaplaceApproximation {
             |_| PriorApproximation::new(posterior, &bartlett, &preconditioner, is_thorough);
         let approximation = posterior.prior.map(approximate).transpose()?;
         let roots = approximation.iter().flat_map(|prior| &prior.roots);
-        let holds = walls.iter().map(|wall| &wall.normal).chain(roots);
+        let held = held_normals(posterior, &bartlett.origin)?;
+        let holds = walls.iter().map(|wall| &wall.normal).chain(roots).chain(&held);
         let CoordinateLayout { coefficients, drifts: [ncp, skew], .. } = &bartlett.layout;
         bartlett.rigid = [coefficients, ncp, skew].map(|part| {
             holds.clone().any(|own| own[part.clone()].iter().any(|&value| value != 0.0))
@@ -80,6 +95,7 @@ impl LaplaceApproximation {
             add_scaled(&mut push, -1.0, normal);
             preconditioner.add_information(normal);
         }
+        held.iter().for_each(|normal| preconditioner.hold(normal));
         add_scaled(&mut gradient, 1.0, &push);
         let inward = preconditioner.unwhitened(&preconditioner.whitened(&push));
         let gradient = preconditioner.whitened(&gradient);
@@ -96,6 +112,7 @@ impl LaplaceApproximation {
         smoothing: f64,
         is_thorough: bool,
     ) -> Result<Self> {
+        let point = posterior.holding(point)?.ok_or(Error::NoConvergence)?;
         let sums = posterior.evaluate(&point, smoothing)?.ok_or(Error::NoConvergence)?;
         Self::new(posterior, point, &sums, smoothing, is_thorough)
     }
@@ -128,10 +145,12 @@ impl LaplaceApproximation {
         self.height + ln_origin_jacobian(posterior, self.origin()) + self.preconditioner.ln_volume()
     }
 
-    /// The heaviest of this mode and those on the prior's side; and the next, if it matters.
+    /// The heaviest of this mode, those that the likelihood's other `maxima` lead to, and those on
+    /// the prior's side; and the next, if it matters.
     pub fn or_heavier_mode(
         self,
         posterior: &Posterior,
+        mut maxima: Vec<FitPoint>,
         may_collapse: bool,
     ) -> Result<(Self, Option<FitPoint>)> {
         /// Two searches that end at one mode differ by less than this in its log mass.
@@ -141,8 +160,14 @@ impl LaplaceApproximation {
         let (mut best, mut others) = (self, Vec::new());
         for _ in 0..MOST_ROUNDS {
             let mut has_moved = false;
-            for start in starts_favoured_by_prior(posterior, best.origin(), smoothing)? {
-                let found = match Self::fisher_scoring(posterior, &start, smoothing, false) {
+            let favoured = starts_favoured_by_prior(posterior, best.origin(), smoothing)?;
+            let maxima = maxima.drain(..).map(|start| (start, true));
+            for (start, is_maximum) in maxima.chain(favoured.into_iter().map(|at| (at, false))) {
+                let prior = posterior.prior.map(|prior| prior(&posterior.flatten(&start)?));
+                if prior.transpose()? == Some(f64::NEG_INFINITY) {
+                    continue;
+                }
+                let found = match Self::fisher_scoring(posterior, &start, smoothing, is_maximum) {
                     Err(Error::NoConvergence) => None,
                     outcome => outcome?,
                 };
@@ -160,7 +185,7 @@ impl LaplaceApproximation {
                 break;
             }
         }
-        let (sample, floor) = (posterior.sample, best.ln_mass(posterior) - NEARLY_AS_HIGH);
+        let (sample, floor) = (posterior.sample, best.ln_mass(posterior) - NEARLY_AS_HEAVY);
         let is_other =
             |at| are_apart(sample, at, best.origin()) || differ_in_scale(sample, at, best.origin());
         let others = others.iter().filter(|(ln_mass, point)| *ln_mass > floor && is_other(point));

@@ -42,7 +42,7 @@ impl SamplerPlan {
         let [settings, rigid, coefficients, whitener, ncp, skew, law, prior, walls, factors] =
             unpack(packed)?;
         let ([is_full, smoothing, nodes], sample) = (scalars(settings)?, posterior.sample);
-        let ModelForm { family, drifts } = posterior.form;
+        let ModelForm { family, drifts, .. } = posterior.form;
         let layout = CoordinateLayout::new(sample, family.axes().len(), drifts);
         let (p, size) = (layout.p, layout.size());
         let origin = FitPoint {

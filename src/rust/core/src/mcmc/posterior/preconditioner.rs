@@ -48,6 +48,14 @@ impl Preconditioner {
         }
     }
 
+    /// Stops all movement along a normal. Nothing may be added after this.
+    pub fn hold(&mut self, normal: &[f64]) {
+        let mut direction = self.whitened(normal);
+        let length = dot(&direction, &direction).sqrt();
+        scale_by(&mut direction, length.recip());
+        self.factors.push(direction);
+    }
+
     /// The log volume, in Bartlett's coordinates, of a unit cube; up to a constant.
     pub fn ln_volume(&self) -> f64 {
         let narrowed = self.factors.iter().map(|by| (1.0 - dot(by, by)).max(f64::EPSILON).ln());

@@ -63,11 +63,11 @@ fn measure_noise(posterior: &Posterior, plan: &SamplerPlan, repeats: usize) -> R
     Ok(spread((0..repeats).map(estimate).collect::<Result<Vec<_>>>()?.into_iter()))
 }
 
-/// `start` must have weight under the prior. With no `nodes`, "shift" gets just enough of them.
-/// `may_collapse` says that the likelihood is unbounded.
+/// `start` must have weight under the prior, and `others` are the likelihood's other maxima. With
+/// no `nodes`, "shift" gets just enough of them. `may_collapse` says that the likelihood is unbounded.
 pub fn prepare(
     posterior: &Posterior,
-    start: &Parameters,
+    (start, others): (&Parameters, &[Parameters]),
     nodes: Option<usize>,
     may_collapse: bool,
 ) -> Result<Preparation> {
@@ -82,8 +82,9 @@ pub fn prepare(
     let smoothing = f64::from(has_cusp) * (2.0 * mixing.bulk().0).exp() / sample.rows() as f64;
     let found = LaplaceApproximation::fisher_scoring(posterior, &first, smoothing, may_collapse)?;
     let has_collapsed = found.is_none();
+    let others = others.iter().map(|other| FitPoint::of(other, sample, family));
     let (mut laplace, other_mode) = match found {
-        Some(found) => found.or_heavier_mode(posterior, may_collapse)?,
+        Some(found) => found.or_heavier_mode(posterior, others.collect::<Result<_>>()?, may_collapse)?,
         None => (LaplaceApproximation::at(posterior, first, smoothing, false)?, None),
     };
     let prior = laplace.plan.approximation.as_ref();

@@ -23,7 +23,8 @@
 
 use super::bartlett::{Bartlett, Gradient, ScaledPoint};
 use super::model::Posterior;
-use crate::fit::FitPoint;
+use crate::fit::{Entry, FitPoint};
+use crate::linalg::cholesky::{factor, solve_lower};
 use crate::linalg::{add_scaled, dot, inverse, ln_diagonal};
 use crate::Result;
 
@@ -42,6 +43,34 @@ pub fn ln_origin_jacobian(posterior: &Posterior, FitPoint { whitener, .. }: &Fit
     let drifts = (0..2).filter(|&k| form.drifts[k] && replaced.drifts[k]).count();
     let power = sample.terms() + drifts + usize::from(replaced.sigma) * (whitener.nrows() + 1);
     -(power as f64) * ln_diagonal(whitener)
+}
+
+/// What it takes to condition on the held entries of the drifts: their factors `u` leave the
+/// Jacobian, and a default prior is divided by their own density given sigma.
+fn by_held_drifts(posterior: &Posterior, point: &FitPoint) -> Result<f64> {
+    let (Posterior { sample, form, runner, .. }, mut total) = (posterior, 0.0);
+    for of in 0..2 {
+        let own = form.held().filter_map(|held| match held {
+            (Entry::Drift { kind, variable }, value) if kind == of => Some((variable, value)),
+            _ => None,
+        });
+        let (variables, mut values): (Vec<usize>, Vec<f64>) = own.unzip();
+        if variables.is_empty() {
+            continue;
+        }
+        let count = variables.len() as f64;
+        total -= (of + 1) as f64 * count * form.family.natural(&point.law)?.unit.ln();
+        if !posterior.replaced.drifts[of] {
+            let rows = point.natural(sample, form.family)?.lower.select_rows(&variables);
+            let Some(lower) = factor(&(&rows * rows.transpose()), runner)? else {
+                return Ok(f64::NEG_INFINITY);
+            };
+            solve_lower(&lower, &mut values);
+            let ratio = dot(&values, &values) / (DRIFT_DF * DRIFT_SCALE.powi(2));
+            total += ln_diagonal(&lower) + 0.5 * (DRIFT_DF + count) * ratio.ln_1p();
+        }
+    }
+    Ok(total)
 }
 
 pub struct DefaultPriors {
@@ -142,7 +171,7 @@ impl DefaultPriors {
             let growth = posterior.form.family.natural(&point.law)?.unit / self.unit;
             total -= inverse(multiplier).norm_squared() * growth * growth / SIGMA_REACH;
         }
-        Ok(total)
+        Ok(total + by_held_drifts(posterior, point)?)
     }
 }
 
@@ -197,7 +226,7 @@ mod tests {
                 law: vec![true; law.len()],
                 drifts: [true; 2],
             };
-            let form = ModelForm { family: &family, drifts: [true; 2] };
+            let form = ModelForm { family: &family, drifts: [true; 2], held: &[] };
             let posterior =
                 Posterior { sample, form, prior: None, replaced, method: Method::Auto, runner };
             for rigid in [[false; 3], [true, false, true], [false, true, false]] {

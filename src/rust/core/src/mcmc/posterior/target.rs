@@ -12,7 +12,7 @@ use super::prior::DefaultPriors;
 use super::prior_gradient::prior_at;
 use crate::density::{is_closed, DensityPlan, Precision, RandomInput};
 use crate::fit::{FitPoint, Member, ModelForm, ScoreProducts, UserFamily, Wanted};
-use crate::linalg::dot;
+use crate::linalg::{add_scaled, dot};
 use crate::mcmc::hmc::{run_chain, ChainJob, ExactDensity, State, Target, Wall};
 use crate::mixing::Mixing;
 use crate::random::Key;
@@ -102,7 +102,16 @@ impl<'a> PosteriorTarget<'a> {
 
     pub fn place(&self, state: &PosteriorState) -> Result<ScaledPoint> {
         let at = self.preconditioner.unwhitened(&state.position);
-        self.plan.bartlett.place(&at).ok_or(Error::internal())
+        self.place_at(&at)?.ok_or(Error::internal())
+    }
+
+    /// The coordinates keep a held drift only in the sample's units, which change with some laws.
+    /// Writing it over is a shear, so volumes stay.
+    fn place_at(&self, at: &[f64]) -> Result<Option<ScaledPoint>> {
+        let Some(ScaledPoint { point, multiplier }) = self.plan.bartlett.place(at) else {
+            return Ok(None);
+        };
+        Ok(self.posterior.holding(point)?.map(|point| ScaledPoint { point, multiplier }))
     }
 
     /// The logarithm of an unbiased estimate of the likelihood.
@@ -134,7 +143,7 @@ impl Target for PosteriorTarget<'_> {
     fn state(&self, position: Vec<f64>) -> Result<Option<PosteriorState>> {
         let (posterior, plan, at) =
             (&self.posterior, self.plan, self.preconditioner.unwhitened(&position));
-        let Some(place) = plan.bartlett.place(&at) else { return Ok(None) };
+        let Some(place) = self.place_at(&at)? else { return Ok(None) };
         let Some((member, offsets)) = self.surrogate_law(&place.point.law)? else {
             return Ok(None);
         };
@@ -146,7 +155,7 @@ impl Target for PosteriorTarget<'_> {
             return Ok(None);
         }
         let mut gradient = Gradient::from(&sums);
-        let defaults = self.defaults.add_gradient(posterior, &place, &mut gradient)?;
+        let mut defaults = self.defaults.add_gradient(posterior, &place, &mut gradient)?;
         let mut gradient = plan.bartlett.gradient(&at, &place, gradient);
         let approximated = plan.approximation.as_ref().map_or(Ok(0.0), |approximation| {
             approximation.add_gradient(posterior, &plan.bartlett, &at, &mut gradient)
@@ -154,8 +163,14 @@ impl Target for PosteriorTarget<'_> {
         let is_exact = self.cache.is_none()
             && plan.smoothing == 0.0
             && (plan.precision == Precision::Full || (!drifts && is_closed(member.mixing.law())));
+        let mut gradient = self.preconditioner.whitened(&gradient);
+        // The direction of each held entry moves nothing, and is given a standard normal law.
+        for direction in plan.factors.iter().rev().take(posterior.form.held().count()) {
+            let along = dot(direction, &position);
+            defaults -= 0.5 * along * along;
+            add_scaled(&mut gradient, -along, direction);
+        }
         let log_density = sums.ln_likelihood + dot(&sums.law, &offsets) + defaults + approximated;
-        let gradient = self.preconditioner.whitened(&gradient);
         let is_finite = (log_density + dot(&gradient, &gradient)).is_finite();
         let exact = is_exact.then_some(sums.ln_likelihood);
         let detail = SurrogateTerms { defaults, approximated, exact };
@@ -196,14 +211,14 @@ impl Target for PosteriorTarget<'_> {
 
 /// Fills each job's draws: side by side, unless the user's functions tie them to this thread.
 pub fn advance(posterior: &Posterior, plan: &SamplerPlan, jobs: &mut [ChainJob]) -> Result<()> {
-    let Posterior { sample, form: ModelForm { family, drifts }, prior, replaced, method, runner } =
-        *posterior;
+    let Posterior { sample, form, prior, replaced, method, runner } = *posterior;
+    let ModelForm { family, drifts, held } = form;
     let Some(family) = family.shared().filter(|_| prior.is_none()) else {
         let target = PosteriorTarget::new(*posterior, plan)?;
         return jobs.iter_mut().try_for_each(|job| run_chain(&target, job));
     };
     runner.run_tasks(jobs.iter_mut().collect(), |job, runner: &Runner| {
-        let form = ModelForm { family, drifts };
+        let form = ModelForm { family, drifts, held };
         let own = Posterior { sample, form, prior: None, replaced, method, runner };
         run_chain(&PosteriorTarget::new(own, plan)?, job)
     })

@@ -28,7 +28,21 @@ pub struct Host {
     pub prepare_pages: fn(&mut [f64]),
 }
 
+/// Work that may take long enough to show its progress.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Task {
+    Search,
+    /// The information's sum over the rows, and its columns.
+    Rows,
+    Information,
+    Profile,
+}
+
+/// Hears of each step of a task, with the number of steps if that is known, or else zero.
+pub type Listener<'a> = &'a dyn Fn(Task, usize) -> Result<()>;
+
 pub struct Runner<'a> {
+    listener: Option<Listener<'a>>,
     threads: usize,
     interrupted: &'a dyn Fn() -> bool,
     last_poll: Cell<Option<Instant>>,
@@ -41,7 +55,20 @@ impl<'a> Runner<'a> {
     pub fn new(threads: usize, interrupted: &'a dyn Fn() -> bool) -> Self {
         let host = Host { processor: || 0, leave: |_| (), prepare_pages: |_| () };
         let (last_poll, unpolled) = Default::default();
-        Self { threads: threads.max(1), interrupted, last_poll, unpolled, host }
+        Self { listener: None, threads: threads.max(1), interrupted, last_poll, unpolled, host }
+    }
+
+    pub fn with_listener<'b>(&self, listener: Listener<'b>) -> Runner<'b>
+    where
+        'a: 'b,
+    {
+        let runner = Runner::new(self.threads, self.interrupted).with_host(self.host);
+        Runner { listener: Some(listener), ..runner }
+    }
+
+    /// Tells any listener that one more of a task's `total` steps is done.
+    pub(crate) fn advance(&self, task: Task, total: usize) -> Result<()> {
+        self.listener.map_or(Ok(()), |listener| listener(task, total))
     }
 
     pub fn with_host(self, host: Host) -> Self {

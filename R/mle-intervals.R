@@ -1,0 +1,257 @@
+#' Standard errors and intervals of a maximum likelihood fit
+#'
+#' `vcov()` gives the covariance of the estimates, and `confint()` their intervals. Both work it out
+#' on each call. A parameter that is `fixed` or at a limit is taken as known, and its entries are
+#' NA.
+#'
+#' @section The covariance:
+#' `type = "observed"` inverts the observed information. Where the density has a cusp, as the
+#' Laplace's has, the location's part is the score's slope over a few standard errors.
+#' `type = "sandwich"` puts the outer product of the rows' scores between two such inverses. It
+#' holds in large samples even if the family is wrong, or the scale varies from row to row.
+#'
+#' The whole matrix has about `p^4 / 4` entries for p variables. Above 30 variables `confint()`
+#' does without it, and finds only the variances that `parm` asks for.
+#'
+#' @section Wald intervals:
+#' Those of coefficients, `ncp` and `skew` are corrected for small samples, so that the normal
+#' family gives the intervals of [lm()]. For a response with n observed values and k such
+#' parameters, the variance is multiplied by `n / (n - k)`, and the quantile is the t's with `n - k`
+#' degrees of freedom. A robust fit also draws some rows onto the peak of the density, which makes
+#' the information at the estimate too large. So the coefficients' information is the score's mean
+#' slope over `sqrt(3 * (k + 1))` standard errors to each side.
+#'
+#' If that slope is far below the one at the estimate, the likelihood is not quadratic, and even
+#' these intervals may be too short. `confint()` and `summary()` then give a warning of class
+#' `scalemix_warning_coverage`. The intervals of [fit_scalemix()] are the way out.
+#'
+#' Wald intervals of variances and of a law's bounded parameters are taken on a log or logit scale,
+#' so that they stay in range.
+#'
+#' @section Profile intervals:
+#' `method = "profile"` gives the values that a likelihood ratio test does not reject: those at
+#' which the maximum over all other parameters is within `qchisq(level, 1) / 2` of the fit's. They
+#' suit a law's parameters best, also at a limit, as when `df` is `Inf`. They have no correction for
+#' small samples. Each end costs a few fits. It is NA, with a warning, if the likelihood collapses
+#' before it is reached.
+#'
+#' @param object A result of [mle_scalemix()].
+#' @param ... Unused.
+#' @param type String: `"observed"` or `"sandwich"`.
+#' @param complete Logical: whether to keep the rows and columns of known parameters.
+#' @param parm Vector of names or indices of parameters; by default all. With one response, a term's
+#'   name will do.
+#' @param level Number between 0 and 1.
+#' @param method String: `"wald"` or `"profile"`.
+#' @return A matrix with a row for each parameter.
+#' @references Louis, T. A. (1982). Finding the observed information matrix when using the EM
+#'   algorithm. *Journal of the Royal Statistical Society B* 44, 226-233.
+#'
+#'   White, H. (1982). Maximum likelihood estimation of misspecified models. *Econometrica* 50,
+#'   1-25.
+#' @examples
+#' fit <- mle_scalemix(log(Ozone) ~ Temp + Wind, data = airquality)
+#' confint(fit, c("Temp", "Wind"))
+#' confint(fit, "df", method = "profile")
+#' sqrt(diag(vcov(fit, type = "sandwich")))
+#' @importFrom stats vcov
+#' @export
+vcov.scalemix_mle <- function(object, ..., type = c("observed", "sandwich"), complete = TRUE) {
+  type <- check_choice(type, "type", c("observed", "sandwich"))
+  complete <- check_flag(complete, "complete")
+  fit <- without_idle_drifts(check_mle(object))
+  labels <- flat_labels(object$model)
+  found <- inverse_information(fit, type == "sandwich", law_source(fit$model$family)$at)
+  warn_of_information(object, found)
+  if (NROW(found) < length(labels)) {
+    own <- seq_len(NROW(found))
+    found <- `[<-`(matrix(NA_real_, length(labels), length(labels)), own, own, found %||% NA)
+  }
+  dimnames(found) <- list(labels, labels)
+  known <- known_places(object)
+  if (length(known) == 0L) {
+    return(found)
+  }
+  found[known, ] <- found[, known] <- NA
+  if (complete) found else found[-known, -known, drop = FALSE]
+}
+
+#' @rdname vcov.scalemix_mle
+#' @importFrom stats confint
+#' @export
+confint.scalemix_mle <- function(object, parm, level = 0.95, ..., method = c("wald", "profile")) {
+  estimate <- coef(object)
+  places <- chosen_places(object$model, parm, names(estimate))
+  probs <- interval_probs(level)
+  method <- check_choice(method, "method", c("wald", "profile"))
+  bounds <- parameter_bounds(object$model)[, places, drop = FALSE]
+  limits <- if (method == "profile") {
+    profile_limits(object, places, bounds, probs)
+  } else {
+    errors <- standard_errors(object, places)
+    steps <- errors$error * outer(errors$df, probs, function(df, prob) stats::qt(prob, df))
+    wald_limits(estimate[places], steps, bounds)
+  }
+  with_names(limits, names(estimate)[places], names(probs))
+}
+
+#' Whether a named family's fit is the normal's
+#' @inheritParams print_verdict
+#' @noRd
+is_at_normal <- function(fit) {
+  law <- fit$parameters$law
+  is.character(fit$model$family) && length(fit$limits) > 0L &&
+    law[[length(law)]] == if (fit$model$family == "lognormal") 0 else Inf
+}
+
+#' At the normal, a drift is one with the location, and the model is the one without drifts.
+#' @inheritParams print_verdict
+#' @noRd
+without_idle_drifts <- function(fit) {
+  if (is_at_normal(fit)) {
+    fit$model[c("ncp", "skew")] <- FALSE
+    is_kept <- fit$model$fixed$places <= sum(lengths(part_places(fit$model)))
+    fit$model$fixed <- if (any(is_kept)) lapply(fit$model$fixed, `[`, is_kept)
+  }
+  fit
+}
+
+#' The positions in `coef()` of the parameters that have no standard error
+#' @inheritParams print_verdict
+#' @noRd
+known_places <- function(fit) {
+  places <- part_places(fit$model)
+  at_limit <- places$law[law_labels(fit$model$family) %in% fit$limits]
+  unique(c(fit$model$fixed$places, at_limit, if (is_at_normal(fit)) c(places$ncp, places$skew)))
+}
+
+#' @inheritParams print_verdict
+#' @param found Numeric vector or matrix; NULL if the information has no inverse.
+#' @noRd
+warn_of_information <- function(fit, found) {
+  if (is.null(found)) {
+    warn("convergence", "The information is not positive definite: there are no standard errors.")
+  } else if (!fit$converged) {
+    warn("convergence", "The fit is no maximum, so its standard errors may mean little.")
+  }
+}
+
+#' For each parameter, the values of its response and how many coefficients and drifts they must
+#' tell. The second is NA for `sigma` and the law.
+#' @inheritParams print_verdict
+#' @noRd
+response_counts <- function(fit) {
+  model <- fit$model
+  p <- ncol(model$x)
+  places <- part_places(model)
+  variable <- rep(NA_integer_, sum(lengths(places)))
+  variable[places$beta] <- rep(seq_len(p), each = length(places$beta) / p)
+  variable[c(places$ncp, places$skew)] <- rep_len(seq_len(p), p * (model$ncp + model$skew))
+  variable[known_places(fit)] <- NA
+  total <- function(weights) {
+    if (anyNA(model$x)) colSums(weights * !is.na(model$x)) else rep(sum(weights), p)
+  }
+  weights <- model$weights %||% rep(1, nrow(model$x))
+  # Weights with a mean below 1 cannot be counts.
+  list(rows = pmax(total(weights), total(weights > 0))[variable], terms = tabulate(variable, p)[variable])
+}
+
+#' The standard `error` of some estimates, and the `df` of their t distributions
+#' @inheritParams print_verdict
+#' @param places Integer vector: positions in `coef()`.
+#' @noRd
+standard_errors <- function(fit, places) {
+  errors <- list(error = rep(NA_real_, length(places)), df = rep(Inf, length(places)))
+  is_free <- !places %in% known_places(fit)
+  if (!any(is_free)) {
+    return(errors)
+  }
+  source <- law_source(fit$model$family)
+  found <- estimate_variances(without_idle_drifts(fit), as.integer(places[is_free]), source$at)
+  warn_of_information(fit, found$local)
+  counts <- lapply(response_counts(fit), `[`, places[is_free])
+  df <- counts$rows - counts$terms
+  is_shift <- !is.na(df) & df > 0
+  local <- found$local %||% rep(NA_real_, length(df))
+  averaged <- found$averaged %||% local
+  errors$error[is_free] <- sqrt(ifelse(is_shift, averaged * counts$rows / df, local))
+  errors$df[is_free] <- ifelse(is_shift, df, Inf)
+  errors$ratio <- sqrt(averaged / local)
+  errors
+}
+
+#' The two tail probabilities of an interval, named as `confint()` names them
+#' @param level Any object: the argument's value.
+#' @noRd
+interval_probs <- function(level) {
+  probs <- 0.5 + c(-0.5, 0.5) * check_number(level, "level", 0, 1)
+  labels <- format(100 * probs, trim = TRUE, scientific = FALSE, digits = 3L)
+  stats::setNames(probs, paste(labels, "%"))
+}
+
+#' A matrix with each parameter's lower and upper bound as a column
+#' @inheritParams less_offset
+#' @noRd
+parameter_bounds <- function(model) {
+  places <- part_places(model)
+  bounds <- matrix(c(-Inf, Inf), 2L, sum(lengths(places)))
+  bounds[, places$law] <- do.call(rbind, family_bounds(model$family))
+  bounds[1L, places$sigma[sequence(rev(seq_len(ncol(model$x)))) == 1L]] <- 0
+  bounds
+}
+
+#' @param estimate Numeric vector.
+#' @param steps Numeric matrix, with a row for each: the ends' distances on the natural scale.
+#' @param bounds Numeric matrix, with a column for each.
+#' @noRd
+wald_limits <- function(estimate, steps, bounds) {
+  limits <- estimate + steps
+  for (k in which(colSums(is.finite(bounds)) > 0)) {
+    limits[k, ] <- bounded_interval(estimate[[k]], steps[k, ], bounds[1L, k], bounds[2L, k])
+  }
+  limits
+}
+
+#' The ends of a Wald interval that is taken on a log or logit scale
+#' @param estimate,lower,upper Numbers.
+#' @param steps Numeric vector: the ends' distances on the natural scale.
+#' @noRd
+bounded_interval <- function(estimate, steps, lower, upper) {
+  above <- estimate - lower
+  below <- upper - estimate
+  if (is.infinite(upper)) {
+    return(lower + above * exp(steps / above))
+  }
+  if (is.infinite(lower)) {
+    return(upper - below * exp(-steps / below))
+  }
+  lower + (upper - lower) * stats::plogis(log(above / below) + steps * (1 / above + 1 / below))
+}
+
+#' @inheritParams standard_errors
+#' @inheritParams wald_limits
+#' @param probs Numeric vector from `interval_probs()`.
+#' @noRd
+profile_limits <- function(fit, places, bounds, probs) {
+  if (!fit$converged) {
+    warn("convergence", "The fit is no maximum, so its profile intervals may mean little.")
+  }
+  parts <- part_places(fit$model)
+  is_free <- !places %in% setdiff(known_places(fit), setdiff(parts$law, fit$model$fixed$places))
+  # They only set the first step of each search.
+  errors <- suppressWarnings(standard_errors(fit, places))$error
+  ends <- profile_ends(
+    fit, as.integer(places[is_free]), c(rbind(bounds, errors)[, is_free]), fit$loglik,
+    stats::qnorm(probs[[2L]]), law_source(fit$model$family)$at
+  )
+  limits <- matrix(NA_real_, length(places), 2L)
+  limits[is_free, ] <- matrix(replace(ends, is.nan(ends), NA), ncol = 2L, byrow = TRUE)
+  if (anyNA(ends)) {
+    labels <- flat_labels(fit$model)[places[is_free & is.na(rowSums(limits))]]
+    warn(
+      "collapse", "The likelihood collapses before the interval of %s ends, so that end is NA.",
+      enumerate(labels, "`")
+    )
+  }
+  limits
+}

@@ -1,0 +1,86 @@
+# Parameters that the user names: to hold them fixed, or to ask for their intervals.
+
+#' Names with each bare term of a single response spelt as `coef()` spells it
+#' @inheritParams less_offset
+#' @param labels Character vector.
+#' @param all Character vector: the names of `coef()`.
+#' @noRd
+full_labels <- function(model, labels, all) {
+  term <- if (identical(ncol(model$x), 1L)) match(labels, colnames(model$design))
+  is_bare <- which(!is.na(term) & !labels %in% all)
+  replace(labels, is_bare, all[term[is_bare]])
+}
+
+#' The model with an element `fixed`, if any is: a list of their `places` and named `values`
+#' @inheritParams less_offset
+#' @param fixed Any object: the argument's value.
+#' @noRd
+with_fixed <- function(model, fixed) {
+  if (length(fixed) == 0L) {
+    return(model)
+  }
+  if (is.list(fixed) && all(lengths(fixed) == 1L)) fixed <- unlist(lapply(fixed, unname))
+  if (!is.numeric(fixed) || is.null(names(fixed))) {
+    abort_value("fixed", "a named numeric vector, with names from `coef()`", fixed)
+  }
+  labels <- flat_labels(model)
+  given <- full_labels(model, names(fixed), labels)
+  places <- match(given, labels)
+  check_fixed_places(model, given, places)
+  values <- stats::setNames(as.double(fixed), given)
+  if (!all(is.finite(values))) {
+    bad <- which(!is.finite(values))[[1L]]
+    abort("argument", "`fixed` must be finite, but `%s` is %g.", given[[bad]], values[[bad]])
+  }
+  check_inside(values[law_labels(model$family)], family_bounds(model$family), "fixed")
+  c(model, list(fixed = list(places = sort(places), values = values[order(places)])))
+}
+
+#' @inheritParams less_offset
+#' @param given Character vector.
+#' @param places Integer vector, with NA for an unknown name.
+#' @noRd
+check_fixed_places <- function(model, given, places) {
+  if (anyNA(places)) {
+    abort(
+      "argument", "`fixed` has %s, which this model has not. Its parameters are %s.",
+      enumerate(given[is.na(places)], "`"), enumerate(flat_labels(model), "`")
+    )
+  }
+  if (anyDuplicated(places)) {
+    abort("argument", "`fixed` has `%s` twice.", given[[anyDuplicated(places)]])
+  }
+  if (any(places %in% part_places(model)$sigma)) {
+    abort("argument", "`fixed` may hold coefficients, drifts and the law, but not `sigma`.")
+  }
+}
+
+#' The positions in `coef()` of the parameters that `parm` asks for
+#' @inheritParams less_offset
+#' @param parm Any object: the argument's value, or missing.
+#' @param labels Character vector: the names of `coef()`.
+#' @noRd
+chosen_places <- function(model, parm, labels) {
+  if (missing(parm)) {
+    return(seq_along(labels))
+  }
+  places <- if (is.character(parm)) {
+    match(full_labels(model, parm, labels), labels)
+  } else if (is.numeric(parm)) {
+    seq_along(labels)[parm]
+  }
+  if (is.null(places) || anyNA(places)) {
+    abort_value("parm", paste("names or indices among", enumerate(labels)), parm)
+  }
+  places
+}
+
+#' Whether `inner` holds each parameter that `outer` does. One that it lacks is held at zero.
+#' @inheritParams spans
+#' @noRd
+holds_all <- function(inner, outer) {
+  wanted <- outer$fixed$values
+  own <- c(inner$fixed$values, numeric())[names(wanted)]
+  is_absent <- !names(wanted) %in% c(flat_labels(inner), law_labels(outer$family))
+  isTRUE(all(replace(own, is_absent, 0) == wanted))
+}

@@ -1,0 +1,69 @@
+//! What the climbs of a fit have found, and which of it is the estimate.
+
+use super::objective::LocalMaximum;
+use super::problem::{Outcome, Solution};
+use crate::fit::model::{FitData, FitPoint};
+use crate::fit::refusal::Collapse;
+use crate::linalg::ln_diagonal;
+
+/// Log likelihoods this close are a tie, which a limit of the family wins.
+pub const TIE: f64 = 1e-6;
+/// A point that is no sound maximum counts against one only if it is higher by this.
+pub const CLEARLY_HIGHER: f64 = 0.005;
+/// Coefficients that are this many standard errors apart, in the mean, are another solution.
+const APART: f64 = 3.0;
+
+/// Whether two points' coefficients are far apart, on the narrower of their scales.
+pub fn are_apart(sample: &FitData, a: &FitPoint, b: &FitPoint) -> bool {
+    let gap = &a.coefficients - &b.coefficients;
+    let square = (&a.whitener * &gap).norm_squared().max((&b.whitener * &gap).norm_squared());
+    square * sample.rows() as f64 > APART * APART * gap.len() as f64
+}
+
+/// The same for the overall scale of sigma, in the normal's standard errors.
+pub fn differ_in_scale(sample: &FitData, a: &FitPoint, b: &FitPoint) -> bool {
+    let gap = ln_diagonal(&a.whitener) - ln_diagonal(&b.whitener);
+    2.0 * gap * gap * sample.rows() as f64 > APART * APART * sample.variables() as f64
+}
+
+/// A climb that ended in a collapse.
+pub struct FailedClimb {
+    pub collapse: Collapse,
+    pub start: FitPoint,
+    /// The highest sound fit of a fixed law on its way.
+    pub passed: f64,
+}
+
+#[derive(Default)]
+pub struct Candidates<'a> {
+    /// The ends of the climbs that did not collapse.
+    pub ends: Vec<Solution<'a>>,
+    /// The sound fits of smaller models: fixed members of the family, and nested families.
+    pub smaller: Vec<LocalMaximum>,
+    pub failures: Vec<FailedClimb>,
+}
+
+/// The highest of some values.
+pub fn highest(values: impl Iterator<Item = f64>) -> f64 {
+    values.fold(f64::NEG_INFINITY, f64::max)
+}
+
+impl<'a> Candidates<'a> {
+    /// The index of the highest end, of which the first wins a tie. `count` is the rows' weight.
+    pub fn best(&self, sample: &FitData) -> Option<usize> {
+        let merit = |end: &Solution| {
+            let held = end.search.free.iter().filter(|&&is_free| !is_free).count();
+            let bonus = if end.outcome == Outcome::Converged { CLEARLY_HIGHER } else { 0.0 };
+            sample.gain(end.ln_likelihood()) + bonus + 2.0 * TIE * held as f64
+        };
+        let later = |best: usize, next: usize| merit(&self.ends[next]) > merit(&self.ends[best]) + TIE;
+        (0..self.ends.len()).reduce(|best, next| if later(best, next) { next } else { best })
+    }
+
+    /// The highest log likelihood of any point that is sound.
+    pub fn height(&self) -> f64 {
+        let smaller = self.smaller.iter().map(LocalMaximum::ln_likelihood);
+        let passed = self.failures.iter().map(|failure| failure.passed);
+        highest(self.ends.iter().map(Solution::ln_likelihood).chain(smaller).chain(passed))
+    }
+}

@@ -1,0 +1,106 @@
+//! One climb from one start, and what it adds to the candidates.
+
+use super::candidates::{Candidates, FailedClimb, TIE};
+use super::objective::{LocalMaximum, Search, SearchEnd};
+use super::problem::{FitProblem, Outcome};
+use crate::fit::model::FitPoint;
+use crate::Result;
+
+impl<'a> FitProblem<'a> {
+    /// The search with the law held, and only as exact as a comparison needs.
+    pub(crate) fn member_search(&self) -> Search<'a> {
+        /// For each row, so that weights and repeated rows take the same steps.
+        const ROUGH: f64 = 1e-6;
+        let mut search = self.search();
+        search.free.fill(false);
+        Search { tolerance: ROUGH * self.sample.rows() as f64, ..search }
+    }
+
+    /// The fit of the start's own law, unless that collapses. It may have ended at a limit.
+    pub(crate) fn member(&self, start: FitPoint) -> Result<Option<LocalMaximum>> {
+        const MOST_STEPS: usize = 200;
+        match self.local_maximum(&self.member_search(), start, &mut { MOST_STEPS })? {
+            Some(end) if self.collapse(&end)?.is_none() => Ok(Some(end)),
+            _ => Ok(None),
+        }
+    }
+
+    /// The highest sound fit of the fixed laws that lie between a start and the collapse it led to.
+    fn highest_on_the_way(&self, start: &FitPoint, end: &FitPoint) -> Result<f64> {
+        const STRIDE: f64 = 0.25;
+        const MOST_STRIDES: f64 = 16.0;
+        let gaps: Vec<f64> = end.law.iter().zip(&start.law).map(|(to, from)| to - from).collect();
+        let length = gaps.iter().fold(0.0, |most: f64, gap| most.max(gap.abs()));
+        let strides = (length / STRIDE).ceil().min(MOST_STRIDES);
+        let (mut point, mut height) = (start.clone(), f64::NEG_INFINITY);
+        for _ in 0..strides as usize {
+            let member = self.member(point)?.filter(|member| member.stop == SearchEnd::Converged);
+            let Some(member) = member else { break };
+            (height, point) = (height.max(member.ln_likelihood()), member.evaluation.point);
+            point.law.iter_mut().zip(&gaps).for_each(|(at, gap)| *at += gap / strides);
+        }
+        Ok(height)
+    }
+
+    /// Adds the end of a search, and says whether it collapsed.
+    fn climb_by(&self, search: Search<'a>, start: FitPoint, found: &mut Candidates<'a>) -> Result<bool> {
+        let mut steps = self.most_steps;
+        let Some(end) = self.identified_maximum(&search, start.clone(), &mut steps)? else {
+            return Ok(false);
+        };
+        let end = self.toward_drift_limit(&search, end, &mut steps)?;
+        if let Some(collapse) = self.collapse(&end)? {
+            let passed = self.highest_on_the_way(&start, &end.evaluation.point)?;
+            found.failures.push(FailedClimb { collapse, start, passed });
+            return Ok(true);
+        }
+        let is_known = found.ends.iter().any(|known| {
+            let gap = self.sample.gain(known.ln_likelihood() - end.ln_likelihood());
+            known.outcome == Outcome::Converged && known.search.free == search.free && gap.abs() < TIE
+        });
+        if !is_known {
+            found.ends.push(self.conclude(search, end, steps)?);
+        }
+        Ok(false)
+    }
+
+    /// The start, which is on a boundary, moved inside as far as it can go without much loss.
+    fn inside(&self, start: &FitPoint, k: usize) -> Result<Option<FitPoint>> {
+        let (search, mut point) = (self.member_search(), start.clone());
+        let axis = search.axes[k];
+        if axis.trial_values.is_empty() {
+            point.law = match axis.is_tail && start.law[k] < 0.0 {
+                true => self.form.family.start(super::problem::LIGHT_DF),
+                false => self.search().axes.iter().zip(&start.law).map(|(axis, &at)| axis.near_limit(at)).collect(),
+            };
+            return Ok(Some(point));
+        }
+        let Some(there) = search.evaluate(point.clone(), false)? else { return Ok(None) };
+        for &distance in axis.trial_values {
+            point.law[k] = distance.copysign(start.law[k]);
+            let moved = search.evaluate(point.clone(), false)?;
+            let loss = moved.map(|moved| there.sums.ln_likelihood - moved.sums.ln_likelihood);
+            if loss.is_some_and(|loss| self.sample.gain(loss) < 1.0) {
+                break;
+            }
+        }
+        Ok(Some(point))
+    }
+
+    /// Climbs from a start. One on a boundary of the family is fitted as a model of its own, and
+    /// also climbed from just inside, since no slope leads away from it.
+    pub(crate) fn climb(&self, start: FitPoint, found: &mut Candidates<'a>) -> Result<()> {
+        let search = self.search();
+        let is_limit = |k: &usize| search.axes[*k].limits.contains(&start.law[*k]);
+        let Some(k) = (0..start.law.len()).find(is_limit) else {
+            return self.climb_by(search, start, found).map(drop);
+        };
+        let Some(inside) = self.inside(&start, k)? else { return Ok(()) };
+        if !self.climb_by(search.clone(), inside, found)? {
+            if let Some((boundary, start)) = self.at_limit(&search, k, start)? {
+                self.climb_by(boundary, start, found)?;
+            }
+        }
+        Ok(())
+    }
+}

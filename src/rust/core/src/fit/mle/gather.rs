@@ -1,0 +1,190 @@
+//! The climbs that a model needs, so that no smaller one can do better.
+//!
+//! 1. Some fixed members of the family are fitted from every start, and with drifts from each of
+//!    those fits.
+//! 2. The law is freed from each, unless its slope leads to a higher one next to it.
+//! 3. Each nested model is gathered in the same way, and each of its ends is a start.
+
+use super::candidates::{are_apart, highest, Candidates, FailedClimb};
+use super::objective::{LocalMaximum, SearchEnd};
+use super::problem::{FitProblem, Outcome};
+use super::starts::Starts;
+use crate::fit::model::{FitPoint, ModelForm, Named};
+use crate::linalg::dot;
+use crate::Result;
+
+/// Fits of one law that are this close, for each row, are the same.
+const SAME: f64 = 3e-5;
+
+/// A model within the one that is fitted: its family, if that is a smaller one, and its drifts.
+type Nested = (Option<Named>, [bool; 2]);
+
+/// What a model's own fit hands to the larger ones.
+#[derive(Clone)]
+struct Gathered {
+    /// The fits of each trial law, which may have ended at a limit.
+    members: Vec<Vec<LocalMaximum>>,
+    ends: Vec<(LocalMaximum, Outcome)>,
+    /// The highest of its sound points.
+    height: f64,
+}
+
+pub struct Gatherer<'a, 's> {
+    whole: FitProblem<'a>,
+    starts: &'s Starts,
+    known: Vec<(Nested, Gathered)>,
+}
+
+impl<'a, 's> Gatherer<'a, 's> {
+    pub fn gather(whole: FitProblem<'a>, starts: &'s Starts) -> Result<Candidates<'a>> {
+        let mut gatherer = Self { whole, starts, known: Vec::new() };
+        let mut found = gatherer.candidates((None, whole.form.drifts))?.0;
+        if let Some((collapse, start)) = starts.collapse.clone() {
+            found.failures.insert(0, FailedClimb { collapse, start, passed: f64::NEG_INFINITY });
+        }
+        Ok(found)
+    }
+
+    fn problem(&self, (family, drifts): Nested) -> FitProblem<'a> {
+        let family = family.map_or(self.whole.form.family, |named| named.as_family());
+        FitProblem { form: ModelForm { family, drifts, ..self.whole.form }, ..self.whole }
+    }
+
+    fn gathered(&mut self, model: Nested) -> Result<Gathered> {
+        if let Some(known) = self.known.iter().find(|known| known.0 == model) {
+            return Ok(known.1.clone());
+        }
+        let (found, members) = self.candidates(model)?;
+        let sound = found.ends.iter().filter(|end| end.outcome == Outcome::Converged);
+        let height = highest(sound.map(|end| end.ln_likelihood()).chain(found.smaller.iter().map(LocalMaximum::ln_likelihood)));
+        let ends = found.ends.into_iter().map(|end| {
+            let (evaluation, stop) = (end.evaluation, SearchEnd::Converged);
+            (LocalMaximum { evaluation, stop, smoothing: 0.0 }, end.outcome)
+        });
+        let gathered = Gathered { members, ends: ends.collect(), height };
+        self.known.push((model, gathered.clone()));
+        Ok(gathered)
+    }
+
+    /// The distinct fits of a start's own law from each of them, the highest first.
+    fn fits(problem: &FitProblem, starts: Vec<FitPoint>) -> Result<Vec<LocalMaximum>> {
+        let mut fits = Vec::new();
+        for start in starts {
+            fits.extend(problem.member(start)?);
+        }
+        let near = SAME * problem.sample.rows() as f64;
+        fits.sort_by(|a, b| b.ln_likelihood().total_cmp(&a.ln_likelihood()));
+        fits.dedup_by(|a, b| {
+            b.ln_likelihood() - a.ln_likelihood() < near
+                && !are_apart(problem.sample, &a.evaluation.point, &b.evaluation.point)
+        });
+        Ok(fits)
+    }
+
+    /// For each trial law, from light tails to heavy ones, its fits without drifts.
+    fn symmetric_members(&self, problem: &FitProblem) -> Result<Vec<Vec<LocalMaximum>>> {
+        /// Tails are tried down to the Cauchy's, and then until they lose this much for each row.
+        const ALWAYS_TRIED: usize = 3;
+        const HOPELESS: f64 = 0.2;
+        let (family, rows) = (problem.form.family, problem.sample.rows() as f64);
+        let (mut members, mut tried, mut best) = (Vec::new(), Vec::new(), f64::NEG_INFINITY);
+        for mut law in family.trial_laws() {
+            self.starts.all().take(1).try_for_each(|start| problem.loosen_tails(&mut law, start))?;
+            if tried.contains(&law) {
+                continue;
+            }
+            let starts = self.starts.all().map(|start| problem.under(&law, start));
+            let starts = starts.filter_map(Result::transpose).collect::<Result<_>>()?;
+            let fits = Self::fits(problem, starts)?;
+            let height = highest(fits.iter().map(LocalMaximum::ln_likelihood));
+            best = best.max(height);
+            members.push(fits);
+            tried.push(law);
+            let is_hopeless = problem.sample.gain(best - height - HOPELESS * rows) > 3.0;
+            if tried.len() >= ALWAYS_TRIED && is_hopeless && !family.is_users() {
+                break;
+            }
+        }
+        Ok(members)
+    }
+
+    fn members(&mut self, model: Nested) -> Result<Vec<Vec<LocalMaximum>>> {
+        let problem = self.problem(model);
+        if !model.1.contains(&true) {
+            return self.symmetric_members(&problem);
+        }
+        let with_drifts = |fits: Vec<LocalMaximum>| {
+            let mut starts: Vec<_> = fits.into_iter().map(|fit| fit.evaluation.point).collect();
+            let drifting = starts.first().map(|best| problem.drifting_starts(best)).transpose()?;
+            starts.extend(drifting.into_iter().flatten());
+            Self::fits(&problem, starts)
+        };
+        self.gathered((model.0, [false; 2]))?.members.into_iter().map(with_drifts).collect()
+    }
+
+    /// Whether a member's slope leads to a higher point nearby, from which there was a climb.
+    fn is_on_a_slope(problem: &FitProblem, member: &LocalMaximum, higher: &[FitPoint]) -> Result<bool> {
+        /// A little more than the distance between trial laws.
+        const NEARBY: f64 = 3.5;
+        let (point, search) = (&member.evaluation.point, problem.search());
+        let beside = higher.iter().filter(|other| !are_apart(problem.sample, point, other));
+        let gaps = beside.map(|other| Vec::from_iter(other.law.iter().zip(&point.law).map(|(a, b)| a - b)));
+        let gaps: Vec<_> = gaps.filter(|gap| dot(gap, gap) < NEARBY * NEARBY).collect();
+        if gaps.is_empty() {
+            return Ok(false);
+        }
+        let search = super::objective::Search { smoothing: member.smoothing, ..search };
+        let at = search.evaluate(point.clone(), false)?;
+        Ok(at.is_some_and(|at| gaps.iter().any(|gap| dot(gap, &at.sums.law) > 0.0)))
+    }
+
+    /// The models one step smaller.
+    fn nested(&self, (family, drifts): Nested) -> Vec<Nested> {
+        let families = self.problem((family, drifts)).form.family.nested().iter();
+        let dropped = (0..2).filter(|&k| drifts[k]).map(|k| [drifts[0] && k != 0, drifts[1] && k != 1]);
+        families.map(|&named| (Some(named), drifts)).chain(dropped.map(|fewer| (family, fewer))).collect()
+    }
+
+    fn candidates(&mut self, model: Nested) -> Result<(Candidates<'a>, Vec<Vec<LocalMaximum>>)> {
+        let (problem, mut found) = (self.problem(model), Candidates::default());
+        let members = self.members(model)?;
+        let mut ranked: Vec<&LocalMaximum> = members.iter().flatten().collect();
+        ranked.sort_by(|a, b| b.ln_likelihood().total_cmp(&a.ln_likelihood()));
+        let mut higher = Vec::new();
+        for member in ranked {
+            let point = &member.evaluation.point;
+            if !Self::is_on_a_slope(&problem, member, &higher)? {
+                problem.climb(point.clone(), &mut found)?;
+            }
+            higher.push(point.clone());
+            found.smaller.extend((member.stop == SearchEnd::Converged).then(|| member.clone()));
+        }
+        for inner in self.nested(model) {
+            let is_within = (0..2).all(|k| inner.1[k] || !problem.form.needs_drift(k));
+            let Gathered { ends, height, .. } = self.gathered(inner)?;
+            for (mut end, outcome) in ends {
+                if let Some(named) = inner.0.filter(|_| inner.0 != model.0) {
+                    end.evaluation.point.law = named.as_hyperbolic(&end.evaluation.point.law);
+                }
+                problem.climb(end.evaluation.point.clone(), &mut found)?;
+                if is_within && outcome == Outcome::Converged && end.ln_likelihood() >= height {
+                    found.smaller.push(end);
+                }
+            }
+        }
+        self.complete(&problem, &mut found)?;
+        Ok((found, members))
+    }
+
+    /// Adds the normal if it beats all ends. Without an end or a collapse, no member had a sound
+    /// fit, and the starts are climbed from as they are.
+    fn complete(&self, problem: &FitProblem<'a>, found: &mut Candidates<'a>) -> Result<()> {
+        if found.ends.is_empty() && found.failures.is_empty() {
+            let law = problem.form.family.start(super::problem::ROBUST_DF);
+            for start in self.starts.all() {
+                problem.under(&law, start)?.map(|start| problem.climb(start, found)).transpose()?;
+            }
+        }
+        problem.add_normal(self.starts, found)
+    }
+}

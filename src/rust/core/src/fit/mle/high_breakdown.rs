@@ -1,0 +1,152 @@
+//! Starts that fit the best half of the rows, and so withstand almost as many outliers.
+//!
+//! A concentration step fits the normal to the half that is nearest under the last fit, which
+//! lowers the determinant of their scatter: least trimmed squares for one response, and minimum
+//! covariance determinant for several (Rousseeuw and Van Driessen 1999, Technometrics 41, 212-223;
+//! 2006, Data Mining and Knowledge Discovery 12, 29-45). The steps begin from the columns' medians,
+//! from the half with least leverage, and from the best of a fixed set of exact fits to as many
+//! rows as there are terms.
+
+use super::em::{em, EmSettings};
+use crate::fit::model::{weighted_quantile, FitData, FitPoint, Member, Normals, RankedRows};
+use crate::linalg::{add_scaled, dot, ln_diagonal};
+use crate::random::{fill_uniform, Key};
+use crate::runtime::Runner;
+use crate::{Matrix, Result};
+
+/// The weight of a row that is left out. It is not zero, since some term may have no other rows.
+const SLIGHT: f64 = 1e-4;
+
+pub struct HighBreakdown<'a> {
+    pub sample: &'a FitData,
+    pub normal: &'a Member,
+    pub runner: &'a Runner<'a>,
+}
+
+impl HighBreakdown<'_> {
+    fn quantile(&self, values: impl Iterator<Item = f64>, share: f64) -> f64 {
+        let pairs = values.enumerate().map(|(row, value)| (value, self.sample.weight(row)));
+        let mut pairs: Vec<_> = pairs.filter(|pair| !pair.0.is_nan()).collect();
+        if pairs.is_empty() { f64::NAN } else { weighted_quantile(&mut pairs, share) }
+    }
+
+    /// The share of the rows that gives the highest breakdown point.
+    fn half(&self) -> f64 {
+        let sample = self.sample;
+        0.5 + 0.5 * (sample.terms() + sample.variables() - 1) as f64 / sample.count()
+    }
+
+    /// Squared distances, as if each row were complete.
+    fn squares(&self, point: &FitPoint) -> Result<Vec<f64>> {
+        let (sample, p) = (self.sample, self.sample.variables() as f64);
+        let mut squares = sample.squares(point, self.runner)?;
+        for pattern in &sample.grouping.patterns {
+            let ratio = p / (p - pattern.missing.len() as f64);
+            squares[pattern.rows.clone()].iter_mut().for_each(|square| *square *= ratio);
+        }
+        Ok(squares)
+    }
+
+    /// Concentration steps, the first on the rows of least `scores`. The result has the log
+    /// determinant of its whitener, after sigma is scaled to put the median distance where the
+    /// normal's is.
+    fn concentrated(&self, mut point: FitPoint, scores: Vec<f64>) -> Result<Option<(f64, FitPoint)>> {
+        const MOST_STEPS: usize = 4;
+        let how = EmSettings { member: self.normal, expands: false, smoothing: 0.0, steps: 1 };
+        let (mut scores, mut kept, mut has_moved) = (scores, Vec::new(), false);
+        for _ in 0..MOST_STEPS {
+            let most = self.quantile(scores.iter().copied(), self.half()) * (1.0 + 1e-9);
+            let inside: Vec<bool> = scores.iter().map(|&score| score <= most).collect();
+            if inside == kept {
+                break;
+            }
+            let share = |row: usize| if inside[row] { 1.0 } else { SLIGHT * most / scores[row] };
+            let mut next = point.clone();
+            if !em(&self.sample.reweighted(share), &how, &mut next, self.runner)? {
+                break;
+            }
+            (scores, point, kept, has_moved) = (self.squares(&next)?, next, inside, true);
+        }
+        // Wilson and Hilferty's median of the chi-squared.
+        let p = self.sample.variables() as f64;
+        let ratio = p * (1.0 - 2.0 / (9.0 * p)).powi(3) / self.quantile(scores.into_iter(), 0.5);
+        point.whitener *= ratio.sqrt();
+        Ok((has_moved && ratio.is_normal()).then(|| (ln_diagonal(&point.whitener), point)))
+    }
+
+    /// The coefficients that fit some complete rows exactly. A row whose covariates follow from
+    /// those of the earlier ones is passed over, so factors do no harm.
+    fn elemental(&self, rows: impl Iterator<Item = usize>) -> Result<Option<Matrix>> {
+        let (data, terms) = (self.sample.data()?, self.sample.terms());
+        let (p, mut basis) = (data.rows.p(), Normals::default());
+        let mut coefficients = Matrix::zeros(terms, p);
+        for row in rows.filter(|&row| (0..p).all(|k| !data.rows.get(row, k).is_nan())) {
+            let covariates: Vec<f64> = (0..terms).map(|k| data.covariate(row, k)).collect();
+            let mut own = covariates.clone();
+            basis.project(&mut own);
+            let square = dot(&own, &own);
+            if square <= 1e-10 * dot(&covariates, &covariates) {
+                continue;
+            }
+            for (k, column) in coefficients.as_mut_slice().chunks_mut(terms).enumerate() {
+                let residual = data.rows.get(row, k) - dot(column, &covariates);
+                add_scaled(column, residual / square, &own);
+            }
+            basis.add(own);
+            if basis.0.len() == terms {
+                return Ok(Some(coefficients.transpose()));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The exact fits with the least product of the columns' median residuals.
+    fn best_elemental(&self, ranked: &RankedRows) -> Result<Vec<FitPoint>> {
+        const KEPT: usize = 3;
+        /// Multiplications that all subsets together may take.
+        const WORK: f64 = 2e7;
+        let (sample, data) = (self.sample, self.sample.data()?);
+        let (n, p, terms) = (sample.rows(), sample.variables(), sample.terms());
+        // With 40% outliers, about five of them are clean.
+        let subsets = (5.0 / 0.6f64.powi(terms as i32)).clamp(20.0, 300.0);
+        let cost = sample.count().min(1e3) * (p * (terms + 10)) as f64 + terms.pow(3) as f64;
+        let design = Matrix::from_fn(n, terms, |row, k| data.covariate(row, k));
+        let (mut stream, mut shares, mut fits) = (Key(3).stream(), vec![0.0; 20 * terms], vec![]);
+        for _ in 0..subsets.min(WORK / cost) as usize {
+            fill_uniform(&mut stream, &mut shares);
+            let rows = shares.iter().map(|&share| ranked.at(share));
+            let Some(coefficients) = self.elemental(rows)? else { continue };
+            let (fitted, mut point) = (&design * coefficients.transpose(), FitPoint::origin(sample));
+            for k in 0..p {
+                let sizes = (0..n).map(|row| (data.rows.get(row, k) - fitted[(row, k)]).abs());
+                point.whitener[(k, k)] = self.quantile(sizes, self.half()).max(1e-8).recip();
+            }
+            fits.push((ln_diagonal(&point.whitener), FitPoint { coefficients, ..point }));
+            self.runner.poll()?;
+        }
+        Ok(best_distinct(fits, KEPT))
+    }
+
+    /// The best first.
+    pub fn starts(&self, ranked: &RankedRows) -> Result<Vec<FitPoint>> {
+        const KEPT: usize = 3;
+        let (sample, origin) = (self.sample, FitPoint::origin(self.sample));
+        let mut found = Vec::from_iter(self.concentrated(origin.clone(), self.squares(&origin)?)?);
+        if sample.has_covariates() {
+            found.extend(self.concentrated(origin, sample.leverages())?);
+        }
+        if sample.terms() > 0 && (sample.has_covariates() || sample.variables() <= 3) {
+            for point in self.best_elemental(ranked)? {
+                let squares = self.squares(&point)?;
+                found.extend(self.concentrated(point, squares)?);
+            }
+        }
+        Ok(best_distinct(found, if sample.has_covariates() { KEPT } else { 1 }))
+    }
+}
+
+fn best_distinct(mut scored: Vec<(f64, FitPoint)>, count: usize) -> Vec<FitPoint> {
+    scored.sort_by(|a, b| b.0.total_cmp(&a.0));
+    scored.dedup_by(|a, b| (a.0 - b.0).abs() < 1e-6);
+    scored.into_iter().take(count).map(|both| both.1).collect()
+}

@@ -1,0 +1,140 @@
+//! Starting values: locations and scatters that suit any law, and the user's guess.
+
+use super::degeneracy::diagnose;
+use super::em::{em, EmSettings};
+use super::high_breakdown::HighBreakdown;
+use super::problem::{FitProblem, ROBUST_DF, SMOOTHING_DISTANCES};
+use crate::fit::model::{FitData, FitPoint, InitialGuess, Member, RankedRows};
+use crate::fit::refusal::{Collapse, FitRefusal, FitResult};
+use crate::linalg::add_scaled;
+use crate::mixing::Builtin;
+use crate::runtime::{largest, Runner};
+use crate::Result;
+use std::sync::Arc;
+
+/// Each point is on the scale of a law whose typical `W` is 1.
+pub struct Starts {
+    /// The rows on which candidates are compared, if those are not all.
+    pub subsample: Option<FitData>,
+    /// The normal's maximum on all rows, unless a far row leaves it singular to rounding.
+    pub normal: Option<FitPoint>,
+    /// The t's fit from the medians, and the high-breakdown fits.
+    pub robust: Vec<FitPoint>,
+    /// What the t's fit collapsed to, and where.
+    pub collapse: Option<(Collapse, FitPoint)>,
+}
+
+/// The fit of a law by EM from the medians, and whether it held.
+fn fitted(sample: &FitData, law: Builtin, runner: &Runner) -> Result<(FitPoint, bool)> {
+    let (mut point, member) = (FitPoint::origin(sample), &Member::alone(Arc::new(law.mixing()?)));
+    let holds = em(sample, &EmSettings::to_end(member, true), &mut point, runner)?;
+    Ok((point, holds))
+}
+
+/// The rows by their squared distance from a fit, plus their leverage.
+fn ranked(sample: &FitData, point: &FitPoint, runner: &Runner) -> Result<RankedRows> {
+    let mut scores = sample.squares(point, runner)?;
+    add_scaled(&mut scores, 1.0, &sample.leverages());
+    Ok(RankedRows::new(sample, &scores))
+}
+
+impl Starts {
+    /// `may_subsample` allows a subsample, and `is_normal` says that the normal's fit will do.
+    pub fn new(
+        sample: &FitData,
+        (may_subsample, is_normal): (bool, bool),
+        runner: &Runner,
+    ) -> FitResult<Self> {
+        const LEAST_SIZE: usize = 400;
+        let student = Builtin::Student { df: ROBUST_DF };
+        let (normal, holds) = fitted(sample, Builtin::Normal, runner)?;
+        let (resistant, holds) = match holds || is_normal {
+            true => (None, holds),
+            false => {
+                let (point, holds) = fitted(sample, student, runner)?;
+                (Some(point), holds)
+            }
+        };
+        if !holds {
+            // What the normal collapses to holds every row, and is the root of the matter.
+            return Err(FitRefusal::Collapse(diagnose(sample, &normal, runner)?));
+        }
+        let mut starts = Self { subsample: None, normal: None, robust: Vec::new(), collapse: None };
+        if !is_normal {
+            let reference = resistant.as_ref().unwrap_or(&normal);
+            let size = LEAST_SIZE.max(5 * (sample.variables() + sample.terms()));
+            if may_subsample && sample.count() > 2.5 * size as f64 {
+                starts.subsample = Some(ranked(sample, reference, runner)?.stratified(sample, size));
+            }
+            let rows = starts.subsample.as_ref().unwrap_or(sample);
+            match fitted(rows, student, runner)? {
+                (point, true) => starts.robust.push(point),
+                (point, false) => starts.collapse = Some((diagnose(rows, &point, runner)?, point)),
+            }
+            let normal = &Member::alone(Arc::new(Builtin::Normal.mixing()?));
+            let search = HighBreakdown { sample: rows, normal, runner };
+            starts.robust.extend(search.starts(&ranked(rows, reference, runner)?)?);
+        }
+        Ok(Self { normal: resistant.is_none().then_some(normal), ..starts })
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &FitPoint> {
+        self.robust.iter().chain(&self.normal)
+    }
+}
+
+impl FitProblem<'_> {
+    /// One of the [`Starts`], on the scale of a law; `None` if there is no such law.
+    pub(crate) fn under(&self, law: &[f64], start: &FitPoint) -> Result<Option<FitPoint>> {
+        let Some(member) = self.form.family.law_at(law)?.map(Member::alone) else {
+            return Ok(None);
+        };
+        let mut point = FitPoint { law: law.to_vec(), ..start.clone() };
+        point.whitener *= member.scale();
+        // The typical W of a user's law may be far from the one that these rows call for.
+        if self.form.family.is_users() && !member.mixing.law().is_constant() {
+            let smoothing = (SMOOTHING_DISTANCES[0] * member.scale()).powi(2);
+            let (mut settled, own) = (point.clone(), EmSettings::to_end(&member, false));
+            if em(self.sample, &EmSettings { smoothing, ..own }, &mut settled, self.runner)? {
+                point = settled;
+            }
+        }
+        Ok(Some(point))
+    }
+
+    /// Under exponential tails one wild row outweighs all others, and a search would be slow. Where
+    /// a family can make room for it, this does.
+    pub(crate) fn loosen_tails(&self, law: &mut [f64], start: &FitPoint) -> Result<()> {
+        const STRIDE: f64 = 5.0;
+        let end = self.axes().first().filter(|axis| axis.is_tail).map(|tail| tail.range[1]);
+        let Some(end) = end.filter(|&end| end > 2.0 * STRIDE) else { return Ok(()) };
+        let farthest = largest(&self.sample.squares(start, self.runner)?).sqrt();
+        // A row costs about its distance times the degrees of freedom.
+        let allowed = 10.0 * self.sample.count();
+        while farthest * (-law[0]).exp() > allowed && law[0] + STRIDE < end {
+            law[0] += STRIDE;
+        }
+        Ok(())
+    }
+
+    /// `start`, with what the guess gives in place of its own values.
+    pub(crate) fn guessed(&self, guess: &InitialGuess, start: &FitPoint) -> Result<FitPoint> {
+        let (sample, family) = (self.sample, self.form.family);
+        let mut parameters = start.natural(sample, family)?;
+        guess.overwrite(&mut parameters)?;
+        let mut law = family.coordinates(&parameters.law);
+        for (at, axis) in law.iter_mut().zip(&self.search().axes) {
+            // An earlier fit may have ended at a limit, from which no slope leads back.
+            if !(axis.range[0]..=axis.range[1]).contains(at) {
+                *at = axis.near_limit(*at);
+            }
+        }
+        if guess.lower.is_none() {
+            let ln_scale =
+                self.law_at(&law)?.mixing.bulk().0 - self.law_at(&start.law)?.mixing.bulk().0;
+            parameters.lower *=
+                family.natural(&law)?.unit / family.natural(&start.law)?.unit / ln_scale.exp();
+        }
+        FitPoint::under(law, &parameters, sample, family)
+    }
+}

@@ -1,0 +1,88 @@
+//! Choices among the rows that do not depend on their order, on the columns' units, or on whether
+//! a row is repeated or has a weight.
+//!
+//! Rows are ranked by an affine invariant score, and laid end to end with their weights as lengths.
+//! A place along that line then names the same row in every form of the data.
+
+use super::data::FitData;
+
+pub struct RankedRows {
+    /// From the highest score down, with the share of the weight that is passed after each.
+    order: Vec<usize>,
+    passed: Vec<f64>,
+}
+
+impl RankedRows {
+    pub fn new(sample: &FitData, scores: &[f64]) -> Self {
+        let mut ranked: Vec<(f64, usize)> = scores.iter().copied().zip(0..).collect();
+        ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
+        let (order, mut total) = (Vec::from_iter(ranked.iter().map(|both| both.1)), 0.0);
+        let pass = |&row: &usize| {
+            total += sample.weight(row) / sample.rows() as f64;
+            total
+        };
+        Self { passed: order.iter().map(pass).collect(), order }
+    }
+
+    /// The row at a share of the way along.
+    pub fn at(&self, share: f64) -> usize {
+        // The margin keeps rounding from deciding a share that falls between two rows.
+        let rank = self.passed.partition_point(|&passed| passed < share + 1e-10);
+        self.order[rank.min(self.order.len() - 1)]
+    }
+
+    /// The middle rows of about `size` strata, each with its stratum's weight. The first strata
+    /// are single rows, since a few far ones can decide a fit.
+    pub fn stratified(&self, sample: &FitData, size: usize) -> FitData {
+        /// A stratum is at most this share of those before it.
+        const GROWTH: f64 = 0.1;
+        let (count, mut from, mut chosen) = (sample.count(), 0.0, Vec::<(usize, f64)>::new());
+        while from < count {
+            let width = (GROWTH * from).min(count / size as f64).floor().max(1.0).min(count - from);
+            match (self.at((from + 0.5 * width) / count), chosen.last_mut()) {
+                (row, Some(last)) if last.0 == row => last.1 += width,
+                (row, _) => chosen.push((row, width)),
+            }
+            from += width;
+        }
+        chosen.sort_unstable_by_key(|both| both.0);
+        sample.part(&chosen)
+    }
+}
+
+/// The value below which a share of the weight lies, from pairs of a value and a weight.
+pub fn weighted_quantile(pairs: &mut [(f64, f64)], share: f64) -> f64 {
+    let mut below = (share + 1e-10) * pairs.iter().map(|pair| pair.1).sum::<f64>();
+    let mut rest = pairs;
+    loop {
+        let middle = rest.len() / 2;
+        let (lower, &mut (value, weight), upper) =
+            rest.select_nth_unstable_by(middle, |a, b| a.0.total_cmp(&b.0));
+        let passed: f64 = lower.iter().map(|pair| pair.1).sum();
+        if below < passed && !lower.is_empty() {
+            rest = lower;
+        } else if below < passed + weight || upper.is_empty() {
+            return value;
+        } else {
+            (rest, below) = (upper, below - passed - weight);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_weighted_quantile_is_that_of_the_repeated_values() {
+        let pairs: Vec<(f64, f64)> =
+            (0..40).map(|k| (f64::from(k * 17 % 23), f64::from(1 + k * 5 % 4))).collect();
+        let mut repeated: Vec<f64> =
+            pairs.iter().flat_map(|&(value, times)| vec![value; times as usize]).collect();
+        repeated.sort_by(f64::total_cmp);
+        for (rank, &value) in repeated.iter().enumerate() {
+            let share = rank as f64 / repeated.len() as f64;
+            assert_eq!(weighted_quantile(&mut pairs.clone(), share), value);
+        }
+    }
+}

@@ -1,0 +1,186 @@
+# The rules that a fit must keep, which `make trials` sweeps over many data sets.
+#
+# A case is a list of `x`, a matrix or a formula, and the formula's `data`.
+
+trial_families <- c("normal", "laplace", "t", "lognormal", "slash", "nig", "vg", "gh")
+trial_drifts <- list(none = c(FALSE, FALSE), ncp = c(TRUE, FALSE), skew = c(FALSE, TRUE),
+                     both = c(TRUE, TRUE))
+# Log likelihoods within this of each other count as equal.
+trial_tolerance <- 0.02
+
+# Most of these lie between the laws that a fit itself tries.
+trial_members <- list(
+  t = lapply(c(0.7, 1, 2, 8), mix_t), lognormal = lapply(c(0.25, 1, 2), mix_lognormal),
+  slash = lapply(c(0.4, 1, 3), mix_slash),
+  nig = lapply(c(0.02, 0.3, 3), function(omega) mix_gig(-0.5, omega, omega)),
+  vg = lapply(c(0.8, 1.6, 5), function(lambda) mix_gig(lambda, 0, 2 * lambda)),
+  gh = list(mix_gig(1, 0.5, 0.5), mix_gig(-2, 1, 1), mix_gig(0, 0.1, 0.1))
+)
+trial_nested <- list(vg = "laplace", gh = c("t", "nig", "vg", "laplace"))
+
+# A fit's `status`, "silent", "warned" or "refused", with its `condition` and its `loglik`.
+attempt <- function(case, family, drifts, ...) {
+  condition <- NULL
+  arguments <- list(case$x, family, drifts[[1]], drifts[[2]], data = case$data, ...)
+  fit <- tryCatch(
+    withCallingHandlers(do.call(mle_scalemix, arguments), warning = function(warning) {
+      condition <<- warning
+      invokeRestart("muffleWarning")
+    }),
+    error = function(error) {
+      condition <<- error
+      NULL
+    }
+  )
+  status <- if (is.null(fit)) "refused" else if (is.null(condition)) "silent" else "warned"
+  list(status = status, condition = condition, fit = fit, loglik = c(fit$loglik, NA)[[1]])
+}
+
+case_rows <- function(case, rows) {
+  part <- if (is.null(case$data)) "x" else "data"
+  case[[part]] <- case[[part]][rows, , drop = FALSE]
+  case
+}
+
+# The case with its rows and columns reversed and in other units, and what that adds to the log
+# likelihood of a fit with this model.
+other_form <- function(case, model) {
+  case <- case_rows(case, rev(seq_len(nrow(if (is.null(case$data)) case$x else case$data))))
+  if (!is.null(case$data)) {
+    units <- rep_len(c(-37, 0.013, 5), ncol(case$data))
+    case$data[] <- Map(function(column, unit) unit * (column + 3), case$data, units)
+    units <- units[match(colnames(model$x), names(case$data))]
+  } else {
+    units <- rep_len(c(-37, 0.013, 5), ncol(case$x))
+    case$x <- t(units * (t(case$x) + 3))[, rev(seq_along(units)), drop = FALSE]
+  }
+  list(case = case, shift = -sum(log(abs(units)) * colSums(!is.na(model$x))))
+}
+
+# The log likelihood by `dscalemix()`, which shares no pass over the rows with a fit.
+density_sum <- function(fit, at) {
+  rows <- c(list(fit$model$x), at, method = "integrate", log = TRUE, na = "marginal")
+  sum(suppressWarnings(do.call(dscalemix, rows)))
+}
+
+# What is wrong with a silent fit by itself.
+maximum_breaches <- function(fit) {
+  at <- coef(fit, flat = FALSE)
+  height <- density_sum(fit, at)
+  spread <- sqrt(diag(at$sigma)) / sqrt(nrow(fit$model$x))
+  moves <- lapply(c(-0.02, 0.02), function(step) {
+    shift <- rep(step * spread, each = length(at$location) / length(spread))
+    list(
+      list(location = at$location + shift), list(sigma = at$sigma * exp(step / 5)),
+      if (fit$model$ncp) list(ncp = at$ncp + step * spread),
+      if (fit$model$skew) list(skew = at$skew + step * spread)
+    )
+  })
+  gain <- function(move) density_sum(fit, replace(at, names(move), move)) - height
+  gains <- vapply(Filter(length, unlist(moves, recursive = FALSE)), gain, 0)
+  p <- ncol(fit$model$x)
+  centre <- suppressWarnings(dscalemix(numeric(p), at$mixing, numeric(p), diag(p), log = TRUE))
+  c(
+    if (!isTRUE(abs(height - fit$loglik) < trial_tolerance)) {
+      sprintf("its densities sum to %.3f", height)
+    },
+    if (isTRUE(max(gains) > trial_tolerance)) sprintf("a small step gains %.3f", max(gains)),
+    if (centre == Inf && min(residuals(fit, "distance")) < 1e-8) "it lies on a pole"
+  )
+}
+
+# Holds one attempt to be no lower than another.
+not_below <- function(own, other, what, tolerance = trial_tolerance) {
+  if (other$loglik > own$loglik + tolerance) sprintf("%s has %.3f", what, other$loglik)
+}
+
+# Two attempts must be silent together, and then equal.
+agree <- function(a, b, what) {
+  is_silent <- c(a$status, b$status) == "silent"
+  if (any(is_silent) && !(all(is_silent) && abs(a$loglik - b$loglik) < trial_tolerance)) {
+    sprintf("%s: %s at %.3f, and %s at %.3f", what, a$status, a$loglik, b$status, b$loglik)
+  }
+}
+
+# The breaches among a model's other forms and starts. `starts` are fits of the same data.
+form_breaches <- function(case, family, drifts, own, starts) {
+  other <- other_form(case, own$fit$model)
+  moved <- attempt(other$case, family, drifts)
+  moved$loglik <- moved$loglik - other$shift
+  rows <- seq_len(nrow(if (is.null(case$data)) case$x else case$data))
+  weights <- c(1, 2, 0, 1, 3, 1, 1)[1 + rows %% 7]
+  warm <- lapply(starts, function(start) attempt(case, family, drifts, init = start))
+  c(
+    agree(own, moved, "other units and order"),
+    agree(
+      attempt(case, family, drifts, weights = weights),
+      attempt(case_rows(case, rep(rows, weights)), family, drifts), "weights and repeated rows"
+    ),
+    unlist(lapply(warm, function(warm) {
+      if (!isTRUE(warm$loglik > own$loglik - trial_tolerance)) {
+        sprintf("a warm start is %s at %.3f", warm$status, warm$loglik)
+      }
+    }))
+  )
+}
+
+# The breaches of one model, given the attempts of all models of its case.
+model_breaches <- function(case, family, drift, attempts) {
+  own <- attempts[[family]][[drift]]
+  drifts <- trial_drifts[[drift]]
+  classes <- grep("^scalemix_(error|warning)_", class(own$condition), value = TRUE)
+  if (own$status != "silent" && !any(grepl("argument|collapse|limit|convergence", classes))) {
+    return(conditionMessage(own$condition))
+  }
+  fewer <- names(Filter(function(other) all(other <= drifts), trial_drifts))
+  families <- c(family, trial_nested[[family]], if (family != "laplace") "normal")
+  nested <- unlist(lapply(attempts[families], `[`, fewer), recursive = FALSE)
+  is_sound <- function(other) other$status == "silent"
+  is_limit <- function(other) grepl("singular limit", toString(other$condition$message))
+  if (is_limit(own)) {
+    nested <- Filter(function(other) is_sound(other) || is_limit(other), nested)
+    return(unlist(Map(not_below, list(own), nested, names(nested), 1)))
+  }
+  if (own$status != "silent") {
+    return(NULL)
+  }
+  members <- lapply(trial_members[[family]], attempt, case = case, drifts = drifts)
+  names(members) <- vapply(trial_members[[family]], function(law) toString(law$parameters), "")
+  smaller <- Filter(is_sound, c(nested, members))
+  starts <- lapply(Filter(is_sound, c(attempts$normal["none"], utils::head(members, 1))), `[[`, "fit")
+  c(
+    maximum_breaches(own$fit), unlist(Map(not_below, list(own), smaller, names(smaller))),
+    form_breaches(case, family, drifts, own, starts)
+  )
+}
+
+# A data frame with a row for each model of a case: its status, and its breaches as one string.
+try_case <- function(case, families = trial_families, drifts = names(trial_drifts)) {
+  attempts <- lapply(stats::setNames(nm = families), function(family) {
+    lapply(trial_drifts[if (family == "normal") "none" else drifts], attempt, case = case, family = family)
+  })
+  models <- data.frame(
+    family = rep(families, lengths(attempts)), drift = unlist(lapply(attempts, names))
+  )
+  own <- unlist(attempts, recursive = FALSE)
+  breaches <- Map(model_breaches, list(case), models$family, models$drift, list(attempts))
+  cbind(
+    models, status = vapply(own, `[[`, "", "status"), loglik = vapply(own, `[[`, 0, "loglik"),
+    cause = vapply(own, function(one) toString(one$condition$message), ""),
+    breaches = vapply(breaches, paste, "", collapse = "; ")
+  )
+}
+
+# A regression with 10% to 30% outliers, which may have leverage too.
+contaminated_case <- function(seed) {
+  withr::with_seed(seed, {
+    n <- sample(c(30, 60, 100, 200, 1500), 1, prob = c(3, 3, 3, 2, 1))
+    terms <- sample(4, 1)
+    z <- matrix(rnorm(n * terms), n, dimnames = list(NULL, paste0("z", seq_len(terms))))
+    y <- rowSums(z) + rnorm(n)
+    bad <- seq_len(round(n * runif(1, 0.1, 0.3)))
+    y[bad] <- y[bad] + sample(c(6, 20, 100, 1e4), 1) * (1 + sample(c(0, 0.3), 1) * rnorm(bad))
+    z[bad, 1] <- z[bad, 1] + sample(c(0, 3, 10), 1)
+    list(x = y ~ ., data = data.frame(y, z))
+  })
+}

@@ -1,0 +1,61 @@
+# Holds every named family, with and without each drift, to the rules of a fit. An argument is a
+# regular expression that picks cases by name; "specified" picks the correctly specified samples.
+library(scalemix)
+options(scalemix.threads = 1, width = 200)
+source("tests/testthat/helper-trials.R")
+source("trials/cases.R")
+
+only <- c(commandArgs(TRUE), "")[[1L]]
+cores <- if (.Platform$OS.type == "unix") parallel::detectCores() else 1L
+sweep_over <- function(items, work, ...) {
+  results <- parallel::mclapply(items, work, ..., mc.cores = cores)
+  failed <- Filter(function(result) is.null(result) || inherits(result, "try-error"), results)
+  if (length(failed) > 0L) stop("A trial itself failed: ", toString(failed[[1L]]))
+  results
+}
+shares <- function(groups, status) {
+  counts <- table(groups, factor(status, c("silent", "warned", "refused")), dnn = NULL)
+  print(cbind(fits = rowSums(counts), round(100 * proportions(counts, 1L), 1L)))
+}
+
+seeds <- stats::setNames(nm = seq_len(100L))
+cases <- c(
+  package_cases("datasets"), package_cases("MASS"), contaminated = lapply(seeds, contaminated_case)
+)
+cases <- cases[grepl(only, names(cases))]
+breaches <- 0L
+if (length(cases) > 0L) {
+  results <- do.call(rbind, sweep_over(names(cases), function(name) {
+    cbind(case = name, try_case(cases[[name]]))
+  }))
+  if (nzchar(Sys.getenv("TRIALS_FILE"))) saveRDS(results, Sys.getenv("TRIALS_FILE"))
+  broken <- results[nzchar(results$breaches), ]
+  writeLines(with(broken, sprintf(
+    "%s, %s, %s, %s at %.3f: %s", case, family, drift, status, loglik, breaches
+  )))
+  cat(sprintf("\nShares of the fits to %d cases, in percent\n", length(cases)))
+  shares(results$family, results$status)
+  shares(results$drift, results$status)
+  breaches <- nrow(broken)
+}
+
+# Warning is no way out. The laws with a pole are left out, since they may well have no maximum.
+if (grepl(only, "specified")) {
+  laws <- list(
+    t = mix_t(4), lognormal = mix_lognormal(0.5), slash = mix_slash(3), nig = mix_gig(-0.5, 1, 1),
+    gh = mix_gig(-1.5, 2, 0.5), vg = mix_gig(3, 0, 6)
+  )
+  status <- unlist(lapply(names(laws), function(family) {
+    sweep_over(seq_len(500L), function(seed) {
+      attempt(specified_case(seed, laws[[family]], 10), family, trial_drifts$none)$status
+    })
+  }))
+  families <- rep(names(laws), each = 500L)
+  cat("\nCorrectly specified samples with ten rows a parameter\n")
+  shares(families, status)
+  noisy <- names(which(tapply(status != "silent", families, mean) >= 0.02))
+  writeLines(sprintf("2%% or more of the fits of \"%s\" raise a condition.", noisy))
+  breaches <- breaches + length(noisy)
+}
+cat(sprintf("\n%d breach(es)\n", breaches))
+quit(status = as.integer(breaches > 0L))
