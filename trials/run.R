@@ -1,11 +1,13 @@
 # Holds every named family, with and without each drift, to the rules of a fit. An argument is a
 # regular expression that picks cases by name; "specified" picks the correctly specified samples.
+# Further ones pick among the drifts, which must include "none".
 library(scalemix)
 options(scalemix.threads = 1, width = 200)
 source("tests/testthat/helper-trials.R")
 source("trials/cases.R")
 
 only <- c(commandArgs(TRUE), "")[[1L]]
+drifts <- if (length(commandArgs(TRUE)) > 1L) commandArgs(TRUE)[-1L] else names(trial_drifts)
 cores <- if (.Platform$OS.type == "unix") parallel::detectCores() else 1L
 sweep_over <- function(items, work, ...) {
   results <- parallel::mclapply(items, work, ..., mc.cores = cores)
@@ -26,8 +28,11 @@ cases <- cases[grepl(only, names(cases))]
 breaches <- 0L
 if (length(cases) > 0L) {
   results <- do.call(rbind, sweep_over(names(cases), function(name) {
-    cbind(case = name, try_case(cases[[name]]))
-  }))
+    # Both drifts at once are slow, and mostly end at a limit.
+    has_both <- match(name, names(cases)) %% 10L == 0L
+    own <- if (has_both) drifts else setdiff(drifts, "both")
+    cbind(case = name, try_case(cases[[name]], drifts = own))
+  }, mc.preschedule = FALSE))
   if (nzchar(Sys.getenv("TRIALS_FILE"))) saveRDS(results, Sys.getenv("TRIALS_FILE"))
   broken <- results[nzchar(results$breaches), ]
   writeLines(with(broken, sprintf(

@@ -63,7 +63,7 @@ fn describe<'r>(
         Outcome::Converged => ("converged", None),
         Outcome::OutOfSteps(gain) => ("out_of_steps", Some(gain)),
         Outcome::Stalled(gain) => ("stalled", Some(gain)),
-        Outcome::DriftDominates => ("drift_dominates", None),
+        Outcome::DriftDominates(_) => ("drift_dominates", None),
         Outcome::Surpassed => ("surpassed", None),
         Outcome::TooFewRows => ("too_few_rows", None),
         Outcome::Unscaled => ("unscaled", None),

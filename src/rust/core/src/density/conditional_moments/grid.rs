@@ -189,7 +189,13 @@ fn first_step(mode: &Mode, rows: &InnerProducts) -> f64 {
     let most = |values: &[f64]| largest(&values[..rows.count]);
     let mut kernel = 2.0 * most(&rows.dimension);
     if rows.has_drift {
-        let pace = most(&rows.vv).sqrt() + 3.0 * mode.ln_scale.exp() * most(&rows.gg).sqrt();
+        let (scale, skew) = (mode.ln_scale.exp(), most(&rows.gg).sqrt());
+        // The two drifts may cancel at the mode, and then part only as `W` leaves it.
+        let together = (0..rows.count)
+            .map(|k| rows.vv[k] + 4.0 * scale * (rows.vg[k] + scale * rows.gg[k]))
+            .fold(0.0, f64::max);
+        let apart = 8.0 * scale * skew * mode.slope / mode.curvature.sqrt();
+        let pace = (most(&rows.vv).sqrt() + 3.0 * scale * skew).min(together.sqrt() + apart.max(scale * skew * 0.2));
         kernel += pace * (pace + 2.0);
     }
     let curvature = mode.curvature + mode.slope.powi(2) * kernel;

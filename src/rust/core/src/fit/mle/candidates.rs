@@ -5,6 +5,7 @@ use super::problem::{Outcome, Solution};
 use crate::fit::model::{FitData, FitPoint};
 use crate::fit::refusal::Collapse;
 use crate::linalg::ln_diagonal;
+use std::mem::discriminant;
 
 /// Log likelihoods this close are a tie, which a limit of the family wins.
 pub const TIE: f64 = 1e-6;
@@ -35,9 +36,9 @@ pub struct FailedClimb {
 }
 
 #[derive(Default)]
-pub struct Candidates<'a> {
+pub struct Candidates {
     /// The ends of the climbs that did not collapse.
-    pub ends: Vec<Solution<'a>>,
+    pub ends: Vec<Solution>,
     /// The sound fits of smaller models: fixed members of the family, and nested families.
     pub smaller: Vec<LocalMaximum>,
     pub failures: Vec<FailedClimb>,
@@ -48,11 +49,29 @@ pub fn highest(values: impl Iterator<Item = f64>) -> f64 {
     values.fold(f64::NEG_INFINITY, f64::max)
 }
 
-impl<'a> Candidates<'a> {
-    /// The index of the highest end, of which the first wins a tie. `count` is the rows' weight.
+impl Candidates {
+    /// Adds an end, or keeps the higher of it and one that is much the same.
+    pub fn add(&mut self, sample: &FitData, end: Solution) {
+        /// Searches that do not converge stop at different places on their way.
+        const NEAR: f64 = 0.1;
+        const SAME: f64 = 1e-3;
+        let near = if end.outcome == Outcome::Converged { SAME } else { NEAR };
+        let same = self.ends.iter_mut().find(|known| {
+            discriminant(&known.outcome) == discriminant(&end.outcome)
+                && known.limits == end.limits
+                && sample.gain(known.ln_likelihood() - end.ln_likelihood()).abs() < near
+        });
+        match same {
+            Some(known) if end.ln_likelihood() > known.ln_likelihood() => *known = end,
+            Some(_) => {}
+            None => self.ends.push(end),
+        }
+    }
+
+    /// The index of the highest end, of which the first wins a tie.
     pub fn best(&self, sample: &FitData) -> Option<usize> {
         let merit = |end: &Solution| {
-            let held = end.search.free.iter().filter(|&&is_free| !is_free).count();
+            let held = end.limits.iter().filter(|&&is| is).count();
             let bonus = if end.outcome == Outcome::Converged { CLEARLY_HIGHER } else { 0.0 };
             sample.gain(end.ln_likelihood()) + bonus + 2.0 * TIE * held as f64
         };

@@ -12,6 +12,9 @@ use crate::Result;
 /// A search that fails with a scale below this, in spreads of a column, was collapsing.
 const SHRUNKEN: f64 = 1e-5;
 
+/// A squared distance this small is on a row. A drift keeps the location just beside a pole.
+const ON_A_ROW: f64 = 1e-8;
+
 impl FitProblem<'_> {
     /// The collapse that a search ended in, if it did.
     pub(crate) fn collapse(&self, end: &LocalMaximum) -> Result<Option<Collapse>> {
@@ -25,7 +28,7 @@ impl FitProblem<'_> {
             return diagnose(sample, point, self.runner).map(Some);
         }
         let nearest = evaluation.sums.nearest;
-        if (nearest < 100.0 * smoothing || *stop == SearchEnd::Peaked)
+        if (nearest < (100.0 * smoothing).max(ON_A_ROW * unit * unit) || *stop == SearchEnd::Peaked)
             && self.centre_shape(&evaluation.member) == CentreShape::Pole
         {
             // Under very heavy tails many rows are near the centre, and only equal ones are tied.
@@ -38,10 +41,10 @@ impl FitProblem<'_> {
 
     /// Marks a fit at the normal if its rows could not have shown other tails. No squared distance
     /// from the normal's fit exceeds the number of rows, so with few to spare all are alike.
-    pub(crate) fn check_rows<'s>(&self, mut fit: Solution<'s>) -> FitResult<Solution<'s>> {
+    pub(crate) fn check_rows(&self, mut fit: Solution) -> FitResult<Solution> {
         let (sample, p) = (self.sample, self.sample.variables() as f64);
         let spare = sample.count() - sample.terms() as f64 - p;
-        let is_normal = fit.evaluation.member.mixing.law().is_constant() && !fit.search.free.is_empty();
+        let is_normal = fit.evaluation.member.mixing.law().is_constant() && fit.limits.contains(&true);
         if fit.outcome == Outcome::Converged && is_normal && spare < 2.0 + 2.0 * p.sqrt() {
             fit.outcome = Outcome::TooFewRows;
         }

@@ -1,8 +1,8 @@
 //! One climb from one start, and what it adds to the candidates.
 
-use super::candidates::{Candidates, FailedClimb, TIE};
+use super::candidates::{Candidates, FailedClimb};
 use super::objective::{LocalMaximum, Search, SearchEnd};
-use super::problem::{FitProblem, Outcome};
+use super::problem::{FitProblem, LIGHT_DF};
 use crate::fit::model::FitPoint;
 use crate::Result;
 
@@ -43,24 +43,15 @@ impl<'a> FitProblem<'a> {
     }
 
     /// Adds the end of a search, and says whether it collapsed.
-    fn climb_by(&self, search: Search<'a>, start: FitPoint, found: &mut Candidates<'a>) -> Result<bool> {
+    fn climb_by(&self, search: Search<'a>, start: FitPoint, found: &mut Candidates) -> Result<bool> {
         let mut steps = self.most_steps;
-        let Some(end) = self.identified_maximum(&search, start.clone(), &mut steps)? else {
-            return Ok(false);
-        };
-        let end = self.toward_drift_limit(&search, end, &mut steps)?;
+        let Some(end) = self.end_of(&search, start.clone(), &mut steps)? else { return Ok(false) };
         if let Some(collapse) = self.collapse(&end)? {
             let passed = self.highest_on_the_way(&start, &end.evaluation.point)?;
             found.failures.push(FailedClimb { collapse, start, passed });
             return Ok(true);
         }
-        let is_known = found.ends.iter().any(|known| {
-            let gap = self.sample.gain(known.ln_likelihood() - end.ln_likelihood());
-            known.outcome == Outcome::Converged && known.search.free == search.free && gap.abs() < TIE
-        });
-        if !is_known {
-            found.ends.push(self.conclude(search, end, steps)?);
-        }
+        found.add(self.sample, self.conclude(search, end, steps)?);
         Ok(false)
     }
 
@@ -70,7 +61,7 @@ impl<'a> FitProblem<'a> {
         let axis = search.axes[k];
         if axis.trial_values.is_empty() {
             point.law = match axis.is_tail && start.law[k] < 0.0 {
-                true => self.form.family.start(super::problem::LIGHT_DF),
+                true => self.form.family.start(LIGHT_DF),
                 false => self.search().axes.iter().zip(&start.law).map(|(axis, &at)| axis.near_limit(at)).collect(),
             };
             return Ok(Some(point));
@@ -89,7 +80,7 @@ impl<'a> FitProblem<'a> {
 
     /// Climbs from a start. One on a boundary of the family is fitted as a model of its own, and
     /// also climbed from just inside, since no slope leads away from it.
-    pub(crate) fn climb(&self, start: FitPoint, found: &mut Candidates<'a>) -> Result<()> {
+    pub(crate) fn climb(&self, start: FitPoint, found: &mut Candidates) -> Result<()> {
         let search = self.search();
         let is_limit = |k: &usize| search.axes[*k].limits.contains(&start.law[*k]);
         let Some(k) = (0..start.law.len()).find(is_limit) else {

@@ -5,7 +5,7 @@
 
 use super::objective::{LocalMaximum, Search, SearchEnd};
 use super::problem::{FitProblem, Outcome, Solution,  SMOOTHING_DISTANCES};
-use crate::fit::likelihood::CentreShape;
+use crate::fit::likelihood::{CentreShape, Evaluation};
 use crate::fit::model::{FitPoint, Member};
 use crate::Result;
 
@@ -18,6 +18,7 @@ impl<'a> FitProblem<'a> {
         mut point: FitPoint,
         steps: &mut usize,
     ) -> Result<Option<LocalMaximum>> {
+        const CAPTURED: f64 = 1e-8;
         let (mut last, unit) = (None, self.law_at(&point.law)?.scale());
         for distance in SMOOTHING_DISTANCES {
             let is_last = distance == SMOOTHING_DISTANCES[SMOOTHING_DISTANCES.len() - 1];
@@ -29,7 +30,12 @@ impl<'a> FitProblem<'a> {
             }
             let tolerance = search.tolerance.max(if is_last { 0.0 } else { 1e-3 * distance });
             let stage = Search { smoothing, tolerance, ..search.clone() };
-            let Some(maximum) = stage.run(point, steps)? else { return Ok(last) };
+            let Some(mut maximum) = stage.run(point, steps)? else { return Ok(last) };
+            // A pole does not let go of a location that has come this near.
+            let Evaluation { sums, member, .. } = &maximum.evaluation;
+            if sums.nearest < smoothing.min(CAPTURED * unit * unit) && self.centre_shape(member) == CentreShape::Pole && !matches!(maximum.stop, SearchEnd::Collapsed | SearchEnd::DriftDominates(_)) {
+                maximum.stop = SearchEnd::Peaked;
+            }
             point = maximum.evaluation.point.clone();
             if !matches!(maximum.stop, SearchEnd::Converged | SearchEnd::Stalled(_)) {
                 return Ok(Some(maximum));
@@ -131,7 +137,7 @@ impl<'a> FitProblem<'a> {
 
 
     /// The other parameters' maximum, with the location held where the first distance puts it.
-    pub(crate) fn beside_pole(&self, start: FitPoint, row: usize) -> Result<Option<Solution<'a>>> {
+    pub(crate) fn beside_pole(&self, start: FitPoint, row: usize) -> Result<Option<Solution>> {
         let (mut steps, unit) = (self.most_steps, self.law_at(&start.law)?.scale());
         let smoothed =
             Search { smoothing: (SMOOTHING_DISTANCES[0] * unit).powi(2), ..self.search() };
@@ -141,6 +147,7 @@ impl<'a> FitProblem<'a> {
         let converged = maximum.filter(|maximum| maximum.stop == SearchEnd::Converged);
         let Some(LocalMaximum { evaluation, .. }) = converged else { return Ok(None) };
         let (outcome, steps) = (Outcome::Pole(row), self.most_steps - steps);
-        Ok(Some(Solution { search, evaluation, outcome, steps }))
+        let limits = (0..search.free.len()).map(|k| search.side(k, evaluation.point.law[k]) != 0.0).collect();
+        Ok(Some(Solution { evaluation, outcome, limits, steps }))
     }
 }

@@ -101,8 +101,8 @@ impl<'a> FitProblem<'a> {
         mut search: Search<'a>,
         mut maximum: LocalMaximum,
         mut steps: usize,
-    ) -> Result<Solution<'a>> {
-        if !matches!(maximum.stop, SearchEnd::OutOfSteps(_)) {
+    ) -> Result<Solution> {
+        if !matches!(maximum.stop, SearchEnd::OutOfSteps(_) | SearchEnd::DriftDominates(_)) {
             maximum = self.try_limits(&mut search, maximum, &mut steps)?;
         }
         let stop = maximum.stop;
@@ -111,7 +111,7 @@ impl<'a> FitProblem<'a> {
         let unidentified = self.unidentified(&search, &evaluation)?.filter(|&k| !is_out(k));
         let weight = self.sample.mean_weight;
         let outcome = match (stop, unidentified) {
-            (SearchEnd::DriftDominates, _) => Outcome::DriftDominates,
+            (SearchEnd::DriftDominates(slope), _) => Outcome::DriftDominates(slope),
             (SearchEnd::OutOfSteps(gain), _) => Outcome::OutOfSteps(weight * gain),
             (_, Some(k)) => Outcome::Unidentified(k),
             (SearchEnd::Stalled(gain), _) => Outcome::Stalled(weight * gain),
@@ -122,6 +122,7 @@ impl<'a> FitProblem<'a> {
             _ => Outcome::Converged,
         };
         let steps = self.most_steps - steps;
-        Ok(Solution { search, evaluation, outcome, steps })
+        let limits = (0..search.free.len()).map(|k| !search.free[k] || is_out(k)).collect();
+        Ok(Solution { evaluation, outcome, limits, steps })
     }
 }

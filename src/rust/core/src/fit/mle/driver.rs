@@ -33,7 +33,7 @@ impl<'a> FitProblem<'a> {
     }
 
     /// Climbs from the normal's fit, where the family has it as a limit and no end is higher.
-    pub(crate) fn add_normal(&self, starts: &Starts, found: &mut Candidates<'a>) -> Result<()> {
+    pub(crate) fn add_normal(&self, starts: &Starts, found: &mut Candidates) -> Result<()> {
         let axes = self.search().axes;
         let has_limit = axes.first().is_some_and(|axis| axis.is_tail && !self.is_narrowed);
         let Some(normal) = starts.normal.as_ref().filter(|_| has_limit) else { return Ok(()) };
@@ -46,37 +46,57 @@ impl<'a> FitProblem<'a> {
         Ok(())
     }
 
-    /// Climbs on all rows from whatever came close on a subsample.
-    fn polished(&self, part: &FitProblem, rough: Candidates) -> Result<Candidates<'a>> {
-        /// A subsample ranks two fits that are this far apart, for each row, beyond doubt.
-        const DECISIVE: f64 = 0.3;
-        let (mut found, rows) = (Candidates::default(), part.sample.rows() as f64);
-        let least = rough.height() - DECISIVE * rows;
-        for end in rough.ends.into_iter().filter(|end| end.ln_likelihood() > least) {
-            self.climb(end.evaluation.point, &mut found)?;
+    /// Climbs again, on all rows and to the full tolerance, from whatever came close.
+    fn polished(&self, part: &FitProblem, rough: Candidates) -> Result<Candidates> {
+        /// What a rough search may have left to gain, and what a subsample may hide for each row.
+        const UNSEEN: f64 = 3.0;
+        const UNSAMPLED: f64 = 0.3;
+        let (is_whole, rows) = (std::ptr::eq(part.sample, self.sample), part.sample.rows() as f64);
+        let margin = if is_whole { UNSEEN / self.sample.gain(1.0) } else { UNSAMPLED * rows };
+        let is_limit = |end: &Solution| matches!(end.outcome, Outcome::DriftDominates(_));
+        let sound = rough.ends.iter().filter(|end| !is_limit(end));
+        let least = highest(sound.map(Solution::ln_likelihood)) - margin;
+        let (Candidates { ends, smaller, failures }, mut found) = (rough, Candidates::default());
+        if is_whole {
+            (found.smaller, found.failures) = (smaller, failures);
+        } else {
+            for failure in failures.into_iter().filter(|failure| failure.passed > least) {
+                self.climb(failure.start, &mut found)?;
+            }
         }
-        for failure in rough.failures.into_iter().filter(|failure| failure.passed > least) {
-            self.climb(failure.start, &mut found)?;
+        for end in ends {
+            let is_close = end.ln_likelihood() > least;
+            if is_whole && (is_limit(&end) || !is_close) {
+                found.ends.push(end);
+            } else if is_close {
+                self.climb(end.evaluation.point, &mut found)?;
+            }
         }
         Ok(found)
     }
 
-    pub(crate) fn candidates(&self, starts: &Starts) -> FitResult<Candidates<'a>> {
-        /// For each row of a subsample.
-        const ROUGH: f64 = 1e-8;
-        let Some(sample) = &starts.subsample else { return Ok(Gatherer::gather(*self, starts)?) };
-        let part = FitProblem { sample, tolerance: ROUGH * sample.count(), most_steps: 200, ..*self };
-        let mut found = self.polished(&part, Gatherer::gather(part, starts)?)?;
-        if found.ends.is_empty() && found.failures.is_empty() {
+    pub(crate) fn candidates(&self, starts: &Starts) -> FitResult<Candidates> {
+        /// For each row.
+        const ROUGH: f64 = 1e-7;
+        const MOST_STEPS: usize = 120;
+        let own = FitProblem { is_provisional: true, ..*self };
+        let (tolerance, most_steps) = (ROUGH * self.sample.count(), self.most_steps.min(MOST_STEPS));
+        let sample = starts.subsample.as_ref().unwrap_or(self.sample);
+        let rough = FitProblem { sample, tolerance, most_steps, ..own };
+        let mut found = own.polished(&rough, Gatherer::gather(rough, starts)?)?;
+        if found.ends.is_empty() && found.failures.is_empty() && starts.subsample.is_some() {
             // The subsample had no sound fit, and only all rows can tell why.
             return self.candidates(&self.starts(false)?);
         }
-        self.add_normal(starts, &mut found)?;
+        if starts.subsample.is_some() {
+            own.add_normal(starts, &mut found)?;
+        }
+        self.pursue_drift_limit(&mut found)?;
         Ok(found)
     }
 
     /// Climbs from the user's start, which a sound fit must also be no lower than.
-    fn add_guess(&self, start: FitPoint, found: &mut Candidates<'a>) -> Result<()> {
+    fn add_guess(&self, start: FitPoint, found: &mut Candidates) -> Result<()> {
         let mut own = Candidates::default();
         self.climb(start.clone(), &mut own)?;
         if own.ends.is_empty() {
@@ -89,7 +109,7 @@ impl<'a> FitProblem<'a> {
     }
 
     /// The estimate among the candidates.
-    pub(crate) fn judge(&self, mut found: Candidates<'a>) -> FitResult<Solution<'a>> {
+    pub(crate) fn judge(&self, mut found: Candidates) -> FitResult<Solution> {
         let Some(best) = found.best(self.sample) else {
             let first = found.failures.into_iter().next().ok_or(Error::NoConvergence)?;
             // A regression can pass through as many rows as it has terms, without any tie.
@@ -110,16 +130,15 @@ impl<'a> FitProblem<'a> {
             };
             let smaller = found.smaller.into_iter().max_by(by_height);
             if let Some(fit) = smaller.filter(|fit| fit.ln_likelihood() > best.ln_likelihood()) {
-                let (search, steps) = (self.search(), best.steps);
-                let evaluation = self.unsmoothed(&search, fit)?;
-                best = Solution { search, evaluation, steps, ..best };
+                best.limits = fit.evaluation.point.law.iter().map(|at| at.is_infinite()).collect();
+                best.evaluation = self.unsmoothed(&self.search(), fit)?;
             }
             best.outcome = Outcome::Surpassed;
         }
         self.check_rows(best)
     }
 
-    fn find(&self, guess: &InitialGuess, starting: Starting) -> FitResult<Solution<'a>> {
+    fn find(&self, guess: &InitialGuess, starting: Starting) -> FitResult<Solution> {
         let (mut found, mut start) = (Candidates::default(), FitPoint::origin(self.sample));
         if starting == Starting::Everywhere {
             let starts = self.starts(true)?;
@@ -175,9 +194,7 @@ pub fn maximise_from(
 impl FitProblem<'_> {
     /// A solution in the user's terms.
     pub(crate) fn report(&self, solution: Solution) -> Result<MaximumLikelihood> {
-        let (sample, Solution { search, evaluation, outcome, steps }) = (self.sample, solution);
-        let law = &evaluation.point.law;
-        let is_limited = |k: usize| !search.free[k] || search.side(k, law[k]) != 0.0;
+        let (sample, Solution { evaluation, outcome, limits, steps }) = (self.sample, solution);
         let mut parameters = evaluation.point.natural(sample, self.form.family)?;
         self.form.write_held(&mut parameters, self.runner)?;
         Ok(MaximumLikelihood {
@@ -185,7 +202,7 @@ impl FitProblem<'_> {
             ln_likelihood: sample.mean_weight * (evaluation.sums.ln_likelihood + sample.ln_jacobian),
             steps,
             outcome,
-            limits: (0..search.free.len()).map(is_limited).collect(),
+            limits,
             extrapolated: evaluation.sums.extrapolated,
         })
     }

@@ -36,7 +36,7 @@ pub struct Gatherer<'a, 's> {
 }
 
 impl<'a, 's> Gatherer<'a, 's> {
-    pub fn gather(whole: FitProblem<'a>, starts: &'s Starts) -> Result<Candidates<'a>> {
+    pub fn gather(whole: FitProblem<'a>, starts: &'s Starts) -> Result<Candidates> {
         let mut gatherer = Self { whole, starts, known: Vec::new() };
         let mut found = gatherer.candidates((None, whole.form.drifts))?.0;
         if let Some((collapse, start)) = starts.collapse.clone() {
@@ -145,15 +145,20 @@ impl<'a, 's> Gatherer<'a, 's> {
         families.map(|&named| (Some(named), drifts)).chain(dropped.map(|fewer| (family, fewer))).collect()
     }
 
-    fn candidates(&mut self, model: Nested) -> Result<(Candidates<'a>, Vec<Vec<LocalMaximum>>)> {
+    fn candidates(&mut self, model: Nested) -> Result<(Candidates, Vec<Vec<LocalMaximum>>)> {
+        const MOST_DOMINATED: usize = 2;
         let (problem, mut found) = (self.problem(model), Candidates::default());
         let members = self.members(model)?;
         let mut ranked: Vec<&LocalMaximum> = members.iter().flatten().collect();
         ranked.sort_by(|a, b| b.ln_likelihood().total_cmp(&a.ln_likelihood()));
-        let mut higher = Vec::new();
+        let (mut higher, mut dominated) = (Vec::new(), 0);
         for member in ranked {
             let point = &member.evaluation.point;
-            if !Self::is_on_a_slope(&problem, member, &higher)? {
+            // Climbs along the boundary of a singular sigma are slow, and mostly end alike.
+            let is_dominated = matches!(member.stop, SearchEnd::DriftDominates(_));
+            dominated += usize::from(is_dominated);
+            let is_spare = is_dominated && dominated > MOST_DOMINATED;
+            if !is_spare && !Self::is_on_a_slope(&problem, member, &higher)? {
                 problem.climb(point.clone(), &mut found)?;
             }
             higher.push(point.clone());
@@ -178,7 +183,7 @@ impl<'a, 's> Gatherer<'a, 's> {
 
     /// Adds the normal if it beats all ends. Without an end or a collapse, no member had a sound
     /// fit, and the starts are climbed from as they are.
-    fn complete(&self, problem: &FitProblem<'a>, found: &mut Candidates<'a>) -> Result<()> {
+    fn complete(&self, problem: &FitProblem<'a>, found: &mut Candidates) -> Result<()> {
         if found.ends.is_empty() && found.failures.is_empty() {
             let law = problem.form.family.start(super::problem::ROBUST_DF);
             for start in self.starts.all() {

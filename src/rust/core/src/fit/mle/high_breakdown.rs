@@ -7,6 +7,7 @@
 //! from the half with least leverage, and from the best of a fixed set of exact fits to as many
 //! rows as there are terms.
 
+use super::degeneracy::least_scale;
 use super::em::{em, EmSettings};
 use crate::fit::model::{weighted_quantile, FitData, FitPoint, Member, Normals, RankedRows};
 use crate::linalg::{add_scaled, dot, ln_diagonal};
@@ -51,27 +52,31 @@ impl HighBreakdown<'_> {
     /// determinant of its whitener, after sigma is scaled to put the median distance where the
     /// normal's is.
     fn concentrated(&self, mut point: FitPoint, scores: Vec<f64>) -> Result<Option<(f64, FitPoint)>> {
-        const MOST_STEPS: usize = 4;
+        const STEPS: usize = 4;
+        /// Steps go on while a scale shrinks by this factor, until it settles or collapses.
+        const SHRINKING: f64 = 5.0;
         let how = EmSettings { member: self.normal, expands: false, smoothing: 0.0, steps: 1 };
-        let (mut scores, mut kept, mut has_moved) = (scores, Vec::new(), false);
-        for _ in 0..MOST_STEPS {
+        let (mut scores, mut kept, mut is_shrinking) = (scores, Vec::new(), false);
+        for step in 0.. {
             let most = self.quantile(scores.iter().copied(), self.half()) * (1.0 + 1e-9);
             let inside: Vec<bool> = scores.iter().map(|&score| score <= most).collect();
-            if inside == kept {
+            if !is_shrinking && (inside == kept || step >= STEPS) {
                 break;
             }
             let share = |row: usize| if inside[row] { 1.0 } else { SLIGHT * most / scores[row] };
-            let mut next = point.clone();
-            if !em(&self.sample.reweighted(share), &how, &mut next, self.runner)? {
-                break;
+            let before = least_scale(&point);
+            // A half that fits exactly is no start for a sound maximum.
+            if !em(&self.sample.reweighted(share), &how, &mut point, self.runner)? {
+                return Ok(None);
             }
-            (scores, point, kept, has_moved) = (self.squares(&next)?, next, inside, true);
+            is_shrinking = SHRINKING * least_scale(&point) < before;
+            (scores, kept) = (self.squares(&point)?, inside);
         }
         // Wilson and Hilferty's median of the chi-squared.
         let p = self.sample.variables() as f64;
         let ratio = p * (1.0 - 2.0 / (9.0 * p)).powi(3) / self.quantile(scores.into_iter(), 0.5);
         point.whitener *= ratio.sqrt();
-        Ok((has_moved && ratio.is_normal()).then(|| (ln_diagonal(&point.whitener), point)))
+        Ok(ratio.is_normal().then(|| (ln_diagonal(&point.whitener), point)))
     }
 
     /// The coefficients that fit some complete rows exactly. A row whose covariates follow from

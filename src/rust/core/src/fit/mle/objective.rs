@@ -5,16 +5,15 @@
 
 use super::degeneracy::has_collapsed;
 use crate::fit::likelihood::{ApproximateInformation, CentreShape, Evaluation};
-use crate::fit::model::{with_drift_length, Axis, CoordinateLayout, FitData, FitPoint, ModelForm, Normals};
-use crate::linalg::dot;
+use crate::fit::model::{dominance, dominance_gradient, with_dominance, Axis, CoordinateLayout, FitData, FitPoint, ModelForm, Normals};
+
 use crate::numeric::{lbfgs, Objective, Termination};
 use crate::runtime::{ln_add, ln_complement, Runner, Task};
 use crate::{Error, Matrix, Result};
 
 /// The most that a logarithm or an entry of the whitener may change in a step.
 const LONGEST_STEP: f64 = 1.5;
-/// A drift that moves rows by this many standard deviations is all that is left of their spread.
-const DOMINANT_DRIFT: f64 = 50.0;
+
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum SearchEnd {
@@ -25,8 +24,9 @@ pub enum SearchEnd {
     Collapsed,
     /// The location is on a row, and the density's peak, which was not smoothed, is sharp.
     Peaked,
-    /// Sigma is vanishing along the drift.
-    DriftDominates,
+    /// Sigma is vanishing along the drift; with the slope in the log of its [`dominance`], if that
+    /// is known.
+    DriftDominates(f64),
 }
 
 /// Where a search ended, why, and under what smoothing.
@@ -51,8 +51,9 @@ pub struct Search<'a> {
     /// Which of the law's coordinates move, and whether the coefficients do.
     pub free: Vec<bool>,
     pub moves_location: bool,
-    /// The length at which the whitened drifts are held, if they are.
-    pub drift_length: Option<f64>,
+    /// The [`dominance`] at which the search is given up, or at which it is held.
+    pub dominance: f64,
+    pub holds_dominance: bool,
     pub smoothing: f64,
     pub tolerance: f64,
     pub runner: &'a Runner<'a>,
@@ -92,35 +93,29 @@ impl Search<'_> {
         f64::from(at >= high - 1e-9) - f64::from(at <= low + 1e-9)
     }
 
-    fn drift_dominates(&self, Evaluation { point, member, .. }: &Evaluation) -> bool {
-        if !self.form.drifts.contains(&true) {
-            return false;
-        }
-        let (ln_scale, width) = member.mixing.bulk();
-        let (scale, width, [ncp, skew]) = (ln_scale.exp(), width.min(1.0), &point.drifts);
-        let rate: f64 = ncp.iter().zip(skew).map(|(v, g)| (v + 2.0 * scale * g).powi(2)).sum();
-        let bend = dot(skew, skew).sqrt() * scale * width;
-        width * rate.sqrt().max(bend) > DOMINANT_DRIFT
-    }
+    
 
-    /// The directions in which a held entry, or the drifts' length, would change.
-    fn normals(&self, point: &FitPoint) -> Result<Normals> {
+    /// The directions in which a held entry, or a held dominance, would change.
+    fn normals(&self, Evaluation { point, member, .. }: &Evaluation) -> Result<Normals> {
         let mut normals = self.form.normals(self.sample, point)?;
-        if self.drift_length.is_some() {
-            let p = self.sample.variables();
-            let drifts = Matrix::from_fn(p, 2, |k, kind| point.drifts[kind][k]);
-            let (none, law) = (0.0 * &point.coefficients, vec![0.0; point.law.len()]);
-            normals.add(self.layout().pack(&none, &(&drifts * drifts.transpose()), &law, &point.drifts));
+        if self.holds_dominance {
+            let family = (self.form.family, &self.free[..]);
+            normals.add(dominance_gradient((point, &member.mixing), family, &self.layout())?);
         }
         Ok(normals)
     }
 
     /// A point that a step has reached, with what is held put back.
-    fn retracted(&self, mut point: FitPoint) -> Result<Option<FitPoint>> {
-        if let Some(length) = self.drift_length {
-            point = with_drift_length(&point, length);
+    pub fn retracted(&self, mut point: FitPoint) -> Result<Option<FitPoint>> {
+        if self.holds_dominance {
+            let Some(mixing) = self.form.family.law_at(&point.law)? else { return Ok(None) };
+            point = with_dominance(point, &mixing, self.dominance);
         }
         self.form.holding(self.sample, point, self.runner)
+    }
+
+    fn is_dominated(&self, at: &Evaluation) -> bool {
+        !self.holds_dominance && dominance(&at.point, &at.member.mixing) > self.dominance
     }
 
     fn is_on_peak(&self, Evaluation { member, sums, .. }: &Evaluation) -> bool {
@@ -142,9 +137,13 @@ impl Search<'_> {
         const UNSEEN_GAIN: f64 = 5e-12;
         let (layout, gram) =
             (self.layout(), Matrix::identity(self.sample.terms(), self.sample.terms()));
-        let mut objective =
-            LogLikelihood { search: self, layout, held: Vec::new(), gram, stop: None };
-        let first = (self.normals(&first.point)?, first);
+        if self.is_dominated(&first) {
+            let (stop, smoothing) = (SearchEnd::DriftDominates(0.0), self.smoothing);
+            return Ok(LocalMaximum { evaluation: first, stop, smoothing });
+        }
+        let mut objective = LogLikelihood { search: self, layout, held: Vec::new(), gram, stop: None };
+        let (t0, s0, l0, h0) = (std::time::Instant::now(), *steps, first.point.law.clone(), first.sums.ln_likelihood); // TRACE
+        let first = (self.normals(&first)?, first);
         let ((_, evaluation), termination) = lbfgs(&mut objective, first, self.tolerance, steps)?;
         let unseen = UNSEEN_GAIN * evaluation.sums.weight;
         let stop = match termination {
@@ -154,6 +153,7 @@ impl Search<'_> {
             Termination::OutOfSteps(gain) => SearchEnd::OutOfSteps(gain),
             _ => objective.stop.unwrap_or(SearchEnd::Converged),
         };
+        if std::env::var("TR").is_ok() { eprintln!("{:.1}ms steps {} free {:?} d{:?} hold {} sm {:.0e} law {:.2?}->{:.2?} {:.3}->{:.4} {:?} len {:.1} near {:.0e}", t0.elapsed().as_secs_f64()*1e3, s0-*steps, self.free, self.form.drifts.map(u8::from), self.holds_dominance, self.smoothing, l0, evaluation.point.law, h0, evaluation.sums.ln_likelihood, stop, 50.0*dominance(&evaluation.point, &evaluation.member.mixing), evaluation.sums.nearest); } // TRACE
         Ok(LocalMaximum { evaluation, stop, smoothing: self.smoothing })
     }
 }
@@ -219,7 +219,7 @@ impl Objective for LogLikelihood<'_> {
             point.law[k] = search.untransformed(k, here + change).clamp(low, high);
         }
         let there = search.retracted(point)?.map(|point| search.evaluate(point, false));
-        there.transpose()?.flatten().map(|at| Ok((search.normals(&at.point)?, at))).transpose()
+        there.transpose()?.flatten().map(|at| Ok((search.normals(&at)?, at))).transpose()
     }
 
     fn hold_at(&mut self, (_, Evaluation { point, sums, .. }): &Place) -> bool {
@@ -249,9 +249,12 @@ impl Objective for LogLikelihood<'_> {
         }
         let (sums, has_cusp) = ((&at.sums, &opg), search.smoothing > 0.0);
         let (Search { sample, runner, .. }, Self { layout, gram, .. }) = (search, self);
-        let information =
-            ApproximateInformation::new(sample, layout, sums, gram, has_cusp, runner)?;
-        information.solve_within(&information.whitened(&self.moving(place)), vector);
+        match ApproximateInformation::new(sample, layout, sums, gram, has_cusp, runner) {
+            Ok(own) => own.solve_within(&own.whitened(&self.moving(place)), vector),
+            // This search then stalls, and the others go on.
+            Err(Error::NoConvergence) => vector.fill(f64::NAN),
+            Err(error) => return Err(error),
+        }
         Ok(())
     }
 
@@ -281,9 +284,7 @@ impl Objective for LogLikelihood<'_> {
 
     fn is_abandoned(&mut self, (_, at): &Place) -> Result<bool> {
         self.stop = match self.search {
-            search if search.drift_length.is_none() && search.drift_dominates(at) => {
-                Some(SearchEnd::DriftDominates)
-            }
+            search if search.is_dominated(at) => Some(SearchEnd::DriftDominates(0.0)),
             search if has_collapsed(search.sample, &at.point) => Some(SearchEnd::Collapsed),
             search => search.is_on_peak(at).then_some(SearchEnd::Peaked),
         };

@@ -12,6 +12,9 @@ pub const ROBUST_DF: f64 = 4.0;
 pub const LIGHT_DF: f64 = 30.0;
 /// A sharp peak is rounded off by each of these distances in turn.
 pub const SMOOTHING_DISTANCES: [f64; 7] = [1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7];
+/// One step of `drift_limit.rs` to the next multiplies the drifts' dominance by this.
+pub const DRIFT_GROWTH: f64 = 2.5;
+const PROVISIONAL_DOMINANCE: f64 = 1.0 / (DRIFT_GROWTH * DRIFT_GROWTH);
 /// With more, a drift is too nearly a shift of the location to estimate.
 const MOST_DF_WITH_DRIFT: f64 = 1e3;
 
@@ -21,8 +24,8 @@ pub enum Outcome {
     /// With the gain that one more step promised.
     OutOfSteps(f64),
     Stalled(f64),
-    /// Sigma is vanishing along the drift, where the likelihood is bounded.
-    DriftDominates,
+    /// Sigma is vanishing along the drift; with about the gain that is left on that way.
+    DriftDominates(f64),
     /// A parameter is at the end of the range that is searched, which is no limit of the family.
     OutOfRange,
     /// The tails are so heavy that `E W^2`, and with it sigma's scale, is not determined.
@@ -46,18 +49,21 @@ pub struct FitProblem<'a> {
     /// Whether the law keeps to the range to which a default prior gives weight, clear of its
     /// limits.
     pub is_narrowed: bool,
+    /// Whether searches stop well short of a singular sigma, near which a pass is slow.
+    pub is_provisional: bool,
     pub runner: &'a Runner<'a>,
 }
 
-/// The maximum, with the search that found it.
-pub struct Solution<'a> {
-    pub search: Search<'a>,
+/// The end of a climb.
+pub struct Solution {
     pub evaluation: Evaluation,
     pub outcome: Outcome,
+    /// Which of the law's coordinates are at a limit of the family, or at an end of their range.
+    pub limits: Vec<bool>,
     pub steps: usize,
-    }
+}
 
-impl Solution<'_> {
+impl Solution {
     pub fn ln_likelihood(&self) -> f64 {
         self.evaluation.sums.ln_likelihood
     }
@@ -71,7 +77,7 @@ impl<'a> FitProblem<'a> {
         (tolerance, most_steps): (f64, usize),
         runner: &'a Runner<'a>,
     ) -> Self {
-        Self { sample, form, tolerance, most_steps, is_narrowed: false, runner }
+        Self { sample, form, tolerance, most_steps, is_narrowed: false, is_provisional: false, runner }
     }
     pub(crate) fn axes(&self) -> Vec<Axis> {
         const REACH: f64 = 4.5;
@@ -105,7 +111,8 @@ impl<'a> FitProblem<'a> {
             free: vec![true; axes.len()],
             axes,
             moves_location: true,
-            drift_length: None,
+            dominance: if self.is_provisional { PROVISIONAL_DOMINANCE } else { 1.0 },
+            holds_dominance: false,
             smoothing: 0.0,
             tolerance: self.tolerance / self.sample.mean_weight.max(1.0),
             runner: self.runner,

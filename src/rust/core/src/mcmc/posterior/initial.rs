@@ -26,7 +26,7 @@ fn maxima(problem: &FitProblem, starts: &Starts) -> FitResult<(Vec<FitPoint>, bo
         return Ok((vec![problem.judge(found)?.evaluation.point], false));
     }
     let (limits, sound): (Vec<_>, Vec<_>) =
-        found.ends.into_iter().partition(|end| end.outcome == Outcome::DriftDominates);
+        found.ends.into_iter().partition(|end| matches!(end.outcome, Outcome::DriftDominates(_)));
     let mut sound: Vec<_> = sound.into_iter().map(|end| end.evaluation).collect();
     sound.sort_by(|a, b| b.sums.ln_likelihood.total_cmp(&a.sums.ln_likelihood));
     let height = sound.first().map_or(f64::NEG_INFINITY, |best| best.sums.ln_likelihood);
