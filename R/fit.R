@@ -107,7 +107,9 @@ fit_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, prior = NUL
   states <- fit_states(settings, target$plan, earlier$resume$chains)
   run <- run_chains(states, target, settings, settings$progress)
   result <- finish_run(run, settings, flat_labels(model))
-  result$draws[, , model$fixed$places] <- rep(model$fixed$values, each = prod(dim(result$draws)[1:2]))
+  # The chains hold these only to rounding.
+  count <- nrow(result$draws) * ncol(result$draws)
+  if (!is.null(fixed)) result$draws[, , model$fixed$places] <- rep(model$fixed$values, each = count)
   result[c("family", "blocks", "rows", "variables", "method", "nodes")] <- list(
     model$family, names(prior_blocks(model)), nrow(model$x), colnames(model$x), target$plan$method,
     target$plan$nodes

@@ -21,9 +21,9 @@
 #' the information at the estimate too large. So the coefficients' information is the score's mean
 #' slope over `sqrt(3 * (k + 1))` standard errors to each side.
 #'
-#' If that slope is far below the one at the estimate, the likelihood is not quadratic, and even
-#' these intervals may be too short. `confint()` and `summary()` then give a warning of class
-#' `scalemix_warning_coverage`. The intervals of [fit_scalemix()] are the way out.
+#' With under 8 rows for each coefficient, even these 95% intervals may cover less than 90% of the
+#' time; or under 4, if the law is fixed and not the normal. `confint()` and `summary()` then give a
+#' warning of class `scalemix_warning_coverage`. The intervals of [fit_scalemix()] are the way out.
 #'
 #' Wald intervals of variances and of a law's bounded parameters are taken on a log or logit scale,
 #' so that they stay in range.
@@ -156,6 +156,22 @@ response_counts <- function(fit) {
   list(rows = pmax(total(weights), total(weights > 0))[variable], terms = tabulate(variable, p)[variable])
 }
 
+#' @inheritParams print_verdict
+#' @param rows Numeric vector: the rows for each coefficient, of the responses that are asked about.
+#' @noRd
+warn_of_coverage <- function(fit, rows) {
+  model <- fit$model
+  has_tails <- !all(part_places(model)$law %in% model$fixed$places)
+  least <- if (has_tails) 8 else if (family_kind(model$family) == "normal") 0 else 4
+  if (any(rows < least, na.rm = TRUE)) {
+    warn(
+      "coverage", "With %.3g rows for each coefficient, %s. %s", min(rows, na.rm = TRUE),
+      "a robust fit's standard errors may be too small, and its intervals too short",
+      "Take intervals from the posterior, by `fit_scalemix()`."
+    )
+  }
+}
+
 #' The standard `error` of some estimates, and the `df` of their t distributions
 #' @inheritParams print_verdict
 #' @param places Integer vector: positions in `coef()`.
@@ -176,7 +192,7 @@ standard_errors <- function(fit, places) {
   averaged <- found$averaged %||% local
   errors$error[is_free] <- sqrt(ifelse(is_shift, averaged * counts$rows / df, local))
   errors$df[is_free] <- ifelse(is_shift, df, Inf)
-  errors$ratio <- sqrt(averaged / local)
+  warn_of_coverage(fit, counts$rows / counts$terms)
   errors
 }
 

@@ -31,17 +31,17 @@ if (length(cases) > 0L) {
     # Both drifts at once are slow, and mostly end at a limit.
     has_both <- match(name, names(cases)) %% 10L == 0L
     own <- if (has_both) drifts else setdiff(drifts, "both")
-    cbind(case = name, try_case(cases[[name]], drifts = own))
+    models <- cbind(case = name, try_case(cases[[name]], drifts = own))
+    writeLines(with(models[nzchar(models$breaches), ], sprintf(
+      "%s, %s, %s, %s at %.3f: %s", case, family, drift, status, loglik, breaches
+    )))
+    models
   }, mc.preschedule = FALSE))
   if (nzchar(Sys.getenv("TRIALS_FILE"))) saveRDS(results, Sys.getenv("TRIALS_FILE"))
-  broken <- results[nzchar(results$breaches), ]
-  writeLines(with(broken, sprintf(
-    "%s, %s, %s, %s at %.3f: %s", case, family, drift, status, loglik, breaches
-  )))
   cat(sprintf("\nShares of the fits to %d cases, in percent\n", length(cases)))
   shares(results$family, results$status)
   shares(results$drift, results$status)
-  breaches <- nrow(broken)
+  breaches <- sum(nzchar(results$breaches))
 }
 
 # Warning is no way out. The laws with a pole are left out, since they may well have no maximum.

@@ -18,14 +18,16 @@ impl Information<'_> {
     /// One column, by a difference.
     fn column(&self, k: usize, curvature: Curvature) -> Result<Option<Vec<f64>>> {
         const ROUNDS: usize = 3;
-        let (layout, terms) = (&self.rates.layout, self.sample.terms() as f64);
+        let layout = &self.rates.layout;
+        let held = self.form.held().filter(|held| matches!(held.0, Entry::Coefficient { .. }));
+        let terms = self.sample.terms() as f64 - held.count() as f64 / layout.p as f64;
         let axis: Vec<f64> = (0..layout.size()).map(|at| f64::from(at == k)).collect();
         if curvature == Curvature::Local || !layout.coefficients.contains(&k) {
             return self.product(&axis, self.width);
         }
         // A uniform shift over this many standard errors moves a row as far, in the mean square, as
         // the errors of all coefficients and one more do.
-        let span = (3.0 * (terms + 1.0)).sqrt() * std::env::var("SPAN").map_or(1.0, |v| v.parse().unwrap());
+        let span = (3.0 * (terms + 1.0)).sqrt() ;
         let mut width = span * self.member.scale() / self.sample.count().sqrt();
         for round in 1.. {
             let Some(column) = self.product(&axis, width)? else { break };

@@ -28,6 +28,7 @@ pub fn differ_in_scale(sample: &FitData, a: &FitPoint, b: &FitPoint) -> bool {
 }
 
 /// A climb that ended in a collapse.
+#[derive(Clone)]
 pub struct FailedClimb {
     pub collapse: Collapse,
     pub start: FitPoint,

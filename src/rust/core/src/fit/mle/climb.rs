@@ -37,7 +37,7 @@ impl<'a> FitProblem<'a> {
             let member = self.member(point)?.filter(|member| member.stop == SearchEnd::Converged);
             let Some(member) = member else { break };
             (height, point) = (height.max(member.ln_likelihood()), member.evaluation.point);
-            point.law.iter_mut().zip(&gaps).for_each(|(at, gap)| *at += gap / strides);
+            point.law.iter_mut().zip(&gaps).for_each(|(at, gap)| *at += STRIDE * gap / length);
         }
         Ok(height)
     }
@@ -51,6 +51,7 @@ impl<'a> FitProblem<'a> {
             found.failures.push(FailedClimb { collapse, start, passed });
             return Ok(true);
         }
+        let end = if self.is_rough { end } else { self.hopped(&search, end)? };
         found.add(self.sample, self.conclude(search, end, steps)?);
         Ok(false)
     }

@@ -82,7 +82,7 @@ impl<'a> FitProblem<'a> {
         let own = FitProblem { is_provisional: true, ..*self };
         let (tolerance, most_steps) = (ROUGH * self.sample.count(), self.most_steps.min(MOST_STEPS));
         let sample = starts.subsample.as_ref().unwrap_or(self.sample);
-        let rough = FitProblem { sample, tolerance, most_steps, ..own };
+        let rough = FitProblem { sample, tolerance, most_steps, is_rough: true, ..own };
         let mut found = own.polished(&rough, Gatherer::gather(rough, starts)?)?;
         if found.ends.is_empty() && found.failures.is_empty() && starts.subsample.is_some() {
             // The subsample had no sound fit, and only all rows can tell why.
@@ -125,10 +125,11 @@ impl<'a> FitProblem<'a> {
         let mut best = found.ends.swap_remove(best);
         let excess = self.sample.gain(height - best.ln_likelihood());
         if best.outcome == Outcome::Converged && excess > 2.0 * CLEARLY_HIGHER {
-            let by_height = |a: &LocalMaximum, b: &LocalMaximum| {
-                a.ln_likelihood().total_cmp(&b.ln_likelihood())
+            // A t without a variance is no generalized hyperbolic with `E W^2 = 1`.
+            let has_scale = |fit: &LocalMaximum| {
+                self.form.family.natural(&fit.evaluation.point.law).is_ok_and(|own| own.unit.is_finite())
             };
-            let smaller = found.smaller.into_iter().max_by(by_height);
+            let smaller = found.smaller.into_iter().filter(has_scale).max_by(LocalMaximum::by_height);
             if let Some(fit) = smaller.filter(|fit| fit.ln_likelihood() > best.ln_likelihood()) {
                 best.limits = fit.evaluation.point.law.iter().map(|at| at.is_infinite()).collect();
                 best.evaluation = self.unsmoothed(&self.search(), fit)?;

@@ -6,8 +6,8 @@
 //! 3. Each nested model is gathered in the same way, and each of its ends is a start.
 
 use super::candidates::{are_apart, highest, Candidates, FailedClimb};
-use super::objective::{LocalMaximum, SearchEnd};
-use super::problem::{FitProblem, Outcome};
+use super::objective::{LocalMaximum, Search, SearchEnd};
+use super::problem::{FitProblem, Outcome, ROBUST_DF};
 use super::starts::Starts;
 use crate::fit::model::{FitPoint, ModelForm, Named};
 use crate::linalg::dot;
@@ -24,9 +24,10 @@ type Nested = (Option<Named>, [bool; 2]);
 struct Gathered {
     /// The fits of each trial law, which may have ended at a limit.
     members: Vec<Vec<LocalMaximum>>,
-    ends: Vec<(LocalMaximum, Outcome)>,
-    /// The highest of its sound points.
-    height: f64,
+    ends: Vec<FitPoint>,
+    /// The highest of its sound fits, and of those on the way to a collapse.
+    best: Option<LocalMaximum>,
+    failure: Option<FailedClimb>,
 }
 
 pub struct Gatherer<'a, 's> {
@@ -55,13 +56,13 @@ impl<'a, 's> Gatherer<'a, 's> {
             return Ok(known.1.clone());
         }
         let (found, members) = self.candidates(model)?;
-        let sound = found.ends.iter().filter(|end| end.outcome == Outcome::Converged);
-        let height = highest(sound.map(|end| end.ln_likelihood()).chain(found.smaller.iter().map(LocalMaximum::ln_likelihood)));
-        let ends = found.ends.into_iter().map(|end| {
-            let (evaluation, stop) = (end.evaluation, SearchEnd::Converged);
-            (LocalMaximum { evaluation, stop, smoothing: 0.0 }, end.outcome)
+        let ends = found.ends.iter().map(|end| end.evaluation.point.clone()).collect();
+        let sound = found.ends.into_iter().filter(|end| end.outcome == Outcome::Converged).map(|end| {
+            LocalMaximum { evaluation: end.evaluation, stop: SearchEnd::Converged, smoothing: 0.0 }
         });
-        let gathered = Gathered { members, ends: ends.collect(), height };
+        let best = sound.chain(found.smaller).max_by(LocalMaximum::by_height);
+        let failure = found.failures.into_iter().max_by(|a, b| a.passed.total_cmp(&b.passed));
+        let gathered = Gathered { members, ends, best, failure };
         self.known.push((model, gathered.clone()));
         Ok(gathered)
     }
@@ -73,17 +74,21 @@ impl<'a, 's> Gatherer<'a, 's> {
             fits.extend(problem.member(start)?);
         }
         let near = SAME * problem.sample.rows() as f64;
-        fits.sort_by(|a, b| b.ln_likelihood().total_cmp(&a.ln_likelihood()));
+        fits.sort_by(|a, b| b.by_height(a));
         fits.dedup_by(|a, b| {
             b.ln_likelihood() - a.ln_likelihood() < near
                 && !are_apart(problem.sample, &a.evaluation.point, &b.evaluation.point)
         });
+        if let Some(best) = fits.first_mut() {
+            *best = problem.hopped(&problem.member_search(), best.clone())?;
+        }
         Ok(fits)
     }
 
     /// For each trial law, from light tails to heavy ones, its fits without drifts.
     fn symmetric_members(&self, problem: &FitProblem) -> Result<Vec<Vec<LocalMaximum>>> {
         /// Tails are tried down to the Cauchy's, and then until they lose this much for each row.
+        /// With few variables all are, since ties can lift a narrow peak far above the rest.
         const ALWAYS_TRIED: usize = 3;
         const HOPELESS: f64 = 0.2;
         let (family, rows) = (problem.form.family, problem.sample.rows() as f64);
@@ -101,7 +106,7 @@ impl<'a, 's> Gatherer<'a, 's> {
             members.push(fits);
             tried.push(law);
             let is_hopeless = problem.sample.gain(best - height - HOPELESS * rows) > 3.0;
-            if tried.len() >= ALWAYS_TRIED && is_hopeless && !family.is_users() {
+            if tried.len() >= ALWAYS_TRIED && is_hopeless && !family.is_users() && problem.sample.variables() > 2 {
                 break;
             }
         }
@@ -133,7 +138,7 @@ impl<'a, 's> Gatherer<'a, 's> {
         if gaps.is_empty() {
             return Ok(false);
         }
-        let search = super::objective::Search { smoothing: member.smoothing, ..search };
+        let search = Search { smoothing: member.smoothing, ..search };
         let at = search.evaluate(point.clone(), false)?;
         Ok(at.is_some_and(|at| gaps.iter().any(|gap| dot(gap, &at.sums.law) > 0.0)))
     }
@@ -150,7 +155,7 @@ impl<'a, 's> Gatherer<'a, 's> {
         let (problem, mut found) = (self.problem(model), Candidates::default());
         let members = self.members(model)?;
         let mut ranked: Vec<&LocalMaximum> = members.iter().flatten().collect();
-        ranked.sort_by(|a, b| b.ln_likelihood().total_cmp(&a.ln_likelihood()));
+        ranked.sort_by(|a, b| b.by_height(a));
         let (mut higher, mut dominated) = (Vec::new(), 0);
         for member in ranked {
             let point = &member.evaluation.point;
@@ -166,16 +171,23 @@ impl<'a, 's> Gatherer<'a, 's> {
         }
         for inner in self.nested(model) {
             let is_within = (0..2).all(|k| inner.1[k] || !problem.form.needs_drift(k));
-            let Gathered { ends, height, .. } = self.gathered(inner)?;
-            for (mut end, outcome) in ends {
+            let Gathered { ends, best, failure, .. } = self.gathered(inner)?;
+            let embedded = |mut point: FitPoint| {
                 if let Some(named) = inner.0.filter(|_| inner.0 != model.0) {
-                    end.evaluation.point.law = named.as_hyperbolic(&end.evaluation.point.law);
+                    point.law = named.as_hyperbolic(&point.law);
                 }
-                problem.climb(end.evaluation.point.clone(), &mut found)?;
-                if is_within && outcome == Outcome::Converged && end.ln_likelihood() >= height {
-                    found.smaller.push(end);
+                point
+            };
+            ends.into_iter().try_for_each(|end| problem.climb(embedded(end), &mut found))?;
+            if let Some(mut best) = best.filter(|_| is_within) {
+                best.evaluation.point = embedded(best.evaluation.point);
+                if best.ln_likelihood() > found.height() {
+                    problem.climb(best.evaluation.point.clone(), &mut found)?;
                 }
+                found.smaller.push(best);
             }
+            let failure = failure.filter(|failure| is_within && failure.passed.is_finite());
+            found.failures.extend(failure.map(|own| FailedClimb { start: embedded(own.start), ..own }));
         }
         self.complete(&problem, &mut found)?;
         Ok((found, members))
@@ -185,7 +197,7 @@ impl<'a, 's> Gatherer<'a, 's> {
     /// fit, and the starts are climbed from as they are.
     fn complete(&self, problem: &FitProblem<'a>, found: &mut Candidates) -> Result<()> {
         if found.ends.is_empty() && found.failures.is_empty() {
-            let law = problem.form.family.start(super::problem::ROBUST_DF);
+            let law = problem.form.family.start(ROBUST_DF);
             for start in self.starts.all() {
                 problem.under(&law, start)?.map(|start| problem.climb(start, found)).transpose()?;
             }

@@ -9,8 +9,8 @@
 
 use super::degeneracy::least_scale;
 use super::em::{em, EmSettings};
-use crate::fit::model::{weighted_quantile, FitData, FitPoint, Member, Normals, RankedRows};
-use crate::linalg::{add_scaled, dot, ln_diagonal};
+use crate::fit::model::{weighted_quantile, FitData, FitPoint, Member, RankedRows};
+use crate::linalg::ln_diagonal;
 use crate::random::{fill_uniform, Key};
 use crate::runtime::Runner;
 use crate::{Matrix, Result};
@@ -79,32 +79,6 @@ impl HighBreakdown<'_> {
         Ok(ratio.is_normal().then(|| (ln_diagonal(&point.whitener), point)))
     }
 
-    /// The coefficients that fit some complete rows exactly. A row whose covariates follow from
-    /// those of the earlier ones is passed over, so factors do no harm.
-    fn elemental(&self, rows: impl Iterator<Item = usize>) -> Result<Option<Matrix>> {
-        let (data, terms) = (self.sample.data()?, self.sample.terms());
-        let (p, mut basis) = (data.rows.p(), Normals::default());
-        let mut coefficients = Matrix::zeros(terms, p);
-        for row in rows.filter(|&row| (0..p).all(|k| !data.rows.get(row, k).is_nan())) {
-            let covariates: Vec<f64> = (0..terms).map(|k| data.covariate(row, k)).collect();
-            let mut own = covariates.clone();
-            basis.project(&mut own);
-            let square = dot(&own, &own);
-            if square <= 1e-10 * dot(&covariates, &covariates) {
-                continue;
-            }
-            for (k, column) in coefficients.as_mut_slice().chunks_mut(terms).enumerate() {
-                let residual = data.rows.get(row, k) - dot(column, &covariates);
-                add_scaled(column, residual / square, &own);
-            }
-            basis.add(own);
-            if basis.0.len() == terms {
-                return Ok(Some(coefficients.transpose()));
-            }
-        }
-        Ok(None)
-    }
-
     /// The exact fits with the least product of the columns' median residuals.
     fn best_elemental(&self, ranked: &RankedRows) -> Result<Vec<FitPoint>> {
         const KEPT: usize = 3;
@@ -120,7 +94,7 @@ impl HighBreakdown<'_> {
         for _ in 0..subsets.min(WORK / cost) as usize {
             fill_uniform(&mut stream, &mut shares);
             let rows = shares.iter().map(|&share| ranked.at(share));
-            let Some(coefficients) = self.elemental(rows)? else { continue };
+            let Some(coefficients) = sample.elemental(rows)? else { continue };
             let (fitted, mut point) = (&design * coefficients.transpose(), FitPoint::origin(sample));
             for k in 0..p {
                 let sizes = (0..n).map(|row| (data.rows.get(row, k) - fitted[(row, k)]).abs());

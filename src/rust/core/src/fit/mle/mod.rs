@@ -12,6 +12,7 @@ mod em;
 mod gather;
 mod high_breakdown;
 mod objective;
+mod peak_hopping;
 mod problem;
 mod profile;
 mod starts;

@@ -10,6 +10,7 @@ use crate::fit::model::{dominance, dominance_gradient, with_dominance, Axis, Coo
 use crate::numeric::{lbfgs, Objective, Termination};
 use crate::runtime::{ln_add, ln_complement, Runner, Task};
 use crate::{Error, Matrix, Result};
+use std::cmp::Ordering;
 
 /// The most that a logarithm or an entry of the whitener may change in a step.
 const LONGEST_STEP: f64 = 1.5;
@@ -40,6 +41,10 @@ pub struct LocalMaximum {
 impl LocalMaximum {
     pub fn ln_likelihood(&self) -> f64 {
         self.evaluation.sums.ln_likelihood
+    }
+
+    pub fn by_height(&self, other: &Self) -> Ordering {
+        self.ln_likelihood().total_cmp(&other.ln_likelihood())
     }
 }
 

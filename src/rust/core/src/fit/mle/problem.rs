@@ -51,6 +51,8 @@ pub struct FitProblem<'a> {
     pub is_narrowed: bool,
     /// Whether searches stop well short of a singular sigma, near which a pass is slow.
     pub is_provisional: bool,
+    /// Whether each end that matters will be climbed from again.
+    pub is_rough: bool,
     pub runner: &'a Runner<'a>,
 }
 
@@ -77,7 +79,7 @@ impl<'a> FitProblem<'a> {
         (tolerance, most_steps): (f64, usize),
         runner: &'a Runner<'a>,
     ) -> Self {
-        Self { sample, form, tolerance, most_steps, is_narrowed: false, is_provisional: false, runner }
+        Self { sample, form, tolerance, most_steps, is_narrowed: false, is_provisional: false, is_rough: false, runner }
     }
     pub(crate) fn axes(&self) -> Vec<Axis> {
         const REACH: f64 = 4.5;

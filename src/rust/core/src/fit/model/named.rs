@@ -215,8 +215,8 @@ impl Family for Named {
             Named::Nig => &[30.0, 2.0, 0.1, 0.005],
             // The third is the Laplace.
             Named::VarianceGamma => &[30.0, 5.0, 2.0, 1.3],
-            // Its nested families stand in for it.
-            Named::Hyperbolic => &[],
+            // These have `lambda = 0`. Its nested families cover the rest.
+            Named::Hyperbolic => return [2.0, 0.2].map(|df: f64| vec![-df.ln(), 0.0]).to_vec(),
         };
         tails.iter().map(|&df| self.start(df)).collect()
     }
@@ -261,7 +261,7 @@ impl Family for Named {
                 let omega = chi.sqrt() * psi.sqrt();
                 let mean = match self {
                     Named::Nig => chi / omega,
-                    _ => gig_means(&builtin.mixing()?, [lambda, chi, psi])[2],
+                    _ => builtin.mixing().map_or(f64::NAN, |law| gig_means(&law, [lambda, chi, psi])[2]),
                 };
                 unit = mean.sqrt();
                 match self {

@@ -5,6 +5,9 @@
 //! A place along that line then names the same row in every form of the data.
 
 use super::data::FitData;
+use super::held::Normals;
+use crate::linalg::{add_scaled, dot};
+use crate::{Matrix, Result};
 
 pub struct RankedRows {
     /// From the highest score down, with the share of the weight that is passed after each.
@@ -48,6 +51,35 @@ impl RankedRows {
         chosen.sort_unstable_by_key(|both| both.0);
         sample.part(&chosen)
     }
+}
+
+impl FitData {
+    /// The coefficients that fit some complete rows exactly. A row whose covariates follow from
+    /// those of the earlier ones is passed over, so factors do no harm.
+    pub(crate) fn elemental(&self, rows: impl Iterator<Item = usize>) -> Result<Option<Matrix>> {
+        let (data, terms) = (self.data()?, self.terms());
+        let (p, mut basis) = (data.rows.p(), Normals::default());
+        let mut coefficients = Matrix::zeros(terms, p);
+        for row in rows.filter(|&row| (0..p).all(|k| !data.rows.get(row, k).is_nan())) {
+            let covariates: Vec<f64> = (0..terms).map(|k| data.covariate(row, k)).collect();
+            let mut own = covariates.clone();
+            basis.project(&mut own);
+            let square = dot(&own, &own);
+            if square <= 1e-10 * dot(&covariates, &covariates) {
+                continue;
+            }
+            for (k, column) in coefficients.as_mut_slice().chunks_mut(terms).enumerate() {
+                let residual = data.rows.get(row, k) - dot(column, &covariates);
+                add_scaled(column, residual / square, &own);
+            }
+            basis.add(own);
+            if basis.0.len() == terms {
+                return Ok(Some(coefficients.transpose()));
+            }
+        }
+        Ok(None)
+    }
+
 }
 
 /// The value below which a share of the weight lies, from pairs of a value and a weight.

@@ -129,7 +129,7 @@ impl<'a, T: Target> HmcChain<'a, T> {
 
 /// Fills the job's draws.
 pub fn run_chain(target: &impl Target, job: &mut ChainJob) -> Result<()> {
-    let count = job.draws.len() / (target.size() + 1);
+    let count = job.draws.len() / (target.value_count() + 1);
     let mut chain = match job.memory.is_empty() {
         true => HmcChain::start(target, job.key)?,
         false => HmcChain::unpack(target, job.key, &job.memory)?,

@@ -41,6 +41,11 @@ pub trait Target {
 
     fn size(&self) -> usize;
 
+    /// The length of [`Self::values`], which may include constants.
+    fn value_count(&self) -> usize {
+        self.size()
+    }
+
     /// The surrogate, which must depend on the position alone; `None` where it is not finite.
     fn state(&self, position: Vec<f64>) -> Result<Option<State<Self::Detail>>>;
 

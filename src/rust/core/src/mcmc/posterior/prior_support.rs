@@ -96,12 +96,12 @@ fn for_rates(
     preconditioner: &Preconditioner,
     mut work: impl FnMut(usize, f64, &[f64]),
 ) -> Result<()> {
-    let size = parameters.flat.len();
+    let size = parameters.base.len();
     for k in prior_coordinates(posterior, &parameters.bartlett.layout) {
         let (sd, mut at) = (preconditioner.sd(k, size), parameters.base.to_vec());
         at[k] += 1e-4 * sd;
         let Some(mut rates) = flat_at(posterior, parameters.bartlett, &at)? else { continue };
-        (0..size).for_each(|i| rates[i] = (rates[i] - parameters.flat[i]) / (1e-4 * sd));
+        rates.iter_mut().zip(&parameters.flat).for_each(|(to, from)| *to = (*to - from) / (1e-4 * sd));
         work(k, sd, &rates);
     }
     Ok(())
@@ -127,19 +127,29 @@ pub fn find_walls(
         entries: (0..p).flat_map(|j| (j..p).map(move |i| (i, j))).collect(),
         precision: whitener.transpose() * whitener,
     };
-    let mut variances = vec![0.0; size];
+    // A parameter of the law that is held has a flattened place, but no coordinate.
+    let place_of = |k: usize| match layout.law.contains(&k) {
+        true => {
+            let moves: Vec<bool> = layout.law.clone().map(|at| at == k).collect();
+            layout.law.start + family.parameters_at_limit(&moves).iter().take_while(|&&is| !is).count()
+        }
+        false if k < layout.law.start => k,
+        false => k + parameters.flat.len() - size,
+    };
+    let mut variances = vec![0.0; parameters.flat.len()];
     for_rates(posterior, &parameters, preconditioner, |_, sd, rates| {
         variances.iter_mut().zip(rates).for_each(|(total, rate)| *total += (rate * sd).powi(2));
     })?;
     let (mut bounds, mut touching) = (Vec::new(), Vec::new());
-    for k in prior_coordinates(posterior, layout) {
+    for coordinate in prior_coordinates(posterior, layout) {
+        let k = place_of(coordinate);
         let mut changes =
             [-HORIZON, HORIZON].map(|steps| parameters.allowed(k, steps * variances[k].sqrt()));
-        if layout.law.contains(&k) {
+        if layout.law.contains(&coordinate) {
             // These must stay within the family's own bounds, and may be far from linear.
             for (change, steps) in changes.iter_mut().zip([-HORIZON, HORIZON]) {
                 let mut at = base.to_vec();
-                at[k] += (steps * preconditioner.sd(k, size)).clamp(-HORIZON, HORIZON);
+                at[coordinate] += (steps * preconditioner.sd(coordinate, size)).clamp(-HORIZON, HORIZON);
                 *change = flat_at(posterior, bartlett, &at)?
                     .map_or(0.0, |flat| flat[k] - parameters.flat[k]);
             }

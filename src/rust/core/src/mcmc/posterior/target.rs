@@ -47,6 +47,8 @@ pub struct PosteriorTarget<'a> {
     preconditioner: Preconditioner,
     defaults: DefaultPriors,
     cache: Option<LawCache>,
+    /// The law's parameters that have no coordinate.
+    held_law: usize,
     /// In the preconditioner's coordinates.
     walls: Vec<Wall>,
 }
@@ -68,7 +70,8 @@ impl<'a> PosteriorTarget<'a> {
         let whitened = |wall: &Wall| Wall { normal: preconditioner.whitened(&wall.normal) };
         let walls = plan.walls.iter().map(whitened).collect();
         let defaults = DefaultPriors::new(&posterior, bartlett)?;
-        Ok(Self { posterior, plan, preconditioner, defaults, cache, walls })
+        let held_law = posterior.form.family.parameters()? - bartlett.layout.law.len();
+        Ok(Self { posterior, plan, preconditioner, defaults, cache, held_law, walls })
     }
 
     /// The surrogate's law at some coordinates, and how far those are from its own.
@@ -114,6 +117,22 @@ impl<'a> PosteriorTarget<'a> {
         Ok(self.posterior.holding(point)?.map(|point| ScaledPoint { point, multiplier }))
     }
 
+    /// Adds to the law's gradient what that shear brings.
+    fn add_shear(&self, point: &FitPoint, gradient: &mut Gradient) -> Result<()> {
+        const STEP: f64 = 1e-5;
+        let is_sheared = (0..2).any(|kind| self.posterior.form.needs_drift(kind));
+        for k in (0..point.law.len()).filter(|_| is_sheared) {
+            let mut beside = point.clone();
+            beside.law[k] += STEP;
+            let Some(beside) = self.posterior.holding(beside)? else { continue };
+            let height = |at: &FitPoint| -> f64 {
+                at.drifts.iter().zip(&gradient.drifts).map(|(own, slope)| dot(own, slope)).sum()
+            };
+            gradient.law[k] += (height(&beside) - height(point)) / STEP;
+        }
+        Ok(())
+    }
+
     /// The logarithm of an unbiased estimate of the likelihood.
     pub fn ln_likelihood(&self, state: &PosteriorState, point: &FitPoint, key: Key) -> Result<f64> {
         let Posterior { sample, method, runner, .. } = self.posterior;
@@ -140,6 +159,10 @@ impl Target for PosteriorTarget<'_> {
         self.plan.bartlett.layout.size()
     }
 
+    fn value_count(&self) -> usize {
+        self.size() + self.held_law
+    }
+
     fn state(&self, position: Vec<f64>) -> Result<Option<PosteriorState>> {
         let (posterior, plan, at) =
             (&self.posterior, self.plan, self.preconditioner.unwhitened(&position));
@@ -156,6 +179,7 @@ impl Target for PosteriorTarget<'_> {
         }
         let mut gradient = Gradient::from(&sums);
         let mut defaults = self.defaults.add_gradient(posterior, &place, &mut gradient)?;
+        self.add_shear(&place.point, &mut gradient)?;
         let mut gradient = plan.bartlett.gradient(&at, &place, gradient);
         let approximated = plan.approximation.as_ref().map_or(Ok(0.0), |approximation| {
             approximation.add_gradient(posterior, &plan.bartlett, &at, &mut gradient)
