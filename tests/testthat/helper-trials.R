@@ -134,7 +134,7 @@ model_breaches <- function(case, family, drift, attempts) {
   }
   fewer <- names(Filter(function(other) all(other <= drifts), trial_drifts))
   families <- c(family, trial_nested[[family]], if (family != "laplace") "normal")
-  nested <- unlist(lapply(attempts[families], `[`, fewer), recursive = FALSE)
+  nested <- Filter(length, unlist(lapply(attempts[families], `[`, fewer), recursive = FALSE))
   is_sound <- function(other) other$status == "silent"
   is_limit <- function(other) grepl("singular limit", toString(other$condition$message))
   if (is_limit(own)) {

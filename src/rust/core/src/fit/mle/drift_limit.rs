@@ -62,14 +62,18 @@ impl<'a> FitProblem<'a> {
         held: f64,
     ) -> Result<Option<(LocalMaximum, f64)>> {
         /// A pass needs many nodes here, so the search is short, and rough for each row.
-        const MOST_STEPS: f64 = 50.0;
+        const MOST_STEPS: usize = 30;
         const ROUGH: f64 = 2e-5;
         const WIDER: f64 = 0.9;
         
         let (smoothing, tolerance) = (from.smoothing, ROUGH * self.sample.rows() as f64);
-        let along = Search { dominance: held, holds_dominance: true, smoothing, tolerance, ..search.clone() };
+        let mut along = Search { dominance: held, holds_dominance: true, smoothing, tolerance, ..search.clone() };
+        // Far heavier tails lead on to a collapse, and very slowly.
+        for (axis, at) in along.axes.iter_mut().zip(&from.evaluation.point.law).filter(|both| both.0.is_tail) {
+            axis.range[1] = axis.range[1].min(at.max(-1.0) + 1.0);
+        }
         let Some(start) = along.retracted(from.evaluation.point.clone())? else { return Ok(None) };
-        let Some(end) = along.run(start, &mut ((MOST_STEPS / held.max(1.0).sqrt()) as usize))? else { return Ok(None) };
+        let Some(end) = along.run(start, &mut { MOST_STEPS })? else { return Ok(None) };
         let Evaluation { point, member, .. } = &end.evaluation;
         let wider = along.evaluate(with_dominance(point.clone(), &member.mixing, WIDER * held), false)?;
         let loss = wider.map_or(0.0, |wider| end.ln_likelihood() - wider.sums.ln_likelihood);
@@ -95,10 +99,7 @@ impl<'a> FitProblem<'a> {
             let is_dominated = matches!(end.stop, SearchEnd::DriftDominates(_));
             let next = if is_dominated { self.along_boundary(search, &end, held)? } else { None };
             let Some((next, slope)) = next else { break };
-            if self.collapse(&next)?.is_some() {
-                return Ok(Some(next));
-            }
-            if last.is_finite() && next.ln_likelihood() < end.ln_likelihood() {
+            if self.collapse(&next)?.is_some() || (last.is_finite() && next.ln_likelihood() < end.ln_likelihood()) {
                 break;
             }
             end = LocalMaximum { stop: SearchEnd::DriftDominates(slope.max(0.0)), ..next };
@@ -130,7 +131,11 @@ impl<'a> FitProblem<'a> {
         let margin = 1.0 + height - self.sample.gain(best.ln_likelihood());
         let rival = highest(found.ends.iter().map(Solution::ln_likelihood));
         if height + margin > self.sample.gain(rival) {
-            self.climb(best.evaluation.point, found)?;
+            self.climb(best.evaluation.point.clone(), found)?;
+            // It stands if the climb collapsed, since the likelihood does rise that way.
+            if highest(found.ends.iter().map(Solution::ln_likelihood)) < best.ln_likelihood() {
+                found.ends.push(best);
+            }
         }
         Ok(())
     }

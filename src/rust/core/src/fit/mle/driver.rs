@@ -5,7 +5,7 @@
 //! all rows, as is the user's start; and the highest is the estimate. It is sound only if no
 //! smaller model is higher.
 
-use super::candidates::{highest, Candidates, CLEARLY_HIGHER};
+use super::candidates::{highest, Candidates, CLEARLY_HIGHER, TIE};
 use super::gather::Gatherer;
 use super::objective::{LocalMaximum, SearchEnd};
 use super::problem::{FitProblem, Outcome, Solution, ROBUST_DF};
@@ -92,6 +92,12 @@ impl<'a> FitProblem<'a> {
             own.add_normal(starts, &mut found)?;
         }
         self.pursue_drift_limit(&mut found)?;
+        let ends = highest(found.ends.iter().map(Solution::ln_likelihood));
+        let smaller = found.smaller.iter().max_by(|a, b| a.by_height(b));
+        // Without a collapse, nothing may be left above the ends.
+        if let Some(fit) = smaller.filter(|fit| found.failures.is_empty() && fit.ln_likelihood() > ends + TIE) {
+            self.climb(fit.evaluation.point.clone(), &mut found)?;
+        }
         Ok(found)
     }
 
@@ -124,7 +130,7 @@ impl<'a> FitProblem<'a> {
         let height = found.height();
         let mut best = found.ends.swap_remove(best);
         let excess = self.sample.gain(height - best.ln_likelihood());
-        if best.outcome == Outcome::Converged && excess > 2.0 * CLEARLY_HIGHER {
+        if !matches!(best.outcome, Outcome::OutOfSteps(_)) && excess > 2.0 * CLEARLY_HIGHER {
             // A t without a variance is no generalized hyperbolic with `E W^2 = 1`.
             let has_scale = |fit: &LocalMaximum| {
                 self.form.family.natural(&fit.evaluation.point.law).is_ok_and(|own| own.unit.is_finite())
