@@ -105,7 +105,8 @@ impl<'a> FitProblem<'a> {
         if !matches!(maximum.stop, SearchEnd::OutOfSteps(_) | SearchEnd::DriftDominates(_)) {
             maximum = self.try_limits(&mut search, maximum, &mut steps)?;
         }
-        let stop = maximum.stop;
+        let is_level = maximum.stop == SearchEnd::Converged && self.is_level_with_limit(&search, &maximum)?;
+        let stop = if is_level { SearchEnd::DriftDominates(0.0) } else { maximum.stop };
         let evaluation = self.unsmoothed(&search, maximum)?;
         let is_out = |k: usize| search.free[k] && search.side(k, evaluation.point.law[k]) != 0.0;
         let unidentified = self.unidentified(&search, &evaluation)?.filter(|&k| !is_out(k));

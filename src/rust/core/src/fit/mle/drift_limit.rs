@@ -4,53 +4,25 @@
 //! is approached by maximising over all else with the drifts' dominance held at ever larger values.
 
 use super::objective::{LocalMaximum, Search, SearchEnd};
-use super::candidates::{highest, Candidates};
+use super::candidates::{highest, Candidates, CLEARLY_HIGHER};
 use super::problem::{FitProblem, Outcome, Solution, DRIFT_GROWTH};
 use crate::fit::likelihood::Evaluation;
-use crate::fit::model::{narrowed, with_dominance, FitData, FitPoint};
-use crate::linalg::{add_scaled, dot, inverse, scale_by, times};
+use crate::fit::model::{dominance, with_dominance, FitPoint};
 use crate::Result;
 
-/// A symmetric fit, with most of its spread along a whitened direction given over to a drift.
-/// `powers` is the typical value and the spread of what multiplies that drift.
-fn with_drift(
-    sample: &FitData,
-    point: &FitPoint,
-    (kind, direction): (usize, &[f64]),
-    [typical, spread]: [f64; 2],
-) -> FitPoint {
-    const NARROWING: f64 = 3.0;
-    let (mut point, mut shift) = (point.clone(), direction.to_vec());
-    add_scaled(&mut point.drifts[kind], spread.recip(), direction);
-    scale_by(&mut shift, -typical / spread);
-    let shift = times(&inverse(&point.whitener), &shift);
-    for (own, constant) in point.coefficients.as_mut_slice().chunks_mut(shift.len()).zip(&sample.constant) {
-        add_scaled(own, *constant, &shift);
-    }
-    narrowed(&point, direction, NARROWING)
-}
-
 impl<'a> FitProblem<'a> {
-    /// Starts on the way to this boundary: to either side along each drift's score at a symmetric
-    /// fit. A climb from no drift need not reach them.
-    pub(crate) fn drifting_starts(&self, symmetric: &FitPoint) -> Result<Vec<FitPoint>> {
-        let search = self.finest(&self.member_search(), &self.law_at(&symmetric.law)?);
-        let Some(at) = search.evaluate(symmetric.clone(), false)? else { return Ok(Vec::new()) };
-        let ((ln_scale, width), mut starts) = (at.member.mixing.bulk(), Vec::new());
-        for (kind, mut direction) in at.sums.drifts().into_iter().enumerate() {
-            let (length, power) = (dot(&direction, &direction).sqrt(), kind as f64 + 1.0);
-            if !self.form.drifts[kind] || !length.is_normal() || width == 0.0 {
-                continue;
-            }
-            // Both in units of the typical W, which is the whitened rows' own spread.
-            let typical = (kind as f64 * ln_scale).exp();
-            let powers = [typical * ln_scale.exp(), typical * power * width.min(1.0)];
-            for factor in [length.recip(), -1.0] {
-                scale_by(&mut direction, factor);
-                starts.push(with_drift(self.sample, symmetric, (kind, &direction), powers));
-            }
+    /// Whether a maximum is no higher than the boundary beside it, so that only rounding has ended
+    /// the search.
+    pub(crate) fn is_level_with_limit(&self, search: &Search, end: &LocalMaximum) -> Result<bool> {
+        const NEAR: f64 = 0.04;
+        let Evaluation { point, member, .. } = &end.evaluation;
+        if self.is_rough || dominance(point, &member.mixing) < NEAR {
+            return Ok(false);
         }
-        Ok(starts)
+        let along = Search { dominance: 1.0, holds_dominance: true, smoothing: end.smoothing, ..search.clone() };
+        let there = along.retracted(point.clone())?.map(|point| along.evaluate(point, false));
+        let loss = there.transpose()?.flatten().map(|at| end.ln_likelihood() - at.sums.ln_likelihood);
+        Ok(loss.is_some_and(|loss| self.sample.gain(loss) < 2.0 * CLEARLY_HIGHER))
     }
 
 /// The maximum with the drifts' dominance `held`, and its slope in the log of

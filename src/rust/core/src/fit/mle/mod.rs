@@ -7,6 +7,7 @@ mod continuation;
 mod convergence;
 mod degeneracy;
 mod drift_limit;
+mod drift_starts;
 mod driver;
 mod em;
 mod gather;
