@@ -23,7 +23,7 @@ OTHER_PATHS := Rscript -e 'cat(head(scalemix:::simd_paths(), -1))'
 r_tests = (cd tests && NOT_CRAN=true Rscript testthat.R $(1))
 
 .PHONY: demo setup install quick test-rust test test-simd lint-rust lint dist check oldest-rust platforms \
-	torture bench document clean
+	torture trials bench document clean
 .NOTPARALLEL:
 
 demo: install
@@ -99,6 +99,10 @@ torture: install
 	@$(SETUP) withr apt:valgrind=valgrind
 	Rscript tools/dev/torture.R gc
 	R -d "valgrind --error-exitcode=1 -q" --no-echo -f tools/dev/torture.R
+
+trials: install
+	@$(SETUP) withr MASS
+	Rscript trials/run.R '$(ONLY)'
 
 bench: install
 	@$(SETUP) mvtnorm MASS mvnfast pbivnorm mnormt mcmc posterior apt:libopenblas0-pthread

@@ -13,8 +13,7 @@ data_cautions <- function(model, rough, has_collapsed, prior) {
     collapse$on_pole > (ncol(model$design) %||% 1L) && !identical(model$family, "laplace")
   }
   improper <- if (is_unbounded) {
-    cause <- do.call(wordings[[collapse$kind]], collapse$fields, quote = TRUE)$message
-    words("improper", "The posterior cannot be trusted. %s", cause)
+    words("improper", "The posterior cannot be trusted. %s", collapse_message(collapse))
   } else if (!is.null(rough$ties)) {
     tied_rows_caution(model$family, rough$ties)
   }

@@ -37,12 +37,13 @@
 #' an unbiased estimate (Andrieu and Roberts 2009). So a poor gradient or a noisy estimate slows a
 #' chain, but cannot bias it. Warm-up tunes the step, the trajectories' length and the mass matrix.
 #'
-#' All chains begin around one mode, so R-hat cannot reveal another. The search for that mode also
-#' tries the second maximum of a regression, as [mle_scalemix()] does. If your prior conflicts with
-#' the data, it tries values that the prior favours instead: for all coefficients together, for each
-#' of the six in most conflict, and for the overall size of `sigma`. The best mode is taken, with a
-#' warning if another is nearly as good and the chains do not reach it. Other modes, as of clustered
-#' data under a `df` below 1 or of a spike-and-slab prior, can be looked for with `init`.
+#' All chains begin around one mode, so R-hat cannot reveal another. The search for that mode starts
+#' from each maximum that [mle_scalemix()] would find, and from `init`. If your prior conflicts with
+#' the data, it also tries values that the prior favours: for all coefficients together, for each of
+#' the six in most conflict, and for the overall size of `sigma`. The mode with most mass, by
+#' Laplace's approximation, is taken. There is a warning if another has over 1/200 of that mass and
+#' the chains do not reach it. Other modes, as of a spike-and-slab prior, can be looked for with
+#' `init`.
 #'
 #' The chains share the threads of `options(scalemix.threads)`, or run on the current
 #' [future::plan()], with the same draws either way. [pm_mcmc()] says what a `prior` or a `family`
@@ -72,7 +73,9 @@
 #'   and right to about 1e-10 a row, though not unbiased.
 #' @param init `NULL`; or an earlier result for the same data, model and prior, whose chains then go
 #'   on without warm-up, and whose draws are not repeated. Any other fit, or parameters in a form
-#'   that [mle_scalemix()] takes, start the search for the mode around which the chains begin.
+#'   that [mle_scalemix()] takes, are one more start for the mode around which the chains begin.
+#' @param fixed As in [mle_scalemix()]. The priors of the other parameters are conditioned on these
+#'   values, which a `prior` of yours sees with the rest. Their draws are constant.
 #' @return An object of class `scalemix_fit`, with draws on the natural scale: see [fit_methods] and
 #'   [summary.pm_mcmc()]. It is a plain list that holds the data and survives [saveRDS()].
 #' @references Andrieu, C. and Roberts, G. O. (2009). The pseudo-marginal approach for efficient

@@ -100,8 +100,8 @@ confint.scalemix_mle <- function(object, parm, level = 0.95, ..., method = c("wa
 #' @noRd
 is_at_normal <- function(fit) {
   law <- fit$parameters$law
-  is.character(fit$model$family) && length(fit$limits) > 0L &&
-    law[[length(law)]] == if (fit$model$family == "lognormal") 0 else Inf
+  normal <- if (identical(fit$model$family, "lognormal")) 0 else Inf
+  is.character(fit$model$family) && length(fit$limits) > 0L && identical(law[length(law)], normal)
 }
 
 #' At the normal, a drift is one with the location, and the model is the one without drifts.

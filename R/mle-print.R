@@ -1,13 +1,16 @@
 #' Print and summarise a maximum likelihood fit
 #'
-#' `print()` shows the estimates, and `summary()` their standard errors too, from [vcov()]. Of more
-#' than eight variables, `print()` shows the first few.
+#' `print()` shows the estimates, and `summary()` their standard errors too. Those of coefficients,
+#' `ncp` and `skew`, and their tests, have the corrections for small samples that
+#' [confint.scalemix_mle()] describes. Of more than eight variables, `print()` shows the first few.
+#' Of more than 50, `summary()` leaves out the errors of `sigma`.
 #'
 #' @param object,x A result of [mle_scalemix()], or its summary.
 #' @param digits Whole number: significant digits.
 #' @param ... Unused.
 #' @return `summary()` returns a list, whose `coefficients` has a row for each parameter: its
-#'   estimate, standard error and, where zero is a value that it could have, Wald test.
+#'   estimate, standard error and, where zero is a value that it could have, Wald test. The last
+#'   two columns are named `z value` and `Pr(>|z|)`, though the test refers to a t distribution.
 #' @examples
 #' summary(mle_scalemix(cbind(mpg, qsec) ~ wt, data = mtcars))
 #' @export

@@ -30,8 +30,10 @@
 #' names the parameters.
 #'
 #' @section When there is no sound fit:
-#' These likelihoods can be unbounded, so the estimate is the interior maximum that a robust start,
-#' or else the normal's fit, leads to. Each of these names its cause:
+#' These likelihoods can have several maxima, and can be unbounded. The estimate is the highest
+#' interior maximum that is found, or a limit as above. A fit that raises no condition is no lower
+#' than its `init`, than a model nested in it, or than a fixed member of its family that fits
+#' soundly. Otherwise one of these names the cause:
 #'
 #' * `scalemix_error_argument`: too few rows; aliased terms; a column that is constant, redundant or
 #'   never observed; two columns that are never observed together.
@@ -39,23 +41,32 @@
 #' * `scalemix_warning_collapse`: the location is drawn to one row, where the density has a pole.
 #'   This is common for `"laplace"` from two variables up, and for `"vg"` once `lambda <= p / 2`.
 #'   The location returned is that of a density whose peak is rounded off over a tenth of a standard
-#'   deviation, and the other parameters are maximised beside it.
+#'   deviation, and the other parameters are maximised beside it. The same class says that a fixed
+#'   member of the family is higher than every maximum, and that the likelihood rises from there to
+#'   a collapse. The tails are then heavy, but the data do not settle how heavy: fix them, or use
+#'   [fit_scalemix()]. With one variable and under 100 rows, `"vg"` and `"gh"` often end so.
 #' * `scalemix_warning_limit`: `sigma` vanishes along `ncp` or `skew`, which is common with light
-#'   tails or few rows; the tails of `"nig"` or `"gh"` are too heavy for a covariance; or a
-#'   parameter leaves the range searched.
+#'   tails or few rows, and the fit is then within about 1 of the supremum, if that is finite; the
+#'   tails of `"nig"` or `"gh"` are too heavy for a covariance; a parameter leaves the range
+#'   searched; or the fit is the normal's, but the rows hardly outnumber the variables and terms.
 #' * `scalemix_warning_convergence`: no convergence, or a parameter that the data cannot tell.
 #'
 #' After a warning, `converged` is `FALSE` and `print()` repeats the message.
 #'
 #' @section Method:
-#' A few EM steps for a t with 4 degrees of freedom give the start. L-BFGS then maximises the
-#' likelihood, with the gradient of [score_scalemix()], in coordinates that the current `sigma`
-#' whitens. Time and memory grow in proportion to the rows. A regression also starts from the half
-#' of the rows with least leverage, and keeps the higher maximum.
+#' The starts are the normal's fit, a t's with 4 degrees of freedom, and fits to the best half of
+#' the rows (least trimmed squares and minimum covariance determinant). From each, a few fixed
+#' members of the family are fitted, from light tails to very heavy ones, and then the law is
+#' freed. Every nested model's maximum is a start too, as is `init`. With over 1000 rows, the
+#' candidates are compared on a fixed subsample, and only the close ones are finished on all rows.
+#' Each climb is by L-BFGS, with the gradient of [score_scalemix()], in coordinates that the current
+#' `sigma` whitens. Time and memory grow in proportion to the rows.
 #'
-#' The maximum is a local one. There may be others, which `init` can reach,
-#' when few rows have very heavy tails, or when the density has a cusp, as that of `"vg"` has for
-#' `lambda < (p + 1) / 2`.
+#' No search can rule out a higher maximum. They are most numerous where the density has a cusp or
+#' a very narrow peak, as for `"vg"` with `lambda < (p + 1) / 2` or `"lognormal"` with `sdlog` above
+#' 1, since the location can then settle on any row.
+#'
+#' A fit or an interval that takes over a second shows its progress in an interactive session.
 #'
 #' @param x Numeric matrix or data frame with one observation a row, or a vector of one variable; or
 #'   a formula such as `cbind(a, b) ~ z`, read as [lm()] reads it. Entries may be NA.
@@ -65,12 +76,16 @@
 #' @param data Data frame, list or environment for a formula's variables, or `NULL`.
 #' @param weights Numeric vector of case weights, or `NULL`. A row of weight 2 counts as two rows,
 #'   in [nobs()] and the standard errors too. With a formula it is looked for in `data`.
-#' @param init `NULL`, or where to start: an earlier fit; a named vector with some of the values of
+#' @param init `NULL`, or one more start: an earlier fit; a named vector with some of the values of
 #'   `coef()`; or a list with any of `location`, `beta`, `sigma`, `ncp`, `skew` and the law's
 #'   parameters.
 #' @param tol Positive number: the search stops when a step promises less gain than this in the log
 #'   likelihood.
-#' @param maxit Whole number: the most quasi-Newton steps.
+#' @param maxit Whole number: the most quasi-Newton steps of a climb.
+#' @param ... Nothing.
+#' @param fixed `NULL`, or a named vector of values at which to hold coefficients, entries of `ncp`
+#'   or `skew`, or parameters of the law. The names are those of `coef()`; with one response, a
+#'   term's own name will do.
 #' @return An object of class `scalemix_mle`: see [mle_methods]. It is a plain list that holds the
 #'   data and survives [saveRDS()]. Its elements `loglik`, `converged`, `iterations`, `limits` and
 #'   `message` describe the search.
@@ -86,6 +101,9 @@
 #'
 #'   Nocedal, J. and Wright, S. J. (2006). *Numerical Optimization*, second edition, section 7.2.
 #'   Springer.
+#'
+#'   Rousseeuw, P. J. and Van Driessen, K. (2006). Computing LTS regression for large data sets.
+#'   *Data Mining and Knowledge Discovery* 12, 29-45.
 #' @examples
 #' x <- 100 * diff(log(EuStockMarkets))
 #' fit <- mle_scalemix(x, "t")
@@ -94,8 +112,11 @@
 #' AIC(fit, mle_scalemix(x, "nig"), mle_scalemix(x, "normal"))
 #'
 #' # A robust regression, and one with missing responses.
-#' summary(mle_scalemix(stack.loss ~ ., "t", data = stackloss))
+#' summary(mle_scalemix(mpg ~ wt + hp, "t", data = mtcars))
 #' mle_scalemix(cbind(log(Ozone), Solar.R) ~ Temp + Wind, data = airquality)
+#'
+#' # The hyperbolic distribution of one variable.
+#' mle_scalemix(x[, "FTSE"], "gh", fixed = c(lambda = 1))
 #' @export
 mle_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, data = NULL, weights = NULL,
                          init = NULL, tol = 1e-9, maxit = 1000, ..., fixed = NULL) {
@@ -156,9 +177,8 @@ describe_trouble <- function(model, found, limits, failure) {
       "the scale of `sigma` is not determined", "Use \"t\" for tails as heavy as these."
     ),
     surpassed = words(
-      "collapse", "The likelihood has no sound maximum: %s %s. %s",
-      "a smaller model is higher than every local maximum, and from there it rises until the fit",
-      "collapses onto some of the rows", "Fix the law's parameters, or use `fit_scalemix()`."
+      "collapse", "A fixed member of the family fits better than any local maximum. %s",
+      if (is.null(found$collapse)) "No climb from it settles." else collapse_message(found$collapse)
     ),
     too_few_rows = words(
       "limit", "The fit is the normal's, but %s rows are too few to show the tails %s. %s",

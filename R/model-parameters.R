@@ -147,7 +147,19 @@ check_init_parts <- function(family, parts) {
 fit_as_init <- function(model, init) {
   values <- stats::coef(init)
   is_same <- identical(init$model$family %||% init$family, model$family)
-  if (is_same) values else values[!names(values) %in% law_labels(model$family)]
+  if (is_same) {
+    return(values)
+  }
+  c(values[!names(values) %in% law_labels(model$family)], member_values(init, model$family))
+}
+
+#' The parameters that a fit's fixed law has in a named family that holds it
+#' @inheritParams family_bounds
+#' @param fit A fit.
+#' @noRd
+member_values <- function(fit, family) {
+  law <- fit$model$family
+  if (inherits(law, "mixing_law") && identical(law$family, family)) law$parameters
 }
 
 #' A named vector, or a list of parts and the law's parameters, as flat parameters

@@ -20,7 +20,7 @@ end_progress <- function() {
 #' @param line String.
 #' @noRd
 write_progress <- function(line) {
-  if (isTRUE(getOption("scalemix.progress", interactive()))) {
+  if (interactive()) {
     cat(sprintf("\r%-48s\r", line), file = stderr())
   }
 }

@@ -25,6 +25,12 @@ unbounded <- function(cause, way_out) {
   words("collapse", "The likelihood has no sound maximum: %s. %s.", cause, way_out)
 }
 
+#' @param collapse List from Rust, with the `kind` and `fields` of a wording.
+#' @noRd
+collapse_message <- function(collapse) {
+  do.call(wordings[[collapse$kind]], collapse$fields, quote = TRUE)$message
+}
+
 #' The words for a row that leaves the others within rounding of a line; NULL if there is none
 #' @inheritParams column_of
 #' @noRd

@@ -6,14 +6,28 @@ heavy <- function(n, p) {
 trob <- function(x) list("`cov.trob`, df fixed" = function() MASS::cov.trob(x, nu = 5))
 
 section("Maximum likelihood")
-race("t, stock returns", function() mle_scalemix(returns), trob(returns), 0.5)
-for (size in list(c(20, 2), c(100, 5))) {
+race("t, stock returns", function() mle_scalemix(returns), trob(returns), 1)
+for (size in list(c(20, 3), c(100, 3))) {
   x <- heavy(5000, size[1])
   race(sprintf("t, 5000 x %d", size[1]), function() mle_scalemix(x), trob(x), size[2])
 }
 race("skew t, returns", function() mle_scalemix(returns, skew = TRUE), trob(returns), 0.02)
 race("non-central t, returns", function() mle_scalemix(returns, ncp = TRUE), trob(returns), 0.02)
 race("skew NIG, returns", function() mle_scalemix(returns, "nig", skew = TRUE), trob(returns), 0.02)
+
+section("Standard errors against the fit")
+x <- heavy(2000, 100)
+large <- mle_scalemix(x)
+itself <- list("the fit" = function() mle_scalemix(x))
+race("`summary()`, 2000 x 100", function() summary(large), itself, 1 / 20)
+race("`confint()` of `df`, 2000 x 100", function() confint(large, "df"), itself, 1 / 20)
+race("`confint()` of a location, 2000 x 100", function() confint(large, 1), itself, 1 / 20)
+x <- heavy(2000, 50)
+large <- mle_scalemix(x)
+# By differences, the information takes two scores for each parameter.
+score <- c(list(x), coef(large, flat = FALSE))
+differences <- function() for (k in seq_len(2 * length(coef(large)))) do.call(score_scalemix, score)
+race("`vcov()`, 2000 x 50", function() vcov(large), list("its scores alone" = differences), 5)
 
 section("A fit of ten times the rows")
 for (model in list(list("t", FALSE), list("nig", TRUE))) {

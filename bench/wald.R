@@ -50,3 +50,43 @@ for (name in names(models)) {
   cat(sprintf("| %s | %s | %s |\n", name, ranges[1], ranges[2]))
   stopifnot(abs(rates - c(0.5, 0.95)) < 4 * sqrt(c(0.25, 0.0475) / sets))
 }
+
+# Small samples and heavy tails. Each design gives covariates, errors and a family; the true
+# coefficients are zero.
+stack <- as.matrix(stackloss[1:3])
+cars <- as.matrix(mtcars[c("wt", "hp")])
+peaked <- function(n) rlnorm(n, 0, 1.3) * rnorm(n)
+designs <- list(
+  "`stackloss`'s 21 x 3, t with 4 df" = function() list(stack, rt(21, 4), "t"),
+  "the same, with `mix_t(4)` known" = function() list(stack, rt(21, 4), mix_t(4)),
+  "`mtcars`'s 32 x 2, t with 4 df" = function() list(cars, rt(32, 4), "t"),
+  "location of 12 rows, t with 3 df" = function() list(NULL, rt(12, 3), "t"),
+  "50 x 1, Cauchy" = function() list(rnorm(50), rt(50, 1), "t"),
+  "100 x 1, Laplace" = function() list(rnorm(100), sqrt(rexp(100)) * rnorm(100), "laplace"),
+  "location of 100 rows, `sdlog` 1.3" = function() list(NULL, peaked(100), "lognormal"),
+  "100 x 1, `sdlog` 1.3" = function() list(rnorm(100), peaked(100), "lognormal")
+)
+
+# Whether the first slope's interval, or the location's, covers; and whether `confint()` warns. NA
+# if the fit itself raises a condition.
+covers_slope <- function(seed, design) {
+  set.seed(seed)
+  own <- stats::setNames(design(), c("z", "y", "family"))
+  formula <- if (is.null(own$z)) y ~ 1 else y ~ z
+  fit <- tryCatch(mle_scalemix(formula, own$family, data = own[1:2]), condition = function(c) NULL)
+  if (is.null(fit)) {
+    return(c(NA, NA))
+  }
+  interval <- function() confint(fit, 2 - is.null(own$z))
+  warns <- inherits(tryCatch(interval(), warning = identity), "scalemix_warning_coverage")
+  c(prod(suppressWarnings(interval())) < 0, warns)
+}
+
+cat("\n| Design | Silent fits | 95% | `confint()` warns |\n|---|---|---|---|\n")
+for (name in names(designs)) {
+  trials <- simplify2array(parallel::mclapply(seq_len(sets), covers_slope, designs[[name]], mc.cores = 2))
+  rates <- rowMeans(trials, na.rm = TRUE)
+  warns <- if (rates[2] == 1) "yes" else "no"
+  cat(sprintf("| %s | %.3f | %.3f | %s |\n", name, mean(!is.na(trials[1, ])), rates[1], warns))
+  stopifnot(rates[1] >= 0.9 || rates[2] == 1)
+}

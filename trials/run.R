@@ -44,18 +44,21 @@ if (length(cases) > 0L) {
   breaches <- sum(nzchar(results$breaches))
 }
 
-# Warning is no way out. The laws with a pole are left out, since they may well have no maximum.
+# Warning is no way out. Tails show if the true law beats the normal by 2 in the log likelihood.
 if (grepl(only, "specified")) {
   laws <- list(
     t = mix_t(4), lognormal = mix_lognormal(0.5), slash = mix_slash(3), nig = mix_gig(-0.5, 1, 1),
     gh = mix_gig(-1.5, 2, 0.5), vg = mix_gig(3, 0, 6)
   )
-  status <- unlist(lapply(names(laws), function(family) {
-    sweep_over(seq_len(500L), function(seed) {
-      attempt(specified_case(seed, laws[[family]], 10), family, trial_drifts$none)$status
-    })
-  }))
-  families <- rep(names(laws), each = 500L)
+  status <- lapply(names(laws), function(family) {
+    unlist(sweep_over(seq_len(500L), function(seed) {
+      case <- specified_case(seed, laws[[family]], 10)
+      fit <- function(family) attempt(case, family, trial_drifts$none)
+      if (fit(laws[[family]])$loglik > fit("normal")$loglik + 2) fit(family)$status else character()
+    }))
+  })
+  families <- rep(names(laws), lengths(status))
+  status <- unlist(status)
   cat("\nCorrectly specified samples with ten rows a parameter\n")
   shares(families, status)
   noisy <- names(which(tapply(status != "silent", families, mean) >= 0.02))

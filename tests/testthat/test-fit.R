@@ -141,8 +141,11 @@ test_that("a regression is sampled around its higher mode, and one nearly as hig
   withr::local_seed(1)
   fit <- expect_silent(fit_scalemix(y ~ x, data = leveraged(4), iter = 500))
   expect_gt(confint(fit, 2)[[1]], 0.8)
-  heard <- warnings_of(fit_scalemix(y ~ x, data = leveraged(7), iter = 500))
+  heard <- warnings_of(fit_scalemix(y ~ x, data = leveraged(5), iter = 500))
   expect_match(heard[["convergence"]], "second mode")
+  # The likelihood of the line through the inliers is near the highest, but its mass is e^-10.
+  fit <- expect_silent(fit_scalemix(y ~ x, data = leveraged(7), iter = 500))
+  expect_lt(confint(fit, 2)[[2]], 0)
 })
 
 test_that("a prior at odds with the data gives the mode that has the mass", {

@@ -31,10 +31,10 @@ test_that("vcov inverts the likelihood's numerical Hessian", {
 
 test_that("intervals are Wald's, and stay in range", {
   fit <- mle_scalemix(stackloss)
-  errors <- sqrt(diag(vcov(fit)))
   limits <- confint(fit, level = 0.9)
   expect_identical(colnames(limits), c("5 %", "95 %"))
-  expect_close(limits[1:4, ], confint.default(fit, level = 0.9)[1:4, ])
+  expect_close(rowMeans(limits[1:4, ]), coef(fit)[1:4])
+  expect_true(all(limits[1:4, 2] > confint.default(fit, level = 0.9)[1:4, 2]))
   fit <- mle_scalemix(returns, contaminated_family())
   share <- coef(fit)[["share"]]
   error <- sqrt(vcov(fit)["share", "share"]) / (share * (1 - share))
@@ -195,7 +195,7 @@ test_that("a formula may have no coefficients", {
 
 test_that("printed fits have sigma as a matrix, and fit in 80 columns", {
   withr::local_options(width = 80)
-  long <- setNames(as.data.frame(returns), strrep(letters[1:4], 60))
+  long <- setNames(as.data.frame(moving_returns), strrep(letters[1:4], 60))
   wide <- withr::with_seed(1, rmvt(500, diag(30), 5))
   for (fit in list(air_fit(), mle_scalemix(long, "gh", skew = TRUE), mle_scalemix(wide))) {
     expect_lte(max(nchar(capture.output(fit, summary(fit)))), 80)

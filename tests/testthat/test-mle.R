@@ -9,7 +9,8 @@ test_that("the maxima are those that optim() finds on closed forms", {
   expect_reaches(mle_scalemix(moving_returns), -7836.6116)
   expect_reaches(mle_scalemix(moving_returns, "nig"), -7843.1191)
   expect_reaches(mle_scalemix(moving_returns, "nig", skew = TRUE), -7838.1452)
-  expect_reaches(mle_scalemix(returns, "gh"), -7873.3163)
+  expect_warning(tied <- mle_scalemix(returns, "gh"), "26 tied rows")
+  expect_reaches(tied, -7873.3163)
   expect_refused(mle_scalemix(returns, "vg"), "26 tied rows", "collapse")
   expect_reaches(mle_scalemix(cbind(SMI, CAC, FTSE) ~ DAX, data = returns), -5309.7110, 6.7975)
   expect_reaches(mle_scalemix(airquality[1:4]), -2325.6358, 29.54)
@@ -75,12 +76,11 @@ test_that("the normal's regression is lm()'s, with factors, transformed terms an
 
 test_that("outliers with leverage do not hold a regression at the lower maximum", {
   fit <- mle_scalemix(y ~ x, data = leveraged(4))
-  held <- mle_scalemix(
-    y ~ x, data = leveraged(4), init = mle_scalemix(y ~ x, "normal", data = leveraged(4))
-  )
+  normal <- mle_scalemix(y ~ x, "normal", data = leveraged(4))
   expect_maximum(fit)
   expect_close(coef(fit)[[2]], 1, 0.1)
-  expect_gt(fit$loglik, held$loglik + 10)
+  expect_gt(fit$loglik, normal$loglik + 10)
+  expect_close(update(fit, init = normal)$loglik, fit$loglik, 1e-9)
 })
 
 test_that("the Laplace of one variable gives the median", {
@@ -172,8 +172,9 @@ test_that("a user's family is followed however far its `init` is, and to its lim
 
 test_that("a narrow peak has standard errors, and a cusp does not lose to a smaller model", {
   expect_maximum(mle_scalemix(MASS::abbey, "lognormal", ncp = TRUE))
-  skewed <- mle_scalemix(MASS::galaxies, "vg", skew = TRUE)
-  expect_gte(skewed$loglik, mle_scalemix(MASS::galaxies, "vg")$loglik)
+  cusp <- mix_gig(0.8, 0, 1.6)
+  skewed <- mle_scalemix(MASS::galaxies, cusp, skew = TRUE)
+  expect_gte(skewed$loglik, mle_scalemix(MASS::galaxies, cusp)$loglik)
   expect_close(skewed$loglik, loglik_at(skewed), 1e-6)
 })
 

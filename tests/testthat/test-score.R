@@ -114,3 +114,25 @@ test_that("the score's likelihood is the density's at any distance, row by row a
     }
   }
 })
+
+test_that("weights repeat rows, and each row's share is its own score", {
+  x <- with_gaps(returns[1:40, 1:3])
+  weights <- rep(0:3, 10)
+  for (law in list(mix_t(4), mix_gig(1, 2, 3), mix_custom(function(u) qgamma(u, 4)))) {
+    score <- function(x, ...) {
+      score_scalemix(x, law, 1:3 / 9, equicorrelation(3, 0.4), 0.1, 0.2, "marginal", ...)
+    }
+    expect_equal(score(x, weights = weights), score(x[rep(1:40, weights), ]), tolerance = 1e-9)
+    rows <- score(x, weights = weights, by_row = TRUE)
+    expect_identical(dim(rows$sigma), c(3L, 3L, 40L))
+    for (k in 1:8) {
+      own <- lapply(rows[-(1:3)], function(part) part[k, ])
+      own <- c(rows$loglik[k], rows$location[k, ], rows$sigma[, , k], unlist(own))
+      expect_close(unname(own), unname(weights[k] * unlist(score(x[k, , drop = FALSE]))), 1e-8)
+    }
+  }
+  singular <- score_scalemix(returns[1:2, 1:2], mix_t(4), 1:2, matrix(1, 2, 2), by_row = TRUE)
+  expect_identical(singular$loglik, c(-Inf, -Inf))
+  expect_refused(score_scalemix(returns, mix_t(4), 1:4, diag(4), weights = 1:2), "`weights`")
+  expect_refused(score_scalemix(returns, mix_t(4), 1:4, diag(4), by_row = NA), "`by_row`")
+})

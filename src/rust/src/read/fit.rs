@@ -111,6 +111,16 @@ impl<'r> FitModel<'r> {
         Ok(self.list.part("family")?.string()?.and_then(NamedFamily::find))
     }
 
+    /// A collapse as the `kind` and `fields` of its wording, with the rows that are `on_pole`.
+    pub fn describe_collapse(&self, collapse: Collapse, rows: usize) -> scalemix_core::Result<Value<'r>> {
+        let on_pole = match collapse {
+            Collapse::Pole { count, .. } => Some(count),
+            _ => None,
+        };
+        let (kind, fields) = self.word(FitRefusal::Collapse(collapse), rows).describe(&self.call)?;
+        self.call.list(&[("kind", &kind), ("fields", &fields), ("on_pole", &on_pole)])
+    }
+
     /// The failure for a refusal to fit this many rows.
     pub fn word(&self, refusal: FitRefusal, rows: usize) -> Failure<'r> {
         let (x, model, [ncp, skew]) = (self.x.numbers.value, self.list, self.drifts);

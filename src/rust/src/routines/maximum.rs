@@ -46,7 +46,11 @@ fn find_maximum(
                 let problem = FitProblem::new(sample, form, (tolerance, most_steps), runner);
                 maximise(&problem, &guess).map_err(|refusal| model.word(refusal, sample.rows()))
             })?;
-            describe(call, &fit, form.family.parameters_at_limit(&fit.limits))
+            let collapse = match &fit.outcome {
+                Outcome::Surpassed(Some(own)) => Some(model.describe_collapse(own.clone(), sample.rows())?),
+                _ => None,
+            };
+            describe(call, &fit, form.family.parameters_at_limit(&fit.limits), collapse)
         })
     })
 }
@@ -55,6 +59,7 @@ fn describe<'r>(
     call: &Call<'r>,
     fit: &MaximumLikelihood,
     at_limit: Vec<bool>,
+    collapse: Option<Value<'r>>,
 ) -> Result<'r, Value<'r>> {
     if fit.extrapolated > 0 {
         call.warn(Failure::Extrapolated { rows: fit.extrapolated })?;
@@ -64,7 +69,7 @@ fn describe<'r>(
         Outcome::OutOfSteps(gain) => ("out_of_steps", Some(gain)),
         Outcome::Stalled(gain) => ("stalled", Some(gain)),
         Outcome::DriftDominates(_) => ("drift_dominates", None),
-        Outcome::Surpassed => ("surpassed", None),
+        Outcome::Surpassed(_) => ("surpassed", None),
         Outcome::TooFewRows => ("too_few_rows", None),
         Outcome::Unscaled => ("unscaled", None),
         Outcome::OutOfRange => ("out_of_range", None),
@@ -77,6 +82,7 @@ fn describe<'r>(
         ("iterations", &(fit.steps as i32)),
         ("outcome", &outcome),
         ("detail", &detail),
+        ("collapse", &collapse),
         ("held", &fit.limits.iter().map(|&is| i32::from(is)).collect::<Vec<_>>()),
         ("at_limit", &at_limit),
     ])?)

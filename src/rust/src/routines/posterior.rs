@@ -11,7 +11,7 @@ use crate::r_api::Value;
 use crate::read::{read_guess, read_parameters, FitModel};
 use extendr_api::{extendr, extendr_module, Doubles, Function, List, Nullable, Robj};
 use scalemix_core::density::Method;
-use scalemix_core::fit::{Collapse, FitRefusal};
+use scalemix_core::fit::FitRefusal;
 use scalemix_core::mcmc::{
     advance, diagnose, initial_values, prepare, supported_start, ChainJob, Posterior, PriorBlock,
     ReplacedPriors, SamplerPlan, UsersPrior,
@@ -33,14 +33,7 @@ fn rough_fit(model: List, guess: List, law_at: Function) -> Robj {
             model.with_form(|form| initial_values(&sample, form, &guess, runner).map_err(word))
         })?;
         let others = rough.others.iter().map(|other| parameter_list(call, other));
-        let on_pole = match rough.collapse {
-            Some(Collapse::Pole { count, .. }) => Some(count),
-            _ => None,
-        };
-        let collapse = rough.collapse.map(|collapse| {
-            let (kind, fields) = word(FitRefusal::Collapse(collapse)).describe(call)?;
-            call.list(&[("kind", &kind), ("fields", &fields), ("on_pole", &on_pole)])
-        });
+        let collapse = rough.collapse.clone().map(|own| model.describe_collapse(own, sample.rows()));
         Ok(call.list(&[
             ("parameters", &parameter_list(call, &rough.parameters)?),
             ("collapse", &collapse.transpose()?),

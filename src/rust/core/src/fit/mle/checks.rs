@@ -39,6 +39,7 @@ impl FitProblem<'_> {
         Ok(None)
     }
 
+
     /// Marks a fit at the normal if its rows could not have shown other tails. No squared distance
     /// from the normal's fit exceeds the number of rows, so with few to spare all are alike.
     pub(crate) fn check_rows(&self, mut fit: Solution) -> FitResult<Solution> {

@@ -140,7 +140,8 @@ impl<'a> FitProblem<'a> {
                 best.limits = fit.evaluation.point.law.iter().map(|at| at.is_infinite()).collect();
                 best.evaluation = self.unsmoothed(&self.search(), fit)?;
             }
-            best.outcome = Outcome::Surpassed;
+            let failure = found.failures.into_iter().max_by(|a, b| a.passed.total_cmp(&b.passed));
+            best.outcome = Outcome::Surpassed(failure.map(|failure| failure.collapse));
         }
         self.check_rows(best)
     }

@@ -98,7 +98,8 @@ impl<'a, 's> Gatherer<'a, 's> {
             if tried.contains(&law) {
                 continue;
             }
-            let starts = self.starts.all().map(|start| problem.under(&law, start));
+            let starts = self.starts.for_trial(tried.len(), problem);
+            let starts = starts.into_iter().map(|start| problem.under(&law, start));
             let starts = starts.filter_map(Result::transpose).collect::<Result<_>>()?;
             let fits = Self::fits(problem, starts)?;
             let height = highest(fits.iter().map(LocalMaximum::ln_likelihood));

@@ -158,7 +158,7 @@ impl Search<'_> {
             Termination::OutOfSteps(gain) => SearchEnd::OutOfSteps(gain),
             _ => objective.stop.unwrap_or(SearchEnd::Converged),
         };
-        if std::env::var("TR").is_ok() { eprintln!("{:.1}ms steps {} free {:?} d{:?} hold {} sm {:.0e} law {:.2?}->{:.2?} {:.3}->{:.4} {:?} len {:.1} near {:.0e}", t0.elapsed().as_secs_f64()*1e3, s0-*steps, self.free, self.form.drifts.map(u8::from), self.holds_dominance, self.smoothing, l0, evaluation.point.law, h0, evaluation.sums.ln_likelihood, stop, 50.0*dominance(&evaluation.point, &evaluation.member.mixing), evaluation.sums.nearest); } // TRACE
+        if *{ static T: std::sync::OnceLock<bool> = std::sync::OnceLock::new(); T.get_or_init(|| std::env::var("TR").is_ok()) } { eprintln!("{:.1}ms steps {} free {:?} d{:?} hold {} sm {:.0e} law {:.2?}->{:.2?} {:.3}->{:.4} {:?} len {:.1} near {:.0e}", t0.elapsed().as_secs_f64()*1e3, s0-*steps, self.free, self.form.drifts.map(u8::from), self.holds_dominance, self.smoothing, l0, evaluation.point.law, h0, evaluation.sums.ln_likelihood, stop, 50.0*dominance(&evaluation.point, &evaluation.member.mixing), evaluation.sums.nearest); } // TRACE
         Ok(LocalMaximum { evaluation, stop, smoothing: self.smoothing })
     }
 }

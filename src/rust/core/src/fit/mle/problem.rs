@@ -3,7 +3,7 @@
 use super::objective::Search;
 use crate::fit::likelihood::{CentreShape, Evaluation};
 use crate::fit::model::{Axis, Entry, FitData, Member, ModelForm};
-use crate::fit::refusal::{DataFlaw, FitResult};
+use crate::fit::refusal::{Collapse, DataFlaw, FitResult};
 use crate::runtime::Runner;
 use crate::{Error, Result};
 
@@ -18,7 +18,7 @@ const PROVISIONAL_DOMINANCE: f64 = 1.0 / (DRIFT_GROWTH * DRIFT_GROWTH);
 /// With more, a drift is too nearly a shift of the location to estimate.
 const MOST_DF_WITH_DRIFT: f64 = 1e3;
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub enum Outcome {
     Converged,
     /// With the gain that one more step promised.
@@ -34,8 +34,8 @@ pub enum Outcome {
     Unidentified(usize),
     /// Every search ends on this row's pole, so the location is that of a smoothed density.
     Pole(usize),
-    /// A smaller model is higher than every maximum, and the climb from it collapses.
-    Surpassed,
+    /// A smaller model is higher than every maximum, and the climb from it ends in this collapse.
+    Surpassed(Option<Collapse>),
     /// The fit is the normal's, but so few rows could not show other tails.
     TooFewRows,
 }

@@ -81,6 +81,19 @@ impl Starts {
     pub fn all(&self) -> impl Iterator<Item = &FitPoint> {
         self.robust.iter().chain(&self.normal)
     }
+
+    /// Those for a family's trial law of this rank. With many rows and no covariates, a named
+    /// family's law has one maximum unless its tails are very heavy, as is known for the t (Kent
+    /// and Tyler 1991, Annals of Statistics 19, 2102-2119). So the first two take only the t's fit.
+    pub fn for_trial(&self, rank: usize, problem: &FitProblem) -> Vec<&FitPoint> {
+        let (family, sample) = (problem.form.family, problem.sample);
+        let is_simple = self.subsample.is_some() && !sample.has_covariates() && sample.variables() > 2;
+        match is_simple && !family.is_users() && family.trial_laws().len() > 2 {
+            true if rank < 2 => self.all().take(1).collect(),
+            true if !self.robust.is_empty() => self.robust.last().into_iter().collect(),
+            _ => self.all().collect(),
+        }
+    }
 }
 
 impl FitProblem<'_> {

@@ -2,6 +2,7 @@
 //! HMC.
 
 mod bartlett;
+mod held;
 mod initial;
 mod mode;
 mod model;

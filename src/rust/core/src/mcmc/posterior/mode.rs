@@ -12,7 +12,7 @@ use super::prior_modes::starts_favoured_by_prior;
 use super::prior_support::find_walls;
 use crate::density::Precision;
 use crate::fit::{
-    are_apart, differ_in_scale, least_scale, CoordinateLayout, FitPoint, Rates, Sums,
+    are_apart, differ_in_scale, least_scale, CoordinateLayout, FitPoint, Sums,
 };
 use crate::linalg::{add_scaled, dot};
 use crate::mcmc::hmc::Wall;
@@ -21,23 +21,11 @@ use crate::{Error, Result};
 
 const MOST_STEPS: usize = 200;
 /// Another mode matters if its log mass is within this of the heaviest one's.
-const NEARLY_AS_HEAVY: f64 = 6.0;
+const NEARLY_AS_HEAVY: f64 = 5.3;
 /// A step this short, squared and in standard deviations, ends the search.
 const SETTLED: f64 = 0.02;
 /// A scale that shrinks by this factor on the way, with ties at hand, is collapsing.
 const COLLAPSING: f64 = 30.0;
-
-/// The gradients of the entries that the user holds, at a fixed law. They are those in Bartlett's
-/// coordinates everywhere, since their parts are made rigid.
-fn held_normals(posterior: &Posterior, origin: &FitPoint) -> Result<Vec<Vec<f64>>> {
-    let normal = |(entry, _)| {
-        let rates = Rates::new(posterior.sample, posterior.form, origin)?;
-        let mut normal = rates.of(entry);
-        normal[rates.layout.law.clone()].fill(0.0);
-        Ok(normal)
-    };
-    posterior.form.held().map(normal).collect()
-}
 
 /// The posterior around one point. Each wall adds the logarithm of its distance, which puts the
 /// mode near the mean and gives it about the right curvature.
@@ -72,7 +60,7 @@ impl LaplaceApproximation {
             |_| PriorApproximation::new(posterior, &bartlett, &preconditioner, is_thorough);
         let approximation = posterior.prior.map(approximate).transpose()?;
         let roots = approximation.iter().flat_map(|prior| &prior.roots);
-        let held = held_normals(posterior, &bartlett.origin)?;
+        let held = posterior.held_normals(&bartlett.origin)?;
         let holds = walls.iter().map(|wall| &wall.normal).chain(roots).chain(&held);
         let CoordinateLayout { coefficients, drifts: [ncp, skew], .. } = &bartlett.layout;
         bartlett.rigid = [coefficients, ncp, skew].map(|part| {
@@ -85,6 +73,7 @@ impl LaplaceApproximation {
         let height = sums.ln_likelihood
             + defaults.add_gradient(posterior, &place, &mut gradient)?
             + prior_at(posterior, &bartlett, &zero)?;
+        posterior.add_shear(&place.point, &mut gradient)?;
         let mut gradient = bartlett.gradient(&zero, &place, gradient);
         if let Some(approximation) = &approximation {
             add_scaled(&mut gradient, 1.0, approximation.slopes());
@@ -203,7 +192,7 @@ impl LaplaceApproximation {
         let (plan, at): (_, Vec<f64>) =
             (&self.plan, step.iter().map(|value| length * value).collect());
         let barrier: f64 = plan.walls.iter().map(|wall| wall.room(&at).ln()).sum();
-        let Some(place) = plan.bartlett.place(&at).filter(|_| barrier.is_finite()) else {
+        let Some(place) = posterior.place(&plan.bartlett, &at)?.filter(|_| barrier.is_finite()) else {
             return Ok(None);
         };
         let prior = prior_at(posterior, &plan.bartlett, &at)?;

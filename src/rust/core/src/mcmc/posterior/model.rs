@@ -35,11 +35,6 @@ impl Posterior<'_> {
         Ok(found.map(|found| found.sums))
     }
 
-    /// The point with the entries that the user holds written over its own.
-    pub(crate) fn holding(&self, point: FitPoint) -> Result<Option<FitPoint>> {
-        self.form.holding(self.sample, point, self.runner)
-    }
-
     /// The user's parameters at a point, in the order of `coef()`.
     pub(crate) fn flatten(&self, point: &FitPoint) -> Result<Vec<f64>> {
         point.flatten(self.sample, self.form, self.runner)

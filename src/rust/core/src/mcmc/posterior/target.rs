@@ -105,32 +105,7 @@ impl<'a> PosteriorTarget<'a> {
 
     pub fn place(&self, state: &PosteriorState) -> Result<ScaledPoint> {
         let at = self.preconditioner.unwhitened(&state.position);
-        self.place_at(&at)?.ok_or(Error::internal())
-    }
-
-    /// The coordinates keep a held drift only in the sample's units, which change with some laws.
-    /// Writing it over is a shear, so volumes stay.
-    fn place_at(&self, at: &[f64]) -> Result<Option<ScaledPoint>> {
-        let Some(ScaledPoint { point, multiplier }) = self.plan.bartlett.place(at) else {
-            return Ok(None);
-        };
-        Ok(self.posterior.holding(point)?.map(|point| ScaledPoint { point, multiplier }))
-    }
-
-    /// Adds to the law's gradient what that shear brings.
-    fn add_shear(&self, point: &FitPoint, gradient: &mut Gradient) -> Result<()> {
-        const STEP: f64 = 1e-5;
-        let is_sheared = (0..2).any(|kind| self.posterior.form.needs_drift(kind));
-        for k in (0..point.law.len()).filter(|_| is_sheared) {
-            let mut beside = point.clone();
-            beside.law[k] += STEP;
-            let Some(beside) = self.posterior.holding(beside)? else { continue };
-            let height = |at: &FitPoint| -> f64 {
-                at.drifts.iter().zip(&gradient.drifts).map(|(own, slope)| dot(own, slope)).sum()
-            };
-            gradient.law[k] += (height(&beside) - height(point)) / STEP;
-        }
-        Ok(())
+        self.posterior.place(&self.plan.bartlett, &at)?.ok_or(Error::internal())
     }
 
     /// The logarithm of an unbiased estimate of the likelihood.
@@ -166,7 +141,7 @@ impl Target for PosteriorTarget<'_> {
     fn state(&self, position: Vec<f64>) -> Result<Option<PosteriorState>> {
         let (posterior, plan, at) =
             (&self.posterior, self.plan, self.preconditioner.unwhitened(&position));
-        let Some(place) = self.place_at(&at)? else { return Ok(None) };
+        let Some(place) = posterior.place(&plan.bartlett, &at)? else { return Ok(None) };
         let Some((member, offsets)) = self.surrogate_law(&place.point.law)? else {
             return Ok(None);
         };
@@ -179,7 +154,7 @@ impl Target for PosteriorTarget<'_> {
         }
         let mut gradient = Gradient::from(&sums);
         let mut defaults = self.defaults.add_gradient(posterior, &place, &mut gradient)?;
-        self.add_shear(&place.point, &mut gradient)?;
+        posterior.add_shear(&place.point, &mut gradient)?;
         let mut gradient = plan.bartlett.gradient(&at, &place, gradient);
         let approximated = plan.approximation.as_ref().map_or(Ok(0.0), |approximation| {
             approximation.add_gradient(posterior, &plan.bartlett, &at, &mut gradient)

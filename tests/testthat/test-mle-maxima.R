@@ -1,0 +1,102 @@
+quietly <- function(...) suppressWarnings(mle_scalemix(...))
+
+test_that("leverage points do not hold either fitter at the normal's mode", {
+  withr::local_seed(1)
+  x <- rnorm(100)
+  y <- x + rnorm(100) + 100 * (1:100 <= 20)
+  x[1:20] <- x[1:20] + 3
+  fit <- quietly(y ~ x, "nig")
+  expect_gt(fit$loglik, -340.5)
+  expect_close(coef(fit)[[2]], 1.07, 0.01)
+  limits <- confint(fit_scalemix(y ~ x, "nig", iter = 500), "x")
+  expect_true(limits[[1]] < 1 && 1 < limits[[2]] && limits[[2]] < 1.5)
+})
+
+test_that("a fit is no lower than a model within it, or says that it has no maximum", {
+  skip_if_not_installed("MASS")
+  expect_warning(
+    phones <- mle_scalemix(calls ~ year, "lognormal", data = MASS::phones), "fixed member",
+    class = "scalemix_warning_collapse"
+  )
+  expect_gt(phones$loglik, -94.15)
+  expect_close(coef(phones)[[2]], 1.115, 0.01)
+  expect_gt(quietly(log(brain) ~ log(body), "vg", data = MASS::Animals)$loglik, -46.83)
+  expect_gt(expect_silent(mle_scalemix(MASS::leuk[c("wbc", "time")], "slash"))$loglik, -562.383)
+  ozone <- c(na.omit(airquality$Ozone))
+  expect_gt(expect_silent(mle_scalemix(ozone, "gh", skew = TRUE))$loglik, -539.769)
+})
+
+test_that("a warm start is no worse than a cold one", {
+  window <- function(end, ...) quietly(returns[end - 250:1, "CAC"], skew = TRUE, ...)
+  fit <- window(1095)
+  for (end in seq(1100, 1125, 5)) {
+    fit <- window(end, init = fit)
+    expect_gt(fit$loglik, window(end)$loglik - 1e-6)
+  }
+  expect_gt(window(1115)$loglik, -363.14)
+})
+
+test_that("a singular sigma is a limit, which is reached closely enough to compare", {
+  skip_if_not_installed("MASS")
+  limit <- function(...) {
+    expect_warning(fit <- mle_scalemix(...), "singular limit", class = "scalemix_warning_limit")
+    fit$loglik
+  }
+  # These limits are a shifted gamma, and a shifted Rayleigh.
+  shifted <- function(x, best) optimize(function(gap) best(x - min(x) + gap), c(0, 5 * sd(x)), maximum = TRUE)
+  gamma <- function(y) {
+    optimize(function(a) sum(dgamma(y, a, a / mean(y), log = TRUE)), c(1, 99), maximum = TRUE)$objective
+  }
+  rayleigh <- function(y) sum(dweibull(y, 2, sqrt(mean(y^2)), log = TRUE))
+  expect_lt(abs(limit(lh, "vg", skew = TRUE) - shifted(lh, gamma)$objective), 0.5)
+  expect_lt(abs(limit(WWWusage, "laplace", ncp = TRUE) - shifted(WWWusage, rayleigh)$objective), 0.5)
+  expect_refused(mle_scalemix(MASS::cats[2:3], "laplace", ncp = TRUE), "2 tied rows", "collapse")
+  skip_if_not_installed("sn")
+  data("ais", package = "sn", envir = environment())
+  expect_gt(limit(ais$Bfat, "gh", skew = TRUE), -617.3)
+})
+
+test_that("weights and far bounds change nothing, and too few rows are named", {
+  withr::local_seed(1)
+  times <- sample(0:3, 21, TRUE, c(0.1, 0.4, 0.3, 0.2))
+  weighted <- mle_scalemix(stack.loss ~ ., data = stackloss, weights = times)
+  expect_close(weighted$loglik, mle_scalemix(stack.loss ~ ., data = stackloss[rep(1:21, times), ])$loglik)
+  x <- rmvt(200, diag(2) + 0.3, 5)
+  best <- coef(mle_scalemix(x))[["df"]]
+  for (upper in c(50, 500, 1000, 1e9, Inf)) {
+    family <- mix_family(function(theta) mix_t(theta[[1]]), c(nu = 4), upper = upper)
+    expect_close(coef(expect_silent(mle_scalemix(x, family)))[["nu"]], best, 1e-3)
+  }
+  expect_warning(mle_scalemix(rmvt(105, diag(100), 4)), "too few", class = "scalemix_warning_limit")
+})
+
+test_that("a subsample finds the mode of all rows, in any order", {
+  withr::local_seed(1)
+  x <- rnorm(20000) + 4 * (1:20000 <= 5000)
+  y <- ifelse(1:20000 <= 5000, 60, x) + rnorm(20000)
+  fit <- mle_scalemix(y ~ x)
+  expect_close(coef(fit)[[2]], 1, 0.05)
+  expect_close(mle_scalemix(rev(y) ~ rev(x))$loglik, fit$loglik, 1e-10)
+})
+
+test_that("the rules of the trials hold on a few of their cases", {
+  skip_on_cran()
+  skip_if_not_installed("MASS")
+  cases <- c(lapply(1:6, contaminated_case), list(list(x = as.matrix(MASS::hills[1:2]))))
+  for (case in cases) {
+    expect_identical(setdiff(try_case(case, drifts = "none")$breaches, ""), character())
+  }
+  models <- try_case(list(x = as.matrix(precip)), c("normal", "t"), c("none", "ncp", "skew"))
+  expect_identical(setdiff(models$breaches, ""), character())
+})
+
+test_that("the trials see a fit that is no maximum", {
+  case <- list(x = as.matrix(MASS::hills[1:2]))
+  attempts <- list(
+    normal = list(none = attempt(case, "normal", c(FALSE, FALSE))),
+    t = list(none = attempt(case, mix_t(20), c(FALSE, FALSE)))
+  )
+  expect_match(model_breaches(case, "t", "none", attempts), "^2 has", all = FALSE)
+  attempts$t$none$fit$parameters$beta <- attempts$t$none$fit$parameters$beta + 2
+  expect_match(maximum_breaches(attempts$t$none$fit), "small step gains", all = FALSE)
+})
