@@ -21,6 +21,7 @@ reference:
   contents:
   - mle_scalemix
   - mle_methods
+  - vcov.scalemix_mle
   - summary.scalemix_mle
   - anova.scalemix_mle
   - plot.scalemix_mle

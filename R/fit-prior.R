@@ -106,6 +106,10 @@ supported_start <- function(model, parts, prior) {
       abort("argument", "`prior` is zero at every parameter tried. Give a start as `init`.")
     }
   }
+  flat[model$fixed$places] <- model$fixed$values
+  if (!is.null(model$fixed) && tolerant(prior$density)(flat) == -Inf) {
+    abort("argument", "`prior` is zero at the values in `fixed`, wherever else it was tried.")
+  }
   if (identical(flat, first)) {
     return(parts)
   }

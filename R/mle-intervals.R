@@ -32,12 +32,13 @@
 #' `method = "profile"` gives the values that a likelihood ratio test does not reject: those at
 #' which the maximum over all other parameters is within `qchisq(level, 1) / 2` of the fit's. They
 #' suit a law's parameters best, also at a limit, as when `df` is `Inf`. They have no correction for
-#' small samples. Each end costs a few fits. It is NA, with a warning, if the likelihood collapses
-#' before it is reached.
+#' small samples, and cover only the stretch around the estimate: another maximum may be nearly as
+#' high beyond it. Each end costs a few fits. It is NA, with a warning, if the likelihood
+#' collapses before it is reached.
 #'
 #' @param object A result of [mle_scalemix()].
 #' @param ... Unused.
-#' @param type String: `"observed"` or `"sandwich"`.
+#' @param type String, for `vcov()` only: `"observed"` or `"sandwich"`.
 #' @param complete Logical: whether to keep the rows and columns of known parameters.
 #' @param parm Vector of names or indices of parameters; by default all. With one response, a term's
 #'   name will do.
@@ -80,6 +81,7 @@ vcov.scalemix_mle <- function(object, ..., type = c("observed", "sandwich"), com
 #' @importFrom stats confint
 #' @export
 confint.scalemix_mle <- function(object, parm, level = 0.95, ..., method = c("wald", "profile")) {
+  warn_of_dots(...)
   estimate <- coef(object)
   places <- chosen_places(object$model, parm, names(estimate))
   probs <- interval_probs(level)
@@ -93,6 +95,14 @@ confint.scalemix_mle <- function(object, parm, level = 0.95, ..., method = c("wa
     wald_limits(estimate[places], steps, bounds)
   }
   with_names(limits, names(estimate)[places], names(probs))
+}
+
+#' An ignored `type` would pass for a sandwich.
+#' @param ... Anything.
+#' @noRd
+warn_of_dots <- function(...) {
+  labels <- setdiff(dot_labels(...), "...")
+  if (length(labels) > 0L) warn("ignored", "%s is ignored by this method.", enumerate(labels, "`"))
 }
 
 #' Whether a named family's fit is the normal's

@@ -15,6 +15,7 @@
 #' summary(mle_scalemix(cbind(mpg, qsec) ~ wt, data = mtcars))
 #' @export
 summary.scalemix_mle <- function(object, ...) {
+  warn_of_dots(...)
   estimate <- coef(object)
   places <- part_places(object$model)
   wanted <- setdiff(seq_along(estimate), if (has_large_sigma(object)) places$sigma)

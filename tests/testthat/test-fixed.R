@@ -72,6 +72,8 @@ test_that("a wrong `fixed` is named", {
   refused(c(wt = NA_real_), "`fixed` must be finite")
   refused(c(wt = 1, "beta[wt,mpg]" = 2), "twice")
   refused(c("sigma[mpg,mpg]" = 1), "not `sigma`")
+  prior <- list(df = function(df) dunif(df, 5, 10, log = TRUE))
+  expect_refused(fit_scalemix(trees, prior = prior, fixed = c(df = 4)), "`prior`.*`fixed`")
   expect_refused(mle_scalemix(trees, fix = c(df = 4)), "fix")
   expect_close(mle_scalemix(trees, f = "normal")$loglik, mle_scalemix(trees, "normal")$loglik)
 })

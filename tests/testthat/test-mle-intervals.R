@@ -112,4 +112,5 @@ test_that("wrong arguments of the intervals are named", {
   expect_refused(vcov(fit, type = "robust"), "`type`")
   expect_refused(confint(fit, method = "bootstrap"), "`method`")
   expect_refused(confint(fit, 99), "`parm`")
+  expect_warning(confint(fit, type = "sandwich"), "`type`", class = "scalemix_warning_ignored")
 })

@@ -100,3 +100,31 @@ test_that("the trials see a fit that is no maximum", {
   attempts$t$none$fit$parameters$beta <- attempts$t$none$fit$parameters$beta + 2
   expect_match(maximum_breaches(attempts$t$none$fit), "small step gains", all = FALSE)
 })
+
+test_that("each side of a rare level, and of two clusters, is a candidate", {
+  withr::local_seed(26)
+  g <- factor(c(rep(0, 80), rep(1:6, each = 4)))
+  y <- rt(104, 3) + 20 * c(rep(0, 80), rep(1:4, 6) <= 2)
+  fit <- mle_scalemix(y ~ g)
+  for (level in paste0("g", 1:6)) {
+    expect_gte(fit$loglik, mle_scalemix(y ~ g, fixed = setNames(0, level))$loglik)
+  }
+  y <- c(rt(98, 6), -15, 15)
+  g <- factor(rep(1:2, c(98, 2)))
+  expect_warning(fit_scalemix(y ~ g, mix_t(6), iter = 300), "second mode")
+  half <- rnorm(30) - 10
+  expect_warning(fit_scalemix(c(half, -half), mix_t(0.5), iter = 300), "second mode")
+})
+
+test_that("a user's family cannot hide a collapse in an atom, or a maximum behind a far start", {
+  skip_if_not_installed("sn")
+  data("ais", package = "sn", envir = environment())
+  family <- contaminated_family()
+  family <- mix_family(family$law, c(ratio = 50, share = 0.9), family$lower, family$upper)
+  heard <- attempt(list(x = Ht ~ sex, data = ais), family, c(FALSE, FALSE))
+  expect_match(class(heard$condition)[[1]], "collapse")
+  far <- mix_family(function(theta) mix_t(theta[[1]]), c(df = 200))
+  fits <- lapply(list(far, "t"), mle_scalemix, x = cbind(Fe, BMI) ~ sex, data = ais)
+  expect_equal(coef(fits[[1]]), coef(fits[[2]]), tolerance = 1e-4)
+  expect_equal(vcov(fits[[1]]), vcov(fits[[2]]), tolerance = 1e-3)
+})

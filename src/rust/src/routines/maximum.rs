@@ -113,7 +113,10 @@ impl<'r> Estimate<'r> {
         let (sample, at) = (self.model.sample()?, (&self.parameters, &self.limits[..]));
         self.model.with_form(|form| {
             let entries = self.model.entries(form.family, places)?;
-            let centred = form.family.centred_at(None);
+            // Differences are on the scale of the estimate, unless that is at a limit or at zero.
+            let law = &self.parameters.law[..];
+            let has_scale = !self.limits.contains(&true) && law.iter().all(|value| value.abs() > 1e-3);
+            let centred = form.family.centred_at(has_scale.then_some(law));
             let form = ModelForm { family: centred.as_deref().unwrap_or(form.family), ..form };
             with_progress(&self.call, |runner| {
                 Ok(work(&Information::new(&sample, form, at, runner)?, &entries)?)

@@ -107,7 +107,7 @@ impl Information<'_> {
     /// The outer product of the rows' scores, each counted as often as its weight.
     fn score_products(&self) -> Result<Matrix> {
         const CHUNK: usize = 256;
-        let (sample, layout, data) = (self.sample, &self.rates.layout, self.sample.data()?);
+        let (sample, layout) = (self.sample, &self.rates.layout);
         let (size, mut scores) = (layout.size(), Vec::new());
         let member = (&*self.member.mixing, &self.member.slopes[..]);
         let runs = sample.whitened(&self.point, |whitening| {
@@ -117,7 +117,7 @@ impl Information<'_> {
         for (run, row) in runs.1.iter().flat_map(|run| run.rows.iter().map(move |row| (run, row))) {
             let own = run.score(row);
             let coefficients = Matrix::from_fn(layout.p, sample.terms(), |k, term| {
-                own.location[k] * data.covariate(row.index, term)
+                own.location[k] * sample.covariate(row.index, term)
             });
             let mut score = layout.pack(&coefficients, &own.whitener, &row.law, &own.drifts);
             self.normals.project(&mut score);

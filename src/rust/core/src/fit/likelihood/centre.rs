@@ -18,7 +18,11 @@ impl CentreShape {
             (MomentRule::new(mixing, Precision::Approximate, 0.0), (2.0 * mixing.bulk().0).exp());
         let [near, nearer, nearest] =
             [1e-2, 1e-8, 1e-14].map(|square| rule.central(p as f64, unit * square));
-        if nearer.1[PRECISION] < 10.0 * near.1[PRECISION] {
+        // An atom far below the typical `W` makes a spike too narrow for those to show.
+        let has_atoms = mixing.law().parts().is_some_and(|parts| !parts.atoms.ln_scales.is_empty());
+        if has_atoms && rule.central(p as f64, unit * 1e-60).0 > nearest.0 + 0.3 {
+            CentreShape::Pole
+        } else if nearer.1[PRECISION] < 10.0 * near.1[PRECISION] {
             CentreShape::Smooth
         } else if mixing.law().has_pole(p as f64) || nearest.0 > nearer.0 + 0.3 {
             CentreShape::Pole

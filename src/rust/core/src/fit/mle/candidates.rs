@@ -60,6 +60,7 @@ impl Candidates {
         let same = self.ends.iter_mut().find(|known| {
             discriminant(&known.outcome) == discriminant(&end.outcome)
                 && known.limits == end.limits
+                && (near == NEAR || !are_apart(sample, &known.evaluation.point, &end.evaluation.point))
                 && sample.gain(known.ln_likelihood() - end.ln_likelihood()).abs() < near
         });
         match same {

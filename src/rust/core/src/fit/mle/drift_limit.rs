@@ -88,9 +88,10 @@ impl<'a> FitProblem<'a> {
         Ok(Some(end))
     }
 
-    /// Takes the provisional ends on this boundary out, and goes on from the most promising one if
-    /// it may win.
+    /// Takes the provisional ends on this boundary out, and goes on from the most promising ones if
+    /// they may win.
     pub(crate) fn pursue_drift_limit(&self, found: &mut Candidates) -> Result<()> {
+        const MOST_PURSUED: usize = 2;
         let promise = |end: &Solution| match end.outcome {
             Outcome::DriftDominates(slope) => Some(self.sample.gain(end.ln_likelihood()) + slope),
             _ => None,
@@ -98,15 +99,17 @@ impl<'a> FitProblem<'a> {
         let (limits, others): (Vec<_>, _) =
             std::mem::take(&mut found.ends).into_iter().partition(|end| promise(end).is_some());
         found.ends = others;
-        let promised = limits.into_iter().filter_map(|end| Some((promise(&end)?, end)));
-        let Some((height, best)) = promised.max_by(|a, b| a.0.total_cmp(&b.0)) else { return Ok(()) };
-        let margin = 1.0 + height - self.sample.gain(best.ln_likelihood());
-        let rival = highest(found.ends.iter().map(Solution::ln_likelihood));
-        if height + margin > self.sample.gain(rival) {
-            self.climb(best.evaluation.point.clone(), found)?;
-            // It stands if the climb collapsed, since the likelihood does rise that way.
-            if highest(found.ends.iter().map(Solution::ln_likelihood)) < best.ln_likelihood() {
-                found.ends.push(best);
+        let mut promised: Vec<_> = limits.into_iter().filter_map(|end| Some((promise(&end)?, end))).collect();
+        promised.sort_by(|a, b| b.0.total_cmp(&a.0));
+        for (height, end) in promised.into_iter().take(MOST_PURSUED) {
+            let margin = 1.0 + height - self.sample.gain(end.ln_likelihood());
+            let best = |found: &Candidates| highest(found.ends.iter().map(Solution::ln_likelihood));
+            if height + margin > self.sample.gain(best(found)) {
+                self.climb(end.evaluation.point.clone(), found)?;
+                // It stands if the climb collapsed, since the likelihood does rise that way.
+                if best(found) < end.ln_likelihood() {
+                    found.ends.push(end);
+                }
             }
         }
         Ok(())

@@ -27,14 +27,13 @@ fn with_drift(
 impl FitProblem<'_> {
 /// The whitened directions of the few variables whose residuals are most skewed, each pointing
     /// along its longer tail.
-    fn skewed_variables(&self, point: &FitPoint) -> Result<Vec<Vec<f64>>> {
+    fn skewed_variables(&self, point: &FitPoint) -> Vec<Vec<f64>> {
         const MOST: usize = 3;
-        let (sample, data, lower) = (self.sample, self.sample.data()?, inverse(&point.whitener));
+        let (sample, lower) = (self.sample, inverse(&point.whitener));
         let skewness = |k: usize| {
             let mut sums = [0.0; 4];
-            for row in (0..sample.rows()).filter(|&row| !data.rows.get(row, k).is_nan()) {
-                let terms = (0..sample.terms()).map(|term| point.coefficients[(k, term)] * data.covariate(row, term));
-                let residual = data.rows.get(row, k) - terms.sum::<f64>();
+            for row in (0..sample.rows()).filter(|&row| !sample.value(row, k).is_nan()) {
+                let residual = sample.residual(point, row, k);
                 (0..4).for_each(|power| sums[power] += sample.weight(row) * residual.powi(power as i32));
             }
             let [_, mean, square, cube] = sums.map(|sum| sum / sums[0]);
@@ -43,7 +42,7 @@ impl FitProblem<'_> {
         };
         let mut all: Vec<(f64, Vec<f64>)> = (0..sample.variables()).map(skewness).collect();
         all.sort_by(|a, b| b.0.abs().total_cmp(&a.0.abs()));
-        Ok(all.into_iter().take(MOST).map(|both| both.1).collect())
+        all.into_iter().take(MOST).map(|both| both.1).collect()
     }
 
     /// Starts on the way to a singular sigma, which a climb from no drift need not reach: along each
@@ -53,7 +52,7 @@ impl FitProblem<'_> {
         let Some(at) = search.evaluate(symmetric.clone(), false)? else { return Ok(Vec::new()) };
         let ((ln_scale, width), mut starts) = (at.member.mixing.bulk(), Vec::new());
         let is_single = self.sample.variables() == 1;
-        let others = if is_single { vec![vec![1.0], vec![-1.0]] } else { self.skewed_variables(symmetric)? };
+        let others = if is_single { vec![vec![1.0], vec![-1.0]] } else { self.skewed_variables(symmetric) };
         for (kind, score) in at.sums.drifts().into_iter().enumerate().filter(|own| self.form.drifts[own.0]) {
             // Both in units of the typical W, which is the whitened rows' own spread.
             let typical = (kind as f64 * ln_scale).exp();

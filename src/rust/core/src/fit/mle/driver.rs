@@ -54,23 +54,28 @@ impl<'a> FitProblem<'a> {
         let (is_whole, rows) = (std::ptr::eq(part.sample, self.sample), part.sample.rows() as f64);
         let margin = if is_whole { UNSEEN / self.sample.gain(1.0) } else { UNSAMPLED * rows };
         let is_limit = |end: &Solution| matches!(end.outcome, Outcome::DriftDominates(_));
-        let sound = rough.ends.iter().filter(|end| !is_limit(end));
-        let least = highest(sound.map(Solution::ln_likelihood)) - margin;
-        let (Candidates { ends, smaller, failures }, mut found) = (rough, Candidates::default());
-        if is_whole {
-            (found.smaller, found.failures) = (smaller, failures);
-        } else {
-            for failure in failures.into_iter().filter(|failure| failure.passed > least) {
-                self.climb(failure.start, &mut found)?;
+        let (Candidates { mut ends, smaller, mut failures }, mut found) = (rough, Candidates::default());
+        ends.sort_by(|a, b| b.ln_likelihood().total_cmp(&a.ln_likelihood()));
+        // The highest end that has held, since a finer climb may yet collapse.
+        let mut least = f64::NEG_INFINITY;
+        for end in ends {
+            let height = end.ln_likelihood();
+            if is_whole && (is_limit(&end) || height < least) {
+                found.ends.push(end);
+            } else if height >= least {
+                let failed = found.failures.len();
+                self.climb(end.evaluation.point.clone(), &mut found)?;
+                if found.failures.len() == failed && !is_limit(&end) {
+                    least = least.max(height - margin);
+                }
             }
         }
-        for end in ends {
-            let is_close = end.ln_likelihood() > least;
-            if is_whole && (is_limit(&end) || !is_close) {
-                found.ends.push(end);
-            } else if is_close {
-                self.climb(end.evaluation.point, &mut found)?;
-            }
+        if is_whole {
+            failures.append(&mut found.failures);
+            return Ok(Candidates { ends: found.ends, smaller, failures });
+        }
+        for failure in failures.into_iter().filter(|failure| failure.passed > least) {
+            self.climb(failure.start, &mut found)?;
         }
         Ok(found)
     }
@@ -91,6 +96,7 @@ impl<'a> FitProblem<'a> {
         if starts.subsample.is_some() {
             own.add_normal(starts, &mut found)?;
         }
+        own.try_leverage_rows(&mut found)?;
         self.pursue_drift_limit(&mut found)?;
         let ends = highest(found.ends.iter().map(Solution::ln_likelihood));
         let smaller = found.smaller.iter().max_by(|a, b| a.by_height(b));

@@ -7,6 +7,7 @@
 //! from the half with least leverage, and from the best of a fixed set of exact fits to as many
 //! rows as there are terms.
 
+use super::candidates::are_apart;
 use super::degeneracy::least_scale;
 use super::em::{em, EmSettings};
 use crate::fit::model::{weighted_quantile, FitData, FitPoint, Member, RankedRows};
@@ -48,25 +49,25 @@ impl HighBreakdown<'_> {
         Ok(squares)
     }
 
-    /// Concentration steps, the first on the rows of least `scores`. The result has the log
+    /// Concentration steps on a `share` of the rows, at first those of least `scores`. The result has the log
     /// determinant of its whitener, after sigma is scaled to put the median distance where the
     /// normal's is.
-    fn concentrated(&self, mut point: FitPoint, scores: Vec<f64>) -> Result<Option<(f64, FitPoint)>> {
+    fn concentrated(&self, mut point: FitPoint, scores: Vec<f64>, share: f64) -> Result<Option<(f64, FitPoint)>> {
         const STEPS: usize = 4;
         /// Steps go on while a scale shrinks by this factor, until it settles or collapses.
         const SHRINKING: f64 = 5.0;
         let how = EmSettings { member: self.normal, expands: false, smoothing: 0.0, steps: 1 };
         let (mut scores, mut kept, mut is_shrinking) = (scores, Vec::new(), false);
         for step in 0.. {
-            let most = self.quantile(scores.iter().copied(), self.half()) * (1.0 + 1e-9);
+            let most = self.quantile(scores.iter().copied(), share) * (1.0 + 1e-9);
             let inside: Vec<bool> = scores.iter().map(|&score| score <= most).collect();
             if !is_shrinking && (inside == kept || step >= STEPS) {
                 break;
             }
-            let share = |row: usize| if inside[row] { 1.0 } else { SLIGHT * most / scores[row] };
+            let weight = |row: usize| if inside[row] { 1.0 } else { SLIGHT * most / scores[row] };
             let before = least_scale(&point);
             // A half that fits exactly is no start for a sound maximum.
-            if !em(&self.sample.reweighted(share), &how, &mut point, self.runner)? {
+            if !em(&self.sample.reweighted(weight), &how, &mut point, self.runner)? {
                 return Ok(None);
             }
             is_shrinking = SHRINKING * least_scale(&point) < before;
@@ -74,7 +75,7 @@ impl HighBreakdown<'_> {
         }
         // Wilson and Hilferty's median of the chi-squared.
         let p = self.sample.variables() as f64;
-        let ratio = p * (1.0 - 2.0 / (9.0 * p)).powi(3) / self.quantile(scores.into_iter(), 0.5);
+        let ratio = p * (1.0 - 2.0 / (9.0 * p)).powi(3) / self.quantile(scores.into_iter(), share.min(0.5));
         point.whitener *= ratio.sqrt();
         Ok(ratio.is_normal().then(|| (ln_diagonal(&point.whitener), point)))
     }
@@ -84,20 +85,20 @@ impl HighBreakdown<'_> {
         const KEPT: usize = 3;
         /// Multiplications that all subsets together may take.
         const WORK: f64 = 2e7;
-        let (sample, data) = (self.sample, self.sample.data()?);
+        let sample = self.sample;
         let (n, p, terms) = (sample.rows(), sample.variables(), sample.terms());
         // With 40% outliers, about five of them are clean.
         let subsets = (5.0 / 0.6f64.powi(terms as i32)).clamp(20.0, 300.0);
         let cost = sample.count().min(1e3) * (p * (terms + 10)) as f64 + terms.pow(3) as f64;
-        let design = Matrix::from_fn(n, terms, |row, k| data.covariate(row, k));
+        let design = Matrix::from_fn(n, terms, |row, k| sample.covariate(row, k));
         let (mut stream, mut shares, mut fits) = (Key(3).stream(), vec![0.0; 20 * terms], vec![]);
         for _ in 0..subsets.min(WORK / cost) as usize {
             fill_uniform(&mut stream, &mut shares);
             let rows = shares.iter().map(|&share| ranked.at(share));
-            let Some(coefficients) = sample.elemental(rows)? else { continue };
+            let Some(coefficients) = sample.elemental(rows) else { continue };
             let (fitted, mut point) = (&design * coefficients.transpose(), FitPoint::origin(sample));
             for k in 0..p {
-                let sizes = (0..n).map(|row| (data.rows.get(row, k) - fitted[(row, k)]).abs());
+                let sizes = (0..n).map(|row| (sample.value(row, k) - fitted[(row, k)]).abs());
                 point.whitener[(k, k)] = self.quantile(sizes, self.half()).max(1e-8).recip();
             }
             fits.push((ln_diagonal(&point.whitener), FitPoint { coefficients, ..point }));
@@ -110,17 +111,25 @@ impl HighBreakdown<'_> {
     pub fn starts(&self, ranked: &RankedRows) -> Result<Vec<FitPoint>> {
         const KEPT: usize = 3;
         let (sample, origin) = (self.sample, FitPoint::origin(self.sample));
-        let mut found = Vec::from_iter(self.concentrated(origin.clone(), self.squares(&origin)?)?);
+        let mut found = Vec::from_iter(self.concentrated(origin.clone(), self.squares(&origin)?, self.half())?);
         if sample.has_covariates() {
-            found.extend(self.concentrated(origin, sample.leverages())?);
+            found.extend(self.concentrated(origin, sample.leverages(), self.half())?);
         }
         if sample.terms() > 0 && (sample.has_covariates() || sample.variables() <= 3) {
             for point in self.best_elemental(ranked)? {
                 let squares = self.squares(&point)?;
-                found.extend(self.concentrated(point, squares)?);
+                found.extend(self.concentrated(point, squares, self.half())?);
             }
         }
-        Ok(best_distinct(found, if sample.has_covariates() { KEPT } else { 1 }))
+        let mut starts = best_distinct(found, if sample.has_covariates() { KEPT } else { 1 });
+        // The other half may be a cluster that fits nearly as well.
+        if let Some(best) = starts.first().filter(|_| sample.variables() <= 2) {
+            let nearness = self.squares(best)?.iter().map(|square| (square + 1e-9).recip()).collect();
+            let other = self.concentrated(best.clone(), nearness, 0.4)?.map(|both| both.1);
+            let other = other.filter(|other| starts.iter().all(|own| are_apart(sample, own, other)));
+            starts.extend(other);
+        }
+        Ok(starts)
     }
 }
 

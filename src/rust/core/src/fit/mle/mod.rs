@@ -12,6 +12,7 @@ mod driver;
 mod em;
 mod gather;
 mod high_breakdown;
+mod leverage_starts;
 mod objective;
 mod peak_hopping;
 mod problem;

@@ -38,7 +38,7 @@ impl FitProblem<'_> {
             // Every other subset takes rows from further away, as ties may call for.
             let reach = if subset % 2 == 0 { near.min(1.0) } else { 0.75 };
             let rows = shares.iter().map(|&share| ranked.at(reach * share));
-            let Some(coefficients) = sample.elemental(rows)? else { continue };
+            let Some(coefficients) = sample.elemental(rows) else { continue };
             let point = search.retracted(FitPoint { coefficients, ..from.point.clone() })?;
             fits.extend(point.map(|point| search.evaluate(point, false)).transpose()?.flatten());
         }

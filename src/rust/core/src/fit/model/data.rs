@@ -290,6 +290,14 @@ impl FitData {
         leverages
     }
 
+    pub(crate) fn value(&self, row: usize, variable: usize) -> f64 {
+        self.values[variable * self.rows() + row]
+    }
+
+    pub(crate) fn covariate(&self, row: usize, term: usize) -> f64 {
+        self.design.as_ref().map_or(1.0, |design| design[term * self.rows() + row])
+    }
+
     /// A row's weight over the mean weight.
     pub(crate) fn weight(&self, row: usize) -> f64 {
         self.weights.as_ref().map_or(1.0, |weights| weights[row])

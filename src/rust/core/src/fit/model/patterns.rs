@@ -66,9 +66,6 @@ impl GroupedRows<'_> {
         self.design.map_or(1, |design| design.p())
     }
 
-    pub fn covariate(&self, row: usize, term: usize) -> f64 {
-        self.design.map_or(1.0, |design| design.get(row, term))
-    }
 
     /// Rows in a block, which stays in the core's own cache.
     pub fn block_rows(&self) -> usize {

@@ -7,7 +7,7 @@
 use super::data::FitData;
 use super::held::Normals;
 use crate::linalg::{add_scaled, dot};
-use crate::{Matrix, Result};
+use crate::Matrix;
 
 pub struct RankedRows {
     /// From the highest score down, with the share of the weight that is passed after each.
@@ -56,12 +56,11 @@ impl RankedRows {
 impl FitData {
     /// The coefficients that fit some complete rows exactly. A row whose covariates follow from
     /// those of the earlier ones is passed over, so factors do no harm.
-    pub(crate) fn elemental(&self, rows: impl Iterator<Item = usize>) -> Result<Option<Matrix>> {
-        let (data, terms) = (self.data()?, self.terms());
-        let (p, mut basis) = (data.rows.p(), Normals::default());
+    pub(crate) fn elemental(&self, rows: impl Iterator<Item = usize>) -> Option<Matrix> {
+        let (terms, p, mut basis) = (self.terms(), self.variables(), Normals::default());
         let mut coefficients = Matrix::zeros(terms, p);
-        for row in rows.filter(|&row| (0..p).all(|k| !data.rows.get(row, k).is_nan())) {
-            let covariates: Vec<f64> = (0..terms).map(|k| data.covariate(row, k)).collect();
+        for row in rows.filter(|&row| (0..p).all(|k| !self.value(row, k).is_nan())) {
+            let covariates: Vec<f64> = (0..terms).map(|k| self.covariate(row, k)).collect();
             let mut own = covariates.clone();
             basis.project(&mut own);
             let square = dot(&own, &own);
@@ -69,15 +68,15 @@ impl FitData {
                 continue;
             }
             for (k, column) in coefficients.as_mut_slice().chunks_mut(terms).enumerate() {
-                let residual = data.rows.get(row, k) - dot(column, &covariates);
+                let residual = self.value(row, k) - dot(column, &covariates);
                 add_scaled(column, residual / square, &own);
             }
             basis.add(own);
             if basis.0.len() == terms {
-                return Ok(Some(coefficients.transpose()));
+                return Some(coefficients.transpose());
             }
         }
-        Ok(None)
+        None
     }
 
 }

@@ -66,7 +66,7 @@ impl UserFamily<'_> {
         let mut beside = at.to_vec();
         beside[k] += Self::STEP;
         let (here, there) = (self.values(at)[k], self.values(&beside)[k]);
-        let most = 2.0 * Self::STEP * here.abs().max(self.size(k));
+        let most = 2.0 * Self::STEP * here.abs().max(0.02 * self.size(k));
         Self::STEP * (most / (there - here).abs()).min(1.0)
     }
 
