@@ -38,7 +38,10 @@ impl<'a> FitProblem<'a> {
         const ROUGH: f64 = 2e-5;
         const WIDER: f64 = 0.9;
         
-        let (smoothing, tolerance) = (from.smoothing, ROUGH * self.sample.rows() as f64);
+        let (mut smoothing, mut tolerance) = (from.smoothing, ROUGH * self.sample.rows() as f64);
+        if !self.is_provisional {
+            (smoothing, tolerance) = (0.01 * smoothing, tolerance.min(0.01 / self.sample.gain(1.0)));
+        }
         let mut along = Search { dominance: held, holds_dominance: true, smoothing, tolerance, ..search.clone() };
         // Far heavier tails lead on to a collapse, and very slowly.
         for (axis, at) in along.axes.iter_mut().zip(&from.evaluation.point.law).filter(|both| both.0.is_tail) {

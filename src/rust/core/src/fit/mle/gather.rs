@@ -10,6 +10,7 @@ use super::objective::{LocalMaximum, Search, SearchEnd};
 use super::problem::{FitProblem, Outcome, ROBUST_DF};
 use super::starts::Starts;
 use crate::fit::model::{FitPoint, ModelForm, Named};
+use crate::fit::refusal::Collapse;
 use crate::linalg::dot;
 use crate::Result;
 
@@ -39,11 +40,16 @@ pub struct Gatherer<'a, 's> {
 impl<'a, 's> Gatherer<'a, 's> {
     pub fn gather(whole: FitProblem<'a>, starts: &'s Starts) -> Result<Candidates> {
         let mut gatherer = Self { whole, starts, known: Vec::new() };
-        let mut found = gatherer.candidates((None, whole.form.drifts))?.0;
+        let mut found = gatherer.candidates(gatherer.top())?.0;
         if let Some((collapse, start)) = starts.collapse.clone() {
             found.failures.insert(0, FailedClimb { collapse, start, passed: f64::NEG_INFINITY });
         }
         Ok(found)
+    }
+
+    /// The model that is fitted.
+    fn top(&self) -> Nested {
+        (None, self.whole.form.drifts)
     }
 
     fn problem(&self, (family, drifts): Nested) -> FitProblem<'a> {
@@ -154,6 +160,18 @@ impl<'a, 's> Gatherer<'a, 's> {
     fn candidates(&mut self, model: Nested) -> Result<(Candidates, Vec<Vec<LocalMaximum>>)> {
         const MOST_DOMINATED: usize = 2;
         let (problem, mut found) = (self.problem(model), Candidates::default());
+        if let Some(symmetric) = model.1.contains(&true).then(|| self.gathered((model.0, [false; 2]))).transpose()? {
+            // A drift makes a collapse of sigma slow to follow, and seldom cures it. One climb from
+            // light tails shows whether it does.
+            let is_shrinking = |own: &FailedClimb| !matches!(own.collapse, Collapse::Pole { .. });
+            if let Some(failure) = symmetric.failure.filter(|own| symmetric.ends.is_empty() && is_shrinking(own)) {
+                let light = symmetric.members.iter().flatten().next().filter(|_| model == self.top());
+                light.map(|fit| problem.climb(fit.evaluation.point.clone(), &mut found)).transpose()?;
+                found.ends.retain(|end| end.outcome == Outcome::Converged);
+                found.failures.insert(0, failure);
+                return Ok((found, Vec::new()));
+            }
+        }
         let members = self.members(model)?;
         let mut ranked: Vec<&LocalMaximum> = members.iter().flatten().collect();
         ranked.sort_by(|a, b| b.by_height(a));
