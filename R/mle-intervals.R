@@ -163,7 +163,8 @@ response_counts <- function(fit) {
   }
   weights <- model$weights %||% rep(1, nrow(model$x))
   # Weights with a mean below 1 cannot be counts.
-  list(rows = pmax(total(weights), total(weights > 0))[variable], terms = tabulate(variable, p)[variable])
+  rows <- pmax(total(weights), total(weights > 0))
+  list(rows = rows[variable], terms = tabulate(variable, p)[variable])
 }
 
 #' @inheritParams print_verdict

@@ -145,9 +145,8 @@ print_verdict <- function(fit) {
   if (!fit$converged) {
     paragraph("NOT A SOUND FIT. %s", fit$message)
   } else if (length(fit$limits) > 0L) {
-    paragraph(
-      "%s ran to a limit%s.", enumerate(fit$limits, "`"),
-      if (is_at_normal(fit)) ": the tails are no heavier than the normal's, whose fit this is" else ""
-    )
+    light <- ": the tails are no heavier than the normal's, whose fit this is"
+    limits <- enumerate(fit$limits, "`")
+    paragraph("%s ran to a limit%s.", limits, if (is_at_normal(fit)) light else "")
   }
 }

@@ -84,7 +84,8 @@ covers_slope <- function(seed, design) {
 
 cat("\n| Design | Silent fits | 95% | `confint()` warns |\n|---|---|---|---|\n")
 for (name in names(designs)) {
-  trials <- simplify2array(parallel::mclapply(seq_len(sets), covers_slope, designs[[name]], mc.cores = 2))
+  trials <- parallel::mclapply(seq_len(sets), covers_slope, designs[[name]], mc.cores = 2)
+  trials <- simplify2array(trials)
   rates <- rowMeans(trials, na.rm = TRUE)
   warns <- if (rates[2] == 1) "yes" else "no"
   cat(sprintf("| %s | %.3f | %.3f | %s |\n", name, mean(!is.na(trials[1, ])), rates[1], warns))

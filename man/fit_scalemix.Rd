@@ -14,7 +14,8 @@ fit_scalemix(
   method = NULL,
   nodes = NULL,
   data = NULL,
-  init = NULL
+  init = NULL,
+  fixed = NULL
 )
 }
 \arguments{
@@ -41,7 +42,10 @@ and right to about 1e-10 a row, though not unbiased.}
 
 \item{init}{\code{NULL}; or an earlier result for the same data, model and prior, whose chains then go
 on without warm-up, and whose draws are not repeated. Any other fit, or parameters in a form
-that \code{\link[=mle_scalemix]{mle_scalemix()}} takes, start the search for the mode around which the chains begin.}
+that \code{\link[=mle_scalemix]{mle_scalemix()}} takes, are one more start for the mode around which the chains begin.}
+
+\item{fixed}{As in \code{\link[=mle_scalemix]{mle_scalemix()}}. The priors of the other parameters are conditioned on these
+values, which a \code{prior} of yours sees with the rest. Their draws are constant.}
 }
 \value{
 An object of class \code{scalemix_fit}, with draws on the natural scale: see \link{fit_methods} and
@@ -89,12 +93,13 @@ each is accepted or rejected using the prior itself and the likelihood by \code{
 an unbiased estimate (Andrieu and Roberts 2009). So a poor gradient or a noisy estimate slows a
 chain, but cannot bias it. Warm-up tunes the step, the trajectories' length and the mass matrix.
 
-All chains begin around one mode, so R-hat cannot reveal another. The search for that mode also
-tries the second maximum of a regression, as \code{\link[=mle_scalemix]{mle_scalemix()}} does. If your prior conflicts with
-the data, it tries values that the prior favours instead: for all coefficients together, for each
-of the six in most conflict, and for the overall size of \code{sigma}. The best mode is taken, with a
-warning if another is nearly as good and the chains do not reach it. Other modes, as of clustered
-data under a \code{df} below 1 or of a spike-and-slab prior, can be looked for with \code{init}.
+All chains begin around one mode, so R-hat cannot reveal another. The search for that mode starts
+from each maximum that \code{\link[=mle_scalemix]{mle_scalemix()}} would find, and from \code{init}. If your prior conflicts with
+the data, it also tries values that the prior favours: for all coefficients together, for each of
+the six in most conflict, and for the overall size of \code{sigma}. The mode with most mass, by
+Laplace's approximation, is taken. There is a warning if another has over 1/200 of that mass and
+the chains do not reach it. Other modes, as of a spike-and-slab prior, can be looked for with
+\code{init}.
 
 The chains share the threads of \code{options(scalemix.threads)}, or run on the current
 \code{\link[future:plan]{future::plan()}}, with the same draws either way. \code{\link[=pm_mcmc]{pm_mcmc()}} says what a \code{prior} or a \code{family}

@@ -3,8 +3,6 @@
 \name{mle_methods}
 \alias{mle_methods}
 \alias{coef.scalemix_mle}
-\alias{vcov.scalemix_mle}
-\alias{confint.scalemix_mle}
 \alias{logLik.scalemix_mle}
 \alias{nobs.scalemix_mle}
 \alias{fitted.scalemix_mle}
@@ -20,10 +18,6 @@
 \title{Methods for maximum likelihood fits}
 \usage{
 \method{coef}{scalemix_mle}(object, flat = TRUE, ...)
-
-\method{vcov}{scalemix_mle}(object, ...)
-
-\method{confint}{scalemix_mle}(object, parm, level = 0.95, ...)
 
 \method{logLik}{scalemix_mle}(object, ...)
 
@@ -60,10 +54,6 @@ kin; with a formula, \code{location} has a row for each observation.}
 \item{...}{For \code{update()}, arguments of \code{\link[=mle_scalemix]{mle_scalemix()}} to change; the first may be a formula
 such as \code{. ~ . + z}. Otherwise unused.}
 
-\item{parm}{Vector of names or indices of parameters; by default all.}
-
-\item{level}{Number between 0 and 1.}
-
 \item{type}{String. For \code{residuals()}: \code{"raw"}, the rows less their location; \code{"standardized"},
 those whitened by the Cholesky factor of \code{sigma}; or \code{"distance"}, each row's squared
 Mahalanobis distance. Incomplete rows use their own margin. For \code{predict()}: \code{"location"}, the
@@ -89,17 +79,6 @@ What the usual generics give for a result of \code{\link[=mle_scalemix]{mle_scal
 the data from the fit itself, unless you give them. It warns if a formula's data have changed
 since, where \code{\link[=lm]{lm()}}'s method would fit the new ones.
 }
-\section{Standard errors}{
-
-\code{vcov()} inverts the observed information, which it works out on each call from differences of
-the score: two passes over the data for each parameter. A parameter at a limit is taken as
-known, and its entries are NA. Where the density has a sharp peak, as the Laplace's has, the
-location's differences span a few standard errors.
-
-\code{confint()} gives Wald intervals. Those of variances and of a law's bounded parameters are taken
-on a log or logit scale, so that they stay in range.
-}
-
 \section{Predictions}{
 
 \code{type = "location"} gives the location, which is the mean only without \code{ncp} and \code{skew}.
@@ -110,10 +89,10 @@ missing.
 
 \examples{
 fit <- mle_scalemix(airquality[1:4])
-confint(fit, c("location[Ozone]", "df"))
 head(predict(fit))
 do.call(rscalemix, c(n = 3, coef(fit, flat = FALSE)))
 }
 \seealso{
-\code{\link[=summary.scalemix_mle]{summary.scalemix_mle()}}, \code{\link[=anova.scalemix_mle]{anova.scalemix_mle()}} and \code{\link[=plot.scalemix_mle]{plot.scalemix_mle()}}.
+\code{\link[=confint.scalemix_mle]{confint.scalemix_mle()}}, \code{\link[=summary.scalemix_mle]{summary.scalemix_mle()}}, \code{\link[=anova.scalemix_mle]{anova.scalemix_mle()}} and
+\code{\link[=plot.scalemix_mle]{plot.scalemix_mle()}}.
 }

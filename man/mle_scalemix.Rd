@@ -13,7 +13,9 @@ mle_scalemix(
   weights = NULL,
   init = NULL,
   tol = 1e-09,
-  maxit = 1000
+  maxit = 1000,
+  ...,
+  fixed = NULL
 )
 }
 \arguments{
@@ -30,14 +32,20 @@ a formula such as \code{cbind(a, b) ~ z}, read as \code{\link[=lm]{lm()}} reads 
 \item{weights}{Numeric vector of case weights, or \code{NULL}. A row of weight 2 counts as two rows,
 in \code{\link[=nobs]{nobs()}} and the standard errors too. With a formula it is looked for in \code{data}.}
 
-\item{init}{\code{NULL}, or where to start: an earlier fit; a named vector with some of the values of
+\item{init}{\code{NULL}, or one more start: an earlier fit; a named vector with some of the values of
 \code{coef()}; or a list with any of \code{location}, \code{beta}, \code{sigma}, \code{ncp}, \code{skew} and the law's
 parameters.}
 
 \item{tol}{Positive number: the search stops when a step promises less gain than this in the log
 likelihood.}
 
-\item{maxit}{Whole number: the most quasi-Newton steps.}
+\item{maxit}{Whole number: the most quasi-Newton steps of a climb.}
+
+\item{...}{Nothing.}
+
+\item{fixed}{\code{NULL}, or a named vector of values at which to hold coefficients, entries of \code{ncp}
+or \code{skew}, or parameters of the law. The names are those of \code{coef()}; with one response, a
+term's own name will do.}
 }
 \value{
 An object of class \code{scalemix_mle}: see \link{mle_methods}. It is a plain list that holds the
@@ -83,8 +91,10 @@ names the parameters.
 
 \section{When there is no sound fit}{
 
-These likelihoods can be unbounded, so the estimate is the interior maximum that a robust start,
-or else the normal's fit, leads to. Each of these names its cause:
+These likelihoods can have several maxima, and can be unbounded. The estimate is the highest
+interior maximum that is found, or a limit as above. A fit that raises no condition is no lower
+than its \code{init}, than a model nested in it, or than a fixed member of its family that fits
+soundly. Otherwise one of these names the cause:
 \itemize{
 \item \code{scalemix_error_argument}: too few rows; aliased terms; a column that is constant, redundant or
 never observed; two columns that are never observed together.
@@ -92,10 +102,14 @@ never observed; two columns that are never observed together.
 \item \code{scalemix_warning_collapse}: the location is drawn to one row, where the density has a pole.
 This is common for \code{"laplace"} from two variables up, and for \code{"vg"} once \code{lambda <= p / 2}.
 The location returned is that of a density whose peak is rounded off over a tenth of a standard
-deviation, and the other parameters are maximised beside it.
+deviation, and the other parameters are maximised beside it. The same class says that a fixed
+member of the family is higher than every maximum, and that the likelihood rises from there to
+a collapse. The tails are then heavy, but the data do not settle how heavy: fix them, or use
+\code{\link[=fit_scalemix]{fit_scalemix()}}. With one variable and under 100 rows, \code{"vg"} and \code{"gh"} often end so.
 \item \code{scalemix_warning_limit}: \code{sigma} vanishes along \code{ncp} or \code{skew}, which is common with light
-tails or few rows; the tails of \code{"nig"} or \code{"gh"} are too heavy for a covariance; or a
-parameter leaves the range searched.
+tails or few rows, and the fit is then within about 1 of the supremum, if that is finite; the
+tails of \code{"nig"} or \code{"gh"} are too heavy for a covariance; a parameter leaves the range
+searched; or the fit is the normal's, but the rows hardly outnumber the variables and terms.
 \item \code{scalemix_warning_convergence}: no convergence, or a parameter that the data cannot tell.
 }
 
@@ -104,14 +118,19 @@ After a warning, \code{converged} is \code{FALSE} and \code{print()} repeats the
 
 \section{Method}{
 
-A few EM steps for a t with 4 degrees of freedom give the start. L-BFGS then maximises the
-likelihood, with the gradient of \code{\link[=score_scalemix]{score_scalemix()}}, in coordinates that the current \code{sigma}
-whitens. Time and memory grow in proportion to the rows. A regression also starts from the half
-of the rows with least leverage, and keeps the higher maximum.
+The starts are the normal's fit, a t's with 4 degrees of freedom, and fits to the best half of
+the rows (least trimmed squares and minimum covariance determinant). From each, a few fixed
+members of the family are fitted, from light tails to very heavy ones, and then the law is
+freed. Every nested model's maximum is a start too, as is \code{init}. With over 1000 rows, the
+candidates are compared on a fixed subsample, and only the close ones are finished on all rows.
+Each climb is by L-BFGS, with the gradient of \code{\link[=score_scalemix]{score_scalemix()}}, in coordinates that the current
+\code{sigma} whitens. Time and memory grow in proportion to the rows.
 
-The maximum is a local one. There may be others, which \code{init} can reach,
-when few rows have very heavy tails, or when the density has a cusp, as that of \code{"vg"} has for
-\code{lambda < (p + 1) / 2}.
+No search can rule out a higher maximum. They are most numerous where the density has a cusp or
+a very narrow peak, as for \code{"vg"} with \code{lambda < (p + 1) / 2} or \code{"lognormal"} with \code{sdlog} above
+1, since the location can then settle on any row.
+
+A fit or an interval that takes over a second shows its progress in an interactive session.
 }
 
 \examples{
@@ -122,8 +141,11 @@ anova(fit, update(fit, skew = TRUE))
 AIC(fit, mle_scalemix(x, "nig"), mle_scalemix(x, "normal"))
 
 # A robust regression, and one with missing responses.
-summary(mle_scalemix(stack.loss ~ ., "t", data = stackloss))
+summary(mle_scalemix(mpg ~ wt + hp, "t", data = mtcars))
 mle_scalemix(cbind(log(Ozone), Solar.R) ~ Temp + Wind, data = airquality)
+
+# The hyperbolic distribution of one variable.
+mle_scalemix(x[, "FTSE"], "gh", fixed = c(lambda = 1))
 }
 \references{
 Lange, K. L., Little, R. J. A. and Taylor, J. M. G. (1989). Robust statistical
@@ -138,4 +160,7 @@ Princeton University Press.
 
 Nocedal, J. and Wright, S. J. (2006). \emph{Numerical Optimization}, second edition, section 7.2.
 Springer.
+
+Rousseeuw, P. J. and Van Driessen, K. (2006). Computing LTS regression for large data sets.
+\emph{Data Mining and Knowledge Discovery} 12, 29-45.
 }

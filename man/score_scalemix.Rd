@@ -11,7 +11,10 @@ score_scalemix(
   sigma,
   ncp = 0,
   skew = 0,
-  na = c("fail", "marginal")
+  na = c("fail", "marginal"),
+  ...,
+  weights = NULL,
+  by_row = FALSE
 )
 }
 \arguments{
@@ -29,6 +32,13 @@ score_scalemix(
 
 \item{na}{String: whether missing entries of \code{x} are an error, or leave each row with the
 marginal density of its other entries.}
+
+\item{...}{Nothing.}
+
+\item{weights}{Numeric vector with a case weight for each row, or \code{NULL}.}
+
+\item{by_row}{Logical: whether to give each row's share, times its weight, in place of the sum.
+\code{loglik} is then a vector, \code{sigma} a p x p x n array, and the others have a row for each row.}
 }
 \value{
 A list:

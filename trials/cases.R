@@ -10,8 +10,10 @@ numeric_columns <- function(value) {
   if (!is.data.frame(value)) {
     return(NULL)
   }
-  varies <- function(column) is.numeric(column) && length(unique(stats::na.omit(column))) > 1L
-  columns <- lapply(Filter(function(own) is.null(dim(own)) && varies(own), as.list(value)), as.double)
+  varies <- function(column) {
+    is.numeric(column) && is.null(dim(column)) && length(unique(stats::na.omit(column))) > 1L
+  }
+  columns <- lapply(Filter(varies, as.list(value)), as.double)
   if (length(columns) > 0L) as.data.frame(columns)
 }
 

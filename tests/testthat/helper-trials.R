@@ -124,6 +124,18 @@ form_breaches <- function(case, family, drifts, own, starts) {
   )
 }
 
+# The t as a user's family must not depend on a bound that is far from its estimate.
+bound_breaches <- function(case, own) {
+  if (!isTRUE(own$fit$parameters$law < 100)) {
+    return(NULL)
+  }
+  bounded <- lapply(c(Inf, 1e4), function(upper) {
+    family <- mix_family(function(theta) mix_t(theta[[1]]), c(df = 4), 0, upper)
+    attempt(case, family, trial_drifts$none)
+  })
+  agree(bounded[[1]], bounded[[2]], "a far bound")
+}
+
 # The breaches of one model, given the attempts of all models of its case.
 model_breaches <- function(case, family, drift, attempts) {
   own <- attempts[[family]][[drift]]
@@ -147,17 +159,19 @@ model_breaches <- function(case, family, drift, attempts) {
   members <- lapply(trial_members[[family]], attempt, case = case, drifts = drifts)
   names(members) <- vapply(trial_members[[family]], function(law) toString(law$parameters), "")
   smaller <- Filter(is_sound, c(nested, members))
-  starts <- lapply(Filter(is_sound, c(attempts$normal["none"], utils::head(members, 1))), `[[`, "fit")
+  starts <- Filter(is_sound, c(attempts$normal["none"], utils::head(members, 1)))
   c(
     maximum_breaches(own$fit), unlist(Map(not_below, list(own), smaller, names(smaller))),
-    form_breaches(case, family, drifts, own, starts)
+    form_breaches(case, family, drifts, own, lapply(starts, `[[`, "fit")),
+    if (family == "t" && drift == "none") bound_breaches(case, own)
   )
 }
 
 # A data frame with a row for each model of a case: its status, and its breaches as one string.
 try_case <- function(case, families = trial_families, drifts = names(trial_drifts)) {
   attempts <- lapply(stats::setNames(nm = families), function(family) {
-    lapply(trial_drifts[if (family == "normal") "none" else drifts], attempt, case = case, family = family)
+    own <- trial_drifts[if (family == "normal") "none" else drifts]
+    lapply(own, attempt, case = case, family = family)
   })
   models <- data.frame(
     family = rep(families, lengths(attempts)), drift = unlist(lapply(attempts, names))

@@ -6,7 +6,8 @@ test_that("fixed coefficients and laws give the fits of offsets and fixed laws",
   expect_equal(coef(fit)[free], coef(offset), tolerance = 1e-5)
   expect_equal(logLik(fit), logLik(offset), tolerance = 1e-9)
   expect_equal(vcov(fit, complete = FALSE), vcov(offset), tolerance = 1e-4)
-  expect_equal(vcov(fit, type = "sandwich")[free, free], vcov(offset, type = "sandwich"), tolerance = 1e-4)
+  robust <- lapply(list(fit, offset), vcov, type = "sandwich", complete = FALSE)
+  expect_equal(robust[[1]], robust[[2]], tolerance = 1e-4)
   expect_identical(unname(is.na(confint(fit)[, 1])), !names(coef(fit)) %in% free)
   expect_identical(anova(fit, update(fit, fixed = NULL))$Df, c(NA, 2))
   expect_refused(anova(fit, update(fit, fixed = c(wt = -2))), "not nested")
@@ -16,11 +17,13 @@ test_that("a fixed drift or lambda gives the smaller family", {
   x <- moving_returns[1:400, 1:2]
   nig <- mle_scalemix(x, "nig")
   zeros <- c("skew[DAX]" = 0, "skew[SMI]" = 0)
-  for (fit in list(update(nig, skew = TRUE, fixed = zeros), update(nig, family = "gh", fixed = c(lambda = -0.5)))) {
+  hyperbolic <- update(nig, family = "gh", fixed = c(lambda = -0.5))
+  for (fit in list(update(nig, skew = TRUE, fixed = zeros), hyperbolic)) {
     expect_equal(coef(fit)[names(coef(nig))], coef(nig), tolerance = 1e-4)
     expect_equal(vcov(fit, complete = FALSE), vcov(nig), tolerance = 1e-3)
   }
-  fit <- mle_scalemix(x, "gh", skew = TRUE, fixed = c(omega = 1, "skew[DAX]" = 0.2, "location[SMI]" = 0))
+  fixed <- c(omega = 1, "skew[DAX]" = 0.2, "location[SMI]" = 0)
+  fit <- mle_scalemix(x, "gh", skew = TRUE, fixed = fixed)
   expect_close(loglik_at(fit), fit$loglik, 1e-9)
   for (label in rownames(vcov(fit, complete = FALSE))) {
     moved <- function(step) loglik_at(fit, replace(coef(fit), label, coef(fit)[[label]] + step))

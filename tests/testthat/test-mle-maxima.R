@@ -43,13 +43,12 @@ test_that("a singular sigma is a limit, which is reached closely enough to compa
     fit$loglik
   }
   # These limits are a shifted gamma, and a shifted Rayleigh.
-  shifted <- function(x, best) optimize(function(gap) best(x - min(x) + gap), c(0, 5 * sd(x)), maximum = TRUE)
-  gamma <- function(y) {
-    optimize(function(a) sum(dgamma(y, a, a / mean(y), log = TRUE)), c(1, 99), maximum = TRUE)$objective
-  }
+  highest <- function(f, range) optimize(f, range, maximum = TRUE)$objective
+  shifted <- function(x, best) highest(function(gap) best(x - min(x) + gap), c(0, 5 * sd(x)))
+  gamma <- function(y) highest(function(a) sum(dgamma(y, a, a / mean(y), log = TRUE)), c(1, 99))
   rayleigh <- function(y) sum(dweibull(y, 2, sqrt(mean(y^2)), log = TRUE))
-  expect_lt(abs(limit(lh, "vg", skew = TRUE) - shifted(lh, gamma)$objective), 0.5)
-  expect_lt(abs(limit(WWWusage, "laplace", ncp = TRUE) - shifted(WWWusage, rayleigh)$objective), 0.5)
+  expect_lt(abs(limit(lh, "vg", skew = TRUE) - shifted(lh, gamma)), 0.5)
+  expect_lt(abs(limit(WWWusage, "laplace", ncp = TRUE) - shifted(WWWusage, rayleigh)), 0.5)
   expect_refused(mle_scalemix(MASS::cats[2:3], "laplace", ncp = TRUE), "2 tied rows", "collapse")
   skip_if_not_installed("sn")
   data("ais", package = "sn", envir = environment())
@@ -60,7 +59,8 @@ test_that("weights and far bounds change nothing, and too few rows are named", {
   withr::local_seed(1)
   times <- sample(0:3, 21, TRUE, c(0.1, 0.4, 0.3, 0.2))
   weighted <- mle_scalemix(stack.loss ~ ., data = stackloss, weights = times)
-  expect_close(weighted$loglik, mle_scalemix(stack.loss ~ ., data = stackloss[rep(1:21, times), ])$loglik)
+  repeated <- mle_scalemix(stack.loss ~ ., data = stackloss[rep(1:21, times), ])
+  expect_close(weighted$loglik, repeated$loglik)
   x <- rmvt(200, diag(2) + 0.3, 5)
   best <- coef(mle_scalemix(x))[["df"]]
   for (upper in c(50, 500, 1000, 1e9, Inf)) {
@@ -91,6 +91,7 @@ test_that("the rules of the trials hold on a few of their cases", {
 })
 
 test_that("the trials see a fit that is no maximum", {
+  skip_if_not_installed("MASS")
   case <- list(x = as.matrix(MASS::hills[1:2]))
   attempts <- list(
     normal = list(none = attempt(case, "normal", c(FALSE, FALSE))),

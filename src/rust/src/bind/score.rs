@@ -2,15 +2,15 @@
 
 use super::density::{has_gaps, read_mixture, read_rows};
 use super::evaluate::{evaluate, Request};
-use scalemix_core::density::log_likelihood;
-use scalemix_core::runtime::Rows;
 use crate::call::Call;
 use crate::failure::{Failure, Result};
 use crate::r_api::{Attribute, Value};
 use crate::read::{LawArguments, Table};
+use scalemix_core::density::log_likelihood;
 use scalemix_core::distribution::Distribution;
 use scalemix_core::fit::{score as core_score, score_by_row, RowScores, Score, WhitenedLaw};
 use scalemix_core::mixing::Builtin;
+use scalemix_core::runtime::Rows;
 use std::borrow::Cow;
 
 /// The law, for a `purpose` that needs one matrix and more than draws of `W`.
@@ -99,7 +99,8 @@ pub fn score_scalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let has_missing = has_gaps(call, &x)?;
     let model = read_mixture(call, &x, sigma, None)?;
     let weights = call.optional("weights")?.unless_null().and_then(|weights| weights.value);
-    let weights = weights.map(|own| call.r("as_weights", &[&own, &x.rows.n()])?.reals()).transpose()?;
+    let weights =
+        weights.map(|own| call.r("as_weights", &[&own, &x.rows.n()])?.reals()).transpose()?;
     let by_row = call.optional("by_row")?.if_given().map_or(Ok(false), |flag| flag.flag())?;
     call.refuse_dots()?;
     let given = match distribution(&model, "score_scalemix()") {
@@ -111,7 +112,11 @@ pub fn score_scalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let labels = x.labels.or(model.location.labels).or(model.sigma.labels);
     let (x, model) = (&x, &model);
     let asked = Arguments { call, x, model, law, builtin, names, labels, has_missing, weights };
-    if by_row { each_row(&asked) } else { summed(&asked) }
+    if by_row {
+        each_row(&asked)
+    } else {
+        summed(&asked)
+    }
 }
 
 fn each_row<'r>(asked: &Arguments<'_, 'r>) -> Result<'r, Value<'r>> {
@@ -119,7 +124,8 @@ fn each_row<'r>(asked: &Arguments<'_, 'r>) -> Result<'r, Value<'r>> {
     let (n, p, count) = (x.rows.n(), x.rows.p(), names.map_or(Ok(0), Value::length)?);
     let blank = |columns| call.arena.blank(n, columns);
     let (values, sigma) = (blank(None)?, call.arena.blank(p * p, Some(n))?);
-    let (location, ncp, skew, law) = (blank(Some(p))?, blank(Some(p))?, blank(Some(p))?, blank(Some(count))?);
+    let (location, ncp, skew, law) =
+        (blank(Some(p))?, blank(Some(p))?, blank(Some(p))?, blank(Some(count))?);
     let mut out = RowScores {
         ln_likelihood: values.1,
         location: location.1,
@@ -127,7 +133,10 @@ fn each_row<'r>(asked: &Arguments<'_, 'r>) -> Result<'r, Value<'r>> {
         drifts: [ncp.1, skew.1],
         law: law.1,
     };
-    let score = asked.law.as_ref().map(|own| score_by_row(own, builtin, asked.rows(), call.runner(), &mut out));
+    let score = asked
+        .law
+        .as_ref()
+        .map(|own| score_by_row(own, builtin, asked.rows(), call.runner(), &mut out));
     match score.transpose()?.filter(|score| !score.ln_likelihood.is_nan()) {
         Some(score) => asked.warn_of(&score)?,
         None => {
@@ -136,7 +145,9 @@ fn each_row<'r>(asked: &Arguments<'_, 'r>) -> Result<'r, Value<'r>> {
         }
     }
     let named = |matrix, columns| call.with_names(matrix, x.row_labels, columns);
-    let mut slices = sigma.0.with(Attribute::Dim, Some(call.arena.integers(&[p, p, n].map(|size| size as i32))?))?;
+    let mut slices = sigma
+        .0
+        .with(Attribute::Dim, Some(call.arena.integers(&[p, p, n].map(|size| size as i32))?))?;
     if labels.is_some() || x.row_labels.is_some() {
         let all = [labels, labels, x.row_labels].map(|own| own.unwrap_or(Value::null()));
         slices = slices.with(Attribute::DimNames, Some(call.arena.list(&all)?))?;
@@ -159,7 +170,8 @@ fn summed<'r>(asked: &Arguments<'_, 'r>) -> Result<'r, Value<'r>> {
         }
         false => (None, &mut [][..]),
     };
-    let score = asked.law.as_ref().map(|own| core_score(own, builtin, asked.rows(), call.runner(), out));
+    let score =
+        asked.law.as_ref().map(|own| core_score(own, builtin, asked.rows(), call.runner(), out));
     let score = match score.transpose()?.filter(|score| !score.ln_likelihood.is_nan()) {
         Some(score) => score,
         None => {

@@ -7,8 +7,8 @@ use crate::failure::{Failure, Result};
 use crate::r_api::{Kind, Value};
 use extendr_api::{Function, List};
 use scalemix_core::fit::{
-    Collapse, DataFlaw, Entry, Family, FitData, FitRefusal, Fixed, InitialGuess, Members, ModelForm,
-    NamedFamily, Parameters, UserFamily,
+    Collapse, DataFlaw, Entry, Family, FitData, FitRefusal, Fixed, InitialGuess, Members,
+    ModelForm, NamedFamily, Parameters, UserFamily,
 };
 use scalemix_core::mixing::Mixing;
 use scalemix_core::runtime::Rows;
@@ -69,7 +69,11 @@ impl<'r> FitModel<'r> {
     }
 
     /// The model's entries at some places in `coef()`, which count from 1.
-    pub fn entries(&self, family: &dyn Family, places: &[i32]) -> scalemix_core::Result<Vec<Entry>> {
+    pub fn entries(
+        &self,
+        family: &dyn Family,
+        places: &[i32],
+    ) -> scalemix_core::Result<Vec<Entry>> {
         let design = self.part("design")?.map(Value::dims).transpose()?;
         let terms = design.and_then(|dims| dims.get(1).copied()).map_or(1, |terms| terms as usize);
         let all = Entry::all((terms, self.x.rows.p()), family.parameters()?, self.drifts);
@@ -87,7 +91,9 @@ impl<'r> FitModel<'r> {
             let mut held = Vec::new();
             if let Some(fixed) = self.part("fixed")? {
                 let entries = self.entries(family, fixed.part("places")?.integers()?)?;
-                held.extend(entries.into_iter().zip(fixed.part("values")?.reals()?.iter().copied()));
+                held.extend(
+                    entries.into_iter().zip(fixed.part("values")?.reals()?.iter().copied()),
+                );
             }
             work(ModelForm { family, drifts: self.drifts, held: &held })
         };
@@ -112,12 +118,17 @@ impl<'r> FitModel<'r> {
     }
 
     /// A collapse as the `kind` and `fields` of its wording, with the rows that are `on_pole`.
-    pub fn describe_collapse(&self, collapse: Collapse, rows: usize) -> scalemix_core::Result<Value<'r>> {
+    pub fn describe_collapse(
+        &self,
+        collapse: Collapse,
+        rows: usize,
+    ) -> scalemix_core::Result<Value<'r>> {
         let on_pole = match collapse {
             Collapse::Pole { count, .. } => Some(count),
             _ => None,
         };
-        let (kind, fields) = self.word(FitRefusal::Collapse(collapse), rows).describe(&self.call)?;
+        let (kind, fields) =
+            self.word(FitRefusal::Collapse(collapse), rows).describe(&self.call)?;
         self.call.list(&[("kind", &kind), ("fields", &fields), ("on_pole", &on_pole)])
     }
 

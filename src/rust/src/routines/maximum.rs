@@ -9,7 +9,8 @@ use crate::r_api::Value;
 use crate::read::{read_guess, read_parameters, FitModel};
 use extendr_api::{extendr, extendr_module, Function, List, Robj};
 use scalemix_core::fit::{
-    maximise,  Entry, FitProblem, Information, MaximumLikelihood, ModelForm, Outcome, Parameters, Profile, Profiled,
+    maximise, Entry, FitProblem, Information, MaximumLikelihood, ModelForm, Outcome, Parameters,
+    Profile, Profiled,
 };
 
 pub fn parameter_list<'r>(call: &Call<'r>, found: &Parameters) -> scalemix_core::Result<Value<'r>> {
@@ -47,7 +48,9 @@ fn find_maximum(
                 maximise(&problem, &guess).map_err(|refusal| model.word(refusal, sample.rows()))
             })?;
             let collapse = match &fit.outcome {
-                Outcome::Surpassed(Some(own)) => Some(model.describe_collapse(own.clone(), sample.rows())?),
+                Outcome::Surpassed(Some(own)) => {
+                    Some(model.describe_collapse(own.clone(), sample.rows())?)
+                }
                 _ => None,
             };
             describe(call, &fit, form.family.parameters_at_limit(&fit.limits), collapse)
@@ -101,7 +104,12 @@ impl<'r> Estimate<'r> {
         let fit = call.hold(&fit.get()?)?;
         let model = FitModel::holding(call, fit.part("model")?, law_at)?;
         let limits = fit.part("held")?.integers()?.iter().map(|&is| is != 0).collect();
-        Ok(Self { call: *call, model, parameters: read_parameters(fit.part("parameters")?)?, limits })
+        Ok(Self {
+            call: *call,
+            model,
+            parameters: read_parameters(fit.part("parameters")?)?,
+            limits,
+        })
     }
 
     /// Calls `work` with the information, and the entries at some places.
@@ -115,7 +123,8 @@ impl<'r> Estimate<'r> {
             let entries = self.model.entries(form.family, places)?;
             // Differences are on the scale of the estimate, unless that is at a limit or at zero.
             let law = &self.parameters.law[..];
-            let has_scale = !self.limits.contains(&true) && law.iter().all(|value| value.abs() > 1e-3);
+            let has_scale =
+                !self.limits.contains(&true) && law.iter().all(|value| value.abs() > 1e-3);
             let centred = form.family.centred_at(has_scale.then_some(law));
             let form = ModelForm { family: centred.as_deref().unwrap_or(form.family), ..form };
             with_progress(&self.call, |runner| {
@@ -134,7 +143,11 @@ impl<'r> Estimate<'r> {
 fn inverse_information(fit: Saved<List>, is_sandwich: bool, law_at: Function) -> Robj {
     routine(|call| {
         let found = Estimate::new(call, fit, &law_at)?.with_information(&[], |of, _| {
-            if is_sandwich { of.sandwich() } else { of.covariance() }
+            if is_sandwich {
+                of.sandwich()
+            } else {
+                of.covariance()
+            }
         })?;
         Ok(call.make(&found.as_ref())?)
     })
@@ -149,7 +162,8 @@ fn inverse_information(fit: Saved<List>, is_sandwich: bool, law_at: Function) ->
 fn estimate_variances(fit: Saved<List>, places: Vec<i32>, law_at: Function) -> Robj {
     routine(|call| {
         let estimate = Estimate::new(call, fit, &law_at)?;
-        let [local, averaged] = estimate.with_information(&places, |of, entries| of.variances(entries))?;
+        let [local, averaged] =
+            estimate.with_information(&places, |of, entries| of.variances(entries))?;
         Ok(call.list(&[("local", &local), ("averaged", &averaged)])?)
     })
 }
@@ -174,13 +188,15 @@ fn profile_ends(
         let Estimate { model, parameters, .. } = Estimate::new(call, fit, &law_at)?;
         let sample = &model.sample()?;
         let ends = model.with_whole_form(|form| {
-            let entries = model.entries(form.family, &places)?.into_iter().zip(ranges.chunks_exact(3));
+            let entries =
+                model.entries(form.family, &places)?.into_iter().zip(ranges.chunks_exact(3));
             let profiled: Vec<_> = entries
                 .map(|(entry, own)| Profiled { entry, bounds: [own[0], own[1]], error: own[2] })
                 .collect();
             with_progress(call, |runner| {
                 let problem = FitProblem::new(sample, form, SETTINGS, runner);
-                Ok(Profile { problem, estimate: &parameters, ln_likelihood, z }.intervals(&profiled)?)
+                Ok(Profile { problem, estimate: &parameters, ln_likelihood, z }
+                    .intervals(&profiled)?)
             })
         })?;
         Ok(call.make(&ends)?)

@@ -33,7 +33,8 @@ fn rough_fit(model: List, guess: List, law_at: Function) -> Robj {
             model.with_form(|form| initial_values(&sample, form, &guess, runner).map_err(word))
         })?;
         let others = rough.others.iter().map(|other| parameter_list(call, other));
-        let collapse = rough.collapse.clone().map(|own| model.describe_collapse(own, sample.rows()));
+        let collapse =
+            rough.collapse.clone().map(|own| model.describe_collapse(own, sample.rows()));
         Ok(call.list(&[
             ("parameters", &parameter_list(call, &rough.parameters)?),
             ("collapse", &collapse.transpose()?),

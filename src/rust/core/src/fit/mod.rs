@@ -10,15 +10,15 @@ mod model;
 mod refusal;
 
 pub use information::Information;
-pub use likelihood::{conditional_means, ln_densities, score, score_by_row, RowScores, Score, WhitenedLaw};
-pub(crate) use likelihood::{ApproximateInformation, CentreShape, ScoreProducts, Sums, Wanted};
-pub(crate) use mle::{
-    are_apart, differ_in_scale, least_scale, Starts, LIGHT_DF,
+pub use likelihood::{
+    conditional_means, ln_densities, score, score_by_row, RowScores, Score, WhitenedLaw,
 };
+pub(crate) use likelihood::{ApproximateInformation, CentreShape, ScoreProducts, Sums, Wanted};
+pub(crate) use mle::{are_apart, differ_in_scale, least_scale, Starts, LIGHT_DF};
 pub use mle::{maximise, FitProblem, MaximumLikelihood, Outcome, Profile, Profiled};
 pub(crate) use model::{CoordinateLayout, FitPoint, Member, Rates};
 pub use model::{
-    Entry, Family, FitData, Fixed, InitialGuess, Members, ModelForm, Named, NamedFamily, Parameters,
-    UserFamily, FAMILIES,
+    Entry, Family, FitData, Fixed, InitialGuess, Members, ModelForm, Named, NamedFamily,
+    Parameters, UserFamily, FAMILIES,
 };
 pub use refusal::{Collapse, DataFlaw, FitRefusal, FitResult};

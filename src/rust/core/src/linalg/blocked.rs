@@ -40,7 +40,8 @@ pub fn add_outer_square(
 pub fn inner_square(root: &Matrix, runner: &Runner) -> Result<Matrix> {
     let (inner, size) = root.shape();
     let mut product = Matrix::from_vec(size, size, runner.zeros(size * size));
-    let slabs = product.as_mut_slice().chunks_mut(SLAB * size).zip(root.as_slice().chunks(SLAB * inner));
+    let slabs =
+        product.as_mut_slice().chunks_mut(SLAB * size).zip(root.as_slice().chunks(SLAB * inner));
     let nanoseconds = NANOSECONDS_PER_PRODUCT * (size * inner) as f64 * 0.5 * size as f64;
     runner.for_each(nanoseconds, slabs.enumerate(), |(index, (slab, own))| {
         let (start, width, top) = (index * SLAB, slab.len() / size, leading_zeros(own, inner));
@@ -87,8 +88,11 @@ mod tests {
         let runner = &Runner::with_threads(2);
         let wave = |i: usize, j: usize| ((i * 31 + j * j * 7) as f64).sin();
         for size in [1, 5, SLAB, 2 * SLAB + 7] {
-            let lower = Matrix::from_fn(size, size, |i, j| f64::from(i >= j) * (0.05 * wave(i, j) + f64::from(i == j)));
-            let right = Matrix::from_fn(size, size + 3, |i, j| f64::from(i + j + 2 > size) * wave(j, i));
+            let lower = Matrix::from_fn(size, size, |i, j| {
+                f64::from(i >= j) * (0.05 * wave(i, j) + f64::from(i == j))
+            });
+            let right =
+                Matrix::from_fn(size, size + 3, |i, j| f64::from(i + j + 2 > size) * wave(j, i));
             let mut found = right.clone();
             solve_columns(&lower, &mut found, runner).unwrap();
             assert!((&found - solved(&lower, right.clone())).amax() < 1e-11);

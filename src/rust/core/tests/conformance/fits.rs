@@ -28,8 +28,7 @@ fn heavy_tailed(p: usize) -> Matrix {
 fn fit(x: &Matrix, family: &dyn Family, context: &Context) -> FitResult<MaximumLikelihood> {
     let (runner, form) = (context.runner, ModelForm { family, drifts: [false; 2], held: &[] });
     let sample = &FitData::new(&rows(x), None, None, runner)?;
-    let problem =
-        FitProblem { sample, form, tolerance: 1e-10, most_steps: 500, is_narrowed: false, runner };
+    let problem = FitProblem::new(sample, form, (1e-10, 500), runner);
     maximise(&problem, &InitialGuess::default())
 }
 
@@ -94,8 +93,7 @@ fn a_users_family_reaches_the_named_ones_maximum_from_beyond_its_first_range() {
         let expected = fit(&x, &Named::Student, context).unwrap().ln_likelihood;
         // The first range reaches down to `e^-9` times the start.
         for df in [5.0, 1e5] {
-            let family =
-                UserFamily { law: &law, init: vec![df], lower: &[0.0], upper: &[f64::INFINITY] };
+            let family = UserFamily::new(&law, vec![df], [&[0.0], &[f64::INFINITY]]);
             let found = fit(&x, &family, context).unwrap();
             assert_eq!(found.outcome, Outcome::Converged, "from {df}");
             assert!((found.ln_likelihood - expected).abs() < 1e-6, "from {df}");

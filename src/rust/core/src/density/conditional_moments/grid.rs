@@ -195,7 +195,8 @@ fn first_step(mode: &Mode, rows: &InnerProducts) -> f64 {
             .map(|k| rows.vv[k] + 4.0 * scale * (rows.vg[k] + scale * rows.gg[k]))
             .fold(0.0, f64::max);
         let apart = 8.0 * scale * skew * mode.slope / mode.curvature.sqrt();
-        let pace = (most(&rows.vv).sqrt() + 3.0 * scale * skew).min(together.sqrt() + apart.max(scale * skew * 0.2));
+        let pace = (most(&rows.vv).sqrt() + 3.0 * scale * skew)
+            .min(together.sqrt() + apart.max(scale * skew * 0.2));
         kernel += pace * (pace + 2.0);
     }
     let curvature = mode.curvature + mode.slope.powi(2) * kernel;

@@ -27,11 +27,12 @@ impl Information<'_> {
         }
         // A uniform shift over this many standard errors moves a row as far, in the mean square, as
         // the errors of all coefficients and one more do.
-        let span = (3.0 * (terms + 1.0)).sqrt() ;
+        let span = (3.0 * (terms + 1.0)).sqrt();
         let mut width = span * self.member.scale() / self.sample.count().sqrt();
         for round in 1.. {
             let Some(column) = self.product(&axis, width)? else { break };
-            let wanted = span / (column[k] * self.sample.gain(1.0) / self.sample.mean_weight).sqrt();
+            let wanted =
+                span / (column[k] * self.sample.gain(1.0) / self.sample.mean_weight).sqrt();
             if round == ROUNDS || !wanted.is_finite() || (wanted / width - 1.0).abs() < 0.05 {
                 return Ok(Some(column));
             }
@@ -48,7 +49,8 @@ impl Information<'_> {
         ensure_memory(4 * size * size)?;
         let is_moving = |k: &usize| !layout.law.contains(k) || self.free[k - layout.law.start];
         let by_formula = |k: &usize| layout.p > FEW && layout.triangle.contains(k);
-        let differenced: Vec<usize> = (0..size).filter(|k| is_moving(k) && !by_formula(k)).collect();
+        let differenced: Vec<usize> =
+            (0..size).filter(|k| is_moving(k) && !by_formula(k)).collect();
         let mut matrix = Matrix::from_vec(size, size, self.runner.zeros(size * size));
         if layout.p > FEW {
             sigma_information(self, &mut matrix)?;
@@ -124,7 +126,8 @@ impl Information<'_> {
             let root = (sample.mean_weight * sample.weight(row.index)).sqrt();
             scores.extend(score.iter().rev().map(|value| root * value));
             if scores.len() == CHUNK * size || row.index + 1 == sample.rows() {
-                let chunk = Matrix::from_vec(size, scores.len() / size, std::mem::take(&mut scores));
+                let chunk =
+                    Matrix::from_vec(size, scores.len() / size, std::mem::take(&mut scores));
                 add_outer_square(&mut products, 0, 1.0, &chunk, self.runner)?;
             }
         }

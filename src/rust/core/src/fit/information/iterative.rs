@@ -69,7 +69,9 @@ impl Preconditioned<'_> {
             of.runner.advance(Task::Information, total)?;
         }
         let products = Matrix::from_vec(size, count, products);
-        let small = Matrix::from_fn(count, count, |a, b| dot(&basis.0[a.min(b)], column(&products, a.max(b))));
+        let small = Matrix::from_fn(count, count, |a, b| {
+            dot(&basis.0[a.min(b)], column(&products, a.max(b)))
+        });
         let Some(lower) = cholesky::factor(&small, of.runner)? else { return Ok(None) };
         let variance = |&entry: &Entry| {
             let mut residual = of.gradient_of(entry);
@@ -92,8 +94,14 @@ impl Information<'_> {
         // A coordinate at its limit has no score.
         (1..opg.tails.nrows()).filter(|k| !self.free[k - 1]).for_each(|k| opg.tails[(k, k)] += 1.0);
         let (layout, gram) = (&self.rates.layout, gram / sums.precision);
-        let approximate =
-            ApproximateInformation::new(self.sample, layout, (&sums, &opg), &gram, false, self.runner)?;
+        let approximate = ApproximateInformation::new(
+            self.sample,
+            layout,
+            (&sums, &opg),
+            &gram,
+            false,
+            self.runner,
+        )?;
         let normals = approximate.whitened(&self.normals);
         let solver = Preconditioned { of: self, approximate, normals };
         let mut variances = Vec::new();

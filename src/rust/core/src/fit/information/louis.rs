@@ -77,7 +77,8 @@ pub(super) fn sigma_information(of: &Information, matrix: &mut Matrix) -> Result
     let (mut patterns, mut roots) = (Vec::new(), Vec::with_capacity((CHUNK + 4) * size));
     for pattern in runs.chunk_by(|a, b| a.basis == b.basis) {
         let (mut sum, mut total) = (Matrix::zeros(p, p), 0.0);
-        for (run, row) in pattern.iter().flat_map(|run| run.rows.iter().map(move |row| (run, row))) {
+        for (run, row) in pattern.iter().flat_map(|run| run.rows.iter().map(move |row| (run, row)))
+        {
             let weight = sample.mean_weight * sample.weight(row.index);
             run.add_scatter(row, weight, &mut sum);
             total += weight;
@@ -122,14 +123,16 @@ mod tests {
                 let form = ModelForm { family: &family, drifts, held: &[] };
                 let problem = FitProblem::new(sample, form, (1e-10, 500), runner);
                 let fit = maximise(&problem, &InitialGuess::default()).unwrap();
-                let of = Information::new(sample, form, (&fit.parameters, &[false]), runner).unwrap();
+                let of =
+                    Information::new(sample, form, (&fit.parameters, &[false]), runner).unwrap();
                 let (size, triangle) = (of.rates.layout.size(), of.rates.layout.triangle.clone());
                 let mut matrix = Matrix::zeros(size, size);
                 sigma_information(&of, &mut matrix).unwrap();
                 for k in triangle.clone() {
                     let axis: Vec<f64> = (0..size).map(|at| f64::from(at == k)).collect();
                     let slopes = of.product(&axis, 1.0).unwrap().unwrap();
-                    let is_close = |at: usize| (matrix[(at, k)] - slopes[at]).abs() < 1e-5 * slopes[k];
+                    let is_close =
+                        |at: usize| (matrix[(at, k)] - slopes[at]).abs() < 1e-5 * slopes[k];
                     assert!((k..triangle.end).all(is_close), "{family:?}, {drifts:?}, {k}");
                 }
             }

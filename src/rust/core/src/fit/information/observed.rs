@@ -53,7 +53,7 @@ impl<'a> Information<'a> {
         ensure_valid(limits.len() == point.law.len())?;
         let free: Vec<bool> = limits.iter().map(|is_known| !is_known).collect();
         let member = form.family.member(&point.law, &free)?.ok_or(Error::Corrupt)?;
-        // A law with no pole in a few more dimensions has a smooth density, however narrow its peak.
+        // With no pole in a few more dimensions, a density is smooth, however narrow its peak.
         let has_cusp = member.mixing.law().has_pole(p as f64 + 3.0)
             && CentreShape::of(&member.mixing, p) != CentreShape::Smooth;
         let (unit, rates) = (member.scale(), Rates::new(sample, form, &point)?);
@@ -87,7 +87,8 @@ impl<'a> Information<'a> {
         let layout = &self.rates.layout;
         let length = |part: &[f64]| dot(part, part).sqrt();
         let law = length(&direction[layout.law.clone()]);
-        let rest = length(&direction[layout.triangle.clone()]) + length(&direction[layout.law.end..]);
+        let rest =
+            length(&direction[layout.triangle.clone()]) + length(&direction[layout.law.end..]);
         let inverse = (length(&direction[layout.coefficients.clone()]) / width)
             .max(law / LAW_STEP)
             .max(rest / STEP);
@@ -100,7 +101,8 @@ impl<'a> Information<'a> {
                 false => Some(self.member.clone()),
             };
             let Some(own) = own else { return Ok(None) };
-            let score = layout.gradient(&self.sample.sums(&there, &own, self.wanted, self.runner)?);
+            let score =
+                layout.gradient(&self.sample.sums(&there, &own, self.wanted, self.runner)?);
             add_scaled(&mut product, -0.5 * sign * inverse * self.sample.mean_weight, &score);
         }
         self.runner.poll()?;
@@ -112,7 +114,8 @@ impl<'a> Information<'a> {
     pub fn variances(&self, entries: &[Entry]) -> Result<[Option<Vec<f64>>; 2]> {
         let has_many = self.sample.variables() > MOST_DENSE;
         let dense = |curvature| {
-            let squares = |roots: Matrix| roots.column_iter().map(|own| own.norm_squared()).collect();
+            let squares =
+                |roots: Matrix| roots.column_iter().map(|own| own.norm_squared()).collect();
             Ok(self.roots(entries, curvature)?.map(|both| squares(both.1)))
         };
         // Each entry takes a few products, and the whole matrix as much work as many of them.
@@ -120,8 +123,10 @@ impl<'a> Information<'a> {
             true => self.variances_by_products(entries)?,
             false => dense(Curvature::Local)?,
         };
-        let is_shift = |entry: &Entry| matches!(entry, Entry::Coefficient { .. } | Entry::Drift { .. });
-        let is_same = has_many || self.member.mixing.law().is_constant() || !entries.iter().any(is_shift);
+        let is_shift =
+            |entry: &Entry| matches!(entry, Entry::Coefficient { .. } | Entry::Drift { .. });
+        let is_same =
+            has_many || self.member.mixing.law().is_constant() || !entries.iter().any(is_shift);
         let averaged = if is_same { local.clone() } else { dense(Curvature::Averaged)? };
         Ok([local, averaged])
     }

@@ -139,7 +139,12 @@ pub fn conditional_rows(
                 }
             };
             let (basis, ncp, skew) = (run.basis.clone(), run.ncp.clone(), run.skew.clone());
-            runs.push(ConditionalRun { basis, ncp, skew, rows: run.rows.clone().map(row).collect() });
+            runs.push(ConditionalRun {
+                basis,
+                ncp,
+                skew,
+                rows: run.rows.clone().map(row).collect(),
+            });
         }
     };
     let mut blocks: Vec<Vec<_>> = Vec::new();

@@ -14,8 +14,8 @@ mod unbiased;
 
 pub(crate) use approximate_information::ApproximateInformation;
 pub(crate) use centre::CentreShape;
+pub(crate) use conditional_rows::{conditional_rows, ConditionalRow, ConditionalRun};
 pub(crate) use e_step::{ScoreProducts, Sums, Wanted};
 pub(crate) use evaluation::Evaluation;
-pub(crate) use conditional_rows::{conditional_rows, ConditionalRow, ConditionalRun};
 pub use rowwise::{conditional_means, ln_densities, WhitenedLaw};
 pub use score::{score, score_by_row, RowScores, Score};

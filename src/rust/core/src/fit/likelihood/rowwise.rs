@@ -46,14 +46,18 @@ impl<'a> WhitenedLaw<'a> {
             RowWhitening::new(data, centre, None, &self.whitener, drifts)
         };
         let Some(keeps) = keeps else {
-            return work(&whitening(x.rows, &[Pattern::complete(x.rows.n())], x.centre, weights), None);
+            return work(
+                &whitening(x.rows, &[Pattern::complete(x.rows.n())], x.centre, weights),
+                None,
+            );
         };
         let grouping = Grouping::new(&x.rows, keeps, runner)?;
         let weights = weights.map(|all| grouping.gather(1, |row, _| all[row])).transpose()?;
         let (values, origin) =
             (grouping.gather(p, |row, column| x.deviation(row, column))?, vec![0.0; p]);
         let rows = Rows::real(&values, grouping.order.len(), p)?;
-        let whitening = whitening(rows, &grouping.patterns, Centre::Shared(&origin), weights.as_deref());
+        let whitening =
+            whitening(rows, &grouping.patterns, Centre::Shared(&origin), weights.as_deref());
         work(&whitening, Some(&grouping.order))
     }
 }

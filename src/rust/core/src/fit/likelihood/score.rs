@@ -2,9 +2,9 @@
 
 use super::block::{RowWhitening, WhitenedBlock};
 use super::conditional_rows::{conditional_rows, RowScore};
-use crate::density::PRECISION;
 use super::e_step::{sum_rows, Wanted};
 use super::rowwise::{Keeps, WhitenedLaw};
+use crate::density::PRECISION;
 use crate::linalg::{column, dot, multiply_each, write_products, Product};
 use crate::mixing::Builtin;
 use crate::runtime::{blocks, dispatch, Block, Centre, Rows, Runner, Simd, Strip, TILE};
@@ -166,7 +166,9 @@ pub fn score_by_row(
             let Some((_, row)) = found else { continue };
             let RowScores { drifts: [by_ncp, by_skew], .. } = out;
             let parts = [&mut *out.ln_likelihood, out.location, by_ncp, by_skew, out.law];
-            for (to, values) in parts.into_iter().zip([&vec![row.ln_density], location, ncp, skew, &row.law]) {
+            for (to, values) in
+                parts.into_iter().zip([&vec![row.ln_density], location, ncp, skew, &row.law])
+            {
                 values.iter().enumerate().for_each(|(k, x)| to[k * n + place] = weight(place) * x);
             }
         }

@@ -60,7 +60,8 @@ impl Candidates {
         let same = self.ends.iter_mut().find(|known| {
             discriminant(&known.outcome) == discriminant(&end.outcome)
                 && known.limits == end.limits
-                && (near == NEAR || !are_apart(sample, &known.evaluation.point, &end.evaluation.point))
+                && (near == NEAR
+                    || !are_apart(sample, &known.evaluation.point, &end.evaluation.point))
                 && sample.gain(known.ln_likelihood() - end.ln_likelihood()).abs() < near
         });
         match same {
@@ -77,7 +78,8 @@ impl Candidates {
             let bonus = if end.outcome == Outcome::Converged { CLEARLY_HIGHER } else { 0.0 };
             sample.gain(end.ln_likelihood()) + bonus + 2.0 * TIE * held as f64
         };
-        let later = |best: usize, next: usize| merit(&self.ends[next]) > merit(&self.ends[best]) + TIE;
+        let later =
+            |best: usize, next: usize| merit(&self.ends[next]) > merit(&self.ends[best]) + TIE;
         (0..self.ends.len()).reduce(|best, next| if later(best, next) { next } else { best })
     }
 

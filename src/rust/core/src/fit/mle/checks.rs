@@ -39,13 +39,13 @@ impl FitProblem<'_> {
         Ok(None)
     }
 
-
     /// Marks a fit at the normal if its rows could not have shown other tails. No squared distance
     /// from the normal's fit exceeds the number of rows, so with few to spare all are alike.
     pub(crate) fn check_rows(&self, mut fit: Solution) -> FitResult<Solution> {
         let (sample, p) = (self.sample, self.sample.variables() as f64);
         let spare = sample.count() - sample.terms() as f64 - p;
-        let is_normal = fit.evaluation.member.mixing.law().is_constant() && fit.limits.contains(&true);
+        let is_normal =
+            fit.evaluation.member.mixing.law().is_constant() && fit.limits.contains(&true);
         if fit.outcome == Outcome::Converged && is_normal && spare < 2.0 + 2.0 * p.sqrt() {
             fit.outcome = Outcome::TooFewRows;
         }

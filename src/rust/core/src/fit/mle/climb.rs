@@ -43,7 +43,12 @@ impl<'a> FitProblem<'a> {
     }
 
     /// Adds the end of a search, and says whether it collapsed.
-    fn climb_by(&self, search: Search<'a>, start: FitPoint, found: &mut Candidates) -> Result<bool> {
+    fn climb_by(
+        &self,
+        search: Search<'a>,
+        start: FitPoint,
+        found: &mut Candidates,
+    ) -> Result<bool> {
         let mut steps = self.most_steps;
         let Some(end) = self.end_of(&search, start.clone(), &mut steps)? else { return Ok(false) };
         if let Some(collapse) = self.collapse(&end)? {
@@ -63,7 +68,13 @@ impl<'a> FitProblem<'a> {
         if axis.trial_values.is_empty() {
             point.law = match axis.is_tail && start.law[k] < 0.0 {
                 true => self.form.family.start(LIGHT_DF),
-                false => self.search().axes.iter().zip(&start.law).map(|(axis, &at)| axis.near_limit(at)).collect(),
+                false => self
+                    .search()
+                    .axes
+                    .iter()
+                    .zip(&start.law)
+                    .map(|(axis, &at)| axis.near_limit(at))
+                    .collect(),
             };
             return Ok(Some(point));
         }

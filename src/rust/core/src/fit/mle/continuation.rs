@@ -4,7 +4,7 @@
 //! `d^2 + e^2`, and the maximum is followed as `e` falls to zero: a smoothing homotopy.
 
 use super::objective::{LocalMaximum, Search, SearchEnd};
-use super::problem::{FitProblem, Outcome, Solution,  SMOOTHING_DISTANCES};
+use super::problem::{FitProblem, Outcome, Solution, SMOOTHING_DISTANCES};
 use crate::fit::likelihood::{CentreShape, Evaluation};
 use crate::fit::model::{FitPoint, Member};
 use crate::Result;
@@ -33,7 +33,10 @@ impl<'a> FitProblem<'a> {
             let Some(mut maximum) = stage.run(point, steps)? else { return Ok(last) };
             // A pole does not let go of a location that has come this near.
             let Evaluation { sums, member, .. } = &maximum.evaluation;
-            if sums.nearest < smoothing.min(CAPTURED * unit * unit) && self.centre_shape(member) == CentreShape::Pole && !matches!(maximum.stop, SearchEnd::Collapsed | SearchEnd::DriftDominates(_)) {
+            if sums.nearest < smoothing.min(CAPTURED * unit * unit)
+                && self.centre_shape(member) == CentreShape::Pole
+                && !matches!(maximum.stop, SearchEnd::Collapsed | SearchEnd::DriftDominates(_))
+            {
                 maximum.stop = SearchEnd::Peaked;
             }
             point = maximum.evaluation.point.clone();
@@ -135,7 +138,6 @@ impl<'a> FitProblem<'a> {
         }
     }
 
-
     /// The other parameters' maximum, with the location held where the first distance puts it.
     pub(crate) fn beside_pole(&self, start: FitPoint, row: usize) -> Result<Option<Solution>> {
         let (mut steps, unit) = (self.most_steps, self.law_at(&start.law)?.scale());
@@ -147,7 +149,9 @@ impl<'a> FitProblem<'a> {
         let converged = maximum.filter(|maximum| maximum.stop == SearchEnd::Converged);
         let Some(LocalMaximum { evaluation, .. }) = converged else { return Ok(None) };
         let (outcome, steps) = (Outcome::Pole(row), self.most_steps - steps);
-        let limits = (0..search.free.len()).map(|k| search.side(k, evaluation.point.law[k]) != 0.0).collect();
+        let limits = (0..search.free.len())
+            .map(|k| search.side(k, evaluation.point.law[k]) != 0.0)
+            .collect();
         Ok(Some(Solution { evaluation, outcome, limits, steps }))
     }
 }

@@ -74,7 +74,8 @@ impl<'a> FitProblem<'a> {
             other.law[k] += if search.axes[k].is_tail { STEP } else { -2.0 * STEP };
             if (family.natural(&other.law)?.unit / family.natural(&point.law)?.unit).ln() > FAR {
                 let there = Search { smoothing, ..search.clone() }.evaluate(other, false)?;
-                let loss = there.map(|at| self.sample.gain(sums.ln_likelihood - at.sums.ln_likelihood));
+                let loss =
+                    there.map(|at| self.sample.gain(sums.ln_likelihood - at.sums.ln_likelihood));
                 if loss.is_some_and(|loss| loss < NO_LOSS) {
                     return Ok(true);
                 }
@@ -105,7 +106,8 @@ impl<'a> FitProblem<'a> {
         if !matches!(maximum.stop, SearchEnd::OutOfSteps(_) | SearchEnd::DriftDominates(_)) {
             maximum = self.try_limits(&mut search, maximum, &mut steps)?;
         }
-        let is_level = maximum.stop == SearchEnd::Converged && self.is_level_with_limit(&search, &maximum)?;
+        let is_level =
+            maximum.stop == SearchEnd::Converged && self.is_level_with_limit(&search, &maximum)?;
         let stop = if is_level { SearchEnd::DriftDominates(0.0) } else { maximum.stop };
         let evaluation = self.unsmoothed(&search, maximum)?;
         let is_out = |k: usize| search.free[k] && search.side(k, evaluation.point.law[k]) != 0.0;

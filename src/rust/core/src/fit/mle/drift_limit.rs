@@ -1,10 +1,11 @@
 //! The boundary at which sigma is singular along a drift.
 //!
-//! `W` alone then explains the spread in that direction, and the likelihood has a finite limit. It
-//! is approached by maximising over all else with the drifts' dominance held at ever larger values.
+//! `W` alone then explains the spread in that direction, and the likelihood has a limit, which
+//! is finite unless that law has a pole. It is approached by maximising over all else with the
+//! drifts' dominance held at ever larger values.
 
-use super::objective::{LocalMaximum, Search, SearchEnd};
 use super::candidates::{highest, Candidates, CLEARLY_HIGHER};
+use super::objective::{LocalMaximum, Search, SearchEnd};
 use super::problem::{FitProblem, Outcome, Solution, DRIFT_GROWTH};
 use crate::fit::likelihood::Evaluation;
 use crate::fit::model::{dominance, with_dominance, FitPoint};
@@ -19,14 +20,20 @@ impl<'a> FitProblem<'a> {
         if self.is_rough || dominance(point, &member.mixing) < NEAR {
             return Ok(false);
         }
-        let along = Search { dominance: 1.0, holds_dominance: true, smoothing: end.smoothing, ..search.clone() };
+        let along = Search {
+            dominance: 1.0,
+            holds_dominance: true,
+            smoothing: end.smoothing,
+            ..search.clone()
+        };
         let there = along.retracted(point.clone())?.map(|point| along.evaluate(point, false));
-        let loss = there.transpose()?.flatten().map(|at| end.ln_likelihood() - at.sums.ln_likelihood);
+        let loss =
+            there.transpose()?.flatten().map(|at| end.ln_likelihood() - at.sums.ln_likelihood);
         Ok(loss.is_some_and(|loss| self.sample.gain(loss) < 2.0 * CLEARLY_HIGHER))
     }
 
-/// The maximum with the drifts' dominance `held`, and its slope in the log of
-    /// that; `None` if there is no likelihood there.
+    /// The maximum with the drifts' dominance `held`, and its slope in the log of that; `None` if
+    /// there is no likelihood there.
     fn along_boundary(
         &self,
         search: &Search,
@@ -37,20 +44,29 @@ impl<'a> FitProblem<'a> {
         const MOST_STEPS: usize = 30;
         const ROUGH: f64 = 2e-5;
         const WIDER: f64 = 0.9;
-        
         let (mut smoothing, mut tolerance) = (from.smoothing, ROUGH * self.sample.rows() as f64);
         if !self.is_provisional {
-            (smoothing, tolerance) = (0.01 * smoothing, tolerance.min(0.01 / self.sample.gain(1.0)));
+            (smoothing, tolerance) =
+                (0.01 * smoothing, tolerance.min(0.01 / self.sample.gain(1.0)));
         }
-        let mut along = Search { dominance: held, holds_dominance: true, smoothing, tolerance, ..search.clone() };
+        let mut along = Search {
+            dominance: held,
+            holds_dominance: true,
+            smoothing,
+            tolerance,
+            ..search.clone()
+        };
         // Far heavier tails lead on to a collapse, and very slowly.
-        for (axis, at) in along.axes.iter_mut().zip(&from.evaluation.point.law).filter(|both| both.0.is_tail) {
+        for (axis, at) in
+            along.axes.iter_mut().zip(&from.evaluation.point.law).filter(|both| both.0.is_tail)
+        {
             axis.range[1] = axis.range[1].min(at.max(-1.0) + 1.0);
         }
         let Some(start) = along.retracted(from.evaluation.point.clone())? else { return Ok(None) };
         let Some(end) = along.run(start, &mut { MOST_STEPS })? else { return Ok(None) };
         let Evaluation { point, member, .. } = &end.evaluation;
-        let wider = along.evaluate(with_dominance(point.clone(), &member.mixing, WIDER * held), false)?;
+        let wider =
+            along.evaluate(with_dominance(point.clone(), &member.mixing, WIDER * held), false)?;
         let loss = wider.map_or(0.0, |wider| end.ln_likelihood() - wider.sums.ln_likelihood);
         Ok(Some((end, self.sample.gain(loss) / (1.0 - WIDER))))
     }
@@ -74,7 +90,9 @@ impl<'a> FitProblem<'a> {
             let is_dominated = matches!(end.stop, SearchEnd::DriftDominates(_));
             let next = if is_dominated { self.along_boundary(search, &end, held)? } else { None };
             let Some((next, slope)) = next else { break };
-            if self.collapse(&next)?.is_some() || (last.is_finite() && next.ln_likelihood() < end.ln_likelihood()) {
+            if self.collapse(&next)?.is_some()
+                || (last.is_finite() && next.ln_likelihood() < end.ln_likelihood())
+            {
                 break;
             }
             end = LocalMaximum { stop: SearchEnd::DriftDominates(slope.max(0.0)), ..next };
@@ -102,7 +120,8 @@ impl<'a> FitProblem<'a> {
         let (limits, others): (Vec<_>, _) =
             std::mem::take(&mut found.ends).into_iter().partition(|end| promise(end).is_some());
         found.ends = others;
-        let mut promised: Vec<_> = limits.into_iter().filter_map(|end| Some((promise(&end)?, end))).collect();
+        let mut promised: Vec<_> =
+            limits.into_iter().filter_map(|end| Some((promise(&end)?, end))).collect();
         promised.sort_by(|a, b| b.0.total_cmp(&a.0));
         for (height, end) in promised.into_iter().take(MOST_PURSUED) {
             let margin = 1.0 + height - self.sample.gain(end.ln_likelihood());

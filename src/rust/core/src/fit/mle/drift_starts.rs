@@ -18,14 +18,16 @@ fn with_drift(
     add_scaled(&mut point.drifts[kind], spread.recip(), direction);
     scale_by(&mut shift, -typical / spread);
     let shift = times(&inverse(&point.whitener), &shift);
-    for (own, constant) in point.coefficients.as_mut_slice().chunks_mut(shift.len()).zip(&sample.constant) {
+    for (own, constant) in
+        point.coefficients.as_mut_slice().chunks_mut(shift.len()).zip(&sample.constant)
+    {
         add_scaled(own, *constant, &shift);
     }
     narrowed(&point, direction, NARROWING)
 }
 
 impl FitProblem<'_> {
-/// The whitened directions of the few variables whose residuals are most skewed, each pointing
+    /// The whitened directions of the few variables whose residuals are most skewed, each pointing
     /// along its longer tail.
     fn skewed_variables(&self, point: &FitPoint) -> Vec<Vec<f64>> {
         const MOST: usize = 3;
@@ -34,10 +36,13 @@ impl FitProblem<'_> {
             let mut sums = [0.0; 4];
             for row in (0..sample.rows()).filter(|&row| !sample.value(row, k).is_nan()) {
                 let residual = sample.residual(point, row, k);
-                (0..4).for_each(|power| sums[power] += sample.weight(row) * residual.powi(power as i32));
+                (0..4).for_each(|power| {
+                    sums[power] += sample.weight(row) * residual.powi(power as i32)
+                });
             }
             let [_, mean, square, cube] = sums.map(|sum| sum / sums[0]);
-            let skewness = (cube - 3.0 * mean * square + 2.0 * mean.powi(3)) / (square - mean * mean).powf(1.5);
+            let skewness = (cube - 3.0 * mean * square + 2.0 * mean.powi(3))
+                / (square - mean * mean).powf(1.5);
             (skewness, lower.row(k).iter().map(|value| value * skewness.signum()).collect())
         };
         let mut all: Vec<(f64, Vec<f64>)> = (0..sample.variables()).map(skewness).collect();
@@ -45,15 +50,18 @@ impl FitProblem<'_> {
         all.into_iter().take(MOST).map(|both| both.1).collect()
     }
 
-    /// Starts on the way to a singular sigma, which a climb from no drift need not reach: along each
-    /// drift's score at a symmetric fit, and along skewed variables.
+    /// Starts on the way to a singular sigma, which a climb from no drift need not reach: along
+    /// each drift's score at a symmetric fit, and along skewed variables.
     pub(crate) fn drifting_starts(&self, symmetric: &FitPoint) -> Result<Vec<FitPoint>> {
         let search = self.finest(&self.member_search(), &self.law_at(&symmetric.law)?);
         let Some(at) = search.evaluate(symmetric.clone(), false)? else { return Ok(Vec::new()) };
         let ((ln_scale, width), mut starts) = (at.member.mixing.bulk(), Vec::new());
         let is_single = self.sample.variables() == 1;
-        let others = if is_single { vec![vec![1.0], vec![-1.0]] } else { self.skewed_variables(symmetric) };
-        for (kind, score) in at.sums.drifts().into_iter().enumerate().filter(|own| self.form.drifts[own.0]) {
+        let others =
+            if is_single { vec![vec![1.0], vec![-1.0]] } else { self.skewed_variables(symmetric) };
+        for (kind, score) in
+            at.sums.drifts().into_iter().enumerate().filter(|own| self.form.drifts[own.0])
+        {
             // Both in units of the typical W, which is the whitened rows' own spread.
             let typical = (kind as f64 * ln_scale).exp();
             let powers = [typical * ln_scale.exp(), typical * (kind + 1) as f64 * width.min(1.0)];

@@ -54,7 +54,8 @@ impl<'a> FitProblem<'a> {
         let (is_whole, rows) = (std::ptr::eq(part.sample, self.sample), part.sample.rows() as f64);
         let margin = if is_whole { UNSEEN / self.sample.gain(1.0) } else { UNSAMPLED * rows };
         let is_limit = |end: &Solution| matches!(end.outcome, Outcome::DriftDominates(_));
-        let (Candidates { mut ends, smaller, mut failures }, mut found) = (rough, Candidates::default());
+        let (Candidates { mut ends, smaller, mut failures }, mut found) =
+            (rough, Candidates::default());
         ends.sort_by(|a, b| b.ln_likelihood().total_cmp(&a.ln_likelihood()));
         // The highest end that has held, since a finer climb may yet collapse.
         let mut least = f64::NEG_INFINITY;
@@ -80,12 +81,14 @@ impl<'a> FitProblem<'a> {
         Ok(found)
     }
 
+    /// All but the user's start.
     pub(crate) fn candidates(&self, starts: &Starts) -> FitResult<Candidates> {
         /// For each row.
         const ROUGH: f64 = 1e-7;
         const MOST_STEPS: usize = 120;
         let own = FitProblem { is_provisional: true, ..*self };
-        let (tolerance, most_steps) = (ROUGH * self.sample.count(), self.most_steps.min(MOST_STEPS));
+        let (tolerance, most_steps) =
+            (ROUGH * self.sample.count(), self.most_steps.min(MOST_STEPS));
         let sample = starts.subsample.as_ref().unwrap_or(self.sample);
         let rough = FitProblem { sample, tolerance, most_steps, is_rough: true, ..own };
         let mut found = own.polished(&rough, Gatherer::gather(rough, starts)?)?;
@@ -101,7 +104,9 @@ impl<'a> FitProblem<'a> {
         let ends = highest(found.ends.iter().map(Solution::ln_likelihood));
         let smaller = found.smaller.iter().max_by(|a, b| a.by_height(b));
         // Without a collapse, nothing may be left above the ends.
-        if let Some(fit) = smaller.filter(|fit| found.failures.is_empty() && fit.ln_likelihood() > ends + TIE) {
+        if let Some(fit) =
+            smaller.filter(|fit| found.failures.is_empty() && fit.ln_likelihood() > ends + TIE)
+        {
             self.climb(fit.evaluation.point.clone(), &mut found)?;
         }
         Ok(found)
@@ -139,9 +144,13 @@ impl<'a> FitProblem<'a> {
         if !matches!(best.outcome, Outcome::OutOfSteps(_)) && excess > 2.0 * CLEARLY_HIGHER {
             // A t without a variance is no generalized hyperbolic with `E W^2 = 1`.
             let has_scale = |fit: &LocalMaximum| {
-                self.form.family.natural(&fit.evaluation.point.law).is_ok_and(|own| own.unit.is_finite())
+                self.form
+                    .family
+                    .natural(&fit.evaluation.point.law)
+                    .is_ok_and(|own| own.unit.is_finite())
             };
-            let smaller = found.smaller.into_iter().filter(has_scale).max_by(LocalMaximum::by_height);
+            let smaller =
+                found.smaller.into_iter().filter(has_scale).max_by(LocalMaximum::by_height);
             if let Some(fit) = smaller.filter(|fit| fit.ln_likelihood() > best.ln_likelihood()) {
                 best.limits = fit.evaluation.point.law.iter().map(|at| at.is_infinite()).collect();
                 best.evaluation = self.unsmoothed(&self.search(), fit)?;
@@ -213,7 +222,8 @@ impl FitProblem<'_> {
         self.form.write_held(&mut parameters, self.runner)?;
         Ok(MaximumLikelihood {
             parameters,
-            ln_likelihood: sample.mean_weight * (evaluation.sums.ln_likelihood + sample.ln_jacobian),
+            ln_likelihood: sample.mean_weight
+                * (evaluation.sums.ln_likelihood + sample.ln_jacobian),
             steps,
             outcome,
             limits,

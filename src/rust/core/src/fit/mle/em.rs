@@ -15,7 +15,6 @@ use crate::linalg::solved;
 use crate::runtime::Runner;
 use crate::Result;
 
-
 /// A step this short, squared and for each variable, is one from which quasi-Newton steps do
 /// better.
 const SETTLED: f64 = 0.01;

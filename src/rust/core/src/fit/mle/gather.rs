@@ -26,7 +26,7 @@ struct Gathered {
     /// The fits of each trial law, which may have ended at a limit.
     members: Vec<Vec<LocalMaximum>>,
     ends: Vec<FitPoint>,
-    /// The highest of its sound fits, and of those on the way to a collapse.
+    /// The highest of its sound fits, and the collapse that passed the highest ones.
     best: Option<LocalMaximum>,
     failure: Option<FailedClimb>,
 }
@@ -63,9 +63,14 @@ impl<'a, 's> Gatherer<'a, 's> {
         }
         let (found, members) = self.candidates(model)?;
         let ends = found.ends.iter().map(|end| end.evaluation.point.clone()).collect();
-        let sound = found.ends.into_iter().filter(|end| end.outcome == Outcome::Converged).map(|end| {
-            LocalMaximum { evaluation: end.evaluation, stop: SearchEnd::Converged, smoothing: 0.0 }
-        });
+        let sound =
+            found.ends.into_iter().filter(|end| end.outcome == Outcome::Converged).map(|end| {
+                LocalMaximum {
+                    evaluation: end.evaluation,
+                    stop: SearchEnd::Converged,
+                    smoothing: 0.0,
+                }
+            });
         let best = sound.chain(found.smaller).max_by(LocalMaximum::by_height);
         let failure = found.failures.into_iter().max_by(|a, b| a.passed.total_cmp(&b.passed));
         let gathered = Gathered { members, ends, best, failure };
@@ -100,7 +105,9 @@ impl<'a, 's> Gatherer<'a, 's> {
         let (family, rows) = (problem.form.family, problem.sample.rows() as f64);
         let (mut members, mut tried, mut best) = (Vec::new(), Vec::new(), f64::NEG_INFINITY);
         for mut law in family.trial_laws() {
-            self.starts.all().take(1).try_for_each(|start| problem.loosen_tails(&mut law, start))?;
+            if let Some(start) = self.starts.all().next() {
+                problem.loosen_tails(&mut law, start)?;
+            }
             if tried.contains(&law) {
                 continue;
             }
@@ -113,7 +120,11 @@ impl<'a, 's> Gatherer<'a, 's> {
             members.push(fits);
             tried.push(law);
             let is_hopeless = problem.sample.gain(best - height - HOPELESS * rows) > 3.0;
-            if tried.len() >= ALWAYS_TRIED && is_hopeless && !family.is_users() && problem.sample.variables() > 2 {
+            if tried.len() >= ALWAYS_TRIED
+                && is_hopeless
+                && !family.is_users()
+                && problem.sample.variables() > 2
+            {
                 break;
             }
         }
@@ -135,12 +146,17 @@ impl<'a, 's> Gatherer<'a, 's> {
     }
 
     /// Whether a member's slope leads to a higher point nearby, from which there was a climb.
-    fn is_on_a_slope(problem: &FitProblem, member: &LocalMaximum, higher: &[FitPoint]) -> Result<bool> {
+    fn is_on_a_slope(
+        problem: &FitProblem,
+        member: &LocalMaximum,
+        higher: &[FitPoint],
+    ) -> Result<bool> {
         /// A little more than the distance between trial laws.
         const NEARBY: f64 = 3.5;
         let (point, search) = (&member.evaluation.point, problem.search());
         let beside = higher.iter().filter(|other| !are_apart(problem.sample, point, other));
-        let gaps = beside.map(|other| Vec::from_iter(other.law.iter().zip(&point.law).map(|(a, b)| a - b)));
+        let gaps = beside
+            .map(|other| Vec::from_iter(other.law.iter().zip(&point.law).map(|(a, b)| a - b)));
         let gaps: Vec<_> = gaps.filter(|gap| dot(gap, gap) < NEARBY * NEARBY).collect();
         if gaps.is_empty() {
             return Ok(false);
@@ -153,60 +169,96 @@ impl<'a, 's> Gatherer<'a, 's> {
     /// The models one step smaller.
     fn nested(&self, (family, drifts): Nested) -> Vec<Nested> {
         let families = self.problem((family, drifts)).form.family.nested().iter();
-        let dropped = (0..2).filter(|&k| drifts[k]).map(|k| [drifts[0] && k != 0, drifts[1] && k != 1]);
-        families.map(|&named| (Some(named), drifts)).chain(dropped.map(|fewer| (family, fewer))).collect()
+        let dropped =
+            (0..2).filter(|&k| drifts[k]).map(|k| [drifts[0] && k != 0, drifts[1] && k != 1]);
+        families
+            .map(|&named| (Some(named), drifts))
+            .chain(dropped.map(|fewer| (family, fewer)))
+            .collect()
     }
 
-    fn candidates(&mut self, model: Nested) -> Result<(Candidates, Vec<Vec<LocalMaximum>>)> {
-        const MOST_DOMINATED: usize = 2;
-        let (problem, mut found) = (self.problem(model), Candidates::default());
-        if let Some(symmetric) = model.1.contains(&true).then(|| self.gathered((model.0, [false; 2]))).transpose()? {
-            // A drift makes a collapse of sigma slow to follow, and seldom cures it. One climb from
-            // light tails shows whether it does.
-            let is_shrinking = |own: &FailedClimb| !matches!(own.collapse, Collapse::Pole { .. });
-            if let Some(failure) = symmetric.failure.filter(|own| symmetric.ends.is_empty() && is_shrinking(own)) {
-                let light = symmetric.members.iter().flatten().next().filter(|_| model == self.top());
-                light.map(|fit| problem.climb(fit.evaluation.point.clone(), &mut found)).transpose()?;
-                found.ends.retain(|end| end.outcome == Outcome::Converged);
-                found.failures.insert(0, failure);
-                return Ok((found, Vec::new()));
-            }
+    /// The candidates of a model with drifts, if without them sigma only collapses. A drift seldom
+    /// cures that, and makes it slow to follow, so there is just one climb, from light tails.
+    fn after_collapse(&mut self, model: Nested) -> Result<Option<Candidates>> {
+        if !model.1.contains(&true) {
+            return Ok(None);
         }
-        let members = self.members(model)?;
+        let Gathered { members, ends, failure, .. } = self.gathered((model.0, [false; 2]))?;
+        let is_of_sigma = |own: &FailedClimb| !matches!(own.collapse, Collapse::Pole { .. });
+        let Some(failure) = failure.filter(|own| ends.is_empty() && is_of_sigma(own)) else {
+            return Ok(None);
+        };
+        let mut found = Candidates { failures: vec![failure], ..Candidates::default() };
+        if let Some(light) = members.into_iter().flatten().next().filter(|_| model == self.top()) {
+            self.problem(model).climb(light.evaluation.point, &mut found)?;
+        }
+        found.ends.retain(|end| end.outcome == Outcome::Converged);
+        Ok(Some(found))
+    }
+
+    /// Frees the law of each member that may lead somewhere new.
+    fn add_members(
+        problem: &FitProblem,
+        members: &[Vec<LocalMaximum>],
+        found: &mut Candidates,
+    ) -> Result<()> {
+        /// Climbs along the boundary of a singular sigma are slow, and mostly end alike.
+        const MOST_DOMINATED: usize = 2;
         let mut ranked: Vec<&LocalMaximum> = members.iter().flatten().collect();
         ranked.sort_by(|a, b| b.by_height(a));
         let (mut higher, mut dominated) = (Vec::new(), 0);
         for member in ranked {
             let point = &member.evaluation.point;
-            // Climbs along the boundary of a singular sigma are slow, and mostly end alike.
             let is_dominated = matches!(member.stop, SearchEnd::DriftDominates(_));
             dominated += usize::from(is_dominated);
             let is_spare = is_dominated && dominated > MOST_DOMINATED;
-            if !is_spare && !Self::is_on_a_slope(&problem, member, &higher)? {
-                problem.climb(point.clone(), &mut found)?;
+            if !is_spare && !Self::is_on_a_slope(problem, member, &higher)? {
+                problem.climb(point.clone(), found)?;
             }
             higher.push(point.clone());
             found.smaller.extend((member.stop == SearchEnd::Converged).then(|| member.clone()));
         }
-        for inner in self.nested(model) {
-            let is_within = (0..2).all(|k| inner.1[k] || !problem.form.needs_drift(k));
-            let Gathered { ends, best, failure, .. } = self.gathered(inner)?;
-            let embedded = |mut point: FitPoint| {
-                if let Some(named) = inner.0.filter(|_| inner.0 != model.0) {
-                    point.law = named.as_hyperbolic(&point.law);
-                }
-                point
-            };
-            ends.into_iter().try_for_each(|end| problem.climb(embedded(end), &mut found))?;
-            if let Some(mut best) = best.filter(|_| is_within) {
-                best.evaluation.point = embedded(best.evaluation.point);
-                if best.ln_likelihood() > found.height() {
-                    problem.climb(best.evaluation.point.clone(), &mut found)?;
-                }
-                found.smaller.push(best);
+        Ok(())
+    }
+
+    /// Climbs from the ends of a smaller model, whose sound points also count as this one's.
+    fn add_nested(&mut self, model: Nested, inner: Nested, found: &mut Candidates) -> Result<()> {
+        let (problem, Gathered { ends, best, failure, .. }) =
+            (self.problem(model), self.gathered(inner)?);
+        let embedded = |mut point: FitPoint| {
+            if let Some(named) = inner.0.filter(|_| inner.0 != model.0) {
+                point.law = named.as_hyperbolic(&point.law);
             }
-            let failure = failure.filter(|failure| is_within && failure.passed.is_finite());
-            found.failures.extend(failure.map(|own| FailedClimb { start: embedded(own.start), ..own }));
+            point
+        };
+        ends.into_iter().try_for_each(|end| problem.climb(embedded(end), found))?;
+        // With a drift held away from zero, a model without it is only a start.
+        if (0..2).any(|k| !inner.1[k] && problem.form.needs_drift(k)) {
+            return Ok(());
+        }
+        if let Some(mut best) = best {
+            best.evaluation.point = embedded(best.evaluation.point);
+            if best.ln_likelihood() > found.height() {
+                problem.climb(best.evaluation.point.clone(), found)?;
+            }
+            found.smaller.push(best);
+        }
+        if let Some(failure) = failure.filter(|failure| failure.passed.is_finite()) {
+            found.failures.push(FailedClimb { start: embedded(failure.start), ..failure });
+        }
+        Ok(())
+    }
+
+    /// A model's candidates, and the fits of its trial laws.
+    fn candidates(&mut self, model: Nested) -> Result<(Candidates, Vec<Vec<LocalMaximum>>)> {
+        if let Some(found) = self.after_collapse(model)? {
+            return Ok((found, Vec::new()));
+        }
+        let (problem, members) = (self.problem(model), self.members(model)?);
+        let mut found = Candidates::default();
+        Self::add_members(&problem, &members, &mut found)?;
+        for inner in self.nested(model) {
+            self.add_nested(model, inner, &mut found)?;
         }
         self.complete(&problem, &mut found)?;
         Ok((found, members))

@@ -29,7 +29,11 @@ impl HighBreakdown<'_> {
     fn quantile(&self, values: impl Iterator<Item = f64>, share: f64) -> f64 {
         let pairs = values.enumerate().map(|(row, value)| (value, self.sample.weight(row)));
         let mut pairs: Vec<_> = pairs.filter(|pair| !pair.0.is_nan()).collect();
-        if pairs.is_empty() { f64::NAN } else { weighted_quantile(&mut pairs, share) }
+        if pairs.is_empty() {
+            f64::NAN
+        } else {
+            weighted_quantile(&mut pairs, share)
+        }
     }
 
     /// The share of the rows that gives the highest breakdown point.
@@ -49,10 +53,15 @@ impl HighBreakdown<'_> {
         Ok(squares)
     }
 
-    /// Concentration steps on a `share` of the rows, at first those of least `scores`. The result has the log
-    /// determinant of its whitener, after sigma is scaled to put the median distance where the
-    /// normal's is.
-    fn concentrated(&self, mut point: FitPoint, scores: Vec<f64>, share: f64) -> Result<Option<(f64, FitPoint)>> {
+    /// Concentration steps on a `share` of the rows, at first those of least `scores`. The result
+    /// has the log determinant of its whitener, after sigma is scaled to put the median distance
+    /// where the normal's is.
+    fn concentrated(
+        &self,
+        mut point: FitPoint,
+        scores: Vec<f64>,
+        share: f64,
+    ) -> Result<Option<(f64, FitPoint)>> {
         const STEPS: usize = 4;
         /// Steps go on while a scale shrinks by this factor, until it settles or collapses.
         const SHRINKING: f64 = 5.0;
@@ -75,7 +84,8 @@ impl HighBreakdown<'_> {
         }
         // Wilson and Hilferty's median of the chi-squared.
         let p = self.sample.variables() as f64;
-        let ratio = p * (1.0 - 2.0 / (9.0 * p)).powi(3) / self.quantile(scores.into_iter(), share.min(0.5));
+        let ratio =
+            p * (1.0 - 2.0 / (9.0 * p)).powi(3) / self.quantile(scores.into_iter(), share.min(0.5));
         point.whitener *= ratio.sqrt();
         Ok(ratio.is_normal().then(|| (ln_diagonal(&point.whitener), point)))
     }
@@ -96,7 +106,8 @@ impl HighBreakdown<'_> {
             fill_uniform(&mut stream, &mut shares);
             let rows = shares.iter().map(|&share| ranked.at(share));
             let Some(coefficients) = sample.elemental(rows) else { continue };
-            let (fitted, mut point) = (&design * coefficients.transpose(), FitPoint::origin(sample));
+            let (fitted, mut point) =
+                (&design * coefficients.transpose(), FitPoint::origin(sample));
             for k in 0..p {
                 let sizes = (0..n).map(|row| (sample.value(row, k) - fitted[(row, k)]).abs());
                 point.whitener[(k, k)] = self.quantile(sizes, self.half()).max(1e-8).recip();
@@ -111,7 +122,11 @@ impl HighBreakdown<'_> {
     pub fn starts(&self, ranked: &RankedRows) -> Result<Vec<FitPoint>> {
         const KEPT: usize = 3;
         let (sample, origin) = (self.sample, FitPoint::origin(self.sample));
-        let mut found = Vec::from_iter(self.concentrated(origin.clone(), self.squares(&origin)?, self.half())?);
+        let mut found = Vec::from_iter(self.concentrated(
+            origin.clone(),
+            self.squares(&origin)?,
+            self.half(),
+        )?);
         if sample.has_covariates() {
             found.extend(self.concentrated(origin, sample.leverages(), self.half())?);
         }
@@ -124,9 +139,11 @@ impl HighBreakdown<'_> {
         let mut starts = best_distinct(found, if sample.has_covariates() { KEPT } else { 1 });
         // The other half may be a cluster that fits nearly as well.
         if let Some(best) = starts.first().filter(|_| sample.variables() <= 2) {
-            let nearness = self.squares(best)?.iter().map(|square| (square + 1e-9).recip()).collect();
+            let nearness =
+                self.squares(best)?.iter().map(|square| (square + 1e-9).recip()).collect();
             let other = self.concentrated(best.clone(), nearness, 0.4)?.map(|both| both.1);
-            let other = other.filter(|other| starts.iter().all(|own| are_apart(sample, own, other)));
+            let other =
+                other.filter(|other| starts.iter().all(|own| are_apart(sample, own, other)));
             starts.extend(other);
         }
         Ok(starts)

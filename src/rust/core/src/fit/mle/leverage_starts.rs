@@ -11,7 +11,10 @@ use crate::fit::model::FitPoint;
 use crate::Result;
 
 impl FitProblem<'_> {
-    fn leverage_starts(&self, Evaluation { point, member, .. }: &Evaluation) -> Result<Vec<FitPoint>> {
+    fn leverage_starts(
+        &self,
+        Evaluation { point, member, .. }: &Evaluation,
+    ) -> Result<Vec<FitPoint>> {
         const MOST_ROWS: usize = 12;
         /// A hat value, and a squared distance for each variable.
         const HIGH: f64 = 0.1;
@@ -23,7 +26,9 @@ impl FitProblem<'_> {
             return Ok(Vec::new());
         }
         let squares = sample.squares(point, self.runner)?;
-        rows.retain(|&row| squares[row] > OUTLYING * member.scale().powi(2) * sample.variables() as f64);
+        rows.retain(|&row| {
+            squares[row] > OUTLYING * member.scale().powi(2) * sample.variables() as f64
+        });
         let score = |row: &usize| leverages[*row] * squares[*row].ln();
         rows.sort_by(|a, b| score(b).total_cmp(&score(a)));
         rows.dedup_by(|a, b| (score(a) - score(b)).abs() < 1e-9);
@@ -47,7 +52,11 @@ impl FitProblem<'_> {
             end.outcome == Outcome::Converged && !end.evaluation.member.mixing.law().is_constant()
         };
         for _ in 0..MOST_ROUNDS * usize::from(self.sample.has_covariates()) {
-            let best = found.ends.iter().filter(has_tails).max_by(|a, b| a.ln_likelihood().total_cmp(&b.ln_likelihood()));
+            let best = found
+                .ends
+                .iter()
+                .filter(has_tails)
+                .max_by(|a, b| a.ln_likelihood().total_cmp(&b.ln_likelihood()));
             let Some(best) = best else { break };
             let before = best.ln_likelihood();
             for start in self.leverage_starts(&best.evaluation)? {

@@ -22,7 +22,7 @@ mod starts;
 pub(crate) use candidates::{are_apart, differ_in_scale};
 pub(crate) use degeneracy::least_scale;
 pub use driver::{maximise, MaximumLikelihood};
-pub use problem::{FitProblem, Outcome};
 pub(crate) use problem::LIGHT_DF;
+pub use problem::{FitProblem, Outcome};
 pub use profile::{Profile, Profiled};
 pub(crate) use starts::Starts;

@@ -5,7 +5,10 @@
 
 use super::degeneracy::has_collapsed;
 use crate::fit::likelihood::{ApproximateInformation, CentreShape, Evaluation};
-use crate::fit::model::{dominance, dominance_gradient, with_dominance, Axis, CoordinateLayout, FitData, FitPoint, ModelForm, Normals};
+use crate::fit::model::{
+    dominance, dominance_gradient, with_dominance, Axis, CoordinateLayout, FitData, FitPoint,
+    ModelForm, Normals,
+};
 
 use crate::numeric::{lbfgs, Objective, Termination};
 use crate::runtime::{ln_add, ln_complement, Runner, Task};
@@ -14,7 +17,6 @@ use std::cmp::Ordering;
 
 /// The most that a logarithm or an entry of the whitener may change in a step.
 const LONGEST_STEP: f64 = 1.5;
-
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum SearchEnd {
@@ -98,8 +100,6 @@ impl Search<'_> {
         f64::from(at >= high - 1e-9) - f64::from(at <= low + 1e-9)
     }
 
-    
-
     /// The directions in which a held entry, or a held dominance, would change.
     fn normals(&self, Evaluation { point, member, .. }: &Evaluation) -> Result<Normals> {
         let mut normals = self.form.normals(self.sample, point)?;
@@ -146,8 +146,8 @@ impl Search<'_> {
             let (stop, smoothing) = (SearchEnd::DriftDominates(0.0), self.smoothing);
             return Ok(LocalMaximum { evaluation: first, stop, smoothing });
         }
-        let mut objective = LogLikelihood { search: self, layout, held: Vec::new(), gram, stop: None };
-        let (t0, s0, l0, h0) = (std::time::Instant::now(), *steps, first.point.law.clone(), first.sums.ln_likelihood); // TRACE
+        let mut objective =
+            LogLikelihood { search: self, layout, held: Vec::new(), gram, stop: None };
         let first = (self.normals(&first)?, first);
         let ((_, evaluation), termination) = lbfgs(&mut objective, first, self.tolerance, steps)?;
         let unseen = UNSEEN_GAIN * evaluation.sums.weight;
@@ -158,7 +158,6 @@ impl Search<'_> {
             Termination::OutOfSteps(gain) => SearchEnd::OutOfSteps(gain),
             _ => objective.stop.unwrap_or(SearchEnd::Converged),
         };
-        if *{ static T: std::sync::OnceLock<bool> = std::sync::OnceLock::new(); T.get_or_init(|| std::env::var("TR").is_ok()) } { eprintln!("{:.1}ms steps {} free {:?} d{:?} hold {} sm {:.0e} law {:.2?}->{:.2?} {:.3}->{:.4} {:?} len {:.1} near {:.0e}", t0.elapsed().as_secs_f64()*1e3, s0-*steps, self.free, self.form.drifts.map(u8::from), self.holds_dominance, self.smoothing, l0, evaluation.point.law, h0, evaluation.sums.ln_likelihood, stop, 50.0*dominance(&evaluation.point, &evaluation.member.mixing), evaluation.sums.nearest); } // TRACE
         Ok(LocalMaximum { evaluation, stop, smoothing: self.smoothing })
     }
 }

@@ -19,8 +19,11 @@ impl FitProblem<'_> {
         /// and its likelihood has one maximum.
         const NEAR: f64 = 1e-2;
         const NARROW: f64 = 16.0;
-        let (rule, unit) = (MomentRule::new(&member.mixing, Precision::Approximate, 0.0), member.scale().powi(2));
-        let curvature = |square: f64| unit * rule.central(self.sample.variables() as f64, unit * square).1[PRECISION];
+        let (rule, unit) =
+            (MomentRule::new(&member.mixing, Precision::Approximate, 0.0), member.scale().powi(2));
+        let curvature = |square: f64| {
+            unit * rule.central(self.sample.variables() as f64, unit * square).1[PRECISION]
+        };
         curvature(NEAR).max(0.05 * curvature(1e-2 * NEAR)) > NARROW
     }
 
@@ -28,7 +31,8 @@ impl FitProblem<'_> {
     fn exact_fits(&self, search: &Search, from: &Evaluation) -> Result<Vec<FitPoint>> {
         let effort = if self.is_rough { 1 } else { 3 };
         let (sample, terms) = (self.sample, self.sample.terms());
-        let nearness: Vec<f64> = sample.squares(&from.point, self.runner)?.iter().map(|square| -square).collect();
+        let nearness: Vec<f64> =
+            sample.squares(&from.point, self.runner)?.iter().map(|square| -square).collect();
         let ranked = RankedRows::new(sample, &nearness);
         let near = (2.0 * sample.count().sqrt() + 2.0 * terms as f64) / sample.count();
         let (mut stream, mut shares) = (Key(4).stream(), vec![0.0; 20 * terms]);
@@ -56,7 +60,11 @@ impl FitProblem<'_> {
         const MOST_ROWS: f64 = 2e4;
         let sample = self.sample;
         let is_small = sample.variables() <= MOST_VARIABLES && sample.count() <= MOST_ROWS;
-        if best.stop != SearchEnd::Converged || !is_small || sample.terms() == 0 || !self.has_narrow_peak(&best.evaluation) {
+        if best.stop != SearchEnd::Converged
+            || !is_small
+            || sample.terms() == 0
+            || !self.has_narrow_peak(&best.evaluation)
+        {
             return Ok(best);
         }
         for _ in 0..MOST_ROUNDS {
@@ -64,7 +72,8 @@ impl FitProblem<'_> {
             let sharp = Search { smoothing: best.smoothing, ..search.clone() };
             for start in self.exact_fits(search, &best.evaluation)? {
                 let Some(end) = sharp.run(start, &mut { MOST_STEPS })? else { continue };
-                let is_higher = end.stop == SearchEnd::Converged && end.ln_likelihood() > best.ln_likelihood();
+                let is_higher =
+                    end.stop == SearchEnd::Converged && end.ln_likelihood() > best.ln_likelihood();
                 if is_higher && self.collapse(&end)?.is_none() {
                     best = end;
                 }

@@ -79,7 +79,16 @@ impl<'a> FitProblem<'a> {
         (tolerance, most_steps): (f64, usize),
         runner: &'a Runner<'a>,
     ) -> Self {
-        Self { sample, form, tolerance, most_steps, is_narrowed: false, is_provisional: false, is_rough: false, runner }
+        Self {
+            sample,
+            form,
+            tolerance,
+            most_steps,
+            is_narrowed: false,
+            is_provisional: false,
+            is_rough: false,
+            runner,
+        }
     }
     pub(crate) fn axes(&self) -> Vec<Axis> {
         const REACH: f64 = 4.5;
@@ -132,7 +141,9 @@ impl<'a> FitProblem<'a> {
         let held = |variable: usize| {
             let is_own = |entry| match entry {
                 Entry::Drift { variable: own, .. } => own == variable,
-                Entry::Coefficient { variable: own, .. } => own == variable && self.sample.terms() == 1,
+                Entry::Coefficient { variable: own, .. } => {
+                    own == variable && self.sample.terms() == 1
+                }
                 _ => false,
             };
             self.form.held().filter(|held| is_own(held.0)).count()

@@ -94,7 +94,10 @@ impl Profile<'_> {
         if !stride.is_normal() {
             stride = if is_bounded { 1.0 } else { 0.1 * estimate.abs().max(1e-3) };
         }
-        let (stride, inside) = (stride.min(if is_bounded { 1.0 } else { stride }), RefCell::new(self.estimate.clone()));
+        let (stride, inside) = (
+            stride.min(if is_bounded { 1.0 } else { stride }),
+            RefCell::new(self.estimate.clone()),
+        );
         let at = |distance: f64| (of.entry, of.value(origin + side * distance));
         let evaluate = |distance: f64| {
             let fit = self.maximum(at(distance), &inside.borrow().clone(), starting)?;
@@ -111,7 +114,8 @@ impl Profile<'_> {
                 break;
             }
             // The likelihood is flat to rounding beyond the range that a law is searched in.
-            let is_remote = matches!(of.entry, Entry::Law(_)) && side * (origin + side * far.at) > REMOTE;
+            let is_remote =
+                matches!(of.entry, Entry::Law(_)) && side * (origin + side * far.at) > REMOTE;
             if strides == MOST_STRIDES || (is_bounded && (far.at > FARTHEST || is_remote)) {
                 return Ok(bound);
             }
@@ -121,7 +125,8 @@ impl Profile<'_> {
         }
         let last = std::cell::Cell::new(f64::NAN);
         let is_root = |found: &Iterate<bool>| {
-            found.value.abs() < TOLERANCE || (last.replace(found.at) - found.at).abs() < 1e-6 * stride
+            found.value.abs() < TOLERANCE
+                || (last.replace(found.at) - found.at).abs() < 1e-6 * stride
         };
         let root = find_root(evaluate, [near, far], None, is_root)?;
         if starting == Starting::FromGuess {
@@ -130,8 +135,8 @@ impl Profile<'_> {
                 return self.end(of, side, Starting::Everywhere);
             }
         }
-        let is_at_collapse = root.value.abs() > 0.01
-            && !(evaluate(root.at + 1e-4 * stride)?.detail && root.detail);
+        let is_at_collapse =
+            root.value.abs() > 0.01 && !(evaluate(root.at + 1e-4 * stride)?.detail && root.detail);
         Ok(if is_at_collapse { f64::NAN } else { at(root.at).1 })
     }
 

@@ -64,7 +64,8 @@ impl Starts {
             let reference = resistant.as_ref().unwrap_or(&normal);
             let size = LEAST_SIZE.max(5 * (sample.variables() + sample.terms()));
             if may_subsample && sample.count() > 2.5 * size as f64 {
-                starts.subsample = Some(ranked(sample, reference, runner)?.stratified(sample, size));
+                starts.subsample =
+                    Some(ranked(sample, reference, runner)?.stratified(sample, size));
             }
             let rows = starts.subsample.as_ref().unwrap_or(sample);
             match fitted(rows, student, runner)? {
@@ -87,7 +88,8 @@ impl Starts {
     /// and Tyler 1991, Annals of Statistics 19, 2102-2119). So the first two take only the t's fit.
     pub fn for_trial(&self, rank: usize, problem: &FitProblem) -> Vec<&FitPoint> {
         let (family, sample) = (problem.form.family, problem.sample);
-        let is_simple = self.subsample.is_some() && !sample.has_covariates() && sample.variables() > 2;
+        let is_simple =
+            self.subsample.is_some() && !sample.has_covariates() && sample.variables() > 2;
         match is_simple && !family.is_users() && family.trial_laws().len() > 2 {
             true if rank < 2 => self.all().take(1).collect(),
             true if !self.robust.is_empty() => self.robust.last().into_iter().collect(),

@@ -19,11 +19,20 @@ use crate::{Error, Matrix, Result};
 /// One of the parameters in `coef()`.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Entry {
-    Coefficient { term: usize, variable: usize },
-    Sigma { row: usize, column: usize },
+    Coefficient {
+        term: usize,
+        variable: usize,
+    },
+    Sigma {
+        row: usize,
+        column: usize,
+    },
     Law(usize),
     /// `kind` is 0 for `ncp`, and 1 for `skew`.
-    Drift { kind: usize, variable: usize },
+    Drift {
+        kind: usize,
+        variable: usize,
+    },
 }
 
 impl Entry {
@@ -60,7 +69,7 @@ impl Entry {
             Self::Drift { kind, variable } => parameters.drifts[kind][variable] = value,
             Self::Sigma { row, column } => {
                 let mut sigma = parameters.sigma(runner)?;
-                
+
                 (sigma[(row, column)], sigma[(column, row)]) = (value, value);
                 let Some(lower) = factor(&sigma, runner)? else { return Ok(false) };
                 parameters.lower = lower;
@@ -178,7 +187,8 @@ impl ModelForm<'_> {
 
     /// False if sigma cannot have them.
     pub(crate) fn write_held(&self, to: &mut Parameters, runner: &Runner) -> Result<bool> {
-        self.held().try_fold(true, |exists, (entry, value)| Ok(exists && entry.set(value, to, runner)?))
+        self.held()
+            .try_fold(true, |exists, (entry, value)| Ok(exists && entry.set(value, to, runner)?))
     }
 
     /// The point with the held entries written over its own; `None` if there is no such point.

@@ -261,7 +261,9 @@ impl Family for Named {
                 let omega = chi.sqrt() * psi.sqrt();
                 let mean = match self {
                     Named::Nig => chi / omega,
-                    _ => builtin.mixing().map_or(f64::NAN, |law| gig_means(&law, [lambda, chi, psi])[2]),
+                    _ => builtin
+                        .mixing()
+                        .map_or(f64::NAN, |law| gig_means(&law, [lambda, chi, psi])[2]),
                 };
                 unit = mean.sqrt();
                 match self {

@@ -21,7 +21,8 @@ const DOMINANT: f64 = 50.0;
 fn movements(point: &FitPoint, mixing: &Mixing) -> ([Vec<f64>; 2], [f64; 3]) {
     const LEAST: f64 = 0.08;
     let ((ln_scale, width), [mut rate, mut bend]) = (mixing.bulk(), point.drifts.clone());
-    let (scale, [width, square]) = (ln_scale.exp(), [width, width * width].map(|c| c.clamp(LEAST, 1.0)));
+    let (scale, [width, square]) =
+        (ln_scale.exp(), [width, width * width].map(|c| c.clamp(LEAST, 1.0)));
     add_scaled(&mut rate, 2.0 * scale, &bend);
     scale_by(&mut rate, width);
     scale_by(&mut bend, scale * square);
@@ -44,7 +45,8 @@ pub fn dominance_gradient(
     layout: &CoordinateLayout,
 ) -> Result<Vec<f64>> {
     const STEP: f64 = 1e-4;
-    let (([rate, bend], [scale, width, square]), here) = (movements(point, mixing), dominance(point, mixing));
+    let (([rate, bend], [scale, width, square]), here) =
+        (movements(point, mixing), dominance(point, mixing));
     let (factor, mut slopes) = ((here * DOMINANT).powi(-2), [(); 2].map(|()| vec![0.0; layout.p]));
     add_scaled(&mut slopes[0], width * factor, &rate);
     add_scaled(&mut slopes[1], 2.0 * scale * width * factor, &rate);
@@ -56,7 +58,8 @@ pub fn dominance_gradient(
     for k in (0..free.len()).filter(|&k| free[k]) {
         let mut law = point.law.clone();
         law[k] += STEP;
-        by_law[k] = family.law_at(&law)?.map_or(0.0, |law| (dominance(point, &law) / here).ln() / STEP);
+        by_law[k] =
+            family.law_at(&law)?.map_or(0.0, |law| (dominance(point, &law) / here).ln() / STEP);
     }
     Ok(layout.pack(&(0.0 * &point.coefficients), &square, &by_law, &slopes))
 }

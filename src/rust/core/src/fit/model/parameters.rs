@@ -86,7 +86,8 @@ impl Parameters {
 impl FitData {
     /// One entry less its location; NaN if it is missing.
     pub(crate) fn residual(&self, point: &FitPoint, row: usize, variable: usize) -> f64 {
-        let terms = (0..self.terms()).map(|k| point.coefficients[(variable, k)] * self.covariate(row, k));
+        let terms =
+            (0..self.terms()).map(|k| point.coefficients[(variable, k)] * self.covariate(row, k));
         self.value(row, variable) - terms.sum::<f64>()
     }
 }

@@ -66,7 +66,6 @@ impl GroupedRows<'_> {
         self.design.map_or(1, |design| design.p())
     }
 
-
     /// Rows in a block, which stays in the core's own cache.
     pub fn block_rows(&self) -> usize {
         TILE * if self.rows.p() + self.terms() <= 64 { 16 } else { 8 }

@@ -49,7 +49,11 @@ impl ModelForm<'_> {
 fn restricted<'a>(whole: &'a dyn Family, values: Vec<f64>) -> Box<dyn Family + 'a> {
     let chart = match values[..] {
         [lambda, omega] if !whole.is_users() && lambda.is_nan() != omega.is_nan() => {
-            if omega.is_nan() { Chart::Omega } else { Chart::Lambda }
+            if omega.is_nan() {
+                Chart::Omega
+            } else {
+                Chart::Lambda
+            }
         }
         _ => Chart::Subset,
     };
@@ -86,7 +90,8 @@ impl<P: Deref<Target: Family>> Restricted<P> {
         let (mut weights, mut constant) = ([0.0; MEANS], 0.0);
         for (k, slope) in slopes.iter().enumerate() {
             let rate = (above[k] - below[k]) / (2.0 * STEP);
-            if let (Slope::Linear { weights: own, constant: shift }, true) = (slope, at.is_finite()) {
+            if let (Slope::Linear { weights: own, constant: shift }, true) = (slope, at.is_finite())
+            {
                 add_scaled(&mut weights, rate, own);
                 constant += rate * shift;
             }

@@ -78,7 +78,6 @@ impl FitData {
         }
         None
     }
-
 }
 
 /// The value below which a share of the weight lies, from pairs of a value and a weight.

@@ -137,8 +137,13 @@ impl Family for UserFamily<'_> {
     fn member(&self, at: &[f64], free: &[bool]) -> Result<Option<Member>> {
         let law_at = |at: &[f64]| {
             let values = self.values(at);
-            let is_past = |k: usize| values[k] <= self.bounds[0][k] || values[k] >= self.bounds[1][k];
-            if (0..values.len()).any(is_past) { Ok(None) } else { (self.law)(&values) }
+            let is_past =
+                |k: usize| values[k] <= self.bounds[0][k] || values[k] >= self.bounds[1][k];
+            if (0..values.len()).any(is_past) {
+                Ok(None)
+            } else {
+                (self.law)(&values)
+            }
         };
         Self::member_by(at, free, |k| self.step(k, at), law_at)
     }

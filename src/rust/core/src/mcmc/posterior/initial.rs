@@ -32,7 +32,9 @@ fn maxima(problem: &FitProblem, starts: &Starts) -> FitResult<(Vec<FitPoint>, bo
     let height = sound.first().map_or(f64::NEG_INFINITY, |best| best.sums.ln_likelihood);
     // A prior on the law may hold a mode where the likelihood alone goes on to collapse.
     let higher = found.smaller.into_iter().filter(|fit| fit.ln_likelihood() > height + WELL_ABOVE);
-    sound.extend(higher.map(|fit| fit.evaluation).filter(|at| at.point.law.iter().all(|x| x.is_finite())));
+    sound.extend(
+        higher.map(|fit| fit.evaluation).filter(|at| at.point.law.iter().all(|x| x.is_finite())),
+    );
     let dominates = limits.iter().any(|limit| limit.ln_likelihood() > height + WELL_ABOVE);
     Ok((sound.into_iter().map(|at| at.point).collect(), dominates))
 }
@@ -44,7 +46,8 @@ pub fn initial_values(
     guess: &InitialGuess,
     runner: &Runner,
 ) -> FitResult<InitialValues> {
-    let whole = FitProblem { is_narrowed: true, ..FitProblem::new(sample, form, (1e-4, 200), runner) };
+    let whole =
+        FitProblem { is_narrowed: true, ..FitProblem::new(sample, form, (1e-4, 200), runner) };
     let starts = whole.starts(true)?;
     let (mut points, collapse) = match (maxima(&whole.symmetric(), &starts), &starts.normal) {
         (Ok((points, _)), _) => (points, None),
@@ -60,7 +63,9 @@ pub fn initial_values(
                 drift_dominates = dominates;
                 points = if own.is_empty() { points } else { own };
             }
-            Err(FitRefusal::Core(error)) if error != Error::NoConvergence => return Err(error.into()),
+            Err(FitRefusal::Core(error)) if error != Error::NoConvergence => {
+                return Err(error.into())
+            }
             Err(_) => {}
         }
     }

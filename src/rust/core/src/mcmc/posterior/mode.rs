@@ -11,9 +11,7 @@ use super::prior_gradient::{prior_at, PriorApproximation};
 use super::prior_modes::starts_favoured_by_prior;
 use super::prior_support::find_walls;
 use crate::density::Precision;
-use crate::fit::{
-    are_apart, differ_in_scale, least_scale, CoordinateLayout, FitPoint, Sums,
-};
+use crate::fit::{are_apart, differ_in_scale, least_scale, CoordinateLayout, FitPoint, Sums};
 use crate::linalg::{add_scaled, dot};
 use crate::mcmc::hmc::Wall;
 use crate::numeric::{LineSearch, Trial};
@@ -192,7 +190,8 @@ impl LaplaceApproximation {
         let (plan, at): (_, Vec<f64>) =
             (&self.plan, step.iter().map(|value| length * value).collect());
         let barrier: f64 = plan.walls.iter().map(|wall| wall.room(&at).ln()).sum();
-        let Some(place) = posterior.place(&plan.bartlett, &at)?.filter(|_| barrier.is_finite()) else {
+        let Some(place) = posterior.place(&plan.bartlett, &at)?.filter(|_| barrier.is_finite())
+        else {
             return Ok(None);
         };
         let prior = prior_at(posterior, &plan.bartlett, &at)?;

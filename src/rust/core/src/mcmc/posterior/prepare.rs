@@ -64,7 +64,8 @@ fn measure_noise(posterior: &Posterior, plan: &SamplerPlan, repeats: usize) -> R
 }
 
 /// `start` must have weight under the prior, and `others` are the likelihood's other maxima. With
-/// no `nodes`, "shift" gets just enough of them. `may_collapse` says that the likelihood is unbounded.
+/// no `nodes`, "shift" gets just enough of them. `may_collapse` says that the likelihood is
+/// unbounded.
 pub fn prepare(
     posterior: &Posterior,
     (start, others): (&Parameters, &[Parameters]),
@@ -84,7 +85,9 @@ pub fn prepare(
     let has_collapsed = found.is_none();
     let others = others.iter().map(|other| FitPoint::of(other, sample, family));
     let (mut laplace, other_mode) = match found {
-        Some(found) => found.or_heavier_mode(posterior, others.collect::<Result<_>>()?, may_collapse)?,
+        Some(found) => {
+            found.or_heavier_mode(posterior, others.collect::<Result<_>>()?, may_collapse)?
+        }
         None => (LaplaceApproximation::at(posterior, first, smoothing, false)?, None),
     };
     let prior = laplace.plan.approximation.as_ref();

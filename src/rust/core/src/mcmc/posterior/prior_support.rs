@@ -101,7 +101,10 @@ fn for_rates(
         let (sd, mut at) = (preconditioner.sd(k, size), parameters.base.to_vec());
         at[k] += 1e-4 * sd;
         let Some(mut rates) = flat_at(posterior, parameters.bartlett, &at)? else { continue };
-        rates.iter_mut().zip(&parameters.flat).for_each(|(to, from)| *to = (*to - from) / (1e-4 * sd));
+        rates
+            .iter_mut()
+            .zip(&parameters.flat)
+            .for_each(|(to, from)| *to = (*to - from) / (1e-4 * sd));
         work(k, sd, &rates);
     }
     Ok(())
@@ -131,7 +134,8 @@ pub fn find_walls(
     let place_of = |k: usize| match layout.law.contains(&k) {
         true => {
             let moves: Vec<bool> = layout.law.clone().map(|at| at == k).collect();
-            layout.law.start + family.parameters_at_limit(&moves).iter().take_while(|&&is| !is).count()
+            layout.law.start
+                + family.parameters_at_limit(&moves).iter().take_while(|&&is| !is).count()
         }
         false if k < layout.law.start => k,
         false => k + parameters.flat.len() - size,
@@ -149,7 +153,8 @@ pub fn find_walls(
             // These must stay within the family's own bounds, and may be far from linear.
             for (change, steps) in changes.iter_mut().zip([-HORIZON, HORIZON]) {
                 let mut at = base.to_vec();
-                at[coordinate] += (steps * preconditioner.sd(coordinate, size)).clamp(-HORIZON, HORIZON);
+                at[coordinate] +=
+                    (steps * preconditioner.sd(coordinate, size)).clamp(-HORIZON, HORIZON);
                 *change = flat_at(posterior, bartlett, &at)?
                     .map_or(0.0, |flat| flat[k] - parameters.flat[k]);
             }
