@@ -106,15 +106,24 @@ supported_start <- function(model, parts, prior) {
       abort("argument", "`prior` is zero at every parameter tried. Give a start as `init`.")
     }
   }
-  flat[model$fixed$places] <- model$fixed$values
-  if (!is.null(model$fixed) && tolerant(prior$density)(flat) == -Inf) {
-    abort("argument", "`prior` is zero at the values in `fixed`, wherever else it was tried.")
-  }
+  flat <- with_fixed_values(model, flat, prior)
   if (identical(flat, first)) {
     return(parts)
   }
   parts <- split_flat(model, flat)
   c(parts, list(lower = init_factor(parts$sigma)))
+}
+
+#' Flat parameters with the fixed ones put back, which a search for the prior's support may move
+#' @inheritParams replaced_parts
+#' @inheritParams block_value
+#' @noRd
+with_fixed_values <- function(model, flat, prior) {
+  flat[model$fixed$places] <- model$fixed$values
+  if (!is.null(model$fixed) && tolerant(prior$density)(flat) == -Inf) {
+    abort("argument", "`prior` is zero at the values in `fixed`, wherever else it was tried.")
+  }
+  flat
 }
 
 #' One of the `blocks` of `search_support()`
