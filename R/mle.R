@@ -46,7 +46,7 @@
 #'   a collapse. The tails are then heavy, but the data do not settle how heavy: fix them, or use
 #'   [fit_scalemix()]. With one variable and under 100 rows, `"vg"` and `"gh"` often end so.
 #' * `scalemix_warning_limit`: `sigma` vanishes along `ncp` or `skew`, which is common with light
-#'   tails or few rows, and the fit is then within about 1 of the supremum, if that is finite; the
+#'   tails or few rows, and the fit is then within about 1 of the supremum unless it says not; the
 #'   tails of `"nig"` or `"gh"` are too heavy for a covariance; a parameter leaves the range
 #'   searched; or the fit is the normal's, but the rows hardly outnumber the variables and terms.
 #' * `scalemix_warning_convergence`: no convergence, or a parameter that the data cannot tell.
@@ -150,6 +150,7 @@ mle_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, data = NULL
 #' @noRd
 describe_trouble <- function(model, found, limits, failure) {
   drifts <- paste(c("`ncp`", "`skew`")[c(model$ncp, model$skew)], collapse = " and ")
+  steep <- "The likelihood was still rising steeply, as it does with ties, so AIC cannot compare."
   after <- if (is.null(failure)) "" else paste(" On the way,", failure)
   switch(found$outcome,
     out_of_steps = words(
@@ -166,7 +167,10 @@ describe_trouble <- function(model, found, limits, failure) {
     ),
     drift_dominates = words(
       "limit", "`sigma` runs to a singular limit, in which %s alone must explain the spread %s",
-      drifts, "in one direction. The search stopped on the way there, so nothing is settled."
+      drifts, paste(
+        "in one direction. The search stopped on the way there, so nothing is settled.",
+        if (found$detail > 1) steep else "Its log likelihood is near that limit's."
+      )
     ),
     out_of_range = words(
       "limit", "%s ran to the limit of the range searched%s.", enumerate(limits, "`"),

@@ -107,7 +107,7 @@ member of the family is higher than every maximum, and that the likelihood rises
 a collapse. The tails are then heavy, but the data do not settle how heavy: fix them, or use
 \code{\link[=fit_scalemix]{fit_scalemix()}}. With one variable and under 100 rows, \code{"vg"} and \code{"gh"} often end so.
 \item \code{scalemix_warning_limit}: \code{sigma} vanishes along \code{ncp} or \code{skew}, which is common with light
-tails or few rows, and the fit is then within about 1 of the supremum, if that is finite; the
+tails or few rows, and the fit is then within about 1 of the supremum unless it says not; the
 tails of \code{"nig"} or \code{"gh"} are too heavy for a covariance; a parameter leaves the range
 searched; or the fit is the normal's, but the rows hardly outnumber the variables and terms.
 \item \code{scalemix_warning_convergence}: no convergence, or a parameter that the data cannot tell.

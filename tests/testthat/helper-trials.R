@@ -148,9 +148,10 @@ model_breaches <- function(case, family, drift, attempts) {
   families <- c(family, trial_nested[[family]], if (family != "laplace") "normal")
   nested <- Filter(length, unlist(lapply(attempts[families], `[`, fewer), recursive = FALSE))
   is_sound <- function(other) other$status == "silent"
-  is_limit <- function(other) grepl("singular limit", toString(other$condition$message))
-  if (is_limit(own)) {
-    nested <- Filter(function(other) is_sound(other) || is_limit(other), nested)
+  says <- function(other, words) grepl(words, toString(other$condition$message), fixed = TRUE)
+  is_near <- function(other) says(other, "is near that limit")
+  if (says(own, "singular limit")) {
+    nested <- Filter(function(other) is_sound(other) || is_near(own) && is_near(other), nested)
     return(unlist(Map(not_below, list(own), nested, names(nested), 1)))
   }
   if (own$status != "silent") {

@@ -39,7 +39,7 @@ test_that("a warm start is no worse than a cold one", {
 test_that("a singular sigma is a limit, which is reached closely enough to compare", {
   skip_if_not_installed("MASS")
   limit <- function(...) {
-    expect_warning(fit <- mle_scalemix(...), "singular limit", class = "scalemix_warning_limit")
+    expect_warning(fit <- mle_scalemix(...), "near that limit", class = "scalemix_warning_limit")
     fit$loglik
   }
   # These limits are a shifted gamma, and a shifted Rayleigh.
@@ -49,6 +49,7 @@ test_that("a singular sigma is a limit, which is reached closely enough to compa
   rayleigh <- function(y) sum(dweibull(y, 2, sqrt(mean(y^2)), log = TRUE))
   expect_lt(abs(limit(lh, "vg", skew = TRUE) - shifted(lh, gamma)), 0.5)
   expect_lt(abs(limit(WWWusage, "laplace", ncp = TRUE) - shifted(WWWusage, rayleigh)), 0.5)
+  expect_warning(mle_scalemix(MASS::Boston, skew = TRUE), "still rising steeply")
   expect_refused(mle_scalemix(MASS::cats[2:3], "laplace", ncp = TRUE), "2 tied rows", "collapse")
   skip_if_not_installed("sn")
   data("ais", package = "sn", envir = environment())

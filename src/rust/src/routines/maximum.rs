@@ -71,7 +71,7 @@ fn describe<'r>(
         Outcome::Converged => ("converged", None),
         Outcome::OutOfSteps(gain) => ("out_of_steps", Some(gain)),
         Outcome::Stalled(gain) => ("stalled", Some(gain)),
-        Outcome::DriftDominates(_) => ("drift_dominates", None),
+        Outcome::DriftDominates(gain) => ("drift_dominates", Some(gain)),
         Outcome::Surpassed(_) => ("surpassed", None),
         Outcome::TooFewRows => ("too_few_rows", None),
         Outcome::Unscaled => ("unscaled", None),

@@ -57,9 +57,7 @@ fn every_laws_score_is_the_mean_of_the_normals() {
                 let (ncp, skew) = (row(&drifts, 0), row(&drifts, 1));
                 let law = law(&mixing, &case.centre, Cow::Owned(factor), [&ncp, &skew]);
                 let (law, rows) = (WhitenedLaw::new(&law).unwrap(), (rows(&x), false, None));
-                let found =
-                    score(&law, Builtin::Normal, rows, context.runner, &mut [])
-                        .unwrap();
+                let found = score(&law, Builtin::Normal, rows, context.runner, &mut []).unwrap();
                 let name = format!("{}, p = {p}, drift {drift}", known.name);
                 let vectors = [found.location, found.ncp, found.skew].concat();
                 let vectors = Matrix::from_row_slice(3, p, &vectors);

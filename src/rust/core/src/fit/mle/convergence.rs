@@ -114,6 +114,9 @@ impl<'a> FitProblem<'a> {
         let unidentified = self.unidentified(&search, &evaluation)?.filter(|&k| !is_out(k));
         let weight = self.sample.mean_weight;
         let outcome = match (stop, unidentified) {
+            (SearchEnd::DriftDominates(_), _) if search.has_shrunk(&evaluation) => {
+                Outcome::DriftDominates(f64::INFINITY)
+            }
             (SearchEnd::DriftDominates(slope), _) => Outcome::DriftDominates(slope),
             (SearchEnd::OutOfSteps(gain), _) => Outcome::OutOfSteps(weight * gain),
             (_, Some(k)) => Outcome::Unidentified(k),

@@ -1,6 +1,7 @@
 //! How a likelihood turns out to be unbounded.
 
-use crate::fit::model::{FitData, FitPoint};
+use crate::fit::likelihood::Evaluation;
+use crate::fit::model::{dominance, FitData, FitPoint, DOMINANT};
 use crate::fit::refusal::Collapse;
 use crate::linalg::{column, dot, inverse};
 use crate::runtime::{norm, Runner};
@@ -18,6 +19,11 @@ fn conditional_scales(point: &FitPoint) -> impl Iterator<Item = f64> + '_ {
 
 pub fn least_scale(point: &FitPoint) -> f64 {
     conditional_scales(point).fold(f64::INFINITY, f64::min)
+}
+
+/// About the least spread of a typical row, with what the drifts add to it.
+pub fn spread(Evaluation { point, member, .. }: &Evaluation) -> f64 {
+    least_scale(point) * member.scale() * (DOMINANT * dominance(point, &member.mixing)).max(1.0)
 }
 
 pub fn has_collapsed(sample: &FitData, point: &FitPoint) -> bool {

@@ -87,7 +87,8 @@ impl<'a> FitProblem<'a> {
         let Some(mut end) = self.identified_maximum(search, start, steps)? else { return Ok(None) };
         let (mut held, mut last) = (search.dominance, f64::INFINITY);
         for _ in 0..MOST_ROUNDS {
-            let is_dominated = matches!(end.stop, SearchEnd::DriftDominates(_));
+            let is_dominated = matches!(end.stop, SearchEnd::DriftDominates(_))
+                && !search.has_shrunk(&end.evaluation);
             let next = if is_dominated { self.along_boundary(search, &end, held)? } else { None };
             let Some((next, slope)) = next else { break };
             if self.collapse(&next)?.is_some()

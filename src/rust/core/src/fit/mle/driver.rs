@@ -86,7 +86,8 @@ impl<'a> FitProblem<'a> {
         /// For each row.
         const ROUGH: f64 = 1e-7;
         const MOST_STEPS: usize = 120;
-        let own = FitProblem { is_provisional: true, ..*self };
+        let whole = FitProblem { least_spread: starts.least_spread(), ..*self };
+        let own = FitProblem { is_provisional: true, ..whole };
         let (tolerance, most_steps) =
             (ROUGH * self.sample.count(), self.most_steps.min(MOST_STEPS));
         let sample = starts.subsample.as_ref().unwrap_or(self.sample);
@@ -100,7 +101,7 @@ impl<'a> FitProblem<'a> {
             own.add_normal(starts, &mut found)?;
         }
         own.try_leverage_rows(&mut found)?;
-        self.pursue_drift_limit(&mut found)?;
+        whole.pursue_drift_limit(&mut found)?;
         let ends = highest(found.ends.iter().map(Solution::ln_likelihood));
         let smaller = found.smaller.iter().max_by(|a, b| a.by_height(b));
         // Without a collapse, nothing may be left above the ends.

@@ -3,7 +3,7 @@
 //! Each step is taken in coordinates whitened by the current point, and preconditioned by the
 //! approximate information there.
 
-use super::degeneracy::has_collapsed;
+use super::degeneracy::{has_collapsed, spread};
 use crate::fit::likelihood::{ApproximateInformation, CentreShape, Evaluation};
 use crate::fit::model::{
     dominance, dominance_gradient, with_dominance, Axis, CoordinateLayout, FitData, FitPoint,
@@ -61,6 +61,7 @@ pub struct Search<'a> {
     /// The [`dominance`] at which the search is given up, or at which it is held.
     pub dominance: f64,
     pub holds_dominance: bool,
+    pub least_spread: f64,
     pub smoothing: f64,
     pub tolerance: f64,
     pub runner: &'a Runner<'a>,
@@ -119,8 +120,14 @@ impl Search<'_> {
         self.form.holding(self.sample, point, self.runner)
     }
 
+    /// Whether the drifts have let sigma collapse onto some rows, with no limit to approach.
+    pub fn has_shrunk(&self, at: &Evaluation) -> bool {
+        self.form.drifts.contains(&true) && spread(at) < self.least_spread
+    }
+
     fn is_dominated(&self, at: &Evaluation) -> bool {
-        !self.holds_dominance && dominance(&at.point, &at.member.mixing) > self.dominance
+        let is_past = || dominance(&at.point, &at.member.mixing) > self.dominance;
+        (!self.holds_dominance && is_past()) || self.has_shrunk(at)
     }
 
     fn is_on_peak(&self, Evaluation { member, sums, .. }: &Evaluation) -> bool {

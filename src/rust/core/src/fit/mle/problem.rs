@@ -53,6 +53,8 @@ pub struct FitProblem<'a> {
     pub is_provisional: bool,
     /// Whether each end that matters will be climbed from again.
     pub is_rough: bool,
+    /// With drifts, a collapse takes hundreds of slow steps, and is followed only to this spread.
+    pub least_spread: f64,
     pub runner: &'a Runner<'a>,
 }
 
@@ -87,6 +89,7 @@ impl<'a> FitProblem<'a> {
             is_narrowed: false,
             is_provisional: false,
             is_rough: false,
+            least_spread: 0.0,
             runner,
         }
     }
@@ -124,6 +127,7 @@ impl<'a> FitProblem<'a> {
             moves_location: true,
             dominance: if self.is_provisional { PROVISIONAL_DOMINANCE } else { 1.0 },
             holds_dominance: false,
+            least_spread: self.least_spread,
             smoothing: 0.0,
             tolerance: self.tolerance / self.sample.mean_weight.max(1.0),
             runner: self.runner,

@@ -1,6 +1,6 @@
 //! Starting values: locations and scatters that suit any law, and the user's guess.
 
-use super::degeneracy::diagnose;
+use super::degeneracy::{diagnose, least_scale};
 use super::em::{em, EmSettings};
 use super::high_breakdown::HighBreakdown;
 use super::problem::{FitProblem, ROBUST_DF, SMOOTHING_DISTANCES};
@@ -81,6 +81,13 @@ impl Starts {
 
     pub fn all(&self) -> impl Iterator<Item = &FitPoint> {
         self.robust.iter().chain(&self.normal)
+    }
+
+    /// A spread, in those of the columns, that is far below any start's.
+    pub fn least_spread(&self) -> f64 {
+        const MOST: f64 = 0.01;
+        const SHARE: f64 = 0.03;
+        self.all().map(|start| SHARE * least_scale(start)).fold(MOST, f64::min)
     }
 
     /// Those for a family's trial law of this rank. With many rows and no covariates, a named

@@ -28,4 +28,4 @@ pub(crate) use held::{Normals, Rates};
 
 pub(crate) use subsample::{weighted_quantile, RankedRows};
 
-pub(crate) use narrowing::{dominance, dominance_gradient, narrowed, with_dominance};
+pub(crate) use narrowing::{dominance, dominance_gradient, narrowed, with_dominance, DOMINANT};

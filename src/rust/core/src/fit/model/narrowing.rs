@@ -15,7 +15,7 @@ use crate::mixing::Mixing;
 use crate::{Matrix, Result};
 
 /// Drifts that move rows by this many standard deviations are all that is left of their spread.
-const DOMINANT: f64 = 50.0;
+pub const DOMINANT: f64 = 50.0;
 
 /// The two vectors in the header's formula, each times `c`; and `s`, `c` and `c^2`.
 fn movements(point: &FitPoint, mixing: &Mixing) -> ([Vec<f64>; 2], [f64; 3]) {
