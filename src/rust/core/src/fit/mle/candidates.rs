@@ -55,12 +55,14 @@ impl Candidates {
     pub fn add(&mut self, sample: &FitData, end: Solution) {
         /// Searches that do not converge stop at different places on their way.
         const NEAR: f64 = 0.1;
-        const SAME: f64 = 1e-3;
-        let near = if end.outcome == Outcome::Converged { SAME } else { NEAR };
+        /// Those that do may be rough, by this much for each row.
+        const ROUGH: f64 = 5e-6;
+        let is_converged = end.outcome == Outcome::Converged;
+        let near = if is_converged { 1e-3 } else { NEAR } + ROUGH * sample.count();
         let same = self.ends.iter_mut().find(|known| {
             discriminant(&known.outcome) == discriminant(&end.outcome)
                 && known.limits == end.limits
-                && (near == NEAR
+                && (!is_converged
                     || !are_apart(sample, &known.evaluation.point, &end.evaluation.point))
                 && sample.gain(known.ln_likelihood() - end.ln_likelihood()).abs() < near
         });
