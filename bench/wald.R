@@ -73,7 +73,9 @@ covers_slope <- function(seed, design) {
   set.seed(seed)
   own <- stats::setNames(design(), c("z", "y", "family"))
   formula <- if (is.null(own$z)) y ~ 1 else y ~ z
-  fit <- tryCatch(mle_scalemix(formula, own$family, data = own[1:2]), condition = function(c) NULL)
+  fitted <- function() mle_scalemix(formula, own$family, data = Filter(length, own[1:2]))
+  none <- function(condition) NULL
+  fit <- tryCatch(fitted(), scalemix_warning = none, scalemix_error_collapse = none)
   if (is.null(fit)) {
     return(c(NA, NA))
   }
