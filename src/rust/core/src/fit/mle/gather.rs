@@ -168,7 +168,8 @@ impl<'a, 's> Gatherer<'a, 's> {
 
     /// The models one step smaller.
     fn nested(&self, (family, drifts): Nested) -> Vec<Nested> {
-        let families = self.problem((family, drifts)).form.family.nested().iter();
+        let is_hyperbolic = self.problem((family, drifts)).form.family.is_hyperbolic();
+        let families = Named::WITHIN_HYPERBOLIC.iter().filter(|_| is_hyperbolic);
         let dropped =
             (0..2).filter(|&k| drifts[k]).map(|k| [drifts[0] && k != 0, drifts[1] && k != 1]);
         families

@@ -2,7 +2,7 @@
 //! orthonormal covariates.
 
 use super::patterns::{GroupedRows, Grouping, Pattern};
-use super::subsample::weighted_quantile;
+use super::weighted_quantile::weighted_quantile;
 use crate::fit::refusal::{DataFlaw, FitResult};
 use crate::linalg::{add_scaled, dot};
 use crate::runtime::{ensure_memory, Rows, Runner};

@@ -1,7 +1,6 @@
 //! Laws with parameters. Each parameter has a coordinate that ranges over the whole line.
 
-use super::held::Entry;
-use super::named::Named;
+use super::entry::Entry;
 use crate::density::{MEANS, SQUARE};
 use crate::mixing::Mixing;
 use crate::Result;
@@ -98,9 +97,9 @@ pub trait Family {
         vec![Vec::new()]
     }
 
-    /// The smaller families within it, other than single laws.
-    fn nested(&self) -> &'static [Named] {
-        &[]
+    /// Whether it is the generalized hyperbolic, which has other named families within it.
+    fn is_hyperbolic(&self) -> bool {
+        false
     }
 
     fn natural(&self, at: &[f64]) -> Result<Natural> {

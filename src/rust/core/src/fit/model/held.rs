@@ -8,7 +8,9 @@
 
 use super::coordinates::CoordinateLayout;
 use super::data::FitData;
+use super::entry::Entry;
 use super::family::ModelForm;
+use super::normals::Normals;
 use super::parameters::{FitPoint, Parameters};
 use crate::linalg::cholesky::{factor, solve_lower};
 use crate::linalg::{add_scaled, dot, scale_by};
@@ -16,40 +18,7 @@ use crate::numeric::jacobian;
 use crate::runtime::Runner;
 use crate::{Error, Matrix, Result};
 
-/// One of the parameters in `coef()`.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Entry {
-    Coefficient {
-        term: usize,
-        variable: usize,
-    },
-    Sigma {
-        row: usize,
-        column: usize,
-    },
-    Law(usize),
-    /// `kind` is 0 for `ncp`, and 1 for `skew`.
-    Drift {
-        kind: usize,
-        variable: usize,
-    },
-}
-
 impl Entry {
-    /// All of a model's, in the order of `coef()`.
-    pub fn all((terms, p): (usize, usize), law: usize, drifts: [bool; 2]) -> Vec<Self> {
-        let mut all = Vec::new();
-        for variable in 0..p {
-            all.extend((0..terms).map(|term| Self::Coefficient { term, variable }));
-        }
-        (0..p).for_each(|column| all.extend((column..p).map(|row| Self::Sigma { row, column })));
-        all.extend((0..law).map(Self::Law));
-        for kind in (0..2).filter(|&kind| drifts[kind]) {
-            all.extend((0..p).map(|variable| Self::Drift { kind, variable }));
-        }
-        all
-    }
-
     pub fn value(self, Parameters { coefficients, lower, drifts, law }: &Parameters) -> f64 {
         match self {
             Self::Coefficient { term, variable } => coefficients[(term, variable)],
@@ -136,29 +105,6 @@ impl<'a> Rates<'a> {
         }
         layout.law.clone().enumerate().for_each(|(k, at)| rates[at] = weight * by_law[(line, k)]);
         rates
-    }
-}
-
-/// Orthonormal directions in which no step may go.
-#[derive(Default, Clone)]
-pub struct Normals(pub Vec<Vec<f64>>);
-
-impl Normals {
-    pub fn add(&mut self, mut normal: Vec<f64>) {
-        let length = dot(&normal, &normal).sqrt();
-        // The second projection restores what rounding cost the first.
-        self.project(&mut normal);
-        self.project(&mut normal);
-        let left = dot(&normal, &normal).sqrt();
-        if left > 1e-12 * length {
-            scale_by(&mut normal, left.recip());
-            self.0.push(normal);
-        }
-    }
-
-    /// Takes them out of a vector.
-    pub fn project(&self, vector: &mut [f64]) {
-        self.0.iter().for_each(|normal| add_scaled(vector, -dot(normal, vector), normal));
     }
 }
 

@@ -2,16 +2,19 @@
 
 mod coordinates;
 mod data;
+mod entry;
 mod family;
 mod held;
 mod law_scores;
 mod named;
 mod narrowing;
+mod normals;
 mod parameters;
 mod patterns;
 mod restricted;
 mod subsample;
 mod user_family;
+mod weighted_quantile;
 
 pub(crate) use coordinates::CoordinateLayout;
 pub use data::FitData;
@@ -23,9 +26,11 @@ pub use parameters::{InitialGuess, Parameters};
 pub(crate) use patterns::{GroupedRows, Grouping, Pattern};
 pub use user_family::UserFamily;
 
-pub use held::Entry;
-pub(crate) use held::{Normals, Rates};
+pub use entry::Entry;
+pub(crate) use held::Rates;
+pub(crate) use normals::Normals;
 
-pub(crate) use subsample::{weighted_quantile, RankedRows};
+pub(crate) use subsample::RankedRows;
+pub(crate) use weighted_quantile::weighted_quantile;
 
 pub(crate) use narrowing::{dominance, dominance_gradient, narrowed, with_dominance, DOMINANT};

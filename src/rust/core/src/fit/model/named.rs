@@ -98,6 +98,8 @@ impl NamedFamily {
 }
 
 impl Named {
+    pub(crate) const WITHIN_HYPERBOLIC: [Self; 3] = [Self::Student, Self::Nig, Self::VarianceGamma];
+
     /// The GIG's `chi` and `psi`, and their rates of change with each coordinate.
     fn gig(self, at: &[f64]) -> ([f64; 2], Vec<[f64; 2]>) {
         let df = (-at[0]).exp();
@@ -221,11 +223,8 @@ impl Family for Named {
         tails.iter().map(|&df| self.start(df)).collect()
     }
 
-    fn nested(&self) -> &'static [Named] {
-        match self {
-            Named::Hyperbolic => &[Named::Student, Named::Nig, Named::VarianceGamma],
-            _ => &[],
-        }
+    fn is_hyperbolic(&self) -> bool {
+        *self == Named::Hyperbolic
     }
 
     fn member(&self, at: &[f64], free: &[bool]) -> Result<Option<Member>> {

@@ -1,7 +1,7 @@
 //! A family with some of its parameters held. Its values still list all of them.
 
+use super::entry::Entry;
 use super::family::{Axis, Family, Member, ModelForm, Natural, Slope};
-use super::held::Entry;
 use super::named::Named;
 use crate::density::MEANS;
 use crate::linalg::add_scaled;
@@ -48,7 +48,7 @@ impl ModelForm<'_> {
 /// `values` has one for each parameter, which is NaN if that is free.
 fn restricted<'a>(whole: &'a dyn Family, values: Vec<f64>) -> Box<dyn Family + 'a> {
     let chart = match values[..] {
-        [lambda, omega] if !whole.is_users() && lambda.is_nan() != omega.is_nan() => {
+        [lambda, omega] if whole.is_hyperbolic() && lambda.is_nan() != omega.is_nan() => {
             if omega.is_nan() {
                 Chart::Omega
             } else {
