@@ -13,6 +13,9 @@
 #'
 #' A fit that scalemix 0.1 saved lacks its data and its call, and a method that needs them says so.
 #'
+#' @param parm Vector of names or indices of parameters; by default all. With one response, a term's
+#'   name will do.
+#' @param level Number between 0 and 1.
 #' @param object,x,formula A result of [fit_scalemix()].
 #' @inheritParams mle_methods
 #' @param digits Whole number: significant digits.

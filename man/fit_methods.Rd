@@ -57,6 +57,11 @@ kin; with a formula, \code{location} has a row for each observation.}
 \item{...}{For \code{update()}, arguments of \code{\link[=fit_scalemix]{fit_scalemix()}} to change; the first may be a formula.
 Otherwise unused.}
 
+\item{parm}{Vector of names or indices of parameters; by default all. With one response, a term's
+name will do.}
+
+\item{level}{Number between 0 and 1.}
+
 \item{type}{String. For \code{residuals()}: \code{"raw"}, the rows less their location; \code{"standardized"},
 those whitened by the Cholesky factor of \code{sigma}; or \code{"distance"}, each row's squared
 Mahalanobis distance. Incomplete rows use their own margin. For \code{predict()}: \code{"location"}, the
