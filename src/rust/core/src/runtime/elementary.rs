@@ -87,8 +87,24 @@ fn reduce<S: Simd>(x: f64) -> (f64, f64, f64) {
 /// `e^x` with `x` held within [`EXP_LIMIT`]: never zero, never infinite.
 #[inline(always)]
 pub(crate) fn exp_bounded<S: Simd>(x: f64) -> f64 {
-    let (power, r, excess) = reduce::<S>(clamp(x, -EXP_LIMIT, EXP_LIMIT));
+    exp_in_range::<S>(clamp(x, -EXP_LIMIT, EXP_LIMIT))
+}
+
+/// `e^x` for an `x` that is known to be within [`EXP_LIMIT`].
+#[inline(always)]
+pub(crate) fn exp_in_range<S: Simd>(x: f64) -> f64 {
+    let (power, r, excess) = reduce::<S>(x);
     S::mul_add(power, r + excess, power)
+}
+
+/// The same to eight digits, in half the operations.
+#[inline(always)]
+pub(crate) fn exp_short<S: Simd>(x: f64) -> f64 {
+    const SERIES: [f64; 8] =
+        [1.0, 1.0, 0.5, 1.0 / 6.0, 1.0 / 24.0, 1.0 / 120.0, 1.0 / 720.0, 1.0 / 5040.0];
+    let rounded = S::mul_add(x, LOG2_E, ROUNDER);
+    let r = S::mul_add(rounded - ROUNDER, -LN_2, x);
+    polynomial::<S, 8>(&SERIES, r) * f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52)
 }
 
 #[inline(always)]

@@ -12,9 +12,9 @@ pub mod simd;
 
 pub use checksum::Checksum;
 pub(crate) use elementary::{
-    clamp, elementwise, exp, exp_all, exp_bounded, exp_excess, larger, largest, ln_1p, ln_add,
-    ln_all, ln_complement, ln_normal, ln_sum_exp, logit, norm, polynomial, simd_dot, smaller,
-    softplus_all, sum, ROUNDER,
+    clamp, elementwise, exp, exp_all, exp_bounded, exp_excess, exp_in_range, exp_short, larger,
+    largest, ln_1p, ln_add, ln_all, ln_complement, ln_normal, ln_sum_exp, logit, norm, polynomial,
+    simd_dot, smaller, softplus_all, sum, ROUNDER,
 };
 pub(crate) use lanes::{any_above, lanes, ln_positive, ln_rest, Lanes, LANES};
 pub use memory::{can_reserve, ensure_memory, is_backed};

@@ -11,10 +11,11 @@
 //! `mixing::expectation` because it makes a score of 10,000 rows 150 to 200 times as fast.
 
 use super::{ConditionalMoments, InnerProducts, MomentRule, Precision, LN, MEANS};
+use crate::linalg::add_scaled;
 use crate::mixing::{Law, Mode};
 use crate::runtime::{
-    clamp, dispatch, exp_all, exp_bounded, lanes, larger, largest, ln_normal, Lanes, Portable,
-    Simd, LANES,
+    add_constant, clamp, dispatch, exp_all, exp_in_range, exp_short, lanes, larger, largest,
+    ln_all, ln_normal, Lanes, Portable, Simd, LANES,
 };
 use std::f64::consts::TAU;
 
@@ -22,25 +23,42 @@ use std::f64::consts::TAU;
 const PANEL: usize = 4;
 /// Nodes by which a rule grows.
 const GROWTH: usize = 2 * PANEL;
-/// The most on each side of a mode. With more, adaptive quadrature is as quick.
-const MOST_NODES: usize = 2048;
-const MOST_ROUGH_NODES: usize = 192;
 /// Within this size of `ln W`, no power overflows or outweighs a term that was dropped.
 const MOST_LN_SCALE: f64 = 100.0;
-/// How far below its peak, in logs, a term is still summed; and what may lie beyond the ends.
-const DEPTH: f64 = 28.0;
-const ROUGH_DEPTH: f64 = 6.0;
-const UNSEEN: f64 = 23.0;
-/// The rough rule's step over the full one's.
-const ROUGH_STRIDE: f64 = 3.2;
-/// The transform that a row may have at the checked frequency. For an analytic integrand the error
-/// is below its cube; a table may hide a kink in a higher derivative, which falls more slowly.
-const RIPPLE: f64 = 3e-4;
-const TABLE_RIPPLE: f64 = 1e-6;
 /// Terms that cancel may be this large before their rounding shows.
 const MOST_CANCELLED: f64 = 1e6;
 /// Stands for a log density of minus infinity, so that differences stay numbers.
 const NOTHING: f64 = -1e250;
+
+/// How fine and how long a rule is.
+#[derive(Clone, Copy)]
+struct Resolution {
+    /// Its step over that of [`first_step`].
+    stride: f64,
+    /// How far below its peak, in logs, a term is still summed.
+    depth: f64,
+    /// The most on each side of a mode. With more, adaptive quadrature is as quick.
+    most_nodes: usize,
+    /// The transform that a row may have at the checked frequency; `None` if rows are not checked.
+    ripple: Option<f64>,
+    /// Whether eight digits of each term will do.
+    is_short: bool,
+}
+
+impl Resolution {
+    /// For an analytic integrand the error is below the cube of the checked transform, and for a
+    /// normal curve it is the ninth power. A table may hide a kink in a higher derivative, whose
+    /// transform falls more slowly.
+    fn new(precision: Precision, is_table: bool) -> Self {
+        let (stride, depth, most_nodes, ripple) = match precision {
+            Precision::Approximate => (3.2, 6.0, 192, None),
+            _ if is_table => (0.7, 28.0, 2048, Some(1e-6)),
+            Precision::Medium => (2.0, 17.0, 2048, Some(0.17)),
+            Precision::Full => (1.0, 28.0, 2048, Some(3e-4)),
+        };
+        Self { stride, depth, most_nodes, ripple, is_short: stride > 1.0 }
+    }
+}
 
 #[derive(Clone, Copy)]
 struct Node {
@@ -91,6 +109,8 @@ impl End {
         let shortfall = |scale: f64, inverse: f64| z * inverse - v - g * scale;
         let (exponent, growth, gap, floor) = if self.is_right {
             let floor = shortfall(self.farthest, 1.0 / self.farthest);
+            // Past a row, the non-centrality alone is left.
+            let floor = larger(floor, v - z * inverse - g * self.farthest);
             (power, power - p, g * scale - v - z * inverse, floor)
         } else {
             (-2.0, p + 2.0, shortfall(scale, inverse), 0.0)
@@ -142,11 +162,25 @@ struct SpanNodes<'a> {
     centre: f64,
     step: f64,
     farthest: f64,
+    /// Below this coordinate the nodes spread out, if the law has a least `W`.
+    knee: Option<f64>,
     /// From the mode outward: to the left, then to the right.
     sides: [Vec<Node>; 2],
 }
 
 impl SpanNodes<'_> {
+    /// Toward an edge of the law the integrand falls only as `e^s`. The change of variable
+    /// `s = u - e^(knee - u)` makes that fall double exponential. Returns each `ln(ds / du)`.
+    fn spread_out(&self, points: &mut [f64; GROWTH]) -> [f64; GROWTH] {
+        let Some(knee) = self.knee else { return [0.0; GROWTH] };
+        let mut rates = points.map(|point| (knee - point).min(MOST_LN_SCALE));
+        exp_all(&mut rates);
+        add_scaled(points, -1.0, &rates);
+        add_constant(&mut rates, 1.0);
+        ln_all(&mut rates);
+        rates
+    }
+
     /// Adds nodes on one side, and returns them.
     fn grow(&mut self, side: usize) -> &[Node] {
         const SINE: f64 = 0.866_025_403_784_438_6;
@@ -157,6 +191,7 @@ impl SpanNodes<'_> {
         let mut points: [f64; GROWTH] =
             std::array::from_fn(|k| self.centre + index(k) as f64 * self.step);
         let mut heights = [0.0; GROWTH];
+        let ln_rates = self.spread_out(&mut points);
         self.law.ln_density(&points, &mut heights);
         self.law.to_ln_scale(&mut points);
         let mut scales = points.map(|point| point.clamp(-3.0 * MOST_LN_SCALE, 3.0 * MOST_LN_SCALE));
@@ -164,7 +199,7 @@ impl SpanNodes<'_> {
         let ln_step = self.step.ln();
         let node = |k: usize| {
             let wave = WAVES[index(k).rem_euclid(3) as usize];
-            Node::new(heights[k] + ln_step, points[k], scales[k], wave)
+            Node::new(heights[k] + ln_step + ln_rates[k], points[k], scales[k], wave)
         };
         self.sides[side].extend((0..GROWTH).map(node));
         &self.sides[side][done..]
@@ -207,21 +242,19 @@ pub struct Grid {
     nodes: Vec<Node>,
     ends: Vec<End>,
     power: f64,
-    depth: f64,
-    /// `None` if rows are not to be checked.
-    ripple: Option<f64>,
+    resolution: Resolution,
     /// Whether a finer rule is worth trying on the rows that fail.
     pub can_improve: bool,
 }
 
 impl Grid {
     pub fn new(rule: &MomentRule, rows: &InnerProducts, halvings: i32) -> Self {
-        let (mixing, power, is_full) = (rule.mixing, rule.power, rule.precision == Precision::Full);
+        /// How far below the mode and below 0 the nodes begin to spread out.
+        const KNEE: f64 = 2.5;
+        let (mixing, power) = (rule.mixing, rule.power);
         let is_table = mixing.law().table_error() > 0.0;
-        let (depth, most, stride) = match is_full {
-            true => (DEPTH, MOST_NODES, if is_table { 0.7 } else { 1.0 } * 0.5f64.powi(halvings)),
-            false => (ROUGH_DEPTH, MOST_ROUGH_NODES, ROUGH_STRIDE),
-        };
+        let resolution = Resolution::new(rule.precision, is_table);
+        let Resolution { stride, depth, most_nodes, .. } = resolution;
         let (mut shortest, mut longest) = (0, 0);
         for (k, &zz) in rows.zz[..rows.count].iter().enumerate() {
             shortest = if zz < rows.zz[shortest] { k } else { shortest };
@@ -236,13 +269,14 @@ impl Grid {
         let mut spans = Vec::new();
         for (law, mode) in mixing.smooth_parts().zip(mixing.modes()) {
             // Past all of the mass, but not so far that a span's length is lost to rounding.
-            let mut far = [1e6];
+            let mut far = [-1e6, 1e6];
             law.to_ln_scale(&mut far);
             let mut span = SpanNodes {
                 law,
                 centre: mode.at,
-                step: stride * first_step(mode, rows),
-                farthest: far[0].min(300.0).exp(),
+                step: stride * 0.5f64.powi(halvings) * first_step(mode, rows),
+                farthest: far[1].min(300.0).exp(),
+                knee: (!is_table && far[0] > -MOST_LN_SCALE).then(|| mode.at.min(0.0) - KNEE),
                 sides: std::array::from_fn(|_| Vec::with_capacity(16 * GROWTH)),
             };
             for side in 0..2 {
@@ -266,7 +300,8 @@ impl Grid {
                 if !is_open(end, &extremes) {
                     return false;
                 }
-                if span.sides[side].len() >= most || end.node.values[LN].abs() > MOST_LN_SCALE {
+                if span.sides[side].len() >= most_nodes || end.node.values[LN].abs() > MOST_LN_SCALE
+                {
                     is_cut = true;
                     return false;
                 }
@@ -279,8 +314,10 @@ impl Grid {
             nodes.extend(span.sides[0].iter().rev().chain(&span.sides[1]));
         }
         let ends = spans.iter().flat_map(|span| [span.end(0), span.end(1)]).collect();
-        let ripple = is_full.then_some(if is_table { TABLE_RIPPLE } else { RIPPLE });
-        Self { nodes, ends, power, depth, ripple, can_improve: !is_cut && !spans.is_empty() }
+        if let Some(&last) = nodes.last() {
+            nodes.resize(nodes.len().next_multiple_of(PANEL), Node { ln_mass: NOTHING, ..last });
+        }
+        Self { nodes, ends, power, resolution, can_improve: !is_cut && !spans.is_empty() }
     }
 }
 
@@ -296,9 +333,11 @@ fn sum<S: Simd>(grid: &Grid, rows: &InnerProducts, out: &mut ConditionalMoments)
     for first in (0..rows.count).step_by(LANES) {
         let used = LANES.min(rows.count - first);
         let lanes = RowLanes::new(rows, first, used);
-        let totals = match rows.has_drift {
-            true => lanes.totals::<S, true>(grid, &mut heights),
-            false => lanes.totals::<S, false>(grid, &mut heights),
+        let totals = match (rows.has_drift, grid.resolution.is_short) {
+            (true, true) => lanes.totals::<S, true, true>(grid, &mut heights),
+            (true, false) => lanes.totals::<S, true, false>(grid, &mut heights),
+            (false, true) => lanes.totals::<S, false, true>(grid, &mut heights),
+            (false, false) => lanes.totals::<S, false, false>(grid, &mut heights),
         };
         let ln_total = lanes!(k => totals.top[k] + ln_normal::<S>(totals.total[k]));
         let ln_density = lanes!(k => ln_total[k] + (lanes.zg[k] - 0.5 * lanes.vv[k]));
@@ -310,12 +349,33 @@ fn sum<S: Simd>(grid: &Grid, rows: &InnerProducts, out: &mut ConditionalMoments)
         for (column, means) in out.means.iter_mut().zip(&means) {
             column[first..first + LANES].copy_from_slice(means);
         }
-        if let Some(ripple) = grid.ripple {
+        if let Some(ripple) = grid.resolution.ripple {
             let passes = lanes.passes(grid, ripple, &totals, &ln_density, &means[LN]);
             unresolved.extend((0..used).filter(|&k| !passes[k]).map(|k| first + k));
         }
     }
     unresolved
+}
+
+/// A term over its row's largest, from the logarithm of that.
+#[inline(always)]
+fn share<S: Simd, const SHORT: bool>(ln_share: f64) -> f64 {
+    const LEAST: f64 = -300.0;
+    let bounded = clamp(ln_share, LEAST, 0.0);
+    let share = if SHORT { exp_short::<S>(bounded) } else { exp_in_range::<S>(bounded) };
+    if ln_share > LEAST {
+        share
+    } else {
+        0.0
+    }
+}
+
+#[inline(always)]
+fn add_panel<S: Simd>(sums: &mut Lanes, [a, b, c, d]: &[Lanes; PANEL], by: [f64; PANEL]) {
+    *sums = lanes!(k => {
+        let half = S::mul_add(b[k], by[1], S::mul_add(a[k], by[0], sums[k]));
+        S::mul_add(d[k], by[3], S::mul_add(c[k], by[2], half))
+    });
 }
 
 /// Rows side by side.
@@ -369,9 +429,13 @@ impl RowLanes {
 
     /// A cheap first pass finds the panels that matter to any row, and only those are summed.
     #[inline(always)]
-    fn totals<S: Simd, const DRIFT: bool>(&self, grid: &Grid, heights: &mut [Lanes]) -> Totals {
+    fn totals<S: Simd, const DRIFT: bool, const SHORT: bool>(
+        &self,
+        grid: &Grid,
+        heights: &mut [Lanes],
+    ) -> Totals {
         let (mut top, mut peak): (Lanes, Lanes) = ([f64::MIN; LANES], [0.0; LANES]);
-        for (panel, kept) in grid.nodes.chunks(PANEL).zip(&mut *heights) {
+        for (panel, kept) in grid.nodes.chunks_exact(PANEL).zip(&mut *heights) {
             let mut height = [f64::MIN; LANES];
             for node in panel {
                 let terms = self.terms::<S, DRIFT>(node);
@@ -384,27 +448,25 @@ impl RowLanes {
         }
         let (mut total, mut sums, mut waves) =
             ([0.0; LANES], [[0.0; LANES]; MEANS], [[0.0; LANES]; 2]);
-        for (panel, height) in grid.nodes.chunks(PANEL).zip(&*heights) {
+        for (panel, height) in grid.nodes.chunks_exact(PANEL).zip(&*heights) {
             let (low, high) = (panel[0].values[LN], panel[panel.len() - 1].values[LN]);
             let rise = lanes!(k => larger(2.0 * (peak[k] - low), grid.power * (high - peak[k])));
             let reach = lanes!(k => height[k] - top[k] + clamp(rise[k], 0.0, f64::MAX));
-            if S::outside(&reach, f64::NEG_INFINITY, -grid.depth) == 0 {
+            if S::outside(&reach, f64::NEG_INFINITY, -grid.resolution.depth) == 0 {
                 continue;
             }
-            for node in panel {
-                let terms = self.terms::<S, DRIFT>(node);
-                for k in 0..LANES {
-                    let ln_share = terms[k] - top[k];
-                    let share = exp_bounded::<S>(clamp(ln_share, -300.0, 0.0));
-                    let share = if ln_share > -300.0 { share } else { 0.0 };
-                    total[k] += share;
-                    for j in 0..MEANS {
-                        sums[j][k] = S::mul_add(share, node.values[j], sums[j][k]);
-                    }
-                    for j in 0..2 {
-                        waves[j][k] = S::mul_add(share, node.wave[j], waves[j][k]);
-                    }
-                }
+            let mut shares = [[0.0; LANES]; PANEL];
+            for j in 0..PANEL {
+                let terms = self.terms::<S, DRIFT>(&panel[j]);
+                shares[j] = lanes!(k => share::<S, SHORT>(terms[k] - top[k]));
+            }
+            // A whole panel is added at once, since the sums do not fit in the registers.
+            add_panel::<S>(&mut total, &shares, [1.0; PANEL]);
+            for j in 0..MEANS {
+                add_panel::<S>(&mut sums[j], &shares, lanes!(k < PANEL => panel[k].values[j]));
+            }
+            for j in 0..2 {
+                add_panel::<S>(&mut waves[j], &shares, lanes!(k < PANEL => panel[k].wave[j]));
             }
         }
         Totals { top, total, sums, waves }
@@ -419,7 +481,9 @@ impl RowLanes {
         ln_density: &Lanes,
         ln_scale: &Lanes,
     ) -> [bool; LANES] {
-        let mut passes = [false; LANES];
+        /// What may lie beyond the ends, in logs, over what is still summed.
+        const SLACK: f64 = 5.0;
+        let (mut passes, unseen) = ([false; LANES], grid.resolution.depth - SLACK);
         let (z, v) = (lanes!(k => self.zz[k].sqrt()), lanes!(k => self.vv[k].sqrt()));
         let g = lanes!(k => self.gg[k].sqrt());
         for k in 0..LANES {
@@ -430,7 +494,7 @@ impl RowLanes {
         for end in &grid.ends {
             for k in 0..LANES {
                 let bound = end.bound(self.p[k], [z[k], v[k], g[k]], grid.power, ln_scale[k]);
-                passes[k] &= bound < ln_density[k] - UNSEEN;
+                passes[k] &= bound < ln_density[k] - unseen;
             }
         }
         passes

@@ -116,6 +116,8 @@ impl ConditionalMoments {
 pub enum Precision {
     /// To about 1e-10.
     Full,
+    /// To about 1e-7, in a third of the time: enough to compare maxima by.
+    Medium,
     /// To a percent or so, unchecked: enough to steer by.
     Approximate,
 }
@@ -149,7 +151,11 @@ impl<'a> MomentRule<'a> {
             return 15.0;
         }
         let atoms = law.parts().map_or(0, |parts| parts.atoms.ln_scales.len());
-        let each = if self.precision == Precision::Approximate { 20.0 } else { 80.0 };
+        let each = match self.precision {
+            Precision::Approximate => 20.0,
+            Precision::Medium => 35.0,
+            Precision::Full => 80.0,
+        };
         5.0 + atoms as f64 + each * self.mixing.modes().len() as f64
     }
 

@@ -58,7 +58,7 @@ impl<'a> Information<'a> {
             && CentreShape::of(&member.mixing, p) != CentreShape::Smooth;
         let (unit, rates) = (member.scale(), Rates::new(sample, form, &point)?);
         let smoothing = if has_cusp { 1e-14 * unit * unit } else { 0.0 };
-        let wanted = Wanted { drifts: rates.layout.has_drift(), smoothing, ..Wanted::SCORE };
+        let wanted = Wanted { drifts: form.drifts, smoothing, ..Wanted::SCORE };
         let mut normals = Normals::default();
         for at in rates.layout.law.clone().filter(|at| limits[at - rates.layout.law.start]) {
             normals.add((0..rates.layout.size()).map(|k| f64::from(k == at)).collect());

@@ -3,7 +3,8 @@
 //! In whitened coordinates it is diagonal, apart from two couplings: the overall scale with the
 //! law's parameters, and each variable's location with its `ncp` and `skew`.
 
-use super::e_step::{ScoreProducts, Sums};
+use super::e_step::Sums;
+use super::score_products::ScoreProducts;
 use crate::fit::model::{CoordinateLayout, FitData, Normals};
 use crate::linalg::cholesky::{factor_with_ridge, solve_lower, solve_transposed};
 use crate::linalg::{add_scaled, dot, ln_diagonal, scale_by};

@@ -13,6 +13,7 @@
 
 use super::block::{subtract, RowWhitening, WhitenedBlock};
 use super::cross_product::{cross, Columns};
+use super::score_products::ScoreProducts;
 use crate::density::{
     ConditionalMoments, InnerProducts, MomentRule, Precision, INVERSE, PRECISION, SCALE, SQUARE,
 };
@@ -21,7 +22,6 @@ use crate::linalg::{add_scaled, is_zero, simd_add_scaled, write_products};
 use crate::mixing::Mixing;
 use crate::runtime::{add_constant, dispatch, largest, lock, simd_dot, sum, Runner, Simd};
 use crate::{Error, Matrix, Result};
-use nalgebra::Matrix3;
 use std::collections::BTreeMap;
 use std::sync::Mutex;
 
@@ -33,7 +33,7 @@ const FARTHEST: f64 = 1e200;
 pub struct Wanted {
     pub precision: Precision,
     /// The scores of `ncp` and `skew`.
-    pub drifts: bool,
+    pub drifts: [bool; 2],
     /// The [`ScoreProducts`].
     pub opg: bool,
     /// The covariates' own cross product.
@@ -43,19 +43,13 @@ pub struct Wanted {
 }
 
 impl Wanted {
-    pub const SCORE: Self =
-        Self { precision: Precision::Full, drifts: true, opg: false, gram: false, smoothing: 0.0 };
-}
-
-/// The outer product of the rows' gradients (OPG), which estimates the information.
-#[derive(Clone)]
-pub struct ScoreProducts {
-    /// Among location, `ncp` and `skew`, for one variable.
-    pub shifts: Matrix3<f64>,
-    /// For an entry of the factor below its diagonal.
-    pub shape: f64,
-    /// Among the whitener's overall scale and the law's parameters.
-    pub tails: Matrix,
+    pub const SCORE: Self = Self {
+        precision: Precision::Full,
+        drifts: [true; 2],
+        opg: false,
+        gram: false,
+        smoothing: 0.0,
+    };
 }
 
 #[derive(Clone)]
@@ -202,8 +196,12 @@ pub fn sum_rows<Job: Send>(
     after: impl Fn(&WhitenedBlock, BlockMeans, Job) + Sync,
 ) -> Result<Sums> {
     const NANOSECONDS_PER_PRODUCT: f64 = 0.04;
-    let drift_power =
-        if is_zero(whitening.skew) { f64::from(!is_zero(whitening.ncp)) } else { 2.0 };
+    // Under `ncp` alone, only the skew's score takes `E W`.
+    let drift_power = if is_zero(whitening.skew) {
+        f64::from(wanted.drifts[1] && !is_zero(whitening.ncp))
+    } else {
+        2.0
+    };
     let power = slopes.iter().map(Slope::power).fold(drift_power, f64::max);
     let rule = |mixing, power| MomentRule::new(mixing, wanted.precision, power);
     let neighbours = slopes.iter().flat_map(Slope::neighbours);
@@ -269,13 +267,19 @@ fn sum_block_kernel<S: Simd>(
         scratch.weights[..count].copy_from_slice(&weights[block.first..][..count]);
     }
     score_laws::<S>(pass, block, scratch);
-    let opg = if wanted.opg { Some(opg::<S>(p, wanted, block, scratch)) } else { None };
 
     let PassBuffers { moments, weights, precisions, scores, panel, room, .. } = scratch;
+    let with_drifts = wanted.drifts.contains(&true) || has_drift;
+    let rows = (&block.products, &*moments, &weights[..count]);
+    let opg = if wanted.opg {
+        Some(ScoreProducts::new::<S>(p, with_drifts, rows, scores, room))
+    } else {
+        None
+    };
     let (weights, precisions, means) =
         (&weights[..count], &mut precisions[..count], &moments.means);
     write_products(precisions, weights, &means[PRECISION]);
-    if wanted.drifts || has_drift {
+    if with_drifts {
         let reciprocals = &mut block.columns.get_mut(p + 1)[..count];
         reciprocals.iter_mut().zip(&means[PRECISION]).for_each(|(to, mean)| *to = 1.0 / mean);
         room[..count].copy_from_slice(reciprocals);
@@ -369,52 +373,4 @@ fn score_laws<S: Simd>(pass: &Pass, block: &WhitenedBlock, scratch: &mut PassBuf
             }
         }
     }
-}
-
-#[inline(always)]
-fn opg<S: Simd>(
-    p: usize,
-    wanted: Wanted,
-    block: &WhitenedBlock,
-    scratch: &mut PassBuffers,
-) -> ScoreProducts {
-    let PassBuffers { moments, weights, scores, room, .. } = scratch;
-    let (rows, count) = (&block.products, block.count());
-    let (weights, room, mut shifts) = (&weights[..count], &mut room[..count], Matrix3::zeros());
-    // Until the end, these hold each row's `E |e|^2`.
-    let lengths = &mut scores[0][..count];
-    if wanted.drifts || rows.has_drift {
-        let has_skew = largest(&rows.gg[..count]) > 0.0;
-        for (k, length) in lengths.iter_mut().enumerate() {
-            let [precision, inverse, scale, square, ..] = moments.of_row(k);
-            let (scale, square) =
-                (if rows.has_drift { scale } else { 0.0 }, if has_skew { square } else { 0.0 });
-            let means =
-                Matrix3::new(precision, inverse, 1.0, inverse, 1.0, scale, 1.0, scale, square);
-            let (zv, zg, vg) = (-rows.zv[k], -rows.zg[k], rows.vg[k]);
-            let half =
-                means * Matrix3::new(rows.zz[k], zv, zg, zv, rows.vv[k], vg, zg, vg, rows.gg[k]);
-            *length = half.trace();
-            shifts += half * means * weights[k];
-        }
-    } else {
-        let precisions = &moments.means[PRECISION];
-        write_products(lengths, &rows.zz, precisions);
-        write_products(room, lengths, precisions);
-        shifts[(0, 0)] = simd_dot::<S>(weights, room);
-    }
-    for ((length, square), dimension) in lengths.iter_mut().zip(&mut *room).zip(&rows.dimension) {
-        *square = *length * *length;
-        *length = dimension - *length;
-    }
-    let shape = simd_dot::<S>(weights, room) / (p * (p + 2)) as f64;
-    let mut tails = Matrix::zeros(scores.len(), scores.len());
-    for (i, left) in scores.iter().enumerate() {
-        write_products(room, left, weights);
-        for (j, right) in scores[..=i].iter().enumerate() {
-            tails[(i, j)] = simd_dot::<S>(room, right);
-            tails[(j, i)] = tails[(i, j)];
-        }
-    }
-    ScoreProducts { shifts: shifts / p as f64, shape, tails }
 }

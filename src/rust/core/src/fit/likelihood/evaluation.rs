@@ -2,6 +2,7 @@
 
 use super::block::{RowWhitening, WhitenedBlock};
 use super::e_step::{sum_rows, Sums, Wanted};
+use crate::density::{is_closed, Precision};
 use crate::fit::model::{CoordinateLayout, FitData, FitPoint, Member, ModelForm};
 use crate::runtime::{Centre, Runner};
 use crate::Result;
@@ -12,6 +13,8 @@ pub struct Evaluation {
     pub point: FitPoint,
     pub member: Member,
     pub sums: Sums,
+    /// Whether those have full precision.
+    pub is_exact: bool,
 }
 
 impl CoordinateLayout {
@@ -27,14 +30,16 @@ impl FitData {
         &self,
         form: ModelForm,
         (point, free): (FitPoint, &[bool]),
-        (smoothing, with_gram): (f64, bool),
+        (precision, smoothing, with_gram): (Precision, f64, bool),
         runner: &Runner,
     ) -> Result<Option<Evaluation>> {
         let Some(member) = form.family.member(&point.law, free)? else { return Ok(None) };
-        let (drifts, gram) = (form.drifts.contains(&true), with_gram && self.terms() > 1);
-        let wanted = Wanted { drifts, opg: true, gram, smoothing, ..Wanted::SCORE };
+        let (drifts, gram) = (form.drifts, with_gram && self.terms() > 1);
+        let wanted = Wanted { precision, drifts, opg: true, gram, smoothing };
         let sums = self.sums(&point, &member, wanted, runner)?;
-        Ok(sums.is_finite().then_some(Evaluation { point, member, sums }))
+        let is_exact = precision == Precision::Full
+            || (drifts == [false; 2] && is_closed(member.mixing.law()));
+        Ok(sums.is_finite().then_some(Evaluation { point, member, sums, is_exact }))
     }
 
     /// Calls `work` with what whitens the rows at a point.

@@ -7,15 +7,16 @@ mod conditional_rows;
 mod cross_product;
 mod e_step;
 mod evaluation;
-
 mod rowwise;
 mod score;
+mod score_products;
 mod unbiased;
 
 pub(crate) use approximate_information::ApproximateInformation;
 pub(crate) use centre::CentreShape;
 pub(crate) use conditional_rows::{conditional_rows, ConditionalRow, ConditionalRun};
-pub(crate) use e_step::{ScoreProducts, Sums, Wanted};
+pub(crate) use e_step::{Sums, Wanted};
 pub(crate) use evaluation::Evaluation;
 pub use rowwise::{conditional_means, ln_densities, WhitenedLaw};
 pub use score::{score, score_by_row, RowScores, Score};
+pub(crate) use score_products::ScoreProducts;

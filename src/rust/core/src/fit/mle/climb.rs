@@ -2,7 +2,8 @@
 
 use super::candidates::{Candidates, FailedClimb};
 use super::objective::{LocalMaximum, Search, SearchEnd};
-use super::problem::{FitProblem, LIGHT_DF};
+use super::problem::{FitProblem, Stage, LIGHT_DF};
+use crate::density::Precision;
 use crate::fit::model::FitPoint;
 use crate::Result;
 
@@ -13,7 +14,11 @@ impl<'a> FitProblem<'a> {
         const ROUGH: f64 = 1e-6;
         let mut search = self.search();
         search.free.fill(false);
-        Search { tolerance: ROUGH * self.sample.rows() as f64, ..search }
+        Search {
+            precision: Precision::Medium,
+            tolerance: ROUGH * self.sample.rows() as f64,
+            ..search
+        }
     }
 
     /// The fit of the start's own law, unless that collapses. It may have ended at a limit.
@@ -56,7 +61,7 @@ impl<'a> FitProblem<'a> {
             found.failures.push(FailedClimb { collapse, start, passed });
             return Ok(true);
         }
-        let end = if self.is_rough { end } else { self.hopped(&search, end)? };
+        let end = if self.stage == Stage::Rough { end } else { self.hopped(&search, end)? };
         found.add(self.sample, self.conclude(search, end, steps)?);
         Ok(false)
     }

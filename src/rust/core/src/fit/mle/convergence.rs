@@ -4,6 +4,7 @@ use super::candidates::TIE;
 use super::em::{em, EmSettings};
 use super::objective::{LocalMaximum, Search, SearchEnd};
 use super::problem::{FitProblem, Outcome, Solution};
+use crate::density::Precision;
 use crate::fit::likelihood::{CentreShape, Evaluation, Sums};
 use crate::fit::model::{FitPoint, Member};
 use crate::Result;
@@ -84,17 +85,18 @@ impl<'a> FitProblem<'a> {
         Ok(false)
     }
 
-    /// What is reported is the likelihood itself, unless a row is on its pole.
-    pub(crate) fn unsmoothed(&self, search: &Search, end: LocalMaximum) -> Result<Evaluation> {
-        let LocalMaximum { evaluation, smoothing, .. } = end;
-        if smoothing == 0.0 {
+    /// The likelihood itself at full precision, smoothed only if a row is on its pole.
+    pub(crate) fn exact(&self, search: &Search, end: LocalMaximum) -> Result<Evaluation> {
+        let LocalMaximum { evaluation, mut smoothing, .. } = end;
+        if smoothing > 0.0 {
+            let least = self.finest(search, &evaluation.member).smoothing;
+            let is_pole = self.centre_shape(&evaluation.member) == CentreShape::Pole;
+            smoothing = if is_pole && evaluation.sums.nearest < least { least } else { 1e-200 };
+        } else if evaluation.is_exact {
             return Ok(evaluation);
         }
-        let least = self.finest(search, &evaluation.member);
-        let is_pole = self.centre_shape(&evaluation.member) == CentreShape::Pole
-            && evaluation.sums.nearest < least.smoothing;
-        let sharp = Search { smoothing: if is_pole { least.smoothing } else { 1e-200 }, ..least };
-        Ok(sharp.evaluate(evaluation.point.clone(), false)?.unwrap_or(evaluation))
+        let exact = Search { precision: Precision::Full, smoothing, ..search.clone() };
+        Ok(exact.evaluate(evaluation.point.clone(), false)?.unwrap_or(evaluation))
     }
 
     pub(crate) fn conclude(
@@ -109,7 +111,7 @@ impl<'a> FitProblem<'a> {
         let is_level =
             maximum.stop == SearchEnd::Converged && self.is_level_with_limit(&search, &maximum)?;
         let stop = if is_level { SearchEnd::DriftDominates(0.0) } else { maximum.stop };
-        let evaluation = self.unsmoothed(&search, maximum)?;
+        let evaluation = self.exact(&search, maximum)?;
         let is_out = |k: usize| search.free[k] && search.side(k, evaluation.point.law[k]) != 0.0;
         let unidentified = self.unidentified(&search, &evaluation)?.filter(|&k| !is_out(k));
         let weight = self.sample.mean_weight;

@@ -6,7 +6,8 @@
 
 use super::candidates::{highest, Candidates, CLEARLY_HIGHER};
 use super::objective::{LocalMaximum, Search, SearchEnd};
-use super::problem::{FitProblem, Outcome, Solution, DRIFT_GROWTH};
+use super::problem::{FitProblem, Outcome, Solution, Stage, DRIFT_GROWTH};
+use crate::density::Precision;
 use crate::fit::likelihood::Evaluation;
 use crate::fit::model::{dominance, with_dominance, FitPoint};
 use crate::Result;
@@ -17,7 +18,7 @@ impl<'a> FitProblem<'a> {
     pub(crate) fn is_level_with_limit(&self, search: &Search, end: &LocalMaximum) -> Result<bool> {
         const NEAR: f64 = 0.04;
         let Evaluation { point, member, .. } = &end.evaluation;
-        if self.is_rough || dominance(point, &member.mixing) < NEAR {
+        if self.stage == Stage::Rough || dominance(point, &member.mixing) < NEAR {
             return Ok(false);
         }
         let along = Search {
@@ -45,13 +46,14 @@ impl<'a> FitProblem<'a> {
         const ROUGH: f64 = 2e-5;
         const WIDER: f64 = 0.9;
         let (mut smoothing, mut tolerance) = (from.smoothing, ROUGH * self.sample.rows() as f64);
-        if !self.is_provisional {
+        if self.stage == Stage::Final {
             (smoothing, tolerance) =
                 (0.01 * smoothing, tolerance.min(0.01 / self.sample.gain(1.0)));
         }
         let mut along = Search {
             dominance: held,
             holds_dominance: true,
+            precision: Precision::Medium,
             smoothing,
             tolerance,
             ..search.clone()
@@ -101,7 +103,7 @@ impl<'a> FitProblem<'a> {
             if slope < 0.0 && last.is_infinite() {
                 let inside = with_dominance(point.clone(), &member.mixing, 0.5 * held);
                 end = self.local_maximum(search, inside, steps)?.unwrap_or(end);
-            } else if self.is_provisional || slope < SETTLED || slope > FALLING * last {
+            } else if self.stage != Stage::Final || slope < SETTLED || slope > FALLING * last {
                 break;
             } else {
                 (held, last) = (DRIFT_GROWTH * held, slope);

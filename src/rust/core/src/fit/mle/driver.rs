@@ -8,7 +8,7 @@
 use super::candidates::{highest, Candidates, CLEARLY_HIGHER, TIE};
 use super::gather::Gatherer;
 use super::objective::{LocalMaximum, SearchEnd};
-use super::problem::{FitProblem, Outcome, Solution, ROBUST_DF};
+use super::problem::{FitProblem, Outcome, Solution, Stage, ROBUST_DF};
 use super::starts::Starts;
 use crate::fit::model::{FitPoint, InitialGuess, ModelForm, Parameters};
 use crate::fit::refusal::{Collapse, FitRefusal, FitResult};
@@ -87,11 +87,11 @@ impl<'a> FitProblem<'a> {
         const ROUGH: f64 = 1e-7;
         const MOST_STEPS: usize = 120;
         let whole = FitProblem { least_spread: starts.least_spread(), ..*self };
-        let own = FitProblem { is_provisional: true, ..whole };
+        let own = FitProblem { stage: Stage::Provisional, ..whole };
         let (tolerance, most_steps) =
             (ROUGH * self.sample.count(), self.most_steps.min(MOST_STEPS));
         let sample = starts.subsample.as_ref().unwrap_or(self.sample);
-        let rough = FitProblem { sample, tolerance, most_steps, is_rough: true, ..own };
+        let rough = FitProblem { sample, tolerance, most_steps, stage: Stage::Rough, ..own };
         let mut found = own.polished(&rough, Gatherer::gather(rough, starts)?)?;
         if found.ends.is_empty() && found.failures.is_empty() && starts.subsample.is_some() {
             // The subsample had no sound fit, and only all rows can tell why.
@@ -154,7 +154,7 @@ impl<'a> FitProblem<'a> {
                 found.smaller.into_iter().filter(has_scale).max_by(LocalMaximum::by_height);
             if let Some(fit) = smaller.filter(|fit| fit.ln_likelihood() > best.ln_likelihood()) {
                 best.limits = fit.evaluation.point.law.iter().map(|at| at.is_infinite()).collect();
-                best.evaluation = self.unsmoothed(&self.search(), fit)?;
+                best.evaluation = self.exact(&self.search(), fit)?;
             }
             let failure = found.failures.into_iter().max_by(|a, b| a.passed.total_cmp(&b.passed));
             best.outcome = Outcome::Surpassed(failure.map(|failure| failure.collapse));

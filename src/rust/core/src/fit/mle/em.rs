@@ -41,7 +41,8 @@ pub fn em(
     point: &mut FitPoint,
     runner: &Runner,
 ) -> Result<bool> {
-    let wanted = Wanted { drifts: false, gram: true, smoothing: how.smoothing, ..Wanted::SCORE };
+    let wanted =
+        Wanted { drifts: [false; 2], gram: true, smoothing: how.smoothing, ..Wanted::SCORE };
     for _ in 0..how.steps {
         let sums = sample.sums(point, how.member, wanted, runner)?;
         let gram = sums.gram().filter(|_| sums.is_finite());

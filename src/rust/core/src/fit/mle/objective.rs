@@ -4,7 +4,8 @@
 //! approximate information there.
 
 use super::degeneracy::{has_collapsed, spread};
-use crate::fit::likelihood::{ApproximateInformation, CentreShape, Evaluation};
+use crate::density::Precision;
+use crate::fit::likelihood::{ApproximateInformation, CentreShape, Evaluation, Sums};
 use crate::fit::model::{
     dominance, dominance_gradient, with_dominance, Axis, CoordinateLayout, FitData, FitPoint,
     ModelForm, Normals,
@@ -62,6 +63,7 @@ pub struct Search<'a> {
     pub dominance: f64,
     pub holds_dominance: bool,
     pub least_spread: f64,
+    pub precision: Precision,
     pub smoothing: f64,
     pub tolerance: f64,
     pub runner: &'a Runner<'a>,
@@ -74,8 +76,13 @@ impl Search<'_> {
 
     /// `None` where there is no law, or the likelihood is not finite.
     pub fn evaluate(&self, point: FitPoint, with_gram: bool) -> Result<Option<Evaluation>> {
-        let settings = (self.smoothing, with_gram || self.smoothing > 0.0);
+        let settings = (self.precision, self.smoothing, with_gram || self.smoothing > 0.0);
         self.sample.evaluate(self.form, (point, &self.free), settings, self.runner)
+    }
+
+    /// The error of a pass's log likelihood.
+    fn error(&self, sums: &Sums) -> f64 {
+        sums.weight * if self.precision == Precision::Full { 1e-10 } else { 1e-7 }
     }
 
     /// The search's own coordinate, and the law's rate of change with it. A tail's is
@@ -144,9 +151,8 @@ impl Search<'_> {
 
     /// As [`Self::run`], from an evaluation that has its Gram matrix.
     pub fn run_from(&self, first: Evaluation, steps: &mut usize) -> Result<LocalMaximum> {
-        /// A search that stalls with no more than this to gain, for each row, is at the rounding
-        /// level.
-        const UNSEEN_GAIN: f64 = 5e-12;
+        /// A search that stalls with no more than this share of a pass's error to gain has converged.
+        const UNSEEN: f64 = 0.05;
         let (layout, gram) =
             (self.layout(), Matrix::identity(self.sample.terms(), self.sample.terms()));
         if self.is_dominated(&first) {
@@ -157,7 +163,7 @@ impl Search<'_> {
             LogLikelihood { search: self, layout, held: Vec::new(), gram, stop: None };
         let first = (self.normals(&first)?, first);
         let ((_, evaluation), termination) = lbfgs(&mut objective, first, self.tolerance, steps)?;
-        let unseen = UNSEEN_GAIN * evaluation.sums.weight;
+        let unseen = UNSEEN * self.error(&evaluation.sums);
         let stop = match termination {
             Termination::Stalled(gain) if gain >= unseen || gain.is_nan() => {
                 SearchEnd::Stalled(gain)
@@ -211,7 +217,7 @@ impl Objective for LogLikelihood<'_> {
     type Point = Place;
 
     fn value(&self, (_, Evaluation { sums, .. }): &Place) -> (f64, f64) {
-        (sums.ln_likelihood, 1e-10 * sums.weight + 1e-13 * sums.ln_likelihood.abs())
+        (sums.ln_likelihood, self.search.error(sums) + 1e-13 * sums.ln_likelihood.abs())
     }
 
     fn gradient(&self, at: &Place) -> Vec<f64> {

@@ -6,7 +6,7 @@
 //! as that gains.
 
 use super::objective::{LocalMaximum, Search, SearchEnd};
-use super::problem::FitProblem;
+use super::problem::{FitProblem, Stage};
 use crate::density::{MomentRule, Precision, PRECISION};
 use crate::fit::likelihood::Evaluation;
 use crate::fit::model::{FitPoint, RankedRows};
@@ -29,14 +29,17 @@ impl FitProblem<'_> {
 
     /// The exact fits with the highest likelihood.
     fn exact_fits(&self, search: &Search, from: &Evaluation) -> Result<Vec<FitPoint>> {
-        let effort = if self.is_rough { 1 } else { 3 };
+        let effort = if self.stage == Stage::Rough { 1 } else { 3 };
         let (sample, terms) = (self.sample, self.sample.terms());
         let nearness: Vec<f64> =
             sample.squares(&from.point, self.runner)?.iter().map(|square| -square).collect();
         let ranked = RankedRows::new(sample, &nearness);
         let near = (2.0 * sample.count().sqrt() + 2.0 * terms as f64) / sample.count();
         let (mut stream, mut shares) = (Key(4).stream(), vec![0.0; 20 * terms]);
-        let (search, mut fits) = (self.finest(search, &from.member), Vec::new());
+        let (search, mut fits) = (
+            Search { precision: Precision::Medium, ..self.finest(search, &from.member) },
+            Vec::new(),
+        );
         for subset in 0..effort * (24 * terms).min(72) {
             fill_uniform(&mut stream, &mut shares);
             // Every other subset takes rows from further away, as ties may call for.

@@ -1,6 +1,7 @@
 //! A likelihood to maximise, and the ways in which that can end.
 
 use super::objective::Search;
+use crate::density::Precision;
 use crate::fit::likelihood::{CentreShape, Evaluation};
 use crate::fit::model::{Axis, Entry, FitData, Member, ModelForm};
 use crate::fit::refusal::{Collapse, DataFlaw, FitResult};
@@ -40,6 +41,16 @@ pub enum Outcome {
     TooFewRows,
 }
 
+/// How far a fit has got. Each stage takes up the ends of the last that may still win.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Stage {
+    /// Candidates are gathered, only as exactly as it takes to compare them.
+    Rough,
+    /// Searches are exact, but still stop well short of a singular sigma, where a pass is slow.
+    Provisional,
+    Final,
+}
+
 #[derive(Clone, Copy)]
 pub struct FitProblem<'a> {
     pub sample: &'a FitData,
@@ -49,10 +60,7 @@ pub struct FitProblem<'a> {
     /// Whether the law keeps to the range to which a default prior gives weight, clear of its
     /// limits.
     pub is_narrowed: bool,
-    /// Whether searches stop well short of a singular sigma, near which a pass is slow.
-    pub is_provisional: bool,
-    /// Whether each end that matters will be climbed from again.
-    pub is_rough: bool,
+    pub stage: Stage,
     /// With drifts, a collapse takes hundreds of slow steps, and is followed only to this spread.
     pub least_spread: f64,
     pub runner: &'a Runner<'a>,
@@ -87,8 +95,7 @@ impl<'a> FitProblem<'a> {
             tolerance,
             most_steps,
             is_narrowed: false,
-            is_provisional: false,
-            is_rough: false,
+            stage: Stage::Final,
             least_spread: 0.0,
             runner,
         }
@@ -125,9 +132,10 @@ impl<'a> FitProblem<'a> {
             free: vec![true; axes.len()],
             axes,
             moves_location: true,
-            dominance: if self.is_provisional { PROVISIONAL_DOMINANCE } else { 1.0 },
+            dominance: if self.stage == Stage::Final { 1.0 } else { PROVISIONAL_DOMINANCE },
             holds_dominance: false,
             least_spread: self.least_spread,
+            precision: if self.stage == Stage::Rough { Precision::Medium } else { Precision::Full },
             smoothing: 0.0,
             tolerance: self.tolerance / self.sample.mean_weight.max(1.0),
             runner: self.runner,

@@ -1,5 +1,6 @@
 //! A fit's model with its priors.
 
+use crate::density::Precision;
 use crate::density::{is_closed, Method};
 use crate::fit::{FitData, FitPoint, ModelForm, Parameters, Sums};
 use crate::mixing::ConditionalNormal;
@@ -31,7 +32,8 @@ impl Posterior<'_> {
     /// A pass that has all that a preconditioner needs; `None` where there is no finite likelihood.
     pub(crate) fn evaluate(&self, point: &FitPoint, smoothing: f64) -> Result<Option<Sums>> {
         let at = (point.clone(), &vec![true; point.law.len()][..]);
-        let found = self.sample.evaluate(self.form, at, (smoothing, true), self.runner)?;
+        let found =
+            self.sample.evaluate(self.form, at, (Precision::Full, smoothing, true), self.runner)?;
         Ok(found.map(|found| found.sums))
     }
 

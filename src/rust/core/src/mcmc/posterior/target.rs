@@ -118,7 +118,7 @@ impl<'a> PosteriorTarget<'a> {
             return Ok(f64::NEG_INFINITY);
         };
         if !method.is_random() {
-            let wanted = Wanted { drifts: false, ..Wanted::SCORE };
+            let wanted = Wanted { drifts: [false; 2], ..Wanted::SCORE };
             return Ok(sample.sums(point, &Member::alone(mixing), wanted, runner)?.ln_likelihood);
         }
         let (nodes, input) = (self.plan.nodes, RandomInput::Keyed(key));
@@ -147,7 +147,8 @@ impl Target for PosteriorTarget<'_> {
         };
         let drifts = plan.bartlett.layout.has_drift();
         let SamplerPlan { precision, smoothing, .. } = *plan;
-        let wanted = Wanted { precision, drifts, smoothing, ..Wanted::SCORE };
+        let wanted =
+            Wanted { precision, drifts: posterior.form.drifts, smoothing, ..Wanted::SCORE };
         let sums = posterior.sample.sums(&place.point, &member, wanted, posterior.runner)?;
         if !sums.is_finite() {
             return Ok(None);
