@@ -32,8 +32,15 @@
 #' @section When there is no sound fit:
 #' These likelihoods can have several maxima, and can be unbounded. The estimate is the highest
 #' interior maximum that is found, or a limit as above. A fit that raises no condition is no lower
-#' than its `init`, than a model nested in it, or than a fixed member of its family that fits
-#' soundly. Otherwise one of these names the cause:
+#' than its `init`, than the fit of a model nested in it, or than the sound fits of the fixed members
+#' of its family that were tried.
+#'
+#' One kind of member has to be clearly higher to count. A variance gamma with
+#' `lambda < (p + 1) / 2` has an infinite slope at its centre, and its location may pass through as
+#' many rows as there are terms. What those rows add grows without bound as `lambda` falls to
+#' `p / 2`, whatever the data. So such a fit is charged 1 for each term.
+#'
+#' Where there is no sound fit, one of these conditions names the cause:
 #'
 #' * `scalemix_error_argument`: too few rows; aliased terms; a column that is constant, redundant or
 #'   never observed; two columns that are never observed together.
@@ -41,10 +48,12 @@
 #' * `scalemix_warning_collapse`: the location is drawn to one row, where the density has a pole.
 #'   This is common for `"laplace"` from two variables up, and for `"vg"` once `lambda <= p / 2`.
 #'   The location returned is that of a density whose peak is rounded off over a tenth of a standard
-#'   deviation, and the other parameters are maximised beside it. The same class says that a fixed
-#'   member of the family is higher than every maximum, and that the likelihood rises from there to
-#'   a collapse. The tails are then heavy, but the data do not settle how heavy: fix them, or use
-#'   [fit_scalemix()]. With one variable and under 100 rows, `"vg"` and `"gh"` often end so.
+#'   deviation, and the other parameters are maximised beside it.
+#' * `scalemix_warning_collapse` also marks a maximum that is only local. A fixed member of the
+#'   family may be higher, with the likelihood rising from there to a collapse; the tails may be so
+#'   heavy that any exact fit to a few rows makes it unbounded; or the peak may be nearly a pole. The
+#'   data then do not settle how heavy the tails are: fix them, or use [fit_scalemix()]. With under
+#'   30 rows for each parameter, and above all with one variable, `"vg"` and `"gh"` often end so.
 #' * `scalemix_warning_limit`: `sigma` vanishes along `ncp` or `skew`, which is common with light
 #'   tails or few rows, and the fit is then within about 1 of the supremum unless it says not; the
 #'   tails of `"nig"` or `"gh"` are too heavy for a covariance; a parameter leaves the range
@@ -59,6 +68,7 @@
 #' members of the family are fitted, from light tails to very heavy ones, and then the law is
 #' freed. Every nested model's maximum is a start too, as is `init`. With over 1000 rows, the
 #' candidates are compared on a fixed subsample, and only the close ones are finished on all rows.
+#' Under a narrow peak, the best fits that pass exactly through some rows are further starts.
 #' Each climb is by L-BFGS, with the gradient of [score_scalemix()], in coordinates that the current
 #' `sigma` whitens. Time and memory grow in proportion to the rows.
 #'
@@ -188,6 +198,16 @@ describe_trouble <- function(model, found, limits, failure) {
       "limit", "The fit is the normal's, but %s rows are too few to show the tails %s. %s",
       format(count_rows(model)), sprintf("of %d variable(s) in this model", ncol(model$x)),
       "Use more rows, or fix the tails, as with `family = mix_t(4)`."
+    ),
+    unbounded = words(
+      "collapse", "This is only a local maximum: with %s rows and tails this heavy, %s. %s",
+      format(count_rows(model)), "the likelihood is unbounded around any exact fit to a few rows",
+      paste0("Use more rows or fewer terms, ", lighter_tails, ".")
+    ),
+    many_maxima = words(
+      "collapse", "The density's peak is nearly a pole, so the likelihood has %s. %s",
+      "a local maximum near almost every row, and this is only the highest that was found",
+      "Use a family without that peak, such as \"t\"."
     ),
     pole = words(
       "collapse", "The location collapses onto row %s, where the density is %s. %s",

@@ -41,15 +41,18 @@ package_cases <- function(package) {
 #' A sample from a family itself, with `rows` rows for each parameter
 #' @param seed Integer.
 #' @param law A mixing law.
+#' @param count Number: the family's free parameters.
+#' @param drifts Two logicals: whether there is an `ncp`, and a `skew`.
 #' @param rows Number.
 #' @noRd
-specified_case <- function(seed, law, rows) {
+specified_case <- function(seed, law, count, drifts, rows) {
   withr::with_seed(seed, {
     p <- sample(c(1, 2, 3, 5), 1L)
     terms <- sample(c(1, 2, 4), 1L)
-    n <- rows * (p * terms + p * (p + 1) / 2 + 1)
+    n <- rows * (p * (terms + sum(drifts)) + p * (p + 1) / 2 + count)
     z <- matrix(stats::rnorm(n * (terms - 1)), n)
-    y <- rscalemix(n, law, numeric(p), 0.5 * (diag(p) + 1)) + rowSums(z)
+    sigma <- 0.5 * (diag(p) + 1)
+    y <- rscalemix(n, law, numeric(p), sigma, drifts[[1L]] / 2, drifts[[2L]] / 4) + rowSums(z)
     if (terms == 1) list(x = y) else list(x = y ~ z, data = list(y = y, z = z))
   })
 }

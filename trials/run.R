@@ -44,25 +44,30 @@ if (length(cases) > 0L) {
   breaches <- sum(nzchar(results$breaches))
 }
 
-# Warning is no way out. Tails show if the true law beats the normal by 2 in the log likelihood.
+# Warning is no way out. Tails show if the true law beats the normal by 2 in the log likelihood. The
+# likelihoods of "vg" and "gh" rise to a pole in any data, and in small samples often have no
+# maximum on the way. So those are held to the rule only from 30 rows a parameter.
 if (grepl(only, "specified")) {
   laws <- list(
     t = mix_t(4), lognormal = mix_lognormal(0.5), slash = mix_slash(3), nig = mix_gig(-0.5, 1, 1),
     gh = mix_gig(-1.5, 2, 0.5), vg = mix_gig(3, 0, 6)
   )
-  status <- lapply(names(laws), function(family) {
-    unlist(sweep_over(seq_len(500L), function(seed) {
-      case <- specified_case(seed, laws[[family]], 10)
-      fit <- function(family) attempt(case, family, trial_drifts$none)
-      if (fit(laws[[family]])$loglik > fit("normal")$loglik + 2) fit(family)$status else character()
+  designs <- data.frame(family = c(names(laws), "gh", "vg"), rows = rep(c(10, 30), c(6L, 2L)))
+  status <- Map(designs$family, designs$rows, f = function(family, rows) {
+    unlist(sweep_over(seq_len(600L), function(seed) {
+      drifts <- trial_drifts[[1L + seed %% 3L]]
+      case <- specified_case(seed, laws[[family]], 1L + (family == "gh"), drifts, rows)
+      height <- function(law) attempt(case, law, trial_drifts$none)$loglik
+      do_show <- height(laws[[family]]) > height("normal") + 2
+      if (do_show) attempt(case, family, drifts)$status else character()
     }))
   })
-  families <- rep(names(laws), lengths(status))
-  status <- unlist(status)
-  cat("\nCorrectly specified samples with ten rows a parameter\n")
-  shares(families, status)
-  noisy <- names(which(tapply(status != "silent", families, mean) >= 0.02))
-  writeLines(sprintf("2%% or more of the fits of \"%s\" raise a condition.", noisy))
+  labels <- sprintf("%s, %.0f rows a parameter", designs$family, designs$rows)
+  cat("\nCorrectly specified samples, a third each with no drift, `ncp` and `skew`\n")
+  shares(rep(labels, lengths(status)), unlist(status))
+  is_held <- designs$rows == 30 | !designs$family %in% c("gh", "vg")
+  noisy <- labels[is_held & vapply(status, function(own) mean(own != "silent"), 0) >= 0.02]
+  writeLines(sprintf("%s: 2%% or more of the fits raise a condition.", noisy))
   breaches <- breaches + length(noisy)
 }
 cat(sprintf("\n%d breach(es)\n", breaches))

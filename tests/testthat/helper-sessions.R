@@ -1,8 +1,8 @@
 # The output of R with these arguments, which must succeed.
-run_r <- function(arguments, library = NULL) {
+run_r <- function(arguments, library = NULL, stdin = "") {
   libraries <- paste(c(library, .libPaths()), collapse = .Platform$path.sep)
   withr::local_envvar(R_LIBS = libraries, R_TESTS = "")
-  output <- system2(file.path(R.home("bin"), "R"), arguments, stdout = TRUE, stderr = TRUE)
+  output <- system2(file.path(R.home("bin"), "R"), arguments, TRUE, TRUE, stdin)
   expect_null(attr(output, "status"), info = paste(output, collapse = "\n"))
   output
 }

@@ -94,6 +94,17 @@ not_below <- function(own, other, what, tolerance = trial_tolerance) {
   if (other$loglik > own$loglik + tolerance) sprintf("%s has %.3f", what, other$loglik)
 }
 
+# As `?mle_scalemix` says, a fixed variance gamma whose infinite slope is on rows is charged 1 for
+# each term.
+charged <- function(member) {
+  law <- as.list(member$fit$model$family$parameters)
+  is_spike <- identical(law$chi, 0) && 2 * law$lambda < ncol(member$fit$model$x) + 1
+  if (is_spike && min(residuals(member$fit, "distance")) < 1e-7) {
+    member$loglik <- member$loglik - NROW(member$fit$parameters$beta)
+  }
+  member
+}
+
 # Two attempts must be silent together, and then equal.
 agree <- function(a, b, what) {
   is_silent <- c(a$status, b$status) == "silent"
@@ -159,7 +170,7 @@ model_breaches <- function(case, family, drift, attempts) {
   }
   members <- lapply(trial_members[[family]], attempt, case = case, drifts = drifts)
   names(members) <- vapply(trial_members[[family]], function(law) toString(law$parameters), "")
-  smaller <- Filter(is_sound, c(nested, members))
+  smaller <- c(Filter(is_sound, nested), lapply(Filter(is_sound, members), charged))
   starts <- Filter(is_sound, c(attempts$normal["none"], utils::head(members, 1)))
   c(
     maximum_breaches(own$fit), unlist(Map(not_below, list(own), smaller, names(smaller))),

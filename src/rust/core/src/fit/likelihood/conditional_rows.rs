@@ -31,7 +31,6 @@ impl ConditionalRow {
 }
 
 /// Rows of one pattern, as in a [`Run`](super::block::Run).
-#[derive(Default)]
 pub struct ConditionalRun {
     pub basis: Vec<f64>,
     pub ncp: Vec<f64>,

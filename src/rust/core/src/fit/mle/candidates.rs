@@ -1,10 +1,13 @@
 //! What the climbs of a fit have found, and which of it is the estimate.
 
-use super::objective::LocalMaximum;
+use super::checks::ON_A_ROW;
+use super::objective::{LocalMaximum, SearchEnd};
 use super::problem::{Outcome, Solution};
+use crate::fit::likelihood::Evaluation;
 use crate::fit::model::{FitData, FitPoint};
 use crate::fit::refusal::Collapse;
 use crate::linalg::ln_diagonal;
+use std::cmp::Ordering;
 use std::mem::discriminant;
 
 /// Log likelihoods this close are a tie, which a limit of the family wins.
@@ -18,13 +21,31 @@ const APART: f64 = 3.0;
 pub fn are_apart(sample: &FitData, a: &FitPoint, b: &FitPoint) -> bool {
     let gap = &a.coefficients - &b.coefficients;
     let square = (&a.whitener * &gap).norm_squared().max((&b.whitener * &gap).norm_squared());
-    square * sample.rows() as f64 > APART * APART * gap.len() as f64
+    square * sample.count() > APART * APART * gap.len() as f64
 }
 
 /// The same for the overall scale of sigma, in the normal's standard errors.
 pub fn differ_in_scale(sample: &FitData, a: &FitPoint, b: &FitPoint) -> bool {
     let gap = ln_diagonal(&a.whitener) - ln_diagonal(&b.whitener);
-    2.0 * gap * gap * sample.rows() as f64 > APART * APART * sample.variables() as f64
+    2.0 * gap * gap * sample.count() > APART * APART * sample.variables() as f64
+}
+
+impl LocalMaximum {
+    /// The height with which a smaller model's fit counts against a maximum.
+    ///
+    /// Where the density's slope at the centre is infinite, the location passes through as many
+    /// rows as there are terms, and their gain grows without bound toward the pole in any data. So
+    /// each such row is charged 1, as AIC charges a parameter.
+    pub fn merit(&self, sample: &FitData) -> f64 {
+        let Evaluation { member, sums, .. } = &self.evaluation;
+        let is_spike = member.mixing.law().origin_index() < sample.variables() as f64 + 1.0 - 1e-9;
+        let is_charged = is_spike && sums.nearest < ON_A_ROW * member.scale().powi(2);
+        sums.ln_likelihood - f64::from(is_charged) * sample.terms() as f64 / sample.gain(1.0)
+    }
+
+    pub fn by_merit(&self, other: &Self, sample: &FitData) -> Ordering {
+        self.merit(sample).total_cmp(&other.merit(sample))
+    }
 }
 
 /// A climb that ended in a collapse.
@@ -36,7 +57,7 @@ pub struct FailedClimb {
     pub passed: f64,
 }
 
-#[derive(Default)]
+#[derive(Default, Clone)]
 pub struct Candidates {
     /// The ends of the climbs that did not collapse.
     pub ends: Vec<Solution>,
@@ -85,9 +106,30 @@ impl Candidates {
         (0..self.ends.len()).reduce(|best, next| if later(best, next) { next } else { best })
     }
 
+    pub fn highest_end(&self) -> f64 {
+        highest(self.ends.iter().map(Solution::ln_likelihood))
+    }
+
+    /// The best of the ends that are true maxima, and of the smaller models.
+    pub fn highest_sound(&self, sample: &FitData) -> Option<LocalMaximum> {
+        let ends = self.ends.iter().filter(|end| end.outcome == Outcome::Converged).map(|end| {
+            LocalMaximum {
+                evaluation: end.evaluation.clone(),
+                stop: SearchEnd::Converged,
+                smoothing: 0.0,
+            }
+        });
+        ends.chain(self.smaller.iter().cloned()).max_by(|a, b| a.by_merit(b, sample))
+    }
+
+    /// The collapse that passed the highest sound fits.
+    pub fn highest_failure(&self) -> Option<&FailedClimb> {
+        self.failures.iter().max_by(|a, b| a.passed.total_cmp(&b.passed))
+    }
+
     /// The highest log likelihood of any point that is sound.
-    pub fn height(&self) -> f64 {
-        let smaller = self.smaller.iter().map(LocalMaximum::ln_likelihood);
+    pub fn height(&self, sample: &FitData) -> f64 {
+        let smaller = self.smaller.iter().map(|fit| fit.merit(sample));
         let passed = self.failures.iter().map(|failure| failure.passed);
         highest(self.ends.iter().map(Solution::ln_likelihood).chain(smaller).chain(passed))
     }

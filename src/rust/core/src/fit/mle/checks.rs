@@ -1,11 +1,11 @@
 //! Whether the end of a search is degenerate, or has a parameter that is not identified.
 
-use super::degeneracy::{diagnose, is_singular, least_scale, rows_within};
+use super::degeneracy::{diagnose, is_singular, least_share, rows_within};
 use super::objective::{LocalMaximum, Search, SearchEnd};
 use super::problem::{FitProblem, Outcome, Solution};
 use crate::fit::likelihood::{CentreShape, Evaluation};
-use crate::fit::model::Axis;
-use crate::fit::refusal::{Collapse, FitResult};
+use crate::fit::model::{Axis, Entry};
+use crate::fit::refusal::Collapse;
 use crate::linalg::cholesky::factor_with_ridge;
 use crate::Result;
 
@@ -13,7 +13,10 @@ use crate::Result;
 const SHRUNKEN: f64 = 1e-5;
 
 /// A squared distance this small is on a row. A drift keeps the location just beside a pole.
-const ON_A_ROW: f64 = 1e-8;
+pub const ON_A_ROW: f64 = 1e-8;
+
+/// A density that falls from its centre as a power of the distance below this is nearly a pole.
+const NEAR_POLE: f64 = 0.2;
 
 impl FitProblem<'_> {
     /// The collapse that a search ended in, if it did.
@@ -23,13 +26,20 @@ impl FitProblem<'_> {
         let is_at_end = |(axis, &at): (&Axis, &f64)| axis.is_tail && at >= axis.range[1] - 1e-9;
         let is_heaviest = self.axes().iter().zip(&point.law).any(is_at_end);
         let has_failed = *stop != SearchEnd::Converged || is_heaviest;
-        let is_shrunken = least_scale(point) * unit < SHRUNKEN;
+        let is_shrunken = least_share(sample, point) * unit < SHRUNKEN;
         if *stop == SearchEnd::Collapsed || (has_failed && is_shrunken) || is_singular(point) {
             return diagnose(sample, point, self.runner).map(Some);
         }
         let nearest = evaluation.sums.nearest;
-        if (nearest < (100.0 * smoothing).max(ON_A_ROW * unit * unit) || *stop == SearchEnd::Peaked)
-            && self.centre_shape(&evaluation.member) == CentreShape::Pole
+        // So near a pole, even the finest smoothing hides enough of the rise toward it to leave a
+        // false maximum in the law's parameters.
+        let room = evaluation.member.mixing.law().origin_index() - sample.variables() as f64;
+        let is_near_pole =
+            room < NEAR_POLE && !self.axes().is_empty() && nearest < ON_A_ROW * unit * unit;
+        if is_near_pole
+            || (nearest < (100.0 * smoothing).max(ON_A_ROW * unit * unit)
+                || *stop == SearchEnd::Peaked)
+                && self.centre_shape(&evaluation.member) == CentreShape::Pole
         {
             // Under very heavy tails many rows are near the centre, and only equal ones are tied.
             let tied = (nearest * (1.0 + 1e-6)).max(1e-20 * unit * unit);
@@ -39,17 +49,40 @@ impl FitProblem<'_> {
         Ok(None)
     }
 
-    /// Marks a fit at the normal if its rows could not have shown other tails. No squared distance
-    /// from the normal's fit exceeds the number of rows, so with few to spare all are alike.
-    pub(crate) fn check_rows(&self, mut fit: Solution) -> FitResult<Solution> {
-        let (sample, p) = (self.sample, self.sample.variables() as f64);
-        let spare = sample.count() - sample.terms() as f64 - p;
-        let is_normal =
-            fit.evaluation.member.mixing.law().is_constant() && fit.limits.contains(&true);
-        if fit.outcome == Outcome::Converged && is_normal && spare < 2.0 + 2.0 * p.sqrt() {
-            fit.outcome = Outcome::TooFewRows;
+    /// Marks a maximum whose rows are too few for its tails.
+    ///
+    /// No squared distance from the normal's fit exceeds the number of rows, so with few to spare
+    /// all are alike. And as sigma shrinks by `s` onto `k` rows that the terms fit exactly, the
+    /// likelihood goes as `s^(a (n - k) - k p)`, for tails of index `a`.
+    pub(crate) fn check_rows(&self, mut fit: Solution) -> Solution {
+        let (p, terms) = (self.sample.variables() as f64, self.sample.terms() as f64);
+        let (law, others) = (fit.evaluation.member.mixing.law(), self.sample.count() - terms);
+        let is_normal = law.is_constant() && fit.limits.contains(&true);
+        let is_free =
+            !self.form.held.iter().any(|held| matches!(held.0, Entry::Coefficient { .. }));
+        if fit.outcome == Outcome::Converged {
+            if is_normal && others - p < 2.0 + 2.0 * p.sqrt() {
+                fit.outcome = Outcome::TooFewRows;
+            } else if is_free && law.tail_index() * others < terms * p {
+                fit.outcome = Outcome::Unbounded;
+            }
         }
-        Ok(fit)
+        fit
+    }
+
+    /// Marks a maximum that has rows on a peak so narrow that no search can try all such maxima.
+    pub(crate) fn check_peak(&self, mut fit: Solution) -> Solution {
+        const ON_THE_PEAK: f64 = 1e-4;
+        const STEEP: f64 = 0.05;
+        let Evaluation { member, sums, .. } = &fit.evaluation;
+        if fit.outcome == Outcome::Converged
+            && sums.nearest < ON_THE_PEAK * member.scale().powi(2)
+            && self.sample.terms() > 0
+            && CentreShape::last_rise(&member.mixing, self.sample.variables()) > STEEP
+        {
+            fit.outcome = Outcome::ManyMaxima;
+        }
+        fit
     }
 
     /// A free coordinate whose score the scale's and the earlier ones' all but explain.

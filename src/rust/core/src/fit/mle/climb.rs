@@ -2,7 +2,7 @@
 
 use super::candidates::{Candidates, FailedClimb};
 use super::objective::{LocalMaximum, Search, SearchEnd};
-use super::problem::{FitProblem, Stage, LIGHT_DF};
+use super::problem::{FitProblem, LIGHT_DF, SMOOTHING_DISTANCES};
 use crate::density::Precision;
 use crate::fit::model::FitPoint;
 use crate::Result;
@@ -41,7 +41,7 @@ impl<'a> FitProblem<'a> {
         for _ in 0..strides as usize {
             let member = self.member(point)?.filter(|member| member.stop == SearchEnd::Converged);
             let Some(member) = member else { break };
-            (height, point) = (height.max(member.ln_likelihood()), member.evaluation.point);
+            (height, point) = (height.max(member.merit(self.sample)), member.evaluation.point);
             point.law.iter_mut().zip(&gaps).for_each(|(at, gap)| *at += STRIDE * gap / length);
         }
         Ok(height)
@@ -61,7 +61,6 @@ impl<'a> FitProblem<'a> {
             found.failures.push(FailedClimb { collapse, start, passed });
             return Ok(true);
         }
-        let end = if self.stage == Stage::Rough { end } else { self.hopped(&search, end)? };
         found.add(self.sample, self.conclude(search, end, steps)?);
         Ok(false)
     }
@@ -97,8 +96,12 @@ impl<'a> FitProblem<'a> {
 
     /// Climbs from a start. One on a boundary of the family is fitted as a model of its own, and
     /// also climbed from just inside, since no slope leads away from it.
-    pub(crate) fn climb(&self, start: FitPoint, found: &mut Candidates) -> Result<()> {
-        let search = self.search();
+    fn climb_within(
+        &self,
+        search: Search<'a>,
+        start: FitPoint,
+        found: &mut Candidates,
+    ) -> Result<()> {
         let is_limit = |k: &usize| search.axes[*k].limits.contains(&start.law[*k]);
         let Some(k) = (0..start.law.len()).find(is_limit) else {
             return self.climb_by(search, start, found).map(drop);
@@ -110,5 +113,15 @@ impl<'a> FitProblem<'a> {
             }
         }
         Ok(())
+    }
+
+    pub(crate) fn climb(&self, start: FitPoint, found: &mut Candidates) -> Result<()> {
+        self.climb_within(self.search(), start, found)
+    }
+
+    /// Climbs on from the end of an earlier search of these rows. The coarsest smoothing is left
+    /// out, since it could lead away from the peak that was found.
+    pub(crate) fn resume(&self, end: FitPoint, found: &mut Candidates) -> Result<()> {
+        self.climb_within(Search { coarsest: SMOOTHING_DISTANCES[2], ..self.search() }, end, found)
     }
 }

@@ -3,8 +3,9 @@
 //! Under a cusp every row is a local maximum. So each squared distance `d^2` is replaced by
 //! `d^2 + e^2`, and the maximum is followed as `e` falls to zero: a smoothing homotopy.
 
+use super::checks::ON_A_ROW;
 use super::objective::{LocalMaximum, Search, SearchEnd};
-use super::problem::{FitProblem, Outcome, Solution, SMOOTHING_DISTANCES};
+use super::problem::{FitProblem, Outcome, Solution, BOUNDARY_DISTANCE, SMOOTHING_DISTANCES};
 use crate::fit::likelihood::{CentreShape, Evaluation};
 use crate::fit::model::{FitPoint, Member};
 use crate::Result;
@@ -18,13 +19,14 @@ impl<'a> FitProblem<'a> {
         mut point: FitPoint,
         steps: &mut usize,
     ) -> Result<Option<LocalMaximum>> {
-        const CAPTURED: f64 = 1e-8;
         let (mut last, unit) = (None, self.law_at(&point.law)?.scale());
-        for distance in SMOOTHING_DISTANCES {
+        for distance in SMOOTHING_DISTANCES.into_iter().filter(|&own| own <= search.coarsest) {
             let is_last = distance == SMOOTHING_DISTANCES[SMOOTHING_DISTANCES.len() - 1];
             let smoothing = (distance * unit).powi(2);
-            let is_clear =
-                |maximum: &LocalMaximum| maximum.evaluation.sums.nearest > 1e4 * smoothing;
+            let is_clear = |maximum: &LocalMaximum| {
+                maximum.evaluation.sums.nearest > 1e4 * smoothing
+                    && !matches!(maximum.stop, SearchEnd::DriftDominates(_))
+            };
             if !is_last && last.as_ref().is_some_and(is_clear) {
                 continue;
             }
@@ -33,14 +35,19 @@ impl<'a> FitProblem<'a> {
             let Some(mut maximum) = stage.run(point, steps)? else { return Ok(last) };
             // A pole does not let go of a location that has come this near.
             let Evaluation { sums, member, .. } = &maximum.evaluation;
-            if sums.nearest < smoothing.min(CAPTURED * unit * unit)
+            if sums.nearest < smoothing.min(ON_A_ROW * unit * unit)
                 && self.centre_shape(member) == CentreShape::Pole
                 && !matches!(maximum.stop, SearchEnd::Collapsed | SearchEnd::DriftDominates(_))
             {
                 maximum.stop = SearchEnd::Peaked;
             }
             point = maximum.evaluation.point.clone();
-            if !matches!(maximum.stop, SearchEnd::Converged | SearchEnd::Stalled(_)) {
+            let goes_on = match maximum.stop {
+                SearchEnd::Converged | SearchEnd::Stalled(_) => true,
+                SearchEnd::DriftDominates(_) => distance > BOUNDARY_DISTANCE,
+                _ => false,
+            };
+            if !goes_on {
                 return Ok(Some(maximum));
             }
             last = Some(maximum);

@@ -99,6 +99,22 @@ impl<'a> FitProblem<'a> {
         Ok(exact.evaluate(evaluation.point.clone(), false)?.unwrap_or(evaluation))
     }
 
+    /// The inverse of [`Self::conclude`]: a search that can go on from a solution.
+    pub(crate) fn reopened(
+        &self,
+        Solution { evaluation, limits, .. }: &Solution,
+    ) -> (Search<'a>, LocalMaximum) {
+        let search = Search { free: limits.iter().map(|is| !is).collect(), ..self.search() };
+        let smoothing = match self.centre_shape(&evaluation.member) {
+            CentreShape::Smooth => 0.0,
+            _ => self.finest(&search, &evaluation.member).smoothing,
+        };
+        (
+            search,
+            LocalMaximum { evaluation: evaluation.clone(), stop: SearchEnd::Converged, smoothing },
+        )
+    }
+
     pub(crate) fn conclude(
         &self,
         mut search: Search<'a>,
@@ -108,18 +124,16 @@ impl<'a> FitProblem<'a> {
         if !matches!(maximum.stop, SearchEnd::OutOfSteps(_) | SearchEnd::DriftDominates(_)) {
             maximum = self.try_limits(&mut search, maximum, &mut steps)?;
         }
-        let is_level =
-            maximum.stop == SearchEnd::Converged && self.is_level_with_limit(&search, &maximum)?;
-        let stop = if is_level { SearchEnd::DriftDominates(0.0) } else { maximum.stop };
+        let stop = maximum.stop;
         let evaluation = self.exact(&search, maximum)?;
         let is_out = |k: usize| search.free[k] && search.side(k, evaluation.point.law[k]) != 0.0;
         let unidentified = self.unidentified(&search, &evaluation)?.filter(|&k| !is_out(k));
         let weight = self.sample.mean_weight;
         let outcome = match (stop, unidentified) {
             (SearchEnd::DriftDominates(_), _) if search.has_shrunk(&evaluation) => {
-                Outcome::DriftDominates(f64::INFINITY)
+                Outcome::DriftDominates(Some(f64::INFINITY))
             }
-            (SearchEnd::DriftDominates(slope), _) => Outcome::DriftDominates(slope),
+            (SearchEnd::DriftDominates(left), _) => Outcome::DriftDominates(left),
             (SearchEnd::OutOfSteps(gain), _) => Outcome::OutOfSteps(weight * gain),
             (_, Some(k)) => Outcome::Unidentified(k),
             (SearchEnd::Stalled(gain), _) => Outcome::Stalled(weight * gain),

@@ -21,9 +21,17 @@ pub fn least_scale(point: &FitPoint) -> f64 {
     conditional_scales(point).fold(f64::INFINITY, f64::min)
 }
 
+/// The same, in spreads of each column.
+pub fn least_share(sample: &FitData, point: &FitPoint) -> f64 {
+    let share = |(k, scale): (usize, f64)| scale * sample.units[k] / sample.spreads[k];
+    conditional_scales(point).enumerate().map(share).fold(f64::INFINITY, f64::min)
+}
+
 /// About the least spread of a typical row, with what the drifts add to it.
-pub fn spread(Evaluation { point, member, .. }: &Evaluation) -> f64 {
-    least_scale(point) * member.scale() * (DOMINANT * dominance(point, &member.mixing)).max(1.0)
+pub fn spread(sample: &FitData, Evaluation { point, member, .. }: &Evaluation) -> f64 {
+    least_share(sample, point)
+        * member.scale()
+        * (DOMINANT * dominance(point, &member.mixing)).max(1.0)
 }
 
 pub fn has_collapsed(sample: &FitData, point: &FitPoint) -> bool {

@@ -2,75 +2,99 @@
 //!
 //! `W` alone then explains the spread in that direction, and the likelihood has a limit, which
 //! is finite unless that law has a pole. It is approached by maximising over all else with the
-//! drifts' dominance held at ever larger values.
+//! drifts' dominance held at ever larger values, and with any cusp ever less smoothed. The gains
+//! of these rounds fall geometrically toward a finite limit, which tells how much is left.
 
-use super::candidates::{highest, Candidates, CLEARLY_HIGHER};
+use super::candidates::{Candidates, CLEARLY_HIGHER};
 use super::objective::{LocalMaximum, Search, SearchEnd};
-use super::problem::{FitProblem, Outcome, Solution, Stage, DRIFT_GROWTH};
+use super::problem::{FitProblem, Outcome, Solution, Stage, BOUNDARY_DISTANCE, DRIFT_GROWTH};
 use crate::density::Precision;
 use crate::fit::likelihood::Evaluation;
 use crate::fit::model::{dominance, with_dominance, FitPoint};
 use crate::Result;
 
-impl<'a> FitProblem<'a> {
-    /// Whether a maximum is no higher than the boundary beside it, so that only rounding has ended
-    /// the search.
-    pub(crate) fn is_level_with_limit(&self, search: &Search, end: &LocalMaximum) -> Result<bool> {
-        const NEAR: f64 = 0.04;
-        let Evaluation { point, member, .. } = &end.evaluation;
-        if self.stage == Stage::Rough || dominance(point, &member.mixing) < NEAR {
-            return Ok(false);
-        }
-        let along = Search {
-            dominance: 1.0,
-            holds_dominance: true,
-            smoothing: end.smoothing,
-            ..search.clone()
-        };
-        let there = along.retracted(point.clone())?.map(|point| along.evaluate(point, false));
-        let loss =
-            there.transpose()?.flatten().map(|at| end.ln_likelihood() - at.sums.ln_likelihood);
-        Ok(loss.is_some_and(|loss| self.sample.gain(loss) < 2.0 * CLEARLY_HIGHER))
-    }
+/// A gain this small, in a round or still to come, leaves a fit near the limit.
+const SETTLED: f64 = 0.4;
 
-    /// The maximum with the drifts' dominance `held`, and its slope in the log of that; `None` if
-    /// there is no likelihood there.
+impl<'a> FitProblem<'a> {
+    /// The maximum with the drifts' dominance `held`, and a cusp rounded off over a `distance`;
+    /// `None` if there is no likelihood there, or it collapses.
     fn along_boundary(
         &self,
         search: &Search,
         from: &LocalMaximum,
-        held: f64,
-    ) -> Result<Option<(LocalMaximum, f64)>> {
+        (held, distance): (f64, f64),
+    ) -> Result<Option<LocalMaximum>> {
         /// A pass needs many nodes here, so the search is short, and rough for each row.
         const MOST_STEPS: usize = 30;
         const ROUGH: f64 = 2e-5;
-        const WIDER: f64 = 0.9;
-        let (mut smoothing, mut tolerance) = (from.smoothing, ROUGH * self.sample.rows() as f64);
+        let Evaluation { point, member, .. } = &from.evaluation;
+        let (mut steps, mut tolerance) = (MOST_STEPS, ROUGH * self.sample.rows() as f64);
         if self.stage == Stage::Final {
-            (smoothing, tolerance) =
-                (0.01 * smoothing, tolerance.min(0.01 / self.sample.gain(1.0)));
+            (steps, tolerance) = (2 * steps, (0.1 * tolerance).min(0.01 / self.sample.gain(1.0)));
         }
         let mut along = Search {
             dominance: held,
             holds_dominance: true,
             precision: Precision::Medium,
-            smoothing,
+            smoothing: f64::from(from.smoothing > 0.0) * (distance * member.scale()).powi(2),
             tolerance,
             ..search.clone()
         };
         // Far heavier tails lead on to a collapse, and very slowly.
-        for (axis, at) in
-            along.axes.iter_mut().zip(&from.evaluation.point.law).filter(|both| both.0.is_tail)
-        {
+        for (axis, at) in along.axes.iter_mut().zip(&point.law).filter(|both| both.0.is_tail) {
             axis.range[1] = axis.range[1].min(at.max(-1.0) + 1.0);
         }
-        let Some(start) = along.retracted(from.evaluation.point.clone())? else { return Ok(None) };
-        let Some(end) = along.run(start, &mut { MOST_STEPS })? else { return Ok(None) };
+        let Some(start) = along.retracted(point.clone())? else { return Ok(None) };
+        match along.run(start, &mut steps)? {
+            Some(end) if self.collapse(&end)?.is_none() => Ok(Some(end)),
+            _ => Ok(None),
+        }
+    }
+
+    /// The slope of a maximum along the boundary, in the log of the drifts' dominance.
+    fn slope(&self, search: &Search, end: &LocalMaximum) -> Result<f64> {
+        const WIDER: f64 = 0.9;
         let Evaluation { point, member, .. } = &end.evaluation;
+        let search =
+            Search { precision: Precision::Medium, smoothing: end.smoothing, ..search.clone() };
+        let wanted = WIDER * dominance(point, &member.mixing);
         let wider =
-            along.evaluate(with_dominance(point.clone(), &member.mixing, WIDER * held), false)?;
+            search.evaluate(with_dominance(point.clone(), &member.mixing, wanted), false)?;
         let loss = wider.map_or(0.0, |wider| end.ln_likelihood() - wider.sums.ln_likelihood);
-        Ok(Some((end, self.sample.gain(loss) / (1.0 - WIDER))))
+        Ok(self.sample.gain(loss) / (1.0 - WIDER))
+    }
+
+    /// Goes on from the first maximum along the boundary, until the gains are small or do not fall.
+    fn approach_limit(&self, search: &Search, mut end: LocalMaximum) -> Result<LocalMaximum> {
+        const MOST_ROUNDS: usize = 3;
+        /// A gain that falls by less than this is that of an unbounded likelihood.
+        const FALLING: f64 = 0.75;
+        let height = |end: &LocalMaximum| -> Result<f64> {
+            Ok(self.sample.gain(self.exact(search, end.clone())?.sums.ln_likelihood))
+        };
+        let (mut round, mut left) = ((search.dominance, BOUNDARY_DISTANCE), f64::INFINITY);
+        let (mut reached, mut last) = (height(&end)?, f64::INFINITY);
+        for _ in 0..MOST_ROUNDS {
+            round = (DRIFT_GROWTH * round.0, 0.1 * round.1);
+            let Some(next) = self.along_boundary(search, &end, round)? else { break };
+            let (gain, is_shrunken) =
+                (height(&next)? - reached, search.has_shrunk(&next.evaluation));
+            if gain > 0.0 {
+                (end, reached) = (next, reached + gain);
+            }
+            left = match gain / last {
+                _ if is_shrunken => f64::INFINITY,
+                _ if gain < SETTLED => gain.max(0.0),
+                ratio if ratio > 0.0 && ratio < FALLING => gain * ratio / (1.0 - ratio),
+                _ => f64::INFINITY,
+            };
+            if left < SETTLED || gain > FALLING * last || is_shrunken {
+                break;
+            }
+            last = gain;
+        }
+        Ok(LocalMaximum { stop: SearchEnd::DriftDominates(Some(left)), ..end })
     }
 
     /// A search's end, where one that runs into this boundary goes on along it: until it is near
@@ -81,43 +105,102 @@ impl<'a> FitProblem<'a> {
         start: FitPoint,
         steps: &mut usize,
     ) -> Result<Option<LocalMaximum>> {
-        const MOST_ROUNDS: usize = 3;
-        /// The gain that is left is at most about its slope.
-        const SETTLED: f64 = 0.5;
-        /// A slope that falls by less than this is that of an unbounded likelihood.
-        const FALLING: f64 = 0.75;
+        const MOST_RETURNS: usize = 2;
+        /// Without smoothing, a maximum with less slope than this is as good as the limit.
+        const LEVEL: f64 = 0.05;
         let Some(mut end) = self.identified_maximum(search, start, steps)? else { return Ok(None) };
-        let (mut held, mut last) = (search.dominance, f64::INFINITY);
-        for _ in 0..MOST_ROUNDS {
-            let is_dominated = matches!(end.stop, SearchEnd::DriftDominates(_))
-                && !search.has_shrunk(&end.evaluation);
-            let next = if is_dominated { self.along_boundary(search, &end, held)? } else { None };
-            let Some((next, slope)) = next else { break };
-            if self.collapse(&next)?.is_some()
-                || (last.is_finite() && next.ln_likelihood() < end.ln_likelihood())
+        for returns in 0.. {
+            if !matches!(end.stop, SearchEnd::DriftDominates(_))
+                || search.has_shrunk(&end.evaluation)
             {
                 break;
             }
-            end = LocalMaximum { stop: SearchEnd::DriftDominates(slope.max(0.0)), ..next };
-            let Evaluation { point, member, .. } = &end.evaluation;
-            if slope < 0.0 && last.is_infinite() {
-                let inside = with_dominance(point.clone(), &member.mixing, 0.5 * held);
+            let first = (search.dominance, BOUNDARY_DISTANCE);
+            let Some(next) = self.along_boundary(search, &end, first)? else { break };
+            let slope = self.slope(search, &next)?;
+            let is_level =
+                next.stop == SearchEnd::Converged && next.smoothing == 0.0 && slope < LEVEL;
+            end = LocalMaximum { stop: SearchEnd::DriftDominates(Some(slope.max(0.0))), ..next };
+            if slope < 0.0 && returns < MOST_RETURNS {
+                let Evaluation { point, member, .. } = &end.evaluation;
+                let inside = with_dominance(point.clone(), &member.mixing, 0.5 * search.dominance);
                 end = self.local_maximum(search, inside, steps)?.unwrap_or(end);
-            } else if self.stage != Stage::Final || slope < SETTLED || slope > FALLING * last {
-                break;
+            } else if self.stage == Stage::Final && !is_level {
+                return self.approach_limit(search, end).map(Some);
             } else {
-                (held, last) = (DRIFT_GROWTH * held, slope);
+                break;
             }
         }
         Ok(Some(end))
     }
 
+    /// A maximum with large drifts may lie on a ridge that is level all the way to the boundary, or
+    /// below a limit that is close by. This is then the limit.
+    fn limit_beside(&self, maximum: &Solution) -> Result<Option<Solution>> {
+        const LARGE: f64 = 0.02;
+        let mut held = dominance(&maximum.evaluation.point, &maximum.evaluation.member.mixing);
+        if held < LARGE {
+            return Ok(None);
+        }
+        let (search, mut end) = self.reopened(maximum);
+        let loss =
+            |end: &LocalMaximum| self.sample.gain(maximum.ln_likelihood() - end.ln_likelihood());
+        while held < search.dominance {
+            held = search.dominance.min(DRIFT_GROWTH * DRIFT_GROWTH * held);
+            match self.along_boundary(&search, &end, (held, 0.1 * BOUNDARY_DISTANCE))? {
+                Some(next) if loss(&next) < SETTLED => end = next,
+                _ => return Ok(None),
+            }
+        }
+        if loss(&end) > 2.0 * CLEARLY_HIGHER {
+            return Ok(None);
+        }
+        let end = self.approach_limit(&search, end)?;
+        self.conclude(search, end, self.most_steps - maximum.steps).map(Some)
+    }
+
+    /// Lets the highest maxima give way to the limits beside them, until one stands.
+    pub(crate) fn yield_to_limits(&self, found: &mut Candidates) -> Result<()> {
+        while let Some(best) = found.best(self.sample).map(|best| &mut found.ends[best]) {
+            if best.is_limit() {
+                break;
+            }
+            match self.limit_beside(best)? {
+                Some(limit) if limit.ln_likelihood() > best.ln_likelihood() => *best = limit,
+                Some(limit) => best.outcome = limit.outcome,
+                None => break,
+            }
+        }
+        Ok(())
+    }
+
+    /// Climbs on from a provisional end. That may lead back to an interior maximum, beyond which
+    /// the limit may still be higher.
+    fn pursue(&self, end: &Solution, found: &mut Candidates) -> Result<()> {
+        // A maximum halfway there keeps the climb to the ridge that it is on.
+        let ((search, from), mut own) = (self.reopened(end), Candidates::default());
+        let halfway = (search.dominance / DRIFT_GROWTH, BOUNDARY_DISTANCE);
+        let halfway =
+            self.along_boundary(&search, &from, halfway)?.filter(|at| at.by_height(&from).is_gt());
+        self.resume(halfway.unwrap_or(from).evaluation.point, &mut own)?;
+        if !own.ends.is_empty() && !own.ends.iter().any(Solution::is_limit) {
+            own.ends.extend(self.limit_beside(end)?);
+        }
+        own.ends.into_iter().for_each(|end| found.add(self.sample, end));
+        found.failures.extend(own.failures);
+        Ok(())
+    }
+
     /// Takes the provisional ends on this boundary out, and goes on from the most promising ones if
     /// they may win.
     pub(crate) fn pursue_drift_limit(&self, found: &mut Candidates) -> Result<()> {
-        const MOST_PURSUED: usize = 2;
+        const MOST_PURSUED: usize = 4;
+        /// What is expected of an end whose slope is not known.
+        const UNKNOWN: f64 = 2.0;
         let promise = |end: &Solution| match end.outcome {
-            Outcome::DriftDominates(slope) => Some(self.sample.gain(end.ln_likelihood()) + slope),
+            Outcome::DriftDominates(slope) => {
+                Some(self.sample.gain(end.ln_likelihood()) + slope.unwrap_or(UNKNOWN))
+            }
             _ => None,
         };
         let (limits, others): (Vec<_>, _) =
@@ -125,16 +208,23 @@ impl<'a> FitProblem<'a> {
         found.ends = others;
         let mut promised: Vec<_> =
             limits.into_iter().filter_map(|end| Some((promise(&end)?, end))).collect();
-        promised.sort_by(|a, b| b.0.total_cmp(&a.0));
-        for (height, end) in promised.into_iter().take(MOST_PURSUED) {
-            let margin = 1.0 + height - self.sample.gain(end.ln_likelihood());
-            let best = |found: &Candidates| highest(found.ends.iter().map(Solution::ln_likelihood));
-            if height + margin > self.sample.gain(best(found)) {
-                self.climb(end.evaluation.point.clone(), found)?;
-                // It stands if the climb collapsed, since the likelihood does rise that way.
-                if best(found) < end.ln_likelihood() {
-                    found.ends.push(end);
+        promised.sort_by(|a, b| {
+            b.0.total_cmp(&a.0).then(b.1.ln_likelihood().total_cmp(&a.1.ln_likelihood()))
+        });
+        let mut pursued = 0;
+        for (height, mut end) in promised {
+            // One that has shrunk has nowhere to go.
+            if height.is_finite() && pursued < MOST_PURSUED {
+                let margin = 1.0 + height - self.sample.gain(end.ln_likelihood());
+                if height + margin > self.sample.gain(found.highest_end()) {
+                    self.pursue(&end, found)?;
+                    pursued += 1;
                 }
+            }
+            // It stands if the climb collapsed, since the likelihood does rise that way.
+            if self.sample.gain(end.ln_likelihood() - found.highest_end()) > CLEARLY_HIGHER {
+                end.outcome = Outcome::DriftDominates(Some(f64::INFINITY));
+                found.ends.push(end);
             }
         }
         Ok(())

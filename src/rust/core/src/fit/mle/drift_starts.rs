@@ -1,8 +1,9 @@
 //! Starts with a large drift.
 
 use super::problem::FitProblem;
+use crate::fit::likelihood::Evaluation;
 use crate::fit::model::{narrowed, FitData, FitPoint};
-use crate::linalg::{add_scaled, dot, inverse, scale_by, times};
+use crate::linalg::{add_scaled, dot, inverse, is_zero, scale_by, times};
 use crate::Result;
 
 /// A symmetric fit, with most of its spread along a whitened direction given over to a drift.
@@ -14,16 +15,36 @@ fn with_drift(
     [typical, spread]: [f64; 2],
 ) -> FitPoint {
     const NARROWING: f64 = 3.0;
-    let (mut point, mut shift) = (point.clone(), direction.to_vec());
+    let mut point = shifted(sample, point, -typical / spread, direction);
     add_scaled(&mut point.drifts[kind], spread.recip(), direction);
-    scale_by(&mut shift, -typical / spread);
-    let shift = times(&inverse(&point.whitener), &shift);
-    for (own, constant) in
-        point.coefficients.as_mut_slice().chunks_mut(shift.len()).zip(&sample.constant)
-    {
-        add_scaled(own, *constant, &shift);
-    }
     narrowed(&point, direction, NARROWING)
+}
+
+/// A point with its location moved by a multiple of a whitened vector.
+fn shifted(sample: &FitData, point: &FitPoint, multiple: f64, vector: &[f64]) -> FitPoint {
+    let (mut point, shift) = (point.clone(), times(&inverse(&point.whitener), vector));
+    let terms = point.coefficients.as_mut_slice().chunks_mut(shift.len());
+    terms
+        .zip(&sample.constant)
+        .for_each(|(own, constant)| add_scaled(own, multiple * constant, &shift));
+    point
+}
+
+/// Points at which the location has taken over a share of a typical row's drift, or given some up.
+/// A narrow peak is at the location, so each may lead to a maximum of its own.
+pub fn traded_with_location(
+    sample: &FitData,
+    Evaluation { point, member, .. }: &Evaluation,
+) -> Vec<FitPoint> {
+    const SHARES: [f64; 4] = [-0.5, -0.2, 0.2, 0.5];
+    let (unit, mut drift) = (member.scale(), point.drifts[0].clone());
+    add_scaled(&mut drift, unit, &point.drifts[1]);
+    let traded = |share: f64| {
+        let mut point = shifted(sample, point, share * unit, &drift);
+        point.drifts.iter_mut().for_each(|own| scale_by(own, 1.0 - share));
+        point
+    };
+    SHARES.into_iter().filter(|_| !is_zero(&drift)).map(traded).collect()
 }
 
 impl FitProblem<'_> {

@@ -2,10 +2,11 @@
 //!
 //! These likelihoods have several maxima, and may be unbounded. So candidates are gathered
 //! (`gather.rs`), on a subsample if the rows are many; those that come close are climbed from on
-//! all rows, as is the user's start; and the highest is the estimate. It is sound only if no
-//! smaller model is higher.
+//! all rows (`finish.rs`), as is the user's start; and the highest is the estimate. It is sound only
+//! if no smaller model is higher.
 
-use super::candidates::{highest, Candidates, CLEARLY_HIGHER, TIE};
+use super::candidates::{Candidates, CLEARLY_HIGHER, TIE};
+use super::finish::Finisher;
 use super::gather::Gatherer;
 use super::objective::{LocalMaximum, SearchEnd};
 use super::problem::{FitProblem, Outcome, Solution, Stage, ROBUST_DF};
@@ -38,7 +39,7 @@ impl<'a> FitProblem<'a> {
         let has_limit = axes.first().is_some_and(|axis| axis.is_tail && !self.is_narrowed);
         let Some(normal) = starts.normal.as_ref().filter(|_| has_limit) else { return Ok(()) };
         let start = FitPoint { law: self.form.family.start(f64::INFINITY), ..normal.clone() };
-        let best = highest(found.ends.iter().map(Solution::ln_likelihood));
+        let best = found.highest_end();
         let at = self.member_search().evaluate(start.clone(), false)?;
         if at.is_some_and(|at| self.sample.gain(at.sums.ln_likelihood - best) > 1e-7) {
             self.climb(start, found)?;
@@ -46,77 +47,40 @@ impl<'a> FitProblem<'a> {
         Ok(())
     }
 
-    /// Climbs again, on all rows and to the full tolerance, from whatever came close.
-    fn polished(&self, part: &FitProblem, rough: Candidates) -> Result<Candidates> {
-        /// What a rough search may have left to gain, and what a subsample may hide for each row.
-        const UNSEEN: f64 = 3.0;
-        const UNSAMPLED: f64 = 0.3;
-        let (is_whole, rows) = (std::ptr::eq(part.sample, self.sample), part.sample.rows() as f64);
-        let margin = if is_whole { UNSEEN / self.sample.gain(1.0) } else { UNSAMPLED * rows };
-        let is_limit = |end: &Solution| matches!(end.outcome, Outcome::DriftDominates(_));
-        let (Candidates { mut ends, smaller, mut failures }, mut found) =
-            (rough, Candidates::default());
-        ends.sort_by(|a, b| b.ln_likelihood().total_cmp(&a.ln_likelihood()));
-        // The highest end that has held, since a finer climb may yet collapse.
-        let mut least = f64::NEG_INFINITY;
-        for end in ends {
-            let height = end.ln_likelihood();
-            if is_whole && (is_limit(&end) || height < least) {
-                found.ends.push(end);
-            } else if height >= least {
-                let failed = found.failures.len();
-                self.climb(end.evaluation.point.clone(), &mut found)?;
-                if found.failures.len() == failed && !is_limit(&end) {
-                    least = least.max(height - margin);
-                }
-            }
-        }
-        if is_whole {
-            failures.append(&mut found.failures);
-            return Ok(Candidates { ends: found.ends, smaller, failures });
-        }
-        for failure in failures.into_iter().filter(|failure| failure.passed > least) {
-            self.climb(failure.start, &mut found)?;
-        }
-        Ok(found)
-    }
-
     /// All but the user's start.
     pub(crate) fn candidates(&self, starts: &Starts) -> FitResult<Candidates> {
         /// For each row.
         const ROUGH: f64 = 1e-7;
         const MOST_STEPS: usize = 120;
-        let whole = FitProblem { least_spread: starts.least_spread(), ..*self };
-        let own = FitProblem { stage: Stage::Provisional, ..whole };
+        let whole = FitProblem { least_spread: starts.least_spread(self.sample), ..*self };
         let (tolerance, most_steps) =
             (ROUGH * self.sample.count(), self.most_steps.min(MOST_STEPS));
         let sample = starts.subsample.as_ref().unwrap_or(self.sample);
-        let rough = FitProblem { sample, tolerance, most_steps, stage: Stage::Rough, ..own };
-        let mut found = own.polished(&rough, Gatherer::gather(rough, starts)?)?;
+        let rough = FitProblem { sample, tolerance, most_steps, stage: Stage::Rough, ..whole };
+        let found =
+            Finisher::new(whole, Gatherer::new(rough, starts)).finished(self.whole_model())?;
         if found.ends.is_empty() && found.failures.is_empty() && starts.subsample.is_some() {
             // The subsample had no sound fit, and only all rows can tell why.
             return self.candidates(&self.starts(false)?);
         }
-        if starts.subsample.is_some() {
-            own.add_normal(starts, &mut found)?;
-        }
-        own.try_leverage_rows(&mut found)?;
-        whole.pursue_drift_limit(&mut found)?;
-        let ends = highest(found.ends.iter().map(Solution::ln_likelihood));
-        let smaller = found.smaller.iter().max_by(|a, b| a.by_height(b));
-        // Without a collapse, nothing may be left above the ends.
-        if let Some(fit) =
-            smaller.filter(|fit| found.failures.is_empty() && fit.ln_likelihood() > ends + TIE)
-        {
-            self.climb(fit.evaluation.point.clone(), &mut found)?;
-        }
         Ok(found)
+    }
+
+    /// A t without a variance is no generalized hyperbolic with `E W^2 = 1`.
+    pub(crate) fn has_scale(&self, point: &FitPoint) -> bool {
+        self.form.family.natural(&point.law).is_ok_and(|own| own.unit.is_finite())
     }
 
     /// Climbs from the user's start, which a sound fit must also be no lower than.
     fn add_guess(&self, start: FitPoint, found: &mut Candidates) -> Result<()> {
         let mut own = Candidates::default();
         self.climb(start.clone(), &mut own)?;
+        let first = self
+            .finest(&self.search(), &self.law_at(&start.law)?)
+            .evaluate(start.clone(), false)?;
+        if first.is_some_and(|first| first.sums.ln_likelihood > own.height(self.sample) + TIE) {
+            self.resume(start.clone(), &mut own)?;
+        }
         if own.ends.is_empty() {
             own.smaller.extend(self.member(start)?.filter(|fit| fit.stop == SearchEnd::Converged));
         }
@@ -139,40 +103,39 @@ impl<'a> FitProblem<'a> {
             };
             return beside.ok_or(FitRefusal::Collapse(first.collapse));
         };
-        let height = found.height();
+        let height = found.height(self.sample);
         let mut best = found.ends.swap_remove(best);
         let excess = self.sample.gain(height - best.ln_likelihood());
         if !matches!(best.outcome, Outcome::OutOfSteps(_)) && excess > 2.0 * CLEARLY_HIGHER {
-            // A t without a variance is no generalized hyperbolic with `E W^2 = 1`.
-            let has_scale = |fit: &LocalMaximum| {
-                self.form
-                    .family
-                    .natural(&fit.evaluation.point.law)
-                    .is_ok_and(|own| own.unit.is_finite())
-            };
-            let smaller =
-                found.smaller.into_iter().filter(has_scale).max_by(LocalMaximum::by_height);
-            if let Some(fit) = smaller.filter(|fit| fit.ln_likelihood() > best.ln_likelihood()) {
+            let collapse = found.highest_failure().map(|failure| failure.collapse.clone());
+            let has_scale = |fit: &LocalMaximum| self.has_scale(&fit.evaluation.point);
+            let smaller = found
+                .smaller
+                .into_iter()
+                .filter(has_scale)
+                .max_by(|a, b| a.by_merit(b, self.sample));
+            if let Some(fit) = smaller.filter(|fit| fit.merit(self.sample) > best.ln_likelihood()) {
                 best.limits = fit.evaluation.point.law.iter().map(|at| at.is_infinite()).collect();
                 best.evaluation = self.exact(&self.search(), fit)?;
             }
-            let failure = found.failures.into_iter().max_by(|a, b| a.passed.total_cmp(&b.passed));
-            best.outcome = Outcome::Surpassed(failure.map(|failure| failure.collapse));
+            best.outcome = Outcome::Surpassed(collapse);
         }
-        self.check_rows(best)
+        Ok(self.check_peak(self.check_rows(best)))
     }
 
     fn find(&self, guess: &InitialGuess, starting: Starting) -> FitResult<Solution> {
         let (mut found, mut start) = (Candidates::default(), FitPoint::origin(self.sample));
+        let mut own = *self;
         if starting == Starting::Everywhere {
             let starts = self.starts(true)?;
+            own.least_spread = starts.least_spread(self.sample);
             found = self.candidates(&starts)?;
             start = starts.all().next().cloned().unwrap_or(start);
         }
         if !guess.is_empty() {
             start.law = self.form.family.start(ROBUST_DF);
             start.whitener *= self.law_at(&start.law)?.scale();
-            self.add_guess(self.guessed(guess, &start)?, &mut found)?;
+            own.add_guess(self.guessed(guess, &start)?, &mut found)?;
         }
         self.judge(found)
     }

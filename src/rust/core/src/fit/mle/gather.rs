@@ -6,74 +6,54 @@
 //! 3. Each nested model is gathered in the same way, and each of its ends is a start.
 
 use super::candidates::{are_apart, highest, Candidates, FailedClimb};
+use super::nesting::Submodel;
 use super::objective::{LocalMaximum, Search, SearchEnd};
 use super::problem::{FitProblem, Outcome, ROBUST_DF};
 use super::starts::Starts;
-use crate::fit::model::{FitPoint, ModelForm, Named};
+use crate::fit::model::FitPoint;
 use crate::fit::refusal::Collapse;
 use crate::linalg::dot;
 use crate::Result;
+use std::rc::Rc;
 
 /// Fits of one law that are this close, for each row, are the same.
 const SAME: f64 = 3e-5;
 
-/// A model within the one that is fitted: its family, if that is a smaller one, and its drifts.
-type Nested = (Option<Named>, [bool; 2]);
-
-/// What a model's own fit hands to the larger ones.
-#[derive(Clone)]
+/// A model's rough candidates, and the fits of each trial law, which may have ended at a limit.
 struct Gathered {
-    /// The fits of each trial law, which may have ended at a limit.
+    found: Candidates,
     members: Vec<Vec<LocalMaximum>>,
-    ends: Vec<FitPoint>,
-    /// The highest of its sound fits, and the collapse that passed the highest ones.
-    best: Option<LocalMaximum>,
-    failure: Option<FailedClimb>,
 }
 
 pub struct Gatherer<'a, 's> {
-    whole: FitProblem<'a>,
-    starts: &'s Starts,
-    known: Vec<(Nested, Gathered)>,
+    pub whole: FitProblem<'a>,
+    pub starts: &'s Starts,
+    known: Vec<(Submodel, Rc<Gathered>)>,
 }
 
 impl<'a, 's> Gatherer<'a, 's> {
-    pub fn gather(whole: FitProblem<'a>, starts: &'s Starts) -> Result<Candidates> {
-        let mut gatherer = Self { whole, starts, known: Vec::new() };
-        let mut found = gatherer.candidates(gatherer.top())?.0;
-        if let Some((collapse, start)) = starts.collapse.clone() {
+    pub fn new(whole: FitProblem<'a>, starts: &'s Starts) -> Self {
+        Self { whole, starts, known: Vec::new() }
+    }
+
+    pub fn candidates(&mut self, model: Submodel) -> Result<Candidates> {
+        let mut found = self.gathered(model)?.found.clone();
+        if let Some((collapse, start)) = self.starts.collapse.clone() {
+            let start =
+                FitPoint { law: self.whole.within(model).form.family.start(ROBUST_DF), ..start };
             found.failures.insert(0, FailedClimb { collapse, start, passed: f64::NEG_INFINITY });
         }
         Ok(found)
     }
 
-    /// The model that is fitted.
-    fn top(&self) -> Nested {
-        (None, self.whole.form.drifts)
-    }
-
-    fn problem(&self, (family, drifts): Nested) -> FitProblem<'a> {
-        let family = family.map_or(self.whole.form.family, |named| named.as_family());
-        FitProblem { form: ModelForm { family, drifts, ..self.whole.form }, ..self.whole }
-    }
-
-    fn gathered(&mut self, model: Nested) -> Result<Gathered> {
+    fn gathered(&mut self, model: Submodel) -> Result<Rc<Gathered>> {
         if let Some(known) = self.known.iter().find(|known| known.0 == model) {
             return Ok(known.1.clone());
         }
-        let (found, members) = self.candidates(model)?;
-        let ends = found.ends.iter().map(|end| end.evaluation.point.clone()).collect();
-        let sound =
-            found.ends.into_iter().filter(|end| end.outcome == Outcome::Converged).map(|end| {
-                LocalMaximum {
-                    evaluation: end.evaluation,
-                    stop: SearchEnd::Converged,
-                    smoothing: 0.0,
-                }
-            });
-        let best = sound.chain(found.smaller).max_by(LocalMaximum::by_height);
-        let failure = found.failures.into_iter().max_by(|a, b| a.passed.total_cmp(&b.passed));
-        let gathered = Gathered { members, ends, best, failure };
+        let gathered = Rc::new(match self.after_collapse(model)? {
+            Some(found) => Gathered { found, members: Vec::new() },
+            None => self.gather(model)?,
+        });
         self.known.push((model, gathered.clone()));
         Ok(gathered)
     }
@@ -96,6 +76,18 @@ impl<'a, 's> Gatherer<'a, 's> {
         Ok(fits)
     }
 
+    /// Those of a trial law of this rank, from the starts that suit any law.
+    fn fits_from_starts(
+        &self,
+        problem: &FitProblem,
+        law: &[f64],
+        rank: usize,
+    ) -> Result<Vec<LocalMaximum>> {
+        let starts = self.starts.for_trial(rank, problem).into_iter();
+        let starts = starts.map(|start| problem.under(law, start)).filter_map(Result::transpose);
+        Self::fits(problem, starts.collect::<Result<_>>()?)
+    }
+
     /// For each trial law, from light tails to heavy ones, its fits without drifts.
     fn symmetric_members(&self, problem: &FitProblem) -> Result<Vec<Vec<LocalMaximum>>> {
         /// Tails are tried down to the Cauchy's, and then until they lose this much for each row.
@@ -103,7 +95,8 @@ impl<'a, 's> Gatherer<'a, 's> {
         const ALWAYS_TRIED: usize = 3;
         const HOPELESS: f64 = 0.2;
         let (family, rows) = (problem.form.family, problem.sample.rows() as f64);
-        let (mut members, mut tried, mut best) = (Vec::new(), Vec::new(), f64::NEG_INFINITY);
+        let (mut members, mut tried, mut best) =
+            (Vec::new(), Vec::<Vec<f64>>::new(), f64::NEG_INFINITY);
         for mut law in family.trial_laws() {
             if let Some(start) = self.starts.all().next() {
                 problem.loosen_tails(&mut law, start)?;
@@ -111,10 +104,14 @@ impl<'a, 's> Gatherer<'a, 's> {
             if tried.contains(&law) {
                 continue;
             }
-            let starts = self.starts.for_trial(tried.len(), problem);
-            let starts = starts.into_iter().map(|start| problem.under(&law, start));
-            let starts = starts.filter_map(Result::transpose).collect::<Result<_>>()?;
-            let fits = Self::fits(problem, starts)?;
+            let fits = self.fits_from_starts(problem, &law, tried.len())?;
+            // Between the last law that fits and one that collapses, sound fits may be far higher.
+            let is_first_collapse =
+                fits.is_empty() && members.last().is_some_and(|last: &Vec<_>| !last.is_empty());
+            if let Some(last) = tried.last().filter(|_| is_first_collapse && !family.is_users()) {
+                let between: Vec<f64> = law.iter().zip(last).map(|(a, b)| 0.5 * (a + b)).collect();
+                members.push(self.fits_from_starts(problem, &between, tried.len())?);
+            }
             let height = highest(fits.iter().map(LocalMaximum::ln_likelihood));
             best = best.max(height);
             members.push(fits);
@@ -131,18 +128,18 @@ impl<'a, 's> Gatherer<'a, 's> {
         Ok(members)
     }
 
-    fn members(&mut self, model: Nested) -> Result<Vec<Vec<LocalMaximum>>> {
-        let problem = self.problem(model);
-        if !model.1.contains(&true) {
+    fn members(&mut self, model: Submodel) -> Result<Vec<Vec<LocalMaximum>>> {
+        let problem = self.whole.within(model);
+        if model == model.symmetric() {
             return self.symmetric_members(&problem);
         }
-        let with_drifts = |fits: Vec<LocalMaximum>| {
-            let mut starts: Vec<_> = fits.into_iter().map(|fit| fit.evaluation.point).collect();
+        let with_drifts = |fits: &Vec<LocalMaximum>| {
+            let mut starts: Vec<_> = fits.iter().map(|fit| fit.evaluation.point.clone()).collect();
             let drifting = starts.first().map(|best| problem.drifting_starts(best)).transpose()?;
             starts.extend(drifting.into_iter().flatten());
             Self::fits(&problem, starts)
         };
-        self.gathered((model.0, [false; 2]))?.members.into_iter().map(with_drifts).collect()
+        self.gathered(model.symmetric())?.members.iter().map(with_drifts).collect()
     }
 
     /// Whether a member's slope leads to a higher point nearby, from which there was a climb.
@@ -166,32 +163,21 @@ impl<'a, 's> Gatherer<'a, 's> {
         Ok(at.is_some_and(|at| gaps.iter().any(|gap| dot(gap, &at.sums.law) > 0.0)))
     }
 
-    /// The models one step smaller.
-    fn nested(&self, (family, drifts): Nested) -> Vec<Nested> {
-        let is_hyperbolic = self.problem((family, drifts)).form.family.is_hyperbolic();
-        let families = Named::WITHIN_HYPERBOLIC.iter().filter(|_| is_hyperbolic);
-        let dropped =
-            (0..2).filter(|&k| drifts[k]).map(|k| [drifts[0] && k != 0, drifts[1] && k != 1]);
-        families
-            .map(|&named| (Some(named), drifts))
-            .chain(dropped.map(|fewer| (family, fewer)))
-            .collect()
-    }
-
     /// The candidates of a model with drifts, if without them sigma only collapses. A drift seldom
     /// cures that, and makes it slow to follow, so there is just one climb, from light tails.
-    fn after_collapse(&mut self, model: Nested) -> Result<Option<Candidates>> {
-        if !model.1.contains(&true) {
+    fn after_collapse(&mut self, model: Submodel) -> Result<Option<Candidates>> {
+        if model == model.symmetric() {
             return Ok(None);
         }
-        let Gathered { members, ends, failure, .. } = self.gathered((model.0, [false; 2]))?;
-        let is_of_sigma = |own: &FailedClimb| !matches!(own.collapse, Collapse::Pole { .. });
-        let Some(failure) = failure.filter(|own| ends.is_empty() && is_of_sigma(own)) else {
-            return Ok(None);
-        };
-        let mut found = Candidates { failures: vec![failure], ..Candidates::default() };
-        if let Some(light) = members.into_iter().flatten().next().filter(|_| model == self.top()) {
-            self.problem(model).climb(light.evaluation.point, &mut found)?;
+        let Gathered { found: symmetric, members } = &*self.gathered(model.symmetric())?;
+        let is_of_sigma = |own: &&FailedClimb| !matches!(own.collapse, Collapse::Pole { .. });
+        let failure = symmetric.highest_failure().filter(is_of_sigma);
+        let Some(failure) = failure.filter(|_| symmetric.ends.is_empty()) else { return Ok(None) };
+        let mut found = Candidates { failures: vec![failure.clone()], ..Candidates::default() };
+        if let Some(light) =
+            members.iter().flatten().next().filter(|_| model == self.whole.whole_model())
+        {
+            self.whole.climb(light.evaluation.point.clone(), &mut found)?;
         }
         found.ends.retain(|end| end.outcome == Outcome::Converged);
         Ok(Some(found))
@@ -203,17 +189,21 @@ impl<'a, 's> Gatherer<'a, 's> {
         members: &[Vec<LocalMaximum>],
         found: &mut Candidates,
     ) -> Result<()> {
-        /// Climbs along the boundary of a singular sigma are slow, and mostly end alike.
+        /// Climbs along the boundary of a singular sigma are slow, and mostly end alike. Beyond so
+        /// many, only each trial law's best is made.
         const MOST_DOMINATED: usize = 2;
         let mut ranked: Vec<&LocalMaximum> = members.iter().flatten().collect();
         ranked.sort_by(|a, b| b.by_height(a));
-        let (mut higher, mut dominated) = (Vec::new(), 0);
+        let (mut higher, mut laws) = (Vec::new(), Vec::new());
         for member in ranked {
             let point = &member.evaluation.point;
             let is_dominated = matches!(member.stop, SearchEnd::DriftDominates(_));
-            dominated += usize::from(is_dominated);
-            let is_spare = is_dominated && dominated > MOST_DOMINATED;
-            if !is_spare && !Self::is_on_a_slope(problem, member, &higher)? {
+            let is_spare = match is_dominated {
+                true => laws.len() >= MOST_DOMINATED && laws.contains(&&point.law),
+                false => Self::is_on_a_slope(problem, member, &higher)?,
+            };
+            laws.extend(is_dominated.then_some(&point.law));
+            if !is_spare {
                 problem.climb(point.clone(), found)?;
             }
             higher.push(point.clone());
@@ -223,46 +213,42 @@ impl<'a, 's> Gatherer<'a, 's> {
     }
 
     /// Climbs from the ends of a smaller model, whose sound points also count as this one's.
-    fn add_nested(&mut self, model: Nested, inner: Nested, found: &mut Candidates) -> Result<()> {
-        let (problem, Gathered { ends, best, failure, .. }) =
-            (self.problem(model), self.gathered(inner)?);
-        let embedded = |mut point: FitPoint| {
-            if let Some(named) = inner.0.filter(|_| inner.0 != model.0) {
-                point.law = named.as_hyperbolic(&point.law);
-            }
-            point
-        };
-        ends.into_iter().try_for_each(|end| problem.climb(embedded(end), found))?;
-        // With a drift held away from zero, a model without it is only a start.
-        if (0..2).any(|k| !inner.1[k] && problem.form.needs_drift(k)) {
+    fn add_nested(
+        &mut self,
+        model: Submodel,
+        inner: Submodel,
+        found: &mut Candidates,
+    ) -> Result<()> {
+        let (problem, own) = (self.whole.within(model), &self.gathered(inner)?.found);
+        let embedded = |point: &FitPoint| inner.embedded(model, point.clone());
+        own.ends
+            .iter()
+            .try_for_each(|end| problem.climb(embedded(&end.evaluation.point), found))?;
+        if !problem.contains(inner) {
             return Ok(());
         }
-        if let Some(mut best) = best {
-            best.evaluation.point = embedded(best.evaluation.point);
-            if best.ln_likelihood() > found.height() {
+        if let Some(mut best) = own.highest_sound(problem.sample) {
+            best.evaluation.point = embedded(&best.evaluation.point);
+            if best.merit(problem.sample) > found.height(problem.sample) {
                 problem.climb(best.evaluation.point.clone(), found)?;
             }
             found.smaller.push(best);
         }
-        if let Some(failure) = failure.filter(|failure| failure.passed.is_finite()) {
-            found.failures.push(FailedClimb { start: embedded(failure.start), ..failure });
+        if let Some(failure) = own.highest_failure().filter(|failure| failure.passed.is_finite()) {
+            found.failures.push(FailedClimb { start: embedded(&failure.start), ..failure.clone() });
         }
         Ok(())
     }
 
-    /// A model's candidates, and the fits of its trial laws.
-    fn candidates(&mut self, model: Nested) -> Result<(Candidates, Vec<Vec<LocalMaximum>>)> {
-        if let Some(found) = self.after_collapse(model)? {
-            return Ok((found, Vec::new()));
-        }
-        let (problem, members) = (self.problem(model), self.members(model)?);
+    fn gather(&mut self, model: Submodel) -> Result<Gathered> {
+        let (problem, members) = (self.whole.within(model), self.members(model)?);
         let mut found = Candidates::default();
         Self::add_members(&problem, &members, &mut found)?;
-        for inner in self.nested(model) {
+        for inner in self.whole.submodels(model) {
             self.add_nested(model, inner, &mut found)?;
         }
         self.complete(&problem, &mut found)?;
-        Ok((found, members))
+        Ok(Gathered { found, members })
     }
 
     /// Adds the normal if it beats all ends. Without an end or a collapse, no member had a sound

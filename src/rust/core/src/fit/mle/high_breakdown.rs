@@ -63,6 +63,8 @@ impl HighBreakdown<'_> {
         share: f64,
     ) -> Result<Option<(f64, FitPoint)>> {
         const STEPS: usize = 4;
+        /// Of two equal clusters, one then holds the median.
+        const LOWER_MEDIAN: f64 = 0.5 - 1e-9;
         /// Steps go on while a scale shrinks by this factor, until it settles or collapses.
         const SHRINKING: f64 = 5.0;
         let how = EmSettings { member: self.normal, expands: false, smoothing: 0.0, steps: 1 };
@@ -84,8 +86,8 @@ impl HighBreakdown<'_> {
         }
         // Wilson and Hilferty's median of the chi-squared.
         let p = self.sample.variables() as f64;
-        let ratio =
-            p * (1.0 - 2.0 / (9.0 * p)).powi(3) / self.quantile(scores.into_iter(), share.min(0.5));
+        let ratio = p * (1.0 - 2.0 / (9.0 * p)).powi(3)
+            / self.quantile(scores.into_iter(), share.min(LOWER_MEDIAN));
         point.whitener *= ratio.sqrt();
         Ok(ratio.is_normal().then(|| (ln_diagonal(&point.whitener), point)))
     }
@@ -118,10 +120,10 @@ impl HighBreakdown<'_> {
         Ok(best_distinct(fits, KEPT))
     }
 
-    /// The best first.
-    pub fn starts(&self, ranked: &RankedRows) -> Result<Vec<FitPoint>> {
+    /// The best first. `origin` is at the columns' medians.
+    pub fn starts(&self, origin: FitPoint, ranked: &RankedRows) -> Result<Vec<FitPoint>> {
         const KEPT: usize = 3;
-        let (sample, origin) = (self.sample, FitPoint::origin(self.sample));
+        let sample = self.sample;
         let mut found = Vec::from_iter(self.concentrated(
             origin.clone(),
             self.squares(&origin)?,

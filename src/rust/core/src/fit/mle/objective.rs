@@ -28,9 +28,8 @@ pub enum SearchEnd {
     Collapsed,
     /// The location is on a row, and the density's peak, which was not smoothed, is sharp.
     Peaked,
-    /// Sigma is vanishing along the drift; with the slope in the log of its [`dominance`], if that
-    /// is known.
-    DriftDominates(f64),
+    /// Sigma is vanishing along the drift; with about the gain that is left, if that is known.
+    DriftDominates(Option<f64>),
 }
 
 /// Where a search ended, why, and under what smoothing.
@@ -65,6 +64,8 @@ pub struct Search<'a> {
     pub least_spread: f64,
     pub precision: Precision,
     pub smoothing: f64,
+    /// The first of the distances over which a sharp peak is rounded off.
+    pub coarsest: f64,
     pub tolerance: f64,
     pub runner: &'a Runner<'a>,
 }
@@ -129,7 +130,7 @@ impl Search<'_> {
 
     /// Whether the drifts have let sigma collapse onto some rows, with no limit to approach.
     pub fn has_shrunk(&self, at: &Evaluation) -> bool {
-        self.form.drifts.contains(&true) && spread(at) < self.least_spread
+        self.form.drifts.contains(&true) && spread(self.sample, at) < self.least_spread
     }
 
     fn is_dominated(&self, at: &Evaluation) -> bool {
@@ -156,7 +157,7 @@ impl Search<'_> {
         let (layout, gram) =
             (self.layout(), Matrix::identity(self.sample.terms(), self.sample.terms()));
         if self.is_dominated(&first) {
-            let (stop, smoothing) = (SearchEnd::DriftDominates(0.0), self.smoothing);
+            let (stop, smoothing) = (SearchEnd::DriftDominates(None), self.smoothing);
             return Ok(LocalMaximum { evaluation: first, stop, smoothing });
         }
         let mut objective =
@@ -301,7 +302,7 @@ impl Objective for LogLikelihood<'_> {
 
     fn is_abandoned(&mut self, (_, at): &Place) -> Result<bool> {
         self.stop = match self.search {
-            search if search.is_dominated(at) => Some(SearchEnd::DriftDominates(0.0)),
+            search if search.is_dominated(at) => Some(SearchEnd::DriftDominates(None)),
             search if has_collapsed(search.sample, &at.point) => Some(SearchEnd::Collapsed),
             search => search.is_on_peak(at).then_some(SearchEnd::Peaked),
         };

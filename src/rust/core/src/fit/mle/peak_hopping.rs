@@ -1,90 +1,164 @@
 //! A search among the maxima that a narrow peak makes.
 //!
 //! If the density's peak is narrower than a standard error, each set of rows that the location can
-//! pass through is a maximum of its own, and no slope leads from one to the next. So the exact fits
-//! to a fixed choice of the nearest rows are evaluated, and the best are climbed from, for as long
-//! as that gains.
+//! pass through is a maximum of its own, and no slope leads from one to the next. So the best exact
+//! fits are climbed from, for as long as that gains.
 
+use super::candidates::{Candidates, TIE};
+use super::drift_starts::traded_with_location;
+use super::exact_fits::{exact_fits, MOST_VARIABLES};
 use super::objective::{LocalMaximum, Search, SearchEnd};
-use super::problem::{FitProblem, Stage};
+use super::problem::{FitProblem, Stage, SMOOTHING_DISTANCES};
 use crate::density::{MomentRule, Precision, PRECISION};
 use crate::fit::likelihood::Evaluation;
-use crate::fit::model::{FitPoint, RankedRows};
-use crate::random::{fill_uniform, Key};
-use crate::Result;
+use crate::fit::model::FitPoint;
+use crate::{Matrix, Result};
+
+/// With more rows, no single one's peak is worth much.
+pub const MOST_ROWS: f64 = 2e4;
 
 impl FitProblem<'_> {
-    fn has_narrow_peak(&self, Evaluation { member, .. }: &Evaluation) -> bool {
+    pub(crate) fn has_narrow_peak(&self, Evaluation { member, .. }: &Evaluation) -> bool {
         /// Rows this near the centre, squared, show the peak's curvature. The Laplace's is then 14,
         /// and its likelihood has one maximum.
         const NEAR: f64 = 1e-2;
         const NARROW: f64 = 16.0;
-        let (rule, unit) =
-            (MomentRule::new(&member.mixing, Precision::Approximate, 0.0), member.scale().powi(2));
+        let (sample, unit) = (self.sample, member.scale().powi(2));
+        if sample.variables() > MOST_VARIABLES || sample.count() > MOST_ROWS || sample.terms() == 0
+        {
+            return false;
+        }
+        let rule = MomentRule::new(&member.mixing, Precision::Approximate, 0.0);
         let curvature = |square: f64| {
-            unit * rule.central(self.sample.variables() as f64, unit * square).1[PRECISION]
+            unit * rule.central(sample.variables() as f64, unit * square).1[PRECISION]
         };
-        curvature(NEAR).max(0.05 * curvature(1e-2 * NEAR)) > NARROW
+        // Under tails heavier than the Cauchy's, any peak is narrow beside a typical row.
+        (self.stage != Stage::Rough && member.mixing.law().tail_index() < 1.0)
+            || curvature(NEAR).max(0.05 * curvature(1e-2 * NEAR)) > NARROW
     }
 
-    /// The exact fits with the highest likelihood.
-    fn exact_fits(&self, search: &Search, from: &Evaluation) -> Result<Vec<FitPoint>> {
-        let effort = if self.stage == Stage::Rough { 1 } else { 3 };
-        let (sample, terms) = (self.sample, self.sample.terms());
-        let nearness: Vec<f64> =
-            sample.squares(&from.point, self.runner)?.iter().map(|square| -square).collect();
-        let ranked = RankedRows::new(sample, &nearness);
-        let near = (2.0 * sample.count().sqrt() + 2.0 * terms as f64) / sample.count();
-        let (mut stream, mut shares) = (Key(4).stream(), vec![0.0; 20 * terms]);
-        let (search, mut fits) = (
-            Search { precision: Precision::Medium, ..self.finest(search, &from.member) },
-            Vec::new(),
-        );
-        for subset in 0..effort * (24 * terms).min(72) {
-            fill_uniform(&mut stream, &mut shares);
-            // Every other subset takes rows from further away, as ties may call for.
-            let reach = if subset % 2 == 0 { near.min(1.0) } else { 0.75 };
-            let rows = shares.iter().map(|&share| ranked.at(reach * share));
-            let Some(coefficients) = sample.elemental(rows) else { continue };
-            let point = search.retracted(FitPoint { coefficients, ..from.point.clone() })?;
-            fits.extend(point.map(|point| search.evaluate(point, false)).transpose()?.flatten());
+    /// The constant fits to a response's commonest values. With a drift, even an extreme one may be
+    /// the best, which no exact fit shows while the drift is held.
+    fn on_tied_values(&self, point: &FitPoint) -> Vec<FitPoint> {
+        const MOST: usize = 4;
+        let constant = Matrix::from_row_slice(1, self.sample.terms(), &self.sample.constant);
+        let start =
+            |(value, _): (f64, f64)| FitPoint { coefficients: value * &constant, ..point.clone() };
+        self.sample.tied_values().into_iter().take(MOST).map(start).collect()
+    }
+
+    /// The ends of the searches from the starts around a maximum.
+    fn neighbours(
+        &self,
+        search: &Search,
+        from: &LocalMaximum,
+        is_first: bool,
+    ) -> Result<Vec<LocalMaximum>> {
+        const MOST_STEPS: usize = 100;
+        /// How many exact fits are climbed from, and the work of finding them.
+        const ROUGH: (usize, f64) = (2, 2e5);
+        const THOROUGH: (usize, f64) = (6, 5e6);
+        let (at, is_rough) = (&from.evaluation, self.stage == Stage::Rough);
+        let mut exact =
+            exact_fits(self.sample, at, if is_rough { ROUGH } else { THOROUGH }, self.runner)?;
+        if is_first && !is_rough {
+            exact.extend(self.on_tied_values(&at.point));
         }
-        fits.sort_by(|a, b| b.sums.ln_likelihood.total_cmp(&a.sums.ln_likelihood));
-        fits.dedup_by(|a, b| b.sums.ln_likelihood - a.sums.ln_likelihood < 1e-7);
-        Ok(fits.into_iter().take(2 + effort).map(|fit| fit.point).collect())
+        let (sharp, mut ends) =
+            (Search { smoothing: from.smoothing, ..search.clone() }, Vec::new());
+        for start in exact {
+            let Some(start) = sharp.retracted(start)? else { continue };
+            ends.extend(sharp.run(start, &mut { MOST_STEPS })?);
+        }
+        // These are on no row, so they begin with some smoothing.
+        let smoothed = Search { coarsest: SMOOTHING_DISTANCES[1], ..search.clone() };
+        for start in traded_with_location(self.sample, at).into_iter().filter(|_| !is_rough) {
+            ends.extend(self.local_maximum(&smoothed, start, &mut { 2 * MOST_STEPS })?);
+        }
+        Ok(ends)
     }
 
     /// The highest sound maximum that can be reached from one.
     pub(crate) fn hopped(&self, search: &Search, mut best: LocalMaximum) -> Result<LocalMaximum> {
-        const MOST_ROUNDS: usize = 4;
-        const MOST_STEPS: usize = 100;
-        /// With more variables or rows, no single row's peak is worth much.
-        const MOST_VARIABLES: usize = 3;
-        const MOST_ROWS: f64 = 2e4;
-        let sample = self.sample;
-        let is_small = sample.variables() <= MOST_VARIABLES && sample.count() <= MOST_ROWS;
-        if best.stop != SearchEnd::Converged
-            || !is_small
-            || sample.terms() == 0
-            || !self.has_narrow_peak(&best.evaluation)
-        {
+        if best.stop != SearchEnd::Converged || !self.has_narrow_peak(&best.evaluation) {
             return Ok(best);
         }
-        for _ in 0..MOST_ROUNDS {
+        for round in 0..if self.stage == Stage::Rough { 2 } else { 4 } {
             let before = best.ln_likelihood();
-            let sharp = Search { smoothing: best.smoothing, ..search.clone() };
-            for start in self.exact_fits(search, &best.evaluation)? {
-                let Some(end) = sharp.run(start, &mut { MOST_STEPS })? else { continue };
-                let is_higher =
-                    end.stop == SearchEnd::Converged && end.ln_likelihood() > best.ln_likelihood();
+            for end in self.neighbours(search, &best, round == 0)? {
+                let is_higher = end.stop == SearchEnd::Converged && end.by_height(&best).is_gt();
                 if is_higher && self.collapse(&end)?.is_none() {
                     best = end;
                 }
             }
-            if sample.gain(best.ln_likelihood() - before) < 1e-3 {
+            if self.sample.gain(best.ln_likelihood() - before) < 1e-3 {
                 break;
             }
         }
         Ok(best)
+    }
+
+    /// The most that hopping is likely to gain: 2 for each row that a peak may yet pass through.
+    pub(crate) fn gain_of_hopping(&self) -> f64 {
+        let tied = self.sample.tied_values().first().map_or(0.0, |commonest| commonest.1);
+        3.0 + 2.0 * tied.max(self.sample.terms() as f64)
+    }
+
+    /// Some of the fits with a narrow peak that hopping may take to the top, the highest first.
+    fn within_reach<T: Clone>(&self, fits: &[T], at: fn(&T) -> &Evaluation, top: f64) -> Vec<T> {
+        let mut close: Vec<T> =
+            fits.iter().filter(|fit| self.has_narrow_peak(at(fit))).cloned().collect();
+        let gain = if close.is_empty() { 0.0 } else { self.gain_of_hopping() };
+        close.retain(|fit| self.sample.gain(top - at(fit).sums.ln_likelihood) < gain);
+        close.sort_by(|a, b| at(b).sums.ln_likelihood.total_cmp(&at(a).sums.ln_likelihood));
+        close
+    }
+
+    /// Hops from the best fit of each fixed law that comes close, and from its fit that is nearest
+    /// the highest end. Frees the law of any that then wins.
+    pub(crate) fn hop_members(&self, found: &mut Candidates) -> Result<()> {
+        const MOST_LAWS: usize = 3;
+        if self.axes().is_empty() {
+            return Ok(());
+        }
+        let best =
+            found.best(self.sample).map(|best| &found.ends[best]).filter(|end| !end.is_limit());
+        let (mut laws, mut close) = (Vec::new(), Vec::new());
+        for fit in self.within_reach(&found.smaller, |fit| &fit.evaluation, found.highest_end()) {
+            let law = fit.evaluation.point.law.clone();
+            if laws.len() == MOST_LAWS || laws.contains(&law) {
+                continue;
+            }
+            let start =
+                best.map(|end| FitPoint { law: law.clone(), ..end.evaluation.point.clone() });
+            let other = start.map(|start| self.member(start)).transpose()?.flatten();
+            let is_new =
+                |own: &LocalMaximum| (own.ln_likelihood() - fit.ln_likelihood()).abs() > 1e-3;
+            close.extend(other.filter(|own| own.stop == SearchEnd::Converged && is_new(own)));
+            close.push(fit);
+            laws.push(law);
+        }
+        for fit in close {
+            let fit = self.hopped(&self.member_search(), fit)?;
+            if fit.ln_likelihood() > found.highest_end() + TIE {
+                self.resume(fit.evaluation.point.clone(), found)?;
+                found.smaller.push(fit);
+            }
+        }
+        Ok(())
+    }
+
+    /// Hops from the maxima that come close.
+    pub(crate) fn hop_ends(&self, found: &mut Candidates) -> Result<()> {
+        const MOST: usize = 2;
+        let close = self.within_reach(&found.ends, |end| &end.evaluation, found.highest_end());
+        for end in close.into_iter().filter(|end| !end.is_limit()).take(MOST) {
+            let (search, from) = self.reopened(&end);
+            let best = self.hopped(&search, from)?;
+            if best.ln_likelihood() > end.ln_likelihood() {
+                found.add(self.sample, self.conclude(search, best, self.most_steps - end.steps)?);
+            }
+        }
+        Ok(())
     }
 }

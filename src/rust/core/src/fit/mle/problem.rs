@@ -13,6 +13,9 @@ pub const ROBUST_DF: f64 = 4.0;
 pub const LIGHT_DF: f64 = 30.0;
 /// A sharp peak is rounded off by each of these distances in turn.
 pub const SMOOTHING_DISTANCES: [f64; 7] = [1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7];
+/// The one that is kept along the boundary of a singular sigma. The first would lower the
+/// likelihood there by more than its maxima differ.
+pub const BOUNDARY_DISTANCE: f64 = SMOOTHING_DISTANCES[1];
 /// One step of `drift_limit.rs` to the next multiplies the drifts' dominance by this.
 pub const DRIFT_GROWTH: f64 = 2.5;
 const PROVISIONAL_DOMINANCE: f64 = 1.0 / (DRIFT_GROWTH * DRIFT_GROWTH);
@@ -25,8 +28,9 @@ pub enum Outcome {
     /// With the gain that one more step promised.
     OutOfSteps(f64),
     Stalled(f64),
-    /// Sigma is vanishing along the drift; with about the gain that is left on that way.
-    DriftDominates(f64),
+    /// Sigma is vanishing along the drift; with about the gain that is left on that way, if that is
+    /// known. It is infinite where the likelihood does not level off.
+    DriftDominates(Option<f64>),
     /// A parameter is at the end of the range that is searched, which is no limit of the family.
     OutOfRange,
     /// The tails are so heavy that `E W^2`, and with it sigma's scale, is not determined.
@@ -39,6 +43,10 @@ pub enum Outcome {
     Surpassed(Option<Collapse>),
     /// The fit is the normal's, but so few rows could not show other tails.
     TooFewRows,
+    /// Under tails this heavy, any rows that the terms fit exactly make the likelihood unbounded.
+    Unbounded,
+    /// The density's peak is nearly a pole, so each row is near a maximum of its own.
+    ManyMaxima,
 }
 
 /// How far a fit has got. Each stage takes up the ends of the last that may still win.
@@ -67,6 +75,7 @@ pub struct FitProblem<'a> {
 }
 
 /// The end of a climb.
+#[derive(Clone)]
 pub struct Solution {
     pub evaluation: Evaluation,
     pub outcome: Outcome,
@@ -76,6 +85,11 @@ pub struct Solution {
 }
 
 impl Solution {
+    /// Whether it is on the boundary of a singular sigma.
+    pub fn is_limit(&self) -> bool {
+        matches!(self.outcome, Outcome::DriftDominates(_))
+    }
+
     pub fn ln_likelihood(&self) -> f64 {
         self.evaluation.sums.ln_likelihood
     }
@@ -137,6 +151,7 @@ impl<'a> FitProblem<'a> {
             least_spread: self.least_spread,
             precision: if self.stage == Stage::Rough { Precision::Medium } else { Precision::Full },
             smoothing: 0.0,
+            coarsest: SMOOTHING_DISTANCES[0],
             tolerance: self.tolerance / self.sample.mean_weight.max(1.0),
             runner: self.runner,
         }

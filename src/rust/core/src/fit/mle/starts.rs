@@ -1,6 +1,6 @@
 //! Starting values: locations and scatters that suit any law, and the user's guess.
 
-use super::degeneracy::{diagnose, least_scale};
+use super::degeneracy::{diagnose, least_share};
 use super::em::{em, EmSettings};
 use super::high_breakdown::HighBreakdown;
 use super::problem::{FitProblem, ROBUST_DF, SMOOTHING_DISTANCES};
@@ -24,9 +24,14 @@ pub struct Starts {
     pub collapse: Option<(Collapse, FitPoint)>,
 }
 
-/// The fit of a law by EM from the medians, and whether it held.
-fn fitted(sample: &FitData, law: Builtin, runner: &Runner) -> Result<(FitPoint, bool)> {
-    let (mut point, member) = (FitPoint::origin(sample), &Member::alone(Arc::new(law.mixing()?)));
+/// The fit of a law by EM, and whether it held.
+fn fitted(
+    sample: &FitData,
+    law: Builtin,
+    mut point: FitPoint,
+    runner: &Runner,
+) -> Result<(FitPoint, bool)> {
+    let member = &Member::alone(Arc::new(law.mixing()?));
     let holds = em(sample, &EmSettings::to_end(member, true), &mut point, runner)?;
     Ok((point, holds))
 }
@@ -47,11 +52,11 @@ impl Starts {
     ) -> FitResult<Self> {
         const LEAST_SIZE: usize = 400;
         let student = Builtin::Student { df: ROBUST_DF };
-        let (normal, holds) = fitted(sample, Builtin::Normal, runner)?;
+        let (normal, holds) = fitted(sample, Builtin::Normal, FitPoint::origin(sample), runner)?;
         let (resistant, holds) = match holds || is_normal {
             true => (None, holds),
             false => {
-                let (point, holds) = fitted(sample, student, runner)?;
+                let (point, holds) = fitted(sample, student, FitPoint::at_medians(sample), runner)?;
                 (Some(point), holds)
             }
         };
@@ -68,13 +73,14 @@ impl Starts {
                     Some(ranked(sample, reference, runner)?.stratified(sample, size));
             }
             let rows = starts.subsample.as_ref().unwrap_or(sample);
-            match fitted(rows, student, runner)? {
+            let medians = FitPoint::at_medians(rows);
+            match fitted(rows, student, medians.clone(), runner)? {
                 (point, true) => starts.robust.push(point),
                 (point, false) => starts.collapse = Some((diagnose(rows, &point, runner)?, point)),
             }
             let normal = &Member::alone(Arc::new(Builtin::Normal.mixing()?));
             let search = HighBreakdown { sample: rows, normal, runner };
-            starts.robust.extend(search.starts(&ranked(rows, reference, runner)?)?);
+            starts.robust.extend(search.starts(medians, &ranked(rows, reference, runner)?)?);
         }
         Ok(Self { normal: resistant.is_none().then_some(normal), ..starts })
     }
@@ -84,10 +90,10 @@ impl Starts {
     }
 
     /// A spread, in those of the columns, that is far below any start's.
-    pub fn least_spread(&self) -> f64 {
+    pub fn least_spread(&self, sample: &FitData) -> f64 {
         const MOST: f64 = 0.01;
         const SHARE: f64 = 0.03;
-        self.all().map(|start| SHARE * least_scale(start)).fold(MOST, f64::min)
+        self.all().map(|start| SHARE * least_share(sample, start)).fold(MOST, f64::min)
     }
 
     /// Those for a family's trial law of this rank. With many rows and no covariates, a named

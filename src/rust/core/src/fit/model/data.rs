@@ -2,7 +2,7 @@
 //! orthonormal covariates.
 
 use super::patterns::{GroupedRows, Grouping, Pattern};
-use super::weighted_quantile::weighted_quantile;
+use super::weighted_quantile::median_and_spread;
 use crate::fit::refusal::{DataFlaw, FitResult};
 use crate::linalg::{add_scaled, dot};
 use crate::runtime::{ensure_memory, Rows, Runner};
@@ -90,16 +90,6 @@ fn orthonormalise(
         runner.poll()?;
     }
     Ok(Ok(triangle))
-}
-
-/// The same with weights, from all rows.
-fn weighted_centre_and_spread(column: &[f64], weights: &[f64]) -> Option<(f64, f64)> {
-    let mut pairs: Vec<_> = column.iter().copied().zip(weights.iter().copied()).collect();
-    pairs.retain(|pair| !pair.0.is_nan());
-    let centre = (!pairs.is_empty()).then(|| weighted_quantile(&mut pairs, 0.5))?;
-    pairs.iter_mut().for_each(|pair| pair.0 = (pair.0 - centre).abs());
-    pairs.retain(|pair| pair.0 > 0.0);
-    (!pairs.is_empty()).then(|| (centre, weighted_quantile(&mut pairs, 0.5)))
 }
 
 impl FitData {
@@ -204,7 +194,9 @@ impl FitData {
                 values.iter_mut().zip(order).for_each(|(to, &row)| *to = x.get(row, column));
             }
             let summary = match &self.weights {
-                Some(weights) => weighted_centre_and_spread(values, weights),
+                Some(weights) => {
+                    median_and_spread(values.iter().copied().zip(weights.iter().copied()), false)
+                }
                 None => centre_and_spread(values, room),
             };
             let (centre, spread) =
@@ -331,6 +323,19 @@ impl FitData {
         };
         rows.sort_unstable_by(compare);
         rows.chunk_by(|a, b| compare(a, b).is_eq()).map(<[usize]>::len).max().unwrap_or(0)
+    }
+
+    /// The values that over a twentieth of the rows share, with their counts, the commonest first.
+    /// There are none unless there is one variable.
+    pub(crate) fn tied_values(&self) -> Vec<(f64, f64)> {
+        let mut rows = Vec::from_iter((0..self.rows()).filter(|_| self.variables() == 1));
+        rows.sort_unstable_by(|&a, &b| self.values[a].total_cmp(&self.values[b]));
+        let count = |run: &[usize]| self.gain(run.iter().map(|&row| self.weight(row)).sum());
+        let runs = rows.chunk_by(|&a, &b| self.values[a] == self.values[b]);
+        let mut tied: Vec<_> = runs.map(|run| (self.values[run[0]], count(run))).collect();
+        tied.retain(|own| own.1 > (0.05 * self.count()).max(1.0) + 1e-6);
+        tied.sort_by(|a, b| b.1.total_cmp(&a.1));
+        tied
     }
 
     pub fn rows(&self) -> usize {

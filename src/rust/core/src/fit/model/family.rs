@@ -97,7 +97,12 @@ pub trait Family {
         vec![Vec::new()]
     }
 
-    /// Whether it is the generalized hyperbolic, which has other named families within it.
+    /// The families that lie within this one, and within no other of them.
+    fn subfamilies(&self) -> &'static [Subfamily] {
+        &[]
+    }
+
+    /// Whether it is the generalized hyperbolic, whose coordinates each move both parameters.
     fn is_hyperbolic(&self) -> bool {
         false
     }
@@ -151,6 +156,15 @@ pub trait Family {
     fn law_at(&self, at: &[f64]) -> Result<Option<Arc<Mixing>>> {
         Ok(self.member(at, &vec![false; at.len()])?.map(|member| member.mixing))
     }
+}
+
+/// A family within another.
+#[derive(Clone, Copy)]
+pub struct Subfamily {
+    pub name: &'static str,
+    pub family: &'static (dyn Family + Sync),
+    /// The larger family's coordinates of one of its members.
+    pub embedded: fn(&[f64]) -> Vec<f64>,
 }
 
 pub struct Fixed(pub Arc<Mixing>);

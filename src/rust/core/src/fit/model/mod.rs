@@ -18,7 +18,7 @@ mod weighted_quantile;
 
 pub(crate) use coordinates::CoordinateLayout;
 pub use data::FitData;
-pub(crate) use family::{Axis, Member, Slope};
+pub(crate) use family::{Axis, Member, Slope, Subfamily};
 pub use family::{Family, Fixed, ModelForm};
 pub use named::{Members, Named, NamedFamily, FAMILIES};
 pub(crate) use parameters::FitPoint;

@@ -6,10 +6,11 @@
 //! the result is rescaled to `E W^2 = 1`.
 
 use super::data::FitData;
-use super::family::{Axis, Family, Member, Natural, Slope};
+use super::family::{Axis, Family, Member, Natural, Slope, Subfamily};
 use super::law_scores::{gig_means, gig_slopes};
 use crate::mixing::Builtin;
 use crate::{ensure_valid, Result};
+use std::f64::consts::LN_2;
 use std::sync::Arc;
 
 /// A family's name, its members, and its parameters with the bounds that they stay above.
@@ -98,8 +99,6 @@ impl NamedFamily {
 }
 
 impl Named {
-    pub(crate) const WITHIN_HYPERBOLIC: [Self; 3] = [Self::Student, Self::Nig, Self::VarianceGamma];
-
     /// The GIG's `chi` and `psi`, and their rates of change with each coordinate.
     fn gig(self, at: &[f64]) -> ([f64; 2], Vec<[f64; 2]>) {
         let df = (-at[0]).exp();
@@ -117,19 +116,8 @@ impl Named {
         }
     }
 
-    pub(crate) fn as_family(self) -> &'static dyn Family {
-        match self {
-            Named::Student => &Named::Student,
-            Named::Lognormal => &Named::Lognormal,
-            Named::Slash => &Named::Slash,
-            Named::Nig => &Named::Nig,
-            Named::VarianceGamma => &Named::VarianceGamma,
-            Named::Hyperbolic => &Named::Hyperbolic,
-        }
-    }
-
     /// The generalized hyperbolic's coordinates of a member of a family that is nested in it.
-    pub(crate) fn as_hyperbolic(self, at: &[f64]) -> Vec<f64> {
+    fn as_hyperbolic(self, at: &[f64]) -> Vec<f64> {
         match self {
             _ if at[0].is_infinite() => Named::Hyperbolic.start(f64::INFINITY),
             Named::Student => vec![at[0], f64::NEG_INFINITY],
@@ -177,6 +165,15 @@ impl Named {
     }
 }
 
+/// The family that has only that law.
+struct Laplace;
+
+impl Family for Laplace {
+    fn member(&self, _at: &[f64], _free: &[bool]) -> Result<Option<Member>> {
+        Ok(Some(Member::alone(Arc::new(Builtin::Laplace.mixing()?))))
+    }
+}
+
 impl Family for Named {
     fn axes(&self) -> Vec<Axis> {
         /// No data tell more degrees of freedom from the normal, and their score is mostly
@@ -215,12 +212,38 @@ impl Family for Named {
             Named::Student | Named::Slash => &[30.0, 4.0, 1.0, 0.4],
             Named::Lognormal => &[30.0, 4.0, 1.0, 0.3, 0.125],
             Named::Nig => &[30.0, 2.0, 0.1, 0.005],
-            // The third is the Laplace.
-            Named::VarianceGamma => &[30.0, 5.0, 2.0, 1.3],
-            // These have `lambda = 0`. Its nested families cover the rest.
+            // The Laplace, at 2, is a subfamily.
+            Named::VarianceGamma => &[30.0, 5.0, 1.3],
+            // These have `lambda = 0`. Its subfamilies cover the rest.
             Named::Hyperbolic => return [2.0, 0.2].map(|df: f64| vec![-df.ln(), 0.0]).to_vec(),
         };
         tails.iter().map(|&df| self.start(df)).collect()
+    }
+
+    fn subfamilies(&self) -> &'static [Subfamily] {
+        match self {
+            Named::VarianceGamma => {
+                &[Subfamily { name: "laplace", family: &Laplace, embedded: |_| vec![-LN_2] }]
+            }
+            Named::Hyperbolic => &[
+                Subfamily {
+                    name: "t",
+                    family: &Named::Student,
+                    embedded: |at| Named::Student.as_hyperbolic(at),
+                },
+                Subfamily {
+                    name: "nig",
+                    family: &Named::Nig,
+                    embedded: |at| Named::Nig.as_hyperbolic(at),
+                },
+                Subfamily {
+                    name: "vg",
+                    family: &Named::VarianceGamma,
+                    embedded: |at| Named::VarianceGamma.as_hyperbolic(at),
+                },
+            ],
+            _ => &[],
+        }
     }
 
     fn is_hyperbolic(&self) -> bool {

@@ -2,6 +2,7 @@
 
 use super::data::FitData;
 use super::family::{Family, ModelForm};
+use super::weighted_quantile::median_and_spread;
 use crate::linalg::cholesky::solve_transposed;
 use crate::linalg::{column, inverse, outer_square, scale_by, solved, times};
 use crate::runtime::Runner;
@@ -104,6 +105,22 @@ impl FitPoint {
         let (coefficients, drifts) =
             (Matrix::zeros(p, sample.terms()), [vec![0.0; p], vec![0.0; p]]);
         Self { coefficients, whitener, drifts, law: Vec::new() }
+    }
+
+    /// The same from all rows' medians, which unlike the sample's own centres do not depend on the
+    /// rows' order or a column's sign. Searches from here take the same steps in any units.
+    pub fn at_medians(sample: &FitData) -> Self {
+        let mut point = Self::origin(sample);
+        for k in 0..sample.variables() {
+            let pairs = (0..sample.rows()).map(|row| (sample.value(row, k), sample.weight(row)));
+            let Some((centre, spread)) = median_and_spread(pairs, true) else { continue };
+            let offset = if sample.has_intercept() { 0.0 } else { centre };
+            point.whitener[(k, k)] = spread.hypot(offset).recip();
+            for (term, constant) in sample.constant.iter().enumerate() {
+                point.coefficients[(k, term)] = (centre - offset) * constant;
+            }
+        }
+        point
     }
 
     pub fn natural(&self, sample: &FitData, family: &dyn Family) -> Result<Parameters> {

@@ -34,6 +34,10 @@ impl RankedRows {
         self.order[rank.min(self.order.len() - 1)]
     }
 
+    pub fn in_order(&self) -> impl Iterator<Item = usize> + '_ {
+        self.order.iter().copied()
+    }
+
     /// The middle rows of about `size` strata, each with its stratum's weight. The first strata
     /// are single rows, since a few far ones can decide a fit.
     pub fn stratified(&self, sample: &FitData, size: usize) -> FitData {

@@ -1,8 +1,11 @@
 //! Quantiles of values with weights, by selection in linear time.
 
+/// Keeps rounding from deciding a share that falls between two values.
+const MARGIN: f64 = 1e-10;
+
 /// The value below which a share of the weight lies, from pairs of a value and a weight.
 pub fn weighted_quantile(pairs: &mut [(f64, f64)], share: f64) -> f64 {
-    let mut below = (share + 1e-10) * pairs.iter().map(|pair| pair.1).sum::<f64>();
+    let mut below = (share + MARGIN) * pairs.iter().map(|pair| pair.1).sum::<f64>();
     let mut rest = pairs;
     loop {
         let middle = rest.len() / 2;
@@ -17,6 +20,22 @@ pub fn weighted_quantile(pairs: &mut [(f64, f64)], share: f64) -> f64 {
             (rest, below) = (upper, below - passed - weight);
         }
     }
+}
+
+/// The median of the values that are not NaN, and that of their deviations from it that are not
+/// zero. Of two middle values the median is the upper one, or their mean if it `is_midway`.
+pub fn median_and_spread(
+    pairs: impl Iterator<Item = (f64, f64)>,
+    is_midway: bool,
+) -> Option<(f64, f64)> {
+    let mut pairs: Vec<_> = pairs.filter(|pair| !pair.0.is_nan()).collect();
+    let mut centre = (!pairs.is_empty()).then(|| weighted_quantile(&mut pairs, 0.5))?;
+    if is_midway {
+        centre = 0.5 * (centre + weighted_quantile(&mut pairs, 0.5 - 2.0 * MARGIN));
+    }
+    pairs.iter_mut().for_each(|pair| pair.0 = (pair.0 - centre).abs());
+    pairs.retain(|pair| pair.0 > 0.0);
+    (!pairs.is_empty()).then(|| (centre, weighted_quantile(&mut pairs, 0.5)))
 }
 
 #[cfg(test)]

@@ -3,7 +3,7 @@
 
 use crate::fit::{
     are_apart, differ_in_scale, Collapse, FitData, FitPoint, FitProblem, FitRefusal, FitResult,
-    InitialGuess, ModelForm, Outcome, Parameters, Starts, LIGHT_DF,
+    InitialGuess, ModelForm, Parameters, Starts, LIGHT_DF,
 };
 use crate::runtime::Runner;
 use crate::Error;
@@ -25,8 +25,7 @@ fn maxima(problem: &FitProblem, starts: &Starts) -> FitResult<(Vec<FitPoint>, bo
     if found.ends.is_empty() {
         return Ok((vec![problem.judge(found)?.evaluation.point], false));
     }
-    let (limits, sound): (Vec<_>, Vec<_>) =
-        found.ends.into_iter().partition(|end| matches!(end.outcome, Outcome::DriftDominates(_)));
+    let (limits, sound): (Vec<_>, Vec<_>) = found.ends.into_iter().partition(|end| end.is_limit());
     let mut sound: Vec<_> = sound.into_iter().map(|end| end.evaluation).collect();
     sound.sort_by(|a, b| b.sums.ln_likelihood.total_cmp(&a.sums.ln_likelihood));
     let height = sound.first().map_or(f64::NEG_INFINITY, |best| best.sums.ln_likelihood);
