@@ -57,7 +57,8 @@
 #' * `scalemix_warning_limit`: `sigma` vanishes along `ncp` or `skew`, which is common with light
 #'   tails or few rows, and the fit is then within about 1 of the supremum unless it says not; the
 #'   tails of `"nig"` or `"gh"` are too heavy for a covariance; a parameter leaves the range
-#'   searched; or the fit is the normal's, but the rows hardly outnumber the variables and terms.
+#'   searched; the law is so near the normal that a drift cannot be told from the location; or the
+#'   fit is the normal's, but the rows hardly outnumber the variables and terms.
 #' * `scalemix_warning_convergence`: no convergence, or a parameter that the data cannot tell.
 #'
 #' After a warning, `converged` is `FALSE` and `print()` repeats the message.
@@ -160,7 +161,6 @@ mle_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, data = NULL
 #' @noRd
 describe_trouble <- function(model, found, limits, failure) {
   drifts <- paste(c("`ncp`", "`skew`")[c(model$ncp, model$skew)], collapse = " and ")
-  steep <- "The likelihood was still rising steeply, as it does with ties, so AIC cannot compare."
   after <- if (is.null(failure)) "" else paste(" On the way,", failure)
   switch(found$outcome,
     out_of_steps = words(
@@ -179,8 +179,12 @@ describe_trouble <- function(model, found, limits, failure) {
       "limit", "`sigma` runs to a singular limit, in which %s alone must explain the spread %s",
       drifts, paste(
         "in one direction. The search stopped on the way there, so nothing is settled.",
-        if (found$detail > 1) steep else "Its log likelihood is near that limit's."
+        describe_gain(found$detail)
       )
+    ),
+    drift_aliased = words(
+      "limit", "W hardly varies in this fit, so %s cannot be told from the location. %s", drifts,
+      "The search stopped at the limit of its range, and their values mean little."
     ),
     out_of_range = words(
       "limit", "%s ran to the limit of the range searched%s.", enumerate(limits, "`"),
@@ -215,4 +219,16 @@ describe_trouble <- function(model, found, limits, failure) {
       "The location returned is that of a density with a rounded peak."
     )
   )
+}
+
+#' @param gain Number: what is left to gain on the way to a limit; NULL if that is not known.
+#' @noRd
+describe_gain <- function(gain) {
+  if (is.null(gain)) {
+    "It is not known how much higher that limit is, so AIC cannot compare."
+  } else if (gain > 1) {
+    "The likelihood was still rising steeply, as it does with ties, so AIC cannot compare."
+  } else {
+    "Its log likelihood is near that limit's."
+  }
 }

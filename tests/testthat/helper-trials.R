@@ -85,7 +85,7 @@ maximum_breaches <- function(fit) {
       sprintf("its densities sum to %.3f", height)
     },
     if (isTRUE(max(gains) > trial_tolerance)) sprintf("a small step gains %.3f", max(gains)),
-    if (centre == Inf && min(residuals(fit, "distance")) < 1e-8) "it lies on a pole"
+    if (centre == Inf && any(residuals(fit, "distance") < 1e-8, na.rm = TRUE)) "it lies on a pole"
   )
 }
 
@@ -99,7 +99,7 @@ not_below <- function(own, other, what, tolerance = trial_tolerance) {
 charged <- function(member) {
   law <- as.list(member$fit$model$family$parameters)
   is_spike <- identical(law$chi, 0) && 2 * law$lambda < ncol(member$fit$model$x) + 1
-  if (is_spike && min(residuals(member$fit, "distance")) < 1e-7) {
+  if (is_spike && min(residuals(member$fit, "distance"), na.rm = TRUE) < 1e-7) {
     member$loglik <- member$loglik - NROW(member$fit$parameters$beta)
   }
   member

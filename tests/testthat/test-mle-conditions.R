@@ -45,8 +45,13 @@ test_that("a search that ends short of a maximum says so", {
   expect_unsound(mle_scalemix(faithful, "nig", ncp = TRUE), "singular limit", "limit")
   expect_unsound(mle_scalemix(MASS::mammals, "nig"), "scale of `sigma`", "limit")
   expect_unsound(mle_scalemix(c(returns[, 1], 1e20), "nig", maxit = 200), "`omega`", "limit")
+  expect_unsound(mle_scalemix(precip, mix_slash(5000), ncp = TRUE), "from the location", "limit")
+  expect_unsound(mle_scalemix(rivers, mix_lognormal(2.5)), "nearly a pole", "collapse")
   scaled <- mix_family(function(theta) mix_gig(-theta[["a"]], theta[["b"]], 0), c(a = 2, b = 2), 0)
   expect_unsound(mle_scalemix(returns, scaled), "`b` is not identified", "convergence")
+  skip_if_not_installed("MASS")
+  few <- MASS::cement[1:4]
+  expect_unsound(mle_scalemix(x1 ~ ., mix_slash(0.4), data = few), "only a local", "collapse")
 })
 
 test_that("wrong arguments are named", {

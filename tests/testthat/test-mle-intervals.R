@@ -114,3 +114,20 @@ test_that("wrong arguments of the intervals are named", {
   expect_refused(confint(fit, 99), "`parm`")
   expect_warning(confint(fit, type = "sandwich"), "`type`", class = "scalemix_warning_ignored")
 })
+
+test_that("a drift's profile is open if the normal stands, and no end is a jump", {
+  fit <- mle_scalemix(dist ~ 0 + speed + factor(speed > 15), "nig", ncp = TRUE, data = cars)
+  deviance <- 2 * (fit$loglik - update(fit, family = "normal", ncp = FALSE)$loglik)
+  profile <- function(share) {
+    confint(fit, c(1:3, 6), pchisq(share * deviance, 1), method = "profile")
+  }
+  expect_identical(unname(is.finite(profile(1.01))), matrix(c(TRUE, FALSE, FALSE, FALSE), 4, 2))
+  expect_true(is.finite(profile(0.5)[4, 1]))
+  far <- suppressWarnings(update(fit, fixed = c("ncp[dist]" = -3000)))
+  expect_gt(far$loglik, fit$loglik - deviance / 2 - 0.1)
+  skip_if_not_installed("sandwich")
+  data("PublicSchools", package = "sandwich", envir = environment())
+  fit <- mle_scalemix(Expenditure ~ Income, "vg", data = PublicSchools)
+  expect_warning(limits <- confint(fit, "lambda", method = "profile"), "collapses")
+  expect_identical(c(is.na(limits)), c(TRUE, FALSE))
+})

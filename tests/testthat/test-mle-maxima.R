@@ -130,3 +130,46 @@ test_that("a user's family cannot hide a collapse in an atom, or a maximum behin
   expect_equal(coef(fits[[1]]), coef(fits[[2]]), tolerance = 1e-4)
   expect_equal(vcov(fits[[1]]), vcov(fits[[2]]), tolerance = 1e-3)
 })
+
+test_that("a silent fit is never below its start, even one that no climb stays at", {
+  fit <- function(...) quietly(rating ~ complaints + privileges + learning, ..., data = attitude)
+  member <- fit(mix_lognormal(2), ncp = TRUE)
+  expect_gte(fit("lognormal", ncp = TRUE, init = c(coef(member), sdlog = 2))$loglik, member$loglik - 1e-4)
+  start <- list(location = 1.3, sigma = 1e-10, ncp = 1.2)
+  height <- sum(do.call(dscalemix, c(list(matrix(lh), mix_laplace(), log = TRUE), start)))
+  expect_gte(quietly(lh, "laplace", ncp = TRUE, init = start)$loglik, height - 1e-6)
+})
+
+test_that("a nested model's peak or limit is reached by the larger model too", {
+  skip_if_not_installed("MASS")
+  height <- function(...) quietly(...)$loglik
+  laplace <- function(...) height(ID ~ Age + Loud + Correct, "laplace", ..., data = MASS::OME)
+  expect_gte(laplace(skew = TRUE), laplace() - 1e-6)
+  skip_on_cran()
+  expect_gt(height(freeny.x, "vg", ncp = TRUE), height(freeny.x, "laplace", ncp = TRUE) - 1)
+})
+
+test_that("the best exact fit under a narrow peak is that of an exhaustive search", {
+  withr::local_seed(1)
+  law <- mix_gig(0.7, 0, 1.4)
+  for (trial in 1:5) {
+    z <- rnorm(16)
+    y <- z + rt(16, 2)
+    fit <- mle_scalemix(y ~ z, law)
+    through <- function(rows) {
+      line <- coef(lm(y ~ z, subset = rows))
+      residuals <- matrix(replace(y - line[[1]] - line[[2]] * z, rows, 0))
+      sum(dscalemix(residuals, law, 0, fit$parameters$sigma, log = TRUE))
+    }
+    expect_close(fit$loglik, max(combn(16, 2, through)), 1e-3)
+  }
+})
+
+test_that("rows on an infinite slope do not displace an interior maximum", {
+  withr::local_seed(4)
+  z <- matrix(rnorm(180), 60)
+  y <- rowSums(z) + rt(60, 3)
+  fit <- expect_silent(mle_scalemix(y ~ z, "gh"))
+  excess <- mle_scalemix(y ~ z, mix_gig(0.7, 0, 1.4))$loglik - fit$loglik
+  expect_true(0 < excess && excess < 4)
+})

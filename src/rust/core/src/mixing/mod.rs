@@ -84,13 +84,22 @@ impl Mixing {
         (law, all[index].get_or_init(|| Breakpoints::new(law)))
     }
 
-    /// A typical `ln W`, and roughly its standard deviation.
+    /// A typical `ln W`, and a generous measure of its standard deviation.
     pub fn bulk(&self) -> (f64, f64) {
+        self.mean_and_deviation(|mode| mode.slope.powi(2) / mode.curvature)
+    }
+
+    /// The same with a close measure, which for a skewed law may be a tenth of that.
+    pub fn centre_and_spread(&self) -> (f64, f64) {
+        self.mean_and_deviation(|mode| mode.spread.powi(2))
+    }
+
+    fn mean_and_deviation(&self, variance: fn(&Mode) -> f64) -> (f64, f64) {
         let parts = self.law.parts();
         let atoms = parts.into_iter().flat_map(|parts| parts.atoms.iter());
         let spans = self.modes().iter().enumerate().map(|(k, mode)| {
             let ln_mass = parts.map_or(0.0, |parts| parts.spans[k].ln_mass);
-            (mode.ln_scale, ln_mass, mode.slope.powi(2) / mode.curvature)
+            (mode.ln_scale, ln_mass, variance(mode))
         });
         let (mut mean, mut square) = (0.0, 0.0);
         for (ln_scale, ln_mass, variance) in atoms.map(|(at, mass)| (at, mass, 0.0)).chain(spans) {

@@ -12,6 +12,8 @@ pub struct Mode {
     pub curvature: f64,
     /// The most that `ln W` grows with the coordinate, within a few widths.
     pub slope: f64,
+    /// Half the change in `ln W` from one width below the mode to one above.
+    pub spread: f64,
 }
 
 impl Mode {
@@ -20,7 +22,13 @@ impl Mode {
         const DEPTH: f64 = 4.0;
         if let Some(form) = law.form() {
             let curvature = 4.0 * (form.rise + form.fall) + form.precision;
-            return Self { at: 0.0, ln_scale: form.mode, curvature, slope: 1.0 };
+            return Self {
+                at: 0.0,
+                ln_scale: form.mode,
+                curvature,
+                slope: 1.0,
+                spread: curvature.sqrt().recip(),
+            };
         }
         let [low, peak, high] = zoom(&|s, out| law.ln_density(s, out), law.breaks(DEPTH), 3, 8);
         let (at, spacing) = (peak.at, 0.5 * (high.at - low.at));
@@ -32,6 +40,12 @@ impl Mode {
         law.to_ln_scale(&mut ln_scales);
         let slope =
             ln_scales.windows(2).map(|pair| (pair[1] - pair[0]) / width).fold(0.0, f64::max);
-        Self { at, ln_scale: ln_scales[3], curvature, slope }
+        Self {
+            at,
+            ln_scale: ln_scales[3],
+            curvature,
+            slope,
+            spread: 0.5 * (ln_scales[4] - ln_scales[2]),
+        }
     }
 }

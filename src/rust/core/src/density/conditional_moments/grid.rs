@@ -25,8 +25,6 @@ const PANEL: usize = 4;
 const GROWTH: usize = 2 * PANEL;
 /// Within this size of `ln W`, no power overflows or outweighs a term that was dropped.
 const MOST_LN_SCALE: f64 = 100.0;
-/// Terms that cancel may be this large before their rounding shows.
-const MOST_CANCELLED: f64 = 1e6;
 /// Stands for a log density of minus infinity, so that differences stay numbers.
 const NOTHING: f64 = -1e250;
 
@@ -53,7 +51,7 @@ impl Resolution {
         let (stride, depth, most_nodes, ripple) = match precision {
             Precision::Approximate => (3.2, 6.0, 192, None),
             _ if is_table => (0.7, 28.0, 2048, Some(1e-6)),
-            Precision::Medium => (2.0, 17.0, 2048, Some(0.17)),
+            Precision::Medium => (2.0, 17.0, 16384, Some(0.17)),
             Precision::Full => (1.0, 28.0, 2048, Some(3e-4)),
         };
         Self { stride, depth, most_nodes, ripple, is_short: stride > 1.0 }
@@ -483,13 +481,15 @@ impl RowLanes {
     ) -> [bool; LANES] {
         /// What may lie beyond the ends, in logs, over what is still summed.
         const SLACK: f64 = 5.0;
+        // Terms that cancel may be this large before their rounding shows.
+        let most_cancelled = if grid.resolution.is_short { 1e8 } else { 1e6 };
         let (mut passes, unseen) = ([false; LANES], grid.resolution.depth - SLACK);
         let (z, v) = (lanes!(k => self.zz[k].sqrt()), lanes!(k => self.vv[k].sqrt()));
         let g = lanes!(k => self.gg[k].sqrt());
         for k in 0..LANES {
             let is_smooth =
                 waves[0][k] * waves[0][k] + waves[1][k] * waves[1][k] < (ripple * total[k]).powi(2);
-            passes[k] = is_smooth & (self.zg[k] + self.vv[k] < MOST_CANCELLED);
+            passes[k] = is_smooth & (self.zg[k] + self.vv[k] < most_cancelled);
         }
         for end in &grid.ends {
             for k in 0..LANES {

@@ -4,7 +4,7 @@ use super::degeneracy::{diagnose, is_singular, least_share, rows_within};
 use super::objective::{LocalMaximum, Search, SearchEnd};
 use super::problem::{FitProblem, Outcome, Solution};
 use crate::fit::likelihood::{CentreShape, Evaluation};
-use crate::fit::model::{Axis, Entry};
+use crate::fit::model::{is_nominal, Axis, Entry};
 use crate::fit::refusal::Collapse;
 use crate::linalg::cholesky::factor_with_ridge;
 use crate::Result;
@@ -81,6 +81,31 @@ impl FitProblem<'_> {
             && CentreShape::last_rise(&member.mixing, self.sample.variables()) > STEEP
         {
             fit.outcome = Outcome::ManyMaxima;
+        }
+        fit
+    }
+
+    /// Marks a fit whose drift has run on against the location, under a law that is all but the
+    /// normal. It is on a level ridge, and neither a maximum nor near a singular sigma.
+    pub(crate) fn check_drift(&self, mut fit: Solution) -> Solution {
+        /// Within this of the end of a tail's range, a search has only stopped short of it.
+        const NEAR_END: f64 = 0.5;
+        let Evaluation { point, member, .. } = &fit.evaluation;
+        let is_at_end = |(axis, &at): (&Axis, &f64)| {
+            axis.is_tail && at.is_finite() && at < axis.range[0] + NEAR_END
+        };
+        let is_lightest = self.form.drifts.contains(&true)
+            && self.search().axes.iter().zip(&point.law).any(is_at_end);
+        let is_aliased = match fit.outcome {
+            Outcome::DriftDominates(left) => {
+                (left.is_none_or(f64::is_finite) && is_nominal(point, &member.mixing))
+                    || (is_lightest && self.form.holds_drift())
+            }
+            Outcome::Converged => is_lightest,
+            _ => false,
+        };
+        if is_aliased {
+            fit.outcome = Outcome::DriftAliased;
         }
         fit
     }

@@ -2,7 +2,7 @@
 
 use super::candidates::{Candidates, FailedClimb};
 use super::objective::{LocalMaximum, Search, SearchEnd};
-use super::problem::{FitProblem, LIGHT_DF, SMOOTHING_DISTANCES};
+use super::problem::{FitProblem, FINE_DISTANCE, LIGHT_DF};
 use crate::density::Precision;
 use crate::fit::model::FitPoint;
 use crate::Result;
@@ -21,13 +21,24 @@ impl<'a> FitProblem<'a> {
         }
     }
 
-    /// The fit of the start's own law, unless that collapses. It may have ended at a limit.
-    pub(crate) fn member(&self, start: FitPoint) -> Result<Option<LocalMaximum>> {
+    fn member_by(&self, search: &Search, start: FitPoint) -> Result<Option<LocalMaximum>> {
         const MOST_STEPS: usize = 200;
-        match self.local_maximum(&self.member_search(), start, &mut { MOST_STEPS })? {
+        match self.local_maximum(search, start, &mut { MOST_STEPS })? {
             Some(end) if self.collapse(&end)?.is_none() => Ok(Some(end)),
             _ => Ok(None),
         }
+    }
+
+    /// The fit of the start's own law, unless that collapses. It may have ended at a limit.
+    pub(crate) fn member(&self, start: FitPoint) -> Result<Option<LocalMaximum>> {
+        self.member_by(&self.member_search(), start)
+    }
+
+    /// The sound fit of a point's own law on the peak that the point is on.
+    pub(crate) fn member_beside(&self, point: FitPoint) -> Result<Option<LocalMaximum>> {
+        let fit =
+            self.member_by(&Search { coarsest: FINE_DISTANCE, ..self.member_search() }, point)?;
+        Ok(fit.filter(|fit| fit.stop == SearchEnd::Converged))
     }
 
     /// The highest sound fit of the fixed laws that lie between a start and the collapse it led to.
@@ -65,13 +76,31 @@ impl<'a> FitProblem<'a> {
         Ok(false)
     }
 
+    /// The normal's fit, with light tails. A large drift that is held calls for very light ones.
+    fn light_tailed(&self, normal: &FitPoint) -> Result<Option<FitPoint>> {
+        let with = |df: f64| FitPoint { law: self.form.family.start(df), ..normal.clone() };
+        if !self.form.holds_drift() {
+            return Ok(Some(with(LIGHT_DF)));
+        }
+        let (search, mut tried) = (self.member_search(), Vec::new());
+        for df in [1.0, 30.0, 1000.0].map(|multiple| multiple * LIGHT_DF) {
+            let Some(point) = self.form.nearest_holding(self.sample, with(df), self.runner)? else {
+                continue;
+            };
+            tried.extend(search.evaluate(point, false)?);
+        }
+        let best =
+            tried.into_iter().max_by(|a, b| a.sums.ln_likelihood.total_cmp(&b.sums.ln_likelihood));
+        Ok(best.map(|best| best.point))
+    }
+
     /// The start, which is on a boundary, moved inside as far as it can go without much loss.
     fn inside(&self, start: &FitPoint, k: usize) -> Result<Option<FitPoint>> {
         let (search, mut point) = (self.member_search(), start.clone());
         let axis = search.axes[k];
         if axis.trial_values.is_empty() {
             point.law = match axis.is_tail && start.law[k] < 0.0 {
-                true => self.form.family.start(LIGHT_DF),
+                true => return self.light_tailed(start),
                 false => self
                     .search()
                     .axes
@@ -119,9 +148,8 @@ impl<'a> FitProblem<'a> {
         self.climb_within(self.search(), start, found)
     }
 
-    /// Climbs on from the end of an earlier search of these rows. The coarsest smoothing is left
-    /// out, since it could lead away from the peak that was found.
+    /// Climbs on from the end of an earlier search of these rows.
     pub(crate) fn resume(&self, end: FitPoint, found: &mut Candidates) -> Result<()> {
-        self.climb_within(Search { coarsest: SMOOTHING_DISTANCES[2], ..self.search() }, end, found)
+        self.climb_within(Search { coarsest: FINE_DISTANCE, ..self.search() }, end, found)
     }
 }

@@ -24,7 +24,7 @@ impl<'a> FitProblem<'a> {
         let Some(mixing) = mixing else { return Ok(None) };
         if search.axes[k].is_tail && mixing.law().is_constant() {
             // Here a drift is one with the location.
-            if (0..2).any(|kind| self.form.needs_drift(kind)) {
+            if self.form.holds_drift() {
                 return Ok(None);
             }
             limited.free.fill(false);

@@ -22,12 +22,9 @@ fn with_drift(
 
 /// A point with its location moved by a multiple of a whitened vector.
 fn shifted(sample: &FitData, point: &FitPoint, multiple: f64, vector: &[f64]) -> FitPoint {
-    let (mut point, shift) = (point.clone(), times(&inverse(&point.whitener), vector));
-    let terms = point.coefficients.as_mut_slice().chunks_mut(shift.len());
-    terms
-        .zip(&sample.constant)
-        .for_each(|(own, constant)| add_scaled(own, multiple * constant, &shift));
-    point
+    let mut moved = point.clone();
+    moved.shift(sample, multiple, &times(&inverse(&point.whitener), vector));
+    moved
 }
 
 /// Points at which the location has taken over a share of a typical row's drift, or given some up.
@@ -37,10 +34,9 @@ pub fn traded_with_location(
     Evaluation { point, member, .. }: &Evaluation,
 ) -> Vec<FitPoint> {
     const SHARES: [f64; 4] = [-0.5, -0.2, 0.2, 0.5];
-    let (unit, mut drift) = (member.scale(), point.drifts[0].clone());
-    add_scaled(&mut drift, unit, &point.drifts[1]);
+    let drift = point.typical_drift(member.scale());
     let traded = |share: f64| {
-        let mut point = shifted(sample, point, share * unit, &drift);
+        let mut point = shifted(sample, point, share, &drift);
         point.drifts.iter_mut().for_each(|own| scale_by(own, 1.0 - share));
         point
     };
@@ -76,7 +72,7 @@ impl FitProblem<'_> {
     pub(crate) fn drifting_starts(&self, symmetric: &FitPoint) -> Result<Vec<FitPoint>> {
         let search = self.finest(&self.member_search(), &self.law_at(&symmetric.law)?);
         let Some(at) = search.evaluate(symmetric.clone(), false)? else { return Ok(Vec::new()) };
-        let ((ln_scale, width), mut starts) = (at.member.mixing.bulk(), Vec::new());
+        let ((ln_scale, width), mut starts) = (at.member.mixing.centre_and_spread(), Vec::new());
         let is_single = self.sample.variables() == 1;
         let others =
             if is_single { vec![vec![1.0], vec![-1.0]] } else { self.skewed_variables(symmetric) };

@@ -75,14 +75,21 @@ impl<'a> FitProblem<'a> {
     fn add_guess(&self, start: FitPoint, found: &mut Candidates) -> Result<()> {
         let mut own = Candidates::default();
         self.climb(start.clone(), &mut own)?;
-        let first = self
-            .finest(&self.search(), &self.law_at(&start.law)?)
-            .evaluate(start.clone(), false)?;
-        if first.is_some_and(|first| first.sums.ln_likelihood > own.height(self.sample) + TIE) {
+        let finest = self.finest(&self.search(), &self.law_at(&start.law)?);
+        let first = finest.evaluate(start.clone(), false)?;
+        let height = first.as_ref().map_or(f64::NEG_INFINITY, |at| at.sums.ln_likelihood);
+        if own.highest_end() < height - TIE {
             self.resume(start.clone(), &mut own)?;
         }
-        if own.ends.is_empty() {
-            own.smaller.extend(self.member(start)?.filter(|fit| fit.stop == SearchEnd::Converged));
+        match first.filter(|_| own.highest_end() < height - TIE) {
+            // It is nearer a singular sigma than any search goes.
+            Some(evaluation) if finest.is_dominated(&evaluation) => {
+                let (stop, smoothing) = (SearchEnd::DriftDominates(None), finest.smoothing);
+                let end = LocalMaximum { evaluation, stop, smoothing };
+                own.ends.push(self.conclude(self.search(), end, self.most_steps)?);
+            }
+            Some(_) => own.smaller.extend(self.member_beside(start)?),
+            None => {}
         }
         found.ends.splice(..0, own.ends);
         found.smaller.extend(own.smaller);
@@ -120,7 +127,7 @@ impl<'a> FitProblem<'a> {
             }
             best.outcome = Outcome::Surpassed(collapse);
         }
-        Ok(self.check_peak(self.check_rows(best)))
+        Ok(self.check_drift(self.check_peak(self.check_rows(best))))
     }
 
     fn find(&self, guess: &InitialGuess, starting: Starting) -> FitResult<Solution> {

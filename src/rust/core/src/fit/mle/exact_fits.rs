@@ -31,8 +31,7 @@ impl DensityTable {
         let (unit, [v, g]) = (member.scale(), &point.drifts);
         let [first, last] = [1e-14 * unit * unit, 4.0 * farthest.max(unit * unit)]
             .map(|end| end.to_bits() >> SHIFT);
-        let (mut direction, has_drift) = (v.clone(), !is_zero(v) || !is_zero(g));
-        add_scaled(&mut direction, unit, g);
+        let (mut direction, has_drift) = (point.typical_drift(unit), !is_zero(v) || !is_zero(g));
         let length = dot(&direction, &direction).sqrt();
         scale_by(&mut direction, if length > 0.0 { length.recip() } else { 0.0 });
         let (knots, sides) = ((last - first + 2) as usize, 1 + usize::from(has_drift));

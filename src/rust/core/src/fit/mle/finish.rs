@@ -134,8 +134,8 @@ impl<'a, 's> Finisher<'a, 's> {
             provisional.add_normal(starts, &mut found)?;
         }
         provisional.try_leverage_rows(&mut found)?;
-        provisional.hop_members(&mut found)?;
         problem.pursue_drift_limit(&mut found)?;
+        problem.hop_members(&mut found)?;
         problem.hop_ends(&mut found)?;
         // A posterior needs only the modes' places, and with many rows a rough fit hides little.
         let is_thorough = !problem.is_narrowed && problem.sample.count() <= MOST_ROWS;

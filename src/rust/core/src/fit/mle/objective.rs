@@ -133,7 +133,7 @@ impl Search<'_> {
         self.form.drifts.contains(&true) && spread(self.sample, at) < self.least_spread
     }
 
-    fn is_dominated(&self, at: &Evaluation) -> bool {
+    pub fn is_dominated(&self, at: &Evaluation) -> bool {
         let is_past = || dominance(&at.point, &at.member.mixing) > self.dominance;
         (!self.holds_dominance && is_past()) || self.has_shrunk(at)
     }

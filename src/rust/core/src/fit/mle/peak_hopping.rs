@@ -114,32 +114,38 @@ impl FitProblem<'_> {
         close
     }
 
-    /// Hops from the best fit of each fixed law that comes close, and from its fit that is nearest
-    /// the highest end. Frees the law of any that then wins.
+    /// The best fit of a fixed law that has its peak on or beside the rows that a point's is on.
+    fn member_around(&self, point: &FitPoint, law: &[f64]) -> Result<Option<LocalMaximum>> {
+        let search = self.finest(&self.member_search(), &self.law_at(law)?);
+        let there = search.evaluate(FitPoint { law: law.to_vec(), ..point.clone() }, false)?;
+        let Some(evaluation) = there else { return Ok(None) };
+        let from =
+            LocalMaximum { evaluation, stop: SearchEnd::Converged, smoothing: search.smoothing };
+        let best = self.hopped(&self.member_search(), from.clone())?;
+        Ok(best.by_height(&from).is_gt().then_some(best))
+    }
+
+    /// Hops from the best fit of each fixed law that comes close, and from the highest end under
+    /// that law. Frees the law of any fit that then wins.
     pub(crate) fn hop_members(&self, found: &mut Candidates) -> Result<()> {
         const MOST_LAWS: usize = 3;
         if self.axes().is_empty() {
             return Ok(());
         }
-        let best =
-            found.best(self.sample).map(|best| &found.ends[best]).filter(|end| !end.is_limit());
-        let (mut laws, mut close) = (Vec::new(), Vec::new());
+        let best = found.best(self.sample).map(|best| &found.ends[best].evaluation);
+        let best = best.filter(|at| self.has_narrow_peak(at));
+        let (mut laws, mut fits) = (Vec::new(), Vec::new());
         for fit in self.within_reach(&found.smaller, |fit| &fit.evaluation, found.highest_end()) {
             let law = fit.evaluation.point.law.clone();
-            if laws.len() == MOST_LAWS || laws.contains(&law) {
-                continue;
+            if laws.len() < MOST_LAWS && !laws.contains(&law) {
+                fits.extend(
+                    best.map(|at| self.member_around(&at.point, &law)).transpose()?.flatten(),
+                );
+                fits.push(self.hopped(&self.member_search(), fit)?);
+                laws.push(law);
             }
-            let start =
-                best.map(|end| FitPoint { law: law.clone(), ..end.evaluation.point.clone() });
-            let other = start.map(|start| self.member(start)).transpose()?.flatten();
-            let is_new =
-                |own: &LocalMaximum| (own.ln_likelihood() - fit.ln_likelihood()).abs() > 1e-3;
-            close.extend(other.filter(|own| own.stop == SearchEnd::Converged && is_new(own)));
-            close.push(fit);
-            laws.push(law);
         }
-        for fit in close {
-            let fit = self.hopped(&self.member_search(), fit)?;
+        for fit in fits {
             if fit.ln_likelihood() > found.highest_end() + TIE {
                 self.resume(fit.evaluation.point.clone(), found)?;
                 found.smaller.push(fit);

@@ -16,6 +16,8 @@ pub const SMOOTHING_DISTANCES: [f64; 7] = [1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1
 /// The one that is kept along the boundary of a singular sigma. The first would lower the
 /// likelihood there by more than its maxima differ.
 pub const BOUNDARY_DISTANCE: f64 = SMOOTHING_DISTANCES[1];
+/// The first for a search that must stay on the peak that it starts on.
+pub const FINE_DISTANCE: f64 = SMOOTHING_DISTANCES[2];
 /// One step of `drift_limit.rs` to the next multiplies the drifts' dominance by this.
 pub const DRIFT_GROWTH: f64 = 2.5;
 const PROVISIONAL_DOMINANCE: f64 = 1.0 / (DRIFT_GROWTH * DRIFT_GROWTH);
@@ -31,6 +33,8 @@ pub enum Outcome {
     /// Sigma is vanishing along the drift; with about the gain that is left on that way, if that is
     /// known. It is infinite where the likelihood does not level off.
     DriftDominates(Option<f64>),
+    /// `W` varies so little that a drift and the location have run far apart, with sigma as it was.
+    DriftAliased,
     /// A parameter is at the end of the range that is searched, which is no limit of the family.
     OutOfRange,
     /// The tails are so heavy that `E W^2`, and with it sigma's scale, is not determined.
@@ -47,6 +51,13 @@ pub enum Outcome {
     Unbounded,
     /// The density's peak is nearly a pole, so each row is near a maximum of its own.
     ManyMaxima,
+}
+
+impl Outcome {
+    /// Whether the likelihood rises from the fit to a collapse.
+    pub fn has_collapsed(&self) -> bool {
+        matches!(self, Self::Pole(_) | Self::Surpassed(_) | Self::Unbounded)
+    }
 }
 
 /// How far a fit has got. Each stage takes up the ends of the last that may still win.
@@ -136,7 +147,7 @@ impl<'a> FitProblem<'a> {
 
     pub(crate) fn search(&self) -> Search<'a> {
         let mut axes = self.axes();
-        let has_drift = self.form.drifts.contains(&true);
+        let has_drift = self.form.drifts.contains(&true) && !self.form.holds_drift();
         for axis in axes.iter_mut().filter(|axis| axis.is_tail && has_drift) {
             axis.range[0] = -MOST_DF_WITH_DRIFT.ln();
         }

@@ -6,17 +6,21 @@
 //! maximum starts from the last one inside. An end is then checked by a whole fit, and sought again
 //! with whole fits if that finds a higher maximum.
 
-use super::driver::{maximise_from, MaximumLikelihood, Starting};
+use super::driver::{maximise, maximise_from, MaximumLikelihood, Starting};
 use super::problem::FitProblem;
-use crate::fit::model::{Entry, ModelForm, Parameters};
+use crate::fit::model::{Entry, Fixed, InitialGuess, ModelForm, Parameters};
 use crate::fit::refusal::FitRefusal;
+use crate::mixing::Builtin;
 use crate::numeric::{find_root, Iterate};
 use crate::runtime::Task;
 use crate::{Error, Result};
 use std::cell::RefCell;
+use std::sync::Arc;
 
 /// The error that is left in the root of the deviance.
 const TOLERANCE: f64 = 1e-5;
+/// A root that keeps this much of it is a jump.
+const JUMP: f64 = 0.02;
 
 /// A parameter, the bounds that it lies between, and its standard error if it has one.
 pub struct Profiled {
@@ -67,6 +71,8 @@ impl Profile<'_> {
         });
         match found {
             Err(FitRefusal::Core(error)) if error != Error::NoConvergence => Err(error),
+            // What is returned beside a collapse may be far below the supremum.
+            Ok(fit) if fit.outcome.has_collapsed() && self.excess(&fit) >= 0.0 => Ok(None),
             found => Ok(found.ok()),
         }
     }
@@ -135,16 +141,57 @@ impl Profile<'_> {
                 return self.end(of, side, Starting::Everywhere);
             }
         }
-        let is_at_collapse =
-            root.value.abs() > 0.01 && !(evaluate(root.at + 1e-4 * stride)?.detail && root.detail);
-        Ok(if is_at_collapse { f64::NAN } else { at(root.at).1 })
+        // A profile is continuous, so at a jump the search has lost it.
+        Ok(if root.value.abs() > JUMP { f64::NAN } else { at(root.at).1 })
+    }
+
+    /// Whether the normal is within the interval's reach. As `W` stops varying, the location makes up
+    /// for any drift, so then no value of one is ruled out.
+    fn admits_normal(&self) -> Result<bool> {
+        let FitProblem { sample, form, .. } = self.problem;
+        let has_limit = form
+            .restricting(|own| Ok::<_, Error>(own.family.axes().iter().any(|axis| axis.is_tail)))?;
+        let is_intercept = |held: &(Entry, f64)| matches!(held.0, Entry::Coefficient { term, .. } if sample.is_intercept(term));
+        if !has_limit || !sample.has_intercept() || form.held.iter().any(is_intercept) {
+            return Ok(false);
+        }
+        let held: Vec<_> = form
+            .held
+            .iter()
+            .filter(|held| matches!(held.0, Entry::Coefficient { .. }))
+            .copied()
+            .collect();
+        let family = &Fixed(Arc::new(Builtin::Normal.mixing()?));
+        let form = ModelForm { family, drifts: [false; 2], held: &held };
+        let fit = maximise(&FitProblem { form, ..self.problem }, &InitialGuess::default());
+        match fit {
+            Err(FitRefusal::Core(error)) if error != Error::NoConvergence => Err(error),
+            fit => Ok(fit.is_ok_and(|fit| self.excess(&fit) < 0.0)),
+        }
+    }
+
+    /// Whether an entry is a drift, or the intercept of a variable that has a free one.
+    fn is_traded(&self, entry: Entry) -> bool {
+        let form = self.problem.form;
+        let is_free = |drift: Entry| form.held.iter().all(|held| held.0 != drift);
+        match entry {
+            Entry::Drift { .. } => true,
+            Entry::Coefficient { term, variable } if self.problem.sample.is_intercept(term) => {
+                (0..2).any(|kind| form.drifts[kind] && is_free(Entry::Drift { kind, variable }))
+            }
+            _ => false,
+        }
     }
 
     /// The lower and upper end of each parameter.
     pub fn intervals(&self, parameters: &[Profiled]) -> Result<Vec<f64>> {
         let sides = parameters.iter().flat_map(|of| [(of, -1.0), (of, 1.0)]);
-        let end = |(of, side)| {
-            let end = self.end(of, side, Starting::FromGuess)?;
+        let is_open = self.problem.form.drifts.contains(&true) && self.admits_normal()?;
+        let end = |(of, side): (&Profiled, f64)| {
+            let end = match is_open && self.is_traded(of.entry) {
+                true => side * f64::INFINITY,
+                false => self.end(of, side, Starting::FromGuess)?,
+            };
             self.problem.runner.advance(Task::Profile, 2 * parameters.len()).map(|()| end)
         };
         sides.map(end).collect()

@@ -4,6 +4,7 @@
 use super::patterns::{GroupedRows, Grouping, Pattern};
 use super::weighted_quantile::median_and_spread;
 use crate::fit::refusal::{DataFlaw, FitResult};
+use crate::linalg::cholesky::solve_transposed;
 use crate::linalg::{add_scaled, dot};
 use crate::runtime::{ensure_memory, Rows, Runner};
 use crate::{ensure_valid, Error, Matrix, Result};
@@ -353,6 +354,13 @@ impl FitData {
     /// Whether the covariates span the constant.
     pub(crate) fn has_intercept(&self) -> bool {
         dot(&self.constant, &self.constant) > 1.0 - 1e-13
+    }
+
+    /// Whether one of the user's terms is needed to make the constant.
+    pub(crate) fn is_intercept(&self, term: usize) -> bool {
+        let mut shares = self.constant.clone();
+        solve_transposed(&self.triangle, &mut shares);
+        (shares[term] * self.triangle.row(term).norm()).abs() > ALIASED
     }
 
     pub(crate) fn data(&self) -> Result<GroupedRows<'_>> {

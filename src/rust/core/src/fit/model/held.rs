@@ -13,7 +13,7 @@ use super::family::ModelForm;
 use super::normals::Normals;
 use super::parameters::{FitPoint, Parameters};
 use crate::linalg::cholesky::{factor, solve_lower};
-use crate::linalg::{add_scaled, dot, scale_by};
+use crate::linalg::{add_scaled, dot, inverse, scale_by, times};
 use crate::numeric::jacobian;
 use crate::runtime::Runner;
 use crate::{Error, Matrix, Result};
@@ -121,6 +121,11 @@ impl ModelForm<'_> {
         self.held().any(|(entry, value)| is_own(entry) && value != 0.0)
     }
 
+    /// Whether either is.
+    pub(crate) fn holds_drift(&self) -> bool {
+        (0..2).any(|kind| self.needs_drift(kind))
+    }
+
     /// The gradients of the held entries.
     pub(crate) fn normals(&self, sample: &FitData, point: &FitPoint) -> Result<Normals> {
         let mut normals = Normals::default();
@@ -154,8 +159,8 @@ impl ModelForm<'_> {
         moved.transpose()
     }
 
-    /// As [`Self::holding`], from afar: the free coefficients first make up for the held ones, as
-    /// they would in least squares.
+    /// As [`Self::holding`], from afar: the location first makes up for a held drift, and the free
+    /// coefficients for the held ones, as they would in least squares.
     pub(crate) fn nearest_holding(
         &self,
         sample: &FitData,
@@ -163,6 +168,19 @@ impl ModelForm<'_> {
         runner: &Runner,
     ) -> Result<Option<FitPoint>> {
         const MOST_STEPS: usize = 60;
+        let mixing =
+            self.holds_drift().then(|| self.family.law_at(&point.law)).transpose()?.flatten();
+        if let Some(unit) = mixing.map(|mixing| mixing.bulk().0.exp()) {
+            if let Some(held) = self.holding(sample, point.clone(), runner)? {
+                let shift = |at: &FitPoint| times(&inverse(&at.whitener), &at.typical_drift(unit));
+                let mut change = shift(&held);
+                add_scaled(&mut change, -1.0, &shift(&point));
+                point.shift(sample, -1.0, &change);
+                point.drifts = held
+                    .drifts
+                    .map(|own| times(&point.whitener, &times(&inverse(&held.whitener), &own)));
+            }
+        }
         let is_coefficient = |held: &(Entry, f64)| matches!(held.0, Entry::Coefficient { .. });
         if self.held().any(|held| is_coefficient(&held)) {
             let rates = Rates::new(sample, *self, &point)?;

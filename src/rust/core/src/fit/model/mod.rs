@@ -33,4 +33,6 @@ pub(crate) use normals::Normals;
 pub(crate) use subsample::RankedRows;
 pub(crate) use weighted_quantile::weighted_quantile;
 
-pub(crate) use narrowing::{dominance, dominance_gradient, narrowed, with_dominance, DOMINANT};
+pub(crate) use narrowing::{
+    dominance, dominance_gradient, is_nominal, narrowed, with_dominance, DOMINANT,
+};

@@ -17,10 +17,12 @@ use crate::{Matrix, Result};
 /// Drifts that move rows by this many standard deviations are all that is left of their spread.
 pub const DOMINANT: f64 = 50.0;
 
+const LEAST: f64 = 0.08;
+
 /// The two vectors in the header's formula, each times `c`; and `s`, `c` and `c^2`.
 fn movements(point: &FitPoint, mixing: &Mixing) -> ([Vec<f64>; 2], [f64; 3]) {
-    const LEAST: f64 = 0.08;
-    let ((ln_scale, width), [mut rate, mut bend]) = (mixing.bulk(), point.drifts.clone());
+    let ((ln_scale, width), [mut rate, mut bend]) =
+        (mixing.centre_and_spread(), point.drifts.clone());
     let (scale, [width, square]) =
         (ln_scale.exp(), [width, width * width].map(|c| c.clamp(LEAST, 1.0)));
     add_scaled(&mut rate, 2.0 * scale, &bend);
@@ -36,6 +38,15 @@ pub fn dominance(point: &FitPoint, mixing: &Mixing) -> f64 {
     }
     let ([rate, bend], _) = movements(point, mixing);
     (dot(&rate, &rate) + dot(&bend, &bend)).sqrt() / DOMINANT
+}
+
+/// Whether that comes only from the least that `c` counts as, while sigma still has its share of the
+/// spread.
+pub fn is_nominal(point: &FitPoint, mixing: &Mixing) -> bool {
+    /// In standard deviations.
+    const MODEST: f64 = 10.0;
+    let spread = mixing.centre_and_spread().1;
+    spread < LEAST && DOMINANT * dominance(point, mixing) * spread / LEAST < MODEST
 }
 
 /// The gradient of its logarithm, with the law's `free` coordinates alone.

@@ -4,7 +4,7 @@ use super::data::FitData;
 use super::family::{Family, ModelForm};
 use super::weighted_quantile::median_and_spread;
 use crate::linalg::cholesky::solve_transposed;
-use crate::linalg::{column, inverse, outer_square, scale_by, solved, times};
+use crate::linalg::{add_scaled, column, inverse, outer_square, scale_by, solved, times};
 use crate::runtime::Runner;
 use crate::{ensure_valid, Matrix, Result};
 
@@ -121,6 +121,20 @@ impl FitPoint {
             }
         }
         point
+    }
+
+    /// What the drifts add to a row whose `W` is `unit`, whitened.
+    pub fn typical_drift(&self, unit: f64) -> Vec<f64> {
+        let [ncp, skew] = &self.drifts;
+        ncp.iter().zip(skew).map(|(ncp, skew)| unit * (ncp + unit * skew)).collect()
+    }
+
+    /// Moves every row's location by a multiple of a vector.
+    pub fn shift(&mut self, sample: &FitData, multiple: f64, vector: &[f64]) {
+        let terms = self.coefficients.as_mut_slice().chunks_mut(vector.len());
+        terms
+            .zip(&sample.constant)
+            .for_each(|(own, constant)| add_scaled(own, multiple * constant, vector));
     }
 
     pub fn natural(&self, sample: &FitData, family: &dyn Family) -> Result<Parameters> {

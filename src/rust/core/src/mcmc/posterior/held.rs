@@ -37,7 +37,7 @@ impl Posterior<'_> {
     /// Adds to the law's gradient what the shear brings.
     pub(super) fn add_shear(&self, point: &FitPoint, gradient: &mut Gradient) -> Result<()> {
         const STEP: f64 = 1e-5;
-        let is_sheared = (0..2).any(|kind| self.form.needs_drift(kind));
+        let is_sheared = self.form.holds_drift();
         for k in (0..point.law.len()).filter(|_| is_sheared) {
             let mut beside = point.clone();
             beside.law[k] += STEP;
