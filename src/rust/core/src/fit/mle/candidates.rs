@@ -6,7 +6,7 @@ use super::problem::{Outcome, Solution};
 use crate::fit::likelihood::Evaluation;
 use crate::fit::model::{FitData, FitPoint};
 use crate::fit::refusal::Collapse;
-use crate::linalg::ln_diagonal;
+use crate::linalg::{add_scaled, dot, ln_diagonal};
 use std::cmp::Ordering;
 use std::mem::discriminant;
 
@@ -28,6 +28,17 @@ pub fn are_apart(sample: &FitData, a: &FitPoint, b: &FitPoint) -> bool {
 pub fn differ_in_scale(sample: &FitData, a: &FitPoint, b: &FitPoint) -> bool {
     let gap = ln_diagonal(&a.whitener) - ln_diagonal(&b.whitener);
     2.0 * gap * gap * sample.count() > APART * APART * sample.variables() as f64
+}
+
+/// Whether a larger `W` moves two points' rows opposite ways. Near the normal, such points fit about
+/// equally well.
+fn are_mirrored(a: &Evaluation, b: &Evaluation) -> bool {
+    let rate = |Evaluation { point, member, .. }: &Evaluation| {
+        let mut rate = point.drifts[0].clone();
+        add_scaled(&mut rate, 2.0 * member.scale(), &point.drifts[1]);
+        rate
+    };
+    dot(&rate(a), &rate(b)) < 0.0
 }
 
 impl LocalMaximum {
@@ -83,6 +94,7 @@ impl Candidates {
         let same = self.ends.iter_mut().find(|known| {
             discriminant(&known.outcome) == discriminant(&end.outcome)
                 && known.limits == end.limits
+                && !are_mirrored(&known.evaluation, &end.evaluation)
                 && (!is_converged
                     || !are_apart(sample, &known.evaluation.point, &end.evaluation.point))
                 && sample.gain(known.ln_likelihood() - end.ln_likelihood()).abs() < near

@@ -7,7 +7,9 @@
 
 use super::candidates::{Candidates, CLEARLY_HIGHER};
 use super::objective::{LocalMaximum, Search, SearchEnd};
-use super::problem::{FitProblem, Outcome, Solution, Stage, BOUNDARY_DISTANCE, DRIFT_GROWTH};
+use super::problem::{
+    FitProblem, Outcome, Solution, Stage, BOUNDARY_DISTANCE, DRIFT_GROWTH, PROVISIONAL_DOMINANCE,
+};
 use crate::density::Precision;
 use crate::fit::likelihood::Evaluation;
 use crate::fit::model::{dominance, with_dominance, FitPoint};
@@ -138,6 +140,7 @@ impl<'a> FitProblem<'a> {
     /// below a limit that is close by. This is then the limit.
     fn limit_beside(&self, maximum: &Solution) -> Result<Option<Solution>> {
         const LARGE: f64 = 0.02;
+        const WELL_ABOVE: f64 = 2.0;
         let mut held = dominance(&maximum.evaluation.point, &maximum.evaluation.member.mixing);
         if held < LARGE {
             return Ok(None);
@@ -146,7 +149,7 @@ impl<'a> FitProblem<'a> {
         let loss =
             |end: &LocalMaximum| self.sample.gain(maximum.ln_likelihood() - end.ln_likelihood());
         while held < search.dominance {
-            held = search.dominance.min(DRIFT_GROWTH * DRIFT_GROWTH * held);
+            held = (DRIFT_GROWTH * held).clamp(PROVISIONAL_DOMINANCE, search.dominance);
             match self.along_boundary(&search, &end, (held, 0.1 * BOUNDARY_DISTANCE))? {
                 Some(next) if loss(&next) < SETTLED => end = next,
                 _ => return Ok(None),
@@ -156,7 +159,12 @@ impl<'a> FitProblem<'a> {
             return Ok(None);
         }
         let end = self.approach_limit(&search, end)?;
-        self.conclude(search, end, self.most_steps - maximum.steps).map(Some)
+        let limit = self.conclude(search, end, self.most_steps - maximum.steps)?;
+        // Toward a pole the likelihood rises in any data, so a small gain there means nothing.
+        let is_bounded =
+            matches!(limit.outcome, Outcome::DriftDominates(Some(left)) if left.is_finite());
+        let gain = self.sample.gain(limit.ln_likelihood() - maximum.ln_likelihood());
+        Ok((is_bounded || gain > WELL_ABOVE).then_some(limit))
     }
 
     /// Lets the highest maxima give way to the limits beside them, until one stands.

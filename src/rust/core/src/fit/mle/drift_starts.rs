@@ -4,19 +4,37 @@ use super::problem::FitProblem;
 use crate::fit::likelihood::Evaluation;
 use crate::fit::model::{narrowed, FitData, FitPoint};
 use crate::linalg::{add_scaled, dot, inverse, is_zero, scale_by, times};
+use crate::mixing::Mixing;
 use crate::Result;
 
-/// A symmetric fit, with most of its spread along a whitened direction given over to a drift.
-/// `powers` is the typical value and the spread of what multiplies that drift.
+/// A function `a W + b W^2` that varies by about 1, as `[a, b]`; and its typical value.
+type DriftShape = ([f64; 2], f64);
+
+/// Each estimated drift alone. Two also make a square that is least just below the typical `W`, or
+/// just above it, which is far more skewed than `W` itself.
+fn drift_shapes(mixing: &Mixing, estimated: [bool; 2]) -> Vec<DriftShape> {
+    let (ln_scale, spread) = mixing.centre_and_spread();
+    let (scale, spread) = (ln_scale.exp(), spread.min(1.0));
+    // In units of the typical W, which is the whitened rows' own spread.
+    let [ncp, skew] = [spread.recip(), 0.5 / (scale * spread)];
+    let square = 0.4 / (scale * spread * spread);
+    let [below, above] = [-spread, spread].map(|side| [-2.0 * scale * side.exp() * square, square]);
+    let shapes = [[ncp, 0.0], [0.0, skew], below, above];
+    let is_allowed =
+        |shape: &[f64; 2]| spread > 0.0 && (0..2).all(|k| estimated[k] || shape[k] == 0.0);
+    shapes.into_iter().filter(is_allowed).map(|[a, b]| ([a, b], scale * (a + scale * b))).collect()
+}
+
+/// A symmetric fit, with most of its spread along a whitened direction given over to the drifts.
 fn with_drift(
     sample: &FitData,
     point: &FitPoint,
-    (kind, direction): (usize, &[f64]),
-    [typical, spread]: [f64; 2],
+    direction: &[f64],
+    (shape, typical): DriftShape,
 ) -> FitPoint {
     const NARROWING: f64 = 3.0;
-    let mut point = shifted(sample, point, -typical / spread, direction);
-    add_scaled(&mut point.drifts[kind], spread.recip(), direction);
+    let mut point = shifted(sample, point, -typical, direction);
+    (0..2).for_each(|k| add_scaled(&mut point.drifts[k], shape[k], direction));
     narrowed(&point, direction, NARROWING)
 }
 
@@ -72,21 +90,17 @@ impl FitProblem<'_> {
     pub(crate) fn drifting_starts(&self, symmetric: &FitPoint) -> Result<Vec<FitPoint>> {
         let search = self.finest(&self.member_search(), &self.law_at(&symmetric.law)?);
         let Some(at) = search.evaluate(symmetric.clone(), false)? else { return Ok(Vec::new()) };
-        let ((ln_scale, width), mut starts) = (at.member.mixing.centre_and_spread(), Vec::new());
-        let is_single = self.sample.variables() == 1;
+        let (is_single, mut starts) = (self.sample.variables() == 1, Vec::new());
         let others =
             if is_single { vec![vec![1.0], vec![-1.0]] } else { self.skewed_variables(symmetric) };
-        for (kind, score) in
-            at.sums.drifts().into_iter().enumerate().filter(|own| self.form.drifts[own.0])
-        {
-            // Both in units of the typical W, which is the whitened rows' own spread.
-            let typical = (kind as f64 * ln_scale).exp();
-            let powers = [typical * ln_scale.exp(), typical * (kind + 1) as f64 * width.min(1.0)];
+        for shape in drift_shapes(&at.member.mixing, self.form.drifts) {
+            let [ncp, skew] = at.sums.drifts();
+            let score = if shape.0[1] == 0.0 { ncp } else { skew };
             for mut direction in others.iter().cloned().chain((!is_single).then_some(score)) {
                 let length = dot(&direction, &direction).sqrt();
-                if length.is_normal() && width > 0.0 {
+                if length.is_normal() {
                     scale_by(&mut direction, length.recip());
-                    starts.push(with_drift(self.sample, symmetric, (kind, &direction), powers));
+                    starts.push(with_drift(self.sample, symmetric, &direction, shape));
                 }
             }
         }

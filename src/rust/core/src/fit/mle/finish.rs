@@ -8,7 +8,7 @@ use super::candidates::{Candidates, CLEARLY_HIGHER, TIE};
 use super::gather::Gatherer;
 use super::nesting::Submodel;
 use super::peak_hopping::MOST_ROWS;
-use super::problem::{FitProblem, Outcome, Solution, Stage};
+use super::problem::{FitProblem, Outcome, Stage};
 use crate::fit::likelihood::{CentreShape, Evaluation};
 use crate::Result;
 
@@ -84,7 +84,10 @@ impl<'a, 's> Finisher<'a, 's> {
     fn may_exceed(&mut self, model: Submodel, height: f64) -> Result<bool> {
         let (problem, rough) = (self.whole.within(model), self.rough.candidates(model)?);
         let (sample, rows) = (problem.sample, self.rough.whole.sample.rows());
-        for Solution { evaluation, outcome, .. } in &rough.ends {
+        let members = rough.smaller.iter().map(|fit| (&fit.evaluation, &Outcome::Converged));
+        for (evaluation, outcome) in
+            rough.ends.iter().map(|end| (&end.evaluation, &end.outcome)).chain(members)
+        {
             let Some(gain) = problem.hidden_gain(evaluation, outcome, rows) else { continue };
             let search = problem.finest(&problem.member_search(), &evaluation.member);
             let there = search.evaluate(evaluation.point.clone(), false)?;

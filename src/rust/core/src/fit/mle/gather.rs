@@ -190,8 +190,9 @@ impl<'a, 's> Gatherer<'a, 's> {
         found: &mut Candidates,
     ) -> Result<()> {
         /// Climbs along the boundary of a singular sigma are slow, and mostly end alike. Beyond so
-        /// many, only each trial law's best is made.
+        /// many, each trial law has only one for each drift.
         const MOST_DOMINATED: usize = 2;
+        let each = problem.form.drifts.iter().filter(|&&is| is).count();
         let mut ranked: Vec<&LocalMaximum> = members.iter().flatten().collect();
         ranked.sort_by(|a, b| b.by_height(a));
         let (mut higher, mut laws) = (Vec::new(), Vec::new());
@@ -199,7 +200,10 @@ impl<'a, 's> Gatherer<'a, 's> {
             let point = &member.evaluation.point;
             let is_dominated = matches!(member.stop, SearchEnd::DriftDominates(_));
             let is_spare = match is_dominated {
-                true => laws.len() >= MOST_DOMINATED && laws.contains(&&point.law),
+                true => {
+                    laws.len() >= MOST_DOMINATED
+                        && laws.iter().filter(|law| **law == &point.law).count() >= each
+                }
                 false => Self::is_on_a_slope(problem, member, &higher)?,
             };
             laws.extend(is_dominated.then_some(&point.law));

@@ -20,7 +20,7 @@ pub const BOUNDARY_DISTANCE: f64 = SMOOTHING_DISTANCES[1];
 pub const FINE_DISTANCE: f64 = SMOOTHING_DISTANCES[2];
 /// One step of `drift_limit.rs` to the next multiplies the drifts' dominance by this.
 pub const DRIFT_GROWTH: f64 = 2.5;
-const PROVISIONAL_DOMINANCE: f64 = 1.0 / (DRIFT_GROWTH * DRIFT_GROWTH);
+pub const PROVISIONAL_DOMINANCE: f64 = 1.0 / (DRIFT_GROWTH * DRIFT_GROWTH);
 /// With more, a drift is too nearly a shift of the location to estimate.
 const MOST_DF_WITH_DRIFT: f64 = 1e3;
 
