@@ -5,6 +5,27 @@ heavy <- function(n, p) {
 }
 trob <- function(x) list("`cov.trob`, df fixed" = function() MASS::cov.trob(x, nu = 5))
 
+# Linux reports, and resets, the peak of a process's memory.
+report_memory <- function(label, work, data) {
+  if (!file.exists("/proc/self/clear_refs")) {
+    return(invisible())
+  }
+  kilobytes <- function(field) {
+    as.numeric(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE)))
+  }
+  invisible(gc())
+  writeLines("5", "/proc/self/clear_refs")
+  before <- kilobytes("^VmRSS")
+  work()
+  copies <- (kilobytes("^VmHWM") - before) * 1024 / (8 * length(data))
+  cat(sprintf("\nAt its peak %s took %.1f times the data's memory.\n", label, copies))
+}
+
+# This comes first, since memory that other work has freed would hide it.
+wide <- heavy(2000, 100)
+large <- mle_scalemix(wide)
+report_memory("`summary()` at 2000 x 100", function() summary(large), wide)
+
 section("Maximum likelihood")
 race("t, stock returns", function() mle_scalemix(returns), trob(returns), 1)
 for (size in list(c(20, 3), c(100, 3))) {
@@ -16,9 +37,7 @@ race("non-central t, returns", function() mle_scalemix(returns, ncp = TRUE), tro
 race("skew NIG, returns", function() mle_scalemix(returns, "nig", skew = TRUE), trob(returns), 0.02)
 
 section("Standard errors against the fit")
-x <- heavy(2000, 100)
-large <- mle_scalemix(x)
-itself <- list("the fit" = function() mle_scalemix(x))
+itself <- list("the fit" = function() mle_scalemix(wide))
 race("`summary()`, 2000 x 100", function() summary(large), itself, 1 / 20)
 race("`confint()` of `df`, 2000 x 100", function() confint(large, "df"), itself, 1 / 20)
 race("`confint()` of a location, 2000 x 100", function() confint(large, 1), itself, 1 / 20)
@@ -40,18 +59,7 @@ for (model in list(list("t", FALSE), list("nig", TRUE))) {
   }
 }
 
-# Linux reports, and resets, the peak of a process's memory.
-if (file.exists("/proc/self/clear_refs")) {
-  kilobytes <- function(field) {
-    as.numeric(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE)))
-  }
-  invisible(gc())
-  writeLines("5", "/proc/self/clear_refs")
-  before <- kilobytes("^VmRSS")
-  fit(many)
-  copies <- (kilobytes("^VmHWM") - before) * 1024 / (8 * length(many))
-  cat(sprintf("\nAt its peak the largest fit took %.1f times the data's memory.\n", copies))
-}
+report_memory("the largest fit", function() fit(many), many)
 
 section("The score against the density")
 laws <- list(

@@ -32,7 +32,7 @@ pub fn differ_in_scale(sample: &FitData, a: &FitPoint, b: &FitPoint) -> bool {
 
 /// Whether a larger `W` moves two points' rows opposite ways. Near the normal, such points fit about
 /// equally well.
-fn are_mirrored(a: &Evaluation, b: &Evaluation) -> bool {
+pub fn are_mirrored(a: &Evaluation, b: &Evaluation) -> bool {
     let rate = |Evaluation { point, member, .. }: &Evaluation| {
         let mut rate = point.drifts[0].clone();
         add_scaled(&mut rate, 2.0 * member.scale(), &point.drifts[1]);

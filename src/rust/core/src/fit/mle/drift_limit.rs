@@ -17,6 +17,9 @@ use crate::Result;
 
 /// A gain this small, in a round or still to come, leaves a fit near the limit.
 const SETTLED: f64 = 0.4;
+/// Toward a pole the likelihood rises in any data, so a point on that way must gain this much to
+/// count against a maximum.
+const WELL_ABOVE: f64 = 2.0;
 
 impl<'a> FitProblem<'a> {
     /// The maximum with the drifts' dominance `held`, and a cusp rounded off over a `distance`;
@@ -140,7 +143,6 @@ impl<'a> FitProblem<'a> {
     /// below a limit that is close by. This is then the limit.
     fn limit_beside(&self, maximum: &Solution) -> Result<Option<Solution>> {
         const LARGE: f64 = 0.02;
-        const WELL_ABOVE: f64 = 2.0;
         let mut held = dominance(&maximum.evaluation.point, &maximum.evaluation.member.mixing);
         if held < LARGE {
             return Ok(None);
@@ -160,7 +162,6 @@ impl<'a> FitProblem<'a> {
         }
         let end = self.approach_limit(&search, end)?;
         let limit = self.conclude(search, end, self.most_steps - maximum.steps)?;
-        // Toward a pole the likelihood rises in any data, so a small gain there means nothing.
         let is_bounded =
             matches!(limit.outcome, Outcome::DriftDominates(Some(left)) if left.is_finite());
         let gain = self.sample.gain(limit.ln_likelihood() - maximum.ln_likelihood());
@@ -230,7 +231,11 @@ impl<'a> FitProblem<'a> {
                 }
             }
             // It stands if the climb collapsed, since the likelihood does rise that way.
-            if self.sample.gain(end.ln_likelihood() - found.highest_end()) > CLEARLY_HIGHER {
+            let is_sound = found
+                .best(self.sample)
+                .is_some_and(|best| found.ends[best].outcome == Outcome::Converged);
+            let least = if is_sound { WELL_ABOVE } else { CLEARLY_HIGHER };
+            if self.sample.gain(end.ln_likelihood() - found.highest_end()) > least {
                 end.outcome = Outcome::DriftDominates(Some(f64::INFINITY));
                 found.ends.push(end);
             }

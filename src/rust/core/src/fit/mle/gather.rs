@@ -5,11 +5,12 @@
 //! 2. The law is freed from each, unless its slope leads to a higher one next to it.
 //! 3. Each nested model is gathered in the same way, and each of its ends is a start.
 
-use super::candidates::{are_apart, highest, Candidates, FailedClimb};
+use super::candidates::{are_apart, are_mirrored, highest, Candidates, FailedClimb};
 use super::nesting::Submodel;
 use super::objective::{LocalMaximum, Search, SearchEnd};
 use super::problem::{FitProblem, Outcome, ROBUST_DF};
 use super::starts::Starts;
+use crate::fit::likelihood::Evaluation;
 use crate::fit::model::FitPoint;
 use crate::fit::refusal::Collapse;
 use crate::linalg::dot;
@@ -190,23 +191,21 @@ impl<'a, 's> Gatherer<'a, 's> {
         found: &mut Candidates,
     ) -> Result<()> {
         /// Climbs along the boundary of a singular sigma are slow, and mostly end alike. Beyond so
-        /// many, each trial law has only one for each drift.
+        /// many, each trial law has only one in each sense of the drift.
         const MOST_DOMINATED: usize = 2;
-        let each = problem.form.drifts.iter().filter(|&&is| is).count();
         let mut ranked: Vec<&LocalMaximum> = members.iter().flatten().collect();
         ranked.sort_by(|a, b| b.by_height(a));
-        let (mut higher, mut laws) = (Vec::new(), Vec::new());
+        let (mut higher, mut dominated) = (Vec::new(), Vec::new());
         for member in ranked {
-            let point = &member.evaluation.point;
+            let (at, point) = (&member.evaluation, &member.evaluation.point);
             let is_dominated = matches!(member.stop, SearchEnd::DriftDominates(_));
+            let is_like =
+                |other: &&Evaluation| other.point.law == point.law && !are_mirrored(at, other);
             let is_spare = match is_dominated {
-                true => {
-                    laws.len() >= MOST_DOMINATED
-                        && laws.iter().filter(|law| **law == &point.law).count() >= each
-                }
+                true => dominated.len() >= MOST_DOMINATED && dominated.iter().any(is_like),
                 false => Self::is_on_a_slope(problem, member, &higher)?,
             };
-            laws.extend(is_dominated.then_some(&point.law));
+            dominated.extend((is_dominated && !is_spare).then_some(at));
             if !is_spare {
                 problem.climb(point.clone(), found)?;
             }
