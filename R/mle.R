@@ -32,8 +32,8 @@
 #' @section When there is no sound fit:
 #' These likelihoods can have several maxima, and can be unbounded. The estimate is the highest
 #' interior maximum that is found, or a limit as above. A fit that raises no condition is no lower
-#' than its `init`, than the fit of a model nested in it, or than the sound fits of the fixed members
-#' of its family that were tried.
+#' than its `init`, than the fit of a model nested in it, or than the sound fits of the fixed
+#' members of its family that were tried.
 #'
 #' One kind of member has to be clearly higher to count. A variance gamma with
 #' `lambda < (p + 1) / 2` has an infinite slope at its centre, and its location may pass through as
@@ -51,9 +51,10 @@
 #'   deviation, and the other parameters are maximised beside it.
 #' * `scalemix_warning_collapse` also marks a maximum that is only local. A fixed member of the
 #'   family may be higher, with the likelihood rising from there to a collapse; the tails may be so
-#'   heavy that any exact fit to a few rows makes it unbounded; or the peak may be nearly a pole. The
-#'   data then do not settle how heavy the tails are: fix them, or use [fit_scalemix()]. With under
-#'   30 rows for each parameter, and above all with one variable, `"vg"` and `"gh"` often end so.
+#'   heavy that any exact fit to a few rows makes it unbounded; or the peak may be nearly a pole.
+#'   The data then do not settle how heavy the tails are: fix them, or use [fit_scalemix()]. With
+#'   under 30 rows for each parameter, and above all with one variable, `"vg"` and `"gh"` often end
+#'   so.
 #' * `scalemix_warning_limit`: `sigma` vanishes along `ncp` or `skew`, which is common with light
 #'   tails or few rows, and the fit is then within about 1 of the supremum unless it says not; the
 #'   tails of `"nig"` or `"gh"` are too heavy for a covariance; a parameter leaves the range

@@ -44,8 +44,8 @@ if (length(cases) > 0L) {
   breaches <- sum(nzchar(results$breaches))
 }
 
-# Warning is no way out. Tails show if the true law beats the normal by 2 in the log likelihood. The
-# likelihoods of "vg" and "gh" rise to a pole in any data, and in small samples often have no
+# Warning is no way out. Tails show if the true law beats the normal by 2 in the log likelihood.
+# The likelihoods of "vg" and "gh" rise to a pole in any data, and in small samples often have no
 # maximum on the way. So those are held to the rule only from 30 rows a parameter.
 if (grepl(only, "specified")) {
   laws <- list(

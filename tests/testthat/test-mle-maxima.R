@@ -134,7 +134,8 @@ test_that("a user's family cannot hide a collapse in an atom, or a maximum behin
 test_that("a silent fit is never below its start, even one that no climb stays at", {
   fit <- function(...) quietly(rating ~ complaints + privileges + learning, ..., data = attitude)
   member <- fit(mix_lognormal(2), ncp = TRUE)
-  expect_gte(fit("lognormal", ncp = TRUE, init = c(coef(member), sdlog = 2))$loglik, member$loglik - 1e-4)
+  warm <- fit("lognormal", ncp = TRUE, init = c(coef(member), sdlog = 2))
+  expect_gte(warm$loglik, member$loglik - 1e-4)
   start <- list(location = 1.3, sigma = 1e-10, ncp = 1.2)
   height <- sum(do.call(dscalemix, c(list(matrix(lh), mix_laplace(), log = TRUE), start)))
   expect_gte(quietly(lh, "laplace", ncp = TRUE, init = start)$loglik, height - 1e-6)

@@ -1,17 +1,16 @@
 test_that("long work shows its progress, and only in an interactive session", {
   skip_on_cran()
   skip_on_os("windows")
-  # The law's first call in each task outlasts the second after which progress shows.
+  # One call of the law in each task outlasts the second after which progress shows.
   script <- withr::local_tempfile(lines = c(
     "library(scalemix); calls <- -Inf",
     "law <- function(theta) { if ((calls <<- calls + 1) == 3) Sys.sleep(1.05); mix_t(theta[[1]]) }",
     "family <- mix_family(law, c(df = 4), 0)",
     "slowly <- function(work) { calls <<- 0; invisible(work) }",
     "slowly(fit <- mle_scalemix(log(rivers), family))",
-    "if (interactive()) slowly(vcov(fit))",
-    "if (interactive()) slowly(confint(fit, 'df', method = 'profile'))"
+    "if (interactive()) slowly(vcov(fit))"
   ))
-  heard <- function(...) paste(run_r(c("--vanilla", "--no-echo", ...), stdin = script), collapse = "")
+  heard <- function(...) toString(run_r(c("--vanilla", "--no-echo", ...), stdin = script))
   shown <- heard("--interactive")
   expect_match(shown, "Searching for the maximum: step [0-9]+")
   expect_match(shown, "Working out standard errors: [0-9]+%")

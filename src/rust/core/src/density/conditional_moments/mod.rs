@@ -228,3 +228,48 @@ impl<'a> MomentRule<'a> {
         (0..rows.count).filter(is_extrapolated).count()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::mixing::Builtin;
+
+    /// Rows of one variable on both sides of the location, out to a few times the drifts.
+    fn rows(v: f64, g: f64) -> InnerProducts {
+        let mut rows = InnerProducts::new(41, v != 0.0 || g != 0.0);
+        for k in 0..rows.count {
+            let z = (k as f64 / 8.0 - 0.99).powi(3) * (1.0 + v + g) / 8.0;
+            (rows.dimension[k], rows.zz[k], rows.zv[k], rows.zg[k]) = (1.0, z * z, z * v, z * g);
+            (rows.vv[k], rows.vg[k], rows.gg[k]) = (v * v, v * g, g * g);
+        }
+        rows
+    }
+
+    #[test]
+    fn each_precision_is_within_its_error_of_adaptive_quadrature() {
+        let laws = [
+            Builtin::Student { df: 0.7 },
+            Builtin::Laplace,
+            Builtin::Lognormal { sdlog: 1.5 },
+            Builtin::Slash { shape: 0.5 },
+            Builtin::Slash { shape: 40.0 },
+            Builtin::Gig { lambda: -0.5, chi: 0.3, psi: 0.3 },
+        ];
+        for law in laws {
+            for (v, g) in [(0.0, 0.0), (0.5, 0.0), (30.0, 0.0), (0.0, 10.0), (2.0, 1.0)] {
+                let (mixing, rows) = (law.mixing().unwrap(), rows(v, g));
+                for (precision, error) in [(Precision::Full, 1e-8), (Precision::Medium, 1e-5)] {
+                    let mut found = ConditionalMoments::new(rows.count);
+                    MomentRule::new(&mixing, precision, 0.0).fill(&rows, &mut found);
+                    for k in 0..rows.count {
+                        let (ln_density, means) = moments_of_row(&mixing, rows.position(k));
+                        let ratio = found.means[PRECISION][k] / means[PRECISION];
+                        let worst =
+                            (found.ln_density[k] - ln_density).abs().max((ratio - 1.0).abs());
+                        assert!(worst < error, "{law:?}, {precision:?}, {v}, {g}, {k}: {worst}");
+                    }
+                }
+            }
+        }
+    }
+}

@@ -2,7 +2,8 @@
 //!
 //! In the notation of `e_step.rs`, a row's scores of the location, `v` and `g` are the columns of
 //! `(z, -v, -g) M`, where `M` holds the means of the products of `(1 / W, 1, W)`. So their inner
-//! products are `M G M`, for the Gram matrix `G` of those three vectors, and `E |e|^2` is `tr(M G)`.
+//! products are `M G M`, for the Gram matrix `G` of those three vectors, and `E |e|^2` is `tr(M
+//! G)`.
 
 use crate::density::{ConditionalMoments, InnerProducts, INVERSE, PRECISION, SCALE, SQUARE};
 use crate::linalg::write_products;

@@ -30,8 +30,8 @@ pub fn differ_in_scale(sample: &FitData, a: &FitPoint, b: &FitPoint) -> bool {
     2.0 * gap * gap * sample.count() > APART * APART * sample.variables() as f64
 }
 
-/// Whether a larger `W` moves two points' rows opposite ways. Near the normal, such points fit about
-/// equally well.
+/// Whether a larger `W` moves two points' rows opposite ways. Near the normal, such points fit
+/// about equally well.
 pub fn are_mirrored(a: &Evaluation, b: &Evaluation) -> bool {
     let rate = |Evaluation { point, member, .. }: &Evaluation| {
         let mut rate = point.drifts[0].clone();

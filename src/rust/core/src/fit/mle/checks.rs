@@ -1,4 +1,5 @@
-//! Whether the end of a search is degenerate, or has a parameter that is not identified.
+//! Whether the end of a search is degenerate, is a maximum that means little, or has a parameter
+//! that is not identified.
 
 use super::degeneracy::{diagnose, is_singular, least_share, rows_within};
 use super::objective::{LocalMaximum, Search, SearchEnd};
@@ -36,10 +37,9 @@ impl FitProblem<'_> {
         let room = evaluation.member.mixing.law().origin_index() - sample.variables() as f64;
         let is_near_pole =
             room < NEAR_POLE && !self.axes().is_empty() && nearest < ON_A_ROW * unit * unit;
-        if is_near_pole
-            || (nearest < (100.0 * smoothing).max(ON_A_ROW * unit * unit)
-                || *stop == SearchEnd::Peaked)
-                && self.centre_shape(&evaluation.member) == CentreShape::Pole
+        let is_caught =
+            nearest < (100.0 * smoothing).max(ON_A_ROW * unit * unit) || *stop == SearchEnd::Peaked;
+        if is_near_pole || (is_caught && self.centre_shape(&evaluation.member) == CentreShape::Pole)
         {
             // Under very heavy tails many rows are near the centre, and only equal ones are tied.
             let tied = (nearest * (1.0 + 1e-6)).max(1e-20 * unit * unit);
@@ -58,8 +58,11 @@ impl FitProblem<'_> {
         let (p, terms) = (self.sample.variables() as f64, self.sample.terms() as f64);
         let (law, others) = (fit.evaluation.member.mixing.law(), self.sample.count() - terms);
         let is_normal = law.is_constant() && fit.limits.contains(&true);
-        let is_free =
-            !self.form.held.iter().any(|held| matches!(held.0, Entry::Coefficient { .. }));
+        let is_free = !self
+            .form
+            .held
+            .iter()
+            .any(|held| matches!(held.0, Entry::Coefficient { .. } | Entry::Sigma { .. }));
         if fit.outcome == Outcome::Converged {
             if is_normal && others - p < 2.0 + 2.0 * p.sqrt() {
                 fit.outcome = Outcome::TooFewRows;

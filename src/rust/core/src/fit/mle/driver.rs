@@ -2,8 +2,8 @@
 //!
 //! These likelihoods have several maxima, and may be unbounded. So candidates are gathered
 //! (`gather.rs`), on a subsample if the rows are many; those that come close are climbed from on
-//! all rows (`finish.rs`), as is the user's start; and the highest is the estimate. It is sound only
-//! if no smaller model is higher.
+//! all rows (`finish.rs`), as is the user's start; and the highest is the estimate. It is sound
+//! only if no smaller model is higher.
 
 use super::candidates::{Candidates, CLEARLY_HIGHER, TIE};
 use super::finish::Finisher;

@@ -1,10 +1,9 @@
 //! The best of the fits that pass exactly through as many rows as there are terms.
 //!
 //! Such a basis of rows is improved by exchanging one of them at a time, as the simplex method does
-//! for least absolute deviations (Barrodale and Roberts 1973, SIAM Journal on Numerical Analysis 10,
-//! 839-848). The likelihood is not concave, so the exchanges start from several bases. Sigma and
-//! the law are held, and a row's log density is read from a table: thousands of bases then cost what
-//! a few passes would.
+//! for least absolute deviations. The rest is our own. The likelihood is not concave, so the
+//! exchanges start from several bases. Sigma and the law are held, and a row's log density is read
+//! from a table, which makes a basis far cheaper to try than a pass over the rows.
 
 use crate::density::{ConditionalMoments, InnerProducts, MomentRule, Precision};
 use crate::fit::likelihood::Evaluation;
@@ -100,7 +99,11 @@ impl Tableau {
     }
 
     /// Passes the fit through the first rows that can enter; `None` if they are too few.
-    fn through(mut self, rows: impl Iterator<Item = usize>) -> Option<Self> {
+    fn through(
+        mut self,
+        rows: impl Iterator<Item = usize>,
+        runner: &Runner,
+    ) -> Result<Option<Self>> {
         let mut open: Vec<usize> = (0..self.basis.len()).collect();
         for row in rows {
             let size = |k: &usize| self.edges[(row, open[*k])].abs();
@@ -109,9 +112,10 @@ impl Tableau {
             };
             if self.can_enter(open[place], row) {
                 self.pivot(open.remove(place), row);
+                runner.poll_after(self.edges.len() as f64)?;
             }
         }
-        open.is_empty().then_some(self)
+        Ok(open.is_empty().then_some(self))
     }
 }
 
@@ -163,11 +167,13 @@ impl Exchanges<'_> {
     /// Takes the best row along each edge in turn, until none gains.
     fn improve(&mut self, mut at: Tableau, runner: &Runner) -> Result<()> {
         const MOST_SWEEPS: usize = 5;
+        /// With many terms, each exchange matters little.
+        const MOST_EDGES: usize = 25;
         let height =
             [Self::height::<1>, Self::height::<2>, Self::height::<3>][self.sample.variables() - 1];
         let (terms, mut idle) = (at.basis.len(), 0);
         let mut reached = height(self, &at, 0, at.basis[0]);
-        for edge in (0..terms).cycle().take(MOST_SWEEPS * terms) {
+        for edge in (0..terms).cycle().take(MOST_EDGES.min(MOST_SWEEPS * terms)) {
             let mut entering = None;
             for place in 0..self.pool.len() {
                 let row = self.pool[place];
@@ -236,7 +242,7 @@ pub fn exact_fits(
         let drawn = shares.iter().filter(|_| start > 0).map(|&share| ranked.at(REACH * share));
         // A rare level's rows may be neither drawn nor near.
         let rows = drawn.chain(ranked.in_order());
-        here.clone().through(rows).map(|at| search.improve(at, runner)).transpose()?;
+        here.clone().through(rows, runner)?.map(|at| search.improve(at, runner)).transpose()?;
     }
     let fits = search.best.iter().filter_map(|(_, basis)| sample.elemental(basis.iter().copied()));
     Ok(fits.map(|coefficients| FitPoint { coefficients, ..point.clone() }).collect())

@@ -15,6 +15,7 @@ mod finish;
 mod gather;
 mod high_breakdown;
 mod leverage_starts;
+mod limit_candidates;
 mod nesting;
 mod objective;
 mod peak_hopping;

@@ -152,7 +152,8 @@ impl Search<'_> {
 
     /// As [`Self::run`], from an evaluation that has its Gram matrix.
     pub fn run_from(&self, first: Evaluation, steps: &mut usize) -> Result<LocalMaximum> {
-        /// A search that stalls with no more than this share of a pass's error to gain has converged.
+        /// A search that stalls with no more than this share of a pass's error to gain has
+        /// converged.
         const UNSEEN: f64 = 0.05;
         let (layout, gram) =
             (self.layout(), Matrix::identity(self.sample.terms(), self.sample.terms()));

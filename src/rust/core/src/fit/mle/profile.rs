@@ -9,7 +9,7 @@
 use super::driver::{maximise, maximise_from, MaximumLikelihood, Starting};
 use super::problem::FitProblem;
 use crate::fit::model::{Entry, Fixed, InitialGuess, ModelForm, Parameters};
-use crate::fit::refusal::FitRefusal;
+use crate::fit::refusal::{FitRefusal, FitResult};
 use crate::mixing::Builtin;
 use crate::numeric::{find_root, Iterate};
 use crate::runtime::Task;
@@ -57,6 +57,14 @@ pub struct Profile<'a> {
     pub z: f64,
 }
 
+/// `None` if there is no fit, and an error only if the work must stop.
+fn unless_refused(found: FitResult<MaximumLikelihood>) -> Result<Option<MaximumLikelihood>> {
+    match found {
+        Err(FitRefusal::Core(error)) if error != Error::NoConvergence => Err(error),
+        found => Ok(found.ok()),
+    }
+}
+
 impl Profile<'_> {
     /// `None` if the likelihood collapses.
     fn maximum(
@@ -69,12 +77,9 @@ impl Profile<'_> {
         let found = ModelForm { held: &held, ..self.problem.form }.restricting(|form| {
             maximise_from(&FitProblem { form, ..self.problem }, &near.clone().into(), starting)
         });
-        match found {
-            Err(FitRefusal::Core(error)) if error != Error::NoConvergence => Err(error),
-            // What is returned beside a collapse may be far below the supremum.
-            Ok(fit) if fit.outcome.has_collapsed() && self.excess(&fit) >= 0.0 => Ok(None),
-            found => Ok(found.ok()),
-        }
+        // What is returned beside a collapse may be far below the supremum.
+        Ok(unless_refused(found)?
+            .filter(|fit| !fit.outcome.has_collapsed() || self.excess(fit) < 0.0))
     }
 
     fn excess(&self, fit: &MaximumLikelihood) -> f64 {
@@ -145,29 +150,26 @@ impl Profile<'_> {
         Ok(if root.value.abs() > JUMP { f64::NAN } else { at(root.at).1 })
     }
 
-    /// Whether the normal is within the interval's reach. As `W` stops varying, the location makes up
-    /// for any drift, so then no value of one is ruled out.
+    /// Whether the normal is within the interval's reach. As `W` stops varying, the location makes
+    /// up for any drift, so then no value of one is ruled out.
     fn admits_normal(&self) -> Result<bool> {
         let FitProblem { sample, form, .. } = self.problem;
         let has_limit = form
             .restricting(|own| Ok::<_, Error>(own.family.axes().iter().any(|axis| axis.is_tail)))?;
-        let is_intercept = |held: &(Entry, f64)| matches!(held.0, Entry::Coefficient { term, .. } if sample.is_intercept(term));
-        if !has_limit || !sample.has_intercept() || form.held.iter().any(is_intercept) {
+        let term = |held: &(Entry, f64)| match held.0 {
+            Entry::Coefficient { term, .. } => Some(term),
+            _ => None,
+        };
+        let holds_intercept =
+            form.held.iter().filter_map(term).any(|term| sample.is_intercept(term));
+        if !has_limit || !sample.has_intercept() || holds_intercept {
             return Ok(false);
         }
-        let held: Vec<_> = form
-            .held
-            .iter()
-            .filter(|held| matches!(held.0, Entry::Coefficient { .. }))
-            .copied()
-            .collect();
+        let held = Vec::from_iter(form.held.iter().copied().filter(|held| term(held).is_some()));
         let family = &Fixed(Arc::new(Builtin::Normal.mixing()?));
         let form = ModelForm { family, drifts: [false; 2], held: &held };
         let fit = maximise(&FitProblem { form, ..self.problem }, &InitialGuess::default());
-        match fit {
-            Err(FitRefusal::Core(error)) if error != Error::NoConvergence => Err(error),
-            fit => Ok(fit.is_ok_and(|fit| self.excess(&fit) < 0.0)),
-        }
+        Ok(unless_refused(fit)?.is_some_and(|fit| self.excess(&fit) < 0.0))
     }
 
     /// Whether an entry is a drift, or the intercept of a variable that has a free one.

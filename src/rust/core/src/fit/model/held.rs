@@ -159,6 +159,24 @@ impl ModelForm<'_> {
         moved.transpose()
     }
 
+    /// A point with the held drifts, and its location moved so that a typical row stays where it
+    /// was.
+    fn with_held_drifts(
+        &self,
+        sample: &FitData,
+        mut point: FitPoint,
+        runner: &Runner,
+    ) -> Result<FitPoint> {
+        let Some(mixing) = self.family.law_at(&point.law)? else { return Ok(point) };
+        let Some(held) = self.holding(sample, point.clone(), runner)? else { return Ok(point) };
+        let (unit, lower) = (mixing.bulk().0.exp(), inverse(&held.whitener));
+        let mut change = point.typical_drift(unit);
+        point.drifts = held.drifts.map(|own| times(&point.whitener, &times(&lower, &own)));
+        add_scaled(&mut change, -1.0, &point.typical_drift(unit));
+        point.shift(sample, 1.0, &times(&inverse(&point.whitener), &change));
+        Ok(point)
+    }
+
     /// As [`Self::holding`], from afar: the location first makes up for a held drift, and the free
     /// coefficients for the held ones, as they would in least squares.
     pub(crate) fn nearest_holding(
@@ -168,18 +186,8 @@ impl ModelForm<'_> {
         runner: &Runner,
     ) -> Result<Option<FitPoint>> {
         const MOST_STEPS: usize = 60;
-        let mixing =
-            self.holds_drift().then(|| self.family.law_at(&point.law)).transpose()?.flatten();
-        if let Some(unit) = mixing.map(|mixing| mixing.bulk().0.exp()) {
-            if let Some(held) = self.holding(sample, point.clone(), runner)? {
-                let shift = |at: &FitPoint| times(&inverse(&at.whitener), &at.typical_drift(unit));
-                let mut change = shift(&held);
-                add_scaled(&mut change, -1.0, &shift(&point));
-                point.shift(sample, -1.0, &change);
-                point.drifts = held
-                    .drifts
-                    .map(|own| times(&point.whitener, &times(&inverse(&held.whitener), &own)));
-            }
+        if self.holds_drift() {
+            point = self.with_held_drifts(sample, point, runner)?;
         }
         let is_coefficient = |held: &(Entry, f64)| matches!(held.0, Entry::Coefficient { .. });
         if self.held().any(|held| is_coefficient(&held)) {

@@ -40,8 +40,8 @@ pub fn dominance(point: &FitPoint, mixing: &Mixing) -> f64 {
     (dot(&rate, &rate) + dot(&bend, &bend)).sqrt() / DOMINANT
 }
 
-/// Whether that comes only from the least that `c` counts as, while sigma still has its share of the
-/// spread.
+/// Whether that comes only from the least that `c` counts as, while sigma still has its share of
+/// the spread.
 pub fn is_nominal(point: &FitPoint, mixing: &Mixing) -> bool {
     /// In standard deviations.
     const MODEST: f64 = 10.0;
