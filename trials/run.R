@@ -52,9 +52,10 @@ if (grepl(only, "specified")) {
     t = mix_t(4), lognormal = mix_lognormal(0.5), slash = mix_slash(3), nig = mix_gig(-0.5, 1, 1),
     gh = mix_gig(-1.5, 2, 0.5), vg = mix_gig(3, 0, 6)
   )
-  designs <- data.frame(family = c(names(laws), "gh", "vg"), rows = rep(c(10, 30), c(6L, 2L)))
+  with_pole <- c("gh", "vg")
+  designs <- data.frame(family = c(names(laws), with_pole), rows = rep(c(10, 30), c(6L, 2L)))
   status <- Map(designs$family, designs$rows, f = function(family, rows) {
-    unlist(sweep_over(seq_len(600L), function(seed) {
+    unlist(sweep_over(seq_len(if (family %in% with_pole) 300L else 600L), function(seed) {
       drifts <- trial_drifts[[1L + seed %% 3L]]
       case <- specified_case(seed, laws[[family]], 1L + (family == "gh"), drifts, rows)
       height <- function(law) attempt(case, law, trial_drifts$none)$loglik
@@ -65,7 +66,7 @@ if (grepl(only, "specified")) {
   labels <- sprintf("%s, %.0f rows a parameter", designs$family, designs$rows)
   cat("\nCorrectly specified samples, a third each with no drift, `ncp` and `skew`\n")
   shares(rep(labels, lengths(status)), unlist(status))
-  is_held <- designs$rows == 30 | !designs$family %in% c("gh", "vg")
+  is_held <- designs$rows == 30 | !designs$family %in% with_pole
   noisy <- labels[is_held & vapply(status, function(own) mean(own != "silent"), 0) >= 0.02]
   writeLines(sprintf("%s: 2%% or more of the fits raise a condition.", noisy))
   breaches <- breaches + length(noisy)

@@ -3,7 +3,7 @@
 use super::objective::Search;
 use crate::density::Precision;
 use crate::fit::likelihood::{CentreShape, Evaluation};
-use crate::fit::model::{Axis, Entry, FitData, Member, ModelForm};
+use crate::fit::model::{dominance, Axis, Entry, FitData, Member, ModelForm};
 use crate::fit::refusal::{Collapse, DataFlaw, FitResult};
 use crate::runtime::Runner;
 use crate::{Error, Result};
@@ -96,7 +96,12 @@ pub struct Solution {
 }
 
 impl Solution {
-    /// Whether it is on the boundary of a singular sigma.
+    /// Whether it is as near a singular sigma as a provisional search goes.
+    pub fn is_near_limit(&self) -> bool {
+        dominance(&self.evaluation.point, &self.evaluation.member.mixing) >= PROVISIONAL_DOMINANCE
+    }
+
+    /// Whether it is on that boundary.
     pub fn is_limit(&self) -> bool {
         matches!(self.outcome, Outcome::DriftDominates(_))
     }

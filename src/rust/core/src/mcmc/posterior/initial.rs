@@ -25,7 +25,12 @@ fn maxima(problem: &FitProblem, starts: &Starts) -> FitResult<(Vec<FitPoint>, bo
     if found.ends.is_empty() {
         return Ok((vec![problem.judge(found)?.evaluation.point], false));
     }
-    let (limits, sound): (Vec<_>, Vec<_>) = found.ends.into_iter().partition(|end| end.is_limit());
+    // Below a limit, rough searches stop all along the ridge that leads to it.
+    let has_limit = found.best(problem.sample).is_some_and(|best| found.ends[best].is_limit());
+    let (limits, sound): (Vec<_>, Vec<_>) = found
+        .ends
+        .into_iter()
+        .partition(|end| end.is_limit() || (has_limit && end.is_near_limit()));
     let mut sound: Vec<_> = sound.into_iter().map(|end| end.evaluation).collect();
     sound.sort_by(|a, b| b.sums.ln_likelihood.total_cmp(&a.sums.ln_likelihood));
     let height = sound.first().map_or(f64::NEG_INFINITY, |best| best.sums.ln_likelihood);
