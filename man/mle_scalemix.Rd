@@ -93,8 +93,15 @@ names the parameters.
 
 These likelihoods can have several maxima, and can be unbounded. The estimate is the highest
 interior maximum that is found, or a limit as above. A fit that raises no condition is no lower
-than its \code{init}, than a model nested in it, or than a fixed member of its family that fits
-soundly. Otherwise one of these names the cause:
+than its \code{init}, than the fit of a model nested in it, or than the sound fits of the fixed
+members of its family that were tried.
+
+One kind of member has to be clearly higher to count. A variance gamma with
+\code{lambda < (p + 1) / 2} has an infinite slope at its centre, and its location may pass through as
+many rows as there are terms. What those rows add grows without bound as \code{lambda} falls to
+\code{p / 2}, whatever the data. So such a fit is charged 1 for each term.
+
+Where there is no sound fit, one of these conditions names the cause:
 \itemize{
 \item \code{scalemix_error_argument}: too few rows; aliased terms; a column that is constant, redundant or
 never observed; two columns that are never observed together.
@@ -102,14 +109,18 @@ never observed; two columns that are never observed together.
 \item \code{scalemix_warning_collapse}: the location is drawn to one row, where the density has a pole.
 This is common for \code{"laplace"} from two variables up, and for \code{"vg"} once \code{lambda <= p / 2}.
 The location returned is that of a density whose peak is rounded off over a tenth of a standard
-deviation, and the other parameters are maximised beside it. The same class says that a fixed
-member of the family is higher than every maximum, and that the likelihood rises from there to
-a collapse. The tails are then heavy, but the data do not settle how heavy: fix them, or use
-\code{\link[=fit_scalemix]{fit_scalemix()}}. With one variable and under 100 rows, \code{"vg"} and \code{"gh"} often end so.
+deviation, and the other parameters are maximised beside it.
+\item \code{scalemix_warning_collapse} also marks a maximum that is only local. A fixed member of the
+family may be higher, with the likelihood rising from there to a collapse; the tails may be so
+heavy that any exact fit to a few rows makes it unbounded; or the peak may be nearly a pole.
+The data then do not settle how heavy the tails are: fix them, or use \code{\link[=fit_scalemix]{fit_scalemix()}}. With
+under 30 rows for each parameter, and above all with one variable, \code{"vg"} and \code{"gh"} often end
+so.
 \item \code{scalemix_warning_limit}: \code{sigma} vanishes along \code{ncp} or \code{skew}, which is common with light
 tails or few rows, and the fit is then within about 1 of the supremum unless it says not; the
 tails of \code{"nig"} or \code{"gh"} are too heavy for a covariance; a parameter leaves the range
-searched; or the fit is the normal's, but the rows hardly outnumber the variables and terms.
+searched; the law is so near the normal that a drift cannot be told from the location; or the
+fit is the normal's, but the rows hardly outnumber the variables and terms.
 \item \code{scalemix_warning_convergence}: no convergence, or a parameter that the data cannot tell.
 }
 
@@ -123,6 +134,7 @@ the rows (least trimmed squares and minimum covariance determinant). From each, 
 members of the family are fitted, from light tails to very heavy ones, and then the law is
 freed. Every nested model's maximum is a start too, as is \code{init}. With over 1000 rows, the
 candidates are compared on a fixed subsample, and only the close ones are finished on all rows.
+Under a narrow peak, the best fits that pass exactly through some rows are further starts.
 Each climb is by L-BFGS, with the gradient of \code{\link[=score_scalemix]{score_scalemix()}}, in coordinates that the current
 \code{sigma} whitens. Time and memory grow in proportion to the rows.
 

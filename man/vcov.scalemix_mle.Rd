@@ -68,7 +68,8 @@ which the maximum over all other parameters is within \code{qchisq(level, 1) / 2
 suit a law's parameters best, also at a limit, as when \code{df} is \code{Inf}. They have no correction for
 small samples, and cover only the stretch around the estimate: another maximum may be nearly as
 high beyond it. Each end costs a few fits. It is NA, with a warning, if the likelihood
-collapses before it is reached.
+collapses before it is reached. A drift's interval is the whole line if the test does not reject
+the normal, under which the location can make up for any drift.
 }
 
 \examples{
