@@ -51,7 +51,7 @@ impl Resolution {
         let (stride, depth, most_nodes, ripple) = match precision {
             Precision::Approximate => (3.2, 6.0, 192, None),
             _ if is_table => (0.7, 28.0, 2048, Some(1e-6)),
-            Precision::Medium => (2.0, 17.0, 16384, Some(0.17)),
+            Precision::Medium => (1.8, 19.0, 16384, Some(0.08)),
             Precision::Full => (1.0, 28.0, 2048, Some(3e-4)),
         };
         Self { stride, depth, most_nodes, ripple, is_short: stride > 1.0 }

@@ -116,7 +116,7 @@ impl ConditionalMoments {
 pub enum Precision {
     /// To about 1e-10.
     Full,
-    /// To about 1e-7, in a third of the time: enough to compare maxima by.
+    /// To about 1e-5 at worst, in under half the time: enough to compare maxima by.
     Medium,
     /// To a percent or so, unchecked: enough to steer by.
     Approximate,
