@@ -46,6 +46,13 @@ test_that("a search that ends short of a maximum says so", {
   expect_unsound(mle_scalemix(MASS::mammals, "nig"), "scale of `sigma`", "limit")
   expect_unsound(mle_scalemix(c(returns[, 1], 1e20), "nig", maxit = 200), "`omega`", "limit")
   expect_unsound(mle_scalemix(precip, mix_slash(5000), ncp = TRUE), "from the location", "limit")
+  # The density of this W has a pole, so the limit has no height that a fit could be near.
+  expect_unsound(mle_scalemix(Wt ~ Dose + Time + conc, "vg", TRUE, data = Theoph), "AIC", "limit")
+  # A drift that gains next to nothing does not displace the normal, in any units.
+  for (unit in c(1, -37, 0.013)) {
+    light <- mle_scalemix(unit * Employed ~ GNP.deflator, "slash", ncp = TRUE, data = longley)
+    expect_true(light$converged)
+  }
   expect_unsound(mle_scalemix(rivers, mix_lognormal(2.5)), "nearly a pole", "collapse")
   scaled <- mix_family(function(theta) mix_gig(-theta[["a"]], theta[["b"]], 0), c(a = 2, b = 2), 0)
   expect_unsound(mle_scalemix(returns, scaled), "`b` is not identified", "convergence")

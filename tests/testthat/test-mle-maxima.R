@@ -141,6 +141,14 @@ test_that("a silent fit is never below its start, even one that no climb stays a
   expect_gte(quietly(lh, "laplace", ncp = TRUE, init = start)$loglik, height - 1e-6)
 })
 
+test_that("two drifts are tried with the vertex of their parabola at several places", {
+  skip_on_cran()
+  skip_if_not_installed("MASS")
+  fit <- mle_scalemix(syct ~ mmin + mmax + cach, "laplace", TRUE, TRUE, data = MASS::cpus)
+  # Other places have maxima of -1268.9, -1270.2 and -1282.1.
+  expect_gt(loglik_at(fit), -1268.4)
+})
+
 test_that("a nested model's peak or limit is reached by the larger model too", {
   skip_if_not_installed("MASS")
   height <- function(...) quietly(...)$loglik

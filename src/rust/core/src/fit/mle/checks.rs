@@ -8,6 +8,7 @@ use crate::fit::likelihood::{CentreShape, Evaluation};
 use crate::fit::model::{is_nominal, Axis, Entry};
 use crate::fit::refusal::Collapse;
 use crate::linalg::cholesky::factor_with_ridge;
+use crate::mixing::Mixing;
 use crate::Result;
 
 /// A search that fails with a scale below this, in spreads of a column, was collapsing.
@@ -18,6 +19,9 @@ pub const ON_A_ROW: f64 = 1e-8;
 
 /// A density that falls from its centre as a power of the distance below this is nearly a pole.
 const NEAR_POLE: f64 = 0.2;
+
+/// So is one whose [`CentreShape::last_rise`] is above this.
+const STEEP: f64 = 0.05;
 
 impl FitProblem<'_> {
     /// The collapse that a search ended in, if it did.
@@ -73,24 +77,42 @@ impl FitProblem<'_> {
         fit
     }
 
+    /// Whether the density that is left when sigma is singular along the drifts has a pole, or
+    /// nearly. Along them it is that of `W`, or under `skew` alone that of `W^2`.
+    fn has_pole_at_limit(&self, mixing: &Mixing) -> bool {
+        let dimension = self.sample.variables() + usize::from(!self.form.drifts[0]);
+        match mixing.law().origin_index() {
+            f64::INFINITY => CentreShape::last_rise(mixing, dimension) > STEEP,
+            index => index < dimension as f64 - 1e-9,
+        }
+    }
+
     /// Marks a maximum that has rows on a peak so narrow that no search can try all such maxima.
+    /// Nor can one tell how high a limit with such a peak is.
     pub(crate) fn check_peak(&self, mut fit: Solution) -> Solution {
         const ON_THE_PEAK: f64 = 1e-4;
-        const STEEP: f64 = 0.05;
         let Evaluation { member, sums, .. } = &fit.evaluation;
-        if fit.outcome == Outcome::Converged
-            && sums.nearest < ON_THE_PEAK * member.scale().powi(2)
-            && self.sample.terms() > 0
-            && CentreShape::last_rise(&member.mixing, self.sample.variables()) > STEEP
-        {
-            fit.outcome = Outcome::ManyMaxima;
-        }
+        fit.outcome = match fit.outcome {
+            other if self.sample.terms() == 0 => other,
+            Outcome::Converged
+                if sums.nearest < ON_THE_PEAK * member.scale().powi(2)
+                    && CentreShape::last_rise(&member.mixing, self.sample.variables()) > STEEP =>
+            {
+                Outcome::ManyMaxima
+            }
+            Outcome::DriftDominates(Some(left))
+                if left.is_finite() && self.has_pole_at_limit(&member.mixing) =>
+            {
+                Outcome::DriftDominates(None)
+            }
+            other => other,
+        };
         fit
     }
 
     /// Marks a fit whose drift has run on against the location, under a law that is all but the
     /// normal. It is on a level ridge, and neither a maximum nor near a singular sigma.
-    pub(crate) fn check_drift(&self, mut fit: Solution) -> Solution {
+    pub(crate) fn check_drift(&self, fit: &mut Solution) {
         /// Within this of the end of a tail's range, a search has only stopped short of it.
         const NEAR_END: f64 = 0.5;
         let Evaluation { point, member, .. } = &fit.evaluation;
@@ -110,7 +132,6 @@ impl FitProblem<'_> {
         if is_aliased {
             fit.outcome = Outcome::DriftAliased;
         }
-        fit
     }
 
     /// A free coordinate whose score the scale's and the earlier ones' all but explain.

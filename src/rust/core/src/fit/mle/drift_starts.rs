@@ -1,5 +1,6 @@
 //! Starts with a large drift.
 
+use super::candidates::{Candidates, CLEARLY_HIGHER};
 use super::problem::FitProblem;
 use crate::fit::likelihood::Evaluation;
 use crate::fit::model::{narrowed, FitData, FitPoint};
@@ -61,7 +62,38 @@ pub fn traded_with_location(
     SHARES.into_iter().filter(|_| !is_zero(&drift)).map(traded).collect()
 }
 
+/// The point whose mean at `W + step` is another's at `W`.
+fn slid(sample: &FitData, point: &FitPoint, step: f64) -> FitPoint {
+    let [ncp, skew] = &point.drifts;
+    let mut moved = shifted(sample, &shifted(sample, point, -step, ncp), step * step, skew);
+    add_scaled(&mut moved.drifts[0], -2.0 * step, skew);
+    moved
+}
+
 impl FitProblem<'_> {
+    /// Two large drifts make a parabola in `W`, and each place of its vertex may have a maximum of
+    /// its own. Climbs from the places around the best one's, for as long as that gains.
+    pub(crate) fn try_vertices(&self, found: &mut Candidates) -> Result<()> {
+        /// In standard deviations of `W`.
+        const STEPS: [f64; 4] = [-0.7, -0.25, 0.25, 0.7];
+        const MOST_ROUNDS: usize = 4;
+        for _ in (0..MOST_ROUNDS).filter(|_| self.form.drifts == [true; 2]) {
+            let best = found.best(self.sample).map(|best| &found.ends[best]);
+            let Some(best) = best.filter(|end| !end.is_limit() && end.is_near_limit()) else {
+                break;
+            };
+            let (ln_scale, spread) = best.evaluation.member.mixing.centre_and_spread();
+            let (unit, before) = (ln_scale.exp() * spread.min(1.0), found.highest_end());
+            for start in STEPS.map(|step| slid(self.sample, &best.evaluation.point, step * unit)) {
+                self.resume(start, found)?;
+            }
+            if self.sample.gain(found.highest_end() - before) < CLEARLY_HIGHER {
+                break;
+            }
+        }
+        Ok(())
+    }
+
     /// The whitened directions of the few variables whose residuals are most skewed, each pointing
     /// along its longer tail.
     fn skewed_variables(&self, point: &FitPoint) -> Vec<Vec<f64>> {

@@ -99,6 +99,7 @@ impl<'a> FitProblem<'a> {
 
     /// The estimate among the candidates.
     pub(crate) fn judge(&self, mut found: Candidates) -> FitResult<Solution> {
+        found.ends.iter_mut().for_each(|end| self.check_drift(end));
         let Some(best) = found.best(self.sample) else {
             let first = found.failures.into_iter().next().ok_or(Error::NoConvergence)?;
             // A regression can pass through as many rows as it has terms, without any tie.
@@ -127,7 +128,7 @@ impl<'a> FitProblem<'a> {
             }
             best.outcome = Outcome::Surpassed(collapse);
         }
-        Ok(self.check_drift(self.check_peak(self.check_rows(best))))
+        Ok(self.check_peak(self.check_rows(best)))
     }
 
     fn find(&self, guess: &InitialGuess, starting: Starting) -> FitResult<Solution> {

@@ -138,6 +138,7 @@ impl<'a, 's> Finisher<'a, 's> {
         }
         provisional.try_leverage_rows(&mut found)?;
         problem.pursue_drift_limit(&mut found)?;
+        problem.try_vertices(&mut found)?;
         problem.hop_members(&mut found)?;
         problem.hop_ends(&mut found)?;
         // A posterior needs only the modes' places, and with many rows a rough fit hides little.
