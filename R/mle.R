@@ -38,7 +38,8 @@
 #' One kind of member has to be clearly higher to count. A variance gamma with
 #' `lambda < (p + 1) / 2` has an infinite slope at its centre, and its location may pass through as
 #' many rows as there are terms. What those rows add grows without bound as `lambda` falls to
-#' `p / 2`, whatever the data. So such a fit is charged 1 for each term.
+#' `p / 2`, whatever the data. So such a fit is charged 1 for each term. Likewise, a point on the
+#' way to a singular `sigma` at which the likelihood is unbounded is charged that and 2 more.
 #'
 #' Where there is no sound fit, one of these conditions names the cause:
 #'
@@ -212,7 +213,7 @@ describe_trouble <- function(model, found, limits, failure) {
     many_maxima = words(
       "collapse", "The density's peak is nearly a pole, so the likelihood has %s. %s",
       "a local maximum near almost every row, and this is only the highest that was found",
-      "Use a family without that peak, such as \"t\"."
+      "Use a law with a rounder peak, such as `mix_t(4)`."
     ),
     pole = words(
       "collapse", "The location collapses onto row %s, where the density is %s. %s",

@@ -149,6 +149,16 @@ test_that("two drifts are tried with the vertex of their parabola at several pla
   expect_gt(loglik_at(fit), -1268.4)
 })
 
+test_that("each variable's own limit is found, in either order of the columns", {
+  skip_on_cran()
+  skip_if_not_installed("MASS")
+  for (columns in list(1:2, 2:1)) {
+    expect_warning(fit <- mle_scalemix(MASS::Rabbit[columns], "slash", skew = TRUE), "singular")
+    # The interior maximum is -482.9.
+    expect_gt(fit$loglik, -480)
+  }
+})
+
 test_that("a nested model's peak or limit is reached by the larger model too", {
   skip_if_not_installed("MASS")
   height <- function(...) quietly(...)$loglik

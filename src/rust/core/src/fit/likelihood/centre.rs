@@ -13,11 +13,11 @@ pub enum CentreShape {
 }
 
 impl CentreShape {
-    /// How much the log density still rises within a ten-thousandth of a typical `W` of the centre.
-    pub fn last_rise(mixing: &Mixing, p: usize) -> f64 {
+    /// How much the log density rises between two distances from the centre, in typical `W`.
+    pub fn rise(mixing: &Mixing, p: usize, [from, to]: [f64; 2]) -> f64 {
         let (rule, unit) =
             (MomentRule::new(mixing, Precision::Medium, 0.0), (2.0 * mixing.bulk().0).exp());
-        rule.central(p as f64, unit * 1e-14).0 - rule.central(p as f64, unit * 1e-8).0
+        rule.central(p as f64, unit * to * to).0 - rule.central(p as f64, unit * from * from).0
     }
 
     pub fn of(mixing: &Mixing, p: usize) -> Self {

@@ -6,7 +6,7 @@ use super::problem::{Outcome, Solution};
 use crate::fit::likelihood::Evaluation;
 use crate::fit::model::{FitData, FitPoint};
 use crate::fit::refusal::Collapse;
-use crate::linalg::{add_scaled, dot, ln_diagonal};
+use crate::linalg::{add_scaled, dot, ln_diagonal, times};
 use std::cmp::Ordering;
 use std::mem::discriminant;
 
@@ -30,15 +30,16 @@ pub fn differ_in_scale(sample: &FitData, a: &FitPoint, b: &FitPoint) -> bool {
     2.0 * gap * gap * sample.count() > APART * APART * sample.variables() as f64
 }
 
-/// Whether a larger `W` moves two points' rows opposite ways. Near the normal, such points fit
-/// about equally well.
-pub fn are_mirrored(a: &Evaluation, b: &Evaluation) -> bool {
-    let rate = |Evaluation { point, member, .. }: &Evaluation| {
+/// Whether two points' drifts lead to different limits: they move the rows opposite ways, or
+/// explain other combinations of the variables. Such points may fit about equally well.
+pub fn drift_apart(a: &Evaluation, b: &Evaluation) -> bool {
+    const LEAST_COSINE: f64 = 0.7;
+    let [a, b] = [a, b].map(|Evaluation { point, member, .. }| {
         let mut rate = point.drifts[0].clone();
         add_scaled(&mut rate, 2.0 * member.scale(), &point.drifts[1]);
-        rate
-    };
-    dot(&rate(a), &rate(b)) < 0.0
+        times(&point.whitener.transpose(), &rate)
+    });
+    dot(&a, &b) < LEAST_COSINE * (dot(&a, &a) * dot(&b, &b)).sqrt()
 }
 
 impl LocalMaximum {
@@ -94,7 +95,7 @@ impl Candidates {
         let same = self.ends.iter_mut().find(|known| {
             discriminant(&known.outcome) == discriminant(&end.outcome)
                 && known.limits == end.limits
-                && !are_mirrored(&known.evaluation, &end.evaluation)
+                && !drift_apart(&known.evaluation, &end.evaluation)
                 && (!is_converged
                     || !are_apart(sample, &known.evaluation.point, &end.evaluation.point))
                 && sample.gain(known.ln_likelihood() - end.ln_likelihood()).abs() < near

@@ -4,8 +4,9 @@
 use super::degeneracy::{diagnose, is_singular, least_share, rows_within};
 use super::objective::{LocalMaximum, Search, SearchEnd};
 use super::problem::{FitProblem, Outcome, Solution};
+use crate::density::{MomentRule, Precision, LN, LN_SQUARE};
 use crate::fit::likelihood::{CentreShape, Evaluation};
-use crate::fit::model::{is_nominal, Axis, Entry};
+use crate::fit::model::{dominance, is_nominal, Axis, Entry};
 use crate::fit::refusal::Collapse;
 use crate::linalg::cholesky::factor_with_ridge;
 use crate::mixing::Mixing;
@@ -19,9 +20,6 @@ pub const ON_A_ROW: f64 = 1e-8;
 
 /// A density that falls from its centre as a power of the distance below this is nearly a pole.
 const NEAR_POLE: f64 = 0.2;
-
-/// So is one whose [`CentreShape::last_rise`] is above this.
-const STEEP: f64 = 0.05;
 
 impl FitProblem<'_> {
     /// The collapse that a search ended in, if it did.
@@ -77,31 +75,43 @@ impl FitProblem<'_> {
         fit
     }
 
-    /// Whether the density that is left when sigma is singular along the drifts has a pole, or
-    /// nearly. Along them it is that of `W`, or under `skew` alone that of `W^2`.
-    fn has_pole_at_limit(&self, mixing: &Mixing) -> bool {
+    /// Whether the density that is left when sigma is singular along the drifts has a pole. Along
+    /// them it is that of `W`, or under `skew` alone that of `W^2`. A free law that is near such a
+    /// pole can go on to it.
+    pub(crate) fn has_pole_at_limit(&self, mixing: &Mixing) -> bool {
+        /// The rise of a density that falls from its centre as the power [`NEAR_POLE`].
+        const STEEP: f64 = 0.35;
         let dimension = self.sample.variables() + usize::from(!self.form.drifts[0]);
-        match mixing.law().origin_index() {
-            f64::INFINITY => CentreShape::last_rise(mixing, dimension) > STEEP,
-            index => index < dimension as f64 - 1e-9,
-        }
+        mixing.law().origin_index() < dimension as f64 - 1e-9
+            || (!self.axes().is_empty()
+                && CentreShape::rise(mixing, dimension, [0.1, 0.01]) > STEEP)
     }
 
-    /// Marks a maximum that has rows on a peak so narrow that no search can try all such maxima.
-    /// Nor can one tell how high a limit with such a peak is.
-    pub(crate) fn check_peak(&self, mut fit: Solution) -> Solution {
+    /// Whether a maximum's peak is so narrow that no search can try all the rows that it may be on.
+    fn has_many_maxima(&self, Evaluation { point, member, sums, .. }: &Evaluation) -> bool {
         const ON_THE_PEAK: f64 = 1e-4;
-        let Evaluation { member, sums, .. } = &fit.evaluation;
+        const STEEP: f64 = 0.05;
+        /// A `W` whose logarithm varies by this sd is a pole over several powers of ten. Exact fits
+        /// still find a regression's best rows then, but not if each set needs its own drift.
+        const DIFFUSE: f64 = 2.0;
+        let ln_spread = || {
+            let own = MomentRule::new(&member.mixing, Precision::Medium, 0.0).central(0.0, 0.0).1;
+            (own[LN_SQUARE] - own[LN] * own[LN]).sqrt()
+        };
+        let is_on_peak = sums.nearest < ON_THE_PEAK * member.scale().powi(2);
+        let has_drift = self.sample.has_covariates() && dominance(point, &member.mixing) > 0.0;
+        (is_on_peak
+            && CentreShape::rise(&member.mixing, self.sample.variables(), [1e-4, 1e-7]) > STEEP)
+            || (has_drift && ln_spread() > DIFFUSE)
+    }
+
+    /// Marks such a maximum, and a limit whose pole leaves its height unknown.
+    pub(crate) fn check_peak(&self, mut fit: Solution) -> Solution {
         fit.outcome = match fit.outcome {
             other if self.sample.terms() == 0 => other,
-            Outcome::Converged
-                if sums.nearest < ON_THE_PEAK * member.scale().powi(2)
-                    && CentreShape::last_rise(&member.mixing, self.sample.variables()) > STEEP =>
-            {
-                Outcome::ManyMaxima
-            }
+            Outcome::Converged if self.has_many_maxima(&fit.evaluation) => Outcome::ManyMaxima,
             Outcome::DriftDominates(Some(left))
-                if left.is_finite() && self.has_pole_at_limit(&member.mixing) =>
+                if left.is_finite() && self.has_pole_at_limit(&fit.evaluation.member.mixing) =>
             {
                 Outcome::DriftDominates(None)
             }

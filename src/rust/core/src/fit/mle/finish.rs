@@ -141,6 +141,7 @@ impl<'a, 's> Finisher<'a, 's> {
         problem.try_vertices(&mut found)?;
         problem.hop_members(&mut found)?;
         problem.hop_ends(&mut found)?;
+        problem.drop_discounted(&mut found);
         // A posterior needs only the modes' places, and with many rows a rough fit hides little.
         let is_thorough = !problem.is_narrowed && problem.sample.count() <= MOST_ROWS;
         for inner in self.whole.submodels(model).into_iter().filter(|_| is_thorough) {

@@ -5,13 +5,13 @@
 //! 2. The law is freed from each, unless its slope leads to a higher one next to it.
 //! 3. Each nested model is gathered in the same way, and each of its ends is a start.
 
-use super::candidates::{are_apart, are_mirrored, highest, Candidates, FailedClimb};
+use super::candidates::{are_apart, drift_apart, highest, Candidates, FailedClimb};
 use super::nesting::Submodel;
 use super::objective::{LocalMaximum, Search, SearchEnd};
-use super::problem::{FitProblem, Outcome, ROBUST_DF};
+use super::problem::{FitProblem, Outcome, PROVISIONAL_DOMINANCE, ROBUST_DF};
 use super::starts::Starts;
 use crate::fit::likelihood::Evaluation;
-use crate::fit::model::FitPoint;
+use crate::fit::model::{with_dominance, FitPoint};
 use crate::fit::refusal::Collapse;
 use crate::linalg::dot;
 use crate::Result;
@@ -191,7 +191,7 @@ impl<'a, 's> Gatherer<'a, 's> {
         found: &mut Candidates,
     ) -> Result<()> {
         /// Climbs along the boundary of a singular sigma are slow, and mostly end alike. Beyond so
-        /// many, each trial law has only one in each sense of the drift.
+        /// many, each trial law has only one for each direction of the drift.
         const MOST_DOMINATED: usize = 2;
         let mut ranked: Vec<&LocalMaximum> = members.iter().flatten().collect();
         ranked.sort_by(|a, b| b.by_height(a));
@@ -200,7 +200,7 @@ impl<'a, 's> Gatherer<'a, 's> {
             let (at, point) = (&member.evaluation, &member.evaluation.point);
             let is_dominated = matches!(member.stop, SearchEnd::DriftDominates(_));
             let is_like =
-                |other: &&Evaluation| other.point.law == point.law && !are_mirrored(at, other);
+                |other: &&Evaluation| other.point.law == point.law && !drift_apart(at, other);
             let is_spare = match is_dominated {
                 true => dominated.len() >= MOST_DOMINATED && dominated.iter().any(is_like),
                 false => Self::is_on_a_slope(problem, member, &higher)?,
@@ -243,10 +243,35 @@ impl<'a, 's> Gatherer<'a, 's> {
         Ok(())
     }
 
+    /// If the best end is near a singular sigma, each skewed variable may have a limit of its own,
+    /// which a free climb from its start can miss. So these climbs begin on the boundary.
+    fn add_other_limits(&mut self, model: Submodel, found: &mut Candidates) -> Result<()> {
+        const MOST_LAWS: usize = 2;
+        let problem = self.whole.within(model);
+        let is_near =
+            found.best(problem.sample).is_some_and(|best| found.ends[best].is_near_limit());
+        if !is_near || problem.sample.variables() == 1 {
+            return Ok(());
+        }
+        let symmetric = self.gathered(model.symmetric())?;
+        let mut best: Vec<_> = symmetric.members.iter().filter_map(|fits| fits.first()).collect();
+        best.sort_by(|a, b| b.by_height(a));
+        for Evaluation { point, member, .. } in
+            best.iter().take(MOST_LAWS).map(|fit| &fit.evaluation)
+        {
+            for start in problem.drifting_starts(point)? {
+                let beyond = 1.01 * PROVISIONAL_DOMINANCE;
+                problem.climb(with_dominance(start, &member.mixing, beyond), found)?;
+            }
+        }
+        Ok(())
+    }
+
     fn gather(&mut self, model: Submodel) -> Result<Gathered> {
         let (problem, members) = (self.whole.within(model), self.members(model)?);
         let mut found = Candidates::default();
         Self::add_members(&problem, &members, &mut found)?;
+        self.add_other_limits(model, &mut found)?;
         for inner in self.whole.submodels(model) {
             self.add_nested(model, inner, &mut found)?;
         }

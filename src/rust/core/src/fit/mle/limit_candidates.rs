@@ -1,19 +1,37 @@
 //! Which candidates are followed to a singular sigma, and when that limit displaces a maximum.
 
-use super::candidates::{Candidates, CLEARLY_HIGHER};
+use super::candidates::{drift_apart, highest, Candidates, CLEARLY_HIGHER};
 use super::drift_limit::SETTLED;
 use super::objective::LocalMaximum;
 use super::problem::{
     FitProblem, Outcome, Solution, BOUNDARY_DISTANCE, DRIFT_GROWTH, PROVISIONAL_DOMINANCE,
 };
+use crate::fit::likelihood::Evaluation;
 use crate::fit::model::dominance;
 use crate::Result;
 
-/// Toward a pole the likelihood rises in any data, so a point on that way must gain this much to
-/// count against a maximum.
-const WELL_ABOVE: f64 = 2.0;
-
 impl FitProblem<'_> {
+    /// Toward a pole the likelihood rises in any data, by as much as the search cares to follow. So
+    /// a point on that way must gain this much to count against a maximum: 2, and 1 for each row
+    /// that the location can pass through.
+    fn gain_needed(&self) -> f64 {
+        2.0 + self.sample.terms() as f64
+    }
+
+    /// Whether an end is on its way to a limit of no finite height, and too little above a maximum.
+    fn is_discounted(&self, end: &Solution, maximum: f64) -> bool {
+        let Outcome::DriftDominates(left) = end.outcome else { return false };
+        self.sample.gain(end.ln_likelihood() - maximum) < self.gain_needed()
+            && (!left.is_some_and(f64::is_finite)
+                || self.has_pole_at_limit(&end.evaluation.member.mixing))
+    }
+
+    pub(crate) fn drop_discounted(&self, found: &mut Candidates) {
+        let sound = found.ends.iter().filter(|end| end.outcome == Outcome::Converged);
+        let sound = highest(sound.map(Solution::ln_likelihood));
+        found.ends.retain(|end| !self.is_discounted(end, sound));
+    }
+
     /// A maximum with large drifts may lie on a ridge that is level all the way to the boundary, or
     /// below a limit that is close by. This is then the limit.
     fn limit_beside(&self, maximum: &Solution) -> Result<Option<Solution>> {
@@ -37,10 +55,7 @@ impl FitProblem<'_> {
         }
         let end = self.approach_limit(&search, end)?;
         let limit = self.conclude(search, end, self.most_steps - maximum.steps)?;
-        let is_bounded =
-            matches!(limit.outcome, Outcome::DriftDominates(Some(left)) if left.is_finite());
-        let gain = self.sample.gain(limit.ln_likelihood() - maximum.ln_likelihood());
-        Ok((is_bounded || gain > WELL_ABOVE).then_some(limit))
+        Ok((!self.is_discounted(&limit, maximum.ln_likelihood())).then_some(limit))
     }
 
     /// Lets the highest maxima give way to the limits beside them, until one stands.
@@ -78,6 +93,7 @@ impl FitProblem<'_> {
     /// Takes the provisional ends on this boundary out, and goes on from the most promising ones if
     /// they may win.
     pub(crate) fn pursue_drift_limit(&self, found: &mut Candidates) -> Result<()> {
+        /// Twice as many, if each further one leads to another limit.
         const MOST_PURSUED: usize = 4;
         /// What is expected of an end whose slope is not known.
         const UNKNOWN: f64 = 2.0;
@@ -95,21 +111,22 @@ impl FitProblem<'_> {
         promised.sort_by(|a, b| {
             b.0.total_cmp(&a.0).then(b.1.ln_likelihood().total_cmp(&a.1.ln_likelihood()))
         });
-        let mut pursued = 0;
+        let mut pursued: Vec<Evaluation> = Vec::new();
         for (height, mut end) in promised {
+            let is_new = pursued.iter().all(|other| drift_apart(&end.evaluation, other));
             // One that has shrunk has nowhere to go.
-            if height.is_finite() && pursued < MOST_PURSUED {
+            if height.is_finite() && pursued.len() < MOST_PURSUED * (1 + usize::from(is_new)) {
                 let margin = 1.0 + height - self.sample.gain(end.ln_likelihood());
                 if height + margin > self.sample.gain(found.highest_end()) {
                     self.pursue(&end, found)?;
-                    pursued += 1;
+                    pursued.push(end.evaluation.clone());
                 }
             }
             // It stands if the climb collapsed, since the likelihood does rise that way.
             let is_sound = found
                 .best(self.sample)
                 .is_some_and(|best| found.ends[best].outcome == Outcome::Converged);
-            let least = if is_sound { WELL_ABOVE } else { CLEARLY_HIGHER };
+            let least = if is_sound { self.gain_needed() } else { CLEARLY_HIGHER };
             if self.sample.gain(end.ln_likelihood() - found.highest_end()) > least {
                 end.outcome = Outcome::DriftDominates(Some(f64::INFINITY));
                 found.ends.push(end);

@@ -98,7 +98,8 @@ pub struct Solution {
 impl Solution {
     /// Whether it is as near a singular sigma as a provisional search goes.
     pub fn is_near_limit(&self) -> bool {
-        dominance(&self.evaluation.point, &self.evaluation.member.mixing) >= PROVISIONAL_DOMINANCE
+        dominance(&self.evaluation.point, &self.evaluation.member.mixing)
+            > 0.99 * PROVISIONAL_DOMINANCE
     }
 
     /// Whether it is on that boundary.
