@@ -61,6 +61,7 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     simd_dot::<Portable>(a, b)
 }
 
+#[inline(always)]
 pub fn add_scaled(to: &mut [f64], weight: f64, from: &[f64]) {
     to.iter_mut().zip(from).for_each(|(to, from)| *to += weight * from);
 }

@@ -2,6 +2,7 @@
 
 use super::cholesky::solve_lower;
 use super::matrix::{add_scaled, column};
+use crate::runtime::{dispatch, Simd};
 use crate::Matrix;
 
 /// The solution of `lower x = right`.
@@ -12,11 +13,19 @@ pub fn solved(lower: &Matrix, mut right: Matrix) -> Matrix {
     right
 }
 
-/// The product of two lower triangular matrices.
-pub fn lower_product(left: &Matrix, right: &Matrix) -> Matrix {
+dispatch!(
+    /// The product of two lower triangular matrices.
+    pub fn lower_product = product_kernel(left: &Matrix, right: &Matrix) -> Matrix
+);
+
+#[inline(always)]
+#[allow(clippy::extra_unused_type_parameters, reason = "the compiler vectorises these loops")]
+fn product_kernel<S: Simd>(left: &Matrix, right: &Matrix) -> Matrix {
     let (p, mut product) = (left.nrows(), Matrix::zeros(left.nrows(), left.nrows()));
     for (j, out) in product.as_mut_slice().chunks_mut(p).enumerate() {
-        (j..p).for_each(|k| add_scaled(&mut out[k..], right[(k, j)], &column(left, k)[k..]));
+        for k in j..p {
+            add_scaled(&mut out[k..], right[(k, j)], &column(left, k)[k..]);
+        }
     }
     product
 }

@@ -18,7 +18,9 @@ use crate::density::{
     ConditionalMoments, InnerProducts, MomentRule, Precision, INVERSE, PRECISION, SCALE, SQUARE,
 };
 use crate::fit::model::Slope;
-use crate::linalg::{add_scaled, is_zero, simd_add_scaled, write_products};
+use crate::linalg::{
+    add_scaled, column, is_zero, mirror_lower, scale_by, simd_add_scaled, write_products,
+};
 use crate::mixing::Mixing;
 use crate::runtime::{add_constant, dispatch, largest, lock, simd_dot, sum, Runner, Simd};
 use crate::{Error, Matrix, Result};
@@ -76,7 +78,7 @@ impl Sums {
         self.ln_likelihood += other.ln_likelihood;
         self.weight += other.weight;
         self.precision += other.precision;
-        self.products += &other.products;
+        add_scaled(self.products.as_mut_slice(), 1.0, other.products.as_slice());
         add_scaled(&mut self.law, 1.0, &other.law);
         if let (Some(own), Some(other)) = (&mut self.opg, &other.opg) {
             own.shifts += other.shifts;
@@ -89,8 +91,11 @@ impl Sums {
     }
 
     fn square(&self, first: usize, size: usize) -> Matrix {
-        let mut square = self.products.view((first, first), (size, size)).into_owned();
-        square.fill_upper_triangle_with_lower_triangle();
+        let mut entries = Vec::with_capacity(size * size);
+        (first..first + size)
+            .for_each(|k| entries.extend(&column(&self.products, k)[first..][..size]));
+        let mut square = Matrix::from_vec(size, size, entries);
+        mirror_lower(&mut square);
         square
     }
 
@@ -100,7 +105,8 @@ impl Sums {
 
     /// The score of `d`, as the whitener `U` becomes `(I + d) U`.
     pub fn whitener(&self) -> Matrix {
-        let mut score = -self.scatter();
+        let mut score = self.scatter();
+        scale_by(score.as_mut_slice(), -1.0);
         (0..self.p).for_each(|k| score[(k, k)] += self.weight);
         score
     }

@@ -12,11 +12,13 @@ impl<'a> FitProblem<'a> {
     pub(crate) fn member_search(&self) -> Search<'a> {
         /// For each row, so that weights and repeated rows take the same steps.
         const ROUGH: f64 = 1e-6;
+        // With many variables, fits that differ at all differ by far more.
+        let allowance = (self.sample.variables() as f64 / 20.0).clamp(1.0, 5.0).powi(2);
         let mut search = self.search();
         search.free.fill(false);
         Search {
             precision: Precision::Medium,
-            tolerance: ROUGH * self.sample.rows() as f64,
+            tolerance: ROUGH * allowance * self.sample.rows() as f64,
             ..search
         }
     }

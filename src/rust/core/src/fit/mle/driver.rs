@@ -13,6 +13,8 @@ use super::problem::{FitProblem, Outcome, Solution, Stage, ROBUST_DF};
 use super::starts::Starts;
 use crate::fit::model::{FitPoint, InitialGuess, ModelForm, Parameters};
 use crate::fit::refusal::{Collapse, FitRefusal, FitResult};
+use crate::linalg::ln_diagonal;
+use crate::special::LN_2PI;
 use crate::{Error, Result};
 
 pub struct MaximumLikelihood {
@@ -40,6 +42,12 @@ impl<'a> FitProblem<'a> {
         let Some(normal) = starts.normal.as_ref().filter(|_| has_limit) else { return Ok(()) };
         let start = FitPoint { law: self.form.family.start(f64::INFINITY), ..normal.clone() };
         let best = found.highest_end();
+        // On complete rows the normal's maximum has a closed form, which may spare a pass.
+        let (rows, p) = (self.sample.rows() as f64, self.sample.variables() as f64);
+        let height = rows * (ln_diagonal(&normal.whitener) - 0.5 * p * (1.0 + LN_2PI));
+        if self.stage != Stage::Rough && self.sample.is_complete() && height < best - 1.0 {
+            return Ok(());
+        }
         let at = self.member_search().evaluate(start.clone(), false)?;
         if at.is_some_and(|at| self.sample.gain(at.sums.ln_likelihood - best) > 1e-7) {
             self.climb(start, found)?;

@@ -18,6 +18,8 @@ use crate::Result;
 /// A step this short, squared and for each variable, is one from which quasi-Newton steps do
 /// better.
 const SETTLED: f64 = 0.01;
+/// With fewer rows a pass is not worth saving.
+const MANY_ROWS: f64 = 2000.0;
 
 pub struct EmSettings<'a> {
     pub member: &'a Member,
@@ -68,7 +70,13 @@ pub fn em(
         if has_collapsed(sample, point) {
             return Ok(false);
         }
-        if length < SETTLED * sample.variables() as f64 && !has_shrunk {
+        // One step fits the normal to complete rows. The next only restores what rounding cost.
+        let is_exact = how.member.mixing.law().is_constant()
+            && sample.is_complete()
+            && sample.count() > MANY_ROWS
+            && lower.diagonal().min() > 1e-3
+            && length < 1e6;
+        if is_exact || (length < SETTLED * sample.variables() as f64 && !has_shrunk) {
             break;
         }
     }

@@ -307,6 +307,10 @@ impl FitData {
         (self.gain(self.rows() as f64) * 1e6).round() / 1e6
     }
 
+    pub(crate) fn is_complete(&self) -> bool {
+        self.grouping.patterns.iter().all(|pattern| pattern.missing.is_empty())
+    }
+
     pub(crate) fn has_covariates(&self) -> bool {
         self.terms() > usize::from(self.has_intercept())
     }
