@@ -184,6 +184,13 @@ estimate_variances <- function(fit, places, law_at) {
   .External(C_resume, .Call(wrap__estimate_variances, fit, places, law_at))
 }
 
+#' The covariance of some estimates, from the averaged information; NULL if it has no inverse
+#' @inheritParams estimate_variances
+#' @noRd
+estimate_covariance <- function(fit, places, law_at) {
+  .External(C_resume, .Call(wrap__estimate_covariance, fit, places, law_at))
+}
+
 #' The two ends of each profile interval in turn; NaN where the likelihood collapses first
 #' @inheritParams estimate_variances
 #' @param ranges Double matrix, with a column for each parameter: its two bounds and its error.
@@ -191,6 +198,16 @@ estimate_variances <- function(fit, places, law_at) {
 #' @noRd
 profile_ends <- function(fit, places, ranges, ln_likelihood, z, law_at) {
   .External(C_resume, .Call(wrap__profile_ends, fit, places, ranges, ln_likelihood, z, law_at))
+}
+
+#' A quantile of each row's posterior predictive distribution
+#' @param locations Double matrix, with a row for each draw and a column for each row.
+#' @param shifts,scales Double matrices, with a row for each draw and a column for each of its
+#'   values of W: the normal's mean less the location, and its standard deviation.
+#' @param probability Number.
+#' @noRd
+predictive_quantiles <- function(locations, shifts, scales, probability) {
+  .External(C_resume, .Call(wrap__predictive_quantiles, locations, shifts, scales, probability))
 }
 
 #' A rough maximum from which the posterior is explored, and what the data say against that
@@ -251,6 +268,21 @@ diagnose_draws <- function(draws) {
 #' @noRd
 row_logliks <- function(x, law) {
   .External(C_resume, .Call(wrap__row_logliks, x, law))
+}
+
+#' Each row's mean of `1 / W^2`, given its observed entries; NaN if it has none
+#' @inheritParams row_logliks
+#' @noRd
+row_precisions <- function(x, law) {
+  .External(C_resume, .Call(wrap__row_precisions, x, law))
+}
+
+#' Copies of the rows side by side, each with draws of the missing entries given the others
+#' @inheritParams row_logliks
+#' @param copies Integer.
+#' @noRd
+draw_missing <- function(x, law, copies) {
+  .External(C_resume, .Call(wrap__draw_missing, x, law, copies))
 }
 
 #' The rows, with each missing entry replaced by its mean given the others

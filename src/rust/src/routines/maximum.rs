@@ -171,6 +171,18 @@ fn estimate_variances(fit: Saved<List>, places: Vec<i32>, law_at: Function) -> R
     })
 }
 
+/// The covariance of some estimates, from the averaged information; NULL if it has no inverse
+/// @inheritParams estimate_variances
+/// @noRd
+#[extendr]
+fn estimate_covariance(fit: Saved<List>, places: Vec<i32>, law_at: Function) -> Robj {
+    routine(|call| {
+        let estimate = Estimate::new(call, fit, &law_at)?;
+        let found = estimate.with_information(&places, |of, own| of.averaged_covariance(own))?;
+        Ok(call.make(&found.as_ref())?)
+    })
+}
+
 /// The two ends of each profile interval in turn; NaN where the likelihood collapses first
 /// @inheritParams estimate_variances
 /// @param ranges Double matrix, with a column for each parameter: its two bounds and its error.
@@ -211,5 +223,6 @@ extendr_module! {
     fn find_maximum;
     fn inverse_information;
     fn estimate_variances;
+    fn estimate_covariance;
     fn profile_ends;
 }

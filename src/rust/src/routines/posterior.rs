@@ -13,8 +13,8 @@ use extendr_api::{extendr, extendr_module, Doubles, Function, List, Nullable, Ro
 use scalemix_core::density::Method;
 use scalemix_core::fit::FitRefusal;
 use scalemix_core::mcmc::{
-    advance, diagnose, initial_values, prepare, supported_start, ChainJob, Posterior, PriorBlock,
-    ReplacedPriors, SamplerPlan, UsersPrior,
+    advance, diagnose, initial_values, prepare, supported_start, ChainJob, NormalMixture,
+    Posterior, PriorBlock, ReplacedPriors, SamplerPlan, UsersPrior,
 };
 use scalemix_core::random::Key;
 use scalemix_core::{ensure_valid, Error};
@@ -100,7 +100,7 @@ impl PosteriorArguments {
         work: impl FnOnce(Posterior) -> scalemix_core::Result<T>,
     ) -> Result<'r, T> {
         let model = FitModel::new(call, &self.model, &self.law_at)?;
-        let (sample, runner) = (&model.sample()?, call.runner());
+        let (sample, runner) = (&model.sample()?.with_given_weights(), call.runner());
         let flags: Vec<bool> = self.replaced.iter().map(|&is| is != 0).collect();
         let &[coefficients, sigma, ncp, skew, ref law @ ..] = &flags[..] else {
             return Err(Error::Corrupt.into());
@@ -145,8 +145,12 @@ fn plan_chains(
         let starts = starts.split_first().ok_or(Error::Corrupt)?;
         let (name, found) = given.with(call, Method::Auto, |posterior| {
             let [has_closed_form, is_quick] = posterior.closed_forms(starts.0)?;
-            let default =
-                if is_quick { ("exact", Method::Exact) } else { ("shift", Method::Shift) };
+            // A power of an unbiased estimate is biased.
+            let default = match (is_quick, posterior.sample.has_weights()) {
+                (true, _) => ("exact", Method::Exact),
+                (false, true) => ("integrate", Method::Integrate),
+                (false, false) => ("shift", Method::Shift),
+            };
             let (name, method) = chosen.unwrap_or(default);
             if method == Method::Exact && !has_closed_form {
                 return Err(Error::NoClosedForm);
@@ -236,8 +240,36 @@ fn diagnose_draws(draws: Saved<Doubles>) -> Robj {
     })
 }
 
+/// A quantile of each row's posterior predictive distribution
+/// @param locations Double matrix, with a row for each draw and a column for each row.
+/// @param shifts,scales Double matrices, with a row for each draw and a column for each of its
+///   values of W: the normal's mean less the location, and its standard deviation.
+/// @param probability Number.
+/// @noRd
+#[extendr]
+fn predictive_quantiles(
+    locations: Doubles,
+    shifts: Vec<f64>,
+    scales: Vec<f64>,
+    probability: f64,
+) -> Robj {
+    routine(|call| {
+        let locations = call.hold(&locations)?;
+        let [_, rows] = *locations.dims()? else { return Err(Error::Corrupt.into()) };
+        let (values, out) = call.arena.blank(rows as usize, None)?;
+        NormalMixture { shifts: &shifts, scales: &scales }.quantiles(
+            locations.reals()?,
+            probability,
+            call.runner(),
+            out,
+        )?;
+        Ok(values)
+    })
+}
+
 extendr_module! {
     mod posterior;
+    fn predictive_quantiles;
     fn rough_fit;
     fn search_support;
     fn plan_chains;

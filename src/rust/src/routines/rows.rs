@@ -4,11 +4,14 @@ use crate::bind::distribution;
 use crate::call::Call;
 use crate::entry::routine;
 use crate::failure::Result;
-use crate::r_api::Attribute;
+use crate::r_api::{key, Attribute, Value};
 use crate::read::{LawArguments, MixingArgument, Table};
 use extendr_api::{extendr, extendr_module, Doubles, List, Robj};
 use scalemix_core::covariance::Reading;
-use scalemix_core::fit::{conditional_means, ln_densities, WhitenedLaw};
+use scalemix_core::fit::{
+    conditional_draws, conditional_means, ln_densities, robustness_weights, WhitenedLaw,
+};
+use scalemix_core::runtime::{Rows, Runner};
 use scalemix_core::transform::standardize_observed;
 
 /// The rows `x`, and the law that a list gives as `mixing`, `location`, `sigma`, `ncp` and `skew`.
@@ -21,18 +24,50 @@ fn read<'r>(call: &Call<'r>, x: &Robj, law: &List) -> Result<'r, (Table<'r>, Law
     Ok((x, central.with_these_drifts(Some(part("ncp")?), part("skew")?)?))
 }
 
+/// One number for each row, which `work` writes for a `purpose`.
+fn of_each_row<'r>(
+    call: &Call<'r>,
+    (x, law): (&Robj, &List),
+    purpose: &'static str,
+    work: fn(&WhitenedLaw, Rows, &Runner, &mut [f64]) -> scalemix_core::Result<()>,
+) -> Result<'r, Value<'r>> {
+    let (x, law) = read(call, x, law)?;
+    let (values, out) = call.arena.blank(x.rows.n(), None)?;
+    let factored = distribution(&law, purpose)?;
+    let whitened = WhitenedLaw::new(&factored).map_err(law.sigma.blame())?;
+    Ok(work(&whitened, x.rows, call.runner(), out).map(|()| values)?)
+}
+
 /// Each row's log density, over its observed entries
 /// @param x Numeric matrix.
 /// @param law List of `mixing`, `location`, `sigma`, `ncp` and `skew`.
 /// @noRd
 #[extendr]
 fn row_logliks(x: Robj, law: List) -> Robj {
+    routine(|call| of_each_row(call, (&x, &law), "loo()", ln_densities))
+}
+
+/// Each row's mean of `1 / W^2`, given its observed entries; NaN if it has none
+/// @inheritParams row_logliks
+/// @noRd
+#[extendr]
+fn row_precisions(x: Robj, law: List) -> Robj {
+    routine(|call| of_each_row(call, (&x, &law), "weights()", robustness_weights))
+}
+
+/// Copies of the rows side by side, each with draws of the missing entries given the others
+/// @inheritParams row_logliks
+/// @param copies Integer.
+/// @noRd
+#[extendr]
+fn draw_missing(x: Robj, law: List, copies: usize) -> Robj {
     routine(|call| {
         let (x, law) = read(call, &x, &law)?;
-        let (values, out) = call.arena.blank(x.rows.n(), None)?;
-        let factored = distribution(&law, "loo()")?;
+        let (draws, out) = call.arena.blank(x.rows.n(), Some(copies * x.rows.p()))?;
+        let (factored, base) = (distribution(&law, "simulate()")?, law.law.shared("simulate()")?);
         let whitened = WhitenedLaw::new(&factored).map_err(law.sigma.blame())?;
-        Ok(ln_densities(&whitened, x.rows, call.runner(), out).map(|()| values)?)
+        conditional_draws((&whitened, &base), x.rows, key()?, call.runner(), out)?;
+        Ok(draws)
     })
 }
 
@@ -83,6 +118,8 @@ fn principal_sd(x: List) -> Robj {
 extendr_module! {
     mod rows;
     fn row_logliks;
+    fn row_precisions;
+    fn draw_missing;
     fn fill_missing;
     fn whiten_rows;
     fn principal_sd;

@@ -5,6 +5,7 @@ mod hmc;
 mod noise;
 mod packing;
 mod posterior;
+mod predictive;
 mod random_walk;
 
 pub use diagnostics::diagnose;
@@ -13,4 +14,5 @@ pub use posterior::{
     advance, initial_values, prepare, supported_start, Posterior, PriorBlock, ReplacedPriors,
     SamplerPlan, UsersPrior,
 };
+pub use predictive::NormalMixture;
 pub use random_walk::{RandomWalk, WalkSettings, WalkStart, WalkTarget};

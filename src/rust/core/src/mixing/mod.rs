@@ -132,6 +132,24 @@ impl Mixing {
         })
     }
 
+    /// Draws `ln W` from a law that is used too little to repay a table.
+    pub fn draw_few(&self, stream: &mut Stream, ln_scales: &mut [f64]) {
+        /// No uniform has a larger logit.
+        const REACH: f64 = 40.0;
+        if self.law.has_sampler() {
+            return self.law.draw(stream, ln_scales);
+        }
+        fill_uniform(stream, ln_scales);
+        if self.law.quantile(0.5).is_some() {
+            return ln_scales
+                .iter_mut()
+                .for_each(|u| *u = self.law.quantile(*u).unwrap_or(*u).ln());
+        }
+        let inverse = quantile::Inverse::new(self.law(), REACH);
+        ln_scales.iter_mut().for_each(|u| *u = inverse.coordinate(logit(*u)));
+        self.law.to_ln_scale(ln_scales);
+    }
+
     pub fn sampler(&self) -> Result<Sampler<'_>> {
         match self.law.has_sampler() {
             true => Ok(Sampler::Own(self.law())),

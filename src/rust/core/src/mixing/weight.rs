@@ -49,6 +49,10 @@ impl ScaleWeight {
         Self { kernel, row: ReducedRow { along, across, rest } }
     }
 
+    pub(crate) fn of_row(kernel: ConditionalNormal, row: ReducedRow) -> Self {
+        Self { kernel, row }
+    }
+
     /// The product of two weights.
     pub fn and(&self, other: &Self) -> Self {
         let joined = |vector: fn(&Self) -> [f64; 3]| [vector(self), vector(other)].concat();

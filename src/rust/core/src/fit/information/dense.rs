@@ -106,6 +106,16 @@ impl Information<'_> {
         found.map(|(_, roots)| inner_square(&roots, self.runner)).transpose()
     }
 
+    /// That of some entries, with the coefficients' information averaged as for their intervals.
+    pub fn averaged_covariance(&self, entries: &[Entry]) -> Result<Option<Matrix>> {
+        let averaged = self.is_averaged().then(|| self.roots(entries, Curvature::Averaged));
+        let found = match averaged.transpose()?.flatten() {
+            None => self.roots(entries, Curvature::Local)?,
+            found => found,
+        };
+        found.map(|(_, roots)| inner_square(&roots, self.runner)).transpose()
+    }
+
     /// The outer product of the rows' scores, each counted as often as its weight.
     fn score_products(&self) -> Result<Matrix> {
         const CHUNK: usize = 256;

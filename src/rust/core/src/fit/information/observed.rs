@@ -109,8 +109,13 @@ impl<'a> Information<'a> {
         Ok(product.iter().all(|value| value.is_finite()).then_some(product))
     }
 
+    /// Whether the two [`Curvature`]s differ. With many variables no row is near the peak.
+    pub(super) fn is_averaged(&self) -> bool {
+        self.sample.variables() <= MOST_DENSE && !self.member.mixing.law().is_constant()
+    }
+
     /// The variances of some entries, under each [`Curvature`]; `None` where the information is not
-    /// positive definite. With many variables no row is near the peak, and the two are one.
+    /// positive definite.
     pub fn variances(&self, entries: &[Entry]) -> Result<[Option<Vec<f64>>; 2]> {
         let has_many = self.sample.variables() > MOST_DENSE;
         let dense = |curvature| {
@@ -125,8 +130,7 @@ impl<'a> Information<'a> {
         };
         let is_shift =
             |entry: &Entry| matches!(entry, Entry::Coefficient { .. } | Entry::Drift { .. });
-        let is_same =
-            has_many || self.member.mixing.law().is_constant() || !entries.iter().any(is_shift);
+        let is_same = !self.is_averaged() || !entries.iter().any(is_shift);
         let averaged = if is_same { local.clone() } else { dense(Curvature::Averaged)? };
         Ok([local, averaged])
     }

@@ -1,7 +1,7 @@
 //! A law of `X` at given parameters, and what it says of each row.
 
 use super::block::RowWhitening;
-use crate::density::{ConditionalMoments, MomentRule, Precision, SCALE, SQUARE};
+use crate::density::{ConditionalMoments, MomentRule, Precision, PRECISION, SCALE, SQUARE};
 use crate::distribution::Distribution;
 use crate::fit::model::{GroupedRows, Grouping, Pattern};
 use crate::linalg::cholesky::solve_lower;
@@ -18,7 +18,7 @@ pub struct WhitenedLaw<'a> {
     pub(crate) mixing: &'a Mixing,
     pub(crate) whitener: Matrix,
     /// The whitened `ncp` and `skew`.
-    drifts: [Vec<f64>; 2],
+    pub(crate) drifts: [Vec<f64>; 2],
 }
 
 impl<'a> WhitenedLaw<'a> {
@@ -124,9 +124,38 @@ pub fn conditional_means(
 /// Writes each row's log density, over its observed entries. Rows share their nodes, which is two
 /// to five times as fast as [`Method::Integrate`](crate::density::Method::Integrate).
 pub fn ln_densities(law: &WhitenedLaw, rows: Rows, runner: &Runner, out: &mut [f64]) -> Result<()> {
+    out.fill(0.0);
+    of_each_row(
+        law,
+        rows,
+        |moments, k, ln_constant| moments.ln_density[k] + ln_constant,
+        runner,
+        out,
+    )
+}
+
+/// Writes each row's `E(W^-2 | x)`, its weight in the M-step; NaN if it has nothing observed.
+pub fn robustness_weights(
+    law: &WhitenedLaw,
+    rows: Rows,
+    runner: &Runner,
+    out: &mut [f64],
+) -> Result<()> {
+    out.fill(f64::NAN);
+    of_each_row(law, rows, |moments, k, _| moments.means[PRECISION][k], runner, out)
+}
+
+/// Writes a `value` for each row that has an observed entry, from its place among some moments and
+/// its log constant.
+fn of_each_row(
+    law: &WhitenedLaw,
+    rows: Rows,
+    value: fn(&ConditionalMoments, usize, f64) -> f64,
+    runner: &Runner,
+    out: &mut [f64],
+) -> Result<()> {
     let x = &law.x.observing(rows);
     ensure(out.len() == x.rows.n())?;
-    out.fill(0.0);
     let rule = MomentRule::new(law.mixing, Precision::Full, 0.0);
     let keeps: Keeps = &|_, observed| observed > 0;
     law.with_rows(x, (x.rows.has_missing().then_some(keeps), None), runner, |whitening, order| {
@@ -135,7 +164,7 @@ pub fn ln_densities(law: &WhitenedLaw, rows: Rows, runner: &Runner, out: &mut [f
         let grouped = whitening.map_rows(nanoseconds, runner, room, |block, moments, out| {
             rule.fill(&block.products, moments);
             for run in &block.runs {
-                run.rows.clone().for_each(|k| out[k] = moments.ln_density[k] + run.ln_constant);
+                run.rows.clone().for_each(|k| out[k] = value(moments, k, run.ln_constant));
             }
             Ok(())
         })?;

@@ -5,7 +5,7 @@ use crate::density::{estimate_whitened, log_likelihood, DensityPlan, Method};
 use crate::fit::model::{FitData, FitPoint};
 use crate::mixing::Mixing;
 use crate::runtime::Runner;
-use crate::Result;
+use crate::{ensure, Result};
 
 impl FitData {
     /// Its logarithm, by a random method. The rows must have no weights.
@@ -16,6 +16,7 @@ impl FitData {
         plan: &DensityPlan,
         runner: &Runner,
     ) -> Result<f64> {
+        ensure(!self.has_weights())?;
         let needs_search = plan.method == Method::Shift && mixing.law().form().is_none();
         let nanoseconds = if needs_search { 2000.0 } else { 100.0 } + 6.0 * plan.nodes as f64;
         let estimate = |block: &WhitenedBlock, (): &mut (), out: &mut [f64]| {

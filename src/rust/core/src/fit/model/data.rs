@@ -19,7 +19,7 @@ pub struct FitData {
     values: Vec<f64>,
     /// `None` for a column of ones.
     design: Option<Vec<f64>>,
-    /// Their mean is one.
+    /// Their mean is one, except in a posterior.
     weights: Option<Vec<f64>>,
     pub(crate) mean_weight: f64,
     /// The user's covariates are `design` times the transpose of this lower triangle.
@@ -243,6 +243,20 @@ impl FitData {
         Self { weights: Some(weights), ..self.clone() }
     }
 
+    /// The same rows, with the user's weights as they were given. A prior makes their size matter.
+    pub fn with_given_weights(mut self) -> Self {
+        self.weights.iter_mut().flatten().for_each(|weight| *weight *= self.mean_weight);
+        Self { mean_weight: 1.0, ..self }
+    }
+
+    pub fn has_weights(&self) -> bool {
+        self.weights.is_some()
+    }
+
+    pub(crate) fn total_weight(&self) -> f64 {
+        (0..self.rows()).map(|row| self.weight(row)).sum()
+    }
+
     /// Some rows, in their order and with new weights, in the same units.
     pub(crate) fn part(&self, chosen: &[(usize, f64)]) -> Self {
         let pick = |all: &Vec<f64>| {
@@ -327,7 +341,8 @@ impl FitData {
             orders.find(|order| order.is_ne()).unwrap_or(std::cmp::Ordering::Equal)
         };
         rows.sort_unstable_by(compare);
-        rows.chunk_by(|a, b| compare(a, b).is_eq()).map(<[usize]>::len).max().unwrap_or(0)
+        let count = |run: &[usize]| self.gain(run.iter().map(|&row| self.weight(row)).sum());
+        rows.chunk_by(|a, b| compare(a, b).is_eq()).map(count).fold(0.0, f64::max).round() as usize
     }
 
     /// The values that over a twentieth of the rows share, with their counts, the commonest first.

@@ -89,7 +89,7 @@ impl NamedFamily {
     /// which has no integral over the location if `m (p - 2) >= p`. The t's limit is a rule of
     /// thumb, since its scale collapses on any share above `df / (df + p)`.
     pub fn excessive_ties(&self, sample: &FitData) -> Option<usize> {
-        let (n, p) = (sample.rows() as f64, sample.variables() as f64);
+        let (n, p) = (sample.count(), sample.variables() as f64);
         match self.name {
             "laplace" => Some(sample.most_ties()).filter(|&ties| ties as f64 * (p - 2.0) >= p),
             "t" => Some(sample.most_ties()).filter(|&ties| ties as f64 > f64::max(5.0, 0.3 * n)),

@@ -80,7 +80,7 @@ pub fn prepare(
     // A sharp peak is rounded off over a standard error of the location.
     let has_cusp = law.has_pole(f64::MAX)
         || CentreShape::of(&mixing, sample.variables()) != CentreShape::Smooth;
-    let smoothing = f64::from(has_cusp) * (2.0 * mixing.bulk().0).exp() / sample.rows() as f64;
+    let smoothing = f64::from(has_cusp) * (2.0 * mixing.bulk().0).exp() / sample.total_weight();
     let found = LaplaceApproximation::fisher_scoring(posterior, &first, smoothing, may_collapse)?;
     let has_collapsed = found.is_none();
     let others = others.iter().map(|other| FitPoint::of(other, sample, family));

@@ -87,9 +87,10 @@ impl DefaultPriors {
         let unit = posterior.form.family.natural(&bartlett.origin.law)?.unit;
         let size = |column: usize| {
             let seen =
-                (0..rows.n()).map(|row| rows.get(row, column)).filter(|value| !value.is_nan());
-            let (count, total) =
-                seen.fold((0.0, 0.0), |(count, total), x| (count + 1.0, total + x * x));
+                (0..rows.n()).map(|row| (rows.get(row, column), posterior.sample.weight(row)));
+            let (count, total) = seen
+                .filter(|(x, _)| !x.is_nan())
+                .fold((0.0, 0.0), |(count, total), (x, w)| (count + w, total + w * x * x));
             f64::sqrt(total / count)
         };
         let sizes = (0..rows.p()).map(size).collect();
