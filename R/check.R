@@ -92,6 +92,18 @@ check_no_dots <- function(...) {
   }
 }
 
+#' For a method: an ignored `type` would pass for one that was honoured.
+#' @inheritParams check_no_dots
+#' @param known Character vector: what other functions pass to it, and means nothing here.
+#' @noRd
+warn_of_dots <- function(..., known = character()) {
+  labels <- if (...length() > 0L) setdiff(dot_labels(...), known)
+  if (length(labels) > 0L) {
+    labels <- ifelse(labels == "...", "An argument without a name", sprintf("`%s`", labels))
+    warn("ignored", "%s is ignored by this method.", enumerate(labels, ""))
+  }
+}
+
 #' @inheritParams check_no_dots
 #' @noRd
 dot_labels <- function(...) {

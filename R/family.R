@@ -108,6 +108,7 @@ check_family <- function(family) {
     if (!identical(family$format, 1L)) {
       abort("object", "`family` is damaged, or was made by a newer scalemix.")
     }
+    family$fitted <- NULL
     return(family)
   }
   if (is.data.frame(family)) {
@@ -146,7 +147,7 @@ law_labels <- function(family) {
 #' @noRd
 family_law <- function(family, values) {
   if (inherits(family, "mix_family")) {
-    users_law(family, values)
+    if (identical(values, family$fitted$values)) family$fitted$law else users_law(family, values)
   } else if (!is.character(family)) {
     family
   } else {

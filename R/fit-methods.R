@@ -1,27 +1,18 @@
 #' Methods for posterior fits
 #'
-#' What the usual generics give for a result of [fit_scalemix()]. [summary.pm_mcmc()] has the
-#' methods that any run has: summaries, trace plots, and the draws in other forms.
-#'
-#' `coef()` and `vcov()` give the posterior's means and covariance, and `confint()` its equal-tailed
-#' intervals. `fitted()` and `residuals()` are at the posterior means. `predict()` averages over up
-#' to 200 draws. `simulate()` takes each data set from another draw. Otherwise they are as for
-#' [mle_methods].
-#'
-#' `loo::loo()` leaves out one row at a time, from up to 4000 draws. `posterior::as_draws_rvars()`
-#' gives the parameters in their shapes, with `sigma` whole.
-#'
-#' A fit that scalemix 0.1 saved lacks its data and its call, and a method that needs them says so.
+#' `coef()` and `vcov()` give the means and covariance of a result of [fit_scalemix()], and
+#' `confint()` its equal-tailed intervals. An aliased term has no draws, and is NA in these.
+#' `posterior::as_draws_rvars()` gives the parameters in their shapes, with `sigma` whole.
 #'
 #' @param parm Vector of names or indices of parameters; by default all. With one response, a term's
 #'   name will do.
 #' @param level Number between 0 and 1.
-#' @param object,x,formula A result of [fit_scalemix()].
+#' @param object,x A result of [fit_scalemix()].
 #' @inheritParams mle_methods
 #' @param digits Whole number: significant digits.
-#' @param ... For `update()`, arguments of [fit_scalemix()] to change; the first may be a formula.
-#'   Otherwise unused.
-#' @return As in [mle_methods].
+#' @return As for a maximum: see [mle_methods] and [vcov.scalemix_mle()].
+#' @seealso [summary.pm_mcmc()] for summaries, trace plots and the draws in other forms;
+#'   [fit_accessors], [predict.scalemix_fit()] and [scalemix_ecosystem].
 #' @examples
 #' fit <- fit_scalemix(airquality[1:4], iter = 300)
 #' coef(fit, flat = FALSE)$sigma
@@ -65,119 +56,45 @@ mean_parts <- function(fit) {
 }
 
 #' @rdname fit_methods
-#' @importFrom stats coef
 #' @export
-coef.scalemix_fit <- function(object, flat = TRUE, ...) {
-  if (check_flag(flat, "flat")) {
-    colMeans(as.matrix(object))
-  } else {
-    as_arguments(fit_model(object), mean_parts(object))
+coef.scalemix_fit <- function(object, flat = TRUE, ..., complete = TRUE) {
+  warn_of_dots(...)
+  refuse_qdrg(parent.frame())
+  if (!check_flag(flat, "flat")) {
+    return(as_arguments(fit_model(object), mean_parts(object)))
   }
+  values <- colMeans(as.matrix(object))
+  if (check_flag(complete, "complete")) with_aliased(object$model, values) else values
 }
 
 #' @rdname fit_methods
 #' @export
-vcov.scalemix_fit <- function(object, ...) {
-  stats::cov(some_draws(object))
+vcov.scalemix_fit <- function(object, ..., complete = TRUE) {
+  warn_of_dots(...)
+  found <- stats::cov(some_draws(object))
+  if (check_flag(complete, "complete")) with_aliased(object$model, found) else found
 }
 
 #' @rdname fit_methods
 #' @export
 confint.scalemix_fit <- function(object, parm, level = 0.95, ...) {
+  warn_of_dots(...)
   draws <- some_draws(object)
-  chosen <- colnames(draws)[chosen_places(object$model, parm, colnames(draws))]
   probs <- interval_probs(level)
-  limits <- vapply(chosen, function(label) stats::quantile(draws[, label], probs), probs)
-  with_names(t(limits), chosen, names(probs))
-}
-
-#' @rdname fit_methods
-#' @export
-nobs.scalemix_fit <- function(object, ...) {
-  if (is.null(object$model)) nrow(fit_model(object)$x) else count_rows(fit_model(object))
-}
-
-#' @rdname fit_methods
-#' @export
-fitted.scalemix_fit <- function(object, ...) {
-  model <- fit_model(object)
-  as_responses(model, row_locations(model, mean_parts(object)))
-}
-
-#' @rdname fit_methods
-#' @export
-residuals.scalemix_fit <- function(object, type = c("raw", "standardized", "distance"), ...) {
-  model_residuals(fit_model(object, "residuals()"), mean_parts(object), type)
-}
-
-#' @rdname fit_methods
-#' @export
-predict.scalemix_fit <- function(object, newdata = NULL, type = NULL, ...) {
-  check_no_dots(...)
-  type <- prediction_type(fit_model(object), type)
-  model <- fit_model(object, if (is.null(newdata) && type == "conditional") "predict()")
-  draws <- some_draws(object)
-  parts <- if (type == "location") {
-    list(mean_parts(object))
-  } else {
-    rows <- unique(round(seq(1, nrow(draws), length.out = 200L)))
-    lapply(rows, function(row) split_flat(model, draws[row, ]))
-  }
-  model_predictions(model, parts, newdata, type)
-}
-
-#' @rdname fit_methods
-#' @importFrom stats simulate
-#' @export
-simulate.scalemix_fit <- function(object, nsim = 1, seed = NULL, ...) {
-  nsim <- check_count(nsim, "nsim")
-  model <- fit_model(object)
-  draws <- some_draws(object)
-  with_seed(seed, lapply(sample.int(nrow(draws), nsim, replace = TRUE), function(row) {
-    simulate_rows(model, split_flat(model, draws[row, ]))
-  }))
-}
-
-#' @rdname fit_methods
-#' @export
-update.scalemix_fit <- function(object, ..., evaluate = TRUE) {
-  changes <- as.list(match.call(expand.dots = FALSE)$...)
-  fit_model(object, "update()")
-  refit(object, "fit_scalemix", changes, evaluate, parent.frame())
-}
-
-#' @rdname fit_methods
-#' @export
-formula.scalemix_fit <- function(x, ...) {
-  formula(terms(x))
-}
-
-#' @rdname fit_methods
-#' @export
-terms.scalemix_fit <- function(x, ...) {
-  model_terms(fit_model(x))
-}
-
-#' @rdname fit_methods
-#' @export
-model.matrix.scalemix_fit <- function(object, ...) {
-  fit_model(object)$design %||% terms(object)
-}
-
-#' @rdname fit_methods
-#' @export
-model.frame.scalemix_fit <- function(formula, ...) {
-  model_frame(fit_model(formula, "model.frame()"))
+  parameter_table(fit_model(object), parm, names(probs), function(places) {
+    t(vapply(places, function(place) stats::quantile(draws[, place], probs), probs))
+  })
 }
 
 #' @rdname fit_methods
 #' @export
 print.scalemix_fit <- function(x, digits = 3, ...) {
+  warn_of_dots(...)
   model <- fit_model(x)
   estimator <- if (x$method %in% c("shift", "rrs", "mc")) sprintf(", %d nodes", x$nodes) else ""
   paragraph(
-    "Family %s on %d rows; likelihood by \"%s\"%s%s", family_title(model$family), nobs(x), x$method,
-    estimator, toString(if (!is.null(model$terms)) paste(":", deparse1(formula(x))))
+    "Family %s on %s rows; likelihood by \"%s\"%s%s", family_title(model$family), format(nobs(x)),
+    x$method, estimator, toString(if (!is.null(model$terms)) paste(":", deparse1(formula(x))))
   )
   # Where not all fit, the law comes first, then a few of each part, and of sigma the variances.
   places <- part_places(model)
@@ -186,6 +103,7 @@ print.scalemix_fit <- function(x, digits = 3, ...) {
   ranks$law[] <- 0L
   ranks$sigma <- ifelse(is_variance, cumsum(is_variance), length(unlist(places)) + ranks$sigma)
   print_run(x, order(unlist(ranks)), digits)
+  print_aliased(model)
   for (caution in x$cautions) paragraph("%s", caution$message)
   invisible(x)
 }

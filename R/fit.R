@@ -26,7 +26,8 @@
 #'
 #' Replacements give log densities on the natural scale, up to a constant; for `sigma` that is with
 #' respect to its distinct entries. Their arguments are plain vectors, or matrices for `sigma` and
-#' for `beta`, which has a row for each term. They may be tight, or `-Inf` outside bounds. If no
+#' for `beta`, which has a row for each term that is not aliased.
+#' They may be tight, or `-Inf` outside bounds. If no
 #' start is found within those, give one as `init`. A prior of yours is called from R, several times
 #' a step, so the chains then take turns unless there is a future plan.
 #'
@@ -70,10 +71,13 @@
 #' @param method,nodes As in [loglik_scalemix()]. By default discrete laws, and the normal, t and
 #'   slash without `ncp` and `skew`, use their closed forms, and other models `"shift"` with just
 #'   enough nodes to keep the noise small. For a [mix_custom()] law `"integrate"` is much faster,
-#'   and right to about 1e-10 a row, though not unbiased.
+#'   and right to about 1e-10 a row, though not unbiased. With `weights` it is the default in place
+#'   of `"shift"`, and a random method needs whole weights, for which it repeats the rows.
 #' @param init `NULL`; or an earlier result for the same data, model and prior, whose chains then go
 #'   on without warm-up, and whose draws are not repeated. Any other fit, or parameters in a form
 #'   that [mle_scalemix()] takes, are one more start for the mode around which the chains begin.
+#' @param weights Numeric vector of case weights, or `NULL`: the power of each row's likelihood. A
+#'   row of weight 2 counts as two rows. With a formula it is looked for in `data`.
 #' @param fixed As in [mle_scalemix()]. The priors of the other parameters are conditioned on these
 #'   values, which a `prior` of yours sees with the rest. Their draws are constant.
 #' @return An object of class `scalemix_fit`, with draws on the natural scale: see [fit_methods] and
@@ -97,27 +101,33 @@
 #' fit_scalemix(stack.loss ~ ., data = stackloss, prior = prior, iter = 500)
 #' @export
 fit_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, prior = NULL, ...,
-                         method = NULL, nodes = NULL, data = NULL, init = NULL, fixed = NULL) {
-  model <- with_fixed(read_model(x, family, ncp, skew, data), fixed)
+                         method = NULL, nodes = NULL, data = NULL, init = NULL, subset, na.action,
+                         contrasts = NULL, fixed = NULL, weights = NULL) {
+  model <- with_fixed(read_model(x, family, ncp, skew, data, contrasts, environment()), fixed)
   check_count(ncol(model$x), "ncol(x)", 1, 500)
-  target <- list(fit = bare_model(model), prior = read_prior(model, prior))
+  target <- list(fit = sampled_model(model, method), prior = read_prior(model, prior))
   earlier <- if (is_same_posterior(init, target, method, nodes)) init
   settings <- sampler_settings(earlier, ...)
   if (settings$chains != length(earlier$resume$chains)) earlier <- NULL
   settings$warmup <- settings$warmup %||% if (is.null(earlier)) 200L else 0L
 
-  target$plan <- earlier$resume$plan %||% new_plan(model, target, init, method, nodes)
+  target$plan <- earlier$resume$plan %||% new_plan(target$fit, target, init, method, nodes)
   states <- fit_states(settings, target$plan, earlier$resume$chains)
   run <- run_chains(states, target, settings, settings$progress)
   result <- finish_run(run, settings, flat_labels(model))
   # The chains hold these only to rounding.
   count <- nrow(result$draws) * ncol(result$draws)
   if (!is.null(fixed)) result$draws[, , model$fixed$places] <- rep(model$fixed$values, each = count)
+  arguments <- c(
+    given_arguments(c("prior", "method", "nodes", "init"), environment()), sampler_arguments(...)
+  )
+  model <- held_model(model, colMeans(as.matrix(result))[part_places(model)$law], arguments)
   result[c("family", "blocks", "rows", "variables", "method", "nodes")] <- list(
     model$family, names(prior_blocks(model)), nrow(model$x), colnames(model$x), target$plan$method,
     target$plan$nodes
   )
   result[c("call", "model", "cautions")] <- list(match.call(), model, target$plan$cautions)
+  result$na.action <- model$na.action
   if (!is.null(result$resume)) {
     result$resume[c("plan", "fingerprint")] <- list(target$plan, fingerprint(result, target))
   }
@@ -129,10 +139,28 @@ fit_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, prior = NUL
 }
 
 #' What decides the likelihood. A formula would take its environment along to every worker.
+#'
+#' A power of an unbiased estimate is biased, so a random method needs weights that count rows.
 #' @inheritParams less_offset
+#' @inheritParams fit_scalemix
 #' @noRd
-bare_model <- function(model) {
-  model[names(model) %in% c("x", "family", "ncp", "skew", "design", "offset", "fixed")]
+sampled_model <- function(model, method) {
+  parts <- c("x", "family", "ncp", "skew", "design", "offset", "fixed", "weights")
+  bare <- Filter(Negate(is.null), model[intersect(parts, names(model))])
+  if (inherits(bare$family, "mix_family")) bare$family$fitted <- NULL
+  methods <- eval(formals(dscalemix)$method)
+  is_random <- !is.null(method) && check_choice(method, "method", methods) %in% c("shift", "rrs", "mc")
+  if (is.null(bare$weights) || !is_random) {
+    return(bare)
+  }
+  if (any(bare$weights %% 1 != 0)) {
+    abort("method", "`weights` must be whole numbers for a random `method`. Use \"integrate\".")
+  }
+  check_memory(sum(bare$weights) * (ncol(bare$x) + NCOL(bare$design)))
+  rows <- rep(seq_along(bare$weights), bare$weights)
+  bare$x <- less_offset(bare)[rows, , drop = FALSE]
+  if (!is.null(bare$design)) bare$design <- bare$design[rows, , drop = FALSE]
+  bare[!names(bare) %in% c("offset", "weights")]
 }
 
 #' Whether `init` is a run that this one can go on with
@@ -143,7 +171,7 @@ is_same_posterior <- function(init, target, method, nodes) {
   if (!inherits(init, "scalemix_fit") || !identical(init$resume$format, 1L)) {
     return(FALSE)
   }
-  identical(bare_model(init$model), target$fit, ignore.environment = TRUE) &&
+  identical(sampled_model(init$model, init$method), target$fit, ignore.environment = TRUE) &&
     isTRUE(all.equal(init$resume$fingerprint, fingerprint(init, target), tolerance = 1e-12)) &&
     identical(method %||% init$method, init$method) &&
     isTRUE(all.equal(nodes %||% init$nodes, init$nodes))
@@ -173,6 +201,13 @@ sampler_settings <- function(earlier, iter = 2000, warmup = NULL,
     chains = check_count(chains, "chains", 1, 1e4), thin = check_count(thin, "thin", 1, 1e6),
     progress = check_flag(progress, "progress"), aux = 0L, rho = 0.99
   )
+}
+
+#' Those that were given, by their full names
+#' @inheritParams sampler_settings
+#' @noRd
+sampler_arguments <- function(...) {
+  as.list(match.call(sampler_settings, as.call(list(quote(settings), NULL, ...))))[-(1:2)]
 }
 
 #' What the chains share. It warns of data that no run can mend before any is made.

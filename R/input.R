@@ -26,22 +26,37 @@ without_class <- function(value) {
 #' @param value Numeric vector or matrix.
 #' @noRd
 as_doubles <- function(value) {
+  # Reading a file does not load the methods that decode it.
+  if (inherits(value, "integer64")) loadNamespace("bit64")
   as.double(with_own_na(value))
 }
 
-#' Puts NA where a class declares a number missing, since a formula's `cbind()` would drop the class
+#' Decodes what a formula would get wrong: its `cbind()` drops the class that declares a number
+#' missing, and its arithmetic rounds an integer64
 #' @param value Any object. The parts of a list or data frame are treated in turn.
 #' @noRd
-with_declared_na <- function(value) {
+with_own_numbers <- function(value) {
   if (is.data.frame(value) || is.list(value) && !is.object(value)) {
     for (k in which(vapply(value, function(own) is.object(own) || is.list(own), NA))) {
-      declared <- with_declared_na(value[[k]])
-      if (!identical(declared, value[[k]])) value[[k]] <- declared
+      decoded <- with_own_numbers(value[[k]])
+      if (!identical(decoded, value[[k]])) value[[k]] <- decoded
     }
+  } else if (inherits(value, "integer64")) {
+    # A larger one may be a label, which a double would round.
+    plain <- suppressWarnings(plain_numbers(value))
+    if (!any(abs(plain) >= 2^53, na.rm = TRUE)) value <- plain
   } else if (is.object(value) && is.numeric(value)) {
     value <- with_own_na(value)
   }
   value
+}
+
+#' The same numbers as a base vector or matrix, with their names
+#' @inheritParams as_doubles
+#' @noRd
+plain_numbers <- function(value) {
+  kept <- intersect(c("dim", "dimnames", "names"), names(attributes(value)))
+  `attributes<-`(as_doubles(value), attributes(value)[kept])
 }
 
 #' The same object, with its labels, and NA for each number that it declares missing
@@ -62,8 +77,7 @@ unwrap <- function(value, name) {
   } else if (isS4(value) && inherits(value, "Matrix") || inherits(value, c("ts", "zoo"))) {
     as.matrix(value)
   } else if (is.numeric(value) && is.atomic(value)) {
-    kept <- intersect(c("dim", "dimnames", "names"), names(attributes(value)))
-    `attributes<-`(as_doubles(value), attributes(value)[kept])
+    plain_numbers(value)
   } else {
     value
   }

@@ -59,7 +59,8 @@ pooled <- function(sd) {
 #' Results of a sampler
 #'
 #' Methods for the results of [pm_mcmc()] and [fit_scalemix()]. `posterior::as_draws()` and
-#' `coda::as.mcmc.list()` take them too. R-hat and the effective sample sizes are those of
+#' `coda::as.mcmc.list()` take them too, and `coda::as.mcmc()` joins the chains end to end.
+#' R-hat and the effective sample sizes are those of
 #' Vehtari and others (2021), as in the 'posterior' package, which is not needed for them. `print()`
 #' shows up to 16 parameters, and the worst diagnostics of all.
 #'
@@ -83,6 +84,7 @@ pooled <- function(sd) {
 #' dim(as.array(result))
 #' @export
 summary.pm_mcmc <- function(object, probs = c(0.025, 0.5, 0.975), ...) {
+  warn_of_dots(...)
   draws <- as.array(object)
   probs <- check_probabilities(probs, "probs")
   describe_one <- function(k) {
@@ -162,6 +164,7 @@ print_run <- function(result, priority, digits) {
 #' @rdname summary.pm_mcmc
 #' @export
 plot.pm_mcmc <- function(x, parameters = NULL, ...) {
+  warn_of_dots(...)
   draws <- as.array(x)
   labels <- dimnames(draws)[[3L]]
   chosen <- if (is.numeric(parameters)) labels[parameters] else parameters %||% labels
@@ -213,6 +216,12 @@ as.data.frame.pm_mcmc <- function(x, ...) {
 #' @exportS3Method posterior::as_draws
 as_draws.pm_mcmc <- function(x, ...) { # nolint: object_name_linter. The generic is posterior's.
   posterior::as_draws_array(as.array(x))
+}
+
+#' @exportS3Method coda::as.mcmc
+as.mcmc.pm_mcmc <- function(x, ...) { # nolint: object_name_linter. The generic is coda's.
+  warn_of_dots(...)
+  coda::mcmc(as.matrix(x), start = (x$warmup + 1) * x$thin, thin = x$thin)
 }
 
 #' @exportS3Method coda::as.mcmc.list

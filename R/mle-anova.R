@@ -103,7 +103,7 @@ family_kind <- function(family) {
 family_place <- function(inner, outer) {
   kinds <- c(family_kind(inner), family_kind(outer))
   is_fixed <- lengths(list(law_labels(inner), law_labels(outer))) == 0L
-  is_same <- identical(inner, outer) || kinds[[1L]] == kinds[[2L]] &&
+  is_same <- is_same_family(inner, outer) || kinds[[1L]] == kinds[[2L]] &&
     (kinds[[1L]] %in% c("normal", "laplace") || is_fixed[[1L]] && !is_fixed[[2L]])
   if (is_same || is_fixed[[2L]]) {
     return(if (is_same) "inside" else "outside")

@@ -1,8 +1,8 @@
 #' Standard errors and intervals of a maximum likelihood fit
 #'
 #' `vcov()` gives the covariance of the estimates, and `confint()` their intervals. Both work it out
-#' on each call. A parameter that is `fixed` or at a limit is taken as known, and its entries are
-#' NA.
+#' on each call. A parameter that is `fixed` or at a limit is taken as known. Its entries are NA, as
+#' are those of an aliased term.
 #'
 #' @section The covariance:
 #' `type = "observed"` inverts the observed information. Where the density has a cusp, as the
@@ -38,9 +38,9 @@
 #' the normal, under which the location can make up for any drift.
 #'
 #' @param object A result of [mle_scalemix()].
-#' @param ... Unused.
+#' @param ... Unused; an argument here gives a warning.
 #' @param type String, for `vcov()` only: `"observed"` or `"sandwich"`.
-#' @param complete Logical: whether to keep the rows and columns of known parameters.
+#' @param complete Logical: whether to keep the rows and columns that are NA.
 #' @param parm Vector of names or indices of parameters; by default all. With one response, a term's
 #'   name will do.
 #' @param level Number between 0 and 1.
@@ -59,6 +59,7 @@
 #' @importFrom stats vcov
 #' @export
 vcov.scalemix_mle <- function(object, ..., type = c("observed", "sandwich"), complete = TRUE) {
+  warn_of_dots(...)
   type <- check_choice(type, "type", c("observed", "sandwich"))
   complete <- check_flag(complete, "complete")
   fit <- without_idle_drifts(check_mle(object))
@@ -71,11 +72,11 @@ vcov.scalemix_mle <- function(object, ..., type = c("observed", "sandwich"), com
   }
   dimnames(found) <- list(labels, labels)
   known <- known_places(object)
-  if (length(known) == 0L) {
-    return(found)
+  if (length(known) > 0L) {
+    found[known, ] <- found[, known] <- NA
+    if (!complete) found <- found[-known, -known, drop = FALSE]
   }
-  found[known, ] <- found[, known] <- NA
-  if (complete) found else found[-known, -known, drop = FALSE]
+  if (complete) with_aliased(object$model, found) else found
 }
 
 #' @rdname vcov.scalemix_mle
@@ -83,27 +84,18 @@ vcov.scalemix_mle <- function(object, ..., type = c("observed", "sandwich"), com
 #' @export
 confint.scalemix_mle <- function(object, parm, level = 0.95, ..., method = c("wald", "profile")) {
   warn_of_dots(...)
-  estimate <- coef(object)
-  places <- chosen_places(object$model, parm, names(estimate))
+  estimate <- coef(object, complete = FALSE)
   probs <- interval_probs(level)
   method <- check_choice(method, "method", c("wald", "profile"))
-  bounds <- parameter_bounds(object$model)[, places, drop = FALSE]
-  limits <- if (method == "profile") {
-    profile_limits(object, places, bounds, probs)
-  } else {
+  parameter_table(object$model, parm, names(probs), function(places) {
+    bounds <- parameter_bounds(object$model)[, places, drop = FALSE]
+    if (method == "profile") {
+      return(profile_limits(object, places, bounds, probs))
+    }
     errors <- standard_errors(object, places)
     steps <- errors$error * outer(errors$df, probs, function(df, prob) stats::qt(prob, df))
     wald_limits(estimate[places], steps, bounds)
-  }
-  with_names(limits, names(estimate)[places], names(probs))
-}
-
-#' An ignored `type` would pass for a sandwich.
-#' @param ... Anything.
-#' @noRd
-warn_of_dots <- function(...) {
-  labels <- setdiff(dot_labels(...), "...")
-  if (length(labels) > 0L) warn("ignored", "%s is ignored by this method.", enumerate(labels, "`"))
+  })
 }
 
 #' Whether a named family's fit is the normal's
@@ -127,15 +119,6 @@ without_idle_drifts <- function(fit) {
   fit
 }
 
-#' The positions in `coef()` of the parameters that have no standard error
-#' @inheritParams print_verdict
-#' @noRd
-known_places <- function(fit) {
-  places <- part_places(fit$model)
-  at_limit <- places$law[law_labels(fit$model$family) %in% fit$limits]
-  unique(c(fit$model$fixed$places, at_limit, if (is_at_normal(fit)) c(places$ncp, places$skew)))
-}
-
 #' @inheritParams print_verdict
 #' @param found Numeric vector or matrix; NULL if the information has no inverse.
 #' @noRd
@@ -145,27 +128,6 @@ warn_of_information <- function(fit, found) {
   } else if (!fit$converged) {
     warn("convergence", "The fit is no maximum, so its standard errors may mean little.")
   }
-}
-
-#' For each parameter, the values of its response and how many coefficients and drifts they must
-#' tell. The second is NA for `sigma` and the law.
-#' @inheritParams print_verdict
-#' @noRd
-response_counts <- function(fit) {
-  model <- fit$model
-  p <- ncol(model$x)
-  places <- part_places(model)
-  variable <- rep(NA_integer_, sum(lengths(places)))
-  variable[places$beta] <- rep(seq_len(p), each = length(places$beta) / p)
-  variable[c(places$ncp, places$skew)] <- rep_len(seq_len(p), p * (model$ncp + model$skew))
-  variable[known_places(fit)] <- NA
-  total <- function(weights) {
-    if (anyNA(model$x)) colSums(weights * !is.na(model$x)) else rep(sum(weights), p)
-  }
-  weights <- model$weights %||% rep(1, nrow(model$x))
-  # Weights with a mean below 1 cannot be counts.
-  rows <- pmax(total(weights), total(weights > 0))
-  list(rows = rows[variable], terms = tabulate(variable, p)[variable])
 }
 
 #' @inheritParams print_verdict
@@ -186,7 +148,7 @@ warn_of_coverage <- function(fit, rows) {
 
 #' The standard `error` of some estimates, and the `df` of their t distributions
 #' @inheritParams print_verdict
-#' @param places Integer vector: positions in `coef()`.
+#' @param places Integer vector: positions among the fitted parameters.
 #' @noRd
 standard_errors <- function(fit, places) {
   errors <- list(error = rep(NA_real_, length(places)), df = rep(Inf, length(places)))
@@ -197,14 +159,11 @@ standard_errors <- function(fit, places) {
   source <- law_source(fit$model$family)
   found <- estimate_variances(without_idle_drifts(fit), as.integer(places[is_free]), source$at)
   warn_of_information(fit, found$local)
-  counts <- lapply(response_counts(fit), `[`, places[is_free])
-  df <- counts$rows - counts$terms
-  is_shift <- !is.na(df) & df > 0
-  local <- found$local %||% rep(NA_real_, length(df))
-  averaged <- found$averaged %||% local
-  errors$error[is_free] <- sqrt(ifelse(is_shift, averaged * counts$rows / df, local))
-  errors$df[is_free] <- ifelse(is_shift, df, Inf)
-  warn_of_coverage(fit, counts$rows / counts$terms)
+  correction <- small_sample(fit, places[is_free])
+  local <- found$local %||% rep(NA_real_, sum(is_free))
+  variances <- ifelse(is.finite(correction$df), found$averaged %||% local, local)
+  errors$error[is_free] <- sqrt(variances) * correction$factor
+  errors$df[is_free] <- correction$df
   errors
 }
 

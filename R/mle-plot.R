@@ -30,8 +30,40 @@ plot.scalemix_mle <- function(x, labelled = 3, xlab = "Quantile under the model"
   graphics::plot(points$expected, points$distance, xlab = xlab, ylab = ylab, ...)
   graphics::abline(0, 1, lty = 2L)
   far <- utils::tail(points, labelled)
-  if (nrow(far) > 0L) graphics::text(far$expected, far$distance, far$row, pos = 2L, cex = 0.8)
+  if (nrow(far) > 0L) label_points(far$expected, far$distance, printable(far$row))
   invisible(points)
+}
+
+#' Labels points on their left. Each label that would touch another moves down, with a line to it.
+#' @param x,y Numeric vectors, in the order of `y`.
+#' @param labels Character vector.
+#' @noRd
+label_points <- function(x, y, labels) {
+  cex <- 0.8
+  right <- graphics::grconvertX(x, to = "inches") - graphics::strwidth("m", "inches", cex)
+  level <- graphics::grconvertY(y, to = "inches")
+  moved <- apart_levels(
+    right - graphics::strwidth(labels, "inches", cex), right, level,
+    1.4 * graphics::strheight("M", "inches", cex)
+  )
+  at <- list(x = graphics::grconvertX(right, "inches"), y = graphics::grconvertY(moved, "inches"))
+  graphics::text(at$x, at$y, labels, adj = c(1, 0.5), cex = cex, xpd = NA)
+  is_moved <- moved != level
+  graphics::segments(at$x[is_moved], at$y[is_moved], x[is_moved], y[is_moved], col = "grey60")
+}
+
+#' The heights at which boxes do not overlap. The highest stays, and others move down.
+#' @param left,right,level Numeric vectors: the boxes' sides and middles, from the lowest up.
+#' @param height Number.
+#' @noRd
+apart_levels <- function(left, right, level, height) {
+  for (k in rev(seq_along(level))[-1L]) {
+    beside <- which(seq_along(level) > k & left < right[[k]] & right > left[[k]])
+    for (other in sort(level[beside], decreasing = TRUE)) {
+      if (abs(level[[k]] - other) < height) level[[k]] <- other - height
+    }
+  }
+  level
 }
 
 #' @inheritParams print_verdict

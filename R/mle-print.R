@@ -7,7 +7,7 @@
 #'
 #' @param object,x A result of [mle_scalemix()], or its summary.
 #' @param digits Whole number: significant digits.
-#' @param ... Unused.
+#' @param ... Unused; an argument here gives a warning.
 #' @return `summary()` returns a list, whose `coefficients` has a row for each parameter: its
 #'   estimate, standard error and, where zero is a value that it could have, Wald test. The last
 #'   two columns are named `z value` and `Pr(>|z|)`, though the test refers to a t distribution.
@@ -16,7 +16,7 @@
 #' @export
 summary.scalemix_mle <- function(object, ...) {
   warn_of_dots(...)
-  estimate <- coef(object)
+  estimate <- coef(object, complete = FALSE)
   places <- part_places(object$model)
   wanted <- setdiff(seq_along(estimate), if (has_large_sigma(object)) places$sigma)
   errors <- standard_errors(object, wanted)
@@ -37,6 +37,7 @@ has_large_sigma <- function(fit) {
 #' @rdname summary.scalemix_mle
 #' @export
 print.summary.scalemix_mle <- function(x, digits = 4, ...) {
+  warn_of_dots(...)
   model <- check_mle(x$fit)$model
   places <- part_places(model)
   paragraph("Maximum likelihood fit of %s", model_title(model))
@@ -62,6 +63,7 @@ print.summary.scalemix_mle <- function(x, digits = 4, ...) {
 #' @rdname summary.scalemix_mle
 #' @export
 print.scalemix_mle <- function(x, digits = 4, ...) {
+  warn_of_dots(...)
   paragraph("Maximum likelihood fit of %s", model_title(check_mle(x)$model))
   print_parts(x$model, x$parameters, digits)
   print_verdict(x)
@@ -138,6 +140,7 @@ print_parts <- function(model, parts, digits) {
 #' @noRd
 print_verdict <- function(fit) {
   cat("\n")
+  print_aliased(fit$model)
   paragraph(
     "Log likelihood %.3f with %d parameters; AIC %.2f.",
     fit$loglik, attr(logLik(fit), "df"), stats::AIC(fit)

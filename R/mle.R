@@ -20,8 +20,7 @@
 #'
 #' @section Missing values:
 #' A row counts by the marginal density of its observed entries, which is right if they are missing
-#' at random. With a formula, rows that lack a covariate or every response go to
-#' `getOption("na.action")`, as in [lm()].
+#' at random. So only rows that lack a covariate, a weight or every response go to `na.action`.
 #'
 #' @section Limits of a family:
 #' Tails no heavier than the normal's send `df`, `shape`, `omega` or `lambda` to `Inf`, and `sdlog`
@@ -43,8 +42,9 @@
 #'
 #' Where there is no sound fit, one of these conditions names the cause:
 #'
-#' * `scalemix_error_argument`: too few rows; aliased terms; a column that is constant, redundant or
-#'   never observed; two columns that are never observed together.
+#' * `scalemix_error_argument`: too few rows; a column that is constant, redundant or never
+#'   observed; two columns that are never observed together; a term that is aliased in the rows
+#'   where one response is observed. A term that is aliased in all rows gets NA, as in [lm()].
 #' * `scalemix_error_collapse`: the fit collapses onto tied rows, a tied column or a plane of rows.
 #' * `scalemix_warning_collapse`: the location is drawn to one row, where the density has a pole.
 #'   This is common for `"laplace"` from two variables up, and for `"vg"` once `lambda <= p / 2`.
@@ -96,11 +96,17 @@
 #'   likelihood.
 #' @param maxit Whole number: the most quasi-Newton steps of a climb.
 #' @param ... Nothing.
+#' @param subset Logical vector, indices or row names: the rows to fit. With a formula it is looked
+#'   for in `data`.
+#' @param na.action Function or its name, such as [na.exclude()]. With a formula the default is
+#'   `getOption("na.action")`; without one, no row is dropped.
+#' @param contrasts `NULL`, or a named list with the coding of some factors, as in [lm()].
 #' @param fixed `NULL`, or a named vector of values at which to hold coefficients, entries of `ncp`
 #'   or `skew`, or parameters of the law. The names are those of `coef()`; with one response, a
 #'   term's own name will do.
-#' @return An object of class `scalemix_mle`: see [mle_methods]. It is a plain list that holds the
-#'   data and survives [saveRDS()]. Its elements `loglik`, `converged`, `iterations`, `limits` and
+#' @return An object of class `scalemix_mle`: see [mle_methods] and [fit_accessors]. It is a plain
+#'   list that holds all that it was made from, and survives [saveRDS()]. Its elements
+#'   `loglik`, `converged`, `iterations`, `limits` and
 #'   `message` describe the search.
 #' @references Lange, K. L., Little, R. J. A. and Taylor, J. M. G. (1989). Robust statistical
 #'   modeling using the t distribution. *Journal of the American Statistical Association* 84,
@@ -132,10 +138,10 @@
 #' mle_scalemix(x[, "FTSE"], "gh", fixed = c(lambda = 1))
 #' @export
 mle_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, data = NULL, weights = NULL,
-                         init = NULL, tol = 1e-9, maxit = 1000, ..., fixed = NULL) {
+                         init = NULL, tol = 1e-9, maxit = 1000, ..., subset, na.action,
+                         contrasts = NULL, fixed = NULL) {
   check_no_dots(...)
-  case_weights <- if (is_formula(x)) substitute(weights) else weights
-  model <- with_fixed(read_model(x, family, ncp, skew, data, case_weights), fixed)
+  model <- with_fixed(read_model(x, family, ncp, skew, data, contrasts, environment()), fixed)
   source <- law_source(model$family)
   found <- find_maximum(
     model, read_init(model, init), check_number(tol, "tol", 1e-14, 1), check_count(maxit, "maxit"),
@@ -143,13 +149,15 @@ mle_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, data = NULL
   )
   limits <- law_labels(model$family)[found$at_limit]
   trouble <- describe_trouble(model, found, limits, source$failure())
-  if (inherits(model$family, "mix_family")) users_law(model$family, found$parameters$law)
+  arguments <- given_arguments(c("init", "tol", "maxit"), environment())
+  model <- held_model(model, found$parameters$law, arguments)
   if (!is.null(trouble)) warn(trouble$class, "%s", trouble$message)
   structure(
     list(
       format = 1L, call = match.call(), model = model, parameters = found$parameters,
       loglik = found$loglik, converged = is.null(trouble), message = trouble$message,
-      iterations = found$iterations, limits = limits, held = found$held
+      iterations = found$iterations, limits = limits, held = found$held,
+      na.action = model$na.action
     ),
     class = "scalemix_mle"
   )

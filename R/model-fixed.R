@@ -23,9 +23,15 @@ with_fixed <- function(model, fixed) {
   if (!is.numeric(fixed) || is.null(names(fixed))) {
     abort_value("fixed", "a named numeric vector, with names from `coef()`", fixed)
   }
-  labels <- flat_labels(model)
-  given <- full_labels(model, names(fixed), labels)
-  places <- match(given, labels)
+  whole <- whole_model(model)
+  given <- full_labels(whole, names(fixed), flat_labels(whole))
+  if (!is.null(model$aliased)) {
+    is_told <- is_estimable(model, diag(ncol(whole$design)))
+    for (label in intersect(given, part_labels(whole)$beta[!is_told])) {
+      abort("argument", "`fixed` has `%s`, whose term is aliased with others. Drop one.", label)
+    }
+  }
+  places <- match(given, flat_labels(model))
   check_fixed_places(model, given, places)
   values <- stats::setNames(as.double(fixed), given)
   if (!all(is.finite(values))) {
@@ -55,24 +61,28 @@ check_fixed_places <- function(model, given, places) {
   }
 }
 
-#' The positions in `coef()` of the parameters that `parm` asks for
+#' A table with a row for each parameter that `parm` asks for, and NA in those that are aliased
 #' @inheritParams less_offset
 #' @param parm Any object: the argument's value, or missing.
-#' @param labels Character vector: the names of `coef()`.
+#' @param columns Character vector.
+#' @param work Function that gives the rows of some places among the fitted parameters.
 #' @noRd
-chosen_places <- function(model, parm, labels) {
-  if (missing(parm)) {
-    return(seq_along(labels))
-  }
-  places <- if (is.character(parm)) {
-    match(full_labels(model, parm, labels), labels)
+parameter_table <- function(model, parm, columns, work) {
+  labels <- flat_labels(whole_model(model))
+  chosen <- if (missing(parm)) {
+    seq_along(labels)
+  } else if (is.character(parm)) {
+    match(full_labels(whole_model(model), parm, labels), labels)
   } else if (is.numeric(parm)) {
     seq_along(labels)[parm]
   }
-  if (is.null(places) || anyNA(places)) {
+  if (is.null(chosen) || anyNA(chosen)) {
     abort_value("parm", paste("names or indices among", enumerate(labels)), parm)
   }
-  places
+  places <- fitted_places(model)[chosen]
+  table <- matrix(NA_real_, length(places), length(columns), dimnames = list(labels[chosen], columns))
+  if (!all(is.na(places))) table[!is.na(places), ] <- work(places[!is.na(places)])
+  table
 }
 
 #' Whether `inner` holds each parameter that `outer` does. One that it lacks is held at zero.

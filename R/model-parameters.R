@@ -106,8 +106,8 @@ read_init <- function(model, init) {
   }
   labels <- flat_labels(model)
   is_fit <- inherits(init, c("scalemix_mle", "scalemix_fit"))
-  given <- if (is_fit) fit_as_init(model, init) else flat_init(model, init)
-  unknown <- setdiff(names(given), labels)
+  given <- if (is_fit) fit_as_init(model, init) else flat_init(whole_model(model), init)
+  unknown <- setdiff(names(given), flat_labels(whole_model(model)))
   if (length(unknown) > 0L && (!is_fit || length(unknown) == length(given))) {
     abort("argument", "`init` has %s, which this model has not.", enumerate(unknown, "`"))
   }
@@ -146,7 +146,7 @@ check_init_parts <- function(family, parts) {
 #' @noRd
 fit_as_init <- function(model, init) {
   values <- stats::coef(init)
-  is_same <- identical(init$model$family %||% init$family, model$family)
+  is_same <- is_same_family(init$model$family %||% init$family, model$family)
   if (is_same) {
     return(values)
   }

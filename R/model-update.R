@@ -1,128 +1,171 @@
-# Fitting again, with some arguments changed.
+# Fitting again, with some arguments changed. The others are those that the fit holds.
 
-#' What the fit holds is taken from there, since the variables in its call may have moved on, as
-#' those of a loop do.
 #' @param fit A fit with a `call` and a `model`.
-#' @param fitter String: the function that made it.
+#' @param changes List of expressions.
 #' @param evaluate Any object: the argument's value.
-#' @inheritParams updated_call
+#' @param frame Environment: the caller's.
 #' @noRd
-refit <- function(fit, fitter, changes, evaluate, frame) {
-  model <- fit$model
+refit <- function(fit, changes, evaluate, frame) {
+  fitter <- if (is_posterior(fit)) "fit_scalemix" else "mle_scalemix"
+  changes <- named_changes(changes, fitter)
+  arguments <- own_arguments(fit, names(changes), frame)
+  if (!is.null(fit$model$terms)) {
+    arguments <- formula_arguments(fit, arguments, changes, frame)
+    if ("x" %in% names(changes)) changes$x <- arguments$x
+  }
+  # step() leaves `formula` in the call.
+  shown <- with_changes(fit$call, c(changes, list(formula = NULL)))
+  call <- with_changes(call_of(fitter, arguments, fit$call, frame), changes)
+  if (!check_flag(evaluate, "evaluate")) {
+    return(call)
+  }
+  old <- options(fit$model$options)
+  on.exit(if (length(fit$model$options) > 0L) options(old))
+  replace(eval(call, frame), "call", list(shown))
+}
+
+#' The changes, with the full names of the fitter's arguments
+#' @inheritParams refit
+#' @param fitter String.
+#' @noRd
+named_changes <- function(changes, fitter) {
   labels <- names(changes) %||% character(length(changes))
   labels[labels %in% c("", "formula", "formula.")] <- "x"
+  known <- names(c(formals(fitter), if (fitter == "fit_scalemix") formals(sampler_settings)))
+  short <- setdiff(known, c("subset", "na.action", "contrasts", "fixed", "earlier", "..."))
+  # Arguments that a user could shorten come first, so `w` is `warmup` for a posterior.
+  short <- if (fitter == "fit_scalemix") setdiff(short, c("weights", "init")) else short
+  full <- short[pmatch(labels, short, duplicates.ok = TRUE)]
+  labels <- ifelse(is.na(full) | labels %in% known, labels, full)
   if (anyDuplicated(labels)) {
     abort("argument", "Name each argument of `update()` after the first, and give it once.")
   }
-  changes <- stats::setNames(changes, labels)
-  call <- updated_call(fit$call, model, changes, frame)
-  # step() leaves this in the call.
-  call$formula <- NULL
-  qualified <- call("::", quote(scalemix), as.name(fitter))
-  if (!identical(call[[1L]], as.name(fitter))) call[[1L]] <- qualified
-  evaluate <- check_flag(evaluate, "evaluate")
-  held <- model[c("family", "ncp", "skew")]
-  held$fixed <- model$fixed$values
-  if (!is.null(fit$resume)) {
-    run <- list(
-      iter = nrow(fit$draws), chains = ncol(fit$draws), warmup = fit$warmup, thin = fit$thin
-    )
-    held <- c(held, run[names(run) %in% names(call)])
-  }
-  held <- held[!names(held) %in% labels]
-  if (is.null(model$terms)) {
-    held <- c(held, if (!"x" %in% labels) held_rows(model, labels))
-  } else if (!"x" %in% labels || is_formula(call$x)) {
-    held <- c(held, held_formula(model, call, changes, frame, evaluate))
-  }
-  if (!evaluate) {
-    return(if (is.null(model$terms)) call else settled_call(call, held, frame))
-  }
-  # Symbols stand for the values, which would otherwise fill any error's call.
-  symbols <- sprintf(".%s", names(held))
-  evaluated <- as.call(replace(as.list(call), names(held), lapply(symbols, as.name)))
-  evaluated[[1L]] <- qualified
-  result <- eval(evaluated, stats::setNames(held, symbols), frame)
-  result$call <- call
-  result
-}
-
-#' The arguments `x` and `weights`, unless they are among `labels`
-#' @inheritParams less_offset
-#' @param labels Character vector.
-#' @noRd
-held_rows <- function(model, labels) {
-  x <- if (model$is_vector) stats::setNames(c(model$x), rownames(model$x)) else model$x
-  Filter(length, list(x = x, weights = if (!"weights" %in% labels) model$weights))
-}
-
-#' The arguments `x` and `data`, in which the variables have the values that the fit had
-#' @inheritParams updated_call
-#' @param may_warn Logical.
-#' @noRd
-held_formula <- function(model, call, changes, frame, may_warn) {
-  x <- if ("x" %in% names(changes)) call$x else stats::formula(model$terms)
-  if ("data" %in% names(changes)) {
-    return(list(x = x))
-  }
-  home <- environment(model$terms)
-  # A variable that the changes name is meant as it is now.
-  labels <- setdiff(names(model$outside), unlist(lapply(changes, all.vars)))
-  is_moved <- function(label) !identical(look_up(label, home), model$outside[[label]])
-  moved <- Filter(is_moved, labels)
-  if (length(moved) > 0L) environment(x) <- list2env(model$outside[moved], parent = home)
-  # One that is gone, as in another session, leaves no doubt about what is meant.
-  moved <- Filter(function(label) !is.null(look_up(label, home)), moved)
-
-  # Data that still agree with the fit's may have gained columns.
-  found <- if (is.name(call$data)) lapply(list(frame, home), look_up, label = deparse1(call$data))
-  found <- lapply(Filter(function(data) is.list(data) || is.matrix(data), found), as_frame, "data")
-  used <- intersect(c(all.vars(model$terms), all.vars(call$weights)), names(model$data))
-  agrees <- function(data) identical(as.list(data)[used], as.list(model$data)[used])
-  current <- Find(agrees, found)
-  if (length(found) > 0L && is.null(current)) moved <- c(deparse1(call$data), moved)
-  if (may_warn && length(moved) > 0L) {
-    warn(
-      "ignored", "%s changed since the fit, whose own data are used. %s", enumerate(moved, "`"),
-      "Give `data` to fit others."
-    )
-  }
-  Filter(length, list(x = x, data = current %||% model$data))
-}
-
-#' A call that gives the `held` arguments where `drop1()` or `step()` evaluates it
-#' @inheritParams updated_call
-#' @param held Named list of arguments.
-#' @noRd
-settled_call <- function(call, held, frame) {
-  homes <- list(frame, environment(held$x))
-  is_settled <- function(label) {
-    given <- call[[label]]
-    if (!is.name(given)) {
-      return(length(all.vars(given)) == 0L)
-    }
-    all(vapply(homes, function(home) identical(look_up(deparse1(given), home), held[[label]]), NA))
-  }
-  call$x <- held$x %||% call$x
-  # Values would fill the call wherever it is printed.
-  store <- list2env(held, parent = emptyenv())
-  for (label in Filter(Negate(is_settled), setdiff(names(held), "x"))) {
-    call[[label]] <- call("$", store, as.name(label))
-  }
-  call
+  stats::setNames(changes, labels)
 }
 
 #' @param call Call.
-#' @inheritParams less_offset
-#' @param changes Named list of expressions.
-#' @param frame Environment: the caller's.
+#' @inheritParams refit
 #' @noRd
-updated_call <- function(call, model, changes, frame) {
+with_changes <- function(call, changes) {
   for (label in names(changes)) {
-    value <- changes[[label]]
-    new <- if (label == "x" && !is.null(model$terms)) eval(value, frame)
-    if (is_formula(new) || is.character(new)) value <- update(formula(model$terms), new)
-    if (!is.null(value) || label %in% names(call)) call[[label]] <- value
+    if (!is.null(changes[[label]]) || label %in% names(call)) call[[label]] <- changes[[label]]
   }
   call
+}
+
+#' The arguments that a fit was made with. `weights` and `subset` may be expressions.
+#' @inheritParams refit
+#' @param changed Character vector: the names of the changes.
+#' @noRd
+own_arguments <- function(fit, changed, frame) {
+  model <- fit$model
+  own <- c(model[c("family", "ncp", "skew")], list(fixed = model$fixed$values))
+  if (is.null(model$terms) && is.null(model$arguments$x)) {
+    own$x <- if (model$is_vector) stats::setNames(c(model$x), rownames(model$x)) else model$x
+    own$weights <- model$weights
+  }
+  own <- c(own, model$arguments %||% arguments_of_0_2(fit, c(names(own), changed), frame))
+  # These belong to the rows, so with other rows they are read anew.
+  if (any(c("data", if (is.null(model$terms)) "x") %in% changed)) {
+    for (label in c("weights", "subset")) {
+      if (!is.language(own[[label]])) own[[label]] <- fit$call[[label]]
+    }
+  }
+  own[!names(own) %in% changed]
+}
+
+#' The arguments of a fit that holds only some of them
+#' @inheritParams refit
+#' @param known Character vector: those that are not needed.
+#' @noRd
+arguments_of_0_2 <- function(fit, known, frame) {
+  written <- as.list(fit$call)[-1L]
+  written <- written[!names(written) %in% c(known, "x", "data", "formula")]
+  run <- if (is_posterior(fit)) {
+    list(iter = nrow(fit$draws), chains = ncol(fit$draws), warmup = fit$warmup, thin = fit$thin)
+  }
+  written[intersect(names(run), names(written))] <- run[intersect(names(run), names(written))]
+  others <- setdiff(names(written), "weights")
+  lacked <- Filter(function(label) length(all.vars(written[[label]])) > 0L, others)
+  lacks <- sprintf("A fit by scalemix 0.2 does not keep %s", enumerate(lacked, "`"))
+  written[others] <- tryCatch(lapply(written[others], eval, frame), error = function(cause) {
+    abort("object", "%s, which `update()` must be given: %s", lacks, conditionMessage(cause))
+  })
+  if (length(lacked) > 0L) warn("object", "%s, so the variables are taken as they are now.", lacks)
+  written
+}
+
+#' The arguments with `x` and `data`, and with only the contrasts that still apply
+#'
+#' A variable that the changes write anew is meant as it is now. So are those with a value for each
+#' row, if the data change.
+#' @inheritParams refit
+#' @param arguments List from `own_arguments()`.
+#' @noRd
+formula_arguments <- function(fit, arguments, changes, frame) {
+  x <- stats::formula(model_terms(fit$model))
+  values <- scope_values(environment(x))
+  anew <- unlist(lapply(changes[names(changes) != "x"], all.vars))
+  if ("x" %in% names(changes)) {
+    new <- eval(changes$x, frame)
+    if (!is_formula(new) && !is.character(new)) {
+      return(c(arguments, list(x = new)))
+    }
+    sides <- lapply(as.list(stats::as.formula(new))[-1L], all.vars)
+    anew <- c(anew, unlist(Filter(function(side) !"." %in% side, sides)))
+    x <- stats::update(x, new)
+  }
+  if ("data" %in% names(changes)) {
+    anew <- c(anew, Filter(function(label) is_per_row(fit$model, values[[label]]), names(values)))
+  } else {
+    arguments$data <- current_data(fit, list(frame, environment(x))) %||% fit$model$data
+  }
+  if (length(values) > 0L) {
+    anew <- names(variable_values(anew, parent.env(environment(x))))
+    environment(x) <- new_scope(values[!names(values) %in% anew], environment(x))
+  }
+  variables <- vapply(attr(stats::terms(x, allowDotAsName = TRUE), "variables"), deparse1, "")
+  arguments$contrasts <- arguments$contrasts[names(arguments$contrasts) %in% variables]
+  c(arguments, list(x = x))
+}
+
+#' The variable that was a fit's `data`, if all that the fit used is still the same in it. It may
+#' have gained a column that a new term needs.
+#' @inheritParams refit
+#' @param homes List of environments.
+#' @noRd
+current_data <- function(fit, homes) {
+  model <- fit$model
+  written <- Filter(is.language, c(model$terms, fit$call$weights, model$arguments))
+  used <- intersect(unlist(lapply(written, all.vars)), names(model$data))
+  agrees <- function(data) {
+    (is.list(data) || is.matrix(data)) &&
+      identical(as.list(as_frame(data, "data"))[used], as.list(model$data)[used])
+  }
+  if (is.name(fit$call$data)) Find(agrees, lapply(homes, look_up, label = deparse1(fit$call$data)))
+}
+
+#' A call that gives these arguments wherever `drop1()` or `step()` evaluates it
+#' @inheritParams formula_arguments
+#' @inheritParams named_changes
+#' @param written Call: the fit's own, whose words stay where they mean the same.
+#' @noRd
+call_of <- function(fitter, arguments, written, frame) {
+  homes <- c(frame, environment(arguments[["x"]]))
+  # Values would fill the call wherever it is printed.
+  store <- list2env(arguments, parent = emptyenv())
+  argument <- function(label, value) {
+    word <- written[[label]]
+    means_it <- function(home) identical(look_up(deparse1(word), home), value)
+    if (is.language(value) || is.atomic(value) && length(value) <= 1L) {
+      value
+    } else if (is.name(word) && all(vapply(homes, means_it, NA))) {
+      word
+    } else {
+      call("$", store, as.name(label))
+    }
+  }
+  arguments <- arguments[lengths(arguments) > 0L | names(arguments) == "na.action"]
+  arguments <- arguments[order(match(names(arguments), names(written)))]
+  as.call(c(call("::", quote(scalemix), as.name(fitter)), Map(argument, names(arguments), arguments)))
 }

@@ -2,26 +2,68 @@
 #
 # * `x`: the responses, a double matrix; and `is_vector`, whether they came as a vector.
 # * `family`, `ncp`, `skew`: the checked arguments.
-# * `weights`, `design`, `offset`, `fixed`: NULL where there are none.
-# * `frame`, `terms`, `xlevels`, `contrasts`, `na.action`: as in `lm()`, with a formula.
-# * `data`, `outside`: with a formula, that argument and a list of its variables that are not there.
+# * `weights`, `design`, `offset`, `fixed`, `aliased`: NULL where there are none.
+# * `na.action`, as in `lm()`; and, unless all rows are kept, their `positions` among `given_rows`.
+# * `frame`, `terms`, `xlevels`, `contrasts`: as in `lm()`, with a formula.
+# * `data`: with a formula, that argument. Other variables are held in the environment of `terms`.
+# * `arguments`, `options`: what else `update()` needs.
+#
+# A model saved by 0.2.0 has no `arguments`, and has the other variables in a list, `outside`.
 
 #' @inheritParams mle_scalemix
-#' @param weights The expression for the weights, which a formula evaluates; or their value.
+#' @param fitter Environment: the frame that has the arguments `weights`, `subset` and `na.action`.
 #' @noRd
-read_model <- function(x, family, ncp, skew, data, weights = NULL) {
+read_model <- function(x, family, ncp, skew, data, contrasts, fitter) {
   settings <- list(
     family = check_family(family), ncp = check_flag(ncp, "ncp"), skew = check_flag(skew, "skew")
   )
   if (is_formula(x)) {
-    return(c(read_formula(x, data, weights), settings))
+    return(c(read_formula(x, data, contrasts, fitter), settings))
   }
-  if (!is.null(data)) {
-    abort("argument", "`data` is given, so `x` must be a formula.")
+  if (!is.null(data) || !is.null(contrasts)) {
+    name <- if (is.null(data)) "contrasts" else "data"
+    abort("argument", "`%s` is given, so `x` must be a formula.", name)
   }
+  c(read_matrix(x, fitter), settings)
+}
+
+#' @inheritParams read_model
+#' @noRd
+read_matrix <- function(x, fitter) {
+  if (!missing(x)) refuse_survival(x, "`x`")
   rows <- as_data(x, "x")
-  weights <- as_weights(weights, nrow(rows))
-  c(list(x = rows, is_vector = is.null(dim(x)), weights = weights), settings)
+  is_vector <- is.null(dim(x))
+  if (is_vector) rows <- array(held(c(rows)), dim(rows), dimnames(rows))
+  given <- held(given_arguments(c("weights", "subset", "na.action"), fitter))
+  if (is.null(given$subset) && is.null(given$na.action)) {
+    weights <- as_weights(given$weights, nrow(rows))
+    return(list(x = rows, is_vector = is_vector, weights = weights, arguments = list()))
+  }
+  frame <- structure(list(x = rows), class = "data.frame", row.names = seq_len(nrow(rows)))
+  if (!anyDuplicated(rownames(rows))) row.names(frame) <- rownames(rows)
+  chosen <- chosen_rows(frame, given)
+  kept <- chosen$frame$x
+  c(chosen[-1L], list(
+    x = with_names(kept, rownames(kept) %||% row.names(chosen$frame), colnames(kept)),
+    is_vector = is_vector, weights = as_weights(chosen$frame[["(weights)"]], nrow(kept)),
+    arguments = c(list(x = if (is_vector) rows[, 1L] else rows), given)
+  ))
+}
+
+#' Those of some arguments' names that were given, each named by itself
+#' @param labels Character vector.
+#' @inheritParams read_model
+#' @noRd
+given_labels <- function(labels, fitter) {
+  is_given <- function(label) !eval(call("missing", as.name(label)), fitter)
+  stats::setNames(nm = Filter(is_given, labels))
+}
+
+#' Their values
+#' @inheritParams given_labels
+#' @noRd
+given_arguments <- function(labels, fitter) {
+  lapply(given_labels(labels, fitter), get, fitter)
 }
 
 #' @param x Any object, or missing.
@@ -38,11 +80,17 @@ as_weights <- function(weights, rows) {
     return(NULL)
   }
   weights <- as_listed(weights, "weights")
+  check_weight_count(weights, rows)
+  check_entries(weights, "weights", weights >= 0, "zero or more")
+  weights
+}
+
+#' @inheritParams as_weights
+#' @noRd
+check_weight_count <- function(weights, rows) {
   if (length(weights) != rows) {
     abort("argument", "`weights` has length %.0f, but `x` has %.0f rows.", length(weights), rows)
   }
-  check_entries(weights, "weights", weights >= 0, "zero or more")
-  weights
 }
 
 #' Gives the errors of R's model functions a class, and the argument that they are about
@@ -51,164 +99,11 @@ as_weights <- function(weights, rows) {
 #' @noRd
 reading <- function(code, name) {
   withCallingHandlers(code, error = function(cause) {
-    message <- sprintf("`%s` cannot be read: %s", name, conditionMessage(cause))
-    stop(new_condition("error", "argument", message, list(parent = cause)))
-  })
-}
-
-#' @param data Any object: the argument's value.
-#' @inheritParams reading
-#' @noRd
-as_frame <- function(data, name) {
-  if (!(is.null(data) || is.list(data) || is.environment(data) || is.matrix(data))) {
-    abort_value(name, "a data frame, list or environment", data)
-  }
-  if (is.matrix(data)) as.data.frame(data) else with_declared_na(data)
-}
-
-#' An environment in which the variables have had `with_declared_na()`, if that changes any
-#' @inheritParams outside_variables
-#' @inheritParams look_up
-#' @noRd
-with_declared_variables <- function(home, labels) {
-  values <- variable_values(labels, home)
-  declared <- lapply(values, with_declared_na)
-  if (identical(declared, values)) home else list2env(declared, parent = home)
-}
-
-#' @param formula Formula.
-#' @inheritParams read_model
-#' @noRd
-read_formula <- function(formula, data, weights) {
-  if (length(formula) != 3L) {
-    abort("argument", "`x` must have the responses on its left, as in `cbind(a, b) ~ z`.")
-  }
-  data <- as_frame(data, "data")
-  labels <- c(all.vars(formula), all.vars(weights))
-  if (is.environment(data)) {
-    data <- with_declared_variables(data, labels)
-  } else {
-    home <- environment(formula)
-    environment(formula) <- with_declared_variables(home, setdiff(labels, names(data)))
-  }
-  check_responses(formula, data)
-  frame <- reading(name = "x", eval(bquote(stats::model.frame(
-    formula, data, weights = .(weights), na.action = omit_unusable, drop.unused.levels = TRUE
-  ))))
-  terms <- attr(frame, "terms")
-  x <- responses(frame[[1L]], formula, rownames(frame), "x")
-  design <- covariates(terms, frame, NULL, "x")
-  list(
-    x = x, is_vector = is.null(dim(frame[[1L]])),
-    weights = as_weights(stats::model.weights(frame), nrow(x)), design = design,
-    frame = frame, offset = offsets(frame, x), terms = terms,
-    xlevels = stats::.getXlevels(terms, frame),
-    contrasts = attr(design, "contrasts"), na.action = attr(frame, "na.action"),
-    data = data, outside = outside_variables(c(all.vars(terms), all.vars(weights)), data, terms)
-  )
-}
-
-#' The values of the variables that a formula takes from its environment
-#' @param labels Character vector.
-#' @inheritParams read_formula
-#' @noRd
-outside_variables <- function(labels, data, formula) {
-  labels <- if (!is.environment(data)) setdiff(labels, names(data))
-  variable_values(labels, environment(formula))
-}
-
-#' The values of those variables that exist, and are not functions
-#' @inheritParams outside_variables
-#' @inheritParams look_up
-#' @noRd
-variable_values <- function(labels, home) {
-  values <- lapply(stats::setNames(nm = labels), look_up, home)
-  Filter(function(value) !is.null(value) && !is.function(value), values)
-}
-
-#' A variable's value; NULL if it has none
-#' @param label String.
-#' @param home Environment, or NULL.
-#' @noRd
-look_up <- function(label, home) {
-  tryCatch(get(label, home), error = function(cause) NULL)
-}
-
-#' The expressions that a formula's left side binds together
-#' @inheritParams read_formula
-#' @noRd
-response_parts <- function(formula) {
-  left <- formula[[2L]]
-  if (is.call(left) && identical(left[[1L]], quote(cbind))) as.list(left)[-1L] else list(left)
-}
-
-#' `cbind()` would take a factor's codes for numbers.
-#' @inheritParams read_formula
-#' @noRd
-check_responses <- function(formula, data) {
-  for (part in Filter(is.name, response_parts(formula))) {
-    value <- reading(eval(part, data, environment(formula)), "x")
-    if (!is.numeric(value) && !is.logical(value)) {
-      abort(
-        "argument", "The response `%s` in `x` is %s, not numeric.",
-        as.character(part), class(value)[[1L]]
-      )
+    if (!inherits(cause, "scalemix_error")) {
+      message <- sprintf("`%s` cannot be read: %s", name, conditionMessage(cause))
+      stop(new_condition("error", "argument", message, list(parent = cause)))
     }
-  }
-}
-
-#' Applies the session's `na.action` to the rows that lack a covariate, or every response
-#' @param frame A model frame.
-#' @noRd
-omit_unusable <- function(frame) {
-  absent <- rowSums(!is.na(as.matrix(frame[[1L]]))) == 0
-  marked <- frame
-  marked[[1L]] <- ifelse(absent, NA, 0)
-  omitted <- attr(match.fun(getOption("na.action", "na.omit"))(marked), "na.action")
-  if (is.null(omitted)) frame else structure(frame[-omitted, , drop = FALSE], na.action = omitted)
-}
-
-#' The responses as a matrix with a name for each column
-#' @param value The value of the formula's left side.
-#' @param rows Character vector: the rows' names.
-#' @inheritParams read_formula
-#' @inheritParams reading
-#' @noRd
-responses <- function(value, formula, rows, name) {
-  x <- as_data(value, name)
-  parts <- vapply(response_parts(formula), deparse1, "", USE.NAMES = FALSE)
-  labels <- colnames(x) %||% character(ncol(x))
-  otherwise <- if (length(parts) == ncol(x)) parts else as.character(seq_len(ncol(x)))
-  with_names(x, rows, ifelse(nzchar(labels), labels, otherwise))
-}
-
-#' @param terms,frame,contrasts As in `model.matrix()`.
-#' @param allows_na Logical.
-#' @inheritParams reading
-#' @noRd
-covariates <- function(terms, frame, contrasts, name, allows_na = FALSE) {
-  design <- reading(stats::model.matrix(terms, frame, contrasts), name)
-  bad <- if (!is.finite(sum(design))) {
-    which(if (allows_na) is.infinite(design) else !is.finite(design), arr.ind = TRUE)
-  }
-  if (length(bad) > 0L) {
-    abort(
-      "argument", "The term `%s` in `%s` must be finite, but in row %s it is %g.",
-      colnames(design)[[bad[1L, 2L]]], name, row_of(design, bad[1L, 1L]), design[bad][[1L]]
-    )
-  }
-  design
-}
-
-#' @inheritParams omit_unusable
-#' @param x Matrix of responses.
-#' @noRd
-offsets <- function(frame, x) {
-  offset <- stats::model.offset(frame)
-  if (!is.null(offset) && (any(is.infinite(offset)) || !NCOL(offset) %in% c(1L, ncol(x)))) {
-    abort("argument", "An offset in `x` must be finite, with one column or one for each response.")
-  }
-  if (!is.null(offset)) as.double(offset)
+  })
 }
 
 #' @param model List from `read_model()`.
@@ -220,19 +115,37 @@ less_offset <- function(model) {
 #' @inheritParams less_offset
 #' @noRd
 model_terms <- function(model) {
-  model$terms %||% abort("argument", "This model was fitted without a formula.")
+  terms <- model$terms %||% abort("argument", "This model was fitted without a formula.")
+  if (length(model$outside) > 0L) environment(terms) <- new_scope(model$outside, environment(terms))
+  terms
 }
 
+#' The number of rows before `subset` and `na.action`
 #' @inheritParams less_offset
 #' @noRd
-model_frame <- function(model) {
-  model$frame %||% as.data.frame(model$x)
+given_rows <- function(model) {
+  model$given_rows %||% (nrow(model$x) + length(model$na.action))
 }
 
-#' The number of rows that count, each as often as its weight
+#' Where among those the model's rows are
+#' @inheritParams less_offset
+#' @noRd
+row_positions <- function(model) {
+  model$positions %||% setdiff(seq_len(given_rows(model)), model$na.action)
+}
+
+#' Which rows add to the likelihood
+#' @inheritParams less_offset
+#' @noRd
+counted_rows <- function(model) {
+  is_seen <- if (anyNA(model$x)) rowSums(!is.na(model$x)) > 0 else rep(TRUE, nrow(model$x))
+  if (is.null(model$weights)) is_seen else is_seen & model$weights > 0
+}
+
+#' The number of those, each counted as often as its weight
 #' @inheritParams less_offset
 #' @noRd
 count_rows <- function(model) {
-  is_used <- if (anyNA(model$x)) rowSums(!is.na(model$x)) > 0 else rep(TRUE, nrow(model$x))
+  is_used <- counted_rows(model)
   if (is.null(model$weights)) sum(is_used) else sum(model$weights[is_used])
 }

@@ -62,6 +62,9 @@
 #' | `scalemix_error_internal` | a bug in scalemix; the message has the place to report |
 #' | `scalemix_warning_covariance` | a flawed matrix, on which the call goes on |
 #' | `scalemix_warning_argument` | draws around a mean that is not finite |
+#' | `scalemix_warning_aliased` | a prediction that depends on an aliased term |
+#' | `scalemix_warning_coverage` | intervals from too few rows |
+#' | `scalemix_warning_object` | an old fit that lacks an argument's value |
 #' | `scalemix_warning_names` | names in another order |
 #' | `scalemix_warning_ignored` | an argument that is unknown, or that another overrides |
 #' | `scalemix_warning_accuracy` | a result less accurate than documented |

@@ -24,3 +24,18 @@ set_seed_state <- function(seed) {
   # A compiled caller would otherwise go on from the state that was just replaced.
   reload_seed()
 }
+
+#' Evaluates `code` under a seed, if there is one, and then leaves the generator as it was
+#' @param seed Any object: the argument's value.
+#' @param code Any expression.
+#' @noRd
+with_seed <- function(seed, code) {
+  if (is.null(seed)) {
+    return(code)
+  }
+  seed <- check_count(seed, "seed", -.Machine$integer.max)
+  keeping_seed({
+    set.seed(seed)
+    code
+  })
+}

@@ -5,99 +5,51 @@
 \alias{coef.scalemix_fit}
 \alias{vcov.scalemix_fit}
 \alias{confint.scalemix_fit}
-\alias{nobs.scalemix_fit}
-\alias{fitted.scalemix_fit}
-\alias{residuals.scalemix_fit}
-\alias{predict.scalemix_fit}
-\alias{simulate.scalemix_fit}
-\alias{update.scalemix_fit}
-\alias{formula.scalemix_fit}
-\alias{terms.scalemix_fit}
-\alias{model.matrix.scalemix_fit}
-\alias{model.frame.scalemix_fit}
 \alias{print.scalemix_fit}
 \title{Methods for posterior fits}
 \usage{
-\method{coef}{scalemix_fit}(object, flat = TRUE, ...)
+\method{coef}{scalemix_fit}(object, flat = TRUE, ..., complete = TRUE)
 
-\method{vcov}{scalemix_fit}(object, ...)
+\method{vcov}{scalemix_fit}(object, ..., complete = TRUE)
 
 \method{confint}{scalemix_fit}(object, parm, level = 0.95, ...)
-
-\method{nobs}{scalemix_fit}(object, ...)
-
-\method{fitted}{scalemix_fit}(object, ...)
-
-\method{residuals}{scalemix_fit}(object, type = c("raw", "standardized", "distance"), ...)
-
-\method{predict}{scalemix_fit}(object, newdata = NULL, type = NULL, ...)
-
-\method{simulate}{scalemix_fit}(object, nsim = 1, seed = NULL, ...)
-
-\method{update}{scalemix_fit}(object, ..., evaluate = TRUE)
-
-\method{formula}{scalemix_fit}(x, ...)
-
-\method{terms}{scalemix_fit}(x, ...)
-
-\method{model.matrix}{scalemix_fit}(object, ...)
-
-\method{model.frame}{scalemix_fit}(formula, ...)
 
 \method{print}{scalemix_fit}(x, digits = 3, ...)
 }
 \arguments{
-\item{object, x, formula}{A result of \code{\link[=fit_scalemix]{fit_scalemix()}}.}
+\item{object, x}{A result of \code{\link[=fit_scalemix]{fit_scalemix()}}.}
 
 \item{flat}{Logical. If \code{TRUE}, a named vector: \code{location[a]} or \code{beta[term,a]}, the lower
 triangle \code{sigma[b,a]}, the law's parameters, \code{ncp[a]} and \code{skew[a]}. If \code{FALSE},
 \code{list(mixing, location, sigma, ncp, skew)}, ready for \code{\link[=do.call]{do.call()}} on \code{\link[=dscalemix]{dscalemix()}} and its
 kin; with a formula, \code{location} has a row for each observation.}
 
-\item{...}{For \code{update()}, arguments of \code{\link[=fit_scalemix]{fit_scalemix()}} to change; the first may be a formula.
-Otherwise unused.}
+\item{...}{Unused; an argument here gives a warning.}
+
+\item{complete}{Logical: whether to keep the coefficients of aliased terms.}
 
 \item{parm}{Vector of names or indices of parameters; by default all. With one response, a term's
 name will do.}
 
 \item{level}{Number between 0 and 1.}
 
-\item{type}{String. For \code{residuals()}: \code{"raw"}, the rows less their location; \code{"standardized"},
-those whitened by the Cholesky factor of \code{sigma}; or \code{"distance"}, each row's squared
-Mahalanobis distance. Incomplete rows use their own margin. For \code{predict()}: \code{"location"}, the
-default with a formula, or \code{"conditional"}, the default without one.}
-
-\item{newdata}{Data frame or matrix; or \code{NULL} for the fit's own rows.}
-
-\item{nsim}{Whole number: how many data sets to simulate.}
-
-\item{seed}{\code{NULL}, or a number for \code{\link[=set.seed]{set.seed()}}; the generator is then left as it was.}
-
-\item{evaluate}{Logical: whether to fit the updated model, or return its call.}
-
 \item{digits}{Whole number: significant digits.}
 }
 \value{
-As in \link{mle_methods}.
+As for a maximum: see \link{mle_methods} and \code{\link[=vcov.scalemix_mle]{vcov.scalemix_mle()}}.
 }
 \description{
-What the usual generics give for a result of \code{\link[=fit_scalemix]{fit_scalemix()}}. \code{\link[=summary.pm_mcmc]{summary.pm_mcmc()}} has the
-methods that any run has: summaries, trace plots, and the draws in other forms.
-}
-\details{
-\code{coef()} and \code{vcov()} give the posterior's means and covariance, and \code{confint()} its equal-tailed
-intervals. \code{fitted()} and \code{residuals()} are at the posterior means. \code{predict()} averages over up
-to 200 draws. \code{simulate()} takes each data set from another draw. Otherwise they are as for
-\link{mle_methods}.
-
-\code{loo::loo()} leaves out one row at a time, from up to 4000 draws. \code{posterior::as_draws_rvars()}
-gives the parameters in their shapes, with \code{sigma} whole.
-
-A fit that scalemix 0.1 saved lacks its data and its call, and a method that needs them says so.
+\code{coef()} and \code{vcov()} give the means and covariance of a result of \code{\link[=fit_scalemix]{fit_scalemix()}}, and
+\code{confint()} its equal-tailed intervals. An aliased term has no draws, and is NA in these.
+\code{posterior::as_draws_rvars()} gives the parameters in their shapes, with \code{sigma} whole.
 }
 \examples{
 fit <- fit_scalemix(airquality[1:4], iter = 300)
 coef(fit, flat = FALSE)$sigma
 confint(fit, "df")
 head(predict(fit))
+}
+\seealso{
+\code{\link[=summary.pm_mcmc]{summary.pm_mcmc()}} for summaries, trace plots and the draws in other forms;
+\link{fit_accessors}, \code{\link[=predict.scalemix_fit]{predict.scalemix_fit()}} and \link{scalemix_ecosystem}.
 }

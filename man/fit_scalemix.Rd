@@ -15,7 +15,11 @@ fit_scalemix(
   nodes = NULL,
   data = NULL,
   init = NULL,
-  fixed = NULL
+  subset,
+  na.action,
+  contrasts = NULL,
+  fixed = NULL,
+  weights = NULL
 )
 }
 \arguments{
@@ -36,7 +40,8 @@ defaults; or one function of the list of all parameters.}
 \item{method, nodes}{As in \code{\link[=loglik_scalemix]{loglik_scalemix()}}. By default discrete laws, and the normal, t and
 slash without \code{ncp} and \code{skew}, use their closed forms, and other models \code{"shift"} with just
 enough nodes to keep the noise small. For a \code{\link[=mix_custom]{mix_custom()}} law \code{"integrate"} is much faster,
-and right to about 1e-10 a row, though not unbiased.}
+and right to about 1e-10 a row, though not unbiased. With \code{weights} it is the default in place
+of \code{"shift"}, and a random method needs whole weights, for which it repeats the rows.}
 
 \item{data}{Data frame, list or environment for a formula's variables, or \code{NULL}.}
 
@@ -44,8 +49,19 @@ and right to about 1e-10 a row, though not unbiased.}
 on without warm-up, and whose draws are not repeated. Any other fit, or parameters in a form
 that \code{\link[=mle_scalemix]{mle_scalemix()}} takes, are one more start for the mode around which the chains begin.}
 
+\item{subset}{Logical vector, indices or row names: the rows to fit. With a formula it is looked
+for in \code{data}.}
+
+\item{na.action}{Function or its name, such as \code{\link[=na.exclude]{na.exclude()}}. With a formula the default is
+\code{getOption("na.action")}; without one, no row is dropped.}
+
+\item{contrasts}{\code{NULL}, or a named list with the coding of some factors, as in \code{\link[=lm]{lm()}}.}
+
 \item{fixed}{As in \code{\link[=mle_scalemix]{mle_scalemix()}}. The priors of the other parameters are conditioned on these
 values, which a \code{prior} of yours sees with the rest. Their draws are constant.}
+
+\item{weights}{Numeric vector of case weights, or \code{NULL}: the power of each row's likelihood. A
+row of weight 2 counts as two rows. With a formula it is looked for in \code{data}.}
 }
 \value{
 An object of class \code{scalemix_fit}, with draws on the natural scale: see \link{fit_methods} and
@@ -80,7 +96,8 @@ log scale if it has one bound and a logit scale if two. With none, the scale is
 
 Replacements give log densities on the natural scale, up to a constant; for \code{sigma} that is with
 respect to its distinct entries. Their arguments are plain vectors, or matrices for \code{sigma} and
-for \code{beta}, which has a row for each term. They may be tight, or \code{-Inf} outside bounds. If no
+for \code{beta}, which has a row for each term that is not aliased.
+They may be tight, or \code{-Inf} outside bounds. If no
 start is found within those, give one as \code{init}. A prior of yours is called from R, several times
 a step, so the chains then take turns unless there is a future plan.
 }

@@ -4,95 +4,42 @@
 \alias{mle_methods}
 \alias{coef.scalemix_mle}
 \alias{logLik.scalemix_mle}
-\alias{nobs.scalemix_mle}
-\alias{fitted.scalemix_mle}
-\alias{residuals.scalemix_mle}
-\alias{predict.scalemix_mle}
-\alias{simulate.scalemix_mle}
-\alias{update.scalemix_mle}
-\alias{formula.scalemix_mle}
-\alias{terms.scalemix_mle}
-\alias{model.matrix.scalemix_mle}
-\alias{model.frame.scalemix_mle}
 \alias{extractAIC.scalemix_mle}
-\title{Methods for maximum likelihood fits}
+\title{The estimates and likelihood of a maximum likelihood fit}
 \usage{
-\method{coef}{scalemix_mle}(object, flat = TRUE, ...)
+\method{coef}{scalemix_mle}(object, flat = TRUE, ..., complete = TRUE)
 
 \method{logLik}{scalemix_mle}(object, ...)
-
-\method{nobs}{scalemix_mle}(object, ...)
-
-\method{fitted}{scalemix_mle}(object, ...)
-
-\method{residuals}{scalemix_mle}(object, type = c("raw", "standardized", "distance"), ...)
-
-\method{predict}{scalemix_mle}(object, newdata = NULL, type = NULL, ...)
-
-\method{simulate}{scalemix_mle}(object, nsim = 1, seed = NULL, ...)
-
-\method{update}{scalemix_mle}(object, ..., evaluate = TRUE)
-
-\method{formula}{scalemix_mle}(x, ...)
-
-\method{terms}{scalemix_mle}(x, ...)
-
-\method{model.matrix}{scalemix_mle}(object, ...)
-
-\method{model.frame}{scalemix_mle}(formula, ...)
 
 \method{extractAIC}{scalemix_mle}(fit, scale = 0, k = 2, ...)
 }
 \arguments{
-\item{object, x, formula, fit}{A result of \code{\link[=mle_scalemix]{mle_scalemix()}}.}
+\item{object, fit}{A result of \code{\link[=mle_scalemix]{mle_scalemix()}}.}
 
 \item{flat}{Logical. If \code{TRUE}, a named vector: \code{location[a]} or \code{beta[term,a]}, the lower
 triangle \code{sigma[b,a]}, the law's parameters, \code{ncp[a]} and \code{skew[a]}. If \code{FALSE},
 \code{list(mixing, location, sigma, ncp, skew)}, ready for \code{\link[=do.call]{do.call()}} on \code{\link[=dscalemix]{dscalemix()}} and its
 kin; with a formula, \code{location} has a row for each observation.}
 
-\item{...}{For \code{update()}, arguments of \code{\link[=mle_scalemix]{mle_scalemix()}} to change; the first may be a formula
-such as \code{. ~ . + z}. Otherwise unused.}
+\item{...}{Unused; an argument here gives a warning.}
 
-\item{type}{String. For \code{residuals()}: \code{"raw"}, the rows less their location; \code{"standardized"},
-those whitened by the Cholesky factor of \code{sigma}; or \code{"distance"}, each row's squared
-Mahalanobis distance. Incomplete rows use their own margin. For \code{predict()}: \code{"location"}, the
-default with a formula, or \code{"conditional"}, the default without one.}
-
-\item{newdata}{Data frame or matrix; or \code{NULL} for the fit's own rows.}
-
-\item{nsim}{Whole number: how many data sets to simulate.}
-
-\item{seed}{\code{NULL}, or a number for \code{\link[=set.seed]{set.seed()}}; the generator is then left as it was.}
-
-\item{evaluate}{Logical: whether to fit the updated model, or return its call.}
+\item{complete}{Logical: whether to keep the coefficients of aliased terms.}
 
 \item{scale, k}{Numbers, as in \code{\link[=extractAIC]{extractAIC()}}; the first is unused.}
 }
 \value{
-\code{fitted()}, \code{residuals()} and \code{predict()} give a matrix, or a vector if the response was
-one. \code{simulate()} gives a list of complete matrices of responses.
+\code{coef()} gives the form that \code{flat} asks for. The others are as for \code{\link[=lm]{lm()}}.
 }
 \description{
-What the usual generics give for a result of \code{\link[=mle_scalemix]{mle_scalemix()}}. \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}} work through
-\code{logLik()}, and \code{\link[=drop1]{drop1()}} and \code{\link[=step]{step()}} through \code{extractAIC()}. \code{update()} takes the family and
-the data from the fit itself, unless you give them. It warns if a formula's data have changed
-since, where \code{\link[=lm]{lm()}}'s method would fit the new ones.
+\code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}} work through \code{logLik()}, and \code{\link[=drop1]{drop1()}} and \code{\link[=step]{step()}} through \code{extractAIC()}.
+An aliased term's coefficient is NA, and is not counted among the parameters.
 }
-\section{Predictions}{
-
-\code{type = "location"} gives the location, which is the mean only without \code{ncp} and \code{skew}.
-\code{type = "conditional"} gives the responses, with each missing one replaced by its mean given the
-rest of its row, or NaN if that mean does not exist. A response that \code{newdata} lacks counts as
-missing.
-}
-
 \examples{
 fit <- mle_scalemix(airquality[1:4])
-head(predict(fit))
+AIC(fit)
 do.call(rscalemix, c(n = 3, coef(fit, flat = FALSE)))
 }
 \seealso{
-\code{\link[=confint.scalemix_mle]{confint.scalemix_mle()}}, \code{\link[=summary.scalemix_mle]{summary.scalemix_mle()}}, \code{\link[=anova.scalemix_mle]{anova.scalemix_mle()}} and
-\code{\link[=plot.scalemix_mle]{plot.scalemix_mle()}}.
+\link{fit_accessors}, \code{\link[=predict.scalemix_mle]{predict.scalemix_mle()}}, \code{\link[=confint.scalemix_mle]{confint.scalemix_mle()}},
+\code{\link[=summary.scalemix_mle]{summary.scalemix_mle()}}, \code{\link[=anova.scalemix_mle]{anova.scalemix_mle()}} and \code{\link[=plot.scalemix_mle]{plot.scalemix_mle()}}.
 }

@@ -15,6 +15,9 @@ mle_scalemix(
   tol = 1e-09,
   maxit = 1000,
   ...,
+  subset,
+  na.action,
+  contrasts = NULL,
   fixed = NULL
 )
 }
@@ -43,13 +46,22 @@ likelihood.}
 
 \item{...}{Nothing.}
 
+\item{subset}{Logical vector, indices or row names: the rows to fit. With a formula it is looked
+for in \code{data}.}
+
+\item{na.action}{Function or its name, such as \code{\link[=na.exclude]{na.exclude()}}. With a formula the default is
+\code{getOption("na.action")}; without one, no row is dropped.}
+
+\item{contrasts}{\code{NULL}, or a named list with the coding of some factors, as in \code{\link[=lm]{lm()}}.}
+
 \item{fixed}{\code{NULL}, or a named vector of values at which to hold coefficients, entries of \code{ncp}
 or \code{skew}, or parameters of the law. The names are those of \code{coef()}; with one response, a
 term's own name will do.}
 }
 \value{
-An object of class \code{scalemix_mle}: see \link{mle_methods}. It is a plain list that holds the
-data and survives \code{\link[=saveRDS]{saveRDS()}}. Its elements \code{loglik}, \code{converged}, \code{iterations}, \code{limits} and
+An object of class \code{scalemix_mle}: see \link{mle_methods} and \link{fit_accessors}. It is a plain
+list that holds all that it was made from, and survives \code{\link[=saveRDS]{saveRDS()}}. Its elements
+\code{loglik}, \code{converged}, \code{iterations}, \code{limits} and
 \code{message} describe the search.
 }
 \description{
@@ -77,8 +89,7 @@ The last three have \code{omega = sqrt(chi * psi)} and \eqn{E W^2 = 1}, so that 
 \section{Missing values}{
 
 A row counts by the marginal density of its observed entries, which is right if they are missing
-at random. With a formula, rows that lack a covariate or every response go to
-\code{getOption("na.action")}, as in \code{\link[=lm]{lm()}}.
+at random. So only rows that lack a covariate, a weight or every response go to \code{na.action}.
 }
 
 \section{Limits of a family}{
@@ -99,12 +110,14 @@ members of its family that were tried.
 One kind of member has to be clearly higher to count. A variance gamma with
 \code{lambda < (p + 1) / 2} has an infinite slope at its centre, and its location may pass through as
 many rows as there are terms. What those rows add grows without bound as \code{lambda} falls to
-\code{p / 2}, whatever the data. So such a fit is charged 1 for each term.
+\code{p / 2}, whatever the data. So such a fit is charged 1 for each term. Likewise, a point on the
+way to a singular \code{sigma} at which the likelihood is unbounded is charged that and 2 more.
 
 Where there is no sound fit, one of these conditions names the cause:
 \itemize{
-\item \code{scalemix_error_argument}: too few rows; aliased terms; a column that is constant, redundant or
-never observed; two columns that are never observed together.
+\item \code{scalemix_error_argument}: too few rows; a column that is constant, redundant or never
+observed; two columns that are never observed together; a term that is aliased in the rows
+where one response is observed. A term that is aliased in all rows gets NA, as in \code{\link[=lm]{lm()}}.
 \item \code{scalemix_error_collapse}: the fit collapses onto tied rows, a tied column or a plane of rows.
 \item \code{scalemix_warning_collapse}: the location is drawn to one row, where the density has a pole.
 This is common for \code{"laplace"} from two variables up, and for \code{"vg"} once \code{lambda <= p / 2}.

@@ -44,7 +44,8 @@ chain by parameter.
 }
 \description{
 Methods for the results of \code{\link[=pm_mcmc]{pm_mcmc()}} and \code{\link[=fit_scalemix]{fit_scalemix()}}. \code{posterior::as_draws()} and
-\code{coda::as.mcmc.list()} take them too. R-hat and the effective sample sizes are those of
+\code{coda::as.mcmc.list()} take them too, and \code{coda::as.mcmc()} joins the chains end to end.
+R-hat and the effective sample sizes are those of
 Vehtari and others (2021), as in the 'posterior' package, which is not needed for them. \code{print()}
 shows up to 16 parameters, and the worst diagnostics of all.
 }

@@ -15,7 +15,7 @@
 \arguments{
 \item{object, x}{A result of \code{\link[=mle_scalemix]{mle_scalemix()}}, or its summary.}
 
-\item{...}{Unused.}
+\item{...}{Unused; an argument here gives a warning.}
 
 \item{digits}{Whole number: significant digits.}
 }

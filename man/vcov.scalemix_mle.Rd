@@ -12,11 +12,11 @@
 \arguments{
 \item{object}{A result of \code{\link[=mle_scalemix]{mle_scalemix()}}.}
 
-\item{...}{Unused.}
+\item{...}{Unused; an argument here gives a warning.}
 
 \item{type}{String, for \code{vcov()} only: \code{"observed"} or \code{"sandwich"}.}
 
-\item{complete}{Logical: whether to keep the rows and columns of known parameters.}
+\item{complete}{Logical: whether to keep the rows and columns that are NA.}
 
 \item{parm}{Vector of names or indices of parameters; by default all. With one response, a term's
 name will do.}
@@ -30,8 +30,8 @@ A matrix with a row for each parameter.
 }
 \description{
 \code{vcov()} gives the covariance of the estimates, and \code{confint()} their intervals. Both work it out
-on each call. A parameter that is \code{fixed} or at a limit is taken as known, and its entries are
-NA.
+on each call. A parameter that is \code{fixed} or at a limit is taken as known. Its entries are NA, as
+are those of an aliased term.
 }
 \section{The covariance}{
 

@@ -29,7 +29,6 @@ test_that("data that cannot tell the parameters are refused by name", {
   expect_refused(mle_scalemix(cbind(trees, k = trees$Girth - trees$Height)), "Girth.*Height.*k")
   apart <- cbind(a = c(1:9, rep(NA, 9)), b = c(rep(NA, 9), (1:9)^2))
   expect_refused(mle_scalemix(apart), "never observed in the same row")
-  expect_refused(mle_scalemix(mpg ~ wt + I(2 * wt), data = mtcars), "I\\(2 \\* wt\\).*aliased")
   cars <- transform(mtcars, hp = ifelse(cyl == 6, NA, hp))
   expect_refused(mle_scalemix(cbind(mpg, hp) ~ factor(cyl), data = cars), "aliased.*hp")
   scarce <- transform(trees, Volume = replace(Volume, -(1:3), NA))

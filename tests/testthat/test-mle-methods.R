@@ -138,7 +138,7 @@ test_that("a formula's fit keeps to its own data and family, in update(), drop1(
   peer <- lm(flower, iris[1:50, ])
   expect_close(diff(drop1(fits$setosa)$AIC), diff(drop1(peer)$AIC), 1e-6)
   expect_equal(formula(step(fits$setosa, trace = 0))[[3]], formula(step(peer, trace = 0))[[3]])
-  expect_warning(wider <- update(fits$setosa, . ~ . + Petal.Length), "`rows` changed")
+  wider <- expect_silent(update(fits$setosa, . ~ . + Petal.Length))
   expect_close(unname(coef(wider)[1:4]), unname(coef(update(peer, . ~ . + Petal.Length))), 1e-7)
   expect_close(logLik(update(fits$setosa, data = rows)), logLik(lm(flower, rows)), 1e-9)
   rows$extra <- sin(1:50)
@@ -152,8 +152,7 @@ test_that("a formula's fit keeps to its own data and family, in update(), drop1(
   fit <- mle_scalemix(y ~ speed, "normal", data = cars, weights = w)
   y <- rev(y)
   w <- rev(w)
-  expect_warning(again <- update(fit), "`y`, `w` changed")
-  expect_identical(coef(again), coef(fit))
+  expect_identical(coef(expect_silent(update(fit))), coef(fit))
   expect_close(
     unname(coef(update(fit, y ~ ., weights = w))[1:2]),
     unname(coef(lm(y ~ speed, cars, weights = w))), 1e-7

@@ -1,0 +1,104 @@
+# Linear hypotheses, for car and multcomp.
+
+#' @rawNamespace S3method(car::linearHypothesis, scalemix_mle, linear_hypothesis_fit)
+#' @rawNamespace S3method(car::linearHypothesis, scalemix_fit, linear_hypothesis_fit)
+#' @rawNamespace S3method(multcomp::modelparm, scalemix_mle, modelparm_fit)
+#' @rawNamespace S3method(multcomp::modelparm, scalemix_fit, modelparm_fit)
+NULL
+
+#' The `coef`, `vcov` and `df` of the parameters that a hypothesis is written in
+#'
+#' Those are the coefficients under their terms' names, unless it uses other names from `coef()` or
+#' has more columns. One with no finite estimate is given as 0, and marked in `is_absent`.
+#' @inheritParams chosen_covariance
+#' @param hypothesis Character vector, numeric matrix or vector, or NULL.
+#' @noRd
+hypothesis_parameters <- function(fit, hypothesis, given) {
+  model <- model_of(fit)
+  all <- coef(fit)
+  terms <- term_labels(model)
+  count <- if (is.matrix(hypothesis)) ncol(hypothesis) else length(hypothesis)
+  chosen <- if (is.numeric(hypothesis)) {
+    is_term <- seq_along(all) <= length(terms)
+    Find(function(own) sum(own) == count, list(is_term, is_term & !is.na(all), !logical(length(all))))
+  } else {
+    words <- unlist(strsplit(as.character(hypothesis), "[^[:alnum:]._]+"))
+    is_whole <- any(setdiff(law_labels(model$family), terms) %in% words) ||
+      any(grepl("(beta|location|sigma|ncp|skew)\\[", hypothesis))
+    is_whole | seq_along(all) <= length(terms)
+  }
+  if (is.null(chosen)) {
+    abort(
+      "argument", "The hypothesis has %d columns, but this fit has %d coefficients and %d %s.",
+      count, length(terms), length(all), "parameters in all"
+    )
+  }
+  if (!all(chosen)) names(all)[seq_along(terms)] <- terms
+  is_absent <- !is.finite(all[chosen])
+  places <- fitted_places(model)[chosen][!is_absent]
+  covariance <- matrix(0, sum(chosen), sum(chosen), dimnames = rep(list(names(all)[chosen]), 2L))
+  covariance[!is_absent, !is_absent] <- chosen_covariance(fit, places, given)
+  list(
+    coef = replace(all[chosen], is_absent, 0), vcov = covariance, df = min(test_df(fit)),
+    is_absent = is_absent
+  )
+}
+
+#' Fails if a hypothesis depends on a parameter that is aliased or infinite
+#' @inheritParams is_posterior
+#' @param parameters List from `hypothesis_parameters()`.
+#' @param weights Numeric matrix: the hypothesis.
+#' @noRd
+check_testable <- function(fit, parameters, weights) {
+  model <- model_of(fit)
+  is_used <- colSums(weights != 0) > 0
+  if (!is.null(model$aliased) && ncol(weights) >= length(term_labels(model))) {
+    size <- length(model$aliased$are)
+    own <- matrix(t(weights[, seq_len(size * ncol(model$x))]), ncol = size, byrow = TRUE)
+    if (all(is_estimable(model, own))) is_used[seq_len(size * ncol(model$x))] <- FALSE
+  }
+  for (label in names(parameters$coef)[parameters$is_absent & is_used]) {
+    abort("argument", "The hypothesis depends on `%s`, which is aliased or infinite.", label)
+  }
+}
+
+#' @param model A fit.
+#' @param hypothesis.matrix,rhs,test,singular.ok As in `car::linearHypothesis()`.
+#' @inheritParams coeftest_fit
+#' @noRd
+linear_hypothesis_fit <- function(model, hypothesis.matrix, rhs = NULL, test = c("F", "Chisq"),
+                                  vcov. = NULL, singular.ok = TRUE, ..., verbose = FALSE) {
+  warn_of_dots(...)
+  own <- hypothesis_parameters(model, hypothesis.matrix, vcov.)
+  weights <- if (is.character(hypothesis.matrix)) {
+    rbind(car::makeHypothesis(names(own$coef), hypothesis.matrix, rhs))
+  } else {
+    rbind(hypothesis.matrix)
+  }
+  check_testable(model, own, weights[, seq_along(own$coef), drop = FALSE])
+  car::linearHypothesis.default(
+    model, hypothesis.matrix, rhs, check_choice(test, "test", c("F", "Chisq")), own$vcov,
+    verbose = verbose, coef. = own$coef, suppress.vcov.msg = is.null(vcov.), error.df = own$df
+  )
+}
+
+#' @param model A fit.
+#' @param coef. Numeric vector, function of the fit, or NULL.
+#' @inheritParams coeftest_fit
+#' @noRd
+modelparm_fit <- function(model, coef. = NULL, vcov. = NULL, df = NULL, ...) {
+  if (!is.null(coef.)) {
+    own <- if (is.function(coef.)) coef.(model) else coef.
+    given <- if (is.function(vcov.)) vcov.(model) else vcov. %||% vcov(model, complete = FALSE)
+    return(multcomp::modelparm(multcomp::parm(own, given, df %||% 0)))
+  }
+  # glht() does not pass the hypothesis on, though it decides which parameters are meant.
+  hypothesis <- tryCatch(get0("linfct", parent.frame(), inherits = FALSE), error = function(e) NULL)
+  own <- hypothesis_parameters(model, hypothesis, vcov.)
+  if (is.matrix(hypothesis)) check_testable(model, own, hypothesis)
+  df <- df %||% if (is.finite(own$df)) floor(own$df) else 0
+  structure(
+    list(coef = own$coef, vcov = own$vcov, df = df, estimable = rep(TRUE, length(own$coef))),
+    class = "modelparm"
+  )
+}

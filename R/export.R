@@ -1,0 +1,109 @@
+#' Fits in other packages
+#'
+#' These packages take a result of [mle_scalemix()] or [fit_scalemix()] as they take one of [lm()].
+#' None needs to be installed for scalemix to work. Tests and intervals of a maximum have the
+#' corrections of [confint.scalemix_mle()], so the normal family gives the numbers of [lm()]. Those
+#' of a posterior use its means and covariance, or its draws.
+#'
+#' @section broom and mice:
+#' * `tidy(x, conf.int, conf.level, exponentiate, effects)` has a row for each coefficient. With
+#'   `effects = "all"` it has every parameter, under its name in `coef()`. Several responses are told
+#'   apart by the column `response`, and by its copy `y.level`, by which `mice::pool()` groups.
+#' * `glance(x)` has `sigma()`, the residual degrees of freedom and the rows; and the likelihood of a
+#'   maximum, or the worst diagnostics of a posterior.
+#' * `augment(x, data, newdata, se_fit, interval, conf.level, type.predict)` adds `.fitted`, which is
+#'   the location or the mean, and `.resid`. Where the responses are known it also adds each row's
+#'   squared `.distance` and robustness `.weight`. With several responses, names end in theirs.
+#'
+#' @section sandwich and lmtest:
+#' `estfun()` and `bread()` of a maximum have a column for each parameter that was estimated, so
+#' `vcovCL()`, `NeweyWest()` and their kin cover `sigma` and the law too. They take a row of weight
+#' 2 as one unit, where `vcov(type = "sandwich")` takes it as two. An automatic lag or prewhitening
+#' depends on all columns, and with several responses `NeweyWest()` needs its `lag`. Give `cluster`
+#' as a vector if some rows lack only some responses, or if `data` was an expression whose value has
+#' since changed. `vcovHC()` has the types HC0 to HC3, with the leverages of least squares under the
+#' robustness weights. A posterior has no estimating functions.
+#'
+#' `coeftest()` and `coefci()` have the standard errors of `summary()`, or those of their `vcov.`.
+#'
+#' @section emmeans:
+#' Several responses are the levels of `rep.meas`. Under `ncp` or `skew` the marginal means are
+#' means, unless you ask for `mode = "location"`. Take prediction intervals from `predict()`.
+#' `qdrg()` cannot read a fit.
+#'
+#' @section car and multcomp:
+#' * `Anova(mod, type, test.statistic, vcov.)` gives Wald tests of types II and III. Several
+#'   responses are tested together, with the F approximation of the Hotelling-Lawley trace.
+#' * `linearHypothesis()` and `glht()` take a hypothesis on the coefficients, by the terms' names or
+#'   as a matrix with a column for each; with several responses the names are like `mpg:wt`. They
+#'   also take one on all parameters, by the names or in the order of `coef()`.
+#' * `vif()`, and `glht()` with `mcp()`, need a single response.
+#' * `Boot()` resamples rows. A resample that has no sound fit gives NA, with one warning in all.
+#'
+#' @section loo, coda and bayesplot:
+#' These take a posterior. `loo()` and `waic()` leave out one row at a time, with all of its weight,
+#' and use up to 4000 draws. `loo_compare()` warns if the responses differ. `pareto_k_ids()` gives
+#' the rows of the data, so `pareto_k_values()` has `-Inf` for a row that was not fitted.
+#' `coda::as.mcmc()` joins the chains end to end.
+#'
+#' `pp_check(object, fun = "dens_overlay", ndraws = 50, response = 1)` compares one response with
+#' simulated ones, by any of bayesplot's `ppc_` functions. It takes a maximum too.
+#'
+#' @examples
+#' fit <- mle_scalemix(breaks ~ wool * tension, data = warpbreaks)
+#' if (requireNamespace("sandwich", quietly = TRUE)) sqrt(diag(sandwich::vcovHC(fit)))
+#' @name scalemix_ecosystem
+NULL
+
+#' The coefficients' names as `lm()` has them, with those of aliased terms
+#' @inheritParams less_offset
+#' @noRd
+term_labels <- function(model) {
+  terms <- if (is.null(model$design)) "(Intercept)" else colnames(whole_model(model)$design)
+  if (ncol(model$x) == 1L) {
+    return(as.character(terms))
+  }
+  sprintf("%s:%s", rep(variable_labels(model), each = length(terms)), terms)
+}
+
+#' A user's covariance of some fitted parameters, or by default the fit's own
+#' @inheritParams corrected_covariance
+#' @param given Any object: the value of `vcov.`.
+#' @param ... Further arguments of that, if it is a function.
+#' @noRd
+chosen_covariance <- function(fit, places, given, ...) {
+  if (is.null(given)) {
+    return(corrected_covariance(fit, places))
+  }
+  if (is.function(given)) given <- given(fit, ...)
+  model <- model_of(fit)
+  all <- flat_labels(model)
+  terms <- stats::setNames(flat_labels(whole_model(model)), term_labels(model))
+  labels <- rownames(given) %||% if (NROW(given) == length(all)) all else all[places]
+  labels <- ifelse(labels %in% all, labels, terms[labels])
+  is_free <- !places %in% known_places(fit)
+  rows <- match(all[places[is_free]], labels)
+  if (!is.matrix(given) || !all(dim(given) == length(labels)) || anyNA(rows)) {
+    abort_value("vcov.", "a covariance matrix with the names of `coef()`", given)
+  }
+  `[<-`(matrix(0, length(places), length(places)), is_free, is_free, given[rows, rows])
+}
+
+#' A column for each of the `estimate`, `error`, `statistic` and `df` of every parameter in `coef()`
+#' @inheritParams is_posterior
+#' @param chosen Integer vector: the places in `coef()` that are wanted.
+#' @noRd
+coefficient_tests <- function(fit, chosen) {
+  model <- model_of(fit)
+  estimate <- coef(fit, complete = FALSE)
+  parameter_table(model, chosen, c("estimate", "error", "statistic", "df"), function(places) {
+    errors <- if (is_posterior(fit)) {
+      list(error = apply(some_draws(fit)[, places, drop = FALSE], 2L, stats::sd), df = Inf)
+    } else {
+      standard_errors(fit, places)
+    }
+    is_tested <- !is.na(shift_responses(fit)[places])
+    statistic <- ifelse(is_tested, estimate[places] / errors$error, NA)
+    cbind(estimate[places], errors$error, statistic, errors$df)
+  })
+}

@@ -1,0 +1,245 @@
+#' The accessors of a fit
+#'
+#' What the usual generics give for a result of [mle_scalemix()] or [fit_scalemix()]. They answer as
+#' they do for [lm()]. A posterior's `fitted()`, `residuals()` and `sigma()` are at its means.
+#'
+#' @section What a fit holds:
+#' A fit has its own copy of everything that it was made from: the data, every argument, a formula's
+#' constants, and the variables that your functions use, as in a `prior` or a [mix_family()]. So it
+#' answers as it did at first when those have changed or are gone, and after [saveRDS()].
+#'
+#' `update()` therefore fits the fit's own data again, where [lm()]'s method would read them anew.
+#' To fit others, give `data`; any variable outside it that has a value for each row is then read
+#' anew too. A variable is also taken as it is now if the fit lacks it, if a changed argument names
+#' it, or if it is on a side of the formula that you write without a dot.
+#'
+#' Fits that older versions saved hold less, and a method that needs more says so.
+#'
+#' @section Robustness weights:
+#' A row's robustness weight is \eqn{E(1 / W^2)} given that row, averaged over a posterior's draws.
+#' Without drifts or missing entries, the coefficients are those of least squares with these
+#' weights, times any case weights. An outlier has a weight near 0.
+#'
+#' @param object,x,formula A result of [mle_scalemix()] or [fit_scalemix()].
+#' @param type String. For `residuals()`: `"raw"` or `"response"`, the rows less their location;
+#'   `"standardized"`, those whitened by the Cholesky factor of `sigma`; or `"distance"`, each row's
+#'   squared Mahalanobis distance. Incomplete rows use their own margin. For `weights()`: `"prior"`,
+#'   the case weights; or `"robustness"`.
+#' @param data Data frame whose rows to give in place of the fit's own; or `NULL`.
+#' @param evaluate Logical: whether to fit the updated model, or return its call.
+#' @param ... For `update()`, arguments of the fitter to change; the first may be a formula such as
+#'   `. ~ . + z`. Otherwise unused, and an argument here gives a warning.
+#' @return `fitted()` and `residuals()` give a matrix, or a vector if the response was one.
+#'   `sigma()` gives the square roots of the diagonal of `sigma`, which are standard deviations only
+#'   if \eqn{E W^2 = 1} and there are no drifts. `df.residual()` gives the observed values less the
+#'   coefficients and drifts, for the response that has fewest.
+#' @seealso [predict.scalemix_mle()], [mle_methods], [fit_methods] and [scalemix_ecosystem].
+#' @examples
+#' fit <- mle_scalemix(stack.loss ~ ., mix_t(2), data = stackloss)
+#' round(weights(fit, type = "robustness"), 2)
+#' update(fit, . ~ . - Acid.Conc., subset = -21)
+#' @name fit_accessors
+NULL
+
+#' @rdname fit_accessors
+#' @importFrom stats fitted
+#' @export
+fitted.scalemix_mle <- function(object, ...) {
+  warn_of_dots(...)
+  model <- model_of(object)
+  as_responses(model, row_locations(model, parts_of(object)))
+}
+
+#' @rdname fit_accessors
+#' @usage NULL
+#' @export
+fitted.scalemix_fit <- fitted.scalemix_mle
+
+#' @rdname fit_accessors
+#' @importFrom stats residuals
+#' @export
+residuals.scalemix_mle <- function(object, type = c("raw", "standardized", "distance"), ...) {
+  warn_of_dots(...)
+  model_residuals(model_of(object, "residuals()"), parts_of(object), type)
+}
+
+#' @rdname fit_accessors
+#' @usage NULL
+#' @export
+residuals.scalemix_fit <- residuals.scalemix_mle
+
+#' @rdname fit_accessors
+#' @importFrom stats weights
+#' @export
+weights.scalemix_mle <- function(object, ..., type = c("prior", "robustness")) {
+  warn_of_dots(...)
+  if (check_choice(type, "type", c("prior", "robustness")) == "robustness") {
+    model <- model_of(object, "weights()")
+    return(as_responses(model, averaged(object, model, robustness_weights)))
+  }
+  model <- model_of(object)
+  if (!is.null(model$weights)) as_responses(model, model$weights)
+}
+
+#' @rdname fit_accessors
+#' @usage NULL
+#' @export
+weights.scalemix_fit <- weights.scalemix_mle
+
+#' @rdname fit_accessors
+#' @importFrom stats nobs
+#' @export
+nobs.scalemix_mle <- function(object, ...) {
+  warn_of_dots(..., known = "use.fallback")
+  if (is.null(object$model)) nrow(model_of(object)$x) else count_rows(model_of(object))
+}
+
+#' @rdname fit_accessors
+#' @usage NULL
+#' @export
+nobs.scalemix_fit <- nobs.scalemix_mle
+
+#' @rdname fit_accessors
+#' @importFrom stats df.residual
+#' @export
+df.residual.scalemix_mle <- function(object, ...) {
+  warn_of_dots(...)
+  min(response_counts(object)$df)
+}
+
+#' @rdname fit_accessors
+#' @usage NULL
+#' @export
+df.residual.scalemix_fit <- df.residual.scalemix_mle
+
+#' @rdname fit_accessors
+#' @importFrom stats sigma
+#' @export
+sigma.scalemix_mle <- function(object, ...) {
+  warn_of_dots(..., known = "use.fallback")
+  model <- model_of(object)
+  stats::setNames(sqrt(diag(parts_of(object)$sigma)), if (!model$is_vector) colnames(model$x))
+}
+
+#' @rdname fit_accessors
+#' @usage NULL
+#' @export
+sigma.scalemix_fit <- sigma.scalemix_mle
+
+#' @rdname fit_accessors
+#' @importFrom stats na.action
+#' @export
+na.action.scalemix_mle <- function(object, ...) {
+  warn_of_dots(...)
+  model_of(object)$na.action
+}
+
+#' @rdname fit_accessors
+#' @usage NULL
+#' @export
+na.action.scalemix_fit <- na.action.scalemix_mle
+
+#' @rdname fit_accessors
+#' @importFrom stats case.names
+#' @export
+case.names.scalemix_mle <- function(object, ...) {
+  warn_of_dots(...)
+  model <- model_of(object, "case.names()")
+  as.character(rownames(model$x) %||% seq_len(nrow(model$x)))[counted_rows(model)]
+}
+
+#' @rdname fit_accessors
+#' @usage NULL
+#' @export
+case.names.scalemix_fit <- case.names.scalemix_mle
+
+#' @rdname fit_accessors
+#' @importFrom stats variable.names
+#' @export
+variable.names.scalemix_mle <- function(object, ...) {
+  warn_of_dots(...)
+  colnames(model_of(object)$design)
+}
+
+#' @rdname fit_accessors
+#' @usage NULL
+#' @export
+variable.names.scalemix_fit <- variable.names.scalemix_mle
+
+#' @rdname fit_accessors
+#' @importFrom stats update
+#' @export
+update.scalemix_mle <- function(object, ..., evaluate = TRUE) {
+  model_of(object, "update()")
+  refit(object, as.list(match.call(expand.dots = FALSE)$...), evaluate, parent.frame())
+}
+
+#' @rdname fit_accessors
+#' @usage NULL
+#' @export
+update.scalemix_fit <- update.scalemix_mle
+
+#' @rdname fit_accessors
+#' @importFrom stats formula
+#' @export
+formula.scalemix_mle <- function(x, ...) {
+  warn_of_dots(..., known = "env")
+  found <- formula(terms(x))
+  # expand.model.frame(), and so a clustered covariance, looks for the call's data here.
+  label <- x$call$data
+  is_lost <- is.name(label) && is.null(current_data(x, list(environment(found))))
+  if (is_lost && is.list(x$model$data)) {
+    data <- stats::setNames(list(x$model$data), as.character(label))
+    environment(found) <- list2env(data, parent = environment(found))
+  }
+  found
+}
+
+#' @rdname fit_accessors
+#' @usage NULL
+#' @export
+formula.scalemix_fit <- formula.scalemix_mle
+
+#' @rdname fit_accessors
+#' @importFrom stats terms
+#' @export
+terms.scalemix_mle <- function(x, ...) {
+  warn_of_dots(..., known = "data")
+  model_terms(model_of(x))
+}
+
+#' @rdname fit_accessors
+#' @usage NULL
+#' @export
+terms.scalemix_fit <- terms.scalemix_mle
+
+#' @rdname fit_accessors
+#' @importFrom stats model.frame
+#' @export
+model.frame.scalemix_mle <- function(formula, ..., data = NULL) {
+  warn_of_dots(...)
+  model_frame(model_of(formula, "model.frame()"), data)
+}
+
+#' @rdname fit_accessors
+#' @usage NULL
+#' @export
+model.frame.scalemix_fit <- model.frame.scalemix_mle
+
+#' @rdname fit_accessors
+#' @importFrom stats model.matrix
+#' @export
+model.matrix.scalemix_mle <- function(object, ..., data = NULL) {
+  warn_of_dots(...)
+  model <- model_of(object)
+  terms <- model_terms(model)
+  if (is.null(data)) {
+    return(whole_model(model)$design)
+  }
+  covariates(terms, model_frame(model, data), model$contrasts, "data", allows_na = TRUE)
+}
+
+#' @rdname fit_accessors
+#' @usage NULL
+#' @export
+model.matrix.scalemix_fit <- model.matrix.scalemix_mle

@@ -1,0 +1,167 @@
+# Reading a formula as `lm()` does.
+
+#' @param formula Formula.
+#' @inheritParams read_model
+#' @noRd
+read_formula <- function(formula, data, contrasts, fitter) {
+  if (length(formula) != 3L) {
+    abort("argument", "`x` must have the responses on its left, as in `cbind(a, b) ~ z`.")
+  }
+  data <- as_frame(data, "data")
+  home <- if (is.environment(data)) data else environment(formula) %||% globalenv()
+  data <- if (!is.environment(data)) held(data)
+  written <- lapply(given_labels(c("weights", "subset"), fitter), function(label) {
+    do.call(substitute, list(as.name(label), fitter))
+  })
+  environment(formula) <- formula_scope(as.call(c(quote(list), formula, written)), data, home)
+  found <- lapply(stats::setNames(nm = names(written)), function(name) {
+    row_argument(name, written[[name]], data, environment(formula), fitter)
+  })
+  arguments <- held(given_arguments("na.action", fitter))
+  options <- options("na.action", "contrasts")
+
+  check_responses(formula, data)
+  given <- c(lapply(found, `[[`, "value"), arguments, options)
+  chosen <- chosen_rows(whole_frame(formula, data, "x"), given)
+  frame <- without_unused_levels(chosen$frame)
+  terms <- attr(frame, "terms")
+  x <- responses(frame[[1L]], formula, rownames(frame), "x")
+  design <- covariates(terms, frame, held(check_contrasts(contrasts, frame)), "x")
+  without_aliased(c(chosen[-1L], list(
+    x = x, is_vector = is.null(dim(frame[[1L]])),
+    weights = as_weights(stats::model.weights(frame), nrow(x)), design = design, frame = frame,
+    offset = offsets(frame, x), terms = terms, xlevels = stats::.getXlevels(terms, frame),
+    contrasts = attr(design, "contrasts"), data = data, options = options,
+    arguments = c(lapply(found, `[[`, "held"), arguments, list(contrasts = held(contrasts)))
+  )))
+}
+
+#' An environment that holds what some code takes from `home`; `home` itself if that is nothing
+#' @inheritParams free_values
+#' @inheritParams whole_frame
+#' @noRd
+formula_scope <- function(code, data, home) {
+  # The terms that update() has dropped may come back.
+  values <- c(free_values(code, home, names(data)), scope_values(home))
+  if (length(values) == 0L) {
+    return(home)
+  }
+  hold_in(new_scope(list(), home), with_own_numbers(values[!duplicated(names(values))]))
+}
+
+#' The `value` of `weights` or `subset`, and what is `held` for `update()`: the expression, if it
+#' gives that value again from the fit's variables, and otherwise the value
+#' @param name String: the argument.
+#' @param written Any object: its expression.
+#' @inheritParams whole_frame
+#' @inheritParams hold_in
+#' @inheritParams read_model
+#' @noRd
+row_argument <- function(name, written, data, scope, fitter) {
+  seed <- get0(".Random.seed", globalenv())
+  is_own <- is.language(written) && !any(grepl("^[.][.][0-9]", all.vars(written)))
+  value <- if (is_own) tryCatch(eval(written, data, scope), error = identity)
+  is_own <- is_own && !inherits(value, "error") && !is.function(value)
+  # The caller may see a variable that the formula cannot.
+  value <- held(if (is_own) value else reading(get(name, fitter), name))
+  is_repeatable <- is_own && identical(seed, get0(".Random.seed", globalenv()))
+  list(value = value, held = if (is_repeatable) written else value)
+}
+
+#' The expressions that a formula's left side binds together
+#' @inheritParams read_formula
+#' @noRd
+response_parts <- function(formula) {
+  left <- formula[[2L]]
+  if (is_cbind(left)) as.list(left)[-1L] else list(left)
+}
+
+#' @param code Any expression.
+#' @noRd
+is_cbind <- function(code) {
+  is.call(code) && deparse1(code[[1L]]) %in% c("cbind", "base::cbind")
+}
+
+#' `cbind()` would take a factor's codes for numbers, so each part is looked at by itself.
+#' @inheritParams read_formula
+#' @param part Any expression.
+#' @noRd
+check_responses <- function(formula, data, part = formula[[2L]]) {
+  if (is_cbind(part)) {
+    return(lapply(as.list(part)[-1L], check_responses, formula = formula, data = data))
+  }
+  value <- reading(keeping_seed(suppressWarnings(eval(part, data, environment(formula)))), "x")
+  label <- sprintf("The response `%s` in `x`", shortened(deparse1(part), 60L))
+  refuse_survival(value, label)
+  if (!is.numeric(value) && !is.logical(value)) {
+    abort("argument", "%s is %s, not numeric.", label, setdiff(class(value), "AsIs")[1L])
+  }
+}
+
+#' A `Surv()` is a numeric matrix, whose time and status would pass for two responses.
+#' @param value Any object.
+#' @param label String.
+#' @noRd
+refuse_survival <- function(value, label) {
+  if (inherits(value, "Surv") || is.data.frame(value) && any(vapply(value, inherits, NA, "Surv"))) {
+    abort("argument", "%s has censored values, from `Surv()`, which cannot be fitted.", label)
+  }
+}
+
+#' The responses as a matrix with a name for each column
+#' @param value The value of the formula's left side.
+#' @param rows Character vector: the rows' names.
+#' @inheritParams read_formula
+#' @inheritParams reading
+#' @noRd
+responses <- function(value, formula, rows, name) {
+  x <- as_data(value, name)
+  parts <- vapply(response_parts(formula), deparse1, "", USE.NAMES = FALSE)
+  labels <- colnames(x) %||% character(ncol(x))
+  otherwise <- if (length(parts) == ncol(x)) parts else as.character(seq_len(ncol(x)))
+  with_names(x, rows, ifelse(nzchar(labels), labels, otherwise))
+}
+
+#' Those of the user's contrasts that are for variables of this model
+#' @inheritParams read_formula
+#' @inheritParams chosen_rows
+#' @noRd
+check_contrasts <- function(contrasts, frame) {
+  if (length(contrasts) > 0L && (!is.list(contrasts) || is.null(names(contrasts)))) {
+    abort_value("contrasts", "a list that is named after factors", contrasts)
+  }
+  unknown <- setdiff(names(contrasts), names(frame))
+  if (length(unknown) > 0L) {
+    warn("ignored", "`contrasts` names %s, which is not in `x`.", enumerate(unknown, "`"))
+  }
+  if (length(contrasts) > length(unknown)) contrasts[!names(contrasts) %in% unknown]
+}
+
+#' @param terms,frame,contrasts As in `model.matrix()`.
+#' @param allows_na Logical.
+#' @inheritParams reading
+#' @noRd
+covariates <- function(terms, frame, contrasts, name, allows_na = FALSE) {
+  design <- reading(stats::model.matrix(terms, frame, contrasts), name)
+  bad <- if (!is.finite(sum(design))) {
+    which(if (allows_na) is.infinite(design) else !is.finite(design), arr.ind = TRUE)
+  }
+  if (length(bad) > 0L) {
+    abort(
+      "argument", "The term `%s` in `%s` must be finite, but in row %s it is %g.",
+      colnames(design)[[bad[1L, 2L]]], name, row_of(design, bad[1L, 1L]), design[bad][[1L]]
+    )
+  }
+  design
+}
+
+#' @inheritParams chosen_rows
+#' @param x Matrix of responses.
+#' @noRd
+offsets <- function(frame, x) {
+  offset <- stats::model.offset(frame)
+  if (!is.null(offset) && (any(is.infinite(offset)) || !NCOL(offset) %in% c(1L, ncol(x)))) {
+    abort("argument", "An offset in `x` must be finite, with one column or one for each response.")
+  }
+  if (!is.null(offset)) as.double(offset)
+}

@@ -1,0 +1,163 @@
+# A fit holds everything that it was made from, so that no method looks any of it up again. Whatever
+# goes into a fit passes through `held()`.
+
+#' A copy that nothing done later to the user's variables can change
+#'
+#' R's own copy on modification is not enough. data.table overwrites a vector in place, and a
+#' function reads its free variables only when it runs.
+#' @param value Any object.
+#' @param seen Environment: the `originals` among functions and environments, and their `copies`.
+#' @noRd
+held <- function(value, seen = new.env()) {
+  if (is.function(value) || is.environment(value)) {
+    known <- Position(function(other) identical(other, value), seen$originals)
+    return(if (is.na(known)) held_reference(value, seen) else seen$copies[[known]])
+  }
+  # A matrix is never a column of a data.table.
+  is_column <- is.atomic(value) && length(value) > 0L && is.null(dim(value))
+  if (isS4(value) || !is_column && typeof(value) != "list") {
+    return(value)
+  }
+  kept <- attributes(value)
+  if (is.data.frame(value)) kept$row.names <- .row_names_info(value, 0L)
+  kept$names <- held(kept$names)
+  copy <- if (is_column) c(unclass(value), use.names = FALSE) else lapply(unclass(value), held, seen)
+  `attributes<-`(copy, kept)
+}
+
+#' The same for a function or an environment, which may lead back to itself
+#' @inheritParams held
+#' @noRd
+held_reference <- function(value, seen) {
+  if (is.function(value)) {
+    home <- environment(value)
+    values <- if (!is.null(home) && !isNamespace(home)) free_values(value, home)
+    if (length(values) == 0L) {
+      return(value)
+    }
+    scope <- new_scope(list(), home)
+    copy <- `environment<-`(value, scope)
+  } else {
+    if (is.object(value) || nzchar(environmentName(value))) {
+      return(value)
+    }
+    values <- variable_values(names(value), value)
+    copy <- scope <- new.env(parent = parent.env(value))
+  }
+  seen$originals <- c(seen$originals, value)
+  seen$copies <- c(seen$copies, copy)
+  hold_in(scope, values, seen)
+  copy
+}
+
+#' The values of the variables and functions that some code takes from outside, but for R's own
+#' @param code Function or call.
+#' @inheritParams look_up
+#' @param except Character vector: variables that it finds elsewhere.
+#' @noRd
+free_values <- function(code, home, except = character()) {
+  uses <- names_in_code(code)
+  variables <- setdiff(uses$read, c(except, "", ".", "..."))
+  functions <- setdiff(intersect(uses$called, uses$free), variables)
+  is_users <- function(label) {
+    while (!identical(home, emptyenv()) && !exists(label, home, inherits = FALSE)) {
+      home <- parent.env(home)
+    }
+    always_there <- "^(R_EmptyEnv|base|imports:.*|package:(stats|utils|methods))$"
+    !isNamespace(home) && !grepl(always_there, environmentName(home))
+  }
+  c(
+    variable_values(Filter(is_users, variables), home),
+    variable_values(Filter(is_users, functions), home, "function")
+  )
+}
+
+#' Puts copies of some values in an environment. A package's function is held by its name, since a
+#' later version may not run this one's code.
+#' @param scope Environment.
+#' @param values Named list.
+#' @inheritParams held
+#' @noRd
+hold_in <- function(scope, values, seen = new.env()) {
+  for (label in names(values)) {
+    home <- if (is.function(values[[label]])) environment(values[[label]])
+    if (isNamespace(home) && identical(values[[label]], get0(label, home)) &&
+          label %in% getNamespaceExports(home)) {
+      export <- call("getExportedValue", unname(getNamespaceName(home)), label)
+      makeActiveBinding(label, as.function(list(export), baseenv()), scope)
+    } else {
+      scope[[label]] <- held(values[[label]], seen)
+    }
+  }
+  scope
+}
+
+#' An environment of held values. What it lacks is found from `home`, as a new term's variable is.
+#' @inheritParams hold_in
+#' @inheritParams look_up
+#' @noRd
+new_scope <- function(values, home) {
+  if (is_scope(home)) home <- parent.env(home)
+  structure(list2env(values, parent = home), scalemix_held = TRUE)
+}
+
+#' @inheritParams look_up
+#' @noRd
+is_scope <- function(home) {
+  isTRUE(attr(home, "scalemix_held"))
+}
+
+#' The values that an environment holds, if it is from `new_scope()`
+#' @inheritParams look_up
+#' @noRd
+scope_values <- function(home) {
+  if (is_scope(home)) as.list(home, all.names = TRUE) else list()
+}
+
+#' The values of those variables that exist
+#' @param labels Character vector.
+#' @inheritParams look_up
+#' @noRd
+variable_values <- function(labels, home, mode = "any") {
+  Filter(Negate(is.null), lapply(stats::setNames(nm = labels), look_up, home, mode))
+}
+
+#' A variable's value; NULL if it has none
+#' @param label,mode Strings.
+#' @param home Environment.
+#' @noRd
+look_up <- function(label, home, mode = "any") {
+  tryCatch(get0(label, home, mode), error = function(cause) NULL)
+}
+
+#' A finished fit's model, with its family and the values of the fitter's other arguments
+#' @inheritParams less_offset
+#' @param law Numeric vector: the law's fitted parameters.
+#' @param arguments Named list.
+#' @noRd
+held_model <- function(model, law, arguments) {
+  if (inherits(model$family, "mix_family") && !anyNA(law)) {
+    model$family$fitted <- list(values = unname(law), law = users_law(model$family, law))
+  }
+  # An earlier fit is only a start, and a series of fits would otherwise hold each other's data.
+  init <- arguments[["init"]]
+  if (inherits(init, c("scalemix_mle", "scalemix_fit")) && !is.null(init$model)) {
+    arguments$init$model[c("arguments", "data", "frame", "terms")] <- NULL
+  }
+  if (!is.character(model$family)) model$family <- held(model$family)
+  model$arguments <- c(model$arguments, held(arguments))
+  model
+}
+
+#' Whether two results of `check_family()` are the same, though each fit holds its own copy
+#' @param a,b Results of `check_family()`.
+#' @noRd
+is_same_family <- function(a, b) {
+  bare <- function(family) {
+    if (!inherits(family, "mix_family")) {
+      return(family)
+    }
+    c(family[c("law", "init", "lower", "upper")], list(users_law(family, family$init)))
+  }
+  identical(bare(a), bare(b), ignore.environment = TRUE)
+}

@@ -1,0 +1,92 @@
+#' Predictions and simulations from a fit
+#'
+#' For a result of [mle_scalemix()] or [fit_scalemix()], at its own rows or at new ones.
+#'
+#' @section What is predicted:
+#' * `type = "location"` gives the location. That is the centre of a symmetric law, but neither the
+#'   mean nor the median under `ncp` or `skew`.
+#' * `type = "mean"` gives the mean. If the tails are too heavy for one, it is `NaN` or infinite,
+#'   with a warning.
+#' * `type = "conditional"` gives the responses, with each missing one replaced by its mean given
+#'   the rest of its row, or `NaN` if that mean does not exist. A response that `newdata` lacks
+#'   counts as missing.
+#'
+#' A posterior averages these over its draws.
+#'
+#' @section Intervals:
+#' A confidence interval is for the location or the mean. For a maximum it has the corrections of
+#' [confint.scalemix_mle()], and for a posterior it is equal-tailed.
+#'
+#' A prediction interval is for a new value of each response, and does not depend on `type`. A
+#' posterior gives the quantiles of its predictive distribution, from up to 1000 draws. A maximum
+#' starts from the fitted law's own quantiles, at a distance `d` from its median, and widens that to
+#' `t / z * sqrt(d^2 * n / df + z^2 * se^2)`. Here `se` is the median's standard error, and `t` and
+#' `z` are the quantiles of the t with the residual `df` and of the normal. The normal family then
+#' has the intervals of [predict.lm()]. The tails' own uncertainty is left out, so with few rows and
+#' a `level` above 0.95 the posterior is the safer choice.
+#'
+#' @section Imputation:
+#' `simulate(type = "conditional")` keeps every observed response, and draws the missing ones
+#' exactly from their law given the rest of the row. A posterior takes each data set from another
+#' draw, as multiple imputation requires; a maximum takes its estimates as known. Rows with no
+#' response at all are not among a formula's own, so give the data as `newdata` to fill those too.
+#'
+#' @param object A result of [mle_scalemix()] or [fit_scalemix()].
+#' @param newdata Data frame or matrix; or `NULL` for the fit's own rows. A formula's constants keep
+#'   the values that they had in the fit. A row that lacks a covariate gives NA.
+#' @param type String. For `predict()`: `"location"`, the default with a formula; `"mean"`; or
+#'   `"conditional"`, the default without one. For `simulate()`: `"marginal"` for new responses, or
+#'   `"conditional"`.
+#' @param ... Unused; an argument here gives a warning.
+#' @param interval String: `"none"`, `"confidence"` or `"prediction"`.
+#' @param level Number between 0 and 1.
+#' @param se.fit Logical: whether to add the standard errors of the location or mean.
+#' @param nsim Whole number: how many data sets to simulate.
+#' @param seed `NULL`, or a number for [set.seed()]; the generator is then left as it was.
+#' @return `predict()` gives a matrix with a column for each response, or a vector if the response
+#'   was one. With an `interval` it has one more dimension, of `fit`, `lwr` and `upr`. With `se.fit`
+#'   that is the first element of a list, as in [predict.lm()].
+#'
+#'   `simulate()` gives a list of matrices of responses.
+#' @examples
+#' fit <- mle_scalemix(dist ~ speed, skew = TRUE, data = cars)
+#' predict(fit, data.frame(speed = c(10, 20)), "mean", interval = "prediction")
+#'
+#' air <- mle_scalemix(airquality[1:4])
+#' head(predict(air))
+#' head(simulate(air, type = "conditional", seed = 1)[[1]])
+#' @export
+predict.scalemix_mle <- function(object, newdata = NULL, type = NULL, ...,
+                                 interval = c("none", "confidence", "prediction"), level = 0.95,
+                                 se.fit = FALSE) {
+  warn_of_dots(...)
+  fit_predictions(object, newdata, type, interval, level, se.fit)
+}
+
+#' @rdname predict.scalemix_mle
+#' @export
+predict.scalemix_fit <- predict.scalemix_mle
+
+#' @rdname predict.scalemix_mle
+#' @importFrom stats simulate
+#' @export
+simulate.scalemix_mle <- function(object, nsim = 1, seed = NULL, ..., newdata = NULL,
+                                  type = c("marginal", "conditional")) {
+  warn_of_dots(...)
+  nsim <- check_count(nsim, "nsim")
+  type <- check_choice(type, "type", c("marginal", "conditional"))
+  is_conditional <- type == "conditional"
+  model <- model_of(object, if (is_conditional && is.null(newdata)) "simulate()")
+  model <- with_new_rows(model, newdata, is_conditional)
+  if (!is_posterior(object)) {
+    return(with_seed(seed, simulate_rows(model, object$parameters, nsim, type)))
+  }
+  draws <- some_draws(object)
+  with_seed(seed, lapply(sample.int(nrow(draws), nsim, replace = TRUE), function(row) {
+    simulate_rows(model, split_flat(model, draws[row, ]), 1L, type)[[1L]]
+  }))
+}
+
+#' @rdname predict.scalemix_mle
+#' @export
+simulate.scalemix_fit <- simulate.scalemix_mle
