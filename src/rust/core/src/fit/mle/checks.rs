@@ -6,9 +6,10 @@ use super::objective::{LocalMaximum, Search, SearchEnd};
 use super::problem::{FitProblem, Outcome, Solution};
 use crate::density::{MomentRule, Precision, LN, LN_SQUARE};
 use crate::fit::likelihood::{CentreShape, Evaluation};
-use crate::fit::model::{dominance, is_nominal, Axis, Entry};
+use crate::fit::model::{is_nominal, Axis, Entry};
 use crate::fit::refusal::Collapse;
 use crate::linalg::cholesky::factor_with_ridge;
+use crate::linalg::is_zero;
 use crate::mixing::Mixing;
 use crate::Result;
 
@@ -92,17 +93,20 @@ impl FitProblem<'_> {
         const ON_THE_PEAK: f64 = 1e-4;
         const STEEP: f64 = 0.05;
         /// A `W` whose logarithm varies by this sd is a pole over several powers of ten. Exact fits
-        /// still find a regression's best rows then, but not if each set needs its own drift.
+        /// still find a regression's best rows then, but not if each set needs its own drift, and
+        /// still less with two.
         const DIFFUSE: f64 = 2.0;
         let ln_spread = || {
             let own = MomentRule::new(&member.mixing, Precision::Medium, 0.0).central(0.0, 0.0).1;
             (own[LN_SQUARE] - own[LN] * own[LN]).sqrt()
         };
         let is_on_peak = sums.nearest < ON_THE_PEAK * member.scale().powi(2);
-        let has_drift = self.sample.has_covariates() && dominance(point, &member.mixing) > 0.0;
+        let drifts = point.drifts.iter().filter(|drift| !is_zero(drift)).count();
         (is_on_peak
             && CentreShape::rise(&member.mixing, self.sample.variables(), [1e-4, 1e-7]) > STEEP)
-            || (has_drift && ln_spread() > DIFFUSE)
+            || (drifts > 0
+                && self.sample.has_covariates()
+                && ln_spread() * (drifts as f64).sqrt() > DIFFUSE)
     }
 
     /// Marks such a maximum, and a limit whose pole leaves its height unknown.

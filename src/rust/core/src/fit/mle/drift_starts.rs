@@ -85,7 +85,10 @@ impl FitProblem<'_> {
             let (ln_scale, spread) = best.evaluation.member.mixing.centre_and_spread();
             let (unit, before) = (ln_scale.exp() * spread.min(1.0), found.highest_end());
             for start in STEPS.map(|step| slid(self.sample, &best.evaluation.point, step * unit)) {
-                self.resume(start, found)?;
+                // Only the maxima count, as when a peak hops: which of these collapse is chance.
+                let mut own = Candidates::default();
+                self.resume(start, &mut own)?;
+                own.ends.into_iter().for_each(|end| found.add(self.sample, end));
             }
             if self.sample.gain(found.highest_end() - before) < CLEARLY_HIGHER {
                 break;
