@@ -59,16 +59,30 @@ loo.scalemix_fit <- function(x, ...) { # nolint: object_name_linter. The generic
     loo::loo(pointwise, r_eff = r_eff, ...)
   }
   result <- with_responses(with_default(...), x$model)
-  # pareto_k_ids() gives positions in this vector, and no table counts a k of -Inf.
-  rows <- row_positions(x$model)[counted_rows(x$model)]
-  if (!anyDuplicated(rows) && !identical(rows, seq_len(given_rows(x$model)))) {
-    labels <- replace(character(given_rows(x$model)), rows, case.names(x))
-    result$diagnostics[] <- Map(result$diagnostics, names(result$diagnostics), f = function(own, name) {
-      absent <- rep(if (name == "pareto_k") -Inf else Inf, length(labels))
-      stats::setNames(replace(absent, rows, own), labels)
-    })
-  }
+  own <- result$diagnostics
+  result$diagnostics[] <- Map(by_data_row, own, names(own), list(x$model))
   result
+}
+
+#' One of loo's diagnostics with a place for each row of the data, since `pareto_k_ids()` gives its
+#' places. No table counts a k of -Inf.
+#' @param values Numeric vector, for the rows that count.
+#' @param name String.
+#' @inheritParams less_offset
+#' @noRd
+by_data_row <- function(values, name, model) {
+  is_counted <- counted_rows(model)
+  rows <- row_positions(model)[is_counted]
+  count <- given_rows(model)
+  if (identical(rows, seq_len(count))) {
+    return(values)
+  }
+  labels <- rownames(model$x)[is_counted] %||% rows
+  if (anyDuplicated(rows)) {
+    return(stats::setNames(values, labels))
+  }
+  absent <- rep(if (name == "pareto_k") -Inf else Inf, count)
+  stats::setNames(replace(absent, rows, values), replace(character(count), rows, labels))
 }
 
 #' @exportS3Method loo::waic
@@ -97,5 +111,9 @@ pp_check_fit <- function(object, fun = "dens_overlay", ndraws = 50, response = 1
   rows <- counted_rows(model) & !is.na(model$x[, k])
   copies <- simulate(object, check_count(ndraws, "ndraws", 1))
   drawn <- do.call(rbind, lapply(copies, function(copy) copy[rows, k]))
-  check_function(fun, "fun")(unname(model$x[rows, k]), drawn, ...)
+  further <- lapply(list(...), function(value) {
+    if (length(value) == given_rows(model)) value <- value[row_positions(model)]
+    if (length(value) == length(rows)) value[rows] else value
+  })
+  do.call(check_function(fun, "fun"), c(list(unname(model$x[rows, k]), drawn), further))
 }

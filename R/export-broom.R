@@ -34,12 +34,13 @@ tidy_fit <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALS
   }
   places <- seq_len(nrow(table))
   tests <- unname(coefficient_tests(x, places))
-  table[c("estimate", "std.error", "statistic")] <- tests[, 1:3]
+  table[c("estimate", "std.error", "statistic")] <- as.data.frame(tests[, 1:3, drop = FALSE])
   table$p.value <- 2 * stats::pt(-abs(tests[, 3L]), tests[, 4L])
   if (check_flag(conf.int, "conf.int")) {
     level <- check_number(conf.level, "conf.level", 0, 1)
     # The standard errors have given any warning already.
-    table[c("conf.low", "conf.high")] <- unname(suppressWarnings(confint(x, places, level)))
+    limits <- suppressWarnings(confint(x, places, level))
+    table[c("conf.low", "conf.high")] <- as.data.frame(unname(limits))
   }
   if (check_flag(exponentiate, "exponentiate")) {
     is_beta <- places %in% part_places(whole)$beta
@@ -75,7 +76,12 @@ augment_fit <- function(x, data = model.frame(x), newdata = NULL, se_fit = FALSE
   warn_of_dots(...)
   model <- model_of(x, "augment()")
   type <- check_choice(type.predict, "type.predict", c("location", "mean"))
-  rows <- if (is.null(newdata)) own_rows(model, data) else as.data.frame(newdata)
+  rows <- as.data.frame(newdata %||% data)
+  places <- if (is.null(newdata)) data_places(model, rows) else seq_len(nrow(rows))
+  if (!inherits(model$na.action, "exclude") || !is.null(model$arguments$subset)) {
+    rows <- rows[order(places, na.last = NA), , drop = FALSE]
+    places <- sort(places)
+  }
   # The rows that were dropped are not among these.
   x$model$na.action <- NULL
   found <- fit_predictions(x, newdata, type, interval, conf.level, check_flag(se_fit, "se_fit"))
@@ -89,27 +95,26 @@ augment_fit <- function(x, data = model.frame(x), newdata = NULL, se_fit = FALSE
   if (is_observed) added$.resid <- model$x - added$.fitted
   for (name in names(added)) {
     labels <- if (ncol(model$x) == 1L) name else paste(name, variable_labels(model), sep = "_")
-    rows[labels] <- array(added[[name]], dim(model$x))
+    rows[labels] <- as.data.frame(array(added[[name]], dim(model$x))[places, , drop = FALSE])
   }
   if (is_observed) {
-    rows$.distance <- unname(model_residuals(model, parts_of(x), "distance"))
-    rows$.weight <- unname(averaged(x, model, robustness_weights))
+    rows$.distance <- unname(model_residuals(model, parts_of(x), "distance"))[places]
+    rows$.weight <- unname(averaged(x, model, robustness_weights))[places]
   }
   has_names <- !identical(row.names(rows), as.character(seq_len(nrow(rows))))
   as_tidy(if (has_names) cbind(.rownames = row.names(rows), rows) else rows)
 }
 
-#' The rows of `data` that a model has, which may be all of them
+#' For each row of `data`, its place among a model's; NA if it was not fitted
 #' @inheritParams less_offset
 #' @inheritParams augment_fit
 #' @noRd
-own_rows <- function(model, data) {
-  data <- as.data.frame(data)
+data_places <- function(model, data) {
   if (nrow(data) == given_rows(model) && !identical(row.names(data), rownames(model$x))) {
-    data <- data[row_positions(model), , drop = FALSE]
+    return(match(seq_len(nrow(data)), row_positions(model)))
   }
   if (nrow(data) != nrow(model$x)) {
     abort("argument", "`data` must have the fit's rows. Give others as `newdata`.")
   }
-  data
+  seq_len(nrow(data))
 }

@@ -15,7 +15,7 @@ free_regression <- function(fit) {
   model <- model_of(fit)
   model_terms(model)
   if (any(model$fixed$places %in% part_places(model)$beta)) {
-    abort("argument", "`mod` has `fixed` coefficients. Give them as an offset, or use `anova()`.")
+    abort("argument", "`mod` has `fixed` coefficients. Give them as an offset.")
   }
   model
 }
@@ -123,7 +123,8 @@ vif_fit <- function(mod, ...) {
   inflation <- function(term) exp(ln_size(assign == term) + ln_size(assign != term) - ln_size(TRUE))
   factors <- stats::setNames(vapply(seq_along(labels), inflation, 0), labels)
   df <- tabulate(assign)
-  if (all(df == 1L)) factors else cbind(GVIF = factors, Df = df, "GVIF^(1/(2*Df))" = factors^(0.5 / df))
+  table <- cbind(GVIF = factors, Df = df, "GVIF^(1/(2*Df))" = factors^(0.5 / df))
+  if (all(df == 1L)) factors else table
 }
 
 #' @param object A fit.
@@ -141,23 +142,15 @@ boot_fit <- function(object, f = coef, labels = names(f(object)), R = 999,
   }
   first <- f(object)
   statistic <- function(data, indices) {
-    if (identical(indices, seq_along(rows))) {
-      return(first)
-    }
-    unsound <- function(cause) NULL
-    again <- tryCatch(
-      refit(object, list(subset = rows[indices]), TRUE, baseenv()),
-      scalemix_error = unsound, scalemix_warning = unsound
-    )
-    is_alike <- !is.null(again) && identical(is.na(coef(again)), is.na(coef(object)))
-    if (is_alike) f(again) else NA * first
+    again <- if (identical(indices, seq_along(rows))) object else resampled(object, indices)
+    if (is.null(again)) NA * first else f(again)
   }
   found <- boot::boot(
     data.frame(rows), statistic, check_count(R, "R", 1), ...,
     parallel = if (check_count(ncores, "ncores", 1) > 1) "multicore" else "no", ncpus = ncores
   )
-  colnames(found$t) <- if (length(labels) == length(first)) labels else paste0("V", seq_along(first))
-  failed <- sum(rowSums(!is.na(found$t)) == 0)
-  if (failed > 0L) warn("convergence", "%d of %d resamples have no sound fit, and are NA.", failed, R)
+  if (length(labels) != length(first)) labels <- paste0("V", seq_along(first))
+  colnames(found$t) <- labels
+  warn_of_resamples(found$t)
   found
 }

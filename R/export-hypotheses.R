@@ -6,7 +6,7 @@
 #' @rawNamespace S3method(multcomp::modelparm, scalemix_fit, modelparm_fit)
 NULL
 
-#' The `coef`, `vcov` and `df` of the parameters that a hypothesis is written in
+#' The `coef`, `vcov`, `df` and `places` of the parameters that a hypothesis is written in
 #'
 #' Those are the coefficients under their terms' names, unless it uses other names from `coef()` or
 #' has more columns. One with no finite estimate is given as 0, and marked in `is_absent`.
@@ -20,7 +20,8 @@ hypothesis_parameters <- function(fit, hypothesis, given) {
   count <- if (is.matrix(hypothesis)) ncol(hypothesis) else length(hypothesis)
   chosen <- if (is.numeric(hypothesis)) {
     is_term <- seq_along(all) <= length(terms)
-    Find(function(own) sum(own) == count, list(is_term, is_term & !is.na(all), !logical(length(all))))
+    choices <- list(is_term, is_term & !is.na(all), rep(TRUE, length(all)))
+    Find(function(own) sum(own) == count, choices)
   } else {
     words <- unlist(strsplit(as.character(hypothesis), "[^[:alnum:]._]+"))
     is_whole <- any(setdiff(law_labels(model$family), terms) %in% words) ||
@@ -40,11 +41,12 @@ hypothesis_parameters <- function(fit, hypothesis, given) {
   covariance[!is_absent, !is_absent] <- chosen_covariance(fit, places, given)
   list(
     coef = replace(all[chosen], is_absent, 0), vcov = covariance, df = min(test_df(fit)),
-    is_absent = is_absent
+    is_absent = is_absent, places = which(chosen)
   )
 }
 
-#' Fails if a hypothesis depends on a parameter that is aliased or infinite
+#' Fails if a hypothesis needs an estimate that is absent, and warns if it depends on which of some
+#' aliased terms was dropped
 #' @inheritParams is_posterior
 #' @param parameters List from `hypothesis_parameters()`.
 #' @param weights Numeric matrix: the hypothesis.
@@ -52,14 +54,18 @@ hypothesis_parameters <- function(fit, hypothesis, given) {
 check_testable <- function(fit, parameters, weights) {
   model <- model_of(fit)
   is_used <- colSums(weights != 0) > 0
-  if (!is.null(model$aliased) && ncol(weights) >= length(term_labels(model))) {
-    size <- length(model$aliased$are)
-    own <- matrix(t(weights[, seq_len(size * ncol(model$x))]), ncol = size, byrow = TRUE)
-    if (all(is_estimable(model, own))) is_used[seq_len(size * ncol(model$x))] <- FALSE
+  is_told <- TRUE
+  if (!is.null(model$aliased)) {
+    is_beta <- parameters$places <= length(term_labels(model))
+    own <- matrix(0, length(term_labels(model)), nrow(weights))
+    own[parameters$places[is_beta], ] <- t(weights[, is_beta, drop = FALSE])
+    is_told <- all(is_estimable(model, t(matrix(own, length(model$aliased$are)))))
+    if (is_told) is_used[is_beta] <- FALSE
   }
   for (label in names(parameters$coef)[parameters$is_absent & is_used]) {
     abort("argument", "The hypothesis depends on `%s`, which is aliased or infinite.", label)
   }
+  if (!is_told) warn("aliased", "The hypothesis depends on an aliased term, which is taken as 0.")
 }
 
 #' @param model A fit.
@@ -71,7 +77,12 @@ linear_hypothesis_fit <- function(model, hypothesis.matrix, rhs = NULL, test = c
   warn_of_dots(...)
   own <- hypothesis_parameters(model, hypothesis.matrix, vcov.)
   weights <- if (is.character(hypothesis.matrix)) {
-    rbind(car::makeHypothesis(names(own$coef), hypothesis.matrix, rhs))
+    unknown <- function(cause) {
+      expected <- paste("equations in", enumerate(names(own$coef), "`"))
+      abort_value("hypothesis.matrix", expected, hypothesis.matrix)
+    }
+    parsed <- function() rbind(car::makeHypothesis(names(own$coef), hypothesis.matrix, rhs))
+    tryCatch(parsed(), warning = unknown, error = unknown)
   } else {
     rbind(hypothesis.matrix)
   }

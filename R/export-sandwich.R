@@ -1,4 +1,4 @@
-# Methods for sandwich and lmtest.
+# Methods for sandwich.
 
 #' @rawNamespace S3method(sandwich::estfun, scalemix_mle, estfun_fit)
 #' @rawNamespace S3method(sandwich::estfun, scalemix_fit, estfun_fit)
@@ -6,17 +6,15 @@
 #' @rawNamespace S3method(sandwich::bread, scalemix_fit, bread_fit)
 #' @rawNamespace S3method(sandwich::vcovHC, scalemix_mle, vcov_hc_fit)
 #' @rawNamespace S3method(sandwich::vcovHC, scalemix_fit, vcov_hc_fit)
-#' @rawNamespace S3method(lmtest::coeftest, scalemix_mle, coeftest_fit)
-#' @rawNamespace S3method(lmtest::coeftest, scalemix_fit, coeftest_fit)
-#' @rawNamespace S3method(lmtest::coefci, scalemix_mle, coefci_fit)
-#' @rawNamespace S3method(lmtest::coefci, scalemix_fit, coefci_fit)
+#' @rawNamespace S3method(sandwich::vcovBS, scalemix_mle, vcov_bs_fit)
+#' @rawNamespace S3method(sandwich::vcovBS, scalemix_fit, vcov_bs_fit)
 NULL
 
 #' @inheritParams is_posterior
 #' @noRd
 maximum_model <- function(fit) {
   if (is_posterior(fit)) {
-    abort("argument", "`x` is a posterior, which has no estimating functions. Use `mle_scalemix()`.")
+    abort("argument", "`x` is a posterior, and this needs a result of `mle_scalemix()`.")
   }
   model_of(fit)
 }
@@ -34,7 +32,7 @@ estfun_fit <- function(x, ...) {
   seen <- unname(model$x[rows, , drop = FALSE])
   # A row that is exactly on a cusp has no slope there, so it is moved off by a rounding error.
   is_centre <- rowSums(seen != law$location, na.rm = TRUE) == 0
-  seen[is_centre, ] <- seen[is_centre, ] + rep(1e-9 * sqrt(diag(parts$sigma)), each = sum(is_centre))
+  seen <- seen + is_centre %o% (1e-9 * sqrt(diag(parts$sigma)))
   own <- do.call(score_scalemix, c(list(seen), law, na = "marginal", by_row = TRUE))
   design <- (model$design %||% matrix(1, length(rows)))[rows, , drop = FALSE]
   is_lower <- lower.tri(parts$sigma, diag = TRUE)
@@ -73,6 +71,8 @@ vcov_hc_fit <- function(x, type = c("HC3", "HC0", "HC1", "HC2"), ...) {
   x$na.action <- NULL
   rows <- counted_rows(model)
   design <- (model$design %||% matrix(1, length(rows)))[rows, , drop = FALSE]
+  is_free <- array(!is.na(shift_responses(x)), dim(x$parameters$beta))
+  design <- design[, rowSums(is_free) > 0, drop = FALSE]
   left <- if (type %in% c("HC2", "HC3")) {
     weights <- (robustness_weights(model, x$parameters) * (model$weights %||% 1))[rows]
     1 - stats::hat(sqrt(weights) * design, intercept = FALSE)
@@ -86,56 +86,54 @@ vcov_hc_fit <- function(x, type = c("HC3", "HC0", "HC1", "HC2"), ...) {
   crossprod(sqrt(factors) * estfun_fit(x)[rows, , drop = FALSE] %*% vcov(x, complete = FALSE))
 }
 
-#' `coefficient_tests()` of all parameters, under any covariance and degrees of freedom of the user's
-#' @inheritParams coeftest_fit
-#' @noRd
-given_tests <- function(x, vcov., df, ...) {
-  model <- model_of(x)
-  if (is.null(vcov.)) {
-    warn_of_dots(...)
-    table <- coefficient_tests(x, seq_along(coef(x)))
-  } else {
-    places <- seq_along(flat_labels(model))
-    error <- replace(sqrt(diag(chosen_covariance(x, places, vcov., ...))), known_places(x), NA)
-    own <- test_df(x)[shift_responses(x)]
-    estimate <- coef(x, complete = FALSE)
-    table <- cbind(estimate, error, statistic = estimate / error, df = own)
-    table[is.na(own), 3:4] <- rep(c(NA, Inf), each = sum(is.na(own)))
-    table <- parameter_table(model, columns = colnames(table), work = function(at) table[at, ])
-  }
-  if (!is.null(df)) table[, "df"] <- if (isTRUE(df > 0)) check_number(df, "df", 0, Inf) else Inf
-  table
-}
-
+#' The covariance of fits to resampled rows, or clusters
 #' @inheritParams tidy_fit
-#' @param vcov. Matrix, function of the fit, or NULL.
-#' @param df Number, or NULL.
-#' @param save Logical.
+#' @param cluster Vector, formula or NULL.
+#' @param R Whole number.
 #' @noRd
-coeftest_fit <- function(x, vcov. = NULL, df = NULL, ..., save = FALSE) {
-  table <- given_tests(x, vcov., df, ...)
-  least <- min(table[, "df"], na.rm = TRUE)
-  kind <- if (is.finite(least)) "t" else "z"
-  table[, "df"] <- 2 * stats::pt(-abs(table[, "statistic"]), table[, "df"])
-  colnames(table) <- c("Estimate", "Std. Error", paste(kind, "value"), sprintf("Pr(>|%s|)", kind))
-  structure(
-    table, class = "coeftest", method = paste(kind, "test of coefficients"), df = least,
-    nobs = nobs(x), logLik = if (!is_posterior(x)) logLik(x), object = if (isTRUE(save)) x
-  )
+vcov_bs_fit <- function(x, cluster = NULL, R = 250, ...) {
+  warn_of_dots(...)
+  model <- maximum_model(x)
+  if (is_formula(cluster)) {
+    cluster <- stats::model.frame(cluster, stats::expand.model.frame(x, cluster), na.action = NULL)
+  }
+  cluster <- as.data.frame(cluster %||% seq_len(nrow(model$x)))
+  if (nrow(cluster) != nrow(model$x) && nrow(cluster) == given_rows(model)) {
+    cluster <- cluster[row_positions(model), , drop = FALSE]
+  }
+  if (!identical(dim(cluster), c(nrow(model$x), 1L)) || anyNA(cluster)) {
+    abort("argument", "`cluster` must be one variable, with a value for each row.")
+  }
+  groups <- split(seq_len(nrow(cluster)), cluster, drop = TRUE)
+  first <- coef(x, complete = FALSE)
+  labels <- names(first)[!seq_along(first) %in% known_places(x)]
+  values <- do.call(rbind, lapply(seq_len(check_count(R, "R", 2)), function(k) {
+    again <- resampled(x, unlist(groups[sample.int(length(groups), replace = TRUE)]))
+    if (is.null(again)) NA * first[labels] else coef(again)[labels]
+  }))
+  warn_of_resamples(values)
+  stats::cov(values, use = "pairwise.complete.obs")
 }
 
-#' @inheritParams coeftest_fit
-#' @inheritParams vcov.scalemix_mle
+#' Where `expand.model.frame()`, and so a `cluster` formula, finds a fit's own rows
+#'
+#' That function has no methods. It evaluates the call's `data` again in the formula's environment,
+#' and calls `model.frame()` there. So here the first does nothing, and the second is the fit's.
+#' @inheritParams is_posterior
 #' @noRd
-coefci_fit <- function(x, parm = NULL, level = 0.95, vcov. = NULL, df = NULL, ...) {
-  model <- model_of(x)
-  parm <- parm %||% seq_along(coef(x))
-  if (is.null(vcov.) && is.null(df)) {
-    return(confint(x, parm, level, ...))
+expansion_scope <- function(fit) {
+  model <- fit$model
+  home <- environment(model_terms(model))
+  nothing <- function(...) nothing
+  # The call may have `..1` and the like.
+  scope <- do.call(function(...) environment(), vector("list", 50L))
+  name <- fit$call$data
+  while (is.call(name)) name <- name[[1L]]
+  if (is.name(name)) scope[[as.character(name)]] <- nothing
+  scope$model.frame <- function(formula, ...) {
+    environment(formula) <- home
+    frame <- whole_frame(formula, current_data(fit, list(home)) %||% model$data, "cluster")
+    frame[row_positions(model), , drop = FALSE]
   }
-  table <- given_tests(x, vcov., df, ...)[!is.na(fitted_places(model)), , drop = FALSE]
-  probs <- interval_probs(level)
-  steps <- table[, "error"] * outer(table[, "df"], probs, function(df, prob) stats::qt(prob, df))
-  limits <- wald_limits(table[, "estimate"], steps, parameter_bounds(model))
-  parameter_table(model, parm, names(probs), function(places) limits[places, ])
+  scope
 }

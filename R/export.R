@@ -5,26 +5,29 @@
 #' corrections of [confint.scalemix_mle()], so the normal family gives the numbers of [lm()]. Those
 #' of a posterior use its means and covariance, or its draws.
 #'
+#' As for [lm()], sandwich and the bootstrap take a row of weight 2 as one unit, and emmeans holds a
+#' covariate at its unweighted mean. `vcov(type = "sandwich")` takes that row as two.
+#'
 #' @section broom and mice:
 #' * `tidy(x, conf.int, conf.level, exponentiate, effects)` has a row for each coefficient. With
-#'   `effects = "all"` it has every parameter, under its name in `coef()`. Several responses are told
-#'   apart by the column `response`, and by its copy `y.level`, by which `mice::pool()` groups.
-#' * `glance(x)` has `sigma()`, the residual degrees of freedom and the rows; and the likelihood of a
-#'   maximum, or the worst diagnostics of a posterior.
-#' * `augment(x, data, newdata, se_fit, interval, conf.level, type.predict)` adds `.fitted`, which is
-#'   the location or the mean, and `.resid`. Where the responses are known it also adds each row's
+#'   `effects = "all"` it has every parameter, under its name in `coef()`. Several responses have
+#'   the column `response`, and its copy `y.level`, by which `mice::pool()` groups.
+#' * `glance(x)` has `sigma()`, the residual degrees of freedom and the rows; and the likelihood of
+#'   a maximum, or the worst diagnostics of a posterior.
+#' * `augment(x, data, newdata, se_fit, interval, conf.level, type.predict)` adds `.fitted`, the
+#'   location or the mean. Where the responses are known it also adds `.resid`, and each row's
 #'   squared `.distance` and robustness `.weight`. With several responses, names end in theirs.
 #'
 #' @section sandwich and lmtest:
 #' `estfun()` and `bread()` of a maximum have a column for each parameter that was estimated, so
-#' `vcovCL()`, `NeweyWest()` and their kin cover `sigma` and the law too. They take a row of weight
-#' 2 as one unit, where `vcov(type = "sandwich")` takes it as two. An automatic lag or prewhitening
-#' depends on all columns, and with several responses `NeweyWest()` needs its `lag`. Give `cluster`
-#' as a vector if some rows lack only some responses, or if `data` was an expression whose value has
-#' since changed. `vcovHC()` has the types HC0 to HC3, with the leverages of least squares under the
-#' robustness weights. A posterior has no estimating functions.
+#' `sandwich()`, `vcovCL()`, `vcovHAC()` and `NeweyWest()` cover `sigma` and the law too. An
+#' automatic lag or prewhitening depends on all columns, and with several responses `NeweyWest()`
+#' needs its `lag`. `vcovCL()` has the types HC0 and HC1. `vcovHC()` has HC0 to HC3, with the
+#' leverages of least squares under the robustness weights. `vcovBS()` takes one `cluster`. None of
+#' these takes a posterior.
 #'
-#' `coeftest()` and `coefci()` have the standard errors of `summary()`, or those of their `vcov.`.
+#' `coeftest()`, `coefci()` and `waldtest()` have the standard errors of
+#' `summary()`, unless you give a covariance.
 #'
 #' @section emmeans:
 #' Several responses are the levels of `rep.meas`. Under `ncp` or `skew` the marginal means are
@@ -47,7 +50,8 @@
 #' `coda::as.mcmc()` joins the chains end to end.
 #'
 #' `pp_check(object, fun = "dens_overlay", ndraws = 50, response = 1)` compares one response with
-#' simulated ones, by any of bayesplot's `ppc_` functions. It takes a maximum too.
+#' simulated ones, by any of bayesplot's `ppc_` functions. Its `x` or `group` has a value for each
+#' row of the data. It takes a maximum too.
 #'
 #' @examples
 #' fit <- mle_scalemix(breaks ~ wool * tension, data = warpbreaks)
@@ -106,4 +110,26 @@ coefficient_tests <- function(fit, chosen) {
     statistic <- ifelse(is_tested, estimate[places] / errors$error, NA)
     cbind(estimate[places], errors$error, statistic, errors$df)
   })
+}
+
+#' The fit to some of a fit's own rows; NULL unless it is sound, and has the same parameters
+#' @inheritParams is_posterior
+#' @param indices Integer vector.
+#' @noRd
+resampled <- function(fit, indices) {
+  unsound <- function(cause) NULL
+  again <- tryCatch(
+    refit(fit, list(subset = row_positions(fit$model)[indices]), TRUE, baseenv()),
+    scalemix_error = unsound, scalemix_warning = unsound
+  )
+  if (!is.null(again) && identical(is.na(coef(again)), is.na(coef(fit)))) again
+}
+
+#' @param values Numeric matrix, with a row for each resample.
+#' @noRd
+warn_of_resamples <- function(values) {
+  failed <- sum(rowSums(!is.na(values)) == 0)
+  if (failed > 0L) {
+    warn("convergence", "%d of %d resamples have no sound fit.", failed, nrow(values))
+  }
 }

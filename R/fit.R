@@ -149,8 +149,8 @@ sampled_model <- function(model, method) {
   bare <- Filter(Negate(is.null), model[intersect(parts, names(model))])
   if (inherits(bare$family, "mix_family")) bare$family$fitted <- NULL
   methods <- eval(formals(dscalemix)$method)
-  is_random <- !is.null(method) && check_choice(method, "method", methods) %in% c("shift", "rrs", "mc")
-  if (is.null(bare$weights) || !is_random) {
+  method <- if (!is.null(method)) check_choice(method, "method", methods)
+  if (is.null(bare$weights) || !any(method %in% c("shift", "rrs", "mc"))) {
     return(bare)
   }
   if (any(bare$weights %% 1 != 0)) {

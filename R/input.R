@@ -41,14 +41,18 @@ with_own_numbers <- function(value) {
       decoded <- with_own_numbers(value[[k]])
       if (!identical(decoded, value[[k]])) value[[k]] <- decoded
     }
-  } else if (inherits(value, "integer64")) {
-    # A larger one may be a label, which a double would round.
-    plain <- suppressWarnings(plain_numbers(value))
-    if (!any(abs(plain) >= 2^53, na.rm = TRUE)) value <- plain
   } else if (is.object(value) && is.numeric(value)) {
-    value <- with_own_na(value)
+    value <- if (inherits(value, "integer64")) without_integer64(value) else with_own_na(value)
   }
   value
+}
+
+#' Doubles, unless they would round: so large a number may be a label
+#' @inheritParams as_doubles
+#' @noRd
+without_integer64 <- function(value) {
+  plain <- suppressWarnings(plain_numbers(value))
+  if (any(abs(plain) >= 2^53, na.rm = TRUE)) value else plain
 }
 
 #' The same numbers as a base vector or matrix, with their names

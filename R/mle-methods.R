@@ -11,7 +11,8 @@
 #'   kin; with a formula, `location` has a row for each observation.
 #' @param complete Logical: whether to keep the coefficients of aliased terms.
 #' @param ... Unused; an argument here gives a warning.
-#' @return `coef()` gives the form that `flat` asks for. The others are as for [lm()].
+#' @return `coef()` gives the form that `flat` asks for. `deviance()` gives -2 times the log
+#'   likelihood. The others are as for [lm()].
 #' @seealso [fit_accessors], [predict.scalemix_mle()], [confint.scalemix_mle()],
 #'   [summary.scalemix_mle()], [anova.scalemix_mle()] and [plot.scalemix_mle()].
 #' @examples
@@ -60,4 +61,24 @@ logLik.scalemix_mle <- function(object, ...) {
 extractAIC.scalemix_mle <- function(fit, scale = 0, k = 2, ...) {
   warn_of_dots(..., known = "trace")
   c(attr(logLik(fit), "df"), stats::AIC(fit, k = k))
+}
+
+#' @rdname mle_methods
+#' @importFrom stats deviance
+#' @export
+deviance.scalemix_mle <- function(object, ...) {
+  warn_of_dots(...)
+  -2 * check_mle(object)$loglik
+}
+
+#' @rdname mle_methods
+#' @usage NULL
+#' @importFrom stats drop1
+#' @export
+drop1.scalemix_mle <- function(object, ...) {
+  # Without its term, a row that lacks a covariate would come back.
+  if (!is.null(na.action(object)) && !is.null(object$model$arguments)) {
+    object$model$arguments$subset <- row_positions(object$model)
+  }
+  utils::getS3method("drop1", "default")(object, ...)
 }

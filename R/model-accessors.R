@@ -10,8 +10,10 @@
 #'
 #' `update()` therefore fits the fit's own data again, where [lm()]'s method would read them anew.
 #' To fit others, give `data`; any variable outside it that has a value for each row is then read
-#' anew too. A variable is also taken as it is now if the fit lacks it, if a changed argument names
-#' it, or if it is on a side of the formula that you write without a dot.
+#' anew too. What you write in the changes means the variables as they are now, as `k` does in
+#' `. ~ . + poly(z, k)`, while the terms and arguments that stay keep the fit's own values.
+#'
+#' A variable that code names only by a string, as in `get("k")`, is not seen and so not held.
 #'
 #' Fits that older versions saved hold less, and a method that needs more says so.
 #'
@@ -145,7 +147,9 @@ na.action.scalemix_fit <- na.action.scalemix_mle
 case.names.scalemix_mle <- function(object, ...) {
   warn_of_dots(...)
   model <- model_of(object, "case.names()")
-  as.character(rownames(model$x) %||% seq_len(nrow(model$x)))[counted_rows(model)]
+  is_counted <- stats::setNames(counted_rows(model), rownames(model$x) %||% seq_len(nrow(model$x)))
+  is_counted <- as_responses(model, is_counted)
+  names(is_counted)[is_counted | is.na(is_counted)]
 }
 
 #' @rdname fit_accessors
@@ -185,12 +189,8 @@ update.scalemix_fit <- update.scalemix_mle
 formula.scalemix_mle <- function(x, ...) {
   warn_of_dots(..., known = "env")
   found <- formula(terms(x))
-  # expand.model.frame(), and so a clustered covariance, looks for the call's data here.
-  label <- x$call$data
-  is_lost <- is.name(label) && is.null(current_data(x, list(environment(found))))
-  if (is_lost && is.list(x$model$data)) {
-    data <- stats::setNames(list(x$model$data), as.character(label))
-    environment(found) <- list2env(data, parent = environment(found))
+  if (identical(sys.function(sys.parent()), stats::expand.model.frame)) {
+    environment(found) <- expansion_scope(x)
   }
   found
 }

@@ -11,9 +11,8 @@ without_aliased <- function(model) {
   if (ncol(design) == 0L || !any(rows)) {
     return(model)
   }
-  used <- if (all(rows) && is.null(model$weights)) design else {
-    sqrt(model$weights[rows] %||% 1) * design[rows, , drop = FALSE]
-  }
+  used <- if (all(rows)) design else design[rows, , drop = FALSE]
+  if (!is.null(model$weights)) used <- sqrt(model$weights[rows]) * used
   # This is the test of lm(), so the same terms go.
   pivoted <- qr(used, tol = 1e-7)
   are <- !seq_len(ncol(design)) %in% pivoted$pivot[seq_len(pivoted$rank)]

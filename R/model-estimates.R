@@ -125,9 +125,8 @@ small_sample <- function(fit, places) {
   counts <- lapply(response_counts(fit), `[`, shift_responses(fit)[places])
   warn_of_coverage(fit, counts$rows / counts$terms)
   is_shift <- !is.na(counts$df) & counts$df > 0
-  list(
-    factor = sqrt(ifelse(is_shift, counts$rows / counts$df, 1)), df = ifelse(is_shift, counts$df, Inf)
-  )
+  factor <- sqrt(ifelse(is_shift, counts$rows / counts$df, 1))
+  list(factor = factor, df = ifelse(is_shift, counts$df, Inf))
 }
 
 #' The derivative of a function of the parts, by a central difference in one of the law's parameters

@@ -80,7 +80,7 @@ parameter_table <- function(model, parm, columns, work) {
     abort_value("parm", paste("names or indices among", enumerate(labels)), parm)
   }
   places <- fitted_places(model)[chosen]
-  table <- matrix(NA_real_, length(places), length(columns), dimnames = list(labels[chosen], columns))
+  table <- with_names(matrix(NA_real_, length(places), length(columns)), labels[chosen], columns)
   if (!all(is.na(places))) table[!is.na(places), ] <- work(places[!is.na(places)])
   table
 }

@@ -28,8 +28,8 @@ whole_frame <- function(formula, data, name, levels = NULL) {
   frame
 }
 
-#' The `frame` of the rows that are fitted, with its `na.action`, and its `positions` if it lacks any
-#' of the `given_rows`
+#' The `frame` of the rows that are fitted, with its `na.action`, and its `positions` if it lacks
+#' any of the `given_rows`
 #' @param frame Data frame, with the responses first.
 #' @param given List of the values of `weights`, `subset` and `na.action`.
 #' @noRd
@@ -47,7 +47,8 @@ chosen_rows <- function(frame, given) {
   if (!is.null(given$na.action)) {
     labels <- attr(frame, "row.names")
     frame <- without_unusable(frame, given$na.action)
-    if (nrow(frame) < length(labels)) positions <- positions[match(attr(frame, "row.names"), labels)]
+    kept <- attr(frame, "row.names")
+    if (!identical(kept, labels)) positions <- positions[match(kept, labels)]
   }
   list(
     frame = frame, na.action = attr(frame, "na.action"), given_rows = count,
@@ -99,7 +100,7 @@ without_unused_levels <- function(frame) {
   for (k in which(vapply(frame, is.factor, NA))) {
     if (!all(tabulate(frame[[k]], nlevels(frame[[k]])) > 0L)) {
       if (!is.null(attr(frame[[k]], "contrasts"))) {
-        warn("ignored", "`%s` has unused levels, so its own contrasts are ignored.", names(frame)[k])
+        warn("ignored", "`%s` has unused levels, so its contrasts are ignored.", names(frame)[k])
       }
       frame[[k]] <- frame[[k]][, drop = TRUE]
     }

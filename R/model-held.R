@@ -13,16 +13,22 @@ held <- function(value, seen = new.env()) {
     known <- Position(function(other) identical(other, value), seen$originals)
     return(if (is.na(known)) held_reference(value, seen) else seen$copies[[known]])
   }
-  # A matrix is never a column of a data.table.
-  is_column <- is.atomic(value) && length(value) > 0L && is.null(dim(value))
-  if (isS4(value) || !is_column && typeof(value) != "list") {
+  if (!is_overwritable(value)) {
     return(value)
   }
   kept <- attributes(value)
   if (is.data.frame(value)) kept$row.names <- .row_names_info(value, 0L)
   kept$names <- held(kept$names)
-  copy <- if (is_column) c(unclass(value), use.names = FALSE) else lapply(unclass(value), held, seen)
-  `attributes<-`(copy, kept)
+  bare <- unclass(value)
+  `attributes<-`(if (is.list(bare)) lapply(bare, held, seen) else c(bare, use.names = FALSE), kept)
+}
+
+#' Whether a value is a list, or could be a column of a data.table
+#' @inheritParams held
+#' @noRd
+is_overwritable <- function(value) {
+  is_column <- is.atomic(value) && length(value) > 0L && is.null(dim(value))
+  !isS4(value) && (is_column || typeof(value) == "list")
 }
 
 #' The same for a function or an environment, which may lead back to itself

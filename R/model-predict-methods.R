@@ -5,8 +5,8 @@
 #' @section What is predicted:
 #' * `type = "location"` gives the location. That is the centre of a symmetric law, but neither the
 #'   mean nor the median under `ncp` or `skew`.
-#' * `type = "mean"` gives the mean. If the tails are too heavy for one, it is `NaN` or infinite,
-#'   with a warning.
+#' * `type = "mean"`, or `"response"`, gives the mean. If the tails are too heavy for one, it is
+#'   `NaN` or infinite, with a warning.
 #' * `type = "conditional"` gives the responses, with each missing one replaced by its mean given
 #'   the rest of its row, or `NaN` if that mean does not exist. A response that `newdata` lacks
 #'   counts as missing.

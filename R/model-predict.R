@@ -5,6 +5,8 @@
 #' @noRd
 fit_predictions <- function(fit, newdata, type, interval, level, se_fit) {
   type <- type %||% if (is.null(model_of(fit)$design)) "conditional" else "location"
+  # This is the name that lm() and glm() have for it.
+  if (identical(type, "response")) type <- "mean"
   type <- check_choice(type, "type", c("location", "conditional", "mean"))
   interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
   probs <- interval_probs(check_number(level, "level", 1e-6, 1 - 1e-12))
@@ -34,7 +36,8 @@ fit_predictions <- function(fit, newdata, type, interval, level, se_fit) {
     return(result)
   }
   df <- if (ncol(model$x) == 1L) centre$df else stats::setNames(centre$df, variable_labels(model))
-  list(fit = result, se.fit = as_responses(model, found$error), df = df, residual.scale = sigma(fit))
+  error <- as_responses(model, found$error)
+  list(fit = result, se.fit = error, df = df, residual.scale = sigma(fit))
 }
 
 #' @inheritParams fit_predictions
@@ -60,7 +63,8 @@ bound_limits <- function(parts) {
 #' @param limits Function from a response's number to its rows' two limits, side by side.
 #' @noRd
 by_response <- function(model, limits) {
-  found <- array(unlist(lapply(seq_len(ncol(model$x)), limits)), c(nrow(model$x), 2L, ncol(model$x)))
+  p <- ncol(model$x)
+  found <- array(as.double(unlist(lapply(seq_len(p), limits))), c(nrow(model$x), 2L, p))
   lapply(1:2, function(side) array(found[, side, ], dim(model$x)) + (model$offset %||% 0))
 }
 

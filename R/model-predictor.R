@@ -25,8 +25,8 @@ linear_predictor <- function(fit, type, has_errors, given = NULL) {
     list(estimate = rbind(fit$parameters$beta, shift(fit$parameters)))
   } else if (type == "location") {
     draws <- some_draws(fit)[, part_places(model)$beta, drop = FALSE]
-    is_beta <- row(rbind(matrix(0, ncol(draws) / p, p), 0)) <= ncol(draws) / p
-    of_draws(`[<-`(matrix(0, nrow(draws), length(is_beta)), , which(is_beta), draws), p)
+    is_beta <- rep(c(rep(TRUE, ncol(draws) / p), FALSE), p)
+    of_draws(`[<-`(matrix(0, nrow(draws), length(is_beta)), , is_beta, draws), p)
   } else {
     drawn_predictor(model, spread_parts(fit, 1000L), shift)
   }
@@ -84,9 +84,10 @@ shift_quantiles <- function(model, parts, probs) {
 #' @noRd
 warn_of_means <- function(model, means, is_drawn) {
   if (!all(is.finite(means))) {
+    labels <- enumerate(variable_labels(model)[!is.finite(means)], "`")
     warn(
       "moments", "The tails%s are so heavy that %s has no finite mean. Ask for the location.",
-      if (is_drawn) " in some draws" else "", enumerate(variable_labels(model)[!is.finite(means)], "`")
+      if (is_drawn) " in some draws" else "", labels
     )
   }
 }
@@ -146,8 +147,9 @@ predictor_at <- function(model, predictor) {
     own <- (k - 1L) * ncol(design) + seq_len(ncol(design))
     sqrt(pmax(0, rowSums(design %*% predictor$covariance[own, own, drop = FALSE] * design)))
   }
+  errors <- function() vapply(seq_len(ncol(model$x)), error, numeric(nrow(design)))
   list(
     value = shaped(design %*% predictor$estimate + (model$offset %||% 0)),
-    error = if (!is.null(predictor$covariance)) shaped(sapply(seq_len(ncol(model$x)), error))
+    error = if (!is.null(predictor$covariance)) shaped(errors())
   )
 }

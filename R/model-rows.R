@@ -99,8 +99,6 @@ simulate_rows <- function(model, parts, count, type) {
     blank <- with_names(array(NA_real_, dim(model$x)), NULL, colnames(model$x))
     draw <- function(k) rscalemix(sum(rows), law$mixing, law$location, law$sigma, law$ncp, law$skew)
   }
-  lapply(seq_len(count), function(k) {
-    if (any(rows)) blank[rows, ] <- draw(k)
-    stats::naresid(model$na.action, blank)
-  })
+  filled <- function(k) if (any(rows)) `[<-`(blank, rows, , draw(k)) else blank
+  lapply(seq_len(count), function(k) stats::naresid(model$na.action, filled(k)))
 }

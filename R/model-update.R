@@ -12,9 +12,15 @@ refit <- function(fit, changes, evaluate, frame) {
   if (!is.null(fit$model$terms)) {
     arguments <- formula_arguments(fit, arguments, changes, frame)
     if ("x" %in% names(changes)) changes$x <- arguments$x
+    for (label in intersect(c("weights", "subset"), names(changes))) {
+      own <- with_values(changes[[label]], moved_values(environment(arguments$x), arguments$data))
+      # These are read among the fit's own variables, but mean the user's as they are now.
+      if (!identical(own, changes[[label]])) arguments[label] <- list(own)
+    }
   }
   # step() leaves `formula` in the call.
   shown <- with_changes(fit$call, c(changes, list(formula = NULL)))
+  changes <- changes[!names(changes) %in% names(arguments)]
   call <- with_changes(call_of(fitter, arguments, fit$call, frame), changes)
   if (!check_flag(evaluate, "evaluate")) {
     return(call)
@@ -95,56 +101,6 @@ arguments_of_0_2 <- function(fit, known, frame) {
   written
 }
 
-#' The arguments with `x` and `data`, and with only the contrasts that still apply
-#'
-#' A variable that the changes write anew is meant as it is now. So are those with a value for each
-#' row, if the data change.
-#' @inheritParams refit
-#' @param arguments List from `own_arguments()`.
-#' @noRd
-formula_arguments <- function(fit, arguments, changes, frame) {
-  x <- stats::formula(model_terms(fit$model))
-  values <- scope_values(environment(x))
-  anew <- unlist(lapply(changes[names(changes) != "x"], all.vars))
-  if ("x" %in% names(changes)) {
-    new <- eval(changes$x, frame)
-    if (!is_formula(new) && !is.character(new)) {
-      return(c(arguments, list(x = new)))
-    }
-    sides <- lapply(as.list(stats::as.formula(new))[-1L], all.vars)
-    anew <- c(anew, unlist(Filter(function(side) !"." %in% side, sides)))
-    x <- stats::update(x, new)
-  }
-  if ("data" %in% names(changes)) {
-    anew <- c(anew, Filter(function(label) is_per_row(fit$model, values[[label]]), names(values)))
-  } else {
-    arguments$data <- current_data(fit, list(frame, environment(x))) %||% fit$model$data
-  }
-  if (length(values) > 0L) {
-    anew <- names(variable_values(anew, parent.env(environment(x))))
-    environment(x) <- new_scope(values[!names(values) %in% anew], environment(x))
-  }
-  variables <- vapply(attr(stats::terms(x, allowDotAsName = TRUE), "variables"), deparse1, "")
-  arguments$contrasts <- arguments$contrasts[names(arguments$contrasts) %in% variables]
-  c(arguments, list(x = x))
-}
-
-#' The variable that was a fit's `data`, if all that the fit used is still the same in it. It may
-#' have gained a column that a new term needs.
-#' @inheritParams refit
-#' @param homes List of environments.
-#' @noRd
-current_data <- function(fit, homes) {
-  model <- fit$model
-  written <- Filter(is.language, c(model$terms, fit$call$weights, model$arguments))
-  used <- intersect(unlist(lapply(written, all.vars)), names(model$data))
-  agrees <- function(data) {
-    (is.list(data) || is.matrix(data)) &&
-      identical(as.list(as_frame(data, "data"))[used], as.list(model$data)[used])
-  }
-  if (is.name(fit$call$data)) Find(agrees, lapply(homes, look_up, label = deparse1(fit$call$data)))
-}
-
 #' A call that gives these arguments wherever `drop1()` or `step()` evaluates it
 #' @inheritParams formula_arguments
 #' @inheritParams named_changes
@@ -167,5 +123,6 @@ call_of <- function(fitter, arguments, written, frame) {
   }
   arguments <- arguments[lengths(arguments) > 0L | names(arguments) == "na.action"]
   arguments <- arguments[order(match(names(arguments), names(written)))]
-  as.call(c(call("::", quote(scalemix), as.name(fitter)), Map(argument, names(arguments), arguments)))
+  qualified <- call("::", quote(scalemix), as.name(fitter))
+  as.call(c(qualified, Map(argument, names(arguments), arguments)))
 }

@@ -93,8 +93,10 @@ answers as it did at first when those have changed or are gone, and after \code{
 
 \code{update()} therefore fits the fit's own data again, where \code{\link[=lm]{lm()}}'s method would read them anew.
 To fit others, give \code{data}; any variable outside it that has a value for each row is then read
-anew too. A variable is also taken as it is now if the fit lacks it, if a changed argument names
-it, or if it is on a side of the formula that you write without a dot.
+anew too. What you write in the changes means the variables as they are now, as \code{k} does in
+\code{. ~ . + poly(z, k)}, while the terms and arguments that stay keep the fit's own values.
+
+A variable that code names only by a string, as in \code{get("k")}, is not seen and so not held.
 
 Fits that older versions saved hold less, and a method that needs more says so.
 }

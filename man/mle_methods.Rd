@@ -5,6 +5,8 @@
 \alias{coef.scalemix_mle}
 \alias{logLik.scalemix_mle}
 \alias{extractAIC.scalemix_mle}
+\alias{deviance.scalemix_mle}
+\alias{drop1.scalemix_mle}
 \title{The estimates and likelihood of a maximum likelihood fit}
 \usage{
 \method{coef}{scalemix_mle}(object, flat = TRUE, ..., complete = TRUE)
@@ -12,6 +14,8 @@
 \method{logLik}{scalemix_mle}(object, ...)
 
 \method{extractAIC}{scalemix_mle}(fit, scale = 0, k = 2, ...)
+
+\method{deviance}{scalemix_mle}(object, ...)
 }
 \arguments{
 \item{object, fit}{A result of \code{\link[=mle_scalemix]{mle_scalemix()}}.}
@@ -28,7 +32,8 @@ kin; with a formula, \code{location} has a row for each observation.}
 \item{scale, k}{Numbers, as in \code{\link[=extractAIC]{extractAIC()}}; the first is unused.}
 }
 \value{
-\code{coef()} gives the form that \code{flat} asks for. The others are as for \code{\link[=lm]{lm()}}.
+\code{coef()} gives the form that \code{flat} asks for. \code{deviance()} gives -2 times the log
+likelihood. The others are as for \code{\link[=lm]{lm()}}.
 }
 \description{
 \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}} work through \code{logLik()}, and \code{\link[=drop1]{drop1()}} and \code{\link[=step]{step()}} through \code{extractAIC()}.

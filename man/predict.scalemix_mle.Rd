@@ -82,8 +82,8 @@ For a result of \code{\link[=mle_scalemix]{mle_scalemix()}} or \code{\link[=fit_
 \itemize{
 \item \code{type = "location"} gives the location. That is the centre of a symmetric law, but neither the
 mean nor the median under \code{ncp} or \code{skew}.
-\item \code{type = "mean"} gives the mean. If the tails are too heavy for one, it is \code{NaN} or infinite,
-with a warning.
+\item \code{type = "mean"}, or \code{"response"}, gives the mean. If the tails are too heavy for one, it is
+\code{NaN} or infinite, with a warning.
 \item \code{type = "conditional"} gives the responses, with each missing one replaced by its mean given
 the rest of its row, or \code{NaN} if that mean does not exist. A response that \code{newdata} lacks
 counts as missing.

@@ -9,16 +9,20 @@ None needs to be installed for scalemix to work. Tests and intervals of a maximu
 corrections of \code{\link[=confint.scalemix_mle]{confint.scalemix_mle()}}, so the normal family gives the numbers of \code{\link[=lm]{lm()}}. Those
 of a posterior use its means and covariance, or its draws.
 }
+\details{
+As for \code{\link[=lm]{lm()}}, sandwich and the bootstrap take a row of weight 2 as one unit, and emmeans holds a
+covariate at its unweighted mean. \code{vcov(type = "sandwich")} takes that row as two.
+}
 \section{broom and mice}{
 
 \itemize{
 \item \code{tidy(x, conf.int, conf.level, exponentiate, effects)} has a row for each coefficient. With
-\code{effects = "all"} it has every parameter, under its name in \code{coef()}. Several responses are told
-apart by the column \code{response}, and by its copy \code{y.level}, by which \code{mice::pool()} groups.
-\item \code{glance(x)} has \code{sigma()}, the residual degrees of freedom and the rows; and the likelihood of a
-maximum, or the worst diagnostics of a posterior.
-\item \code{augment(x, data, newdata, se_fit, interval, conf.level, type.predict)} adds \code{.fitted}, which is
-the location or the mean, and \code{.resid}. Where the responses are known it also adds each row's
+\code{effects = "all"} it has every parameter, under its name in \code{coef()}. Several responses have
+the column \code{response}, and its copy \code{y.level}, by which \code{mice::pool()} groups.
+\item \code{glance(x)} has \code{sigma()}, the residual degrees of freedom and the rows; and the likelihood of
+a maximum, or the worst diagnostics of a posterior.
+\item \code{augment(x, data, newdata, se_fit, interval, conf.level, type.predict)} adds \code{.fitted}, the
+location or the mean. Where the responses are known it also adds \code{.resid}, and each row's
 squared \code{.distance} and robustness \code{.weight}. With several responses, names end in theirs.
 }
 }
@@ -26,14 +30,14 @@ squared \code{.distance} and robustness \code{.weight}. With several responses, 
 \section{sandwich and lmtest}{
 
 \code{estfun()} and \code{bread()} of a maximum have a column for each parameter that was estimated, so
-\code{vcovCL()}, \code{NeweyWest()} and their kin cover \code{sigma} and the law too. They take a row of weight
-2 as one unit, where \code{vcov(type = "sandwich")} takes it as two. An automatic lag or prewhitening
-depends on all columns, and with several responses \code{NeweyWest()} needs its \code{lag}. Give \code{cluster}
-as a vector if some rows lack only some responses, or if \code{data} was an expression whose value has
-since changed. \code{vcovHC()} has the types HC0 to HC3, with the leverages of least squares under the
-robustness weights. A posterior has no estimating functions.
+\code{sandwich()}, \code{vcovCL()}, \code{vcovHAC()} and \code{NeweyWest()} cover \code{sigma} and the law too. An
+automatic lag or prewhitening depends on all columns, and with several responses \code{NeweyWest()}
+needs its \code{lag}. \code{vcovCL()} has the types HC0 and HC1. \code{vcovHC()} has HC0 to HC3, with the
+leverages of least squares under the robustness weights. \code{vcovBS()} takes one \code{cluster}. None of
+these takes a posterior.
 
-\code{coeftest()} and \code{coefci()} have the standard errors of \code{summary()}, or those of their \code{vcov.}.
+\code{coeftest()}, \code{coefci()} and, for one response, \code{waldtest()} have the standard errors of
+\code{summary()}, unless you give a covariance.
 }
 
 \section{emmeans}{
@@ -64,7 +68,8 @@ the rows of the data, so \code{pareto_k_values()} has \code{-Inf} for a row that
 \code{coda::as.mcmc()} joins the chains end to end.
 
 \code{pp_check(object, fun = "dens_overlay", ndraws = 50, response = 1)} compares one response with
-simulated ones, by any of bayesplot's \code{ppc_} functions. It takes a maximum too.
+simulated ones, by any of bayesplot's \code{ppc_} functions. Its \code{x} or \code{group} has a value for each
+row of the data. It takes a maximum too.
 }
 
 \examples{

@@ -1,9 +1,10 @@
 # Lints every R file in the repository, and fails on any finding.
 
-# These names are mvtnorm's and MASS's, and so part of the interface.
+# These names are those of other packages, and so part of the interface.
 peer_names <- c(
   "pre0.9_9994", "checkSymmetry", "Sigma", "EISPACK", "keepAttr", "checkCorr", "log.p",
-  "GenzBretz", "Miwa", "TVPACK", "lower.tail"
+  "GenzBretz", "Miwa", "TVPACK", "lower.tail", "na.action", "se.fit", "conf.int", "conf.level",
+  "type.predict", "vcov.", "coef.", "hypothesis.matrix", "singular.ok", "test.statistic", "R"
 )
 is_peer_name <- function(lint) {
   span <- lint$ranges[[1]]
