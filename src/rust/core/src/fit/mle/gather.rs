@@ -8,7 +8,7 @@
 use super::candidates::{are_apart, drift_apart, highest, Candidates, FailedClimb};
 use super::nesting::Submodel;
 use super::objective::{LocalMaximum, Search, SearchEnd};
-use super::problem::{FitProblem, Outcome, PROVISIONAL_DOMINANCE, ROBUST_DF};
+use super::problem::{FitProblem, Outcome, Solution, PROVISIONAL_DOMINANCE, ROBUST_DF};
 use super::starts::Starts;
 use crate::fit::likelihood::Evaluation;
 use crate::fit::model::{with_dominance, FitPoint};
@@ -243,14 +243,17 @@ impl<'a, 's> Gatherer<'a, 's> {
         Ok(())
     }
 
-    /// If the best end is near a singular sigma, each skewed variable may have a limit of its own,
+    /// If a singular sigma comes close to the best end, each skewed variable may have its own limit,
     /// which a free climb from its start can miss. So these climbs begin on the boundary.
     fn add_other_limits(&mut self, model: Submodel, found: &mut Candidates) -> Result<()> {
         const MOST_LAWS: usize = 2;
-        let problem = self.whole.within(model);
-        let is_near =
-            found.best(problem.sample).is_some_and(|best| found.ends[best].is_near_limit());
-        if !is_near || problem.sample.variables() == 1 {
+        /// What a rough end may still gain on its way to a limit.
+        const CLOSE: f64 = 5.0;
+        let (problem, best) = (self.whole.within(model), found.highest_end());
+        let is_close = |end: &Solution| {
+            end.is_near_limit() && problem.sample.gain(best - end.ln_likelihood()) < CLOSE
+        };
+        if problem.sample.variables() == 1 || !found.ends.iter().any(is_close) {
             return Ok(());
         }
         let symmetric = self.gathered(model.symmetric())?;
