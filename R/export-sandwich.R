@@ -74,8 +74,8 @@ vcov_hc_fit <- function(x, type = c("HC3", "HC0", "HC1", "HC2"), ...) {
   is_free <- array(!is.na(shift_responses(x)), dim(x$parameters$beta))
   design <- design[, rowSums(is_free) > 0, drop = FALSE]
   left <- if (type %in% c("HC2", "HC3")) {
-    weights <- (robustness_weights(model, x$parameters) * (model$weights %||% 1))[rows]
-    1 - stats::hat(sqrt(weights) * design, intercept = FALSE)
+    # Under robustness weights, a row on the density's peak would have a leverage of 1.
+    1 - stats::hat(sqrt(model$weights[rows] %||% 1) * design, intercept = FALSE)
   }
   if (!isTRUE(all(left > 1e-6))) {
     abort("argument", "A row has a leverage of 1, so `type` must be \"HC0\" or \"HC1\".")

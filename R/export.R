@@ -23,8 +23,7 @@
 #' `sandwich()`, `vcovCL()`, `vcovHAC()` and `NeweyWest()` cover `sigma` and the law too. An
 #' automatic lag or prewhitening depends on all columns, and with several responses `NeweyWest()`
 #' needs its `lag`. `vcovCL()` has the types HC0 and HC1. `vcovHC()` has HC0 to HC3, with the
-#' leverages of least squares under the robustness weights. `vcovBS()` takes one `cluster`. None of
-#' these takes a posterior.
+#' leverages of least squares. `vcovBS()` takes one `cluster`. None of these takes a posterior.
 #'
 #' `coeftest()`, `coefci()` and `waldtest()` have the standard errors of
 #' `summary()`, unless you give a covariance.

@@ -93,9 +93,16 @@ check_responses <- function(formula, data, part = formula[[2L]]) {
   value <- reading(keeping_seed(suppressWarnings(eval(part, data, environment(formula)))), "x")
   label <- sprintf("The response `%s` in `x`", shortened(deparse1(part), 60L))
   refuse_survival(value, label)
-  if (!is.numeric(value) && !is.logical(value)) {
+  if (!is.numeric(without_time(value)) && !is.logical(value)) {
     abort("argument", "%s is %s, not numeric.", label, setdiff(class(value), "AsIs")[1L])
   }
+}
+
+#' A date or a duration as the number that `model.matrix()` would make of it
+#' @param value Any object.
+#' @noRd
+without_time <- function(value) {
+  if (inherits(value, c("Date", "POSIXct", "difftime"))) plain_numbers(value) else value
 }
 
 #' A `Surv()` is a numeric matrix, whose time and status would pass for two responses.
@@ -115,7 +122,7 @@ refuse_survival <- function(value, label) {
 #' @inheritParams reading
 #' @noRd
 responses <- function(value, formula, rows, name) {
-  x <- as_data(value, name)
+  x <- as_data(without_time(value), name)
   parts <- vapply(response_parts(formula), deparse1, "", USE.NAMES = FALSE)
   labels <- colnames(x) %||% character(ncol(x))
   otherwise <- if (length(parts) == ncol(x)) parts else as.character(seq_len(ncol(x)))

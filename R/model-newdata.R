@@ -102,7 +102,7 @@ new_responses <- function(model, newdata, rows) {
       own <- suppressWarnings(eval(part, model$data, home))
       eval(stats::makepredictcall(own, part), variables, home)
     }
-    as_data(reading(value(), "newdata"), "newdata")
+    as_data(without_time(reading(value(), "newdata")), "newdata")
   })
   x <- do.call(cbind, values)
   if (!identical(dim(x), c(length(rows), ncol(model$x)))) {

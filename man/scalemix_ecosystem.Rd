@@ -33,10 +33,9 @@ squared \code{.distance} and robustness \code{.weight}. With several responses, 
 \code{sandwich()}, \code{vcovCL()}, \code{vcovHAC()} and \code{NeweyWest()} cover \code{sigma} and the law too. An
 automatic lag or prewhitening depends on all columns, and with several responses \code{NeweyWest()}
 needs its \code{lag}. \code{vcovCL()} has the types HC0 and HC1. \code{vcovHC()} has HC0 to HC3, with the
-leverages of least squares under the robustness weights. \code{vcovBS()} takes one \code{cluster}. None of
-these takes a posterior.
+leverages of least squares. \code{vcovBS()} takes one \code{cluster}. None of these takes a posterior.
 
-\code{coeftest()}, \code{coefci()} and, for one response, \code{waldtest()} have the standard errors of
+\code{coeftest()}, \code{coefci()} and \code{waldtest()} have the standard errors of
 \code{summary()}, unless you give a covariance.
 }
 

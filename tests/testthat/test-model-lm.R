@@ -73,6 +73,8 @@ test_that("a column's class does not change the fit, as a response or as a covar
     new <- plain[1:6, ]
     expect_numbers(predict(fit, lapply(new, as_class)), predict(expected, new), 1e-9)
   }
+  timed <- transform(plain, Ozone = as.difftime(Ozone, units = "days"))
+  expect_identical(coef(mle_scalemix(formula, data = timed)), coef(expected))
   for (as_table in list(tibble::as_tibble, data.table::as.data.table, as.matrix, list2env)) {
     expect_identical(coef(mle_scalemix(formula, data = as_table(plain))), coef(expected))
   }
