@@ -7,10 +7,10 @@
 NULL
 
 #' `qdrg()` has no methods, and would take each coefficient whose name it does not know as 0.
-#' @param caller Environment: the frame that asks for `coef()`.
+#' @param caller Function: the one that asks for `coef()`.
 #' @noRd
 refuse_qdrg <- function(caller) {
-  if (!identical(caller, emptyenv()) && environmentName(parent.env(caller)) == "emmeans") {
+  if (isNamespaceLoaded("emmeans") && identical(caller, emmeans::qdrg)) {
     abort("argument", "`qdrg()` cannot read this `object`. Give it to `emmeans()` or `ref_grid()`.")
   }
 }

@@ -59,7 +59,7 @@ mean_parts <- function(fit) {
 #' @export
 coef.scalemix_fit <- function(object, flat = TRUE, ..., complete = TRUE) {
   warn_of_dots(...)
-  refuse_qdrg(parent.frame())
+  refuse_qdrg(sys.function(sys.parent()))
   if (!check_flag(flat, "flat")) {
     return(as_arguments(fit_model(object), mean_parts(object)))
   }

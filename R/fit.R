@@ -26,10 +26,9 @@
 #'
 #' Replacements give log densities on the natural scale, up to a constant; for `sigma` that is with
 #' respect to its distinct entries. Their arguments are plain vectors, or matrices for `sigma` and
-#' for `beta`, which has a row for each term that is not aliased.
-#' They may be tight, or `-Inf` outside bounds. If no
-#' start is found within those, give one as `init`. A prior of yours is called from R, several times
-#' a step, so the chains then take turns unless there is a future plan.
+#' for `beta`, which has a row for each term that is not aliased. They may be tight, or `-Inf`
+#' outside bounds. If no start is found within those, give one as `init`. A prior of yours is called
+#' from R, several times a step, so the chains then take turns unless there is a future plan.
 #'
 #' @section Method:
 #' The sampler is Hamiltonian Monte Carlo (HMC; Neal 2011). Its trajectories follow an approximate
@@ -105,13 +104,15 @@ fit_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, prior = NUL
                          contrasts = NULL, fixed = NULL, weights = NULL) {
   model <- with_fixed(read_model(x, family, ncp, skew, data, contrasts, environment()), fixed)
   check_count(ncol(model$x), "ncol(x)", 1, 500)
-  target <- list(fit = sampled_model(model, method), prior = read_prior(model, prior))
+  is_alike <- is_posterior(init) && identical(init$model$weights, model$weights)
+  sampled <- sampled_model(model, method %||% if (is_alike) init$method)
+  target <- list(fit = sampled, prior = read_prior(model, prior))
   earlier <- if (is_same_posterior(init, target, method, nodes)) init
   settings <- sampler_settings(earlier, ...)
   if (settings$chains != length(earlier$resume$chains)) earlier <- NULL
   settings$warmup <- settings$warmup %||% if (is.null(earlier)) 200L else 0L
 
-  target$plan <- earlier$resume$plan %||% new_plan(target$fit, target, init, method, nodes)
+  target$plan <- earlier$resume$plan %||% new_plan(sampled, target, init, method, nodes)
   states <- fit_states(settings, target$plan, earlier$resume$chains)
   run <- run_chains(states, target, settings, settings$progress)
   result <- finish_run(run, settings, flat_labels(model))
@@ -158,7 +159,8 @@ sampled_model <- function(model, method) {
   }
   check_memory(sum(bare$weights) * (ncol(bare$x) + NCOL(bare$design)))
   rows <- rep(seq_along(bare$weights), bare$weights)
-  bare$x <- less_offset(bare)[rows, , drop = FALSE]
+  labels <- rownames(bare$x) %||% seq_len(nrow(bare$x))
+  bare$x <- with_names(less_offset(bare)[rows, , drop = FALSE], labels[rows], colnames(bare$x))
   if (!is.null(bare$design)) bare$design <- bare$design[rows, , drop = FALSE]
   bare[!names(bare) %in% c("offset", "weights")]
 }

@@ -37,7 +37,7 @@ check_mle <- function(object) {
 #' @export
 coef.scalemix_mle <- function(object, flat = TRUE, ..., complete = TRUE) {
   warn_of_dots(...)
-  refuse_qdrg(parent.frame())
+  refuse_qdrg(sys.function(sys.parent()))
   model <- check_mle(object)$model
   if (!check_flag(flat, "flat")) {
     return(as_arguments(model, object$parameters))

@@ -106,8 +106,7 @@
 #'   term's own name will do.
 #' @return An object of class `scalemix_mle`: see [mle_methods] and [fit_accessors]. It is a plain
 #'   list that holds all that it was made from, and survives [saveRDS()]. Its elements
-#'   `loglik`, `converged`, `iterations`, `limits` and
-#'   `message` describe the search.
+#'   `loglik`, `converged`, `iterations`, `limits` and `message` describe the search.
 #' @references Lange, K. L., Little, R. J. A. and Taylor, J. M. G. (1989). Robust statistical
 #'   modeling using the t distribution. *Journal of the American Statistical Association* 84,
 #'   881-896.
@@ -149,6 +148,7 @@ mle_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, data = NULL
   )
   limits <- law_labels(model$family)[found$at_limit]
   trouble <- describe_trouble(model, found, limits, source$failure())
+  if (inherits(model$family, "mix_family")) users_law(model$family, found$parameters$law)
   arguments <- given_arguments(c("init", "tol", "maxit"), environment())
   model <- held_model(model, found$parameters$law, arguments)
   if (!is.null(trouble)) warn(trouble$class, "%s", trouble$message)

@@ -143,7 +143,9 @@ look_up <- function(label, home, mode = "any") {
 #' @noRd
 held_model <- function(model, law, arguments) {
   if (inherits(model$family, "mix_family") && !anyNA(law)) {
-    model$family$fitted <- list(values = unname(law), law = users_law(model$family, law))
+    # The law may fail at a posterior's mean, which must not lose the run.
+    found <- law_source(model$family)$at(law)
+    if (!is.null(found)) model$family$fitted <- list(values = unname(law), law = found)
   }
   # An earlier fit is only a start, and a series of fits would otherwise hold each other's data.
   init <- arguments[["init"]]

@@ -1,5 +1,5 @@
-# The formula and data of an updated fit. Code that stays means the variables that the fit holds, and
-# code that the user writes anew means them as they are now.
+# The formula and data of an updated fit. Code that stays means the variables that the fit holds,
+# and code that the user writes anew means them as they are now.
 
 #' The arguments with `x` and `data`, and with only the contrasts that still apply
 #' @inheritParams refit

@@ -96,10 +96,9 @@ log scale if it has one bound and a logit scale if two. With none, the scale is
 
 Replacements give log densities on the natural scale, up to a constant; for \code{sigma} that is with
 respect to its distinct entries. Their arguments are plain vectors, or matrices for \code{sigma} and
-for \code{beta}, which has a row for each term that is not aliased.
-They may be tight, or \code{-Inf} outside bounds. If no
-start is found within those, give one as \code{init}. A prior of yours is called from R, several times
-a step, so the chains then take turns unless there is a future plan.
+for \code{beta}, which has a row for each term that is not aliased. They may be tight, or \code{-Inf}
+outside bounds. If no start is found within those, give one as \code{init}. A prior of yours is called
+from R, several times a step, so the chains then take turns unless there is a future plan.
 }
 
 \section{Method}{

@@ -61,8 +61,7 @@ term's own name will do.}
 \value{
 An object of class \code{scalemix_mle}: see \link{mle_methods} and \link{fit_accessors}. It is a plain
 list that holds all that it was made from, and survives \code{\link[=saveRDS]{saveRDS()}}. Its elements
-\code{loglik}, \code{converged}, \code{iterations}, \code{limits} and
-\code{message} describe the search.
+\code{loglik}, \code{converged}, \code{iterations}, \code{limits} and \code{message} describe the search.
 }
 \description{
 Fits the model of \code{\link[=rscalemix]{rscalemix()}}: a location or a regression, \code{sigma}, the law's parameters, and

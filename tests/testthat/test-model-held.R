@@ -103,6 +103,16 @@ test_that("with other data, update() keeps the constants and reads the rows anew
   expect_refused(predict(fit, data.frame(sped = 1)), "lacks `speed`")
 })
 
+test_that("an argument that is a caller's default is held too", {
+  fit_with <- function(rows = 1:30, w = speed, steps = 2) {
+    speed <- rep(1:2, 25)
+    mle_scalemix(dist ~ 1, data = cars["dist"], subset = rows, weights = w, maxit = steps)
+  }
+  fit <- brief(fit_with())
+  expect_equal(nobs(fit), 45)
+  expect_warning(update(fit), "`maxit` = 2")
+})
+
 test_that("code that stays keeps its constants, and new code has them as they are now", {
   k <- 1
   fit <- mle_scalemix(mpg ~ I(wt^k), "normal", data = mtcars, subset = carb > k)

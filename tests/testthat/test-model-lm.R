@@ -154,6 +154,7 @@ test_that("a posterior's weights count rows, by any method", {
     error <- 1.25 * expected$sd * sqrt(1 / own$ess_bulk + 1 / expected$ess_bulk)
     expect_lt(max(abs(own$q50 - expected$q50) / error), 4)
   }
+  expect_identical(brief(update(found, init = found, method = NULL, iter = 5))$warmup, 0L)
   expect_refused(update(found, weights = w / 2), "whole numbers", "method")
   # Under Jeffreys' prior, the variance is the weighted squares over a chi-squared.
   w <- w * 0.37
