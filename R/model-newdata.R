@@ -26,10 +26,23 @@ with_new_rows <- function(model, newdata, has_responses) {
       matrix(NA_real_, nrow(frame), ncol(model$x), dimnames = list(NULL, colnames(model$x)))
     }
   }
-  if (has_responses && any(is.infinite(model$x))) {
+  if (has_responses) check_new_responses(model$x, own$x)
+  model
+}
+
+#' @param x,own Double matrices: the new responses, and the fit's own.
+#' @noRd
+check_new_responses <- function(x, own) {
+  if (any(is.infinite(x))) {
     abort("argument", "`newdata` must be finite, or NA where it is missing.")
   }
-  model
+  # Beyond this, a squared distance could overflow.
+  farthest <- 1e90 * apply(abs(own), 2L, max, 0, na.rm = TRUE)
+  far <- which(t(abs(x)) > replace(farthest, farthest == 0, 1e90), arr.ind = TRUE)
+  if (length(far) > 0L) {
+    row <- row_of(x, far[[1L, 2L]])
+    abort("argument", "Row %s of `newdata` is too far out to compute with.", row)
+  }
 }
 
 #' A variable's value when the model was fitted
@@ -64,6 +77,11 @@ new_frame <- function(model, terms, newdata, name) {
   }
   if (any(is_lacking)) environment(terms) <- list2env(own[is_lacking], parent = environment(terms))
   frame <- whole_frame(terms, newdata, name, model$xlevels)
+  is_unused <- any(is_column) && !any(labels[is_column] %in% names(newdata))
+  if (is_unused || is.data.frame(newdata) && nrow(frame) != nrow(newdata)) {
+    lacking <- enumerate(setdiff(labels[is_column], names(newdata)), "`")
+    warn("ignored", "`%s` lacks %s, so the fit's own values are used.", name, lacking)
+  }
   reading(stats::.checkMFClasses(attr(terms, "dataClasses"), frame), name)
   frame
 }

@@ -90,7 +90,7 @@ simulate_rows <- function(model, parts, count, type) {
   law <- rows_law(model, parts, rows)
   p <- ncol(model$x)
   if (type == "conditional") {
-    check_memory(count * length(model$x))
+    check_memory(as.double(count) * length(model$x))
     drawn <- if (any(rows)) draw_missing(unname(model$x[rows, , drop = FALSE]), law, count)
     blank <- model$x
     draw <- function(k) drawn[, (k - 1L) * p + seq_len(p)]

@@ -101,7 +101,10 @@ test_that("both fitters simulate at new covariates, and fill every gap that has 
     expect_identical(which(filled[[1]] != filled[[2]]), setdiff(which(is.na(new[1:2])), 159L))
     far <- simulate(fit, seed = 1, newdata = data.frame(Wind = c(NA, 1000)))[[1]]
     expect_true(is.na(far[1, 1]) && far[2, 1] < -2000)
+    wild <- data.frame(Wind = 1, Ozone = 1e200)
+    expect_refused(simulate(fit, newdata = wild, type = "conditional"), "Row 1 of `newdata`")
   }
+  expect_warning(predict(mle_scalemix(cars$dist ~ cars$speed), cars), "lacks `cars`")
 })
 
 test_that("robustness weights are the t's, and reproduce the coefficients", {
