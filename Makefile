@@ -59,7 +59,7 @@ test: install test-rust
 # Each vector path but the fastest, which `test` has used. The core's conformance tests take every path themselves.
 test-simd: install
 	@$(SETUP) $(TEST_TOOLS)
-	for path in $$($(OTHER_PATHS)); do echo "SCALEMIX_SIMD=$$path" && export SCALEMIX_SIMD=$$path && \
+	for path in $(or $(ONLY),$$($(OTHER_PATHS))); do echo "SCALEMIX_SIMD=$$path" && export SCALEMIX_SIMD=$$path && \
 		$(CORE_TESTS) --lib && $(call r_tests,$(KERNEL_FILES)) || exit 1; done
 
 lint-rust:

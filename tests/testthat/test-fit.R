@@ -249,7 +249,8 @@ test_that("a prior whose globals have changed starts a new run", {
   first <- fit_scalemix(precip, prior = prior, iter = 200)
   expect_identical(update(first, init = first)$warmup, 0L)
   centre <- 9
-  expect_close(coef(update(first, init = first))[["df"]], 9, 1e-3)
+  expect_identical(update(first, init = first)$warmup, 0L)
+  expect_close(coef(update(first, init = first, prior = prior))[["df"]], 9, 1e-3)
 })
 
 test_that("bad arguments of a fit are named", {
