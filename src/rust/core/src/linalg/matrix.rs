@@ -66,6 +66,26 @@ pub fn add_scaled(to: &mut [f64], weight: f64, from: &[f64]) {
     to.iter_mut().zip(from).for_each(|(to, from)| *to += weight * from);
 }
 
+/// Takes a vector's components along orthonormal axes out of it.
+pub fn project_out<'a>(axes: impl IntoIterator<Item = &'a [f64]>, vector: &mut [f64]) {
+    axes.into_iter().for_each(|axis| add_scaled(vector, -dot(axis, vector), axis));
+}
+
+/// Adds `weight left right'`.
+pub fn add_outer(to: &mut Matrix, weight: f64, left: &[f64], right: &[f64]) {
+    let columns = to.as_mut_slice().chunks_mut(left.len()).zip(right);
+    columns.for_each(|(own, value)| add_scaled(own, weight * value, left));
+}
+
+/// Adds the lower triangle of `weight left right'` to the top left corner of a matrix.
+#[inline(always)]
+pub(crate) fn add_lower_outer<S: Simd>(to: &mut Matrix, weight: f64, left: &[f64], right: &[f64]) {
+    let (height, to) = (to.nrows(), to.as_mut_slice());
+    for (k, &value) in right.iter().enumerate().filter(|(_, &value)| value != 0.0) {
+        simd_add_scaled::<S>(&mut to[k * height + k..], weight * value, &left[k..]);
+    }
+}
+
 pub fn times(matrix: &Matrix, vector: &[f64]) -> Vec<f64> {
     let mut product = vec![0.0; matrix.nrows()];
     for (k, &weight) in vector.iter().enumerate().filter(|(_, &weight)| weight != 0.0) {

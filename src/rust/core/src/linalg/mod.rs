@@ -19,9 +19,9 @@ pub(crate) use eigen::symmetric_eigen;
 pub(crate) use eigen::{compose, spectrum};
 pub use lapack::{Context, Eigen, Lapack, NoLapack, Svd};
 pub(crate) use matrix::{
-    add_scaled, column, column_pair, dot, for_lower_triangle, is_zero, mirror_lower, multiply_each,
-    outer_square, scale_by, scaled_columns, simd_add_scaled, times, times_transposed,
-    transposed_triangle, write_products,
+    add_lower_outer, add_outer, add_scaled, column, column_pair, dot, for_lower_triangle, is_zero,
+    mirror_lower, multiply_each, outer_square, project_out, scale_by, scaled_columns,
+    simd_add_scaled, times, times_transposed, transposed_triangle, write_products,
 };
 pub(crate) use packed::{Product, Solver};
 pub(crate) use triangular::{inverse, ln_diagonal, lower_product, solved};

@@ -6,7 +6,7 @@
 use super::cross_product::Columns;
 use crate::density::InnerProducts;
 use crate::fit::model::{GroupedRows, Pattern};
-use crate::linalg::{add_scaled, column, dot, is_zero, scale_by, simd_add_scaled, Product};
+use crate::linalg::{column, dot, is_zero, project_out, scale_by, simd_add_scaled, Product};
 use crate::runtime::{dispatch, ensure_memory, lanes, Centre, Runner, Simd, Strip, TILE};
 use crate::special::LN_2PI;
 use crate::{Matrix, Result};
@@ -103,12 +103,6 @@ pub struct Run {
     pub ln_constant: f64,
 }
 
-fn project_out(basis: &[f64], vector: &mut [f64]) {
-    for axis in basis.chunks(vector.len()) {
-        add_scaled(vector, -dot(axis, vector), axis);
-    }
-}
-
 impl Run {
     fn new(
         rows: Range<usize>,
@@ -125,7 +119,7 @@ impl Run {
             let mut ln_length = 0.0;
             // The second pass restores what rounding cost the first.
             for _ in 0..2 {
-                project_out(earlier, axis);
+                project_out(earlier.chunks(p), axis);
                 let length = dot(axis, axis).sqrt();
                 scale_by(axis, length.recip());
                 ln_length += length.ln();
@@ -135,7 +129,7 @@ impl Run {
         }
         let [ncp, skew] = [whitening.ncp, whitening.skew].map(|drift| {
             let mut drift = drift.to_vec();
-            project_out(&basis, &mut drift);
+            project_out(basis.chunks(p), &mut drift);
             drift
         });
         Ok(Self { rows, basis, ncp, skew, ln_constant })

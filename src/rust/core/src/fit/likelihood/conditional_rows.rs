@@ -8,7 +8,7 @@ use super::block::{RowWhitening, WhitenedBlock};
 use super::e_step::{sum_rows, BlockMeans, Sums, Wanted};
 use crate::density::{ConditionalMoments, MomentRule, INVERSE, PRECISION, SCALE, SQUARE};
 use crate::fit::model::Slope;
-use crate::linalg::{add_scaled, is_zero};
+use crate::linalg::{add_outer, add_scaled, is_zero};
 use crate::mixing::Mixing;
 use crate::runtime::{ensure_memory, Runner};
 use crate::{Matrix, Result};
@@ -43,11 +43,6 @@ pub struct RowScore {
     pub location: Vec<f64>,
     pub whitener: Matrix,
     pub drifts: [Vec<f64>; 2],
-}
-
-fn add_outer(to: &mut Matrix, weight: f64, left: &[f64], right: &[f64]) {
-    let columns = to.as_mut_slice().chunks_mut(left.len()).zip(right);
-    columns.for_each(|(own, value)| add_scaled(own, weight * value, left));
 }
 
 impl ConditionalRun {

@@ -19,7 +19,8 @@ use crate::density::{
 };
 use crate::fit::model::Slope;
 use crate::linalg::{
-    add_scaled, column, is_zero, mirror_lower, scale_by, simd_add_scaled, write_products,
+    add_lower_outer, add_scaled, column, is_zero, mirror_lower, scale_by, simd_add_scaled,
+    write_products,
 };
 use crate::mixing::Mixing;
 use crate::runtime::{add_constant, dispatch, largest, lock, simd_dot, sum, Runner, Simd};
@@ -305,12 +306,12 @@ fn sum_block_kernel<S: Simd>(
     let mut ln_likelihood =
         if is_in_range { simd_dot::<S>(weights, &moments.ln_density) } else { f64::NAN };
     for run in &block.runs {
-        let (rows, entries) = (run.rows.clone(), products.as_mut_slice());
+        let rows = run.rows.clone();
         let weights = &weights[rows.clone()];
         let weight = sum(weights);
         ln_likelihood += weight * run.ln_constant;
         for axis in run.basis.chunks(p) {
-            add_outer::<S>(entries, size, axis, weight, axis);
+            add_lower_outer::<S>(&mut products, weight, axis, axis);
             runner.poll_after((p * p / 4) as f64)?;
         }
         if has_drift {
@@ -324,8 +325,8 @@ fn sum_block_kernel<S: Simd>(
             for (spare, drift, by_ncp, by_skew) in [(0, &run.ncp, vv, vg), (1, &run.skew, vg, gg)] {
                 let part: Vec<f64> =
                     run.ncp.iter().zip(&run.skew).map(|(v, g)| by_ncp * v + by_skew * g).collect();
-                add_outer::<S>(entries, size, drift, 1.0, &part);
-                part.iter().enumerate().for_each(|(k, part)| entries[k * size + p + spare] -= part);
+                add_lower_outer::<S>(&mut products, 1.0, drift, &part);
+                part.iter().enumerate().for_each(|(k, part)| products[(p + spare, k)] -= part);
             }
         }
     }
@@ -346,14 +347,6 @@ fn sum_block_kernel<S: Simd>(
         cancelled: cancelled(&block.products.zg) + cancelled(&block.products.vv),
         extrapolated: pass.rule.extrapolated(&block.products, moments),
     })
-}
-
-/// Adds `weight left right'` to the lower triangle of a matrix of `height` rows.
-#[inline(always)]
-fn add_outer<S: Simd>(to: &mut [f64], height: usize, left: &[f64], weight: f64, right: &[f64]) {
-    for (k, &value) in right.iter().enumerate().filter(|(_, &value)| value != 0.0) {
-        simd_add_scaled::<S>(&mut to[k * height + k..], weight * value, &left[k..]);
-    }
 }
 
 /// Writes each row's score of each of the law's parameters.

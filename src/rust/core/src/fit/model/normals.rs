@@ -1,6 +1,6 @@
 //! The directions that a constraint rules out.
 
-use crate::linalg::{add_scaled, dot, scale_by};
+use crate::linalg::{dot, project_out, scale_by};
 
 /// Orthonormal directions in which no step may go.
 #[derive(Default, Clone)]
@@ -21,6 +21,6 @@ impl Normals {
 
     /// Takes them out of a vector.
     pub fn project(&self, vector: &mut [f64]) {
-        self.0.iter().for_each(|normal| add_scaled(vector, -dot(normal, vector), normal));
+        project_out(self.0.iter().map(Vec::as_slice), vector);
     }
 }

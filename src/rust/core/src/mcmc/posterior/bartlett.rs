@@ -6,7 +6,8 @@
 //! few the rows.
 
 use crate::fit::{CoordinateLayout, FitPoint, Sums};
-use crate::linalg::{add_scaled, column, dot, solved};
+use crate::linalg::{add_lower_outer, column, dot, solved};
+use crate::runtime::Portable;
 use crate::Matrix;
 
 #[derive(Clone)]
@@ -30,16 +31,6 @@ pub struct Gradient {
     pub whitener: Matrix,
     pub law: Vec<f64>,
     pub drifts: [Vec<f64>; 2],
-}
-
-impl Gradient {
-    /// Adds `weight left right'` to the lower triangle of the whitener's part.
-    pub fn add_outer(whitener: &mut Matrix, weight: f64, left: &[f64], right: &[f64]) {
-        for (k, own) in whitener.as_mut_slice().chunks_mut(left.len()).enumerate().take(right.len())
-        {
-            add_scaled(&mut own[k..], weight * right[k], &left[k..]);
-        }
-    }
 }
 
 impl Bartlett {
@@ -76,7 +67,7 @@ impl Bartlett {
             if self.rigid[part] {
                 (0..p).for_each(|k| slope[k] = dot(&column(multiplier, k)[k..], &slope[k..]));
             } else {
-                Gradient::add_outer(&mut whitener, -1.0, slope, shift);
+                add_lower_outer::<Portable>(&mut whitener, -1.0, slope, shift);
             }
         }
         let mut triangle = solved(multiplier, whitener.transpose()).transpose();

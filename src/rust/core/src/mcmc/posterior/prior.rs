@@ -25,7 +25,8 @@ use super::bartlett::{Bartlett, Gradient, ScaledPoint};
 use super::model::Posterior;
 use crate::fit::{Entry, FitPoint};
 use crate::linalg::cholesky::{factor, solve_lower};
-use crate::linalg::{add_scaled, dot, inverse, ln_diagonal};
+use crate::linalg::{add_lower_outer, add_scaled, dot, inverse, ln_diagonal};
+use crate::runtime::Portable;
 use crate::Result;
 
 /// Jeffreys' prior is cut off where sigma is this many times the mode's, or as many times less.
@@ -146,7 +147,7 @@ impl DefaultPriors {
                 (&point.drifts[k], DRIFT_DF * (DRIFT_SCALE / unit.powi(k as i32)).powi(2));
             let rate = -(DRIFT_DF + p as f64) / (floor + dot(drift, drift));
             add_scaled(&mut gradient.drifts[k], rate, drift);
-            Gradient::add_outer(&mut gradient.whitener, rate, drift, drift);
+            add_lower_outer::<Portable>(&mut gradient.whitener, rate, drift, drift);
         }
         for k in 0..p {
             let (power, entry) = (power + (k + 2) as f64, place.multiplier[(k, k)]);
