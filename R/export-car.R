@@ -1,7 +1,9 @@
-# car's tests of terms, variance inflation and bootstrap.
+# car's tests of terms, intervals, variance inflation and bootstrap.
 
 #' @rawNamespace S3method(car::Anova, scalemix_mle, anova_terms_fit)
 #' @rawNamespace S3method(car::Anova, scalemix_fit, anova_terms_fit)
+#' @rawNamespace S3method(car::Confint, scalemix_mle, estimate_intervals_fit)
+#' @rawNamespace S3method(car::Confint, scalemix_fit, estimate_intervals_fit)
 #' @rawNamespace S3method(car::vif, scalemix_mle, vif_fit)
 #' @rawNamespace S3method(car::vif, scalemix_fit, vif_fit)
 #' @rawNamespace S3method(car::Boot, scalemix_mle, boot_fit)
@@ -53,7 +55,7 @@ anova_terms_fit <- function(mod, type = c("II", "III", 2, 3), test.statistic = c
     data.frame(Df = p * tests[2L, ], Chisq = statistic, "Pr(>Chisq)" = tail, check.names = FALSE)
   }
   row.names(table) <- labels[terms + 1L]
-  if (is_f && p == 1L) table["Residuals", "Df"] <- df
+  if (is_f && p == 1L) table <- `[<-`(table[-2L], "Residuals", "Df", df)
   heading <- c(
     sprintf("Wald tests (Type %s)\n", if (is_third) "III" else "II"),
     paste("Response:", toString(variable_labels(model)))
@@ -90,20 +92,13 @@ wald_of_terms <- function(fit, given) {
   }
 }
 
-#' F tests, by Pillai and Samson's approximation to the Hotelling-Lawley trace. For the normal it is
-#' exact with one response, or with one column in a term.
-#' @param statistic,columns Numeric vectors: Wald's, and each term's for one response.
-#' @param p,df Numbers: the responses, and the residual degrees of freedom.
+#' @param object A fit.
+#' @param estimate Logical: whether to put the estimates before the limits.
+#' @inheritParams coefci_fit
 #' @noRd
-trace_tests <- function(statistic, columns, p, df) {
-  roots <- pmin(p, columns)
-  lower <- roots * (df - p - 1) + 2
-  ratio <- statistic / df * lower / (roots * p * columns)
-  table <- data.frame(
-    Df = p * columns, "Den Df" = lower, "F value" = ratio,
-    "Pr(>F)" = stats::pf(ratio, p * columns, lower, lower.tail = FALSE), check.names = FALSE
-  )
-  if (p == 1L) table[-2L] else table
+estimate_intervals_fit <- function(object, estimate = TRUE, level = 0.95, vcov. = NULL, ...) {
+  limits <- coefci_fit(object, level = level, vcov. = vcov., ...)
+  cbind(Estimate = if (check_flag(estimate, "estimate")) coef(object)[rownames(limits)], limits)
 }
 
 #' The generalized variance inflation factors of Fox and Monette (1992, JASA 87, 178-183)

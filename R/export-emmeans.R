@@ -26,14 +26,17 @@ recover_data_fit <- function(object, data = NULL, params = NULL, ...) {
   terms <- stats::delete.response(model_terms(model))
   own <- lapply(stats::setNames(nm = all.vars(terms)), own_variable, model = model)
   is_column <- vapply(own, is_per_row, NA, model = model)
-  environment(terms) <- list2env(Filter(length, own[!is_column]), parent = environment(terms))
+  # emmeans looks for these in the terms' own environment, if the response is from make.tran().
+  link <- c("linkfun", "linkinv", "mu.eta", "valideta", "name")
+  link <- if ("linkfun" %in% all.names(model$terms[[2L]])) variable_values(link, environment(terms))
+  constants <- c(link, Filter(length, own[!is_column]))
+  environment(terms) <- list2env(constants, parent = environment(terms))
   is_own <- is.null(data)
   if (is_own) {
     data <- structure(own[is_column], class = "data.frame", row.names = seq_len(given_rows(model)))
     data <- droplevels(data[row_positions(model), , drop = FALSE])
   }
-  # emmeans finds a transformed response in the call's first argument.
-  call <- call("mle_scalemix", stats::formula(model_terms(model)))
+  call <- call("mle_scalemix", with_response_constants(model))
   found <- emmeans::recover_data(
     call, terms, NULL, data = data, params = c(params, "pi", names(own)[!is_column]),
     frame = model$frame, ...
@@ -42,6 +45,18 @@ recover_data_fit <- function(object, data = NULL, params = NULL, ...) {
     found[["(weights)"]] <- model$weights[match(row.names(found), row.names(data))]
   }
   found
+}
+
+#' The formula, with the values of the response's constants. emmeans reads a transformation from it,
+#' and would look for those in the workspace.
+#' @inheritParams less_offset
+#' @noRd
+with_response_constants <- function(model) {
+  formula <- stats::formula(model_terms(model))
+  own <- lapply(stats::setNames(nm = all.vars(formula[[2L]])), own_variable, model = model)
+  is_constant <- function(value) is.numeric(value) && !is_per_row(model, value)
+  formula[[2L]] <- with_values(formula[[2L]], Filter(is_constant, own))
+  formula
 }
 
 #' @inheritParams recover_data_fit
@@ -54,7 +69,8 @@ emm_basis_fit <- function(object, trms, xlev, grid, mode = c("mean", "location")
   model <- model_of(object)
   p <- ncol(model$x)
   mode <- check_choice(mode, "mode", c("mean", "location"))
-  predictor <- marginal_predictor(object, if (model$ncp || model$skew) mode else "location", vcov.)
+  given <- evaluated_covariance(object, vcov., ...)
+  predictor <- marginal_predictor(object, if (model$ncp || model$skew) mode else "location", given)
   frame <- whole_frame(trms, grid, "at", model$xlevels)
   design <- cbind(covariates(trms, frame, model$contrasts, "at", allows_na = TRUE), 1)
   are <- c(model$aliased$are %||% logical(ncol(model$design)), FALSE)

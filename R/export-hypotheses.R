@@ -1,7 +1,9 @@
-# Linear hypotheses, for car and multcomp.
+# Hypotheses on the parameters, for car and multcomp.
 
 #' @rawNamespace S3method(car::linearHypothesis, scalemix_mle, linear_hypothesis_fit)
 #' @rawNamespace S3method(car::linearHypothesis, scalemix_fit, linear_hypothesis_fit)
+#' @rawNamespace S3method(car::deltaMethod, scalemix_mle, delta_method_fit)
+#' @rawNamespace S3method(car::deltaMethod, scalemix_fit, delta_method_fit)
 #' @rawNamespace S3method(multcomp::modelparm, scalemix_mle, modelparm_fit)
 #' @rawNamespace S3method(multcomp::modelparm, scalemix_fit, modelparm_fit)
 NULL
@@ -45,8 +47,8 @@ hypothesis_parameters <- function(fit, hypothesis, given) {
   )
 }
 
-#' Fails if a hypothesis needs an estimate that is absent, and warns if it depends on which of some
-#' aliased terms was dropped
+#' Fails if a hypothesis needs an estimate that is absent, or has none that varies. Warns if it
+#' depends on which of some aliased terms was dropped.
 #' @inheritParams is_posterior
 #' @param parameters List from `hypothesis_parameters()`.
 #' @param weights Numeric matrix: the hypothesis.
@@ -56,16 +58,27 @@ check_testable <- function(fit, parameters, weights) {
   is_used <- colSums(weights != 0) > 0
   is_told <- TRUE
   if (!is.null(model$aliased)) {
-    is_beta <- parameters$places <= length(term_labels(model))
-    own <- matrix(0, length(term_labels(model)), nrow(weights))
-    own[parameters$places[is_beta], ] <- t(weights[, is_beta, drop = FALSE])
+    own <- t(coefficient_weights(fit, parameters, weights))
     is_told <- all(is_estimable(model, t(matrix(own, length(model$aliased$are)))))
-    if (is_told) is_used[is_beta] <- FALSE
+    if (is_told) is_used[parameters$places <= nrow(own)] <- FALSE
   }
   for (label in names(parameters$coef)[parameters$is_absent & is_used]) {
     abort("argument", "The hypothesis depends on `%s`, which is aliased or infinite.", label)
   }
+  is_known <- fitted_places(model)[parameters$places] %in% known_places(fit)
+  if (any(rowSums(weights != 0) > 0 & rowSums(weights[, !is_known, drop = FALSE] != 0) == 0)) {
+    abort("argument", "The hypothesis is on parameters that are `fixed`, or at a limit.")
+  }
   if (!is_told) warn("aliased", "The hypothesis depends on an aliased term, which is taken as 0.")
+}
+
+#' A hypothesis with a column for each coefficient, aliased or not, and for nothing else
+#' @inheritParams check_testable
+#' @noRd
+coefficient_weights <- function(fit, parameters, weights) {
+  own <- matrix(0, nrow(weights), length(term_labels(model_of(fit))))
+  is_beta <- parameters$places <= ncol(own)
+  `[<-`(own, , parameters$places[is_beta], weights[, is_beta])
 }
 
 #' @param model A fit.
@@ -86,11 +99,27 @@ linear_hypothesis_fit <- function(model, hypothesis.matrix, rhs = NULL, test = c
   } else {
     rbind(hypothesis.matrix)
   }
-  check_testable(model, own, weights[, seq_along(own$coef), drop = FALSE])
-  car::linearHypothesis.default(
+  weights <- weights[, seq_along(own$coef), drop = FALSE]
+  check_testable(model, own, weights)
+  table <- car::linearHypothesis.default(
     model, hypothesis.matrix, rhs, check_choice(test, "test", c("F", "Chisq")), own$vcov,
     verbose = verbose, coef. = own$coef, suppress.vcov.msg = is.null(vcov.), error.df = own$df
   )
+  # A contrast between two responses involves only one, their difference.
+  p <- ncol(model_of(model)$x)
+  with_trace_tests(table, qr(matrix(coefficient_weights(model, own, weights), ncol = p))$rank)
+}
+
+#' @param object A fit.
+#' @param g. String: an expression in the parameters' names.
+#' @param envir Environment of its constants.
+#' @inheritParams coeftest_fit
+#' @noRd
+delta_method_fit <- function(object, g., vcov. = NULL, ..., envir = parent.frame()) {
+  own <- hypothesis_parameters(object, as.character(g.), vcov.)
+  is_used <- names(own$coef) %in% all.vars(reading(parse(text = g.), "g."))
+  check_testable(object, own, rbind(is_used))
+  car::deltaMethod(own$coef, g., own$vcov, ..., envir = envir)
 }
 
 #' @param model A fit.
@@ -98,14 +127,15 @@ linear_hypothesis_fit <- function(model, hypothesis.matrix, rhs = NULL, test = c
 #' @inheritParams coeftest_fit
 #' @noRd
 modelparm_fit <- function(model, coef. = NULL, vcov. = NULL, df = NULL, ...) {
+  given <- evaluated_covariance(model, vcov., ...)
   if (!is.null(coef.)) {
     own <- if (is.function(coef.)) coef.(model) else coef.
-    given <- if (is.function(vcov.)) vcov.(model) else vcov. %||% vcov(model, complete = FALSE)
+    given <- given %||% vcov(model, complete = FALSE)
     return(multcomp::modelparm(multcomp::parm(own, given, df %||% 0)))
   }
   # glht() does not pass the hypothesis on, though it decides which parameters are meant.
   hypothesis <- tryCatch(get0("linfct", parent.frame(), inherits = FALSE), error = function(e) NULL)
-  own <- hypothesis_parameters(model, hypothesis, vcov.)
+  own <- hypothesis_parameters(model, hypothesis, given)
   if (is.matrix(hypothesis)) check_testable(model, own, hypothesis)
   df <- df %||% if (is.finite(own$df)) floor(own$df) else 0
   structure(

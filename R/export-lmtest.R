@@ -74,5 +74,6 @@ waldtest_fit <- function(object, ..., vcov = NULL, test = c("F", "Chisq")) {
     with_names(chosen_covariance(fit, seq_along(labels), vcov), labels, labels)
   }
   if (is_posterior(object)) test <- "Chisq"
-  lmtest::waldtest.default(object, ..., vcov = covariance, test = test)
+  table <- lmtest::waldtest.default(object, ..., vcov = covariance, test = test)
+  with_trace_tests(table, ncol(model_of(object)$x))
 }

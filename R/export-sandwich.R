@@ -19,13 +19,28 @@ maximum_model <- function(fit) {
   model_of(fit)
 }
 
-#' Each row's score of each parameter that was estimated, times its weight
 #' @inheritParams tidy_fit
 #' @noRd
 estfun_fit <- function(x, ...) {
   warn_of_dots(...)
-  model <- maximum_model(x)
-  parts <- x$parameters
+  scores <- row_scores(x)
+  # sandwich's factor n / (n - k) would make the variances negative.
+  if (nrow(scores) <= ncol(scores)) {
+    abort(
+      "argument", "`x` has %d parameters and only %d rows. Use `vcovHC()` or `vcovBS()`.",
+      ncol(scores), nrow(scores)
+    )
+  }
+  # sandwich changes this element, to be given no rows of NA.
+  stats::naresid(x[["na.action"]], scores)
+}
+
+#' Each row's score of each parameter that was estimated, times its weight
+#' @inheritParams is_posterior
+#' @noRd
+row_scores <- function(fit) {
+  model <- maximum_model(fit)
+  parts <- fit$parameters
   rows <- counted_rows(model)
   law <- rows_law(model, parts, rows)
   p <- ncol(model$x)
@@ -36,7 +51,7 @@ estfun_fit <- function(x, ...) {
   own <- do.call(score_scalemix, c(list(seen), law, na = "marginal", by_row = TRUE))
   design <- (model$design %||% matrix(1, length(rows)))[rows, , drop = FALSE]
   is_lower <- lower.tri(parts$sigma, diag = TRUE)
-  known <- known_places(x)
+  known <- known_places(fit)
   by_parameter <- function(k, place) {
     heights <- function(at) row_logliks(seen, rows_law(model, at, rows))
     if (place %in% known) numeric(nrow(seen)) else by_law(model, parts, heights, k)
@@ -49,8 +64,7 @@ estfun_fit <- function(x, ...) {
     if (model$ncp) own$ncp, if (model$skew) own$skew
   )
   scores <- with_names(scores, rownames(model$x), flat_labels(model))
-  # sandwich changes this element, to be given no rows of NA.
-  stats::naresid(x[["na.action"]], scores[, !seq_len(ncol(scores)) %in% known, drop = FALSE])
+  scores[, !seq_len(ncol(scores)) %in% known, drop = FALSE]
 }
 
 #' @inheritParams tidy_fit
@@ -68,7 +82,6 @@ vcov_hc_fit <- function(x, type = c("HC3", "HC0", "HC1", "HC2"), ...) {
   warn_of_dots(...)
   model <- maximum_model(x)
   type <- check_choice(if (identical(type, "HC")) "HC0" else type, "type", eval(formals()$type))
-  x$na.action <- NULL
   rows <- counted_rows(model)
   design <- (model$design %||% matrix(1, length(rows)))[rows, , drop = FALSE]
   is_free <- array(!is.na(shift_responses(x)), dim(x$parameters$beta))
@@ -83,7 +96,7 @@ vcov_hc_fit <- function(x, type = c("HC3", "HC0", "HC1", "HC2"), ...) {
   factors <- switch(type,
     HC0 = 1, HC1 = sum(rows) / (sum(rows) - ncol(design)), HC2 = 1 / left, HC3 = 1 / left^2
   )
-  crossprod(sqrt(factors) * estfun_fit(x)[rows, , drop = FALSE] %*% vcov(x, complete = FALSE))
+  crossprod(sqrt(factors) * row_scores(x)[rows, , drop = FALSE] %*% vcov(x, complete = FALSE))
 }
 
 #' The covariance of fits to resampled rows, or clusters

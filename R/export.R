@@ -20,13 +20,19 @@
 #'
 #' @section sandwich and lmtest:
 #' `estfun()` and `bread()` of a maximum have a column for each parameter that was estimated, so
-#' `sandwich()`, `vcovCL()`, `vcovHAC()` and `NeweyWest()` cover `sigma` and the law too. An
-#' automatic lag or prewhitening depends on all columns, and with several responses `NeweyWest()`
-#' needs its `lag`. `vcovCL()` has the types HC0 and HC1. `vcovHC()` has HC0 to HC3, with the
-#' leverages of least squares. `vcovBS()` takes one `cluster`. None of these takes a posterior.
+#' `sandwich()`, `vcovCL()`, `vcovHAC()` and `NeweyWest()` cover `sigma` and the law too. They
+#' differ from their results for [lm()] in these ways:
+#' * The factor `n / (n - k)` of `type = "HC1"` and of `adjust = TRUE` counts all `k` parameters,
+#'   and so is larger. There must be more rows than parameters.
+#' * An automatic lag or prewhitening depends on all columns. With several responses `NeweyWest()`
+#'   needs its `lag`.
+#' * `vcovCL()` has the types HC0 and HC1, and its default is HC0, as for any class but `lm`.
 #'
-#' `coeftest()`, `coefci()` and `waldtest()` have the standard errors of
-#' `summary()`, unless you give a covariance.
+#' `vcovHC()` has HC0 to HC3, with the leverages and the factor of least squares. `vcovBS()` takes
+#' one `cluster`. None of these takes a posterior.
+#'
+#' `coeftest()`, `coefci()` and `waldtest()` have the standard errors of `summary()`, unless you
+#' give a covariance.
 #'
 #' @section emmeans:
 #' Several responses are the levels of `rep.meas`. Under `ncp` or `skew` the marginal means are
@@ -34,11 +40,14 @@
 #' `qdrg()` cannot read a fit.
 #'
 #' @section car and multcomp:
-#' * `Anova(mod, type, test.statistic, vcov.)` gives Wald tests of types II and III. Several
-#'   responses are tested together, with the F approximation of the Hotelling-Lawley trace.
+#' * `Anova(mod, type, test.statistic, vcov.)` gives Wald tests of types II and III.
+#' * Where a test involves several responses, `Anova()`, `linearHypothesis()` and
+#'   `lmtest::waldtest()` use the F approximation of the Hotelling-Lawley trace. multcomp's
+#'   `Ftest()` does not, and rejects too often there if the rows are few.
 #' * `linearHypothesis()` and `glht()` take a hypothesis on the coefficients, by the terms' names or
 #'   as a matrix with a column for each; with several responses the names are like `mpg:wt`. They
-#'   also take one on all parameters, by the names or in the order of `coef()`.
+#'   also take one on all parameters, by the names or in the order of `coef()`. `deltaMethod()`
+#'   takes the same names.
 #' * `vif()`, and `glht()` with `mcp()`, need a single response.
 #' * `Boot()` resamples rows. A resample that has no sound fit gives NA, with one warning in all.
 #'
@@ -90,6 +99,46 @@ chosen_covariance <- function(fit, places, given, ...) {
     abort_value("vcov.", "a covariance matrix with the names of `coef()`", given)
   }
   `[<-`(matrix(0, length(places), length(places)), is_free, is_free, given[rows, rows])
+}
+
+#' The matrix that a user's `vcov.` stands for. emmeans and multcomp hand a function their own
+#' arguments along with its own, so one that it does not know is no mistake.
+#' @inheritParams chosen_covariance
+#' @noRd
+evaluated_covariance <- function(fit, given, ...) {
+  if (is.function(given)) suppressWarnings(given(fit, ...), "scalemix_warning_ignored") else given
+}
+
+#' F tests, by Pillai and Samson's approximation to the Hotelling-Lawley trace. For the normal it is
+#' exact with one response, or with one column in a term.
+#' @param statistic,columns Numeric vectors: Wald's, and each term's for one response.
+#' @param p,df Numeric vectors: the responses, and the residual degrees of freedom.
+#' @noRd
+trace_tests <- function(statistic, columns, p, df) {
+  roots <- pmin(p, columns)
+  lower <- roots * (df - p - 1) + 2
+  ratio <- statistic / df * lower / (roots * p * columns)
+  data.frame(
+    Df = p * columns, "Den Df" = lower, "F value" = ratio,
+    "Pr(>F)" = stats::pf(ratio, p * columns, lower, lower.tail = FALSE), check.names = FALSE
+  )
+}
+
+#' Another package's Wald tests of each model against the one before, with those F tests. Its own
+#' are right for one response alone.
+#' @param table Data frame of class `anova`.
+#' @param p Integer: how many responses the tests involve.
+#' @noRd
+with_trace_tests <- function(table, p) {
+  if (p <= 1L || !"F" %in% names(table)) {
+    return(table)
+  }
+  count <- abs(table$Df)
+  df <- pmin(table$Res.Df, c(NA, table$Res.Df[-nrow(table)]))
+  tests <- trace_tests(table[["F"]] * count, count / pmin(p, count), pmin(p, count), df)
+  # The p-value comes last, where print() looks for it.
+  table[3:5] <- tests[-1L]
+  stats::setNames(table, c("Res.Df", "Df", "Den Df", "F", "Pr(>F)"))
 }
 
 #' A column for each of the `estimate`, `error`, `statistic` and `df` of every parameter in `coef()`

@@ -10,8 +10,9 @@
 #'
 #' `update()` therefore fits the fit's own data again, where [lm()]'s method would read them anew.
 #' To fit others, give `data`; any variable outside it that has a value for each row is then read
-#' anew too. What you write in the changes means the variables as they are now, as `k` does in
-#' `. ~ . + poly(z, k)`, while the terms and arguments that stay keep the fit's own values.
+#' anew too. Without `data`, a column that the fit holds may keep its old values wherever you name
+#' it. Any other variable or function that you write in the changes is taken as it is now, as `k` is
+#' in `. ~ . + poly(z, k)`, while the terms and arguments that stay keep the fit's own values.
 #'
 #' A variable that code names only by a string, as in `get("k")`, is not seen and so not held.
 #'
@@ -27,7 +28,8 @@
 #'   `"standardized"`, those whitened by the Cholesky factor of `sigma`; or `"distance"`, each row's
 #'   squared Mahalanobis distance. Incomplete rows use their own margin. For `weights()`: `"prior"`,
 #'   the case weights; or `"robustness"`.
-#' @param data Data frame whose rows to give in place of the fit's own; or `NULL`.
+#' @param data Data frame whose rows to give in place of the fit's own, without its `subset` or
+#'   `weights`; or `NULL`.
 #' @param evaluate Logical: whether to fit the updated model, or return its call.
 #' @param ... For `update()`, arguments of the fitter to change; the first may be a formula such as
 #'   `. ~ . + z`. Otherwise unused, and an argument here gives a warning.

@@ -73,7 +73,8 @@ the case weights; or \code{"robustness"}.}
 
 \item{evaluate}{Logical: whether to fit the updated model, or return its call.}
 
-\item{data}{Data frame whose rows to give in place of the fit's own; or \code{NULL}.}
+\item{data}{Data frame whose rows to give in place of the fit's own, without its \code{subset} or
+\code{weights}; or \code{NULL}.}
 }
 \value{
 \code{fitted()} and \code{residuals()} give a matrix, or a vector if the response was one.
@@ -93,8 +94,9 @@ answers as it did at first when those have changed or are gone, and after \code{
 
 \code{update()} therefore fits the fit's own data again, where \code{\link[=lm]{lm()}}'s method would read them anew.
 To fit others, give \code{data}; any variable outside it that has a value for each row is then read
-anew too. What you write in the changes means the variables as they are now, as \code{k} does in
-\code{. ~ . + poly(z, k)}, while the terms and arguments that stay keep the fit's own values.
+anew too. Without \code{data}, a column that the fit holds may keep its old values wherever you name
+it. Any other variable or function that you write in the changes is taken as it is now, as \code{k} is
+in \code{. ~ . + poly(z, k)}, while the terms and arguments that stay keep the fit's own values.
 
 A variable that code names only by a string, as in \code{get("k")}, is not seen and so not held.
 

@@ -30,13 +30,21 @@ squared \code{.distance} and robustness \code{.weight}. With several responses, 
 \section{sandwich and lmtest}{
 
 \code{estfun()} and \code{bread()} of a maximum have a column for each parameter that was estimated, so
-\code{sandwich()}, \code{vcovCL()}, \code{vcovHAC()} and \code{NeweyWest()} cover \code{sigma} and the law too. An
-automatic lag or prewhitening depends on all columns, and with several responses \code{NeweyWest()}
-needs its \code{lag}. \code{vcovCL()} has the types HC0 and HC1. \code{vcovHC()} has HC0 to HC3, with the
-leverages of least squares. \code{vcovBS()} takes one \code{cluster}. None of these takes a posterior.
+\code{sandwich()}, \code{vcovCL()}, \code{vcovHAC()} and \code{NeweyWest()} cover \code{sigma} and the law too. They
+differ from their results for \code{\link[=lm]{lm()}} in these ways:
+\itemize{
+\item The factor \code{n / (n - k)} of \code{type = "HC1"} and of \code{adjust = TRUE} counts all \code{k} parameters,
+and so is larger. There must be more rows than parameters.
+\item An automatic lag or prewhitening depends on all columns. With several responses \code{NeweyWest()}
+needs its \code{lag}.
+\item \code{vcovCL()} has the types HC0 and HC1, and its default is HC0, as for any class but \code{lm}.
+}
 
-\code{coeftest()}, \code{coefci()} and \code{waldtest()} have the standard errors of
-\code{summary()}, unless you give a covariance.
+\code{vcovHC()} has HC0 to HC3, with the leverages and the factor of least squares. \code{vcovBS()} takes
+one \code{cluster}. None of these takes a posterior.
+
+\code{coeftest()}, \code{coefci()} and \code{waldtest()} have the standard errors of \code{summary()}, unless you
+give a covariance.
 }
 
 \section{emmeans}{
@@ -49,11 +57,14 @@ means, unless you ask for \code{mode = "location"}. Take prediction intervals fr
 \section{car and multcomp}{
 
 \itemize{
-\item \code{Anova(mod, type, test.statistic, vcov.)} gives Wald tests of types II and III. Several
-responses are tested together, with the F approximation of the Hotelling-Lawley trace.
+\item \code{Anova(mod, type, test.statistic, vcov.)} gives Wald tests of types II and III.
+\item Where a test involves several responses, \code{Anova()}, \code{linearHypothesis()} and
+\code{lmtest::waldtest()} use the F approximation of the Hotelling-Lawley trace. multcomp's
+\code{Ftest()} does not, and rejects too often there if the rows are few.
 \item \code{linearHypothesis()} and \code{glht()} take a hypothesis on the coefficients, by the terms' names or
 as a matrix with a column for each; with several responses the names are like \code{mpg:wt}. They
-also take one on all parameters, by the names or in the order of \code{coef()}.
+also take one on all parameters, by the names or in the order of \code{coef()}. \code{deltaMethod()}
+takes the same names.
 \item \code{vif()}, and \code{glht()} with \code{mcp()}, need a single response.
 \item \code{Boot()} resamples rows. A resample that has no sound fit gives NA, with one warning in all.
 }

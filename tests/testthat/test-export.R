@@ -181,6 +181,59 @@ test_that("hypotheses may be on any parameters, also where df is infinite", {
   expect_silent(car::linearHypothesis(aliased, "dose2 + suppVC:dose2"))
 })
 
+test_that("Wald tests of several responses are those of the Hotelling-Lawley trace", {
+  needs("car", "lmtest")
+  both <- with_peer(cbind(mpg, qsec, hp) ~ wt + gear, data = cars_by_gear)
+  expected <- summary(manova(both$peer), test = "Hotelling-Lawley")$stats["gear", c(5, 3, 6)]
+  columns <- c("Den Df", "F", "Pr(>F)")
+  smaller <- update(both$fit, ~wt)
+  expect_numbers(lmtest::waldtest(both$fit, smaller)[2, columns], expected, 1e-4)
+  expect_numbers(lmtest::waldtest(smaller, both$fit)[2, columns], expected, 1e-4)
+  hypothesis <- diag(3) %x% diag(4)[3:4, ]
+  expect_numbers(car::linearHypothesis(both$fit, hypothesis)[2, columns], expected, 1e-4)
+  expected <- car::linearHypothesis(lm(mpg - qsec ~ wt + gear, cars_by_gear), diag(4)[3:4, ])
+  found <- car::linearHypothesis(both$fit, rbind(c(1, -1, 0)) %x% diag(4)[3:4, ])
+  expect_numbers(found, expected[names(found)], 1e-4)
+})
+
+test_that("a covariance function gets its arguments in every package", {
+  needs("car", "emmeans", "multcomp", "sandwich", "lmtest")
+  both <- with_peer(breaks ~ wool + order, data = breaks)
+  clustered <- function(fit, cluster, ...) sandwich::vcovCL(fit, cluster, "HC0", ...)
+  answers <- function(fit) {
+    means <- emmeans::emmeans(fit, "wool", vcov. = clustered, cluster = breaks$tension)
+    test <- multcomp::glht(fit, "order = 0", vcov. = clustered, cluster = breaks$tension)
+    given <- clustered(fit, ~tension)
+    list(
+      summary(means)$SE, vcov(test), car::Confint(fit, vcov. = given)[1:3, ],
+      car::deltaMethod(fit, "woolB / order", given), car::deltaMethod(fit, "order^2")
+    )
+  }
+  capture.output(expected <- answers(both$peer))
+  expect_numbers(expect_silent(answers(both$fit)), expected, 1e-4)
+  expect_refused(car::linearHypothesis(update(both$fit, fixed = c(order = 0)), "order"), "`fixed`")
+  wide <- with_peer(cbind(mpg, disp, hp, drat, qsec) ~ wt + am + vs, data = mtcars)
+  expect_refused(sandwich::vcovCL(wide$fit, ~carb, "HC1"), "35 parameters and only 32 rows")
+  expect_numbers(sandwich::vcovHC(wide$fit)[1:20, 1:20], sandwich::vcovHC(wide$peer), 1e-4)
+})
+
+test_that("emmeans undoes the transformation that was fitted", {
+  needs("emmeans")
+  shift <- 3
+  cases <- list(
+    list(
+      mle_scalemix(log(breaks + shift) ~ wool, "normal", data = breaks),
+      lm(log(breaks + 3) ~ wool, breaks)
+    ),
+    with(emmeans::make.tran("boxcox", 0.2), with_peer(linkfun(breaks) ~ wool, data = breaks))
+  )
+  shift <- 50
+  for (both in cases) {
+    found <- lapply(both, function(fit) summary(emmeans::emmeans(fit, ~wool, type = "response")))
+    expect_numbers(found[[1]][-1], found[[2]][-1], 1e-4)
+  }
+})
+
 test_that("the bootstrap resamples the fit's own rows", {
   needs("car", "boot")
   fit <- mle_scalemix(Ozone ~ Wind, "normal", data = airquality, subset = Month > 5)

@@ -127,6 +127,38 @@ test_that("code that stays keeps its constants, and new code has them as they ar
   expect_as(update(fit, . ~ . - I(wt^k)), mpg ~ 1, 1)
 })
 
+test_that("so it is with a function, and with a constant in a response that stays", {
+  k <- 1
+  bend <- function(x) x^2
+  fit <- mle_scalemix(log(mpg + k) ~ bend(wt), "normal", data = mtcars)
+  expect_as <- function(fit, formula) {
+    expected <- coef(lm(formula, mtcars))
+    expect_numbers(coef(fit)[seq_along(expected)], expected)
+  }
+  expect_as(update(fit, . ~ . + bend(hp)), log(mpg + 1) ~ I(wt^2) + I(hp^2))
+  k <- 2
+  bend <- function(x) sqrt(x)
+  expect_as(update(fit, . ~ . + hp), log(mpg + 1) ~ I(wt^2) + hp)
+  expect_as(update(fit, . ~ bend(hp)), log(mpg + 1) ~ sqrt(hp))
+  expect_as(update(fit, ~ I(hp^k)), log(mpg + 1) ~ I(hp^2))
+  expect_refused(update(fit, . ~ . + bend(hp)), "bend.* has changed")
+})
+
+test_that("update() takes a new column or asks for the data, and frees a dropped term", {
+  rows <- mtcars
+  fits <- list(
+    mle_scalemix(rows$mpg ~ rows$wt, "normal"),
+    mle_scalemix(mpg ~ wt + hp, "normal", data = rows[-1, ], fixed = c(hp = -0.03))
+  )
+  rows$z <- sin(1:32)
+  expect_numbers(coef(update(fits[[1]], ~ . + rows$z))[1:3], coef(lm(mpg ~ wt + z, rows)))
+  expect_refused(update(fits[[2]], ~ . + exp(z)), "own data lack `z`")
+  expect_length(coef(update(fits[[2]], ~ . + C(factor(gear), helmert))), 6L)
+  expect_numbers(coef(update(fits[[2]], ~ . - hp))[1:2], coef(lm(mpg ~ wt, rows[-1, ])))
+  expect_identical(coef(update(fits[[2]], ~ . - wt))[[2]], -0.03)
+  expect_equal(drop1(fits[[2]])$Df, c(NA, 1, 0))
+})
+
 test_that("a fit saved by 0.2.0 answers the new methods, and says what update() lacks", {
   old <- readRDS(test_path("saved", "release-0.2.0.rds"))$objects
   again <- mle_scalemix(cbind(log(Ozone), Solar.R) ~ Wind, mix_t(4), data = airquality[1:40, ])
