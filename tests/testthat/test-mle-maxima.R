@@ -192,3 +192,14 @@ test_that("rows on an infinite slope do not displace an interior maximum", {
   excess <- mle_scalemix(y ~ z, mix_gig(0.7, 0, 1.4))$loglik - fit$loglik
   expect_true(0 < excess && excess < 4)
 })
+
+test_that("a limit that is discounted hides no other candidate", {
+  skip_on_cran()
+  skip_if_not_installed("MASS")
+  height <- function(law) quietly(Temp ~ Press, law, ncp = TRUE, data = MASS::steam)$loglik
+  expect_gte(height("lognormal"), height(mix_lognormal(2)))
+  counts <- rep_len(c(2, 0, 1, 3, 1, 1, 1), 93)
+  both <- function(...) quietly(Weight ~ Min.Price, "lognormal", TRUE, TRUE, ...)$loglik
+  repeated <- MASS::Cars93[rep(1:93, counts), ]
+  expect_close(both(data = MASS::Cars93, weights = counts), both(data = repeated), 1e-4)
+})

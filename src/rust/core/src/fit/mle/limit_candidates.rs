@@ -119,6 +119,8 @@ impl FitProblem<'_> {
                 let margin = 1.0 + height - self.sample.gain(end.ln_likelihood());
                 if height + margin > self.sample.gain(found.highest_end()) {
                     self.pursue(&end, found)?;
+                    // One that will not count must not keep others from being tried.
+                    self.drop_discounted(found);
                     pursued.push(end.evaluation.clone());
                 }
             }

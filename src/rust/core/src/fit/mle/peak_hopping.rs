@@ -148,8 +148,9 @@ impl FitProblem<'_> {
         for fit in fits {
             if fit.ln_likelihood() > found.highest_end() + TIE {
                 self.resume(fit.evaluation.point.clone(), found)?;
-                found.smaller.push(fit);
             }
+            // The end that is above it may yet be discounted.
+            found.smaller.push(fit);
         }
         Ok(())
     }
