@@ -54,6 +54,13 @@ check_sealed <- function(value, name) {
   sealed_argument(as_given(value), name)
 }
 
+#' An `mv_dist` that is as it was made
+#' @inheritParams check_count
+#' @noRd
+check_dist <- function(value, name) {
+  dist_argument(as_given(value), name)
+}
+
 #' A base vector or matrix
 #' @inheritParams check_count
 #' @noRd
@@ -73,6 +80,12 @@ as_data <- function(value, name) {
 #' @noRd
 as_finite_rows <- function(value, name) {
   finite_rows_argument(as_given(value), name)
+}
+
+#' @inheritParams check_count
+#' @noRd
+as_finite_vector <- function(value, name) {
+  finite_vector_argument(as_given(value), name)
 }
 
 #' @inheritParams check_count

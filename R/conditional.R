@@ -21,11 +21,15 @@
 #' The result's `mean` is a location, which the other functions call `location`; [mv_moments()]
 #' gives the conditional mean.
 #'
+#' It is simpler to give an [mv_dist()] in place of `mean`, `sigma`, `mixing`, `ncp` and `skew`. The
+#' result is then another.
+#'
 #' No conditional law exists where the given variables' density is infinite, as the Laplace's is at
 #' the location of two or more. That is an error, as are redundant given variables whose `ncp` or
 #' `skew` is not redundant in the same way, since their values reveal \eqn{W}.
 #'
-#' @param mean Numeric vector, or a matrix with one row for each case: the mean or location.
+#' @param mean Numeric vector, or a matrix with one row for each case: the mean or location. Or an
+#'   [mv_dist()], followed by `given` and `values` alone.
 #' @param sigma Numeric matrix, or a [cov_factor()].
 #' @param given Vector of indices or names, or a logical vector: the known variables.
 #' @param values Numeric vector in the order of `given`, or a matrix or data frame with one row for
@@ -39,7 +43,10 @@
 #'   are. With several cases, `mean` has a row for each; for the t, `sigma` is then an array with a
 #'   slice `sigma[, , i]` for each.
 #'
-#'   With `mixing`, a list of `mean`, `sigma`, `mixing`, `ncp` and `skew`.
+#'   With `mixing`, a list of `mean`, `sigma`, `mixing`, `ncp` and `skew`. [as_mv_dist()] takes
+#'   either list.
+#'
+#'   From an `mv_dist`, an `mv_dist`. Only the normal's may have several cases.
 #' @examples
 #' volume <- mv_conditional(colMeans(trees), cov(trees), c("Girth", "Height"), c(12, 80))
 #' volume
@@ -53,18 +60,32 @@
 #'
 #' # A skewed mixture, after a fall in the DAX.
 #' returns <- 100 * diff(log(EuStockMarkets))
-#' rest <- mv_conditional(
-#'   colMeans(returns), cov(returns), "DAX", -5, mixing = mix_lognormal(0.4), skew = -0.05
-#' )
-#' rest$mixing
-#' rscalemix(3, rest$mixing, location = rest$mean, rest$sigma, rest$ncp, rest$skew)
-#'
-#' # Once `mean` is renamed, the list is a set of arguments.
-#' names(rest)[1] <- "location"
-#' do.call(mv_moments, rest)
-#' do.call(qscalemix, c(list(p = 0.05), rest))
+#' d <- mv_dist(mix_lognormal(0.4), colMeans(returns), cov(returns), skew = -0.05)
+#' rest <- mv_conditional(d, given = "DAX", values = -5)
+#' rest
+#' quantile(rest, 0.05)
 #' @export
 mv_conditional <- function(mean, sigma, given, values, df = Inf, mixing = NULL, ncp = 0, skew = 0) {
+  # An mv_dist takes the place of two arguments or more, so a call that has all four has none.
+  if (missing(mean) || missing(sigma) || missing(given) || missing(values)) {
+    dist <- if (missing(mean)) mixing else mean
+    if (inherits(dist, "mv_dist")) {
+      check_dist(dist, if (missing(mean)) "mixing" else "mean")
+      is_stray <- !c(
+        df = missing(df), mixing = missing(mean) || missing(mixing), ncp = missing(ncp),
+        skew = missing(skew)
+      )
+      if (any(is_stray)) raise("beside_dist", list(name = names(which(is_stray))[[1L]]))
+      # In `mv_conditional(dist, "a", 1)`, R matches each argument one place early.
+      return(if (missing(sigma)) {
+        conditional_dist(dist, given, values)
+      } else if (missing(given)) {
+        conditional_dist(dist, sigma, values)
+      } else {
+        conditional_dist(dist, sigma, given)
+      })
+    }
+  }
   .External2(C_bind, "mv_conditional")
 }
 

@@ -64,6 +64,12 @@ sealed_argument <- function(given, name) {
 
 #' @inheritParams count_argument
 #' @noRd
+dist_argument <- function(given, name) {
+  .External(C_resume, .Call(wrap__dist_argument, given, name))
+}
+
+#' @inheritParams count_argument
+#' @noRd
 numbers_argument <- function(given, name) {
   .External(C_resume, .Call(wrap__numbers_argument, given, name))
 }
@@ -90,6 +96,30 @@ finite_vector_argument <- function(given, name) {
 #' @noRd
 factor_argument <- function(given, name) {
   .External(C_resume, .Call(wrap__factor_argument, given, name))
+}
+
+#' @param mixing,location,sigma Lists from `as_given()`.
+#' @param ncp,skew Any objects: the arguments' values.
+#' @noRd
+make_dist <- function(mixing, location, sigma, ncp, skew) {
+  .External(C_resume, .Call(wrap__make_dist, mixing, location, sigma, ncp, skew))
+}
+
+#' @param dist An `mv_dist`.
+#' @param map Finite double matrix, with a column for each variable.
+#' @param shift Finite double vector, with an entry for each row of `map`.
+#' @noRd
+linear_image <- function(dist, map, shift) {
+  .External(C_resume, .Call(wrap__linear_image, dist, map, shift))
+}
+
+#' @inheritParams linear_image
+#' @param weights Finite double vector, with an entry for each variable.
+#' @param levels Double vector, strictly between 0 and 1.
+#' @param is_upper Logical.
+#' @noRd
+tail_means <- function(dist, weights, levels, is_upper) {
+  .External(C_resume, .Call(wrap__tail_means, dist, weights, levels, is_upper))
 }
 
 #' The families that have names, the default first

@@ -29,8 +29,15 @@ quantile.mixing_law <- function(x, probs = seq(0, 1, 0.25), names = TRUE, ...) {
   } else {
     on_points(x$quantile, "quantile")(probs)
   }
-  if (check_flag(names, "names")) names(values) <- sprintf("%s%%", signif(100 * probs, 7L))
+  if (check_flag(names, "names")) names(values) <- percent_labels(probs)
   values
+}
+
+#' Whether a custom law has neither a quantile function nor a density
+#' @inheritParams law_title
+#' @noRd
+is_draw_only <- function(law) {
+  identical(law$given, "draw")
 }
 
 #' @param law A mixing law.
@@ -59,7 +66,7 @@ print.mixing_law <- function(x, ...) {
   if (x$family == "discrete" && length(x$table) <= 20L) {
     atoms <- matrix(x$table, ncol = 2L)
     print(data.frame(W = atoms[, 1L], probability = atoms[, 2L]), digits = 4L, row.names = FALSE)
-  } else if (!identical(x$given, "draw")) {
+  } else if (!is_draw_only(x)) {
     cat("Quantiles of the scale W:\n")
     print(signif(quantile(x, c(0.01, 0.25, 0.5, 0.75, 0.99)), 4L))
   }

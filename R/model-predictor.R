@@ -73,9 +73,7 @@ shift_means <- function(model, parts) {
 #' @param probs Numeric vector.
 #' @noRd
 shift_quantiles <- function(model, parts, probs) {
-  law <- family_law(model$family, parts$law)
-  of_one <- function(variance, ncp, skew) qscalemix(unname(probs), law, 0, variance, ncp, skew)
-  matrix(mapply(of_one, diag(parts$sigma), parts$ncp, parts$skew), length(probs))
+  margin_quantiles(family_law(model$family, parts$law), parts, probs)
 }
 
 #' @inheritParams less_offset

@@ -38,7 +38,8 @@
 #' # With 3.5 degrees of freedom, only the variable without skew has a finite variance.
 #' suppressWarnings(mv_moments(mix_t(3.5), c(a = 0, b = 1), diag(2), skew = c(0.5, 0)))$cov
 #' @export
-mv_moments <- function(mixing, location, sigma, ncp = 0, skew = 0) {
+mv_moments <- function(mixing, location, sigma, ncp = 0, skew = 0, ..., lower = -Inf, upper = Inf,
+                       algorithm = GenzBretz(), seed = NULL) {
   .External2(C_bind, "mv_moments")
 }
 

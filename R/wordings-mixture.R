@@ -1,6 +1,36 @@
-# The words for the conditionals, moments and quantiles of mixtures, as in wordings.R.
+# The words for distributions, and their conditionals, moments and quantiles, as in wordings.R.
+
+#' @param order Number.
+#' @noRd
+infinite_power <- function(order) {
+  sprintf("E(W%s) is infinite", if (order > 1) paste0("^", order) else "")
+}
+
+#' @param index Number.
+#' @param is_tabled Logical: whether the tail is extrapolated from a table.
+#' @noRd
+tail_words <- function(index, is_tabled) {
+  owner <- if (is_tabled) "the table of `mixing` ends with" else "`mixing` has"
+  sprintf("%s tail index %s", owner, format(index, digits = if (is_tabled) 3L else 7L))
+}
 
 mixture_wordings <- list(
+  not_dist = must_be("a distribution from `mv_dist()` or `as_mv_dist()`"),
+  beside_dist = function(name) {
+    words(
+      "argument", "`%s` must be left out, since an `mv_dist` holds the whole distribution. %s", name,
+      "Give any later arguments by name."
+    )
+  },
+  dist_of_slices = function(value) {
+    unexpected("sigma", "one matrix, since the rows of an `mv_dist` differ in location alone", value)
+  },
+  other_levels = function(count, rows) {
+    words(
+      "argument", "`p` has length %.0f, but must have one value, or one for each of the %.0f rows.",
+      count, rows
+    )
+  },
   df_with_mixing = always(
     "argument", "Give `df` or `mixing`, not both; `mixing = mix_t(df)` is the t."
   ),
@@ -32,21 +62,36 @@ mixture_wordings <- list(
       "A `log_density` computed in logs reaches further."
     )
   },
-  no_moments = function(order, index, is_tabled, mean, cov) {
+  no_moments = function(order, index, is_tabled, is_truncated, mean, cov) {
+    cause <- if (is_truncated) "These limits leave some moments infinite" else infinite_power(order)
+    words("moments", "%s, since %s: %s.", cause, tail_words(index, is_tabled), absent_moments(mean, cov))
+  },
+  no_shortfall = function(order, index, is_tabled, has_shortfall) {
     words(
-      "moments", "E(W%s) is infinite, since %s tail index %s: %s.",
-      if (order > 1) paste0("^", order) else "",
-      if (is_tabled) "the table of `mixing` ends with" else "`mixing` has",
-      format(index, digits = if (is_tabled) 3L else 7L), absent_moments(mean, cov)
+      "moments", "%s, since %s: %s.", infinite_power(order), tail_words(index, is_tabled),
+      if (has_shortfall) "the shortfall exists, but not all its shares" else "the shortfall is infinite"
+    )
+  },
+  rough_shortfall = function(p, error) {
+    words(
+      "accuracy", "The shortfall at `p` = %.15g may be off by %.2g of itself. %s", p, min(error, 1),
+      "The integral over W is too rough, or depends on a custom law's tail beyond its table."
+    )
+  },
+  rough_moments = function(error, is_sampled) {
+    words(
+      "accuracy", "The moments may be off by %.2g of the standard deviations. %s", error,
+      if (is_sampled) "Raise `maxpts` in `algorithm`." else "The region is too far out for doubles."
     )
   },
   huge_moments = always(
     "moments", "Some moments exist but exceed the range of doubles, and are returned as infinite."
   ),
-  extrapolated_moments = function(share) {
+  extrapolated_moments = function(share = NULL) {
     words(
-      "accuracy", "A share of %.2g of a moment of W comes from a far tail of `mixing` that %s %s",
-      share, "its function does not reach, and that was extrapolated as a power law.",
+      "accuracy", "%s of a moment of W comes from a far tail of `mixing` that %s %s",
+      if (is.null(share)) "Part" else sprintf("A share of %.2g", share),
+      "its function does not reach, and that was extrapolated as a power law.",
       "If the tail is another, the result is wrong, or may not exist."
     )
   },

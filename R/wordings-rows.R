@@ -37,8 +37,24 @@ row_wordings <- list(
   empty_region = function(row = NULL) {
     words(
       "region", "The region between `lower` and `upper`%s has probability 0: %s %s", in_row(row),
-      "it excludes a variable of variance 0, or two limits are equal.",
-      "(`mv_conditional()` fixes a variable at one value.)"
+      "it excludes every value that a variable can take, or two limits are equal.",
+      "(Equal limits fix a variable only in `rscalemix()` and `mv_moments()`, and if they are finite.)"
+    )
+  },
+  fixed_apart = function(row = NULL, variable) {
+    words(
+      "region", "`lower` and `upper`%s fix variable %d at a value that %s.", in_row(row), variable,
+      "the other fixed values rule out, since `sigma` is singular"
+    )
+  },
+  no_law_given = function(row = NULL, cause) {
+    words(
+      "region", "The values that `lower` and `upper` fix%s leave the others no law: %s.", in_row(row),
+      switch(cause,
+        pole = "they lie at the location, where their density under `mixing` is infinite",
+        revealed = "they are redundant and their `ncp` or `skew` is not, so they reveal W",
+        range = "they are too extreme for the range of doubles"
+      )
     )
   },
   few_accepted = function(row = NULL, rate, is_singular) {

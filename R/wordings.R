@@ -67,7 +67,12 @@ size_wordings <- list(
     words("argument", "Give `%s` or `sigma`, to set the number of variables.", name)
   },
   empty = must_be("of length 1 or more"),
-  not_square = must_be("a square matrix"),
+  not_square = function(name, value) {
+    found <- unexpected(name, "a square matrix", value)
+    is_vector <- name == "sigma" && is.null(dim(value)) && length(value) > 1L
+    found$way_out <- if (is_vector) " For a variance in each row, give `array(sigma, c(1, 1, n))`."
+    found
+  },
   too_wide = function(name, p, most) {
     words("argument", "`%s` has %d variables, but the limit is %d.", name, p, most)
   },

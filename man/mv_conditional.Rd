@@ -16,7 +16,8 @@ mv_conditional(
 )
 }
 \arguments{
-\item{mean}{Numeric vector, or a matrix with one row for each case: the mean or location.}
+\item{mean}{Numeric vector, or a matrix with one row for each case: the mean or location. Or an
+\code{\link[=mv_dist]{mv_dist()}}, followed by \code{given} and \code{values} alone.}
 
 \item{sigma}{Numeric matrix, or a \code{\link[=cov_factor]{cov_factor()}}.}
 
@@ -38,7 +39,10 @@ A list of \code{mean}, \code{sigma} and \code{df}, which the draw and density fu
 are. With several cases, \code{mean} has a row for each; for the t, \code{sigma} is then an array with a
 slice \code{sigma[, , i]} for each.
 
-With \code{mixing}, a list of \code{mean}, \code{sigma}, \code{mixing}, \code{ncp} and \code{skew}.
+With \code{mixing}, a list of \code{mean}, \code{sigma}, \code{mixing}, \code{ncp} and \code{skew}. \code{\link[=as_mv_dist]{as_mv_dist()}} takes
+either list.
+
+From an \code{mv_dist}, an \code{mv_dist}. Only the normal's may have several cases.
 }
 \description{
 The distribution of the remaining variables when some are known. Redundant known variables are
@@ -64,6 +68,9 @@ variables have \code{ncp}. For a t, the widening is then in the law and not in \
 The result's \code{mean} is a location, which the other functions call \code{location}; \code{\link[=mv_moments]{mv_moments()}}
 gives the conditional mean.
 
+It is simpler to give an \code{\link[=mv_dist]{mv_dist()}} in place of \code{mean}, \code{sigma}, \code{mixing}, \code{ncp} and \code{skew}. The
+result is then another.
+
 No conditional law exists where the given variables' density is infinite, as the Laplace's is at
 the location of two or more. That is an error, as are redundant given variables whose \code{ncp} or
 \code{skew} is not redundant in the same way, since their values reveal \eqn{W}.
@@ -82,14 +89,8 @@ pmvt(upper = c(70, 25), delta = girth$mean, sigma = girth$sigma, df = girth$df, 
 
 # A skewed mixture, after a fall in the DAX.
 returns <- 100 * diff(log(EuStockMarkets))
-rest <- mv_conditional(
-  colMeans(returns), cov(returns), "DAX", -5, mixing = mix_lognormal(0.4), skew = -0.05
-)
-rest$mixing
-rscalemix(3, rest$mixing, location = rest$mean, rest$sigma, rest$ncp, rest$skew)
-
-# Once `mean` is renamed, the list is a set of arguments.
-names(rest)[1] <- "location"
-do.call(mv_moments, rest)
-do.call(qscalemix, c(list(p = 0.05), rest))
+d <- mv_dist(mix_lognormal(0.4), colMeans(returns), cov(returns), skew = -0.05)
+rest <- mv_conditional(d, given = "DAX", values = -5)
+rest
+quantile(rest, 0.05)
 }

@@ -4,7 +4,18 @@
 \alias{mv_moments}
 \title{Mean and covariance of a mixture}
 \usage{
-mv_moments(mixing, location, sigma, ncp = 0, skew = 0)
+mv_moments(
+  mixing,
+  location,
+  sigma,
+  ncp = 0,
+  skew = 0,
+  ...,
+  lower = -Inf,
+  upper = Inf,
+  algorithm = GenzBretz(),
+  seed = NULL
+)
 }
 \arguments{
 \item{mixing}{A mixing law: see \link{mixing_laws}. A custom law needs more than its \code{draw}.}
@@ -16,6 +27,10 @@ mv_moments(mixing, location, sigma, ncp = 0, skew = 0)
 \item{ncp}{Numeric vector, or one number for all variables: the non-centrality.}
 
 \item{skew}{Numeric vector, or one number for all variables.}
+
+\item{lower, upper}{Numeric vector, one number for all variables, or a matrix with one row for
+each observation: limits, which may be infinite. For one variable, these and \code{location} may be
+vectors with a value for each observation, if \code{sigma} is given. See Truncation.}
 }
 \value{
 A list of the vector \code{mean} and the matrix \code{cov}, with the variables' names.

@@ -39,6 +39,11 @@ impl<'r> Call<'r> {
         Ok(self.holding(name, self.hold(object)?))
     }
 
+    /// The same, from the list that R's `as_given()` makes: empty if the argument was left out.
+    pub fn if_given(&self, name: &'r str, given: &impl GetSexp) -> Core<Arg<'r>> {
+        Ok(Arg { call: *self, name, value: self.hold(given)?.items()?.pop() })
+    }
+
     pub fn runner(&self) -> &'r Runner<'r> {
         self.context.runner
     }

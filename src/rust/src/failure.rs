@@ -65,6 +65,9 @@ failures! {
     NotProbabilities = "not_probabilities" { name: &'r str, value: Given<'r> }
     NotNumeric = "not_numeric" { name: &'r str, value: Given<'r> }
     NotLaw = "not_law" { name: &'r str, value: Given<'r> }
+    NotDist = "not_dist" { name: &'r str, value: Given<'r> }
+    BesideDist = "beside_dist" { name: &'r str }
+    DistOfSlices = "dist_of_slices" { value: Value<'r> }
     NotAlgorithm = "not_algorithm" { value: Given<'r> }
     /// The entry `at` counts from one, down the columns.
     NotFinite = "entry_not_finite" { name: &'r str, value: Value<'r>, at: usize }
@@ -100,12 +103,15 @@ failures! {
     Crossed = "crossed" { variable: usize, row: Option<usize>, lower: f64, upper: f64 }
     SigmaIgnored = "sigma_ignored" {}
     NcpByRow = "ncp_by_row" {}
+    OtherLevels = "other_levels" { count: usize, rows: usize }
     QuantileByRow = "quantile_by_row" {}
 
     EmptyRegion = "empty_region" { row: Option<usize> }
     FewAccepted = "few_accepted" { row: Option<usize>, rate: f64, is_singular: bool }
     FewSifted = "few_sifted" { row: Option<usize>, rate: f64 }
     BoundFailed = "bound_failed" { row: Option<usize> }
+    FixedApart = "fixed_apart" { row: Option<usize>, variable: usize }
+    NoLawGiven = "no_law_given" { row: Option<usize>, cause: &'static str }
     ExtrapolatedDraws = "extrapolated_draws" { rows: usize }
     RoughMass = "rough_mass" { error: f64 }
     MissingWithinLimits = "missing_within_limits" { row: usize, column: usize }
@@ -126,10 +132,13 @@ failures! {
     ExtrapolatedLaw = "extrapolated_law" { share: f64 }
     /// `mean` and `cov` are the result.
     NoMoments = "no_moments" {
-        order: usize, index: f64, is_tabled: bool, mean: Value<'r>, cov: Value<'r>
+        order: usize, index: f64, is_tabled: bool, is_truncated: bool, mean: Value<'r>, cov: Value<'r>
     }
     HugeMoments = "huge_moments" {}
-    ExtrapolatedMoments = "extrapolated_moments" { share: f64 }
+    ExtrapolatedMoments = "extrapolated_moments" { share: Option<f64> }
+    RoughMoments = "rough_moments" { error: f64, is_sampled: bool }
+    NoShortfall = "no_shortfall" { order: usize, index: f64, is_tabled: bool, has_shortfall: bool }
+    RoughShortfall = "rough_shortfall" { p: f64, error: f64 }
     RoughQuantiles = "rough_quantiles" { count: usize, p: f64, error: f64, is_sampled: bool }
 
     NoGradient = "no_gradient" {}

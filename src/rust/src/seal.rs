@@ -8,7 +8,7 @@ use scalemix_core::Error;
 
 const FORMAT: i32 = 1;
 
-/// Covers the numbers and strings of these parts.
+/// Covers the numbers and strings of these parts, and the seals of any that are sealed themselves.
 fn checksum(parts: &[Value], call: &Call) -> scalemix_core::Result<Checksum> {
     let mut sum = Checksum::default();
     for &part in parts {
@@ -16,6 +16,11 @@ fn checksum(parts: &[Value], call: &Call) -> scalemix_core::Result<Checksum> {
         match part.kind() {
             Kind::Real => sum.add_reals(part.reals()?, call.runner())?,
             Kind::Integer => part.integers()?.iter().for_each(|&value| sum.add_exact(value as u64)),
+            Kind::List => {
+                let seal = part.field("seal")?.filter(|seal| seal.kind() == Kind::Real);
+                let seal = seal.map_or(Ok(&[][..]), Value::reals)?;
+                seal.iter().for_each(|&value| sum.add_exact(value as u64));
+            }
             _ => part.string()?.into_iter().flatten().for_each(|&byte| sum.add_exact(byte.into())),
         }
     }

@@ -25,6 +25,37 @@ fn read_flawed(sigma: &Sigma, as_mvtnorm: bool) -> scalemix_core::Result<Flawed<
     Ok((Correlation::new(&read, sigma.call.context)?, flaw))
 }
 
+/// How many matrices of `p` variables are held at once.
+pub(super) fn slices_at_once(p: usize) -> usize {
+    const MOST_ENTRIES: usize = 1 << 18;
+    (MOST_ENTRIES / (p * p + 32)).max(2)
+}
+
+/// Hands `take` the matrices of some of these `rows` at a time, which each have one of their own.
+pub(super) fn for_slices<'r>(
+    sigma: &Sigma<'r>,
+    rows: &[usize],
+    mut take: impl FnMut(&[usize], &[Correlation]) -> Result<'r, ()>,
+) -> Result<'r, ()> {
+    let (slices, runner) = (sigma.slices.ok_or(Error::internal())?, sigma.call.runner());
+    for rows in rows.chunks(slices_at_once(sigma.p)) {
+        let or_read = |(&row, found): (&usize, Option<Correlation>)| {
+            found.map_or_else(
+                || {
+                    runner
+                        .poll()
+                        .map_err(Failure::from)
+                        .and_then(|()| read_matrix(&sigma.of_row(row), false))
+                },
+                Ok,
+            )
+        };
+        let found = Correlation::of_rows(slices, rows, runner)?;
+        take(rows, &rows.iter().zip(found).map(or_read).collect::<Result<Vec<_>>>()?)?;
+    }
+    Ok(())
+}
+
 /// The matrices of a call's rectangles.
 pub(super) enum Matrices {
     Shared(Correlation),

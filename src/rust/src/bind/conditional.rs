@@ -61,7 +61,7 @@ impl<'r> MixtureArguments<'r> {
         labels: Labels<'r>,
         blame: impl Fn(Error) -> Failure<'r>,
     ) -> Result<'r, [Value<'r>; 3]> {
-        let weight = conditional.scale_weight(values).map_err(blame)?;
+        let weight = conditional.scale_weight(0, values).map_err(blame)?;
         let law = match self.arg.value {
             Some(law) if conditional.given.is_normal() || weight.count() == 0.0 => law,
             _ => conditioned(self.arg, weight)?,

@@ -5,7 +5,7 @@ use super::truncated;
 use crate::call::{Arg, Call};
 use crate::failure::{Failure, Result};
 use crate::r_api::{Attribute, Value};
-use crate::read::{LawArguments, MixingArgument, Table};
+use crate::read::{LawArguments, LawSource, MixingArgument, Table};
 use scalemix_core::covariance::Reading;
 use scalemix_core::density::{log_likelihood, squared_distances, Method};
 use scalemix_core::runtime::MISSING;
@@ -13,12 +13,6 @@ use std::borrow::Cow;
 
 /// The smallest degrees of freedom whose half is positive.
 const LEAST_DF: f64 = 1e-323;
-
-pub fn read_rows<'r>(call: &Call<'r>) -> Result<'r, (Table<'r>, Arg<'r>)> {
-    let x = call.given("x")?.numbers()?;
-    let sigma = call.given("sigma")?;
-    Ok((x.as_rows(Some(&sigma))?, sigma))
-}
 
 fn mvtnorm_reading<'r>(call: &Call<'r>) -> Result<'r, Reading> {
     Ok(Reading::Mvtnorm { check: call.arg("checkSymmetry")?.flag()? })
@@ -101,17 +95,20 @@ pub fn dmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     densities(&model, &x, Request { log, marginal, reading, ..Request::EXACT }, false)
 }
 
-/// The rows and model of a mixture's density; without a `law`, the call's own, with an `ncp`.
+/// The rows and model of a mixture's density, and its law's R object. Without a `law` it is the
+/// call's own, which has an `ncp`.
 pub fn read_mixture<'r>(
     call: &Call<'r>,
-    x: &Table<'r>,
-    sigma: Arg<'r>,
     law: Option<MixingArgument<'r>>,
-) -> Result<'r, LawArguments<'r>> {
-    let has_ncp = law.is_none();
-    let location = call.given("location")?;
-    let law = law.map_or_else(|| call.given("mixing")?.law(), Ok)?;
-    LawArguments::of_rows(law, x, [location, sigma], Reading::Strict)?.with_drifts(call, has_ncp)
+) -> Result<'r, (Table<'r>, LawArguments<'r>, Value<'r>)> {
+    let (x, has_ncp) = (call.given("x")?.numbers()?, law.is_none());
+    let (sigma, location) = (call.given("sigma")?, call.given("location")?);
+    let source =
+        law.map_or_else(|| LawSource::read(call), |law| Ok(LawSource::with_law(call, law)))?;
+    let [location, sigma] = [location, sigma].map(|arg| source.in_place_of(arg));
+    let x = x.as_rows(Some(&sigma))?;
+    let model = LawArguments::of_rows(source.law.clone(), &x, [location, sigma], Reading::Strict)?;
+    Ok((x, model.with_drifts(&source, has_ncp)?, source.object))
 }
 
 pub const METHODS: &[(&str, Method)] = &[
@@ -140,8 +137,7 @@ fn read_method<'r>(
 }
 
 pub fn dscalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
-    let (x, sigma) = read_rows(call)?;
-    let model = read_mixture(call, &x, sigma, None)?;
+    let (x, model, _) = read_mixture(call, None)?;
     let (_, request) = read_method(call.given("method")?, Some(&model.law))?;
     let (marginal, se) = (is_marginal(call, &x)?, call.arg("se")?.flag()?);
     let (log, bounds) = (call.arg("log")?.flag()?, model.bounds(x.rows.n())?);
@@ -149,8 +145,7 @@ pub fn dscalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
 }
 
 pub fn dmvlaplace<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
-    let (x, sigma) = read_rows(call)?;
-    let model = read_mixture(call, &x, sigma, Some(MixingArgument::laplace()?))?;
+    let (x, model, _) = read_mixture(call, Some(MixingArgument::laplace()?))?;
     densities(&model, &x, Request { log: call.arg("log")?.flag()?, ..Request::EXACT }, false)
 }
 
@@ -163,9 +158,8 @@ pub fn has_gaps<'r>(call: &Call<'r>, x: &Table) -> Result<'r, bool> {
 }
 
 pub fn loglik_scalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
-    let (x, sigma) = read_rows(call)?;
+    let (x, model, _) = read_mixture(call, None)?;
     let marginal = has_gaps(call, &x)?;
-    let model = read_mixture(call, &x, sigma, None)?;
     let (method, mut request) = read_method(call.arg("method")?, Some(&model.law))?;
     if let Some(u) = call.arg("u")?.unless_null().filter(|_| request.method.is_random()) {
         model.law.tabulated("u", false)?;
@@ -187,8 +181,8 @@ pub fn total<'r>(model: &LawArguments<'r>, x: &Table<'r>, request: Request<'r>) 
 }
 
 pub fn mv_mahalanobis<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
-    let (x, sigma) = read_rows(call)?;
-    let mean = call.given("mean")?;
+    let (x, sigma) = (call.given("x")?.numbers()?, call.given("sigma")?);
+    let (x, mean) = (x.as_rows(Some(&sigma))?, call.given("mean")?);
     sigma.sigma().and(mean.numbers())?;
     let model =
         LawArguments::of_rows(MixingArgument::normal(), &x, [mean, sigma], Reading::Strict)?;

@@ -7,7 +7,8 @@ use crate::call::{Arg, Call, Variable};
 use crate::failure::{Failure, Result};
 use crate::r_api::{self, Attribute, Value};
 use crate::read::{
-    check_names, to_matrix, Labels, LawArguments, Location, MixingArgument, Sigma, Source,
+    check_names, to_matrix, Labels, LawArguments, LawSource, Location, MixingArgument, Sigma,
+    Source,
 };
 use scalemix_core::covariance::{
     CompatibleRoot, Factor, Root, RootKind, Slices, Square, DEFAULT_TOL,
@@ -249,28 +250,30 @@ pub fn rmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
 
 pub fn rscalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let n = call.given("n")?.count()?;
-    draw_mixture(call, n, call.given("mixing")?.law()?, true)
+    draw_mixture(call, n, LawSource::read(call)?, true)
 }
 
 pub fn rmvlaplace<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
-    draw_mixture(call, call.given("n")?.count()?, MixingArgument::laplace()?, false)
+    let source = LawSource::with_law(call, MixingArgument::laplace()?);
+    draw_mixture(call, call.given("n")?.count()?, source, false)
 }
 
 /// Draws from native streams. Only the general function has `ncp` and limits.
 fn draw_mixture<'r>(
     call: &Call<'r>,
     n: usize,
-    law: MixingArgument<'r>,
+    source: LawSource<'r>,
     is_general: bool,
 ) -> Result<'r, Value<'r>> {
-    let (sigma, location) = (call.given("sigma")?, call.given("location")?);
+    let (sigma, location) = (source.given("sigma")?, source.given("location")?);
     let sigma = if sigma.value.is_some() {
         sigma.sigma_by_row(n)?
     } else {
         Sigma::identity(call, location.implied_size()?)?
     };
     let location = location.location(sigma.size(Some(n)))?;
-    let model = LawArguments::central(law, location, sigma)?.with_drifts(call, is_general)?;
+    let model = LawArguments::central(source.law.clone(), location, sigma)?
+        .with_drifts(&source, is_general)?;
     check_names(call, &[location.named(), sigma.named()])?;
     let bounds = if is_general { model.bounds(n)? } else { None };
     let draws = if let Some(bounds) = bounds {

@@ -17,7 +17,7 @@ mod stream;
 mod truncated;
 
 pub use density::METHODS;
-pub use factor::of_matrix;
+pub use factor::{as_factor, new_factor, of_matrix};
 pub use score::distribution;
 pub use stream::fill_normals;
 

@@ -4,7 +4,7 @@ use super::batches::{in_batches, Matrices};
 use crate::call::Call;
 use crate::failure::{Failure, Result};
 use crate::r_api::{student, Attribute, StudentFunction, Value};
-use crate::read::{self, read_accuracy, LawArguments, MixingArgument, Rectangles};
+use crate::read::{self, read_accuracy, LawArguments, LawSource, MixingArgument, Rectangles};
 use scalemix_core::covariance::Correlation;
 use scalemix_core::probability::{report, Accuracy, Need, Report, ReportedAs, Status};
 use scalemix_core::runtime::ensure_memory;
@@ -19,7 +19,12 @@ pub(super) fn mvtnorm_rectangles<'r>(
 ) -> Result<'r, Rectangles<'r>> {
     let limits = if has_limits { Some([call.arg("lower")?, call.arg("upper")?]) } else { None };
     let location = if has_limits { call.given(location)? } else { call.optional(location)? };
-    Rectangles::read(limits, location, call.optional("sigma")?, Some(call.arg("corr")?))
+    Rectangles::read(
+        limits,
+        location,
+        (call.optional("sigma")?, has_limits),
+        Some(call.arg("corr")?),
+    )
 }
 
 /// Makes the model a t, whose `delta` is its location or its non-centrality as `type` says.
@@ -153,12 +158,13 @@ pub fn pmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
 }
 
 pub fn pscalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
-    let law = call.given("mixing")?.law()?;
-    law.tabulated("pscalemix()", false)?;
-    let sigma = call.given("sigma")?;
+    let source = LawSource::read(call)?;
+    source.law.tabulated("pscalemix()", false)?;
+    let sigma = source.given("sigma")?;
     let limits = Some([call.given("lower")?, call.given("upper")?]);
-    let rectangles = Rectangles::read(limits, call.given("location")?, sigma, None)?;
-    let model = LawArguments { law, ..rectangles.model }.with_drifts(call, true)?;
+    let rectangles = Rectangles::read(limits, source.given("location")?, (sigma, true), None)?;
+    let model =
+        LawArguments { law: source.law.clone(), ..rectangles.model }.with_drifts(&source, true)?;
     probabilities(&Rectangles { model, ..rectangles }, None, read_accuracy(call, None)?)
 }
 

@@ -1,12 +1,12 @@
 //! Quantiles.
 
-use super::batches::read_matrix;
+use super::batches::{for_slices, read_matrix};
 use super::probability::{central_sd, make_student, mvtnorm_rectangles, COMPLETED};
 use crate::call::{Arg, Call};
 use crate::failure::{Failure, Result};
 use crate::r_api::{student, Attribute, Kind, StudentFunction, Value};
-use crate::read::{read_accuracy, LawArguments, Rectangles};
-use scalemix_core::probability::{Equicoordinate, Tail};
+use crate::read::{read_accuracy, LawArguments, LawSource, Rectangles};
+use scalemix_core::probability::{Accuracy, Equicoordinate, RowQuantiles, Tail};
 
 const TAILS: [(&str, Tail); 3] =
     [("lower.tail", Tail::Lower), ("upper.tail", Tail::Upper), ("both.tails", Tail::Both)];
@@ -97,24 +97,62 @@ fn probabilities<'r>(arg: Arg<'r>) -> Result<'r, (&'r [f64], Value<'r>, &'r mut 
     ))
 }
 
-pub fn qscalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
-    let (levels, result, out) = probabilities(call.given("p")?)?;
-    let law = call.given("mixing")?.law()?;
-    law.tabulated("qscalemix()", false)?;
-    let sigma = call.given("sigma")?;
-    let Rectangles { n, model, .. } = Rectangles::read(None, call.given("location")?, sigma, None)?;
-    if n != 1 {
-        return Err(Failure::SeveralCases { name: "location", cases: n });
+/// Replaces each row's probability by its quantile, and returns the rows that miss their accuracy.
+fn by_row<'r>(
+    model: &LawArguments<'r>,
+    (tail, accuracy): (Tail, &Accuracy),
+    values: &mut [f64],
+) -> Result<'r, Vec<(usize, f64)>> {
+    let (sigma, runner) = (&model.sigma, model.sigma.call.runner());
+    let rows = RowQuantiles { x: &model.distribution(())?, tail, accuracy };
+    let variances = sigma.slices.map_or(sigma.square()?.values, |slices| slices.values);
+    if let Some(missed) = rows.by_one_curve(variances, runner, values)? {
+        return Ok(missed);
     }
-    let model = LawArguments { law, ..model }.with_drifts(call, true)?;
+    if sigma.slices.is_none() {
+        return Ok(rows.each(0, &[read_matrix(sigma, false)?], runner, values)?);
+    }
+    let mut missed = Vec::new();
+    for_slices(sigma, &Vec::from_iter(0..values.len()), |own, matrices| {
+        missed.extend(rows.each(own[0], matrices, runner, &mut values[own[0]..][..own.len()])?);
+        Ok(())
+    })?;
+    Ok(missed)
+}
+
+pub fn qscalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    let (levels, mut result, mut out) = probabilities(call.given("p")?)?;
+    let source = LawSource::read(call)?;
+    source.law.tabulated("qscalemix()", false)?;
+    let sigma = source.given("sigma")?;
+    let Rectangles { n, model, labels, .. } =
+        Rectangles::read(None, source.given("location")?, (sigma, true), None)?;
+    let model = LawArguments { law: source.law.clone(), ..model }.with_drifts(&source, true)?;
+    match *levels {
+        _ if n == 1 || n == levels.len() => {}
+        [level] => {
+            (result, out) = call.arena.blank(n, None)?;
+            out.fill(level);
+        }
+        _ => return Err(Failure::OtherLevels { count: levels.len(), rows: n }),
+    }
 
     let (tail, accuracy) = (call.optional("tail")?.choice(&TAILS)?.1, read_accuracy(call, None)?);
-    let matrix = read_matrix(&model.sigma, false)?;
-    let distribution = model.distribution(&matrix)?;
-    let missed = distribution.quantiles(tail, &accuracy, call.runner(), out)?;
+    let (missed, is_sampled) = if n == 1 {
+        let matrix = read_matrix(&model.sigma, false)?;
+        let x = model.distribution(&matrix)?;
+        let missed = x.quantiles(tail, &accuracy, call.runner(), out)?;
+        let is_sampled = !missed.is_empty() && !x.is_deterministic();
+        (missed, is_sampled)
+    } else {
+        if result.dims()?.is_empty() && result.attribute(Attribute::Names)?.is_none() {
+            result.with(Attribute::Names, labels)?;
+        }
+        (by_row(&model, (tail, &accuracy), out)?, model.sigma.p > 3)
+    };
     if let Some(&(worst, error)) = missed.iter().max_by(|a, b| a.1.total_cmp(&b.1)) {
-        let (count, is_sampled) = (missed.len(), !distribution.is_deterministic());
-        call.warn(Failure::RoughQuantiles { count, p: levels[worst], error, is_sampled })?;
+        let (count, p) = (missed.len(), levels[worst.min(levels.len() - 1)]);
+        call.warn(Failure::RoughQuantiles { count, p, error, is_sampled })?;
     }
     Ok(result)
 }

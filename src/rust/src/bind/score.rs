@@ -1,6 +1,6 @@
 //! The gradient of a likelihood.
 
-use super::density::{has_gaps, read_mixture, read_rows};
+use super::density::{has_gaps, read_mixture};
 use super::evaluate::{evaluate, Request};
 use crate::call::Call;
 use crate::failure::{Failure, Result};
@@ -95,9 +95,8 @@ impl<'r> Arguments<'_, 'r> {
 }
 
 pub fn score_scalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
-    let (x, sigma) = read_rows(call)?;
+    let (x, model, mixing) = read_mixture(call, None)?;
     let has_missing = has_gaps(call, &x)?;
-    let model = read_mixture(call, &x, sigma, None)?;
     let weights = call.optional("weights")?.unless_null().and_then(|weights| weights.value);
     let weights =
         weights.map(|own| call.r("as_weights", &[&own, &x.rows.n()])?.reals()).transpose()?;
@@ -108,7 +107,7 @@ pub fn score_scalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
         made => Some(made?).filter(|law| !law.sigma.is_singular()),
     };
     let law = given.as_ref().map(WhitenedLaw::new).transpose()?;
-    let (builtin, names) = builtin(call.value("mixing")?)?;
+    let (builtin, names) = builtin(mixing)?;
     let labels = x.labels.or(model.location.labels).or(model.sigma.labels);
     let (x, model) = (&x, &model);
     let asked = Arguments { call, x, model, law, builtin, names, labels, has_missing, weights };

@@ -1,8 +1,9 @@
 //! The five arguments that give the law of `X`.
 
-use super::{check_names, Location, MixingArgument, Sigma, Size, Table};
-use crate::call::{Arg, Call};
+use super::{check_names, Labels, LawSource, Location, MixingArgument, Sigma, Size, Table};
+use crate::call::Arg;
 use crate::failure::Result;
+use crate::r_api::Value;
 use scalemix_core::covariance::Reading;
 use scalemix_core::distribution::Distribution;
 
@@ -48,10 +49,10 @@ impl<'r> LawArguments<'r> {
         Self::central(law, location, sigma)
     }
 
-    /// The same with the call's `skew`, and its `ncp` if it has that argument.
-    pub fn with_drifts(self, call: &Call<'r>, has_ncp: bool) -> Result<'r, Self> {
-        let ncp = has_ncp.then(|| call.optional("ncp")).transpose()?;
-        self.with_these_drifts(ncp, call.optional("skew")?)
+    /// The same with the source's `skew`, and its `ncp` if the function has that argument.
+    pub fn with_drifts(self, source: &LawSource<'r>, has_ncp: bool) -> Result<'r, Self> {
+        let ncp = has_ncp.then(|| source.drift("ncp")).transpose()?;
+        self.with_these_drifts(ncp, source.drift("skew")?)
     }
 
     pub fn with_these_drifts(mut self, ncp: Option<Arg<'r>>, skew: Arg<'r>) -> Result<'r, Self> {
@@ -63,6 +64,14 @@ impl<'r> LawArguments<'r> {
             if self.location.labels.is_some() { self.location.named() } else { self.sigma.named() };
         check_names(&skew.call, &[known, self.ncp.named(), self.skew.named()])?;
         Ok(self)
+    }
+
+    /// The variables' names, from the first argument that has them.
+    pub fn labels(&self) -> Result<'r, Labels<'r>> {
+        let Self { location, sigma, ncp, skew, .. } = self;
+        let is_whole = |labels: &Value| labels.length().is_ok_and(|length| length == sigma.p);
+        let of_drifts = [ncp.labels, skew.labels].into_iter().flatten().find(is_whole);
+        Ok(location.labels.or(sigma.labels).or(sigma.row_labels()?).or(of_drifts))
     }
 
     /// The law, with its matrix in the form that a computation needs.

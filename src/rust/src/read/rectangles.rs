@@ -90,15 +90,16 @@ fn dependence<'r>(
 }
 
 impl<'r> Rectangles<'r> {
-    /// `limits` are `lower` and `upper`; without them, the whole space, under one matrix.
+    /// `limits` are `lower` and `upper`; without them, the whole space. There may be a matrix for
+    /// each rectangle, if `by_row` allows.
     pub fn read(
         limits: Option<[Arg<'r>; 2]>,
         location: Arg<'r>,
-        sigma: Arg<'r>,
+        (sigma, by_row): (Arg<'r>, bool),
         corr: Option<Arg<'r>>,
     ) -> Result<'r, Self> {
         let source = corr.and_then(Arg::unless_null).unwrap_or(sigma).value;
-        let (call, sigma) = (&sigma.call, dependence(corr, sigma, limits.is_some())?);
+        let (call, sigma) = (&sigma.call, dependence(corr, sigma, by_row)?);
         let size = sigma.map(|sigma| sigma.p);
         let lower = UnsizedLimits::read(limits.map(|both| both[0]), &[f64::NEG_INFINITY], size)?;
         let upper = UnsizedLimits::read(limits.map(|both| both[1]), &[f64::INFINITY], size)?;
@@ -118,6 +119,9 @@ impl<'r> Rectangles<'r> {
         let n = rows.or(sigma.slices.map(|slices| slices.count())).unwrap_or(1);
         sigma.check_slice_count(n)?;
         let mut labels = upper.row_labels()?.or(lower.row_labels()?);
+        if limits.is_none() {
+            labels = location.row_labels()?;
+        }
         if let (None, Some(array), Some(_)) = (labels, source, sigma.slices) {
             labels = array.dimnames(2)?;
         }

@@ -15,10 +15,7 @@ fn read(
     name: &Strings,
     reader: impl for<'r> FnOnce(&Call<'r>, Arg<'r>) -> Result<'r, Value<'r>>,
 ) -> Robj {
-    routine(|call| {
-        let (value, name) = (call.hold(given)?.items()?.pop(), text(call.hold(name)?)?);
-        reader(call, Arg { call: *call, name, value })
-    })
+    routine(|call| reader(call, call.if_given(text(call.hold(name)?)?, given)?))
 }
 
 /// A string of the package's own.
@@ -91,6 +88,17 @@ fn sealed_argument(given: List, name: Strings) -> Robj {
 /// @inheritParams count_argument
 /// @noRd
 #[extendr]
+fn dist_argument(given: List, name: Strings) -> Robj {
+    read(&given, &name, |call, arg| {
+        let name = arg.name;
+        arg.dist()?.given("sigma")?.named(name).sigma()?;
+        Ok(call.make(&arg.value)?)
+    })
+}
+
+/// @inheritParams count_argument
+/// @noRd
+#[extendr]
 fn numbers_argument(given: List, name: Strings) -> Robj {
     read(&given, &name, |_, arg| Ok(arg.numbers()?.value))
 }
@@ -138,6 +146,7 @@ extendr_module! {
     fn probabilities_argument;
     fn law_argument;
     fn sealed_argument;
+    fn dist_argument;
     fn numbers_argument;
     fn data_argument;
     fn finite_rows_argument;

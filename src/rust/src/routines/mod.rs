@@ -5,6 +5,7 @@
 
 mod chain;
 mod checks;
+mod dist;
 mod families;
 mod laws;
 mod maximum;
@@ -18,6 +19,7 @@ extendr_api::extendr_module! {
     mod scalemix;
     use chain;
     use checks;
+    use dist;
     use families;
     use laws;
     use maximum;

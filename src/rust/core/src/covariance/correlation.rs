@@ -4,10 +4,9 @@ use super::checked::{Covariance, Symmetry};
 use super::factor::Factor;
 use super::per_row::Slices;
 use super::reading::DEFAULT_TOL;
-use crate::linalg::Context;
-use crate::runtime::Runner;
+use crate::linalg::{column, outer_square, Context};
+use crate::runtime::{norm, Runner};
 use crate::{ensure_valid, Matrix, Result};
-use std::ops::Range;
 
 pub struct Correlation {
     pub sd: Vec<f64>,
@@ -29,6 +28,21 @@ impl Correlation {
         Ok(Self { sd: sigma.sd().to_vec(), matrix, rank })
     }
 
+    /// Of one variable that varies.
+    pub fn of_one(sd: f64) -> Self {
+        Self { sd: vec![sd], matrix: Matrix::identity(1, 1), rank: None }
+    }
+
+    /// Of `root root'`, where `root` has full column rank.
+    pub fn of_root(root: &Matrix, runner: &Runner) -> Result<Self> {
+        let (p, transposed) = (root.nrows(), root.transpose());
+        let sd: Vec<f64> = (0..p).map(|k| norm(column(&transposed, k))).collect();
+        let loading = |i: usize, k: usize| if sd[i] > 0.0 { root[(i, k)] / sd[i] } else { 0.0 };
+        let mut matrix = outer_square(&Matrix::from_fn(p, root.ncols(), loading), runner)?;
+        matrix.fill_diagonal(1.0);
+        Ok(Self { sd, matrix, rank: Some(root.ncols()).filter(|&rank| rank < p) })
+    }
+
     /// Of one row's matrix, on any thread. `None` if that is flawed, large, or needs the host's
     /// LAPACK: the caller reads it.
     pub fn of_row(slices: &Slices, row: usize) -> Option<Self> {
@@ -42,19 +56,15 @@ impl Correlation {
     }
 
     /// As [`Self::of_row`] for these rows, shared among the threads.
-    pub fn of_rows(
-        slices: Slices,
-        rows: Range<usize>,
-        runner: &Runner,
-    ) -> Result<Vec<Option<Self>>> {
+    pub fn of_rows(slices: Slices, rows: &[usize], runner: &Runner) -> Result<Vec<Option<Self>>> {
         const JOB_NANOSECONDS: f64 = 1e5;
         let p = slices.p as f64;
         let each = 1e3 + p * p * (30.0 + 0.2 * p);
         let size = (JOB_NANOSECONDS / each).ceil() as usize;
-        let mut found: Vec<_> = rows.clone().map(|_| None).collect();
-        let jobs = rows.clone().step_by(size).zip(found.chunks_mut(size));
-        let work = |(first, found): (usize, &mut [Option<Self>])| {
-            (first..).zip(found).for_each(|(row, found)| *found = Self::of_row(&slices, row));
+        let mut found: Vec<_> = rows.iter().map(|_| None).collect();
+        let jobs = rows.chunks(size).zip(found.chunks_mut(size));
+        let work = |(rows, found): (&[usize], &mut [Option<Self>])| {
+            rows.iter().zip(found).for_each(|(&row, found)| *found = Self::of_row(&slices, row));
         };
         runner.for_each(each * rows.len() as f64, jobs, work).map(|()| found)
     }

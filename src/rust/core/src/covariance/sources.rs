@@ -2,19 +2,30 @@
 
 use super::checked::Covariance;
 use super::factor::{rounding_level, Factor};
-use crate::linalg::{cholesky, column, outer_square, qr, Context};
-use crate::runtime::norm;
+use crate::linalg::{cholesky, column, outer_square, qr, times_transposed, Context};
+use crate::runtime::{ensure_memory, norm};
 use crate::{Error, Matrix, Result};
 
 impl Factor {
     /// The factor of `D R' R D`, for an upper triangular `R` whose entries carry rounding errors on
     /// the scale of 1, and a diagonal `D` of `units`.
     pub(super) fn of_triangle(triangle: Matrix, units: &[f64], context: &Context) -> Result<Self> {
+        let noise = 4.0 * rounding_level(triangle.ncols());
+        Self::of_noisy_triangle(triangle, units, noise, context)
+    }
+
+    /// The same with errors of this size. `R` may have fewer rows than columns.
+    fn of_noisy_triangle(
+        triangle: Matrix,
+        units: &[f64],
+        noise: f64,
+        context: &Context,
+    ) -> Result<Self> {
         let p = triangle.ncols();
-        let noise = 4.0 * rounding_level(p);
         let mut pivoted = triangle.clone();
         let order = qr::triangularise(&mut pivoted, p, context.runner)?;
-        let rank = (0..p).take_while(|&k| pivoted[(k, k)].abs() > noise).count();
+        let rank =
+            (0..triangle.nrows().min(p)).take_while(|&k| pivoted[(k, k)].abs() > noise).count();
         if rank == p {
             let lower = Matrix::from_fn(p, p, |i, k| {
                 units[i] * triangle[(k, i)] * triangle[(k, k)].signum()
@@ -39,6 +50,29 @@ impl Factor {
         let units: Vec<f64> = (0..upper.ncols()).map(unit).collect();
         upper.column_iter_mut().zip(&units).for_each(|(mut column, &unit)| column /= unit);
         Self::of_triangle(upper, &units, context)
+    }
+
+    /// `A sigma A'` and its factor, from `A L`. A combination whose terms cancel to their rounding
+    /// has no variance, so that a singular result is exactly singular.
+    pub fn mapped(&self, map: &Matrix, context: &Context) -> Result<(Covariance, Self)> {
+        let (m, sd, runner) = (map.nrows(), self.sd(), context.runner);
+        ensure_memory(4 * m * m.max(sd.len()))?;
+        let root = times_transposed(map, &self.thin_root().transpose(), runner)?;
+        let size = |i: usize| sd.iter().enumerate().map(|(k, sd)| map[(i, k)].abs() * sd).sum();
+        let units: Vec<f64> = (0..m).map(size).collect();
+        if !units.iter().all(|&unit| unit == 0.0 || (unit * unit).is_normal()) {
+            return Err(Error::OutOfRange);
+        }
+        let entry = |k: usize, i: usize| if units[i] > 0.0 { root[(i, k)] / units[i] } else { 0.0 };
+        let mut triangle = Matrix::from_fn(self.rank(), m, entry);
+        qr::triangularise(&mut triangle, 0, runner)?;
+        let noise = 4.0 * rounding_level(m.max(sd.len())) + self.slack.sqrt();
+        let factor = Self::of_noisy_triangle(triangle, &units, noise, context)?;
+        if factor.is_singular() {
+            return Ok((factor.covariance(context)?, factor));
+        }
+        // This product keeps the exact zeros by which a probability splits into blocks.
+        Ok((Covariance::of_lower(&outer_square(&root, runner)?, context)?, factor))
     }
 
     /// The factor of `root root'`.

@@ -5,10 +5,11 @@
 //! `drift2 - B drift1`, and the law of `W` is weighted by `f(x1 | w)`.
 
 use super::law::Distribution;
-use crate::covariance::Affine;
-use crate::linalg::{add_scaled, outer_square, Context};
+use super::linear::unless_rounding;
+use crate::covariance::{Affine, Correlation, Factor};
+use crate::linalg::{add_scaled, outer_square, times_transposed, Context};
 use crate::mixing::{checked_drift, ScaleWeight};
-use crate::runtime::{norm, Centre, Observations, Rows};
+use crate::runtime::{norm, Centre, Observations, Rows, Runner};
 use crate::{ensure, Error, Matrix, Result};
 use std::borrow::Cow;
 
@@ -49,6 +50,23 @@ impl Conditional<'_> {
         outer_square(&self.others.sigma, context.runner)
     }
 
+    /// The same, in the form that rectangles need.
+    pub fn correlation(&self, runner: &Runner) -> Result<Correlation> {
+        Correlation::of_root(&self.others.sigma, runner)
+    }
+
+    /// Its factor.
+    pub fn factor(&self, context: &Context) -> Result<Factor> {
+        Factor::of_root(&self.others.sigma, context)
+    }
+
+    /// The regression's coefficients, with a row for each other variable and a column for each
+    /// given one.
+    pub(crate) fn coefficients(&self, context: &Context) -> Result<Matrix> {
+        let whitener = self.given.sigma.whitener(context)?;
+        times_transposed(&self.regression, &whitener.transpose(), context.runner)
+    }
+
     /// Writes the others' location in each case, which is a row of `values`.
     pub fn locations(&self, values: Rows, context: &Context, out: &mut [f64]) -> Result<()> {
         let (matrix, centre) = (&self.regression, self.others.location());
@@ -65,12 +83,9 @@ impl Conditional<'_> {
     /// The others' `ncp` or `skew`, less what the given variables' explains of it.
     fn drift(&self, given: &[f64], others: &[f64]) -> Vec<f64> {
         let whitened = self.given.sigma.whiten(given);
-        let rounding = 8.0 * f64::EPSILON * (1.0 + whitened.len() as f64).sqrt();
         let left = |(row, &own): (usize, &f64)| {
             let terms = || whitened.iter().enumerate().map(|(k, z)| self.regression[(row, k)] * z);
-            let (left, size) = (own - terms().sum::<f64>(), terms().map(f64::abs).sum::<f64>());
-            // A drift of rounding noise would change which moments exist, and a singular support.
-            Some(left).filter(|left| left.abs() > rounding * size).unwrap_or(0.0)
+            unless_rounding(own - terms().sum::<f64>(), terms().map(f64::abs).sum(), whitened.len())
         };
         others.iter().enumerate().map(left).collect()
     }
@@ -82,16 +97,16 @@ impl Conditional<'_> {
         Ok(given.is_singular().then(|| given.contradiction(&given.sd(), &x, 0)).flatten())
     }
 
-    /// The weight that one case's values put on `W`.
-    pub fn scale_weight(&self, values: &[f64]) -> Result<ScaleWeight> {
+    /// The weight that the values of the case in this row put on `W`.
+    pub fn scale_weight(&self, row: usize, values: &[f64]) -> Result<ScaleWeight> {
         /// Standard deviations beyond which a value cannot be squared and summed.
         const MOST_DISTANCE: f64 = 1e150;
         let (given, count, is_normal) =
             (&self.given.sigma, self.given.dimension(), self.given.is_normal());
-        let (location, ncp, skew) =
-            (self.given.shared_location()?, &*self.given.ncp, &*self.given.skew);
+        let location: Vec<f64> = (0..count).map(|k| self.given.location().get(row, k)).collect();
+        let (ncp, skew) = (&*self.given.ncp, &*self.given.skew);
         ensure(values.len() == count)?;
-        let mut centre = location.to_vec();
+        let mut centre = location.clone();
         for drift in [ncp, skew] {
             if is_normal {
                 add_scaled(&mut centre, 1.0, drift);
@@ -107,7 +122,7 @@ impl Conditional<'_> {
             return Err(Error::ScaleOutOfRange);
         }
         match self.contradiction(values, &centre)? {
-            Some(column) => Err(Error::Contradiction { row: 0, column }),
+            Some(column) => Err(Error::Contradiction { row, column }),
             None => Ok(ScaleWeight::new(self.rank() as f64, &z, &ncp, &skew)),
         }
     }

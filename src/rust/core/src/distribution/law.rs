@@ -120,6 +120,11 @@ impl<'a, Sigma> Distribution<'a, Sigma> {
         self
     }
 
+    /// The law of one row, for all rows.
+    pub fn of_one_row(self, row: usize) -> Self {
+        Self { rows: None, ..self.of_rows(&[row]) }
+    }
+
     /// The law of some variables, given their part of `sigma`. They keep the law of `W`.
     pub fn marginal_with<S>(&self, variables: &[usize], sigma: S) -> Distribution<'a, S> {
         let pick = |values: &[f64], n: usize| -> Cow<[f64]> {

@@ -1,8 +1,10 @@
-//! The law of `X`, with its marginals, conditionals and moments.
+//! The law of `X`, with its marginals, conditionals, linear maps and moments.
 
 mod conditional;
 mod law;
+mod linear;
 mod moments;
 
 pub use conditional::Conditional;
 pub use law::{zeros, Distribution};
+pub use linear::LinearImage;

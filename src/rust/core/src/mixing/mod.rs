@@ -14,18 +14,21 @@ mod quantile;
 mod weight;
 
 pub use conditional::reweighted;
+pub(crate) use conditional::scale_given;
 pub use custom::{Custom, Tabulated, UserFunction};
 pub(crate) use integrate::{
     contributions, expectation, ln_integrand, ln_sum_over, search_mass, terms, Contribution,
-    Expectation, ExtrapolatedMass, MassSearch, PeakWindow, ScaleFunction, Tolerance, Window,
+    Expectation, ExtrapolatedMass, MassSearch, Panel, PeakWindow, PowerFrom, ScaleFunction,
+    ScalePanels, Tolerance, Window,
 };
 pub(crate) use kernel::{checked_drift, ClosedForm, ConditionalNormal, DriftAxes, ReducedRow};
 pub use law::Conjugate;
-pub(crate) use law::{Law, Parts};
+pub(crate) use law::{exact_coordinates, Law, Parts};
 pub use laws::{Builtin, Discrete, Gig, Lognormal, Normal, Slash};
 pub(crate) use mode::Mode;
 pub use moments::ScaleMoments;
 pub use profile::profile;
+pub(crate) use weight::BoundedWeight;
 pub use weight::ScaleWeight;
 
 use crate::numeric::Piecewise;
@@ -40,12 +43,13 @@ pub struct Mixing {
     table: Once<Option<Piecewise>>,
     modes: Once<Vec<Mode>>,
     breakpoints: Once<Vec<Once<Breakpoints>>>,
+    panels: Once<ScalePanels>,
 }
 
 impl Mixing {
     pub fn new(law: impl Law + 'static) -> Self {
         let (table, modes, breakpoints) = (Once::new(), Once::new(), Once::new());
-        Self { law: Box::new(law), table, modes, breakpoints }
+        Self { law: Box::new(law), table, modes, breakpoints, panels: Once::new() }
     }
 
     /// `W = 1`.
@@ -66,6 +70,11 @@ impl Mixing {
         whole.into_iter().chain(spans.map(|span| span as &dyn Law))
     }
 
+    /// Whether the law's upper tail is only extrapolated from a table.
+    pub fn has_extrapolated_tail(&self) -> bool {
+        self.smooth_parts().any(|part| part.known_range().1.is_finite())
+    }
+
     /// The mode of each of [`Self::smooth_parts`].
     pub fn modes(&self) -> &[Mode] {
         self.modes.get_or_init(|| self.smooth_parts().map(Mode::of).collect())
@@ -82,6 +91,11 @@ impl Mixing {
         let all =
             self.breakpoints.get_or_init(|| self.smooth_parts().map(|_| Once::new()).collect());
         (law, all[index].get_or_init(|| Breakpoints::new(law)))
+    }
+
+    /// The nodes and weights that many rows share. The law is not constant.
+    pub(crate) fn panels(&self) -> &ScalePanels {
+        self.panels.get_or_init(|| ScalePanels::new(self))
     }
 
     /// A typical `ln W`, and a generous measure of its standard deviation.

@@ -1,6 +1,6 @@
 //! The first four moments of `W`.
 
-use super::integrate::{terms, ScaleFunction, ScaleNode};
+use super::integrate::{terms, PowerFrom, ScaleNode};
 use super::Mixing;
 use crate::runtime::{ln_complement, ln_sum_exp};
 use crate::{Error, Result};
@@ -35,24 +35,16 @@ fn ln_power_sum(nodes: &[Offset], power: f64) -> f64 {
     ln_sum_exp(&mut nodes.iter().map(|node| node.ln_mass + power * node.offset).collect::<Vec<_>>())
 }
 
-/// `w` to this power.
-struct Power(f64);
-
-impl ScaleFunction for Power {
-    fn add_ln(&self, ln_scales: &mut [f64], totals: &mut [f64]) {
-        totals.iter_mut().zip(ln_scales).for_each(|(total, ln_scale)| *total += self.0 * *ln_scale);
-    }
-}
-
 impl DiscreteLaw {
     /// Exact for the powers of `W` up to `order`.
     fn new(mixing: &Mixing, order: usize) -> Result<Self> {
-        let powers: Vec<Power> = (0..=order).map(|power| Power(power as f64)).collect();
+        let whole = |power: usize| PowerFrom::new(power as f64, f64::NEG_INFINITY);
+        let powers: Vec<PowerFrom> = (0..=order).map(whole).collect();
         let (found, false) = terms(mixing, &powers) else { return Err(Error::NoConvergence) };
         let (law, mut sum) = (mixing.law(), Self::default());
         let form = law.form();
         sum.origin = form.map_or(0.0, |form| form.mode);
-        for ScaleNode { s, ln_scale, ln_term: ln_mass, is_extrapolated } in found {
+        for ScaleNode { s, ln_scale, ln_term: ln_mass, is_extrapolated, .. } in found {
             let offset = if form.is_some() { s } else { ln_scale };
             sum.nodes.push(Offset { offset, ln_mass });
             sum.extrapolated.extend(is_extrapolated.then_some(Offset { offset, ln_mass }));

@@ -1,6 +1,7 @@
 //! The weight that known variables put on each value of `W`.
 
 use super::kernel::{ConditionalNormal, ReducedRow};
+use crate::numeric::bisect;
 use crate::runtime::norm;
 
 /// The function `w^-count exp(-|z / w - ncp - w skew|^2 / 2)`, of whitened vectors.
@@ -102,5 +103,84 @@ impl ScaleWeight {
         bends.extend([length - root, root - skew, 0.5 * (length - skew)]);
         bends.retain(|bend| bend.is_finite());
         bends
+    }
+}
+
+/// A weight with its greatest value, under which draws of `W` can be accepted or rejected.
+#[derive(Clone, Copy)]
+pub(crate) struct BoundedWeight {
+    pub weight: ScaleWeight,
+    /// Infinite if there is no bound.
+    ln_bound: f64,
+}
+
+impl BoundedWeight {
+    pub fn ln_chance(&self, ln_scale: f64) -> f64 {
+        let ScaleWeight { kernel, row } = &self.weight;
+        // `max` turns NaN into a sure rejection.
+        (kernel.ln_density(row, ln_scale) - self.ln_bound).max(f64::NEG_INFINITY)
+    }
+}
+
+impl ScaleWeight {
+    /// In `t = |z| / w`, the log weight rises where `h(t) = -t^4 + b t^3 + count t^2 + c t + d` is
+    /// positive. That is convex and then concave, so it has at most one dip, and the weight at most
+    /// two peaks: one before the dip and one after the rise that follows.
+    pub(crate) fn bounded(self) -> BoundedWeight {
+        /// Covers the rounding of the log weight, and that of its peak's place.
+        const MARGIN: [f64; 2] = [1e-6, 1e-12];
+        /// The size of `ln t` up to which `t^4` is a double.
+        const REACH: f64 = 170.0;
+        let (Self { kernel, row }, length, count) = (self, self.row.length(), self.count());
+        let b = (row.along * kernel.ncp_along + row.across * kernel.ncp_across) / length;
+        let (c, d) = (kernel.ncp_along * kernel.skew * length, (kernel.skew * length).powi(2));
+        let h = |t: f64| (((b - t) * t + count) * t + c) * t + d;
+        let slope = |t: f64| ((3.0 * b - 4.0 * t) * t + 2.0 * count) * t + c;
+        // The `ln t` at which a function stops being positive, on the way from one end to the other.
+        let end_of = |f: &dyn Fn(f64) -> f64, ends: [f64; 2]| {
+            bisect(|ln_t| Ok(f(ln_t.exp()) > 0.0), ends, 52).map_or(f64::NAN, |found| found[0])
+        };
+        let peaks = if d == 0.0 {
+            let root = b.hypot(2.0 * count.sqrt());
+            [(if b > 0.0 { 0.5 * (b + root) } else { 2.0 * count / (root - b) }).ln(); 2]
+        } else if c >= 0.0 {
+            [end_of(&h, [-REACH, REACH]); 2]
+        } else {
+            let bend = ((b + (b * b + 8.0 * count / 3.0).sqrt()) / 4.0).ln().max(-REACH);
+            [-REACH, REACH].map(|end| {
+                let turn = end_of(&slope, [bend, end]);
+                end_of(&h, [turn.min(end), turn.max(end)])
+            })
+        };
+        let [first, second] = peaks.map(|ln_t| kernel.ln_density(&row, length.ln() - ln_t));
+        let top = first.max(second);
+        let is_bounded = length > 0.0 && top.is_finite();
+        let ln_bound =
+            if is_bounded { top + MARGIN[0] + MARGIN[1] * top.abs() } else { f64::INFINITY };
+        BoundedWeight { weight: self, ln_bound }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::{fill_normal, Key};
+
+    #[test]
+    fn the_bound_is_the_highest_of_the_weights_peaks() {
+        let mut stream = Key(1).stream();
+        for case in 0..600 {
+            let mut numbers = [0.0; 9];
+            fill_normal(&mut stream, &mut numbers);
+            // Every third has its drifts nearly opposed, which gives two peaks.
+            let sizes = [2.0 * numbers[0], 2.0 * numbers[1], numbers[2]].map(f64::exp);
+            let (z, ncp) = ([numbers[3], 0.1 * numbers[4]], [numbers[5], 0.1 * numbers[6]]);
+            let skew = [[0.0; 2], [numbers[7], numbers[8]], [-ncp[0], 0.0]][case % 3];
+            let [z, ncp, skew] = [0, 1, 2].map(|k| [z, ncp, skew][k].map(|entry| entry * sizes[k]));
+            let bounded = ScaleWeight::new(2.0, &z, &ncp, &skew).bounded();
+            let grid = (-15_000..15_000).map(|k| bounded.ln_chance(1e-3 * f64::from(k)));
+            let highest = grid.fold(f64::NEG_INFINITY, f64::max);
+            assert!((-0.05..0.0).contains(&highest), "{case}: {highest}");
+        }
     }
 }

@@ -18,7 +18,7 @@ pub(crate) use line_search::{LineSearch, Trial};
 pub(crate) use pattern_search::pattern_search;
 pub(crate) use peaks::{around, plain_points, zoom, PeakSearch, PlainPoint, Point};
 pub(crate) use quadrature::{
-    composite_rule, gauss_legendre, ln_integral, ln_panel, ln_panels, ln_trapezoid, sorted, Batch,
-    ORDER,
+    adaptive_panels, composite_rule, gauss_legendre, ln_integral, ln_panel, ln_panels,
+    ln_trapezoid, sorted, Batch, ORDER,
 };
 pub(crate) use roots::{between, bisect, find_root, find_root_from, midpoint, Iterate};

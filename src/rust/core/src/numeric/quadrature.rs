@@ -75,11 +75,33 @@ pub fn ln_panels(ln_f: Batch, breaks: &[f64], negligible: f64) -> (Vec<f64>, Vec
     (edges, masses)
 }
 
-/// The logarithm of the integral across `breaks`, and an estimate of its relative error. The
-/// panels with the largest errors are halved until that is below `tolerance`, or the effort spent.
+/// A panel's ends and middle, and the log integrals over it and over its halves.
+type HalvedPanel = ([f64; 3], f64, [f64; 2]);
+
+/// The logarithm of an integral, an estimate of its relative error, and the panels that gave it.
+pub struct AdaptivePanels {
+    pub ln_value: f64,
+    pub error: f64,
+    panels: Vec<HalvedPanel>,
+}
+
+impl AdaptivePanels {
+    /// Of the panels whose own sum has that error.
+    pub fn edges(&self) -> Vec<f64> {
+        sorted(self.panels.iter().flat_map(|&([left, _, right], ..)| [left, right]).collect())
+    }
+}
+
+/// The value and error of [`adaptive_panels`].
 pub fn ln_integral(ln_f: Batch, breaks: &[f64], tolerance: f64) -> (f64, f64) {
+    let found = adaptive_panels(ln_f, breaks, tolerance);
+    (found.ln_value, found.error)
+}
+
+/// The integral across `breaks`. The panels with the largest errors are halved until the relative
+/// error is below `tolerance`, or the effort spent.
+pub fn adaptive_panels(ln_f: Batch, breaks: &[f64], tolerance: f64) -> AdaptivePanels {
     const MOST_SPLITS: usize = 400;
-    // A panel's ends and middle, and the log integrals over it and over its halves.
     let panel = |left: f64, right: f64, whole: f64| {
         let middle = 0.5 * (left + right);
         (
@@ -94,7 +116,7 @@ pub fn ln_integral(ln_f: Batch, breaks: &[f64], tolerance: f64) -> (f64, f64) {
     loop {
         let total = ln_sum_exp(&mut panels.iter().flat_map(|panel| panel.2).collect::<Vec<_>>());
         if !total.is_finite() {
-            return (total, 0.0);
+            return AdaptivePanels { ln_value: total, error: 0.0, panels };
         }
         let share = |ln_part: f64| (ln_part - total).exp();
         let change =
@@ -102,7 +124,7 @@ pub fn ln_integral(ln_f: Batch, breaks: &[f64], tolerance: f64) -> (f64, f64) {
         let errors: Vec<f64> = panels.iter().map(change).collect();
         let (error, worst) = (errors.iter().sum::<f64>(), largest(&errors));
         if error <= tolerance || error.is_nan() || panels.len() >= most {
-            return (total, error);
+            return AdaptivePanels { ln_value: total, error, panels };
         }
         for k in (0..errors.len()).filter(|&k| errors[k] >= 0.1 * worst) {
             let ([left, middle, right], _, halves) = panels[k];

@@ -20,6 +20,16 @@ pub struct Accuracy {
 }
 
 impl Accuracy {
+    /// For a problem that quadrature takes, which has no settings.
+    pub(crate) const EXACT: Self = Self {
+        most_points: 0.0,
+        absolute: 0.0,
+        relative: 0.0,
+        need: Need::Both,
+        digits: 0.0,
+        key: Key(0),
+    };
+
     pub fn is_met(&self, estimate: &Estimate) -> bool {
         estimate.ln_error
             <= self.absolute.ln().max(self.relative.ln() + estimate.ln_needed(self.need))
@@ -52,6 +62,9 @@ pub const CAREFUL_ERROR: f64 = 1e-10;
 
 /// The quick pass serves down to this probability.
 pub const LEAST_QUICK: f64 = 1e6 * QUICK_ERROR;
+
+/// The same for one variable of a mixture, whose tails are cheap, and to which quantiles are held.
+pub const LEAST_QUICK_ALONE: f64 = 1e9 * QUICK_ERROR;
 
 /// The log of the error that a result is held to, from the log of the smaller of the probability
 /// and its complement.

@@ -16,6 +16,13 @@ impl Limits<'_> {
         [self.lower, self.upper, location].iter().all(|part| matches!(part, Centre::Shared(_)))
     }
 
+    /// Whether a variable's limits are one finite value.
+    #[inline]
+    pub fn are_equal(&self, row: usize, variable: usize) -> bool {
+        let upper = self.upper.get(row, variable);
+        self.lower.get(row, variable) >= upper && upper.is_finite()
+    }
+
     /// One variable's limits, less its location. Limits that cross are equal.
     #[inline(always)]
     pub fn side(&self, location: Centre, row: usize, variable: usize) -> (f64, f64) {

@@ -1,10 +1,11 @@
-//! Probabilities of rectangles, and equicoordinate quantiles. `route.rs` says which method serves
-//! when.
+//! Integrals over rectangles: probabilities, equicoordinate quantiles, moments and shortfalls.
+//! `route.rs` says which method serves a probability.
 
 mod accuracy;
 mod estimate;
 mod genz;
 mod limits;
+mod moments;
 mod normal;
 mod quadrature;
 mod quantile;
@@ -12,6 +13,7 @@ mod region;
 mod report;
 mod route;
 mod rows;
+mod shortfall;
 
 pub use accuracy::{Accuracy, Budget};
 pub use estimate::{Estimate, Need};
@@ -20,6 +22,8 @@ pub(crate) use genz::{
     Tilting, UniformFor,
 };
 pub use limits::Limits;
-pub use quantile::{Equicoordinate, Tail};
+pub use moments::{Restriction, TruncatedMoments};
+pub use quantile::{Equicoordinate, RowQuantiles, Tail};
 pub use report::{report, Report, ReportedAs, Status};
 pub use rows::{RowMatrices, RowProbabilities};
+pub use shortfall::Shortfalls;

@@ -42,6 +42,10 @@ pub struct Region {
 }
 
 impl Region {
+    pub fn of_one(side: Side) -> Self {
+        Self { sides: vec![side], correlation: Matrix::identity(1, 1), rank: None }
+    }
+
     pub fn len(&self) -> usize {
         self.sides.len()
     }
@@ -68,6 +72,11 @@ impl Region {
 
     /// The groups of variables that have no correlation with any other group.
     pub fn blocks(&self) -> Vec<Region> {
+        self.block_members().iter().map(|members| self.select(members)).collect()
+    }
+
+    /// The variables of each such group, in order.
+    pub fn block_members(&self) -> Vec<Vec<usize>> {
         let mut taken = vec![false; self.len()];
         let mut blocks = Vec::new();
         while let Some(first) = taken.iter().position(|&taken| !taken) {
@@ -82,7 +91,7 @@ impl Region {
                 next += 1;
             }
             members.sort_unstable();
-            blocks.push(self.select(&members));
+            blocks.push(members);
         }
         blocks
     }
@@ -107,6 +116,20 @@ impl Region {
 }
 
 impl Distribution<'_, &Correlation> {
+    /// Whether a variable takes one value, whatever `W` is.
+    pub(crate) fn is_constant(&self, variable: usize) -> bool {
+        let has_drift = self.ncp[variable] != 0.0 || self.skew[variable] != 0.0;
+        self.sigma.sd[variable] == 0.0 && (self.is_normal() || !has_drift)
+    }
+
+    /// A variable's standard deviation given `W = 1`; or a trace of noise, if it has only a drift.
+    pub(crate) fn unit(&self, variable: usize) -> f64 {
+        match self.sigma.sd[variable] {
+            0.0 => 1e-9 * self.ncp[variable].hypot(self.skew[variable]),
+            sd => sd,
+        }
+    }
+
     /// The variables that limits from the location restrict, standardized; `None` if the limits
     /// exclude all.
     pub(crate) fn region(&self, lower: &[f64], upper: &[f64]) -> Option<Region> {
@@ -124,11 +147,11 @@ impl Distribution<'_, &Correlation> {
         let (mut variables, mut sides, sd) = (Vec::new(), Vec::new(), &self.sigma.sd);
         for (k, (&lower, &upper)) in lower.iter().zip(upper).enumerate() {
             let (ncp, skew) = (self.ncp[k], self.skew[k]);
-            if sd[k] == 0.0 && (self.is_normal() || (ncp == 0.0 && skew == 0.0)) {
+            if self.is_constant(k) {
                 (lower..=upper).contains(&(ncp + skew)).then_some(())?;
                 continue;
             }
-            let unit = if sd[k] > 0.0 { sd[k] } else { 1e-9 * ncp.hypot(skew) };
+            let unit = self.unit(k);
             let [lower, upper, ncp, skew] = [lower, upper, ncp, skew].map(|value| value / unit);
             (lower < upper).then_some(())?;
             if with_free || lower.is_finite() || upper.is_finite() {

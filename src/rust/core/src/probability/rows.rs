@@ -1,12 +1,14 @@
 //! Many rectangles in one call, under one matrix or one for each.
 //!
-//! Normal rows of one or two variables go through vector lanes. The rest, and any row that a lane
-//! has doubts about, are shared among the threads one by one.
+//! Normal rows of one or two variables go through vector lanes, and a mixture's rows of one
+//! variable over nodes that they share. The rest, and any row that those have doubts about, are shared among the threads one by one.
 
 use super::accuracy::{Accuracy, Budget};
 use super::estimate::{Estimate, LaneEstimates};
 use super::limits::Limits;
 use super::normal::{bivariate, univariate, Pairs, MOST_CORRELATION};
+use super::quadrature;
+use super::region::Side;
 use super::route::MOST_BY_QUADRATURE;
 use crate::covariance::{Correlation, Slices};
 use crate::distribution::Distribution;
@@ -84,7 +86,9 @@ impl RowProbabilities<'_> {
         if let RowMatrices::PerRow(slices) = self.x.sigma {
             ensure(slices.p == self.x.dimension() && first + out.len() <= slices.count())?;
         }
-        if self.x.dimension() > 2 || !self.x.is_normal() {
+        if self.x.dimension() == 1 && !self.x.is_normal() {
+            self.of_one_variable(first, out, runner)?;
+        } else if self.x.dimension() > 2 || !self.x.is_normal() {
             out.fill(None);
         } else {
             let nanoseconds = NANOSECONDS * out.len() as f64;
@@ -95,6 +99,31 @@ impl RowProbabilities<'_> {
             })?;
         }
         self.singly(first, out, runner)
+    }
+
+    fn of_one_variable(
+        &self,
+        first: usize,
+        out: &mut [Option<Estimate>],
+        runner: &Runner,
+    ) -> Result<()> {
+        /// Rows in a job, and the time of each.
+        const JOB: usize = 128;
+        const NANOSECONDS: f64 = 500.0;
+        let (x, mixing) = (self.x, self.x.known_mixing()?);
+        let estimate = |row: usize| {
+            let (sd, (lower, upper)) =
+                (x.sigma.plain(row)?.0[0], self.limits.side(x.location(), row, 0));
+            let [lower, upper, ncp, skew] = [lower, upper, x.ncp[0], x.skew[0]].map(|own| own / sd);
+            quadrature::univariate::probability(mixing, Side { lower, upper, ncp, skew })
+        };
+        runner.for_each(
+            NANOSECONDS * out.len() as f64,
+            out.chunks_mut(JOB).enumerate(),
+            |(job, out)| {
+                (first + job * JOB..).zip(out).for_each(|(row, out)| *out = estimate(row));
+            },
+        )
     }
 
     fn in_lanes(&self, first: usize, out: &mut [Option<Estimate>]) {

@@ -20,7 +20,9 @@ pub(crate) use lanes::{any_above, lanes, ln_positive, ln_rest, Lanes, LANES};
 pub use memory::{can_reserve, ensure_memory, is_backed};
 pub use once::Lazy;
 pub(crate) use once::Once;
-pub(crate) use rows::{add_constant, block_rows, blocks, gather, Strip, TileLanes, TILE};
+pub(crate) use rows::{
+    add_constant, block_rows, blocks, gather, group_rows, Strip, TileLanes, TILE,
+};
 pub use rows::{Block, Centre, Observations, Rows, Values, MISSING};
 pub(crate) use runner::{lock, Leftovers};
 pub use runner::{Host, Runner, Task};

@@ -131,23 +131,7 @@ impl<'a> Rows<'a> {
 
     /// The rows, grouped by which of their entries are missing, in order of appearance.
     pub fn group_by_missing(&self, runner: &Runner) -> Result<Vec<Vec<usize>>> {
-        ensure_memory(4 * self.n)?;
-        let mut places: HashMap<Vec<usize>, usize> = HashMap::new();
-        let (mut groups, mut gaps) = (Vec::<Vec<usize>>::new(), Vec::new());
-        for row in 0..self.n {
-            gaps.clear();
-            gaps.extend((0..self.p).filter(|&column| self.get(row, column).is_nan()));
-            if let Some(&place) = places.get(&gaps) {
-                groups[place].push(row);
-            } else {
-                places.insert(gaps.clone(), groups.len());
-                groups.push(vec![row]);
-            }
-            if row % 1024 == 1023 {
-                runner.poll()?;
-            }
-        }
-        Ok(groups)
+        group_rows([self.n, self.p], |row, column| self.get(row, column).is_nan(), runner)
     }
 
     /// Fills `strip` with the column less its centre, from row `first`; zero past the last row.
@@ -277,6 +261,31 @@ pub fn gather(n: usize, p: usize, entry: impl Fn(usize, usize) -> f64) -> Result
     let mut values = Vec::with_capacity(n * p);
     (0..p).for_each(|column| values.extend((0..n).map(|row| entry(row, column))));
     Ok(values)
+}
+
+/// The `n` rows, grouped by which of their `p` entries are marked, in order of appearance.
+pub(crate) fn group_rows(
+    [n, p]: [usize; 2],
+    is_marked: impl Fn(usize, usize) -> bool,
+    runner: &Runner,
+) -> Result<Vec<Vec<usize>>> {
+    ensure_memory(4 * n)?;
+    let mut places: HashMap<Vec<usize>, usize> = HashMap::new();
+    let (mut groups, mut marks) = (Vec::<Vec<usize>>::new(), Vec::new());
+    for row in 0..n {
+        marks.clear();
+        marks.extend((0..p).filter(|&column| is_marked(row, column)));
+        if let Some(&place) = places.get(&marks) {
+            groups[place].push(row);
+        } else {
+            places.insert(marks.clone(), groups.len());
+            groups.push(vec![row]);
+        }
+        if row % 1024 == 1023 {
+            runner.poll()?;
+        }
+    }
+    Ok(groups)
 }
 
 #[inline(always)]

@@ -2,6 +2,7 @@
 
 use super::normal::{ln_cdf, ln_density, quantile_of_ln, scaled_tail, tail};
 use super::LN_2PI;
+use crate::numeric::{gauss_legendre, ORDER};
 use crate::runtime::{ln_add, ln_complement, Portable};
 
 /// Whether the density is so nearly constant that subtracting tails would lose digits.
@@ -73,6 +74,37 @@ pub(crate) fn moments(low: f64, high: f64) -> (f64, f64) {
     let moment = |x: f64, weight: f64| if weight > 0.0 { x * weight } else { 0.0 };
     let mean = at_low - at_high;
     (mean, (1.0 + moment(low, at_low) - moment(high, at_high) - mean * mean).clamp(0.0, 1.0))
+}
+
+/// As [`moments`], whose variance cancels in an interval that is narrow or far out. There this
+/// integrates the excess over the nearer end, and so keeps eleven digits everywhere.
+pub(crate) fn accurate_moments(low: f64, high: f64) -> (f64, f64) {
+    const FAR: f64 = 8.0;
+    const NARROW: f64 = 0.3;
+    /// The fall of the log density at which the interval may end, and that one panel takes.
+    const DEPTH: f64 = 42.0;
+    const FALL: f64 = 14.0;
+    if low + high < 0.0 {
+        let (mean, variance) = accurate_moments(-high, -low);
+        return (-mean, variance);
+    }
+    if low <= FAR && high - low >= NARROW {
+        return moments(low, high);
+    }
+    let reach = (high - low).min(DEPTH / low.abs());
+    let fall = reach * (low.abs() + 0.5 * reach);
+    let (panels, rule) =
+        ((fall / FALL).ceil().clamp(1.0, 4.0), gauss_legendre(if fall < 0.1 { 7 } else { ORDER }));
+    let mut sums = [0.0; 3];
+    for (panel, &(node, weight)) in
+        (0..panels as usize).flat_map(|panel| rule.iter().map(move |own| (panel, own)))
+    {
+        let share = (panel as f64 + node) / panels;
+        let term = weight * (-share * reach * (low + 0.5 * share * reach)).exp();
+        sums = [sums[0] + term, sums[1] + term * share, sums[2] + term * share * share];
+    }
+    let mean = sums[1] / sums[0];
+    (low + reach * mean, reach * reach * (sums[2] / sums[0] - mean * mean))
 }
 
 /// The point with the share `u` of the interval's mass below it.

@@ -5,19 +5,23 @@
 //! row keeps its first accepted one, so that no row depends on the others or on the threads.
 
 use super::earliest::FirstFailure;
-use super::ghk::{AcrossRows, Untilted};
+use super::ghk::{AcrossRows, AcrossScales, Untilted};
 use super::minimax::{pilot, too_few, unless_empty};
-use super::refusal::{is_hopeless, RegionRefusal, RegionResult, PATIENCE_NANOSECONDS};
-use super::rounds::first_accepted;
+use super::refusal::{
+    is_hopeless, RegionFailure, RegionRefusal, RegionResult, PATIENCE_NANOSECONDS,
+};
+use super::rounds::{first_accepted, Proposer};
 use crate::covariance::Correlation;
 use crate::distribution::Distribution;
 use crate::draw::mix;
-use crate::ensure;
+use crate::mixing::{scale_given, BoundedWeight, Mixing};
 use crate::probability::{Envelope, IndexedRegion, Limits, Proposals, ScaleCell, Tightness};
 use crate::random::Key;
-use crate::runtime::{block_rows, blocks, ensure_memory, Block, Leftovers, Runner, TILE};
+use crate::runtime::{block_rows, blocks, ensure_memory, Block, Centre, Leftovers, Runner, TILE};
+use crate::{ensure, Error};
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::Arc;
 
 /// A law with its matrix in the form that rectangles need.
 pub type Correlated<'a> = Distribution<'a, &'a Correlation>;
@@ -29,9 +33,22 @@ pub struct Truncated<'a> {
     pub key: Key,
     /// Counts the draws whose `W` lies in the extrapolated tail of a custom law.
     pub extrapolated: AtomicUsize,
+    pub(super) weights: Option<ScaleWeights<'a>>,
 }
 
-impl Truncated<'_> {
+/// The weight that each row's fixed variables put on `W`.
+#[derive(Clone, Copy)]
+pub(super) struct ScaleWeights<'a> {
+    /// The law that they weigh, unless it is known only by its draws.
+    pub base: Option<&'a Arc<Mixing>>,
+    pub each: &'a [BoundedWeight],
+}
+
+impl<'a> Truncated<'a> {
+    pub fn new(n: usize, limits: Limits<'a>, key: Key) -> Self {
+        Self { n, limits, key, extrapolated: 0.into(), weights: None }
+    }
+
     /// Fills `out`, an `n` by `p` column-major matrix.
     pub fn draw(&self, x: &Correlated, runner: &Runner, out: &mut [f64]) -> RegionResult<()> {
         ensure(out.len() == self.n * x.dimension())?;
@@ -48,18 +65,44 @@ impl Truncated<'_> {
         self.draw_separately(&left, |_| x, false, runner, out)
     }
 
-    /// Fills the rows of `out` from `first` on, each under a law of its own.
+    /// Fills these `rows` of `out`, each under a law of its own.
     pub fn draw_each(
         &self,
-        first: usize,
+        rows: &[usize],
         laws: &[Correlated],
         runner: &Runner,
         out: &mut [f64],
     ) -> RegionResult<()> {
         ensure(laws.iter().all(|own| out.len() == self.n * own.dimension()))?;
-        ensure(first + laws.len() <= self.n)?;
-        let rows: Vec<usize> = (first..first + laws.len()).collect();
-        self.draw_separately(&rows, |row| &laws[row - first], true, runner, out)
+        ensure(rows.len() == laws.len() && rows.iter().all(|&row| row < self.n))?;
+        self.draw_separately(rows, |index| &laws[index], true, runner, out)
+    }
+
+    /// For one variable with a variance in each row, draws at once the rows that [`Self::draw_each`]
+    /// would settle without an envelope, to the same values. Returns the others, in order.
+    pub fn draw_with_variances(
+        &self,
+        x: &Distribution<()>,
+        variances: &[f64],
+        runner: &Runner,
+        out: &mut [f64],
+    ) -> RegionResult<Vec<usize>> {
+        ensure(x.dimension() == 1 && [variances.len(), out.len()] == [self.n; 2])?;
+        ensure_memory(self.n)?;
+        // A row whose variance is no plain one is left to be read by itself.
+        let is_plain = |variance: f64| variance.is_normal() && variance > 0.0;
+        let sd: Vec<f64> =
+            variances.iter().map(|&own| if is_plain(own) { own.sqrt() } else { 1.0 }).collect();
+        let unit = Correlation::of_one(1.0);
+        let standard = Distribution::new(x.mixing, Centre::Shared(&[0.0]), &unit, [&[0.0]; 2])?;
+        let (untilted, x) = (&untilted(&standard, runner)?, &x.with_sigma(&unit));
+        let (limits, location, drifts) = (self.limits, x.location(), [x.ncp[0], x.skew[0]]);
+        let across = AcrossScales { untilted, limits, location, sd: &sd, drifts };
+        let mut left = self.draw_across((&across, untilted), x, |row| sd[row], runner, out)?;
+        left.extend((0..self.n).filter(|&row| !is_plain(variances[row])));
+        left.sort_unstable();
+        left.dedup();
+        Ok(left)
     }
 
     pub(super) fn region(&self, x: &Correlated, row: usize) -> RegionResult<IndexedRegion> {
@@ -70,13 +113,14 @@ impl Truncated<'_> {
         Ok(IndexedRegion { region, variables, p: x.dimension() })
     }
 
-    /// Hands each variable of an accepted proposal to `write`.
+    /// Hands each variable of an accepted proposal to `write`. The row's standard deviations are
+    /// `stretch` times those of `x`.
     #[inline(always)]
     pub(super) fn keep(
         &self,
         row: usize,
         (tile, lane): (&Proposals, usize),
-        x: &Correlated,
+        (x, stretch): (&Correlated, f64),
         mut write: impl FnMut(usize, f64),
     ) {
         if tile.is_extrapolated[lane] {
@@ -86,7 +130,7 @@ impl Truncated<'_> {
         let w = if ln_scale == 0.0 { 1.0 } else { ln_scale.exp() };
         for (k, normals) in tile.normals.iter().enumerate() {
             let value = x.location().get(row, k)
-                + mix(w, x.sigma.sd[k] * normals.0[lane], x.ncp[k], x.skew[k]);
+                + mix(w, stretch * x.sigma.sd[k] * normals.0[lane], x.ncp[k], x.skew[k]);
             // Rounding may carry a value just across a limit.
             write(k, value.max(self.limits.lower.get(row, k)).min(self.limits.upper.get(row, k)));
         }
@@ -99,25 +143,37 @@ impl Truncated<'_> {
         runner: &Runner,
         out: &mut [f64],
     ) -> RegionResult<Vec<usize>> {
-        const MOST_ROWS_PER_JOB: usize = 16 * TILE;
-        let (n, p, sd) = (self.n, x.dimension(), &x.sigma.sd);
+        let sd = &x.sigma.sd;
         // A constant has no standard deviation to measure its limits in.
         if sd.contains(&0.0) {
-            return Ok((0..n).collect());
+            return Ok((0..self.n).collect());
         }
-        let [lower, upper] = [f64::NEG_INFINITY, f64::INFINITY].map(|limit| vec![limit; p]);
-        let (region, variables) =
-            x.standardized(&lower, &upper, true).ok_or(RegionRefusal::Empty)?;
-        let whole = IndexedRegion { region, variables, p };
-        let untilted = &Untilted::new(x.known_mixing()?, &whole, runner)?;
-        let across = AcrossRows { untilted, limits: self.limits, location: x.location(), sd };
+        let (untilted, weights) = (&untilted(x, runner)?, self.weights.map(|own| own.each));
+        let across =
+            AcrossRows { untilted, limits: self.limits, location: x.location(), sd, weights };
+        self.draw_across((&across, untilted), x, |_| 1.0, runner, out)
+    }
+
+    /// The same with any proposer that takes these steps across rows.
+    fn draw_across(
+        &self,
+        (across, untilted): (&(impl Proposer + Sync), &Untilted),
+        x: &Correlated,
+        stretch: impl Fn(usize) -> f64 + Sync,
+        runner: &Runner,
+        out: &mut [f64],
+    ) -> RegionResult<Vec<usize>> {
+        const MOST_ROWS_PER_JOB: usize = 16 * TILE;
+        let (n, p) = (self.n, x.dimension());
         let (key, most, left) = (self.key.child(2), untilted.attempts(), Leftovers::default());
         let size = if p > 64 { TILE } else { block_rows(p).min(MOST_ROWS_PER_JOB) };
         let nanoseconds = n as f64 * untilted.separation.nanoseconds() * p.min(most) as f64;
         let work = |tile: &mut Proposals, mut block: Block| {
             let (first, rows) = (block.first, block.first..block.first + block.rows());
-            let own = first_accepted(&across, rows.clone(), key, most, tile, |row, proposal| {
-                self.keep(row, proposal, x, |k, value| block.columns[k][row - first] = value);
+            let own = first_accepted(across, rows.clone(), key, most, tile, |row, proposal| {
+                self.keep(row, proposal, (x, stretch(row)), |k, value| {
+                    block.columns[k][row - first] = value
+                });
             });
             left.add(own.unwrap_or_else(|_| rows.collect()));
         };
@@ -145,7 +201,9 @@ impl Truncated<'_> {
             // Nothing in here polls.
             let _ = earliest.unless_behind(first, || {
                 let left = first_accepted(&envelope, rows, key, most, tile, |row, proposal| {
-                    self.keep(row, proposal, x, |k, value| block.columns[k][row - first] = value);
+                    self.keep(row, proposal, (x, 1.0), |k, value| {
+                        block.columns[k][row - first] = value
+                    });
                 })?;
                 left.is_empty().then_some(()).ok_or(too_few(&envelope, rate).into())
             });
@@ -155,7 +213,8 @@ impl Truncated<'_> {
         earliest.outcome()
     }
 
-    /// Each row from an envelope of its own; with `is_fresh`, after some untilted proposals.
+    /// Each row from an envelope of its own; with `is_fresh`, after some untilted proposals. `x` gives
+    /// the law at a place among the rows.
     fn draw_separately<'d>(
         &self,
         rows: &[usize],
@@ -165,17 +224,23 @@ impl Truncated<'_> {
         out: &mut [f64],
     ) -> RegionResult<()> {
         const ROWS_PER_TASK: usize = 16;
-        let Some(&first) = rows.first() else { return Ok(()) };
-        let (p, cells) = (x(first).dimension(), ScaleCell::of_law(x(first).known_mixing()?));
+        if rows.is_empty() {
+            return Ok(());
+        }
+        let (p, cells) = (x(0).dimension(), ScaleCell::of_law(x(0).known_mixing()?));
         ensure_memory(rows.len() * p)?;
         let (mut drawn, earliest) = (vec![0.0; rows.len() * p], FirstFailure::default());
-        let tasks = rows.chunks(ROWS_PER_TASK).zip(drawn.chunks_mut(ROWS_PER_TASK * p)).collect();
-        runner.run_tasks(tasks, |(rows, drawn): (&[usize], &mut [f64]), runner| {
-            earliest.unless_behind(rows[0], || {
-                rows.iter().zip(drawn.chunks_mut(p)).try_for_each(|(&row, drawn)| {
+        let tasks = drawn.chunks_mut(ROWS_PER_TASK * p).enumerate().collect();
+        runner.run_tasks(tasks, |(task, drawn): (usize, &mut [f64]), runner| {
+            earliest.unless_behind(task, || {
+                (task * ROWS_PER_TASK..).zip(drawn.chunks_mut(p)).try_for_each(|(index, drawn)| {
                     runner.poll()?;
-                    self.draw_one(row, x(row), &cells, is_fresh, runner, drawn)
-                        .map_err(|stop| stop.in_row(row))
+                    let (row, x) = (rows[index], x(index));
+                    match self.weights {
+                        Some(weights) => self.draw_weighted(row, x, weights, runner, drawn),
+                        None => self.draw_one(row, x, &cells, is_fresh, runner, drawn),
+                    }
+                    .map_err(|stop| stop.in_row(row))
                 })
             })
         })?;
@@ -184,6 +249,22 @@ impl Truncated<'_> {
             drawn.iter().enumerate().for_each(|(k, &value)| out[k * self.n + row] = value);
         }
         Ok(())
+    }
+
+    /// One row under its own law of `W`.
+    fn draw_weighted(
+        &self,
+        row: usize,
+        x: &Correlated,
+        ScaleWeights { base, each }: ScaleWeights,
+        runner: &Runner,
+        out: &mut [f64],
+    ) -> RegionResult<()> {
+        let mixing = scale_given(base.ok_or(Error::internal())?, each[row].weight)
+            .map_err(RegionFailure::of_conditioning)?;
+        let mut own = x.with_sigma(x.sigma);
+        own.mixing = Some(&mixing);
+        self.draw_one(row, &own, &ScaleCell::of_law(&mixing), false, runner, out)
     }
 
     fn draw_one(
@@ -197,7 +278,7 @@ impl Truncated<'_> {
     ) -> RegionResult<()> {
         let (target, mixing) = (self.region(x, row)?, x.known_mixing()?);
         let mut keep = |row, proposal: (&Proposals, usize)| {
-            self.keep(row, proposal, x, |k, value| out[k] = value);
+            self.keep(row, proposal, (x, 1.0), |k, value| out[k] = value);
         };
         let rows = || row..row + 1;
         if is_fresh {
@@ -225,4 +306,12 @@ impl Truncated<'_> {
         }
         Ok(())
     }
+}
+
+/// The untilted steps of a law whose variables all vary, for any limits.
+fn untilted<'a>(x: &Correlated<'a>, runner: &Runner) -> RegionResult<Untilted<'a>> {
+    let p = x.dimension();
+    let [lower, upper] = [f64::NEG_INFINITY, f64::INFINITY].map(|limit| vec![limit; p]);
+    let (region, variables) = x.standardized(&lower, &upper, true).ok_or(RegionRefusal::Empty)?;
+    Ok(Untilted::new(x.known_mixing()?, &IndexedRegion { region, variables, p }, runner)?)
 }

@@ -21,6 +21,13 @@ pub enum RegionRefusal {
     FewUntilted(f64),
     /// A likelihood ratio exceeded its bound, so the draws would be biased.
     BoundFailed,
+    /// The value at which this variable is fixed is ruled out by the other fixed values.
+    Contradiction(usize),
+    /// Fixed values that leave `W` no law, for the reasons of [`Error::Improper`],
+    /// [`Error::ScaleRevealed`] and [`Error::ScaleOutOfRange`].
+    OnPole,
+    ScaleRevealed,
+    ScaleOutOfRange,
 }
 
 /// Why there are no draws.
@@ -32,6 +39,24 @@ pub enum RegionFailure {
 }
 
 impl RegionFailure {
+    /// What stopped the conditioning on fixed values.
+    pub fn of_conditioning(error: Error) -> Self {
+        match error {
+            Error::Improper => RegionRefusal::OnPole.into(),
+            Error::ScaleRevealed => RegionRefusal::ScaleRevealed.into(),
+            Error::ScaleOutOfRange => RegionRefusal::ScaleOutOfRange.into(),
+            other => other.into(),
+        }
+    }
+
+    /// Names no row, since all are alike.
+    pub fn in_all_rows(self) -> Self {
+        match self {
+            RegionFailure::Refused(refusal, _) => refusal.into(),
+            failed => failed,
+        }
+    }
+
     pub fn in_row(self, row: usize) -> Self {
         match self {
             RegionFailure::Refused(refusal, _) => RegionFailure::Refused(refusal, Some(row)),

@@ -3,6 +3,7 @@
 //! Nothing can tilt such a `W`, so proposals are accepted at the rate of the region's probability.
 
 use super::draws::{Correlated, Truncated};
+use super::ghk::weigh;
 use super::refusal::{
     is_hopeless, RegionFailure, RegionRefusal, RegionResult, PATIENCE_NANOSECONDS,
 };
@@ -75,15 +76,17 @@ impl Truncated<'_> {
         let steps = self.region(x, rows.start)?.separation(0.0, runner)?;
         let mut tile = Proposals::new(&steps, x.dimension(), Tilting::Untilted);
         let each = steps.nanoseconds() + UserScales::NANOSECONDS;
+        let weight = self.weights.map(|weights| &weights.each[rows.start]);
         let (mut made, mut chances) = (0.0, 0.0);
         while !rows.is_empty() {
             let key = self.key.child(scales.taken);
             tile.seeds = std::array::from_fn(|k| key.child(k).0);
             (tile.ln_scales, tile.ln_chances) = (scales.ln_scales()?, [0.0; TILE]);
+            weight.map_or(Ok(()), |weight| weigh(&mut tile, |_| weight))?;
             propose(&steps, &mut tile);
             for (lane, row) in (0..TILE).filter(|&lane| tile.is_accepted[lane]).zip(&mut rows) {
                 let write = |k: usize, value| out[k * self.n + row] = value;
-                self.keep(row, (&tile, lane), x, write);
+                self.keep(row, (&tile, lane), (x, 1.0), write);
             }
             made += TILE as f64;
             chances += tile.chances.iter().sum::<f64>();

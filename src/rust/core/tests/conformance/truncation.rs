@@ -36,12 +36,7 @@ fn probability(law: &KnownLaw, upper: &[f64; 3]) -> f64 {
 }
 
 fn draws<'a>(lower: Centre<'a>, upper: &'a [f64]) -> Truncated<'a> {
-    Truncated {
-        n: N,
-        limits: Limits { lower, upper: Centre::Shared(upper) },
-        key: Key(3),
-        extrapolated: 0.into(),
-    }
+    Truncated::new(N, Limits { lower, upper: Centre::Shared(upper) }, Key(3))
 }
 
 #[test]

@@ -8,25 +8,11 @@ use super::block::{Run, WhitenedBlock};
 use super::rowwise::WhitenedLaw;
 use crate::linalg::add_scaled;
 use crate::linalg::cholesky::solve_lower;
-use crate::mixing::{reweighted, Conjugate, Gig, Mixing, ScaleWeight};
+use crate::mixing::{scale_given, Mixing, ScaleWeight};
 use crate::random::{fill_normal, Key};
 use crate::runtime::{ensure_memory, Rows, Runner};
 use crate::{ensure, Error, Result};
 use std::sync::Arc;
-
-/// The law of `W` given a row; `None` on a pole, where `W` is zero.
-fn scale_given(base: &Arc<Mixing>, weight: ScaleWeight) -> Result<Option<Arc<Mixing>>> {
-    if weight.count() == 0.0 || base.law().is_constant() {
-        return Ok(Some(base.clone()));
-    }
-    if let Some(Conjugate::Gig([lambda, chi, psi])) = base.law().conjugate(&weight) {
-        return Ok(Some(Arc::new(Mixing::new(Gig::new(lambda, chi, psi)?))));
-    }
-    match reweighted(base.clone(), weight) {
-        Err(Error::Improper) => Ok(None),
-        found => Ok(Some(Arc::new(found?.mixing))),
-    }
-}
 
 /// Writes draws of one row, less its location, one after another.
 fn draw_row(
@@ -39,8 +25,10 @@ fn draw_row(
     let p = run.ncp.len();
     let mut ln_scales = vec![f64::NEG_INFINITY; out.len() / p];
     let (kernel, reduced) = block.products.position(row);
-    if let Some(given) = scale_given(base, ScaleWeight::of_row(kernel, reduced))? {
-        given.draw_few(&mut key.child(0).stream(), &mut ln_scales);
+    match scale_given(base, ScaleWeight::of_row(kernel, reduced)) {
+        // On a pole, `W` is zero.
+        Err(Error::Improper) => {}
+        given => given?.draw_few(&mut key.child(0).stream(), &mut ln_scales),
     }
     let (mut stream, mut normals) = (key.child(1).stream(), vec![0.0; run.basis.len() / p]);
     for (draw, ln_scale) in out.chunks_mut(p).zip(ln_scales) {

@@ -4,7 +4,8 @@
 
 use super::modes::{breaks_of, Modes, Unimodal, WeightedPoint, UNDERFLOW};
 use super::pieced::Pieced;
-use crate::mixing::law::{unimodal_breaks, Atoms, Law, LogDensityForm, Parts, Span};
+use crate::mixing::law::{unimodal_breaks, Atoms, Conjugate, Law, LogDensityForm, Parts, Span};
+use crate::mixing::laws::Gig;
 use crate::mixing::weight::ScaleWeight;
 use crate::mixing::Mixing;
 use crate::numeric::{bisect, sorted, Point};
@@ -170,6 +171,17 @@ pub fn reweighted(base: Arc<Mixing>, weight: ScaleWeight) -> Result<Reweighted> 
     };
     let is_in_range = found.mixing.bulk().0.abs() < MOST_LN_SCALE;
     is_in_range.then_some(found).ok_or(Error::ScaleOutOfRange)
+}
+
+/// The same under any weight, and in closed form where there is one.
+pub(crate) fn scale_given(base: &Arc<Mixing>, weight: ScaleWeight) -> Result<Arc<Mixing>> {
+    if weight.count() == 0.0 || base.law().is_constant() {
+        return Ok(base.clone());
+    }
+    if let Some(Conjugate::Gig([lambda, chi, psi])) = base.law().conjugate(&weight) {
+        return Ok(Arc::new(Mixing::new(Gig::new(lambda, chi, psi)?)));
+    }
+    Ok(Arc::new(reweighted(base.clone(), weight)?.mixing))
 }
 
 impl Weighted {

@@ -5,3 +5,4 @@ mod modes;
 mod pieced;
 
 pub use law::reweighted;
+pub(crate) use law::scale_given;

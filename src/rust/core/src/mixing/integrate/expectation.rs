@@ -6,10 +6,13 @@
 //! moments all come from here.
 
 use super::function::{contributions, ln_integrand, search_mass, Contribution, ScaleFunction};
-use super::search::ExtrapolatedMass;
+use super::search::{ExtrapolatedMass, MassSearch};
+use crate::mixing::breakpoints::Breakpoints;
 use crate::mixing::law::{exact_coordinates, Law, Span};
 use crate::mixing::Mixing;
-use crate::numeric::{composite_rule, ln_integral, ln_panel, ln_panels, ln_trapezoid, sorted};
+use crate::numeric::{
+    adaptive_panels, composite_rule, ln_integral, ln_panel, ln_panels, ln_trapezoid, sorted,
+};
 use crate::runtime::ln_add;
 
 #[derive(Clone, Copy)]
@@ -129,43 +132,50 @@ pub struct ScaleNode {
     /// The coordinate in its smooth part; not a number at an atom.
     pub s: f64,
     pub ln_scale: f64,
+    /// The logarithms of the node's probability, and of that times the function.
+    pub ln_mass: f64,
     pub ln_term: f64,
     pub is_extrapolated: bool,
 }
 
 /// The mean of the first of `functions` as a sum of terms, atoms first, from which other means
 /// follow by reweighting. The nodes resolve the others too. Also whether some tail never fell.
-pub fn terms(mixing: &Mixing, functions: &[impl ScaleFunction]) -> (Vec<ScaleNode>, bool) {
+pub fn terms<G: ScaleFunction>(mixing: &Mixing, functions: &[G]) -> (Vec<ScaleNode>, bool) {
     /// Panels this far below the peak, in logs, need not be accurate.
     const NEGLIGIBLE: f64 = 45.0;
     /// A span with a log mass this low may have a fall that rounding hides; no power of a double
     /// makes up for it.
     const WEIGHTLESS: f64 = -7000.0;
     let (mut nodes, mut is_open, parts) = (Vec::new(), false, mixing.law().parts());
-    for (ln_scale, mut ln_term) in parts.iter().flat_map(|parts| parts.atoms.iter()) {
+    for (ln_scale, ln_mass) in parts.iter().flat_map(|parts| parts.atoms.iter()) {
+        let mut ln_term = ln_mass;
         functions[0].add_ln(&mut [ln_scale], std::slice::from_mut(&mut ln_term));
-        nodes.push(ScaleNode { s: f64::NAN, ln_scale, ln_term, is_extrapolated: false });
+        nodes.push(ScaleNode { s: f64::NAN, ln_scale, ln_mass, ln_term, is_extrapolated: false });
     }
     for index in 0..mixing.smooth_parts().count() {
         let ((law, breakpoints), mut breaks) = (mixing.smooth_part(index), Vec::new());
         for g in functions {
-            let ln_f = ln_integrand(law, g);
-            let found = search_mass((law, breakpoints), (g, &ln_f), &[]);
+            let (ln_f, kinks) = (ln_integrand(law, g), kinks_in(law, g));
+            let found = search_mass((law, breakpoints), (g, &ln_f), &kinks);
             is_open |=
                 found.is_open && parts.is_none_or(|parts| parts.spans[index].ln_mass > WEIGHTLESS);
-            if found.has_peak() {
+            if found.has_peak() && G::IS_COSTLY {
+                breaks.extend(sparing_edges::<G>(&found, (law, breakpoints), kinks));
+            } else if found.has_peak() {
                 let floor = found.top() - NEGLIGIBLE;
                 breaks.extend(ln_panels(&ln_f, &found.breaks(breakpoints), floor).0);
             }
         }
         let ((places, ln_weights), (low, high)) =
             (composite_rule(&sorted(breaks)), law.known_range());
-        let (mut ln_scales, mut heights) = (places.clone(), places.clone());
+        let [mut ln_scales, mut ln_densities, mut heights] = [(); 3].map(|()| places.clone());
+        law.ln_density(&places, &mut ln_densities);
         ln_integrand(law, &functions[0])(&places, &mut heights);
         law.to_ln_scale(&mut ln_scales);
         nodes.extend(places.iter().enumerate().map(|(k, &s)| ScaleNode {
             s,
             ln_scale: ln_scales[k],
+            ln_mass: ln_densities[k] + ln_weights[k],
             ln_term: heights[k] + ln_weights[k],
             is_extrapolated: s < low || s > high,
         }));
@@ -173,32 +183,33 @@ pub fn terms(mixing: &Mixing, functions: &[impl ScaleFunction]) -> (Vec<ScaleNod
     (nodes, is_open)
 }
 
+/// The edges of few panels that integrate a costly function, from the search for its mass.
+fn sparing_edges<G: ScaleFunction>(
+    found: &MassSearch,
+    (law, breakpoints): (&dyn Law, &Breakpoints),
+    kinks: Vec<f64>,
+) -> Vec<f64> {
+    const TOLERANCE: f64 = 1e-11;
+    /// The search's points crowd around its peaks, so that this many of them still show those.
+    const FIRST_PANELS: usize = 6;
+    let all = found.breaks(breakpoints);
+    let [low, .., high] = all[..] else { return Vec::new() };
+    // A table may be rough at each of its breaks.
+    let step = if law.table_error() > 0.0 { 1 } else { all.len().div_ceil(FIRST_PANELS) };
+    let kinks = kinks.into_iter().filter(|&kink| low < kink && kink < high);
+    let breaks = sorted(all.into_iter().step_by(step).chain([high]).chain(kinks).collect());
+    adaptive_panels(found.ln_f, &breaks, TOLERANCE + G::ROUNDING * found.top().abs()).edges()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::mixing::laws::{Discrete, Gig, Lognormal, Slash};
+    use crate::mixing::PowerFrom;
     use crate::runtime::ln_sum_exp;
 
-    /// `w^power`, from `w = from` on.
-    struct CutPower {
-        power: f64,
-        ln_from: [f64; 1],
-    }
-
-    impl ScaleFunction for CutPower {
-        fn add_ln(&self, ln_scales: &mut [f64], totals: &mut [f64]) {
-            for (total, &t) in totals.iter_mut().zip(&*ln_scales) {
-                *total += if t >= self.ln_from[0] { self.power * t } else { f64::NEG_INFINITY };
-            }
-        }
-
-        fn kinks(&self) -> &[f64] {
-            &self.ln_from[..usize::from(self.ln_from[0].is_finite())]
-        }
-    }
-
-    fn power(power: f64) -> CutPower {
-        CutPower { power, ln_from: [f64::NEG_INFINITY] }
+    fn power(power: f64) -> PowerFrom {
+        PowerFrom::new(power, f64::NEG_INFINITY)
     }
 
     #[test]
@@ -228,7 +239,7 @@ mod tests {
     #[test]
     fn a_jump_is_integrated_exactly_in_the_body_and_in_the_tail() {
         let slash = Mixing::new(Slash::new(3.0).unwrap());
-        let beyond = |ln_from: f64| CutPower { power: 0.0, ln_from: [ln_from] };
+        let beyond = |ln_from: f64| PowerFrom::new(0.0, ln_from);
         let body = expectation(&slash, &beyond(0.4), Tolerance::Absolute(1e-12));
         assert!((body.ln_value.exp() - (-1.2f64).exp()).abs() < 1e-12);
         let tail = expectation(&slash, &beyond(400.0), Tolerance::Relative(1e-11));

@@ -50,6 +50,30 @@ impl ScaleFunction for (&ConditionalNormal, &ReducedRow) {
     }
 }
 
+/// `w` to a power, from some value on.
+pub struct PowerFrom {
+    power: f64,
+    ln_from: [f64; 1],
+}
+
+impl PowerFrom {
+    pub fn new(power: f64, ln_from: f64) -> Self {
+        Self { power, ln_from: [ln_from] }
+    }
+}
+
+impl ScaleFunction for PowerFrom {
+    fn add_ln(&self, ln_scales: &mut [f64], totals: &mut [f64]) {
+        for (total, &t) in totals.iter_mut().zip(&*ln_scales) {
+            *total += if t >= self.ln_from[0] { self.power * t } else { f64::NEG_INFINITY };
+        }
+    }
+
+    fn kinks(&self) -> &[f64] {
+        &self.ln_from[..usize::from(self.ln_from[0].is_finite())]
+    }
+}
+
 /// Values that are worked on at once, on the stack.
 const BATCH: usize = 64;
 

@@ -3,12 +3,14 @@
 mod expectation;
 mod function;
 pub(crate) mod newton;
+mod panels;
 mod search;
 mod window;
 
 pub(crate) use expectation::{expectation, terms, Expectation, ScaleNode, Tolerance};
 pub(crate) use function::{
-    contributions, ln_integrand, ln_sum_over, search_mass, Contribution, ScaleFunction,
+    contributions, ln_integrand, ln_sum_over, search_mass, Contribution, PowerFrom, ScaleFunction,
 };
+pub(crate) use panels::{Panel, ScalePanels};
 pub(crate) use search::{ExtrapolatedMass, MassSearch};
 pub(crate) use window::{PeakWindow, Window};

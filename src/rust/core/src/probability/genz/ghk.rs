@@ -13,7 +13,7 @@ use crate::runtime::{
     clamp, exp_bounded, lanes, larger, ln_normal, smaller, Simd, Strip, TileLanes, TILE,
 };
 use crate::special::normal::{lower_quantile, tail};
-use crate::special::normal_interval::{self, ln_mass_of_width};
+use crate::special::normal_interval::{self, is_narrow, ln_mass_of_width};
 use crate::special::{FarTail, FastNormal};
 
 /// Limits are taken at an `ln W` no larger than this, so that they stay finite.
@@ -23,10 +23,12 @@ pub const MASS_ERROR: f64 = 1e-7;
 
 /// What [`simulate`] works from, in each lane.
 pub(crate) trait GhkInput {
-    /// Whether only the weights are wanted. They are then continuous in the uniforms, as a lattice
-    /// rule needs, and a determined variable narrows its step's interval in place of vetoing the
-    /// draw.
-    const WEIGHTS_ONLY: bool;
+    /// Whether the draws are averaged, and none is rejected. They are then continuous in the
+    /// uniforms, as a lattice rule needs, and a determined variable narrows its step's interval in
+    /// place of vetoing the draw.
+    const IS_AVERAGED: bool;
+    /// Whether the variables are wanted, and not only the weights.
+    const NEEDS_VALUES: bool = !Self::IS_AVERAGED;
 
     fn limits(&self, constraint: &Constraint) -> [TileLanes; 2];
 
@@ -124,7 +126,7 @@ pub(crate) fn simulate<S: Simd, I: GhkInput>(
         let (own, is_last) = (&constraints[0], step + 1 == separation.steps.len());
         let offsets = Strip::combination::<S>(&own.weights, values);
         let mut interval = Intervals::new(own, &input.limits(own), &offsets, &scales);
-        for other in constraints[1..].iter().filter(|_| I::WEIGHTS_ONLY) {
+        for other in constraints[1..].iter().filter(|_| I::IS_AVERAGED) {
             let offsets = Strip::combination::<S>(&other.weights, values);
             interval.intersect(&Intervals::new(other, &input.limits(other), &offsets, &scales));
         }
@@ -132,7 +134,7 @@ pub(crate) fn simulate<S: Simd, I: GhkInput>(
         let (low, width) = (lanes!(k < TILE => interval.low[k] - tilt[k]), &interval.width);
         let high = lanes!(k < TILE => interval.high[k] - tilt[k]);
         let high = lanes!(k < TILE => if width[k] < 1.0 { low[k] + width[k] } else { high[k] });
-        let is_drawn = !(I::WEIGHTS_ONLY && is_last);
+        let is_drawn = I::NEEDS_VALUES || !is_last;
         let (mut drawn, masses) = truncated_normals::<S, I>(input, [&low, &high], &u, is_drawn);
         let (counts, mut any_slow) = (step > 0 || input.counts_first(), false);
         for k in 0..TILE {
@@ -142,7 +144,7 @@ pub(crate) fn simulate<S: Simd, I: GhkInput>(
         for k in (0..TILE * usize::from(any_slow)).filter(|&k| masses[k] == 0.0) {
             let ends = [interval.low[k], interval.high[k]];
             let found = (!(counts && input.rejects_small(k)))
-                .then(|| slow_step([[low[k], high[k]], ends], width[k], &mut tilt[k], u[k]));
+                .then(|| slow_step::<I>([[low[k], high[k]], ends], width[k], &mut tilt[k], u[k]));
             match found.flatten() {
                 Some((value, ln_mass)) => {
                     ln_weights[k] += if counts { ln_mass } else { 0.0 };
@@ -159,11 +161,11 @@ pub(crate) fn simulate<S: Simd, I: GhkInput>(
         }
         values[step] = Strip(drawn);
         input.record(own.variable, normals);
-        for other in constraints[1..].iter().filter(|_| !I::WEIGHTS_ONLY) {
+        for other in constraints[1..].iter().filter(|_| I::NEEDS_VALUES) {
             let mut normals = Strip::combination::<S>(&other.weights, values);
             normals.add_scaled::<S>(other.pivot, &values[step]);
             let ([lower, upper], [w, inverse]) = (input.limits(other), &scales);
-            for k in 0..TILE {
+            for k in 0..TILE * usize::from(!I::IS_AVERAGED) {
                 let value = normals.0[k] + drift(&other.side, w[k]);
                 let is_inside = (lower[k] * inverse[k] <= value) & (value <= upper[k] * inverse[k]);
                 ln_weights[k] = if is_inside { ln_weights[k] } else { f64::NEG_INFINITY };
@@ -181,7 +183,12 @@ pub(crate) fn simulate<S: Simd, I: GhkInput>(
 /// One lane's draw and log mass, in logs; `None` if the interval is empty. The limits are measured
 /// from the tilt, and then from zero. Far out the tilt's terms would cancel, so there it goes into
 /// both results at once, and becomes zero.
-fn slow_step(limits: [[f64; 2]; 2], width: f64, tilt: &mut f64, u: f64) -> Option<(f64, f64)> {
+fn slow_step<I: GhkInput>(
+    limits: [[f64; 2]; 2],
+    width: f64,
+    tilt: &mut f64,
+    u: f64,
+) -> Option<(f64, f64)> {
     let [[low, high], ends] = limits;
     if let Some(far) = FarTail::new(low, high, width) {
         let (end, excess) = (far.nearer(ends), far.sign * far.excess_at(u));
@@ -189,8 +196,11 @@ fn slow_step(limits: [[f64; 2]; 2], width: f64, tilt: &mut f64, u: f64) -> Optio
         return Some((end + excess, ln_mass));
     }
     let ln_mass = ln_mass_of_width(low, high, width);
-    (ln_mass > f64::NEG_INFINITY)
-        .then(|| (normal_interval::quantile(low, high, ln_mass, u), ln_mass))
+    (ln_mass > f64::NEG_INFINITY).then_some(())?;
+    let (value, middle) = (normal_interval::quantile(low, high, ln_mass, u), 0.5 * (low + high));
+    // A narrow interval is drawn as uniform, so a mean needs the density's slope in its weights.
+    let has_slope = I::IS_AVERAGED && I::NEEDS_VALUES && is_narrow(low, high - low);
+    Some((value, if has_slope { ln_mass - middle * (value - middle) } else { ln_mass }))
 }
 
 /// Each interval's quantile of `u`, if it `is_drawn`, and its mass. A mass of zero marks it for the
@@ -206,7 +216,7 @@ fn truncated_normals<S: Simd, I: GhkInput>(
     const SMALLEST_MASS: f64 = 1e-36;
     // An average tolerates masses with fewer digits, unless the tails themselves have few.
     let fast = input.fast_normal();
-    let least_share = match (I::WEIGHTS_ONLY, fast) {
+    let least_share = match (I::IS_AVERAGED, fast) {
         (true, Some(_)) => 1e-4,
         (true, None) => 1e-7,
         (false, _) => LEAST_SHARE,
@@ -226,7 +236,7 @@ fn truncated_normals<S: Simd, I: GhkInput>(
         let mass = over - above[k];
         let is_easy = (mass > S::mul_add(least_share, over, SMALLEST_MASS)) & (near[k] < far[k]);
         masses[k] = if is_easy { mass } else { 0.0 };
-        let u = if I::WEIGHTS_ONLY && -low[k] > high[k] { 1.0 - u[k] } else { u[k] };
+        let u = if I::IS_AVERAGED && -low[k] > high[k] { 1.0 - u[k] } else { u[k] };
         // The nearer tail's probability, negative for the upper one.
         let (lower, upper) = (S::mul_add(u, mass, under), S::mul_add(1.0 - u, mass, above[k]));
         shares[k] = if lower < upper { lower } else { -upper };
@@ -257,13 +267,13 @@ mod tests {
     use crate::Matrix;
 
     /// Midpoints of an even grid on the unit square, under one tilt.
-    struct Midpoints<const WEIGHTS_ONLY: bool> {
+    struct Midpoints<const IS_AVERAGED: bool> {
         row: usize,
         tilt: f64,
     }
 
-    impl<const ONLY: bool> GhkInput for Midpoints<ONLY> {
-        const WEIGHTS_ONLY: bool = ONLY;
+    impl<const AVERAGED: bool> GhkInput for Midpoints<AVERAGED> {
+        const IS_AVERAGED: bool = AVERAGED;
 
         fn limits(&self, Constraint { side, .. }: &Constraint) -> [TileLanes; 2] {
             [[side.lower; TILE], [side.upper; TILE]]
@@ -282,14 +292,14 @@ _ => 0.5, })
 
     const ROWS: usize = 256;
 
-    fn mean_weight<const ONLY: bool>(r: f64, lower: f64, tilt: f64) -> f64 {
+    fn mean_weight<const AVERAGED: bool>(r: f64, lower: f64, tilt: f64) -> f64 {
         let sides = vec![Side { lower, upper: f64::INFINITY, ncp: 0.0, skew: 0.0 }; 2];
         let correlation = Matrix::from_row_slice(2, 2, &[1.0, r, r, 1.0]);
         let region = Region { sides, correlation, rank: None };
         let separation = Separation::new(&region, 0.0, &Runner::with_threads(1)).unwrap();
         let tile = |row: usize| {
             let (mut values, mut ln_weights) = ([Strip::ZERO; 2], [0.0; TILE]);
-            let input = &mut Midpoints::<ONLY> { row, tilt };
+            let input = &mut Midpoints::<AVERAGED> { row, tilt };
             simulate::<Portable, _>(&separation, input, None, &mut values, &mut ln_weights);
             assert!(values[0].0.iter().all(|&value| value >= lower));
             ln_weights.map(f64::exp).iter().sum::<f64>()

@@ -120,7 +120,7 @@ struct LatticeInput<'a> {
 }
 
 impl GhkInput for LatticeInput<'_> {
-    const WEIGHTS_ONLY: bool = true;
+    const IS_AVERAGED: bool = true;
 
     #[inline(always)]
     fn limits(&self, Constraint { side, .. }: &Constraint) -> [TileLanes; 2] {

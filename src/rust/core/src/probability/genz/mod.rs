@@ -13,9 +13,11 @@ mod qmc;
 mod scale_proposal;
 mod summand;
 
-pub(crate) use envelope::{Envelope, ScaleCell, Tightness};
+pub(crate) use envelope::{Emphasis, Envelope, ScaleCell, Tightness};
+pub(crate) use ghk::{simulate, GhkInput};
+pub(crate) use lattice::{Points, MOST_POINTS};
 pub(crate) use ordering::{Constraint, Separation};
 pub(crate) use proposals::{propose, IndexedRegion, Proposals, Tilting, UniformFor};
-pub(crate) use qmc::LatticeRule;
+pub(crate) use qmc::{LatticeRule, COVERAGE, SHIFTS};
 pub(crate) use scale_proposal::ScaleGuess;
 pub(crate) use summand::needs_envelope;

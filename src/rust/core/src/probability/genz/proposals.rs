@@ -101,7 +101,7 @@ impl Proposals {
 }
 
 impl GhkInput for Proposals {
-    const WEIGHTS_ONLY: bool = false;
+    const IS_AVERAGED: bool = false;
 
     #[inline(always)]
     fn limits(&self, constraint: &Constraint) -> [TileLanes; 2] {

@@ -11,10 +11,10 @@ use crate::runtime::{lanes, ln_add, ln_sum_exp, norm, Runner, TILE};
 use crate::special::{FastNormal, FAST_NORMAL};
 use crate::Result;
 
-const SHIFTS: usize = 12;
+pub const SHIFTS: usize = 12;
 /// Standard errors in the reported error: 99.8% of a t with 11 degrees of freedom, which leaves
 /// room for skewed estimates and for stopping when the error looks small.
-const COVERAGE: f64 = 4.0;
+pub const COVERAGE: f64 = 4.0;
 /// By this depth of the log probability it has doubled: the shifts' estimates grow more skewed,
 /// since a few points near the cube's faces make most of their error.
 const DEEP: f64 = 14.0;

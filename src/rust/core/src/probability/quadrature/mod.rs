@@ -2,15 +2,18 @@
 //! variables.
 //!
 //! A quick pass has a small absolute error. A small result, or complement, gets a careful pass in
-//! logs, which keeps its relative accuracy.
+//! logs, which keeps its relative accuracy. One variable first tries nodes that all rows share.
 
 mod kinks;
 mod mean;
 mod nested;
+pub(crate) mod univariate;
 
+pub(crate) use kinks::ln_kinks;
 pub(crate) use mean::mean_over;
+pub(crate) use nested::step_panels;
 
-use super::accuracy::{CAREFUL_ERROR, LEAST_QUICK, QUICK_ERROR};
+use super::accuracy::{CAREFUL_ERROR, LEAST_QUICK, LEAST_QUICK_ALONE, QUICK_ERROR};
 use super::estimate::{Estimate, LaneEstimates, Need};
 use super::genz::Separation;
 use super::normal::{bivariate, trivariate, Pairs, Rectangle};
@@ -38,6 +41,11 @@ fn pair_at(block: &Region, ln_scales: &[f64]) -> LaneEstimates {
     bivariate::probabilities(&pairs, ln_scales.len())
 }
 
+/// Whether a block of several variables is far enough from singular for the quick methods.
+fn is_quick(block: &Region) -> bool {
+    block.len() > 1 && trivariate::is_suitable(&block.correlation)
+}
+
 /// The mean over the law of the product of the blocks' normal probabilities.
 pub(crate) fn probability(
     blocks: &[Region],
@@ -48,7 +56,12 @@ pub(crate) fn probability(
     if blocks.is_empty() {
         return Ok(Estimate::CERTAIN);
     }
-    let is_quick = |block: &Region| block.len() > 1 && trivariate::is_suitable(&block.correlation);
+    let is_single = matches!(blocks, [block] if block.len() == 1) && !mixing.law().is_constant();
+    if let Some(Some(found)) =
+        is_single.then(|| univariate::probability(mixing, blocks[0].sides[0]))
+    {
+        return Ok(found);
+    }
     let is_quick: Vec<bool> = blocks.iter().map(is_quick).collect();
     let quick = |ln_scales: &[f64], totals: &mut [f64]| {
         let mut each = blocks.iter().zip(&is_quick);
@@ -59,9 +72,7 @@ pub(crate) fn probability(
     let (ln_value, error) = mean_over(mixing, false, blocks, &quick)?;
     let rough = Estimate::of_inside(ln_value, (QUICK_ERROR + error).ln());
     let outside = rough.ln_inside > rough.ln_outside;
-    // One variable's tails are cheap, and quantiles are held to them.
-    let is_single = matches!(blocks, [block] if block.len() == 1) && !mixing.law().is_constant();
-    let least = if is_single { 1e9 * QUICK_ERROR } else { LEAST_QUICK };
+    let least = if is_single { LEAST_QUICK_ALONE } else { LEAST_QUICK };
     let is_small = rough.ln_inside.min(rough.ln_outside) < least.ln();
     if !is_small || (outside && need == Need::Inside) {
         return Ok(rough);
@@ -70,10 +81,39 @@ pub(crate) fn probability(
     let ln_smallest = rough.ln_inside.min(rough.ln_outside);
     let ln_known = if ln_smallest > rough.ln_error + 2.0 { ln_smallest } else { f64::NEG_INFINITY };
     let ln_negligible = ln_known + (0.01 * CAREFUL_ERROR).ln();
-    let careful = |ln_scales: &[f64], ln_values: &mut [f64]| {
+    let pass = CarefulPass { outside, ..CarefulPass::inside(blocks, ln_negligible) };
+    let careful = |ln_scales: &[f64], totals: &mut [f64]| pass.add(ln_scales, totals, runner);
+    let (ln_value, error) = mean_over(mixing, true, blocks, &careful)?;
+    let ln_error = ln_value + (CAREFUL_ERROR + error + 1e-14 * ln_value.abs().min(1e14)).ln();
+    let estimate = Estimate::of_inside(ln_value, ln_error);
+    Ok(if outside { estimate.flipped() } else { estimate })
+}
+
+/// The blocks' probability given `W`, or its complement, with its relative accuracy.
+pub(crate) struct CarefulPass<'a> {
+    blocks: &'a [Region],
+    is_quick: Vec<bool>,
+    outside: bool,
+    /// A weighted term below this, in logs, needs no care.
+    ln_negligible: f64,
+}
+
+impl<'a> CarefulPass<'a> {
+    pub fn inside(blocks: &'a [Region], ln_negligible: f64) -> Self {
+        Self {
+            blocks,
+            is_quick: blocks.iter().map(is_quick).collect(),
+            outside: false,
+            ln_negligible,
+        }
+    }
+
+    /// Adds its logarithm at each scale to the log weights.
+    pub fn add(&self, ln_scales: &[f64], ln_values: &mut [f64], runner: &Runner) -> Result<()> {
+        let Self { blocks, ref is_quick, outside, ln_negligible } = *self;
         for (ln_scales, totals) in ln_scales.chunks(LANES).zip(ln_values.chunks_mut(LANES)) {
             let mut ln_values = [if outside { f64::NEG_INFINITY } else { 0.0 }; LANES];
-            for (block, &is_quick) in blocks.iter().zip(&is_quick) {
+            for (block, &is_quick) in blocks.iter().zip(is_quick) {
                 let pairs = (is_quick && block.len() == 2).then(|| pair_at(block, ln_scales));
                 for (lane, (&at, ln_value)) in ln_scales.iter().zip(&mut ln_values).enumerate() {
                     let part = match pairs.as_ref().and_then(|pairs| pairs.get(lane)) {
@@ -95,11 +135,7 @@ pub(crate) fn probability(
             runner.poll()?;
         }
         Ok(())
-    };
-    let (ln_value, error) = mean_over(mixing, true, blocks, &careful)?;
-    let ln_error = ln_value + (CAREFUL_ERROR + error + 1e-14 * ln_value.abs().min(1e14)).ln();
-    let estimate = Estimate::of_inside(ln_value, ln_error);
-    Ok(if outside { estimate.flipped() } else { estimate })
+    }
 }
 
 /// Adds a block's log probability at each scale to `totals`, to a small absolute error.

@@ -5,7 +5,7 @@
 //! one peak is found by narrowing a range. That is three times as fast as `PeakSearch`, which
 //! allows for several.
 
-use crate::numeric::{ln_integral, sorted, Batch};
+use crate::numeric::{adaptive_panels, sorted, Batch};
 use crate::probability::estimate::LaneEstimates;
 use crate::probability::genz::Separation;
 use crate::probability::normal::{bivariate, Pairs, MOST_CORRELATION};
@@ -16,13 +16,30 @@ use crate::special::normal_interval::ln_mass;
 const TOLERANCE: f64 = 1e-11;
 
 pub fn ln_probability(separation: &Separation, ln_scale: f64) -> f64 {
-    from_step(separation, 0, [0.0; 3], ln_scale)
+    from_step(separation, 0, [0.0; 3], ln_scale).0
 }
 
-fn from_step(separation: &Separation, step: usize, values: [f64; 3], ln_scale: f64) -> f64 {
+/// The edges of the panels on which the integral over a step, that is not the last, has converged.
+/// The earlier steps have these `values`.
+pub fn step_panels(
+    separation: &Separation,
+    step: usize,
+    values: [f64; 3],
+    ln_scale: f64,
+) -> Vec<f64> {
+    from_step(separation, step, values, ln_scale).1
+}
+
+/// The log probability of the steps from this one on, and the edges of its panels.
+fn from_step(
+    separation: &Separation,
+    step: usize,
+    values: [f64; 3],
+    ln_scale: f64,
+) -> (f64, Vec<f64>) {
     let (mut low, mut high) = separation.interval(step, &values, ln_scale);
     if step + 1 == separation.steps.len() || low >= high {
-        return ln_mass(low, high);
+        return (ln_mass(low, high), Vec::new());
     }
     // Where each later limit is met, as this step's value alone varies; steep ones are near-jumps.
     let (mut marks, mut lines) = (Vec::new(), Vec::new());
@@ -62,7 +79,7 @@ fn from_step(separation: &Separation, step: usize, values: [f64; 3], ln_scale: f
                 *to = ln_density(point)
                     + match pairs.as_ref().and_then(|pairs| pairs.get(lane)) {
                         Some(pair) => pair.ln_inside,
-                        None => from_step(separation, step + 1, values, ln_scale),
+                        None => from_step(separation, step + 1, values, ln_scale).0,
                     };
             }
         }
@@ -120,7 +137,12 @@ fn steep_vertex(heights: &[f64; POINTS]) -> Option<f64> {
 }
 
 /// Zooms in on the mass, then integrates with breaks at those `marks` that fall within it.
-fn ln_concave_integral(ln_f: Batch, mut low: f64, mut high: f64, mut marks: Vec<f64>) -> f64 {
+fn ln_concave_integral(
+    ln_f: Batch,
+    mut low: f64,
+    mut high: f64,
+    mut marks: Vec<f64>,
+) -> (f64, Vec<f64>) {
     const AROUND: [f64; POINTS] =
         [-1e-1, -1e-3, -1e-5, -1e-7, -1e-9, -1e-11, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3, 1e-1];
     let mut top = f64::NEG_INFINITY;
@@ -142,9 +164,10 @@ fn ln_concave_integral(ln_f: Batch, mut low: f64, mut high: f64, mut marks: Vec<
     }
     // So far out, the integral is narrower than the rounding of its logarithm.
     if top < -1e15 || low >= high {
-        return top;
+        return (top, Vec::new());
     }
     marks.retain(|&mark| low < mark && mark < high);
     marks.extend([low, high]);
-    ln_integral(ln_f, &sorted(marks), TOLERANCE + 1e-14 * top.abs()).0
+    let found = adaptive_panels(ln_f, &sorted(marks), TOLERANCE + 1e-14 * top.abs());
+    (found.ln_value, found.edges())
 }

@@ -7,12 +7,12 @@ use crate::distribution::Distribution;
 use crate::mixing::Mixing;
 use crate::probability::accuracy::{Accuracy, Budget};
 use crate::probability::estimate::{Estimate, Need};
-use crate::probability::quadrature::mean_over;
+use crate::probability::quadrature::{mean_over, univariate};
 use crate::probability::region::{Region, Side};
 use crate::runtime::{ensure_memory, Runner};
 use crate::special::normal::quantile;
 use crate::special::normal_interval::{is_narrow, ln_mass, ln_narrow_mass, ln_outside};
-use crate::{Error, Matrix, Result};
+use crate::{Error, Result};
 use std::f64::consts::LN_2;
 
 /// The relative error promised in the smaller tail: of one variable, and of quadrature over more.
@@ -117,8 +117,14 @@ impl<'a> QuantileProblem<'a> {
             Err(sure) => return Ok(point(probit(&sure), 0.0)),
         };
         let law = self.mixing.law();
-        let blocks =
-            [Region { sides: vec![side], correlation: Matrix::identity(1, 1), rank: None }];
+        // Away from zero, the two limits have lost the digits of a small width.
+        let has_width = self.tail != Tail::Both || at > 1e-3 * self.location[0].abs();
+        if has_width && !law.is_constant() {
+            if let Some(found) = univariate::probability(self.mixing, side) {
+                return Ok(point(probit(&found), 0.0));
+            }
+        }
+        let blocks = [Region::of_one(side)];
         let evaluate = |guess: f64| -> Result<CurvePoint> {
             let (is_outside, is_relative) = (guess > 0.0, guess.abs() > BODY);
             let given = |ln_scales: &[f64], ln_values: &mut [f64]| {
@@ -191,7 +197,7 @@ impl<'a> QuantileProblem<'a> {
                 return Ok(targets.iter().map(root).collect());
             }
             let evaluate = |at, guess, _: &Runner| self.of_one_variable(at, guess);
-            let curve = self.curve(&evaluate, if is_normal { 5e2 } else { 2e4 });
+            let curve = self.curve(&evaluate, if is_normal { 5e2 } else { 2e3 });
             return curve.invert(targets, runner);
         }
         let evaluate = |at, _, runner: &Runner| {

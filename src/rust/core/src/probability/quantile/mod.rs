@@ -3,5 +3,7 @@
 mod batch;
 mod curve;
 mod grid;
+mod rows;
 
 pub use grid::{Equicoordinate, Tail};
+pub use rows::RowQuantiles;

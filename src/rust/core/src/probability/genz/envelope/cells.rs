@@ -1,9 +1,19 @@
 //! The range of `W` in cells, on each of which the law's density times a tangent is bounded.
 
 use super::tangent::{scale_of, Tangent};
-use crate::mixing::{Law, Mixing};
+use crate::mixing::{exact_coordinates, Law, Mixing};
+use crate::runtime::ln_add;
 
 const PROBES: usize = 5;
+
+/// The factor `1 + (w / w0)^order` on the density, by which a moment's mass gets its share of the
+/// proposals.
+#[derive(Clone, Copy)]
+pub struct Emphasis {
+    /// `ln w0`.
+    pub ln_scale: f64,
+    pub order: f64,
+}
 
 /// An atom of the law, or an interval of the coordinate of one of its smooth parts.
 #[derive(Clone, Copy)]
@@ -16,6 +26,7 @@ pub struct ScaleCell {
     heights: [f64; PROBES],
     /// The logarithm of its width, or of an atom's mass.
     pub ln_size: f64,
+    emphasis: Option<Emphasis>,
 }
 
 impl ScaleCell {
@@ -44,9 +55,35 @@ impl ScaleCell {
         cells
     }
 
+    /// The same up to a value of `ln W`, with any emphasis.
+    pub fn up_to(mixing: &Mixing, ln_cut: f64, emphasis: Option<Emphasis>) -> Vec<Self> {
+        let trimmed = |cell: Self| {
+            (cell.scales[0].ln() <= ln_cut).then_some(())?;
+            let Some(part) = cell.part.filter(|_| cell.scales[PROBES - 1].ln() > ln_cut) else {
+                return Some(cell);
+            };
+            let law = mixing.smooth_law(part);
+            let end =
+                exact_coordinates(law, vec![ln_cut]).pop().filter(|&end| end > cell.ends[0])?;
+            Some(Self::new(law, part, [cell.ends[0], end]))
+        };
+        Self::of_law(mixing)
+            .into_iter()
+            .filter_map(trimmed)
+            .map(|cell| Self { emphasis, ..cell })
+            .collect()
+    }
+
     fn atom((ln_scale, ln_size): (f64, f64)) -> Self {
         let scales = [scale_of(ln_scale); PROBES];
-        Self { part: None, ends: [ln_scale; 2], scales, heights: [0.0; PROBES], ln_size }
+        Self {
+            part: None,
+            ends: [ln_scale; 2],
+            scales,
+            heights: [0.0; PROBES],
+            ln_size,
+            emphasis: None,
+        }
     }
 
     fn new(law: &dyn Law, part: usize, ends: [f64; 2]) -> Self {
@@ -57,7 +94,14 @@ impl ScaleCell {
         let mut heights = [0.0; PROBES];
         law.ln_density(&points, &mut heights);
         law.to_ln_scale(&mut points);
-        Self { part: Some(part), ends, scales: points.map(scale_of), heights, ln_size: width.ln() }
+        Self {
+            part: Some(part),
+            ends,
+            scales: points.map(scale_of),
+            heights,
+            ln_size: width.ln(),
+            emphasis: None,
+        }
     }
 
     pub fn middle(&self) -> f64 {
@@ -66,6 +110,14 @@ impl ScaleCell {
 
     /// Bounds on the log density plus the tangent's height: roughly from below, surely from above.
     pub(super) fn range(&self, tangent: &Tangent) -> [f64; 2] {
+        let [low, high] = self.plain_range(tangent);
+        let Some(Emphasis { ln_scale, order }) = self.emphasis else { return [low, high] };
+        let ln_factor = |probe: usize| ln_add(0.0, order * (self.scales[probe].ln() - ln_scale));
+        [low + ln_factor(0), high + ln_factor(PROBES - 1)]
+    }
+
+    /// The same with no emphasis.
+    fn plain_range(&self, tangent: &Tangent) -> [f64; 2] {
         /// Allows for a mode that was found roughly, and for ripples in a law's table.
         const MARGIN: f64 = 0.02;
         /// Across a cell this narrow, in its coordinate and as a ratio of `W`, the sum is nearly a
@@ -94,7 +146,8 @@ impl ScaleCell {
     pub(super) fn halves(&self, smooth_parts: &[&dyn Law]) -> Option<[Self; 2]> {
         let ([low, high], part) = (self.ends, self.part?);
         let middle = 0.5 * (low + high);
-        let half = |ends| Self::new(smooth_parts[part], part, ends);
+        let half =
+            |ends| Self { emphasis: self.emphasis, ..Self::new(smooth_parts[part], part, ends) };
         (low < middle && middle < high).then(|| [[low, middle], [middle, high]].map(half))
     }
 }

@@ -12,12 +12,12 @@ mod cells;
 mod small_pivot;
 mod tangent;
 
-pub(crate) use cells::ScaleCell;
+pub(crate) use cells::{Emphasis, ScaleCell};
 
 use super::ordering::Separation;
 use super::proposals::{propose, IndexedRegion, Proposals, Tilting, UniformFor};
 use crate::mixing::{ExtrapolatedMass, Law, Mixing};
-use crate::runtime::{ensure_memory, lanes, ln_sum_exp, Runner, TILE};
+use crate::runtime::{ensure_memory, lanes, ln_sum_exp, Runner, TileLanes, TILE};
 use crate::Result;
 use tangent::{scale_of, Tangent};
 
@@ -34,6 +34,8 @@ impl Tightness {
     /// For many draws, and for one.
     pub const TIGHT: Self = Self { waste: 0.08, levels: &[0.5, 0.08, 0.92] };
     pub const LOOSE: Self = Self { waste: 0.6, levels: &[0.25, 0.75] };
+    /// For an average of many digits, to which the steps between cells add noise.
+    pub const FINE: Self = Self { waste: 0.02, levels: &[0.5, 0.15, 0.85, 0.02, 0.98] };
 }
 
 /// A cell under the tangent that is lowest there.
@@ -78,7 +80,7 @@ impl<'a> Envelope<'a> {
             return Ok(envelope);
         }
         // The best order of the variables depends on where the mass of `W` turned out to be.
-        let median = envelope.pieces[envelope.piece_at(0.5)].cell.middle();
+        let median = envelope.median();
         let other = target.separation(median.ln(), runner)?;
         let mut steps = other.steps.iter().zip(&envelope.separation.steps);
         if steps.any(|(a, b)| a[0].variable != b[0].variable) {
@@ -182,6 +184,16 @@ impl<'a> Envelope<'a> {
         self.cumulative.partition_point(|&below| below < level).min(self.pieces.len() - 1)
     }
 
+    /// Roughly the median of the proposals' `W`. There must be some.
+    pub fn median(&self) -> f64 {
+        self.pieces[self.piece_at(0.5)].cell.middle()
+    }
+
+    /// Whether `W` takes one value.
+    pub fn is_one_scale(&self) -> bool {
+        matches!(self.pieces[..], [piece] if piece.cell.part.is_none())
+    }
+
     /// Shows `seen` how much of the mass lies where the law is only extrapolated.
     pub fn note_extrapolated(&self, seen: &mut ExtrapolatedMass) {
         for piece in &self.pieces {
@@ -194,9 +206,9 @@ impl<'a> Envelope<'a> {
         }
     }
 
-    /// Draws each lane's `W`, and starts its chance at the law's density there.
-    fn draw_scales(&self, pieces: &[&BoundedCell; TILE], tile: &mut Proposals) {
-        let u = tile.uniform(UniformFor::Scale as usize);
+    /// Draws each lane's `W`, a share `u` of the way through its piece. Starts its chance at the
+    /// law's density there over the piece's bound, and sets its tilts.
+    fn draw_scales(&self, pieces: &[&BoundedCell; TILE], u: TileLanes, tile: &mut Proposals) {
         let within = |[low, high]: [f64; 2], u: f64| (low + u * (high - low)).min(high);
         let points = lanes!(k < TILE => within(pieces[k].cell.ends, u[k]));
         (tile.ln_scales, tile.ln_chances) = (points, [0.0; TILE]);
@@ -214,6 +226,25 @@ impl<'a> Envelope<'a> {
                 is_done[k] = true;
             }
         }
+        for (k, piece) in pieces.iter().enumerate() {
+            tile.ln_chances[k] -= piece.heights[1];
+            let tilt = &self.tangents[piece.tangent].tilt;
+            tile.tilts.iter_mut().zip(tilt).for_each(|(strip, &tilt)| strip.0[k] = tilt);
+        }
+    }
+
+    /// The same at these quantiles of the proposals' `W`, so that one coordinate gives it.
+    pub fn scales_at(&self, levels: &TileLanes, tile: &mut Proposals) {
+        let places = levels.map(|level| self.piece_at(level));
+        let share = |k: usize| {
+            let below = places[k].checked_sub(1).map_or(0.0, |before| self.cumulative[before]);
+            (levels[k] - below) / (self.cumulative[places[k]] - below)
+        };
+        self.draw_scales(
+            &places.map(|place| &self.pieces[place]),
+            std::array::from_fn(share),
+            tile,
+        );
     }
 
     /// Room for [`Self::fill`].
@@ -225,12 +256,7 @@ impl<'a> Envelope<'a> {
     pub fn fill(&self, tile: &mut Proposals) {
         let pieces =
             tile.uniform(UniformFor::ScaleCell as usize).map(|u| &self.pieces[self.piece_at(u)]);
-        self.draw_scales(&pieces, tile);
-        for (k, piece) in pieces.iter().enumerate() {
-            tile.ln_chances[k] -= piece.heights[1];
-            let tilt = &self.tangents[piece.tangent].tilt;
-            tile.tilts.iter_mut().zip(tilt).for_each(|(strip, &tilt)| strip.0[k] = tilt);
-        }
+        self.draw_scales(&pieces, tile.uniform(UniformFor::Scale as usize), tile);
         propose(&self.separation, tile);
         tile.nanoseconds += TILE as f64 * self.separation.nanoseconds();
     }
