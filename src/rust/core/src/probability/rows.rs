@@ -7,7 +7,7 @@ use super::accuracy::{Accuracy, Budget};
 use super::estimate::{Estimate, LaneEstimates};
 use super::limits::Limits;
 use super::normal::{bivariate, univariate, Pairs, MOST_CORRELATION};
-use super::quadrature;
+use super::quadrature::{self, CdfTable};
 use super::region::Side;
 use super::route::MOST_BY_QUADRATURE;
 use crate::covariance::{Correlation, Slices};
@@ -107,23 +107,43 @@ impl RowProbabilities<'_> {
         out: &mut [Option<Estimate>],
         runner: &Runner,
     ) -> Result<()> {
-        /// Rows in a job, and the time of each.
-        const JOB: usize = 128;
-        const NANOSECONDS: f64 = 500.0;
+        /// Rows in a job, and the time of each with a table and without.
+        const JOB: usize = 256;
+        const NANOSECONDS: [f64; 2] = [100.0, 600.0];
         let (x, mixing) = (self.x, self.x.known_mixing()?);
-        let estimate = |row: usize| {
+        let side = |row: usize| {
             let (sd, (lower, upper)) =
                 (x.sigma.plain(row)?.0[0], self.limits.side(x.location(), row, 0));
-            let [lower, upper, ncp, skew] = [lower, upper, x.ncp[0], x.skew[0]].map(|own| own / sd);
-            quadrature::univariate::probability(mixing, Side { lower, upper, ncp, skew })
+            Some(Side {
+                lower: lower / sd,
+                upper: upper / sd,
+                ncp: x.ncp[0] / sd,
+                skew: x.skew[0] / sd,
+            })
         };
-        runner.for_each(
-            NANOSECONDS * out.len() as f64,
-            out.chunks_mut(JOB).enumerate(),
-            |(job, out)| {
-                (first + job * JOB..).zip(out).for_each(|(row, out)| *out = estimate(row));
-            },
-        )
+        // Drifts are not stretched with a row's own variance, so such rows share no curve.
+        let is_one_law = matches!(x.sigma, RowMatrices::Shared(_)) || x.has_drifts() == [false; 2];
+        let sides = || (first..first + out.len()).filter_map(side);
+        let table =
+            match sides().next().filter(|_| is_one_law && out.len() >= CdfTable::LEAST_POINTS) {
+                Some(Side { ncp, skew, .. }) => {
+                    let points =
+                        sides().flat_map(|own| [own.lower, own.upper]).filter(|at| at.is_finite());
+                    let direct = |side, runner: &Runner| quadrature::of_side(side, mixing, runner);
+                    Some(CdfTable::new((mixing, [ncp, skew]), &direct, points, runner)?)
+                }
+                None => None,
+            };
+        let estimate = |side: Side| {
+            let tabled = table.as_ref().and_then(|table| table.probability(side.lower, side.upper));
+            tabled.or_else(|| quadrature::univariate::probability(mixing, side))
+        };
+        let nanoseconds = NANOSECONDS[usize::from(table.is_none())] * out.len() as f64;
+        runner.for_each(nanoseconds, out.chunks_mut(JOB).enumerate(), |(job, out)| {
+            (first + job * JOB..)
+                .zip(out)
+                .for_each(|(row, out)| *out = side(row).and_then(estimate));
+        })
     }
 
     fn in_lanes(&self, first: usize, out: &mut [Option<Estimate>]) {

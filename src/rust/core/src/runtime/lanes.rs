@@ -26,6 +26,14 @@ pub(crate) fn any_above(values: &Lanes, bound: f64) -> bool {
     values.iter().fold(false, |any, &value| any | (value > bound))
 }
 
+/// Their sum, in pairs.
+#[inline(always)]
+pub(crate) fn lane_sum(values: &Lanes) -> f64 {
+    const FOUR: usize = LANES / 4;
+    let fours = lanes!(k < FOUR => (values[k] + values[k + 8]) + (values[k + 4] + values[k + 12]));
+    (fours[0] + fours[2]) + (fours[1] + fours[3])
+}
+
 /// `ln x`, where rounding may have left `x` at or below zero.
 #[inline(always)]
 pub(crate) fn ln_positive<S: Simd>(x: f64) -> f64 {

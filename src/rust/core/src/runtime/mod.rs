@@ -16,7 +16,7 @@ pub(crate) use elementary::{
     largest, ln_1p, ln_add, ln_all, ln_complement, ln_normal, ln_sum_exp, logit, norm, polynomial,
     simd_dot, smaller, softplus_all, sum, ROUNDER,
 };
-pub(crate) use lanes::{any_above, lanes, ln_positive, ln_rest, Lanes, LANES};
+pub(crate) use lanes::{any_above, lane_sum, lanes, ln_positive, ln_rest, Lanes, LANES};
 pub use memory::{can_reserve, ensure_memory, is_backed};
 pub use once::Lazy;
 pub(crate) use once::Once;

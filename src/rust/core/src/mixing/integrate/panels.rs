@@ -12,7 +12,7 @@ use crate::runtime::{exp_all, lanes, sum, Lanes, Once, LANES};
 /// The panels end where the log density has fallen by this much.
 const DEPTH: f64 = 80.0;
 /// Bounds the memory that a law's panels can come to hold.
-const MOST_HALVINGS: usize = 10;
+const MOST_HALVINGS: usize = 12;
 /// Scales are kept within this size of their logarithm, so that they and their inverses are finite.
 const LN_SCALE_LIMIT: f64 = 690.0;
 
@@ -23,6 +23,8 @@ pub struct Panel {
     /// The nodes' probabilities, and their sum.
     pub weights: Lanes,
     pub mass: f64,
+    /// The part of it that lies where a table is only extrapolated.
+    pub extrapolated: f64,
     /// The least and greatest `W`, and their inverses.
     pub range: [[f64; 2]; 2],
     /// `None` for atoms.
@@ -65,6 +67,7 @@ impl Panel {
             inverses,
             weights,
             mass: sum(&weights),
+            extrapolated: 0.0,
             range,
             interval,
             halves: Once::new(),
@@ -76,7 +79,11 @@ impl Panel {
         law.ln_density(&nodes, &mut ln_heights);
         law.to_ln_scale(&mut nodes);
         law.to_ln_scale(&mut ends);
-        Self::new(nodes, ln_heights, ends, Some(interval))
+        let panel = Self::new(nodes, ln_heights, ends, Some(interval));
+        let (places, (low, high)) = (interval.nodes(), law.known_range());
+        let beyond =
+            lanes!(l => if places[l] < low || places[l] > high { panel.weights[l] } else { 0.0 });
+        Self { extrapolated: sum(&beyond), ..panel }
     }
 
     fn of_atoms(ln_scales: &[f64], ln_masses: &[f64]) -> Self {
@@ -85,6 +92,7 @@ impl Panel {
     }
 
     /// Whether its sum is exact for any function.
+    #[inline]
     pub fn is_atoms(&self) -> bool {
         self.interval.is_none()
     }
@@ -97,6 +105,7 @@ impl Panel {
     }
 
     /// `None` for atoms, and for a panel that has been halved too often.
+    #[inline]
     pub fn halves(&self, mixing: &Mixing) -> Option<&[Self; 2]> {
         if self.halves.get().is_none() && self.interval?.halvings < MOST_HALVINGS {
             self.halves.offer(Box::new(self.split(mixing)?));
@@ -108,14 +117,6 @@ impl Panel {
     fn moments(&self, centre: f64) -> [f64; 2] {
         [self.mass, sum(&lanes!(l => self.weights[l] * (self.scales[l].ln() - centre)))]
     }
-
-    /// The mass of the nodes that lie where a table is only extrapolated.
-    fn extrapolated(&self, mixing: &Mixing) -> f64 {
-        let Some(interval) = self.interval else { return 0.0 };
-        let (nodes, (low, high)) =
-            (interval.nodes(), mixing.smooth_law(interval.part).known_range());
-        sum(&lanes!(l => if nodes[l] < low || nodes[l] > high { self.weights[l] } else { 0.0 }))
-    }
 }
 
 pub struct ScalePanels {
@@ -123,7 +124,7 @@ pub struct ScalePanels {
     pub panels: Vec<(Panel, f64)>,
     /// A bound on the mass that the panels leave out or misplace.
     pub doubtful: f64,
-    /// The mass that is only extrapolated from a table.
+    /// The mass of atoms that is only extrapolated from a table.
     pub extrapolated: f64,
     /// A typical `W`.
     pub bulk: f64,
@@ -139,7 +140,7 @@ impl ScalePanels {
             panels.extend(each.map(|(ln_scales, ln_masses)| Panel::of_atoms(ln_scales, ln_masses)));
         }
         for (part, (law, mode)) in mixing.smooth_parts().zip(mixing.modes()).enumerate() {
-            for ends in unimodal_breaks(law, mode.at, 2.0 / mode.curvature.sqrt(), DEPTH).windows(2)
+            for ends in unimodal_breaks(law, mode.at, 1.5 / mode.curvature.sqrt(), DEPTH).windows(2)
             {
                 let panel =
                     Panel::on(law, Interval { part, ends: [ends[0], ends[1]], halvings: 0 });
@@ -150,8 +151,7 @@ impl ScalePanels {
         let held =
             panels.iter().filter(|own| [own.scales[0], own.scales[LANES - 1]].iter().any(is_held));
         doubtful += held.map(|panel| panel.mass).sum::<f64>();
-        let extrapolated = panels.iter().map(|panel| panel.extrapolated(mixing)).sum::<f64>()
-            + parts.map_or(0.0, |own| total(&own.extrapolated.ln_masses));
+        let extrapolated = parts.map_or(0.0, |own| total(&own.extrapolated.ln_masses));
         panels.sort_by(|a, b| a.mass.total_cmp(&b.mass));
         let mut left = 0.0;
         let with_rest = |panel: Panel| {
@@ -172,17 +172,23 @@ impl ScalePanels {
 /// Adds a panel, or halves of it that each integrate a table's law: its joints converge slowly, which
 /// a row's own test of convergence could miss. Returns the error that is left.
 fn add_resolved(panel: Panel, mixing: &Mixing, panels: &mut Vec<Panel>) -> f64 {
+    /// A normal probability is resolved across this much of `ln W`, or more where there is little
+    /// mass. Halving a wider panel now spares every row a try at it.
+    const WIDEST: f64 = 0.9;
+    const LEAST_MASS: f64 = 1e-9;
+    let width = (panel.range[0][1] / panel.range[0][0]).ln();
+    let is_wide =
+        panel.mass > LEAST_MASS && width > WIDEST * (1.0 + (panel.mass.ln() / 6.0).powi(2));
     let (tolerance, centre) = (mixing.law().table_error(), panel.scales[LANES / 2].ln());
-    let halves = (tolerance > 0.0).then(|| panel.split(mixing)).flatten();
+    let halves = (tolerance > 0.0 || is_wide).then(|| panel.split(mixing)).flatten();
     let Some(halves) = halves else {
         panels.push(panel);
         return 0.0;
     };
     let [whole, first, second] = [&panel, &halves[0], &halves[1]].map(|own| own.moments(centre));
     let [mass, mean] = [0, 1].map(|k| (whole[k] - first[k] - second[k]).abs());
-    let width = (panel.range[0][1] / panel.range[0][0]).ln();
     let error = mass + mean / (1.0 + width);
-    if error <= tolerance * panel.mass {
+    if error <= tolerance * panel.mass && !is_wide {
         panels.push(panel);
         0.0
     } else if panel.interval.is_some_and(|interval| interval.halvings == MOST_HALVINGS) {

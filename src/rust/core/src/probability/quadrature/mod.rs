@@ -4,11 +4,13 @@
 //! A quick pass has a small absolute error. A small result, or complement, gets a careful pass in
 //! logs, which keeps its relative accuracy. One variable first tries nodes that all rows share.
 
+mod cdf_table;
 mod kinks;
 mod mean;
 mod nested;
 pub(crate) mod univariate;
 
+pub(crate) use cdf_table::CdfTable;
 pub(crate) use kinks::ln_kinks;
 pub(crate) use mean::mean_over;
 pub(crate) use nested::step_panels;
@@ -17,7 +19,7 @@ use super::accuracy::{CAREFUL_ERROR, LEAST_QUICK, LEAST_QUICK_ALONE, QUICK_ERROR
 use super::estimate::{Estimate, LaneEstimates, Need};
 use super::genz::Separation;
 use super::normal::{bivariate, trivariate, Pairs, Rectangle};
-use super::region::Region;
+use super::region::{Region, Side};
 use crate::linalg::add_scaled;
 use crate::mixing::Mixing;
 use crate::runtime::{ln_add, ln_complement, Runner, LANES};
@@ -213,13 +215,22 @@ fn ln_exits(block: &Region, ln_scale: f64, runner: &Runner) -> Result<f64> {
     })
 }
 
+/// One variable's probability and its complement.
+pub(crate) fn of_side(side: Side, mixing: &Mixing, runner: &Runner) -> Result<Estimate> {
+    // Trying the shared nodes first spares making a region.
+    let shared = (!mixing.law().is_constant()).then(|| univariate::probability(mixing, side));
+    shared
+        .flatten()
+        .map_or_else(|| probability(&[Region::of_one(side)], mixing, Need::Both, runner), Ok)
+}
+
 /// Each variable's own probability, ignoring the others.
 pub fn margins(region: &Region, mixing: &Mixing, runner: &Runner) -> Result<Vec<Estimate>> {
     let mut margins: Vec<Estimate> = Vec::with_capacity(region.len());
     for (k, side) in region.sides.iter().enumerate() {
         margins.push(match region.sides[..k].iter().position(|earlier| earlier == side) {
             Some(same) => margins[same],
-            None => probability(&[region.select(&[k])], mixing, Need::Both, runner)?,
+            None => of_side(*side, mixing, runner)?,
         });
     }
     Ok(margins)

@@ -12,13 +12,13 @@ use crate::probability::accuracy::{CAREFUL_ERROR, LEAST_QUICK_ALONE, QUICK_ERROR
 use crate::probability::estimate::Estimate;
 use crate::probability::region::Side;
 use crate::runtime::{
-    clamp, dispatch, exp_bounded, lanes, larger, smaller, sum, Lanes, Lazy, Simd, LANES,
+    clamp, dispatch, exp_bounded, lane_sum, lanes, larger, smaller, Lanes, Lazy, Simd, LANES,
 };
 use crate::special::normal::scaled_tail;
 use crate::special::LN_2PI;
 
 /// The relative error allowed in each panel, as a share of the whole sum.
-const TOLERANCE: f64 = 2e-14;
+const TOLERANCE: f64 = 1e-13;
 /// Beyond this, the normal's tail is below any sum that the panels serve.
 const FAR: f64 = 20.0;
 
@@ -62,14 +62,31 @@ pub fn probability(mixing: &Mixing, side: Side) -> Option<Estimate> {
         is_outside = !is_outside;
         value = if is_outside { outside() } else { inside() }?;
     }
-    // As in the search, a millionth of the mass may be a table's guess.
-    (panels.doubtful < TOLERANCE * value && panels.extrapolated < 1e-7 * value).then_some(())?;
-    let (ln_inside, ln_outside) = (value.ln(), (-value).ln_1p());
+    (panels.doubtful < TOLERANCE * value).then(|| estimate_of(mixing, value, is_outside))
+}
+
+/// The log of the error that a probability is held to, from the log of the smaller of it and its
+/// complement.
+#[inline]
+pub fn ln_usual_error(mixing: &Mixing, ln_least: f64) -> f64 {
     // Far out, a probability magnifies an error in ln W by about twice its own logarithm.
-    let tabled = mixing.law().table_error() * (1.0 - 2.0 * ln_inside) * value;
-    let error = if value < LEAST_QUICK_ALONE { CAREFUL_ERROR * value } else { QUICK_ERROR };
-    let estimate = Estimate { ln_inside, ln_outside, ln_error: (error + tabled).ln() };
-    Some(if is_outside { estimate.flipped() } else { estimate })
+    match (mixing.law().table_error() * (1.0 - 2.0 * ln_least), ln_least < LEAST_QUICK_ALONE.ln()) {
+        (tabled, true) => ln_least + (CAREFUL_ERROR + tabled - 2e-14 * ln_least).ln(),
+        (0.0, false) => QUICK_ERROR.ln(),
+        (tabled, false) => (QUICK_ERROR + tabled * ln_least.exp()).ln(),
+    }
+}
+
+/// A probability, or with `is_outside` its complement, with its usual error.
+pub fn estimate_of(mixing: &Mixing, value: f64, is_outside: bool) -> Estimate {
+    let (ln_inside, ln_outside) = (value.ln(), (-value).ln_1p());
+    let ln_error = ln_usual_error(mixing, ln_inside.min(ln_outside));
+    let estimate = Estimate { ln_inside, ln_outside, ln_error };
+    if is_outside {
+        estimate.flipped()
+    } else {
+        estimate
+    }
 }
 
 dispatch!(
@@ -81,6 +98,9 @@ dispatch!(
 fn kernel<S: Simd>(mixing: &Mixing, panels: &ScalePanels, side: &Side) -> Option<f64> {
     /// More unsettled panels than this mean an integrand that the search handles better.
     const MOST_OPEN: usize = 32;
+    /// The share of the sum that may come from a table's extrapolated tails.
+    const MOST_GUESSED: f64 = 1e-6;
+    let mut guessed = panels.extrapolated;
     let (first, rules) = (&panels.panels.first()?.0, &*NULL_RULES);
     let (mut settled, mut open, mut count) = (0.0, [(first, 0.0, 0.0); MOST_OPEN], 0);
     let (mut roots, mut halves) = (panels.panels.iter(), [].iter());
@@ -90,6 +110,7 @@ fn kernel<S: Simd>(mixing: &Mixing, panels: &ScalePanels, side: &Side) -> Option
         });
         if let Some(panel) = next {
             let (value, error) = over::<S>(panel, side, rules, TOLERANCE * settled);
+            guessed += smaller(panel.extrapolated, value + error);
             if error <= TOLERANCE * (settled + value) {
                 settled += value;
             } else {
@@ -101,7 +122,7 @@ fn kernel<S: Simd>(mixing: &Mixing, panels: &ScalePanels, side: &Side) -> Option
         let total = open[..count].iter().fold(settled, |total, own| total + own.1);
         let worst = (0..count).max_by(|&a, &b| open[a].2.total_cmp(&open[b].2));
         let Some(worst) = worst.filter(|&k| open[k].2 > TOLERANCE * total) else {
-            return Some(total).filter(|total| !total.is_nan());
+            return (guessed <= MOST_GUESSED * total).then_some(total);
         };
         halves = open[worst].0.halves(mixing)?.iter();
         count -= 1;
@@ -117,15 +138,13 @@ fn over<S: Simd>(panel: &Panel, side: &Side, rules: &[Lanes; 2], allowed: f64) -
     /// Nearer to zero than this, the normal's tail is never negligible.
     const NEAR: f64 = 3.0;
     let (mut bound, mut is_resolved) = (0.0, panel.is_atoms());
-    let [scales, inverses] = panel.range;
-    for limit in [side.lower, side.upper] {
-        if limit.is_infinite() || panel.is_atoms() {
-            continue;
-        }
-        let terms = [inverses.map(|inverse| limit * inverse), scales.map(|w| -side.skew * w)];
-        let least =
-            smaller(terms[0][0], terms[0][1]) + smaller(terms[1][0], terms[1][1]) - side.ncp;
-        let most = larger(terms[0][0], terms[0][1]) + larger(terms[1][0], terms[1][1]) - side.ncp;
+    let [scales, inverses] = &panel.range;
+    let drifts = [side.skew * scales[0] + side.ncp, side.skew * scales[1] + side.ncp];
+    for end in usize::from(side.lower.is_infinite())..2 * usize::from(!is_resolved) {
+        let limit = if end == 0 { side.lower } else { side.upper };
+        let (first, last) = (limit * inverses[0], limit * inverses[1]);
+        let least = smaller(first, last) - larger(drifts[0], drifts[1]);
+        let most = larger(first, last) - smaller(drifts[0], drifts[1]);
         let distance = larger(least, -most);
         let tail = if distance > NEAR { exp_bounded::<S>(-0.5 * distance * distance) } else { 1.0 };
         if tail * panel.mass > allowed && most - least <= STEEP {
@@ -143,12 +162,12 @@ fn over<S: Simd>(panel: &Panel, side: &Side, rules: &[Lanes; 2], allowed: f64) -
     }
     let masses = masses::<S>(panel, side);
     let terms = lanes!(l => panel.weights[l] * masses[l]);
-    let value = sum(&terms);
+    let value = lane_sum(&terms);
     if panel.is_atoms() || value == 0.0 {
         return (value, bound);
     }
-    let last = sum(&lanes!(l => terms[l] * rules[0][l])).abs()
-        + sum(&lanes!(l => terms[l] * rules[1][l])).abs();
+    let last = lane_sum(&lanes!(l => terms[l] * rules[0][l])).abs()
+        + lane_sum(&lanes!(l => terms[l] * rules[1][l])).abs();
     // The power 1.75, in place of 2, allows for coefficients that fall unevenly.
     let root = (last / value).sqrt();
     (value, bound + last * root * root.sqrt())
