@@ -81,7 +81,7 @@ mixture_wordings <- list(
   rough_moments = function(error, is_sampled) {
     words(
       "accuracy", "The moments may be off by %.2g of the standard deviations. %s", error,
-      if (is_sampled) "Raise `maxpts` in `algorithm`." else "The region is too far out for doubles."
+      if (is_sampled) "Raise `maxpts` in `algorithm`." else "The region is too far out or too narrow for doubles."
     )
   },
   huge_moments = always(

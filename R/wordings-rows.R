@@ -41,6 +41,10 @@ row_wordings <- list(
       "(Equal limits fix a variable only in `rscalemix()` and `mv_moments()`, and if they are finite.)"
     )
   },
+  out_of_reach = always(
+    "region", "The region between `lower` and `upper` is too far out, or too narrow, to compute",
+    "with in doubles."
+  ),
   fixed_apart = function(row = NULL, variable) {
     words(
       "region", "`lower` and `upper`%s fix variable %d at a value that %s.", in_row(row), variable,

@@ -1,6 +1,6 @@
 # Holds every named family, with and without each drift, to the rules of a fit. An argument is a
-# regular expression that picks cases by name; "specified" picks the correctly specified samples.
-# Further ones pick among the drifts, which must include "none".
+# regular expression that picks cases by name; "specified" picks the correctly specified samples,
+# and "tails" the rules in tails.R. Further ones pick among the drifts, which must include "none".
 library(scalemix)
 options(scalemix.threads = 1, width = 200)
 source("tests/testthat/helper-trials.R")
@@ -71,5 +71,6 @@ if (grepl(only, "specified")) {
   writeLines(sprintf("%s: 2%% or more of the fits raise a condition.", noisy))
   breaches <- breaches + length(noisy)
 }
+if (grepl(only, "tails")) source("trials/tails.R")
 cat(sprintf("\n%d breach(es)\n", breaches))
 quit(status = as.integer(breaches > 0L))

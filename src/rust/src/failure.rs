@@ -107,6 +107,7 @@ failures! {
     QuantileByRow = "quantile_by_row" {}
 
     EmptyRegion = "empty_region" { row: Option<usize> }
+    OutOfReach = "out_of_reach" {}
     FewAccepted = "few_accepted" { row: Option<usize>, rate: f64, is_singular: bool }
     FewSifted = "few_sifted" { row: Option<usize>, rate: f64 }
     BoundFailed = "bound_failed" { row: Option<usize> }

@@ -61,7 +61,7 @@ fn within<'r>(
 ) -> Result<'r, Value<'r>> {
     /// An error of more than this many times its aim deserves a warning.
     const EXCESS: f64 = 3.0;
-    /// The aim of quadrature, which only rounding can miss.
+    /// An error that no number of points would lower passes in silence up to this.
     const LEAST_AIM: f64 = 1e-4;
     let (sigma, call, p) = (&model.sigma, &model.sigma.call, model.sigma.p);
     let read = sigma.strictly(DEFAULT_TOL).map_err(sigma.blame())?;
@@ -81,7 +81,8 @@ fn within<'r>(
     if is_extrapolated {
         call.warn(Failure::ExtrapolatedMoments { share: None })?;
     }
-    let aim = if is_sampled { accuracy.absolute.max(accuracy.relative) } else { LEAST_AIM };
+    let aim =
+        accuracy.absolute.max(accuracy.relative).max(if is_sampled { 0.0 } else { LEAST_AIM });
     if error > EXCESS * aim {
         call.warn(Failure::RoughMoments { error, is_sampled })?;
     }

@@ -21,6 +21,7 @@ pub(super) fn failure_of<'r>(stop: RegionFailure) -> Failure<'r> {
     };
     match refusal {
         RegionRefusal::Empty => Failure::EmptyRegion { row },
+        RegionRefusal::OutOfReach => Failure::OutOfReach {},
         RegionRefusal::FewAccepted(rate, is_singular) => {
             Failure::FewAccepted { row, rate, is_singular }
         }

@@ -24,6 +24,19 @@ impl Side {
         (shifted(self.lower), shifted(self.upper))
     }
 
+    /// The relative rounding of the width of [`Self::at_ln_scale`]'s interval, and so of its mass.
+    pub fn noise(&self, ln_scale: f64) -> f64 {
+        /// Beyond this, more digits are lost than any tolerance can allow for.
+        const MOST: f64 = 1e-3;
+        let (low, high) = self.at_ln_scale(ln_scale);
+        let noise = 8.0 * f64::EPSILON * (1.0 + low.abs()) / (high - low);
+        if (high - low).is_finite() {
+            noise.min(MOST)
+        } else {
+            0.0
+        }
+    }
+
     pub fn at_ln_scale(&self, ln_scale: f64) -> (f64, f64) {
         // Applied in halves, the scale can exceed the range of doubles, as it must to match a limit
         // near that range.

@@ -45,6 +45,7 @@ impl Distribution<'_> {
     ) -> RegionResult<TruncatedMoments> {
         match self.moments_within(sigma, limits, accuracy, context)? {
             Restriction::Empty => Err(RegionRefusal::Empty.into()),
+            Restriction::OutOfReach => Err(RegionRefusal::OutOfReach.into()),
             Restriction::Nothing => Ok(unrestricted(&self.with_sigma(sigma), context)?),
             Restriction::Moments(found) => Ok(found),
         }

@@ -15,6 +15,8 @@ pub fn is_hopeless(rate: f64, nanoseconds: f64) -> bool {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum RegionRefusal {
     Empty,
+    /// It is too far out for doubles.
+    OutOfReach,
     /// The rate of acceptance, and whether the matrix is singular.
     FewAccepted(f64, bool),
     /// The region is too improbable for a law that cannot be tilted: this is the rate.

@@ -160,7 +160,7 @@ pub fn terms<G: ScaleFunction>(mixing: &Mixing, functions: &[G]) -> (Vec<ScaleNo
             is_open |=
                 found.is_open && parts.is_none_or(|parts| parts.spans[index].ln_mass > WEIGHTLESS);
             if found.has_peak() && G::IS_COSTLY {
-                breaks.extend(sparing_edges::<G>(&found, (law, breakpoints), kinks));
+                breaks.extend(sparing_edges((g, &found), (law, breakpoints), kinks));
             } else if found.has_peak() {
                 let floor = found.top() - NEGLIGIBLE;
                 breaks.extend(ln_panels(&ln_f, &found.breaks(breakpoints), floor).0);
@@ -185,7 +185,7 @@ pub fn terms<G: ScaleFunction>(mixing: &Mixing, functions: &[G]) -> (Vec<ScaleNo
 
 /// The edges of few panels that integrate a costly function, from the search for its mass.
 fn sparing_edges<G: ScaleFunction>(
-    found: &MassSearch,
+    (g, found): (&G, &MassSearch),
     (law, breakpoints): (&dyn Law, &Breakpoints),
     kinks: Vec<f64>,
 ) -> Vec<f64> {
@@ -198,7 +198,8 @@ fn sparing_edges<G: ScaleFunction>(
     let step = if law.table_error() > 0.0 { 1 } else { all.len().div_ceil(FIRST_PANELS) };
     let kinks = kinks.into_iter().filter(|&kink| low < kink && kink < high);
     let breaks = sorted(all.into_iter().step_by(step).chain([high]).chain(kinks).collect());
-    adaptive_panels(found.ln_f, &breaks, TOLERANCE + G::ROUNDING * found.top().abs()).edges()
+    let noise = G::ROUNDING * found.top().abs() + g.noise(law.ln_scale_at(found.search.top.at));
+    adaptive_panels(found.ln_f, &breaks, TOLERANCE + noise).edges()
 }
 
 #[cfg(test)]

@@ -28,6 +28,11 @@ pub trait ScaleFunction {
         &[]
     }
 
+    /// Any further relative noise in `g` at this `ln w`.
+    fn noise(&self, _ln_scale: f64) -> f64 {
+        0.0
+    }
+
     /// Bounds on `ln g`, from below and above, between two values of `w`.
     fn ln_bounds(&self, _scales: [f64; 2]) -> Option<[f64; 2]> {
         None

@@ -51,6 +51,10 @@ impl ScaleFunction for WeightedProbability<'_> {
         }
     }
 
+    fn noise(&self, ln_scale: f64) -> f64 {
+        self.blocks.iter().flat_map(|block| &block.sides).map(|side| side.noise(ln_scale)).sum()
+    }
+
     fn kinks(&self) -> &[f64] {
         self.kinks
     }

@@ -46,6 +46,10 @@ impl Completion {
         Ok(Self { units, regression: Some((map, noise)) })
     }
 
+    pub fn limited(&self) -> usize {
+        self.units.len()
+    }
+
     pub fn has_free(&self) -> bool {
         self.regression.is_some()
     }

@@ -31,6 +31,9 @@ use sampled::{LatticeMoments, BATCH};
 use scope::Scope;
 use summary::Summary;
 
+/// By how much the moments may magnify the error of a law's table.
+const TABLE_GAIN: f64 = 100.0;
+
 pub struct TruncatedMoments {
     pub mean: Vec<f64>,
     /// Column by column.
@@ -40,6 +43,7 @@ pub struct TruncatedMoments {
     pub error: f64,
     /// Each variable's standard deviation; or, if that is not finite, a typical size.
     pub units: Vec<f64>,
+    /// Whether more points would lower the error.
     pub is_sampled: bool,
     /// The lowest degree in `W` of a moment that does not exist.
     pub lacking: Option<usize>,
@@ -51,6 +55,8 @@ pub struct TruncatedMoments {
 pub enum Restriction {
     /// It has probability zero.
     Empty,
+    /// It is too far out for doubles.
+    OutOfReach,
     /// It limits no variable that varies.
     Nothing,
     Moments(TruncatedMoments),
@@ -145,9 +151,13 @@ impl Estimator<'_> {
     fn refine(&mut self, accuracy: &Accuracy) -> Result<(Summary, f64)> {
         /// Fewer points than this could agree by chance.
         const LEAST_POINTS: usize = 4 * BATCH;
+        /// Up to this many variables, the points may be this many times `maxpts`. Beyond, they fall
+        /// in proportion, which keeps the time to seconds.
+        const FEW_VARIABLES: usize = 20;
+        const MOST_TIMES: f64 = 256.0;
         let tolerance = accuracy.absolute.max(accuracy.relative);
-        // As for a small probability: 32 times `maxpts`, with a point and its mirror image as one.
-        let most = 64.0 * accuracy.most_points / SHIFTS as f64;
+        let count = self.completion.limited().max(FEW_VARIABLES) as f64;
+        let most = MOST_TIMES * accuracy.most_points * FEW_VARIABLES as f64 / count / SHIFTS as f64;
         let mut points = [LEAST_POINTS, BATCH];
         loop {
             self.body.extend(points[0], self.runner)?;
@@ -159,7 +169,9 @@ impl Estimator<'_> {
             let in_tail = if self.tail.is_some() { self.error(&found, true)? } else { 0.0 };
             let in_body = self.error(&found, false)?;
             let worse = &mut points[usize::from(in_tail > in_body)];
-            if in_body.hypot(in_tail) <= tolerance || 2.0 * *worse as f64 > most {
+            if in_body.hypot(in_tail) <= tolerance.max(rounding(&found, &self.units(&found)))
+                || 2.0 * *worse as f64 > most
+            {
                 return Ok((found, in_body.hypot(in_tail)));
             }
             *worse *= 2;
@@ -194,7 +206,9 @@ impl Distribution<'_> {
             limited.iter().map(|&k| x.unit(k)).collect(),
             context,
         )?;
-        let ln_cut = if x.is_normal() { f64::INFINITY } else { place_cut(&mut region, mixing)? };
+        let ln_cut =
+            if x.is_normal() { Some(f64::INFINITY) } else { place_cut(&mut region, mixing) };
+        let Some(ln_cut) = ln_cut else { return Ok(Restriction::OutOfReach) };
         let is_sampled = region.block_members().iter().any(|own| own.len() > MOST_BY_QUADRATURE);
         let key = |part: usize| is_sampled.then(|| accuracy.key.child(part));
         let scope = Scope { region: &region, has_scales: completion.has_free(), ln_cut, order: 0 };
@@ -234,11 +248,16 @@ impl Distribution<'_> {
             false => (estimator.moments([None; 2])?, exact::ERROR),
         };
         if found.ln_mass == f64::NEG_INFINITY {
-            return Ok(Restriction::Empty);
+            return Ok(if region.rank.is_some() {
+                Restriction::Empty
+            } else {
+                Restriction::OutOfReach
+            });
         }
         let (units, lacking) =
             (estimator.units(&found), estimator.tail.and_then(|tail| tail.0.lacking()));
-        let error = error + rounding(&found, &units) + 100.0 * mixing.law().table_error();
+        let floor = rounding(&found, &units) + TABLE_GAIN * mixing.law().table_error();
+        let (error, is_sampled) = (error + floor, is_sampled && error > floor);
         let Summary { mut mean, mut cov, .. } = found;
         for (k, mean) in mean.iter_mut().enumerate() {
             *mean += self.location().get(0, k);
@@ -264,7 +283,7 @@ impl Distribution<'_> {
 /// The error that rounding causes: in the weights, whose logarithms may be huge, and in values
 /// that lie far from the location beside their spread.
 fn rounding(found: &Summary, units: &[f64]) -> f64 {
-    const ROUNDING: f64 = 1e-14;
+    const ROUNDING: f64 = 2e-15;
     let distances = found.mean.iter().zip(units).map(|(mean, unit)| mean.abs() / unit);
     ROUNDING * (found.ln_mass.abs() + distances.filter(|own| own.is_finite()).fold(0.0, f64::max))
 }

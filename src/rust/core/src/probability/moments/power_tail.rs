@@ -10,7 +10,6 @@ use super::summary::Summary;
 use crate::mixing::{expectation, Mixing, PowerFrom, Tolerance};
 use crate::probability::region::Region;
 use crate::runtime::ln_add;
-use crate::{Error, Result};
 
 /// The cut lies this far above every scale of the problem, in logs. The powers are then right to
 /// 1e-8, and a bounded interval keeps as many digits beside a drift.
@@ -20,8 +19,8 @@ const MOST_LN_CUT: f64 = 170.0;
 /// The second scale lies this far below the cut, in logs.
 pub const LN_STEP: f64 = 4.5;
 
-/// The log of the cut. Limits that no `W` below it could come near become infinite.
-pub fn place_cut(region: &mut Region, mixing: &Mixing) -> Result<f64> {
+/// The log of the cut, unless that is beyond doubles. Limits that no `W` below it could come near become infinite.
+pub fn place_cut(region: &mut Region, mixing: &Mixing) -> Option<f64> {
     let (farthest, mut size) = ((MOST_LN_CUT - LN_MARGIN).exp(), mixing.bulk().0.exp());
     for side in &mut region.sides {
         side.lower = if side.lower < -farthest { f64::NEG_INFINITY } else { side.lower };
@@ -31,7 +30,7 @@ pub fn place_cut(region: &mut Region, mixing: &Mixing) -> Result<f64> {
         let turn = (1.0 + side.ncp.abs()) / side.skew.abs();
         size = size.max(reach).max(if side.skew == 0.0 { 0.0 } else { turn.min(farthest) });
     }
-    (size <= farthest).then_some(size.ln() + LN_MARGIN).ok_or(Error::OutOfRange)
+    (size <= farthest).then_some(size.ln() + LN_MARGIN)
 }
 
 /// Whether a skew carries a variable past one of its limits, which leaves the rectangle no large `W`.
@@ -136,8 +135,11 @@ impl PowerTail {
                 return f64::INFINITY * if i == j { 1.0 } else { self.signs[i] * self.signs[j] };
             }
             let ([a, b], [c, d]) = (parts(i), parts(j));
-            own * (body.cov[place] + (body.mean[i] - mean[i]) * (body.mean[j] - mean[j]))
-                + shares[degree] * (at.cov[place] + a * c)
+            let leading = shares[degree] * (at.cov[place] + a * c);
+            if leading.is_infinite() {
+                return leading;
+            }
+            own * (body.cov[place] + (body.mean[i] - mean[i]) * (body.mean[j] - mean[j])) + leading
                 - shares[degrees[i]] * a * d
                 - shares[degrees[j]] * b * c
                 + shares[0] * b * d

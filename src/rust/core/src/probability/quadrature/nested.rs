@@ -84,7 +84,10 @@ fn from_step(
             }
         }
     };
-    ln_concave_integral(&integrand, low.max(nearest - reach), high.min(nearest + reach), marks)
+    let noise: f64 =
+        separation.steps[step + 1..].iter().flatten().map(|own| own.side.noise(ln_scale)).sum();
+    let range = [low.max(nearest - reach), high.min(nearest + reach)];
+    ln_concave_integral(&integrand, range, marks, TOLERANCE.max(noise))
 }
 
 /// The last two of three steps, given each of these values of the first, if they are an ordinary
@@ -139,9 +142,9 @@ fn steep_vertex(heights: &[f64; POINTS]) -> Option<f64> {
 /// Zooms in on the mass, then integrates with breaks at those `marks` that fall within it.
 fn ln_concave_integral(
     ln_f: Batch,
-    mut low: f64,
-    mut high: f64,
+    [mut low, mut high]: [f64; 2],
     mut marks: Vec<f64>,
+    tolerance: f64,
 ) -> (f64, Vec<f64>) {
     const AROUND: [f64; POINTS] =
         [-1e-1, -1e-3, -1e-5, -1e-7, -1e-9, -1e-11, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3, 1e-1];
@@ -168,6 +171,6 @@ fn ln_concave_integral(
     }
     marks.retain(|&mark| low < mark && mark < high);
     marks.extend([low, high]);
-    let found = adaptive_panels(ln_f, &sorted(marks), TOLERANCE + 1e-14 * top.abs());
+    let found = adaptive_panels(ln_f, &sorted(marks), tolerance + 1e-14 * top.abs());
     (found.ln_value, found.edges())
 }
