@@ -15,6 +15,8 @@ reference:
   - mix_discrete
   - mix_custom
   - quantile.mixing_law
+- title: A distribution as one value
+  contents: [mv_dist, mv_dist_methods, plot.mv_dist, mv_linear, mv_shortfall]
 - title: Covariances and transforms
   contents: [cov_factor, mv_standardize, mv_match_moments, mv_mahalanobis, mv_conditional]
 - title: Maximum likelihood

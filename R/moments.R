@@ -1,4 +1,4 @@
-#' Mean and covariance of a mixture
+#' Mean and covariance of a mixture, whole or in a rectangle
 #'
 #' The moments of the distribution in [rscalemix()]. They are not `location` and `sigma`: a t with 4
 #' degrees of freedom has covariance `2 * sigma`, and `ncp` and `skew` add to both moments.
@@ -6,6 +6,26 @@
 #' The mean is `location + E(W) * ncp + E(W^2) * skew`. The covariance is `E(W^2) * sigma` plus that
 #' of `W * ncp + W^2 * skew`. The moments of \eqn{W} are exact for the built-in and discrete laws,
 #' and otherwise as accurate as the law's table.
+#'
+#' @section Inside a rectangle:
+#' With `lower` or `upper`, the moments are those of \eqn{X} given that it lies between them. Equal
+#' limits fix a variable, and the others are conditioned on it. The covariance is positive
+#' semidefinite, to rounding. A region of probability 0 is an error of class
+#' `scalemix_error_region`.
+#'
+#' Only the variables that have a finite limit count toward the work. Up to three of them, or
+#' uncorrelated groups of up to three, are integrated by quadrature, to 1e-8 of the standard
+#' deviations (under a custom law, to 100 times its table's error). More are averaged over a
+#' lattice of points that all lie inside the rectangle, so the error does not grow as the region's
+#' probability falls. The points are doubled until every mean is within `abseps` standard deviations
+#' (by default 0.001), and every covariance within `abseps` times the product of the two. They stop
+#' at 256 times `maxpts`, or in proportion fewer above 20 variables. With 50 correlated variables
+#' the error is then about 0.005. An error above three times `abseps` comes with a
+#' `scalemix_warning_accuracy`. The same call always gives the same values, and R's random numbers
+#' are not touched.
+#'
+#' Rounding adds to the error beyond about 1e5 standard deviations under a light tail, and the
+#' stated error includes that.
 #'
 #' @section Moments that do not exist:
 #' Each entry is judged by itself, with a warning of class `scalemix_warning_moments`.
@@ -24,19 +44,41 @@
 #' leaves a divergent entry only one sign, it is `Inf` or `-Inf` in place of `NaN`, and a constant
 #' has covariances of zero.
 #'
+#' Limits can make a moment exist. A variable with two finite limits has all its moments, and adds 1
+#' to the tail index of the others. A limit in the direction of a variable's skew makes every moment
+#' exist. A mean that does not exist is infinite if a limit leaves it one sign.
+#'
 #' The tail of a [mix_custom()] law is the power law at which its table ends. If more than a
 #' millionth of a moment comes from beyond the table, there is a `scalemix_warning_accuracy`.
 #'
-#' @param mixing A mixing law: see [mixing_laws]. A custom law needs more than its `draw`.
+#' @param mixing A mixing law: see [mixing_laws]. A custom law needs more than its `draw`. Or an
+#'   [mv_dist()], in place of this argument and the next four.
 #' @param location Numeric vector; by default zero.
 #' @param sigma Numeric matrix, or a [cov_factor()]: the scale matrix; by default the identity.
+#' @param ... Nothing.
+#' @param lower,upper Numeric vector, or one number for all variables: limits, which may be
+#'   infinite.
+#' @param algorithm A result of [GenzBretz()], whose `maxpts` and `abseps` (or `releps`, if larger)
+#'   steer the lattice.
+#' @param seed Whole number or `NULL`: which randomisation of the lattice to use.
 #' @inheritParams rscalemix
-#' @return A list of the vector `mean` and the matrix `cov`, with the variables' names.
+#' @return A list of the vector `mean` and the matrix `cov`, with the variables' names. With limits,
+#'   its attribute `"error"` is a list of the same form, with a bound on each entry's absolute error.
+#'   From the lattice, all bounds hold together in more than 99% of calls.
+#' @references Tallis, G. M. (1961). The moment generating function of the truncated multi-normal
+#'   distribution. *Journal of the Royal Statistical Society B* 23, 223-229.
+#'
+#'   Botev, Z. I. (2017). The normal law under linear restrictions: simulation and estimation via
+#'   minimax tilting. *Journal of the Royal Statistical Society B* 79, 125-148.
+#' @seealso [mv_shortfall()], for the mean beyond a portfolio's quantile.
 #' @examples
 #' mv_moments(mix_t(6), c(a = 0, b = 1), diag(2), skew = c(0.5, 0))
 #'
 #' # With 3.5 degrees of freedom, only the variable without skew has a finite variance.
 #' suppressWarnings(mv_moments(mix_t(3.5), c(a = 0, b = 1), diag(2), skew = c(0.5, 0)))$cov
+#'
+#' # Five variables that all exceed 5.
+#' mv_moments(mix_t(5), sigma = diag(0.5, 5) + 0.5, lower = 5)$mean
 #' @export
 mv_moments <- function(mixing, location, sigma, ncp = 0, skew = 0, ..., lower = -Inf, upper = Inf,
                        algorithm = GenzBretz(), seed = NULL) {

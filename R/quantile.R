@@ -56,6 +56,10 @@ qmvt <- function(p, interval = NULL, tail = c("lower.tail", "upper.tail", "both.
 #' numbers are not touched. Quantiles increase with `p` (for `"upper.tail"`, they decrease). A long
 #' vector shares its work, so one call is far quicker than a loop.
 #'
+#' With a location or a matrix for each of n rows, each row has its own quantile, and `p` has one
+#' value or n. For one variable, the rows share their work too, unless the tail is `"both.tails"`,
+#' or each has its own scale and there is a drift.
+#'
 #' Accuracy is stated for the smaller of `p` and `1 - p`, and so holds at any scale:
 #'
 #' | Variables | Relative error of that probability |
@@ -73,22 +77,27 @@ qmvt <- function(p, interval = NULL, tail = c("lower.tail", "upper.tail", "both.
 #'
 #' @param p Numeric vector of probabilities. As in [qnorm()], 0 and 1 give the ends of the line, and
 #'   missing values stay missing.
-#' @param mixing A mixing law: see [mixing_laws]. A custom law needs more than its `draw`.
-#' @param location Numeric vector, or one number for all variables; by default zero.
-#' @param sigma Numeric matrix, or a [cov_factor()]: the scale matrix; by default the identity. For
-#'   one variable it is a number, the square of the scale.
+#' @param location Numeric vector, one number for all variables, or a matrix with a row for each
+#'   quantile; by default zero. For one variable, if `sigma` is given, a vector has a value for each
+#'   quantile.
+#' @param sigma Numeric matrix, a [cov_factor()], or a p x p x n array with a matrix for each row:
+#'   the scale matrix; by default the identity. For one variable it is the square of the scale: a
+#'   number, or a 1 x 1 x n array.
 #' @inheritParams qmvnorm
 #' @inheritParams pmvnorm
+#' @inheritParams mv_moments
 #' @inheritParams rscalemix
-#' @return A numeric vector, with the names and dimensions of `p`.
+#' @return A numeric vector, with the names and dimensions of `p`; or with a value for each row.
 #' @examples
 #' # Value at risk of a return with heavy tails and a skew to the left.
 #' qscalemix(c(`1%` = 0.01, `5%` = 0.05), mix_t(5), 0.1, 1.2^2, skew = -0.05)
 #'
+#' # The same on three days, each with its own mean and variance.
+#' qscalemix(0.01, mix_t(5), c(0.1, 0, -0.1), array(c(1, 1.5, 4), c(1, 1, 3)), skew = -0.05)
+#'
 #' # A portfolio is one variable of the same family.
 #' sigma <- matrix(c(1, 0.6, 0.6, 2), 2)
-#' weights <- c(0.7, 0.3)
-#' qscalemix(0.01, mix_laplace(), 0, weights %*% sigma %*% weights, skew = weights %*% c(-0.1, 0))
+#' qscalemix(0.01, mv_linear(mv_dist(mix_laplace(), 0, sigma, skew = c(-0.1, 0)), c(0.7, 0.3)))
 #'
 #' # A band that holds both variables at once.
 #' qscalemix(0.95, mix_laplace(), 0, sigma, tail = "both.tails")

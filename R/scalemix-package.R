@@ -11,7 +11,7 @@
 #' Data frames, tibbles, integer matrices, time series and 'Matrix' objects give what the plain
 #' matrix gives. A matrix of one row or one column serves as a vector, and a single number as a
 #' variance. Variables are matched by position, with a warning if their names suggest another
-#' order.
+#' order. Only the coefficients of [mv_linear()] and [mv_shortfall()] are matched by name.
 #'
 #' @section Randomness:
 #' Everything obeys [set.seed()], and no result depends on the number of threads. [rmvnorm()],
@@ -51,12 +51,12 @@
 #' | `scalemix_error_argument` | a wrong type, size or value |
 #' | `scalemix_error_collapse` | data on which a likelihood has no maximum |
 #' | `scalemix_error_covariance` | a matrix that is no covariance |
-#' | `scalemix_error_region` | limits between which nothing can be drawn |
+#' | `scalemix_error_region` | limits between which nothing can be drawn or averaged |
 #' | `scalemix_error_method` | a method that the law cannot serve |
 #' | `scalemix_error_callback` | a function of yours that failed or returned bad values |
 #' | `scalemix_error_sampler` | the same inside [pm_mcmc()]; it carries the draws so far |
 #' | `scalemix_error_parallel` | a worker that computes another posterior than your session |
-#' | `scalemix_error_object` | a factor or law that was edited or damaged |
+#' | `scalemix_error_object` | a factor, law or distribution that was edited or damaged |
 #' | `scalemix_error_memory` | too little memory |
 #' | `scalemix_error_numerical` | a computation that did not converge |
 #' | `scalemix_error_internal` | a bug in scalemix; the message has the place to report |
@@ -68,7 +68,7 @@
 #' | `scalemix_warning_names` | names in another order |
 #' | `scalemix_warning_ignored` | an argument that is unknown, or that another overrides |
 #' | `scalemix_warning_accuracy` | a result less accurate than documented |
-#' | `scalemix_warning_moments` | a mean or covariance that is infinite or undefined |
+#' | `scalemix_warning_moments` | a mean, covariance or shortfall that is infinite or undefined |
 #' | `scalemix_warning_convergence` | a fit or a run of chains that has not converged |
 #' | `scalemix_warning_limit` | a fit at the edge of what its model allows |
 #' | `scalemix_warning_collapse` | a fit whose likelihood is infinite at a row |

@@ -46,13 +46,18 @@
 #' [mix_custom()] law with only `draw` has no tilt: its proposals are accepted at the rate of the
 #' region's probability, and it has no truncated density.
 #'
+#' In `rscalemix()`, equal limits fix a variable at that value, and the others are drawn given it.
+#' Each row may fix other variables. So one call draws the censored or missing entries of a data set
+#' given its exact ones: equal limits for an exact entry, and infinite ones for a missing entry.
+#'
 #' The density is 0 outside, and inside is divided by the region's probability. That is exact up to
 #' three variables. Beyond, it aims at a relative error of 1e-4, with a warning above 0.2%. This
 #' error is the same in every call, so the random methods are unbiased only up to it, and `"se"`
 #' leaves it out. `na = "marginal"` can leave out only entries that have no finite limit.
 #'
 #' @inheritParams rmvnorm
-#' @param mixing A mixing law: see [mixing_laws].
+#' @param mixing A mixing law: see [mixing_laws]. Or an [mv_dist()], in place of this argument and
+#'   the next four.
 #' @param location Numeric vector, or a matrix with one row for each observation; zero if missing.
 #' @param sigma Numeric matrix, a [cov_factor()], or a p x p x n array with a matrix for each
 #'   observation: the scale matrix; the identity if missing.
@@ -95,6 +100,10 @@
 #' # The latent step of a probit model.
 #' y <- c(TRUE, FALSE, TRUE)
 #' rscalemix(3, mix_normal(), c(-1, 0, 2), 1, lower = ifelse(y, 0, -Inf), upper = ifelse(y, Inf, 0))
+#'
+#' # The second variable is below 0 in the first row, and missing in the second.
+#' lower <- rbind(c(1.5, -Inf), c(-3, -Inf))
+#' rscalemix(2, mix_t(4), sigma = sigma, lower = lower, upper = rbind(c(1.5, 0), c(-3, Inf)))
 #' @export
 rscalemix <- function(n, mixing, location, sigma, ncp = 0, skew = 0, lower = -Inf, upper = Inf) {
   .External2(C_bind, "rscalemix")

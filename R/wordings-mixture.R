@@ -73,10 +73,12 @@ mixture_wordings <- list(
     )
   },
   rough_shortfall = function(p, error) {
-    words(
-      "accuracy", "The shortfall at `p` = %.15g may be off by %.2g of itself. %s", p, min(error, 1),
-      "The integral over W is too rough, or depends on a custom law's tail beyond its table."
-    )
+    cause <- if (error < 1) {
+      sprintf("may be off by %.2g of itself, since the integral over W is too rough", error)
+    } else {
+      "depends on a far tail of the mixing law, which was extrapolated from its table"
+    }
+    words("accuracy", "The shortfall at `p` = %.15g %s.", p, cause)
   },
   rough_moments = function(error, is_sampled) {
     words(

@@ -109,6 +109,23 @@ race_worst(
   alist(mvrnorm(1, m, s), mvrnorm(Sigma = ns, mu = nm)), quote(MASS::mvrnorm(1, m, s)), "MASS", 2
 )
 
+section("One row of an `mv_dist`, against its parts with a `cov_factor`")
+held <- lapply(c(2, 5, 30, 100), function(p) {
+  case <- small_case(1, p)
+  with(case, {
+    d <- mv_dist(law, m, f)
+    skewed <- mv_dist(law, nm, nf, skew = m)
+  })
+  case
+})
+pairs <- list(
+  alist(rscalemix(1, d), rscalemix(1, law, m, f)),
+  alist(rscalemix(1, skewed), rscalemix(1, law, nm, nf, skew = m)),
+  alist(dscalemix(x, d, log = TRUE), dscalemix(x, law, m, f, log = TRUE)),
+  alist(loglik_scalemix(nx, skewed), loglik_scalemix(nx, law, nm, nf, skew = m))
+)
+for (pair in pairs) race_worst(sprintf("`%s`", deparse(pair[[1]])), held, pair[1], pair[[2]], "its parts")
+
 section("Each replacement against its namesake")
 
 #' @param call A call.

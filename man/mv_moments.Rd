@@ -2,7 +2,7 @@
 % Please edit documentation in R/moments.R
 \name{mv_moments}
 \alias{mv_moments}
-\title{Mean and covariance of a mixture}
+\title{Mean and covariance of a mixture, whole or in a rectangle}
 \usage{
 mv_moments(
   mixing,
@@ -18,7 +18,8 @@ mv_moments(
 )
 }
 \arguments{
-\item{mixing}{A mixing law: see \link{mixing_laws}. A custom law needs more than its \code{draw}.}
+\item{mixing}{A mixing law: see \link{mixing_laws}. A custom law needs more than its \code{draw}. Or an
+\code{\link[=mv_dist]{mv_dist()}}, in place of this argument and the next four.}
 
 \item{location}{Numeric vector; by default zero.}
 
@@ -28,12 +29,20 @@ mv_moments(
 
 \item{skew}{Numeric vector, or one number for all variables.}
 
-\item{lower, upper}{Numeric vector, one number for all variables, or a matrix with one row for
-each observation: limits, which may be infinite. For one variable, these and \code{location} may be
-vectors with a value for each observation, if \code{sigma} is given. See Truncation.}
+\item{...}{Nothing.}
+
+\item{lower, upper}{Numeric vector, or one number for all variables: limits, which may be
+infinite.}
+
+\item{algorithm}{A result of \code{\link[=GenzBretz]{GenzBretz()}}, whose \code{maxpts} and \code{abseps} (or \code{releps}, if larger)
+steer the lattice.}
+
+\item{seed}{Whole number or \code{NULL}: which randomisation of the lattice to use.}
 }
 \value{
-A list of the vector \code{mean} and the matrix \code{cov}, with the variables' names.
+A list of the vector \code{mean} and the matrix \code{cov}, with the variables' names. With limits,
+its attribute \code{"error"} is a list of the same form, with a bound on each entry's absolute error.
+From the lattice, all bounds hold together in more than 99\% of calls.
 }
 \description{
 The moments of the distribution in \code{\link[=rscalemix]{rscalemix()}}. They are not \code{location} and \code{sigma}: a t with 4
@@ -44,6 +53,28 @@ The mean is \code{location + E(W) * ncp + E(W^2) * skew}. The covariance is \cod
 of \code{W * ncp + W^2 * skew}. The moments of \eqn{W} are exact for the built-in and discrete laws,
 and otherwise as accurate as the law's table.
 }
+\section{Inside a rectangle}{
+
+With \code{lower} or \code{upper}, the moments are those of \eqn{X} given that it lies between them. Equal
+limits fix a variable, and the others are conditioned on it. The covariance is positive
+semidefinite, to rounding. A region of probability 0 is an error of class
+\code{scalemix_error_region}.
+
+Only the variables that have a finite limit count toward the work. Up to three of them, or
+uncorrelated groups of up to three, are integrated by quadrature, to 1e-8 of the standard
+deviations (under a custom law, to 100 times its table's error). More are averaged over a
+lattice of points that all lie inside the rectangle, so the error does not grow as the region's
+probability falls. The points are doubled until every mean is within \code{abseps} standard deviations
+(by default 0.001), and every covariance within \code{abseps} times the product of the two. They stop
+at 256 times \code{maxpts}, or in proportion fewer above 20 variables. With 50 correlated variables
+the error is then about 0.005. An error above three times \code{abseps} comes with a
+\code{scalemix_warning_accuracy}. The same call always gives the same values, and R's random numbers
+are not touched.
+
+Rounding adds to the error beyond about 1e5 standard deviations under a light tail, and the
+stated error includes that.
+}
+
 \section{Moments that do not exist}{
 
 Each entry is judged by itself, with a warning of class \code{scalemix_warning_moments}.\tabular{lll}{
@@ -62,6 +93,10 @@ A variance or covariance about a mean that is not finite is \code{NaN}. Where a 
 leaves a divergent entry only one sign, it is \code{Inf} or \code{-Inf} in place of \code{NaN}, and a constant
 has covariances of zero.
 
+Limits can make a moment exist. A variable with two finite limits has all its moments, and adds 1
+to the tail index of the others. A limit in the direction of a variable's skew makes every moment
+exist. A mean that does not exist is infinite if a limit leaves it one sign.
+
 The tail of a \code{\link[=mix_custom]{mix_custom()}} law is the power law at which its table ends. If more than a
 millionth of a moment comes from beyond the table, there is a \code{scalemix_warning_accuracy}.
 }
@@ -71,4 +106,17 @@ mv_moments(mix_t(6), c(a = 0, b = 1), diag(2), skew = c(0.5, 0))
 
 # With 3.5 degrees of freedom, only the variable without skew has a finite variance.
 suppressWarnings(mv_moments(mix_t(3.5), c(a = 0, b = 1), diag(2), skew = c(0.5, 0)))$cov
+
+# Five variables that all exceed 5.
+mv_moments(mix_t(5), sigma = diag(0.5, 5) + 0.5, lower = 5)$mean
+}
+\references{
+Tallis, G. M. (1961). The moment generating function of the truncated multi-normal
+distribution. \emph{Journal of the Royal Statistical Society B} 23, 223-229.
+
+Botev, Z. I. (2017). The normal law under linear restrictions: simulation and estimation via
+minimax tilting. \emph{Journal of the Royal Statistical Society B} 79, 125-148.
+}
+\seealso{
+\code{\link[=mv_shortfall]{mv_shortfall()}}, for the mean beyond a portfolio's quantile.
 }

@@ -80,7 +80,8 @@ if \code{corr} is not given. Without either, the identity.}
 \item{type}{String. With \code{"Kshirsagar"}, \code{delta} is the non-centrality, added before scaling;
 with \code{"shifted"} it is the location.}
 
-\item{mixing}{A mixing law: see \link{mixing_laws}.}
+\item{mixing}{A mixing law: see \link{mixing_laws}. Or an \code{\link[=mv_dist]{mv_dist()}}, in place of this argument and
+the next four.}
 
 \item{ncp}{Numeric vector, or one number for all variables: the non-centrality.}
 

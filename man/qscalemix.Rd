@@ -20,12 +20,16 @@ qscalemix(
 \item{p}{Numeric vector of probabilities. As in \code{\link[=qnorm]{qnorm()}}, 0 and 1 give the ends of the line, and
 missing values stay missing.}
 
-\item{mixing}{A mixing law: see \link{mixing_laws}. A custom law needs more than its \code{draw}.}
+\item{mixing}{A mixing law: see \link{mixing_laws}. Or an \code{\link[=mv_dist]{mv_dist()}}, in place of this argument and
+the next four.}
 
-\item{location}{Numeric vector, or one number for all variables; by default zero.}
+\item{location}{Numeric vector, one number for all variables, or a matrix with a row for each
+quantile; by default zero. For one variable, if \code{sigma} is given, a vector has a value for each
+quantile.}
 
-\item{sigma}{Numeric matrix, or a \code{\link[=cov_factor]{cov_factor()}}: the scale matrix; by default the identity. For
-one variable it is a number, the square of the scale.}
+\item{sigma}{Numeric matrix, a \code{\link[=cov_factor]{cov_factor()}}, or a p x p x n array with a matrix for each row:
+the scale matrix; by default the identity. For one variable it is the square of the scale: a
+number, or a 1 x 1 x n array.}
 
 \item{ncp}{Numeric vector, or one number for all variables: the non-centrality.}
 
@@ -39,7 +43,7 @@ above it, and \code{"both.tails"} for all within plus or minus it.}
 \item{seed}{\code{NULL}, or a whole number that picks another randomisation.}
 }
 \value{
-A numeric vector, with the names and dimensions of \code{p}.
+A numeric vector, with the names and dimensions of \code{p}; or with a value for each row.
 }
 \description{
 For one variable, the quantile function of the distribution in \code{\link[=rscalemix]{rscalemix()}}, which gives its
@@ -50,6 +54,10 @@ probability \code{p}, as in \code{\link[=qmvt]{qmvt()}}.
 The same call always gives the same values, whatever the number of threads, and R's random
 numbers are not touched. Quantiles increase with \code{p} (for \code{"upper.tail"}, they decrease). A long
 vector shares its work, so one call is far quicker than a loop.
+
+With a location or a matrix for each of n rows, each row has its own quantile, and \code{p} has one
+value or n. For one variable, the rows share their work too, unless the tail is \code{"both.tails"},
+or each has its own scale and there is a drift.
 
 Accuracy is stated for the smaller of \code{p} and \code{1 - p}, and so holds at any scale:\tabular{ll}{
    Variables \tab Relative error of that probability \cr
@@ -70,10 +78,12 @@ error if the distribution is millions of times narrower there than its distance 
 # Value at risk of a return with heavy tails and a skew to the left.
 qscalemix(c(`1\%` = 0.01, `5\%` = 0.05), mix_t(5), 0.1, 1.2^2, skew = -0.05)
 
+# The same on three days, each with its own mean and variance.
+qscalemix(0.01, mix_t(5), c(0.1, 0, -0.1), array(c(1, 1.5, 4), c(1, 1, 3)), skew = -0.05)
+
 # A portfolio is one variable of the same family.
 sigma <- matrix(c(1, 0.6, 0.6, 2), 2)
-weights <- c(0.7, 0.3)
-qscalemix(0.01, mix_laplace(), 0, weights \%*\% sigma \%*\% weights, skew = weights \%*\% c(-0.1, 0))
+qscalemix(0.01, mv_linear(mv_dist(mix_laplace(), 0, sigma, skew = c(-0.1, 0)), c(0.7, 0.3)))
 
 # A band that holds both variables at once.
 qscalemix(0.95, mix_laplace(), 0, sigma, tail = "both.tails")

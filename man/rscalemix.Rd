@@ -35,7 +35,8 @@ dscalemix(
 \arguments{
 \item{n}{Whole number: how many rows to draw.}
 
-\item{mixing}{A mixing law: see \link{mixing_laws}.}
+\item{mixing}{A mixing law: see \link{mixing_laws}. Or an \code{\link[=mv_dist]{mv_dist()}}, in place of this argument and
+the next four.}
 
 \item{location}{Numeric vector, or a matrix with one row for each observation; zero if missing.}
 
@@ -126,6 +127,10 @@ over 0.1 s a draw, is an error of class \code{scalemix_error_region}. So is one 
 \code{\link[=mix_custom]{mix_custom()}} law with only \code{draw} has no tilt: its proposals are accepted at the rate of the
 region's probability, and it has no truncated density.
 
+In \code{rscalemix()}, equal limits fix a variable at that value, and the others are drawn given it.
+Each row may fix other variables. So one call draws the censored or missing entries of a data set
+given its exact ones: equal limits for an exact entry, and infinite ones for a missing entry.
+
 The density is 0 outside, and inside is divided by the region's probability. That is exact up to
 three variables. Beyond, it aims at a relative error of 1e-4, with a warning above 0.2\%. This
 error is the same in every call, so the random methods are unbiased only up to it, and \code{"se"}
@@ -149,6 +154,10 @@ dscalemix(x, mix_t(4), sigma = sigma, upper = -6)
 # The latent step of a probit model.
 y <- c(TRUE, FALSE, TRUE)
 rscalemix(3, mix_normal(), c(-1, 0, 2), 1, lower = ifelse(y, 0, -Inf), upper = ifelse(y, Inf, 0))
+
+# The second variable is below 0 in the first row, and missing in the second.
+lower <- rbind(c(1.5, -Inf), c(-3, -Inf))
+rscalemix(2, mix_t(4), sigma = sigma, lower = lower, upper = rbind(c(1.5, 0), c(-3, Inf)))
 }
 \references{
 Muchmore, P. and Marjoram, P. (no date). Unbiased density estimation for

@@ -20,7 +20,8 @@ score_scalemix(
 \arguments{
 \item{x}{Numeric matrix or data frame with one observation a row.}
 
-\item{mixing}{A mixing law: see \link{mixing_laws}.}
+\item{mixing}{A mixing law: see \link{mixing_laws}. Or an \code{\link[=mv_dist]{mv_dist()}}, in place of this argument and
+the next four.}
 
 \item{location}{Numeric vector, or a matrix with one row for each observation; zero if missing.}
 

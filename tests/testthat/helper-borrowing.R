@@ -46,7 +46,10 @@ wide_calls <- function() {
     mv_match_moments = list(x = x, mean = m, sigma = s),
     mv_mahalanobis = list(x = x, mean = m, sigma = s),
     mv_conditional = list(mean = m, sigma = s, given = 1:2, values = x[, 1:2], df = 3),
-    mv_moments = mixture,
+    mv_moments = c(mixture, list(lower = c(m[1:2], rep(-Inf, p - 2)))),
+    mv_dist = mixture,
+    mv_linear = list(dist = do.call(mv_dist, mixture), A = s, b = m),
+    mv_shortfall = list(p = 1:p / 40, dist = do.call(mv_dist, mixture), weights = m),
     mix_discrete = list(values = 1:p / 2, probs = rep(1 / p, p)),
     mle_scalemix = list(x = x[, 1:2], family = "t", weights = 1:40 / 9, tol = 1e-3),
     fit_scalemix = list(

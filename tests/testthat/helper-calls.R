@@ -6,6 +6,7 @@ valid_calls <- function() {
   r <- equicorrelation(4, 0.3)
   law <- mix_t(4)
   mixture <- list(mixing = law, location = m, sigma = s, ncp = m, skew = c(0.2, 0.1))
+  dist <- do.call(mv_dist, mixture)
   flags <- list(keepAttr = TRUE, seed = 1, log.p = FALSE, complement = FALSE)
   coarse <- GenzBretz(400)
   each <- array(c(s, diag(2), s^2, 1, 1, 1, 1, s^3), c(2, 2, 5))
@@ -73,6 +74,15 @@ valid_calls <- function() {
       mean = m, sigma = s, given = 1, values = 2, mixing = mix_slash(2), ncp = m, skew = c(0.2, 0.1)
     ),
     mv_moments = replace(mixture, "mixing", list(mix_t(9))),
+    mv_moments = c(mixture, list(lower = m, upper = c(2, Inf))),
+    mv_moments = list(mixing = law, sigma = r, lower = 0, algorithm = GenzBretz(9, 1), seed = 1),
+    mv_dist = mixture,
+    as_mv_dist = list(x = mixture, newdata = NULL),
+    mv_linear = list(dist = dist, A = x, b = 1),
+    mv_shortfall = list(p = c(0.1, 0.5), dist = dist, weights = m, tail = "upper"),
+    mv_conditional = list(mean = dist, given = 1, values = 2),
+    rscalemix = list(n = 5, mixing = dist, lower = x, upper = x + (x > 0)),
+    qscalemix = list(p = 0.1, mixing = law, location = x[, 1], sigma = each[1, 1, , drop = FALSE]),
     mix_normal = list(), mix_laplace = list(), mix_t = list(df = 3),
     mix_gig = list(lambda = 1, chi = 1, psi = 1), mix_lognormal = list(sdlog = 1),
     mix_slash = list(shape = 1), mix_discrete = list(values = c(1, 3), probs = c(0.9, 0.1)),

@@ -48,6 +48,9 @@ pub fn draw_within<'r>(
     let mut scales = model.law.mixing().is_none().then(|| UserScales::new(&draw_scales));
     let shared = sigma.slices.is_none().then(|| read_matrix(sigma, false)).transpose()?;
     let draws = Truncated::new(n, limits, r_api::key()?);
+    if n == 0 {
+        return Ok(());
+    }
     // One variable's rows, fixed or not, go together whatever their variances.
     let variances = sigma.slices.filter(|_| sigma.p == 1 && scales.is_none());
     let patterns = match (variances, sigma.slices) {

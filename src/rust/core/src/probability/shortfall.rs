@@ -89,8 +89,7 @@ impl Portfolio<'_> {
             }
             let term = TailTerm { side, power: power as f64, is_density, kinks: &kinks };
             let found = expectation(self.mixing, &term, Tolerance::Relative(TOLERANCE));
-            let is_guess = found.is_open || found.extrapolated.is_material();
-            error += if is_guess { 1.0 } else { found.error };
+            error += if found.extrapolated.is_material() { 1.0 } else { found.error };
             found.ln_value
         };
         let ln_mass = ln_mean(0, false);
