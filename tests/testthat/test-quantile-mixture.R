@@ -173,7 +173,7 @@ test_that("bad input is named, and a guessed tail is owned up to", {
   }
   expect_refused(qscalemix(0.5, 3), "`mixing`")
   expect_refused(qscalemix(0.5, mix_t(3), tail = "left"), "`tail`")
-  expect_refused(qscalemix(0.5, mix_t(3), diag(2), diag(2)), "`location`")
+  expect_refused(qscalemix(0.5, mix_t(3), diag(3), diag(2)), "`location`")
   expect_refused(qscalemix(0.5, mix_custom(draw = rexp)), "qscalemix", "method")
   expect_warning(
     qscalemix(1e-20, mix_custom(function(u) qlnorm(u))), "table",

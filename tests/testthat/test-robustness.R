@@ -6,7 +6,7 @@ strangers <- list(
   array(1, c(2, 2, 2)), data.frame(), data.frame(a = "x", b = 1), identity, sum, globalenv(),
   quote(a), Sys.Date(), structure(list(), class = "cov_factor"),
   structure(1, class = "mixing_law"),
-  structure(list(), class = "GenzBretz")
+  structure(list(), class = "GenzBretz"), structure(list(), class = "mv_dist")
 )
 
 # Wrong or extreme stand-ins for an argument.
@@ -25,7 +25,7 @@ numbers_of <- function(name, outcome) {
   if (inherits(outcome, "pm_mcmc")) {
     return(outcome$draws)
   }
-  numbers <- unlist(Filter(is.numeric, as.list(outcome)))
+  numbers <- unlist(Filter(is.numeric, as.list(unclass(outcome))))
   # A trial point has no gradient at all.
   if (name == "score_scalemix" && all(is.nan(numbers[-1]))) outcome$loglik else numbers
 }

@@ -157,8 +157,8 @@ test_that("draws depend on the seed, and not on the threads or on later rows", {
 test_that("a region that cannot be drawn from is an error that names its row", {
   skip_on_cran()
   draw <- function(...) rscalemix(3, normal, ...)
-  expect_refused(draw(1:2, lower = 1, upper = 1), "probability 0", "region")
-  expect_refused(draw(0, 1, lower = 1, upper = c(2, 1, 1)), "in row 2 has probability 0", "region")
+  expect_refused(draw(1:2, upper = -Inf), "probability 0", "region")
+  expect_refused(draw(0, 1, lower = c(1, Inf, Inf)), "in row 2 has probability 0", "region")
   expect_refused(draw(0:1, diag(1:0), lower = 2), "probability 0", "region")
   expect_refused(draw(sigma = equicorrelation(3, -0.5), lower = 0.1), "singular", "region")
   walk <- 0.95^abs(outer(1:400, 1:400, "-"))

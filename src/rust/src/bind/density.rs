@@ -103,8 +103,10 @@ pub fn read_mixture<'r>(
 ) -> Result<'r, (Table<'r>, LawArguments<'r>, Value<'r>)> {
     let (x, has_ncp) = (call.given("x")?.numbers()?, law.is_none());
     let (sigma, location) = (call.given("sigma")?, call.given("location")?);
-    let source =
-        law.map_or_else(|| LawSource::read(call), |law| Ok(LawSource::with_law(call, law)))?;
+    let source = law.map_or_else(
+        || LawSource::read_after(call, &[location, sigma]),
+        |law| Ok(LawSource::with_law(call, law)),
+    )?;
     let [location, sigma] = [location, sigma].map(|arg| source.in_place_of(arg));
     let x = x.as_rows(Some(&sigma))?;
     let model = LawArguments::of_rows(source.law.clone(), &x, [location, sigma], Reading::Strict)?;

@@ -46,13 +46,19 @@ impl<'r> Arg<'r> {
 impl<'r> LawSource<'r> {
     /// From the call's `mixing`.
     pub fn read(call: &Call<'r>) -> Result<'r, Self> {
+        Self::read_after(call, &[])
+    }
+
+    /// The same, where these of the four arguments have been read already.
+    pub fn read_after(call: &Call<'r>, earlier: &[Arg<'r>]) -> Result<'r, Self> {
         let mixing = call.given("mixing")?;
         if !mixing.is_dist()? {
             let (law, object) = (mixing.law()?, mixing.value.ok_or(Error::internal())?);
             return Ok(Self { call: *call, law, object, parts: None });
         }
         for (name, _) in PARTS {
-            if call.given(name)?.value.is_some() {
+            let known = earlier.iter().find(|arg| arg.name == name).copied();
+            if known.map_or_else(|| call.given(name), Ok)?.value.is_some() {
                 return Err(Failure::BesideDist { name });
             }
         }
