@@ -67,12 +67,12 @@
 #' @export
 mv_conditional <- function(mean, sigma, given, values, df = Inf, mixing = NULL, ncp = 0, skew = 0) {
   # An mv_dist takes the place of two arguments or more, so a call that has all four has none.
-  if (missing(mean) || missing(sigma) || missing(given) || missing(values)) {
+  if (any(missing(mean), missing(sigma), missing(given), missing(values))) {
     dist <- if (missing(mean)) mixing else mean
     if (inherits(dist, "mv_dist")) {
       check_dist(dist, if (missing(mean)) "mixing" else "mean")
       is_stray <- !c(
-        df = missing(df), mixing = missing(mean) || missing(mixing), ncp = missing(ncp),
+        df = missing(df), mixing = missing(mean) | missing(mixing), ncp = missing(ncp),
         skew = missing(skew)
       )
       if (any(is_stray)) raise("beside_dist", list(name = names(which(is_stray))[[1L]]))

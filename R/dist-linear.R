@@ -11,7 +11,8 @@
 #' @param A Numeric matrix with a column for each variable, or a vector, which gives one variable.
 #'   Its row names name the result. If its columns and the variables both have names, they are
 #'   matched by name, and a variable that is left out has the coefficient 0.
-#' @param b Numeric vector with an entry for each row of `A`, or one number for all.
+#' @param b Numeric vector with an entry for each row of `A`, or one number for all. If it has
+#'   those rows' names, it is matched by name.
 #' @return An [mv_dist()].
 #' @examples
 #' d <- as_mv_dist(mle_scalemix(100 * diff(log(EuStockMarkets)), "t"))
@@ -28,6 +29,8 @@ mv_linear <- function(dist, A, b = 0) {
   if (!length(shift) %in% c(1L, nrow(map))) {
     abort("argument", "`b` has length %.0f, but `A` has %d row(s).", length(shift), nrow(map))
   }
+  places <- match(rownames(map), names(b))
+  if (setequal(places, seq_along(shift))) shift <- shift[places]
   linear_image(dist, map, rep_len(shift, nrow(map)))
 }
 
@@ -96,24 +99,33 @@ mv_shortfall <- function(p, dist, weights = NULL, tail = c("lower.tail", "upper.
 #' @noRd
 as_coefficients <- function(value, name, dist) {
   map <- as_finite_rows(value, name)
-  labels <- dist_labels(dist)
   p <- length(dist$ncp)
   # Weights often come as a column, from solve() or %*%.
   if (ncol(map) == 1L && nrow(map) == p && p > 1L) map <- t(map)
   if (nrow(map) == 0L) abort("argument", "`%s` has no rows.", name)
+  map <- in_order_of(dist_labels(dist), map, name)
+  if (ncol(map) != p) {
+    abort(
+      "argument", "`%s` has %d coefficient(s) in a row, but `dist` has %d variable(s).", name,
+      ncol(map), p
+    )
+  }
+  map
+}
+
+#' Coefficients with a column for each label, if their columns have names; else as they are
+#' @param labels Character vector, or NULL.
+#' @param map Numeric matrix.
+#' @inheritParams check_count
+#' @noRd
+in_order_of <- function(labels, map, name) {
   found <- colnames(map)
   if (is.null(labels) || is.null(found) || identical(found, labels)) {
-    if (ncol(map) != p) {
-      abort(
-        "argument", "`%s` has %d coefficient(s) in a row, but `dist` has %d variable(s).", name,
-        ncol(map), p
-      )
-    }
     return(map)
   }
   places <- variable_places(found, labels, name)
   if (anyDuplicated(places)) {
     abort("argument", "`%s` names %s twice.", name, enumerate(found[duplicated(places)]))
   }
-  `[<-`(with_names(matrix(0, nrow(map), p), rownames(map), NULL), , places, map)
+  `[<-`(with_names(matrix(0, nrow(map), length(labels)), rownames(map), NULL), , places, map)
 }

@@ -99,7 +99,8 @@ quantile.mv_dist <- function(x, probs = seq(0, 1, 0.25), names = TRUE, ...) {
   check_law(check_dist(x, "x")$mixing, "x", "quantile()")
   probs <- check_probabilities(probs, "probs")
   percents <- if (check_flag(names, "names")) percent_labels(probs)
-  shifts <- margin_quantiles(x$mixing, list(sigma = as.matrix(x$sigma), ncp = x$ncp, skew = x$skew), probs)
+  parts <- list(sigma = as.matrix(x$sigma), ncp = x$ncp, skew = x$skew)
+  shifts <- margin_quantiles(x$mixing, parts, probs)
   size <- c(dist_rows(x), dim(shifts))
   locations <- matrix(x$location, size[[1L]])[, rep(seq_len(size[[3L]]), each = size[[2L]])]
   values <- c(locations) + rep(c(shifts), each = size[[1L]])

@@ -12,7 +12,8 @@
 #'   columns and the variables both have names, they are matched by name, and other columns are
 #'   ignored. Give either.
 #' @param levels Numeric vector of probabilities.
-#' @param ... Further arguments of [plot.default()], for each panel.
+#' @param ... Further arguments of [plot.default()], for each panel. `col`, `lty` and `lwd` set the
+#'   distribution's curves, `pch` and `cex` the data's points, and `main` one title for all panels.
 #' @return `x`, invisibly.
 #' @examples
 #' returns <- 100 * diff(log(EuStockMarkets))
@@ -45,13 +46,20 @@ plot.mv_dist <- function(x, y = NULL, ..., data = y, levels = c(0.5, 0.9, 0.99))
     panel(c(1L, p), list(...))
     return(invisible(x))
   }
-  old <- graphics::par(mfrow = c(p, p), mar = c(2.8, 2.8, 0.8, 0.4), mgp = c(1.7, 0.5, 0), tcl = -0.3)
+  settings <- list(...)
+  main <- settings[["main"]]
+  settings[["main"]] <- NULL
+  old <- graphics::par(
+    mfrow = c(p, p), mar = c(2.8, 2.8, 0.8, 0.4), oma = c(0, 0, 2.5 * !is.null(main), 0),
+    mgp = c(1.7, 0.5, 0), tcl = -0.3
+  )
   on.exit(graphics::par(old))
   for (row in seq_len(p)) {
     for (column in seq_len(p)) {
-      if (column > row) graphics::plot.new() else panel(c(column, row), list(...))
+      if (column > row) graphics::plot.new() else panel(c(column, row), settings)
     }
   }
+  graphics::title(main, outer = TRUE)
   invisible(x)
 }
 
@@ -67,7 +75,8 @@ plotted_data <- function(value, name, dist) {
   if (!is.null(labels) && length(dim(value)) == 2L && !is.null(colnames(value))) {
     lacking <- setdiff(labels, colnames(value))
     if (length(lacking) > 0L) abort("argument", "`%s` lacks %s.", name, enumerate(lacking, "`"))
-    value <- if (is.data.frame(value)) as.data.frame(value)[labels] else value[, labels, drop = FALSE]
+    if (is.data.frame(value)) value <- as.data.frame(value)
+    value <- value[, labels, drop = FALSE]
   }
   value <- as_data(value, name)
   if (ncol(value) != length(dist$ncp)) {
@@ -89,7 +98,8 @@ plotted_range <- function(draws, data) {
   own <- if (any(!is.na(data))) stats::quantile(data, c(0.01, 0.99), names = FALSE, na.rm = TRUE)
   within <- pmin(pmax(c(at, data), fences[[1L]]), fences[[2L]])
   ends <- range(within, own, na.rm = TRUE)
-  grDevices::extendrange(if (diff(ends) > 0) ends else ends + c(-1, 1) * max(1, abs(ends)), f = 0.05)
+  if (diff(ends) == 0) ends <- ends + c(-1, 1) * max(1, abs(ends))
+  grDevices::extendrange(ends, f = 0.05)
 }
 
 #' The density at some rows, good enough to draw
@@ -98,7 +108,9 @@ plotted_range <- function(draws, data) {
 #' @noRd
 plotted_density <- function(dist, rows) {
   method <- if (is_draw_only(dist$mixing)) "mc" else "auto"
-  with_seed(1L, suppressWarnings(dscalemix(unname(rows), dist, method = method), "scalemix_warning"))
+  suppressWarnings(
+    with_seed(1L, dscalemix(unname(rows), dist, method = method)), "scalemix_warning"
+  )
 }
 
 #' Opens a panel. Of settings with one name, the first counts.
@@ -109,6 +121,19 @@ open_panel <- function(xlim, ylim, settings) {
   settings <- c(settings, list(type = "n"))
   do.call(plot, c(list(xlim, ylim), settings[!duplicated(names(settings))]))
 }
+
+#' Calls a function that draws, with those of the user's `settings` for which it has defaults
+#' @param draw Function.
+#' @param at Numeric matrix of two columns.
+#' @param defaults Named list.
+#' @inheritParams open_panel
+#' @noRd
+draw_with <- function(draw, at, defaults, settings) {
+  given <- settings[intersect(names(settings), names(defaults))]
+  do.call(draw, c(list(at), replace(defaults, names(given), given)))
+}
+
+curve_style <- list(col = "#0072B2", lty = 1L, lwd = 1.5)
 
 #' @param own List of a margin's `dist`, `draws`, `data` and `ranges`.
 #' @param levels Numeric vector.
@@ -123,20 +148,28 @@ draw_density <- function(own, levels, settings) {
   edges <- pretty(xlim, min(60, max(8, 2 * sqrt(length(values)))))
   bars <- tabulate(findInterval(values, edges), length(edges) - 1L) / diff(edges)
   bars <- bars / max(1L, length(values))
-  open_panel(xlim, c(0, max(bars, density[is.finite(density)])), settings)
+  heights <- c(bars, density[is.finite(density)])
+  is_log <- any(grepl("y", settings[["log"]], fixed = TRUE))
+  floor <- if (is_log) min(heights[heights > 0]) / 2 else 0
+  open_panel(xlim, c(floor, max(heights)), settings)
   if (length(values) > 0L) {
-    graphics::rect(edges[-length(edges)], 0, edges[-1L], bars, col = "grey80", border = "white")
+    tops <- pmax(bars, floor)
+    graphics::rect(edges[-length(edges)], floor, edges[-1L], tops, col = "grey80", border = "white")
   }
-  if (has_density) graphics::lines(at, density, lwd = 1.5, col = "#0072B2")
+  if (has_density) draw_with(graphics::lines, cbind(at, density), curve_style, settings)
 }
 
 #' @inheritParams draw_density
 #' @noRd
 draw_contours <- function(own, levels, settings) {
   open_panel(own$ranges[[1L]], own$ranges[[2L]], settings)
-  if (!is.null(own$data)) graphics::points(own$data, pch = 20L, cex = 0.6, col = "grey60")
+  if (!is.null(own$data)) {
+    in_grey <- function(...) graphics::points(..., col = "grey60")
+    draw_with(in_grey, own$data, list(pch = 20L, cex = 0.6), settings)
+  }
   if (own$dist$sigma$rank < 2L) {
-    return(graphics::points(own$draws[seq_len(1000L), ], pch = 20L, cex = 0.4, col = "#0072B2"))
+    as_dots <- function(...) graphics::points(..., pch = 20L, cex = 0.4)
+    return(draw_with(as_dots, own$draws[seq_len(1000L), ], curve_style["col"], settings))
   }
   heights <- stats::quantile(plotted_density(own$dist, own$draws), 1 - levels, names = FALSE)
   # The grid is even in the whitened variables, so that it resolves a strong correlation.
@@ -153,6 +186,6 @@ draw_contours <- function(own, levels, settings) {
   density <- plotted_density(own$dist, unwhitened(as.matrix(expand.grid(axes))))
   surface <- matrix(log(pmin(pmax(density, 1e-300), 1e300)), length(axes[[1L]]))
   for (line in grDevices::contourLines(axes[[1L]], axes[[2L]], surface, levels = log(heights))) {
-    graphics::lines(unwhitened(cbind(line$x, line$y)), lwd = 1.5, col = "#0072B2")
+    draw_with(graphics::lines, unwhitened(cbind(line$x, line$y)), curve_style, settings)
   }
 }

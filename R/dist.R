@@ -129,9 +129,9 @@ centred_dist <- function(dist) {
 #' @noRd
 conditional_dist <- function(dist, given, values) {
   if (dist$mixing$family != "normal") {
-    return(dist_of_list(
-      mv_conditional(dist$location, dist$sigma, given, values, Inf, dist$mixing, dist$ncp, dist$skew)
-    ))
+    return(dist_of_list(mv_conditional(
+      dist$location, dist$sigma, given, values, Inf, dist$mixing, dist$ncp, dist$skew
+    )))
   }
   # The normal's cases share their matrix, so there may be several.
   dist_of_list(mv_conditional(mean(dist), dist$sigma, given, values))

@@ -63,8 +63,8 @@
 #' @param seed Whole number or `NULL`: which randomisation of the lattice to use.
 #' @inheritParams rscalemix
 #' @return A list of the vector `mean` and the matrix `cov`, with the variables' names. With limits,
-#'   its attribute `"error"` is a list of the same form, with a bound on each entry's absolute error.
-#'   From the lattice, all bounds hold together in more than 99% of calls.
+#'   its attribute `"error"` is a list of the same form, with a bound on each entry's absolute
+#'   error. From the lattice, all bounds hold together in more than 99% of calls.
 #' @references Tallis, G. M. (1961). The moment generating function of the truncated multi-normal
 #'   distribution. *Journal of the Royal Statistical Society B* 23, 223-229.
 #'

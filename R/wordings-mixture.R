@@ -18,12 +18,12 @@ mixture_wordings <- list(
   not_dist = must_be("a distribution from `mv_dist()` or `as_mv_dist()`"),
   beside_dist = function(name) {
     words(
-      "argument", "`%s` must be left out, since an `mv_dist` holds the whole distribution. %s", name,
-      "Give any later arguments by name."
+      "argument", "`%s` must be left out, since an `mv_dist` holds the whole distribution. %s",
+      name, "Give any later arguments by name."
     )
   },
   dist_of_slices = function(value) {
-    unexpected("sigma", "one matrix, since the rows of an `mv_dist` differ in location alone", value)
+    unexpected("sigma", "one matrix, since an `mv_dist`'s rows differ in location alone", value)
   },
   other_levels = function(count, rows) {
     words(
@@ -64,12 +64,13 @@ mixture_wordings <- list(
   },
   no_moments = function(order, index, is_tabled, is_truncated, mean, cov) {
     cause <- if (is_truncated) "These limits leave some moments infinite" else infinite_power(order)
-    words("moments", "%s, since %s: %s.", cause, tail_words(index, is_tabled), absent_moments(mean, cov))
+    absent <- absent_moments(mean, cov)
+    words("moments", "%s, since %s: %s.", cause, tail_words(index, is_tabled), absent)
   },
   no_shortfall = function(order, index, is_tabled, has_shortfall) {
     words(
       "moments", "%s, since %s: %s.", infinite_power(order), tail_words(index, is_tabled),
-      if (has_shortfall) "the shortfall exists, but not all its shares" else "the shortfall is infinite"
+      paste("the shortfall", if (has_shortfall) "exists, but not all its shares" else "is infinite")
     )
   },
   rough_shortfall = function(p, error) {
@@ -81,10 +82,12 @@ mixture_wordings <- list(
     words("accuracy", "The shortfall at `p` = %.15g %s.", p, cause)
   },
   rough_moments = function(error, is_sampled) {
-    words(
-      "accuracy", "The moments may be off by %.2g of the standard deviations. %s", error,
-      if (is_sampled) "Raise `maxpts` in `algorithm`." else "The region is too far out or too narrow for doubles."
-    )
+    cause <- if (is_sampled) {
+      "Raise `maxpts` in `algorithm`."
+    } else {
+      "The region is too far out or too narrow for doubles."
+    }
+    words("accuracy", "The moments may be off by %.2g of the standard deviations. %s", error, cause)
   },
   huge_moments = always(
     "moments", "Some moments exist but exceed the range of doubles, and are returned as infinite."

@@ -38,7 +38,7 @@ row_wordings <- list(
     words(
       "region", "The region between `lower` and `upper`%s has probability 0: %s %s", in_row(row),
       "it excludes every value that a variable can take, or two limits are equal.",
-      "(Equal limits fix a variable only in `rscalemix()` and `mv_moments()`, and if they are finite.)"
+      "(Equal finite limits fix a variable only in `rscalemix()` and `mv_moments()`.)"
     )
   },
   out_of_reach = always(
@@ -53,7 +53,8 @@ row_wordings <- list(
   },
   no_law_given = function(row = NULL, cause) {
     words(
-      "region", "The values that `lower` and `upper` fix%s leave the others no law: %s.", in_row(row),
+      "region", "The values that `lower` and `upper` fix%s leave the others no law: %s.",
+      in_row(row),
       switch(cause,
         pole = "they lie at the location, where their density under `mixing` is infinite",
         revealed = "they are redundant and their `ncp` or `skew` is not, so they reveal W",

@@ -27,7 +27,7 @@ value_wordings <- list(
   not_flag = must_be("TRUE or FALSE"),
   not_df = must_be("a positive number or Inf", "df"),
   not_probabilities = function(name, value) {
-    at <- if (!missing(value) && is.numeric(value)) which(value < 0 | value > 1)
+    at <- if (!missing(value) && is.numeric(value)) which(is.na(value) | value < 0 | value > 1)
     if (length(at) == 0L || length(value) == 1L) {
       return(unexpected(name, "numbers from 0 to 1", value))
     }

@@ -124,7 +124,9 @@ pairs <- list(
   alist(dscalemix(x, d, log = TRUE), dscalemix(x, law, m, f, log = TRUE)),
   alist(loglik_scalemix(nx, skewed), loglik_scalemix(nx, law, nm, nf, skew = m))
 )
-for (pair in pairs) race_worst(sprintf("`%s`", deparse(pair[[1]])), held, pair[1], pair[[2]], "its parts")
+for (pair in pairs) {
+  race_worst(sprintf("`%s`", deparse(pair[[1]])), held, pair[1], pair[[2]], "its parts")
+}
 
 section("Each replacement against its namesake")
 

@@ -78,8 +78,8 @@ p_of_fit <- function(values, dist) {
   suppressWarnings(ks.test(levels, "punif"))$p.value
 }
 
-# Rule: mapped draws follow the map's law, and the map's own draws keep the constraints of a singular
-# result. Returns the least p-value, times the number of tests.
+# Rule: mapped draws follow the map's law, and the map's own draws keep the constraints of a
+# singular result. Returns the least p-value, times the number of tests.
 linear_rule <- function(dist, seed, n = 2000) {
   withr::local_seed(seed)
   p <- length(dist$ncp)

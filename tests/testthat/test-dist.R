@@ -78,7 +78,8 @@ test_that("a regression has a distribution for each row", {
   expect_equal(mean(d)[, 1], predict(fit, new, type = "mean"))
   expect_equal(qscalemix(0.9, d), sapply(each, qscalemix, p = 0.9))
   expect_equal(quantile(d, c(0.1, 0.9)), t(sapply(each, quantile, c(0.1, 0.9))))
-  expect_equal(mv_shortfall(0.1, d)$shortfall, sapply(each, function(own) mv_shortfall(0.1, own)[[2]]))
+  shortfall <- function(dist) mv_shortfall(0.1, dist)$shortfall
+  expect_equal(shortfall(d), sapply(each, shortfall))
   expect_equal(mean(mv_linear(d, 2, 1)), 2 * mean(d) + 1, ignore_attr = TRUE)
   expect_identical(lapply(simulate(d, 2, seed = 1), rownames), rep(list(c("a", "b", "c")), 2))
   expect_error(mv_moments(d), "`mixing$location` must be", fixed = TRUE)
@@ -166,7 +167,8 @@ test_that("a conditional of a distribution is a distribution", {
 test_that("moments warn only of their own entries, and quantiles are each variable's", {
   d <- mv_dist(mix_t(1.5), c(a = 1, b = 2), diag(c(1, 4)))
   expect_identical(expect_silent(mean(d)), c(a = 1, b = 2))
-  expect_warning(expect_equal(diag(vcov(d)), c(a = Inf, b = Inf)), class = "scalemix_warning_moments")
+  expect_warning(variances <- diag(vcov(d)), class = "scalemix_warning_moments")
+  expect_equal(variances, c(a = Inf, b = Inf))
   t <- c("10%" = qt(0.1, 1.5), "95%" = qt(0.95, 1.5))
   expect_equal(quantile(d, c(0.1, 0.95)), cbind(a = 1 + t, b = 2 + 2 * t))
   expect_equal(quantile(d["b"], c(0.1, 0.95)), 2 + 2 * t)

@@ -3,7 +3,7 @@ test_that("many points have the t's own probabilities, within their stated error
   for (df in c(0.5, 4, 200)) {
     q <- c(rt(3000, df), seq(-40, 40, length.out = 1001))
     for (complement in c(FALSE, TRUE)) {
-      found <- pscalemix(upper = 1 + 2 * q, mixing = mix_t(df), location = 1, sigma = 4, log.p = TRUE, complement = complement)
+      found <- pscalemix(-Inf, 1 + 2 * q, mix_t(df), 1, 4, log.p = TRUE, complement = complement)
       errors <- abs(found - pt(q, df, lower.tail = !complement, log.p = TRUE))
       expect_lt(max(errors / (attr(found, "error") + 1e-13 * abs(found))), 1)
       expect_lt(max(attr(found, "error")), 1.1e-9)
@@ -74,5 +74,6 @@ test_that("rows of quantiles keep names and missing levels, for any number of va
   expect_equal(qscalemix(0.5, mix_t(4), 1:2, array(0:1, c(1, 1, 2))), 1:2)
   expect_error(qscalemix(1:2 / 3, mix_t(4), 1:3, 1), "`p` has length 2")
   expect_error(qscalemix(0.5, mix_t(4), 1:3, 1:3), "array(sigma, c(1, 1, n))", fixed = TRUE)
-  expect_error(qscalemix(0.5, mix_t(4), 1:2, array(c(1, -1), c(1, 1, 2))), "`sigma[, , 2]`", fixed = TRUE)
+  negative <- array(c(1, -1), c(1, 1, 2))
+  expect_error(qscalemix(0.5, mix_t(4), 1:2, negative), "`sigma[, , 2]`", fixed = TRUE)
 })

@@ -33,6 +33,33 @@ test_that("the shortfall is the integral of the quantile, under every kind of la
   for (seed in seq_along(laws)) expect_lt(shortfall_rule(rule_dist(seed, laws), seed), 1e-8)
 })
 
+test_that("a tail that both small and large W reach is found whole", {
+  skip_on_cran()
+  laws <- list(
+    list(mix_t(3), t_grid(3, -4, 8, 1e-3)), list(mix_t(10), t_grid(10, -4, 8, 1e-3)),
+    list(mix_lognormal(1), scale_grid(dlnorm, -9, 9, 1e-3))
+  )
+  cases <- expand.grid(law = seq_along(laws), ncp = c(8, 14, 30), turn = c(3, 20), p = c(1e-4, 0.1))
+  for (k in seq_len(nrow(cases))) {
+    with(c(cases[k, ], laws[[cases$law[[k]]]][[2]]), {
+      skew <- -ncp / (2 * turn)
+      d <- mv_dist(laws[[law]][[1]], 0, 1, ncp, skew)
+      found <- mv_shortfall(p, d)
+      z <- found$quantile / w - ncp - w * skew
+      # What lies beyond the grid is in the tail, so the body is the part to sum.
+      above <- sum(weight * w * ((ncp + w * skew) * pnorm(-z) + dnorm(z)))
+      expect_equal(sum(weight * pnorm(-z)), 1 - p, tolerance = 1e-11)
+      between <- sum(weight * (pnorm(z) - pnorm(z - 1 / w)))
+      interval <- pscalemix(found$quantile - 1, found$quantile, d)
+      expect_equal(c(interval) / between, 1, tolerance = 1e-8)
+      exact <- (mean(d) - above) / p
+      expect_equal(found$shortfall, exact, tolerance = 1e-8)
+      inside <- suppressWarnings(mv_moments(d, upper = found$quantile), "scalemix_warning_moments")
+      expect_equal(inside$mean, exact, tolerance = 1e-8)
+    })
+  }
+})
+
 test_that("each share is the weight times the shortfall's derivative by it", {
   d <- mv_dist(mix_slash(4), colMeans(returns), cov(returns), c(0.2, 0, -0.1, 0), -(1:4) / 20)
   weights <- c(0.5, -0.3, 0, 0.8)
@@ -52,6 +79,12 @@ test_that("each share is the weight times the shortfall's derivative by it", {
 test_that("a sum with atoms, or with no variance, has the mean of its quantiles", {
   atoms <- mv_dist(mix_discrete(c(1, 2, 5), c(0.5, 0.49, 0.01)), 0, 0, ncp = -1)
   expect_equal(mv_shortfall(c(0.005, 0.02, 0.3), atoms)$shortfall, c(-5, -3.5, -2.1))
+  expect_equal(c(pscalemix(upper = c(-5, -2, -1), mixing = atoms)), c(0.01, 0.5, 1))
+  expect_equal(c(pscalemix(-2, -1, atoms)), 0.99)
+  expect_equal(mv_moments(atoms, upper = -2)$mean, -2.06)
+  levels <- c(0.005, 0.01, 0.3, 0.5, 0.6)
+  expect_equal(qscalemix(levels, atoms), c(-5, -5, -2, -2, -1), tolerance = 1e-15)
+  expect_equal(qscalemix(levels, atoms, tail = "upper"), c(-1, -1, -1, -1, -2), tolerance = 1e-15)
   hedged <- mv_shortfall(0.01, mv_dist(mix_t(4), 1:3, equicorrelation(3, -0.5)))
   expect_equal(unlist(hedged, use.names = FALSE), c(6, 6, 1:3))
 })

@@ -18,7 +18,8 @@ test_that("equal limits condition the others, by every route and under every kin
     upper <- c(value, Inf, Inf, -0.5)
     n <- if (value == 1) 3000 else 500
     for (law in laws) {
-      given <- mv_conditional(do.call(mv_dist, c(list(law, 1:4, sigma), drifts)), c(1, 4), upper[-2:-3])
+      whole <- do.call(mv_dist, c(list(law, 1:4, sigma), drifts))
+      given <- mv_conditional(whole, c(1, 4), upper[-2:-3])
       exact <- mv_moments(given, lower = c(0, -Inf))
       draw <- function(...) do.call(rscalemix, c(list(n, law, 1:4, ...), drifts))
       draws <- list(
@@ -57,7 +58,8 @@ test_that("redrawing the censored and missing entries of a sample leaves its law
     expect_true(all(lower <= filled & filled <= upper))
     centred <- mv_dist(law, 0, cov(returns), skew = d$skew)
     expect_lt(moment_score(filled - location, mv_moments(centred)), 4)
-    expect_gt(p_of_fit(c((filled - location) %*% c(1, -1, 1, -1)), mv_linear(centred, c(1, -1, 1, -1))), 1e-3)
+    contrast <- c(1, -1, 1, -1)
+    expect_gt(p_of_fit(c((filled - location) %*% contrast), mv_linear(centred, contrast)), 1e-3)
   }
 })
 
@@ -75,10 +77,15 @@ test_that("rows with fixed variables depend neither on later rows nor on the thr
 test_that("fixed values that leave no law are refused, with their row", {
   sum_zero <- equicorrelation(3, -0.5)
   fix <- function(law, sigma, values) {
-    rscalemix(NROW(values), law, sigma = sigma, lower = replace(values, is.na(values), -Inf), upper = replace(values, is.na(values), Inf))
+    open <- function(limit) replace(values, is.na(values), limit)
+    rscalemix(NROW(values), law, sigma = sigma, lower = open(-Inf), upper = open(Inf))
   }
-  expect_equal(fix(mix_t(3), sum_zero, rbind(c(1, 1, NA), c(NA, 0, 1))), rbind(c(1, 1, -2), c(-1, 0, 1)))
-  expect_error(fix(mix_normal(), sum_zero, rbind(c(1, 1, -2), 1)), "in row 2 fix variable", class = "scalemix_error_region")
+  completed <- fix(mix_t(3), sum_zero, rbind(c(1, 1, NA), c(NA, 0, 1)))
+  expect_equal(completed, rbind(c(1, 1, -2), c(-1, 0, 1)))
+  expect_error(
+    fix(mix_normal(), sum_zero, rbind(c(1, 1, -2), 1)), "in row 2 fix variable",
+    class = "scalemix_error_region"
+  )
   expect_error(fix(mix_laplace(), diag(3), rbind(1, c(0, 0, NA))), "in row 2.*infinite")
   expect_error(fix(mix_t(3), diag(2), rbind(c(1e200, NA))), "too extreme")
   expect_error(rscalemix(1, mix_t(3), 0, lower = Inf), "probability 0")

@@ -4,7 +4,7 @@ use crate::call::{Arg, Call, ToR};
 use crate::failure::{Failure, Result};
 use crate::r_api::{Attribute, Value};
 use crate::seal::sealed;
-use scalemix_core::mixing::{reweighted, Builtin, Conjugate, ScaleWeight};
+use scalemix_core::mixing::{reweighted, Builtin, Conjugate, ExtrapolatedMass, ScaleWeight};
 use scalemix_core::Error;
 
 /// The `chi` or `psi` of a GIG law.
@@ -43,8 +43,6 @@ fn law_object<'r>(call: &Call<'r>, law: Builtin) -> Result<'r, Value<'r>> {
 
 /// The law of an argument under the weight of some given variables.
 pub(super) fn conditioned<'r>(law: Arg<'r>, tilt: ScaleWeight) -> Result<'r, Value<'r>> {
-    /// As for a density, a smaller share of extrapolated mass passes in silence.
-    const NEGLIGIBLE: f64 = 1e-6;
     let (call, recipe, none) = (&law.call, law.recipe()?, Vec::<f64>::new());
     let (base, tilt) = recipe.tilted_further(tilt)?;
     match base.law().conjugate(&tilt) {
@@ -61,7 +59,7 @@ pub(super) fn conditioned<'r>(law: Arg<'r>, tilt: ScaleWeight) -> Result<'r, Val
         }
         None => {
             let share = reweighted(base, tilt)?.extrapolated;
-            if share > NEGLIGIBLE {
+            if share > ExtrapolatedMass::MOST_SHARE {
                 call.warn(Failure::ExtrapolatedLaw { share })?;
             }
             let names = call.arena.constant(&ScaleWeight::NAMES)?;

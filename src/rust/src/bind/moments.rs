@@ -7,7 +7,7 @@ use crate::r_api::{Attribute, Value};
 use crate::read::{check_names, read_accuracy, Labels, LawArguments, LawSource};
 use scalemix_core::covariance::{Correlation, Square, DEFAULT_TOL};
 use scalemix_core::distribution::Distribution;
-use scalemix_core::mixing::Mixing;
+use scalemix_core::mixing::{ExtrapolatedMass, Mixing};
 use scalemix_core::probability::{Accuracy, Limits, TruncatedMoments};
 use std::borrow::Cow;
 
@@ -41,14 +41,12 @@ fn whole<'r>(
     x: &Distribution<Square>,
     labels: Labels<'r>,
 ) -> Result<'r, Value<'r>> {
-    /// As for a density, a smaller share of extrapolated mass passes in silence.
-    const NEGLIGIBLE: f64 = 1e-6;
     let (moments, p) = (x.moments()?, x.dimension());
     let (cov, out) = call.arena.blank(p, Some(p))?;
     moments.covariance(call.runner(), out)?;
     let [mean, cov] = named(call, (&moments.mean(), cov), labels)?;
     warn_of_absent(call, (x.known_mixing()?, moments.lacking()), [mean, cov], false)?;
-    if moments.extrapolated() > NEGLIGIBLE {
+    if moments.extrapolated() > ExtrapolatedMass::MOST_SHARE {
         call.warn(Failure::ExtrapolatedMoments { share: Some(moments.extrapolated()) })?;
     }
     Ok(call.list(&[("mean", &mean), ("cov", &cov)])?)

@@ -1,7 +1,7 @@
 //! The law of `A X + b`, which is again a scale mixture with the same `W`.
 //!
-//! Its location is `A location + b`, its matrix `A sigma A'`, and each drift `A drift` (McNeil, Frey
-//! and Embrechts 2005, Quantitative Risk Management, chapter 3).
+//! Its location is `A location + b`, its matrix `A sigma A'`, and each drift `A drift` (McNeil,
+//! Frey and Embrechts 2005, Quantitative Risk Management, chapter 3).
 
 use super::law::Distribution;
 use crate::covariance::{Covariance, Factor};

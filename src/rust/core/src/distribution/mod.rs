@@ -8,3 +8,4 @@ mod moments;
 pub use conditional::Conditional;
 pub use law::{zeros, Distribution};
 pub use linear::LinearImage;
+pub(crate) use moments::moment_orders;

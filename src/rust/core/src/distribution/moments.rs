@@ -84,8 +84,7 @@ impl Moments<'_> {
     /// The orders of the moments of `W` that some entry needs, from the lowest.
     fn orders(&self) -> impl Iterator<Item = usize> {
         let has = |degree| self.variables.iter().any(|variable| variable.degree() == degree);
-        let (linear, square) = (has(1), has(2));
-        (1..).zip([linear, linear || square, linear && square, square]).filter(|o| o.1).map(|o| o.0)
+        moment_orders(has(1), has(2))
     }
 
     fn is_finite(&self, order: usize) -> bool {
@@ -169,4 +168,10 @@ fn product_sign(first: Margin, other: Margin, sigma: f64) -> f64 {
         && are_equal(sigma.abs(), first.sd * other.sd)
         && are_equal(first.ncp * other.sd, sigma.signum() * other.ncp * first.sd);
     (if is_multiple { sigma } else { first.direction() * other.direction() }).signum()
+}
+
+/// The degrees in `W` of the means and covariances, from the lowest, by whether some variable is
+/// `linear` in `W`, and whether some grows as its `square`.
+pub fn moment_orders(linear: bool, square: bool) -> impl Iterator<Item = usize> {
+    (1..).zip([linear, linear || square, linear && square, square]).filter(|o| o.1).map(|o| o.0)
 }

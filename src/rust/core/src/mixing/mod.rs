@@ -16,10 +16,11 @@ mod weight;
 pub use conditional::reweighted;
 pub(crate) use conditional::scale_given;
 pub use custom::{Custom, Tabulated, UserFunction};
+pub use integrate::ExtrapolatedMass;
 pub(crate) use integrate::{
     contributions, expectation, ln_integrand, ln_sum_over, search_mass, terms, Contribution,
-    Expectation, ExtrapolatedMass, MassSearch, Panel, PeakWindow, PowerFrom, ScaleFunction,
-    ScalePanels, Tolerance, Window,
+    Expectation, MassSearch, Panel, PeakWindow, PowerFrom, ScaleFunction, ScalePanels, Tolerance,
+    Window,
 };
 pub(crate) use kernel::{checked_drift, ClosedForm, ConditionalNormal, DriftAxes, ReducedRow};
 pub use law::Conjugate;

@@ -136,7 +136,8 @@ impl ScaleWeight {
         let (c, d) = (kernel.ncp_along * kernel.skew * length, (kernel.skew * length).powi(2));
         let h = |t: f64| (((b - t) * t + count) * t + c) * t + d;
         let slope = |t: f64| ((3.0 * b - 4.0 * t) * t + 2.0 * count) * t + c;
-        // The `ln t` at which a function stops being positive, on the way from one end to the other.
+        // The `ln t` at which a function stops being positive, on the way from one end to the
+        // other.
         let end_of = |f: &dyn Fn(f64) -> f64, ends: [f64; 2]| {
             bisect(|ln_t| Ok(f(ln_t.exp()) > 0.0), ends, 52).map_or(f64::NAN, |found| found[0])
         };

@@ -143,6 +143,19 @@ impl Distribution<'_, &Correlation> {
         }
     }
 
+    /// A variable's atoms, from its location, each with the reach of its trace of noise. It has
+    /// them only if `W` determines it.
+    pub(crate) fn atoms(&self, variable: usize) -> impl Iterator<Item = (f64, f64)> + '_ {
+        /// The normal's tail beyond this is below the rounding of a probability.
+        const REACH: f64 = 9.0;
+        let mixing = self.mixing.filter(|_| self.sigma.sd[variable] == 0.0);
+        let parts = mixing.and_then(|mixing| mixing.law().parts());
+        parts.into_iter().flat_map(|parts| &parts.atoms.ln_scales).map(move |ln_scale| {
+            let w = ln_scale.exp();
+            (w * (self.ncp[variable] + w * self.skew[variable]), REACH * w * self.unit(variable))
+        })
+    }
+
     /// The variables that limits from the location restrict, standardized; `None` if the limits
     /// exclude all.
     pub(crate) fn region(&self, lower: &[f64], upper: &[f64]) -> Option<Region> {
@@ -164,6 +177,12 @@ impl Distribution<'_, &Correlation> {
                 (lower..=upper).contains(&(ncp + skew)).then_some(())?;
                 continue;
             }
+            // An atom on a limit is inside, with all of its noise.
+            let (lower, upper) = self.atoms(k).fold((lower, upper), |(low, high), (at, reach)| {
+                let is_on = |limit: f64| (at - limit).abs() < reach;
+                let low = if is_on(lower) { low.min(at - reach) } else { low };
+                (low, if is_on(upper) { high.max(at + reach) } else { high })
+            });
             let unit = self.unit(k);
             let [lower, upper, ncp, skew] = [lower, upper, ncp, skew].map(|value| value / unit);
             (lower < upper).then_some(())?;

@@ -1,7 +1,8 @@
 //! Many rectangles in one call, under one matrix or one for each.
 //!
 //! Normal rows of one or two variables go through vector lanes, and a mixture's rows of one
-//! variable over nodes that they share. The rest, and any row that those have doubts about, are shared among the threads one by one.
+//! variable over nodes that they share. The rest, and any row that those have doubts about, are
+//! shared among the threads one by one.
 
 use super::accuracy::{Accuracy, Budget};
 use super::estimate::{Estimate, LaneEstimates};

@@ -10,7 +10,7 @@
 //! to the end of the law's tail. Whether it is finite follows from the tail index.
 
 use super::accuracy::Accuracy;
-use super::quadrature::ln_kinks;
+use super::quadrature::{ln_hints, ln_kinks};
 use super::quantile::Tail;
 use super::region::{Region, Side};
 use crate::covariance::Correlation;
@@ -43,6 +43,10 @@ impl ScaleFunction for TailTerm<'_> {
         }
     }
 
+    fn hints(&self) -> Vec<f64> {
+        ln_hints(&Region::of_one(self.side))
+    }
+
     fn kinks(&self) -> &[f64] {
         self.kinks
     }
@@ -68,8 +72,8 @@ struct TailMeans {
 }
 
 impl Portfolio<'_> {
-    /// The lowest power of `W` whose mean in the tail is infinite. A skew that leads out of the tail
-    /// leaves it no large `W`.
+    /// The lowest power of `W` whose mean in the tail is infinite. A skew that leads out of the
+    /// tail leaves it no large `W`.
     fn first_infinite(&self) -> Option<usize> {
         let index = self.mixing.law().tail_index();
         (1..=2).find(|&power| self.side.skew <= 0.0 && power as f64 >= index)
@@ -103,8 +107,8 @@ impl Portfolio<'_> {
         (!means.iter().any(|mean| mean.is_nan())).then_some(()).ok_or(Error::NoConvergence)?;
         let [ncp, skew] = [side.ncp, side.skew].map(|drift| drift * self.unit);
         let mean = self.combined([-self.sd, ncp, skew], means, true);
-        // The quantile's own error, or an atom at it, leaves the tail with another mass than `level`
-        // (Acerbi and Tasche 2002, J. Banking and Finance 26, 1487-1503).
+        // The quantile's own error, or an atom at it, leaves the tail with another mass than
+        // `level` (Acerbi and Tasche 2002, J. Banking and Finance 26, 1487-1503).
         let shortfall = quantile + (mean - quantile) * (ln_mass - level.ln()).exp();
         Ok(TailMeans { means, shortfall, error })
     }

@@ -78,8 +78,9 @@ impl<'a> Truncated<'a> {
         self.draw_separately(rows, |index| &laws[index], true, runner, out)
     }
 
-    /// For one variable with a variance in each row, draws at once the rows that [`Self::draw_each`]
-    /// would settle without an envelope, to the same values. Returns the others, in order.
+    /// For one variable with a variance in each row, draws at once the rows that
+    /// [`Self::draw_each`] would settle without an envelope, to the same values. Returns the
+    /// others, in order.
     pub fn draw_with_variances(
         &self,
         x: &Distribution<()>,
@@ -213,8 +214,8 @@ impl<'a> Truncated<'a> {
         earliest.outcome()
     }
 
-    /// Each row from an envelope of its own; with `is_fresh`, after some untilted proposals. `x` gives
-    /// the law at a place among the rows.
+    /// Each row from an envelope of its own; with `is_fresh`, after some untilted proposals. `x`
+    /// gives the law at a place among the rows.
     fn draw_separately<'d>(
         &self,
         rows: &[usize],

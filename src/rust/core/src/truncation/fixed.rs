@@ -1,9 +1,10 @@
-//! Equal limits, which fix a variable: the others follow their law given it, within their own limits.
+//! Equal limits, which fix a variable: the others follow their law given it, within their own
+//! limits.
 //!
-//! Rows that fix the same variables share one conditional matrix. Each has its own location, and its
-//! own law of `W`, `p(w) f(x_fixed | w)`. So `W` is proposed from `p`, and the chance of acceptance
-//! is multiplied by `f(x_fixed | w) / max f`. A row that this seldom accepts gets an envelope under
-//! its own law.
+//! Rows that fix the same variables share one conditional matrix. Each has its own location, and
+//! its own law of `W`, `p(w) f(x_fixed | w)`. So `W` is proposed from `p`, and the chance of
+//! acceptance is multiplied by `f(x_fixed | w) / max f`. A row that this seldom accepts gets an
+//! envelope under its own law.
 
 use super::draws::{ScaleWeights, Truncated};
 use super::earliest::FirstFailure;

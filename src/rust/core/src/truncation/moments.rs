@@ -5,7 +5,7 @@ use super::refusal::{RegionFailure, RegionRefusal, RegionResult};
 use crate::covariance::{Correlation, Square};
 use crate::distribution::Distribution;
 use crate::linalg::Context;
-use crate::mixing::Mixing;
+use crate::mixing::{ExtrapolatedMass, Mixing};
 use crate::probability::{Accuracy, Limits, Restriction, TruncatedMoments};
 use crate::Result;
 use std::borrow::Cow;
@@ -13,8 +13,6 @@ use std::sync::Arc;
 
 /// The closed forms, where no limit restricts a variable.
 fn unrestricted(x: &Distribution<&Correlation>, context: &Context) -> Result<TruncatedMoments> {
-    /// As for a density, a smaller share of extrapolated mass passes in silence.
-    const NEGLIGIBLE: f64 = 1e-6;
     /// Their error, which a law's table sets.
     const ERROR: f64 = 1e-8;
     let (p, Correlation { sd, matrix, .. }) = (x.dimension(), x.sigma);
@@ -31,7 +29,7 @@ fn unrestricted(x: &Distribution<&Correlation>, context: &Context) -> Result<Tru
         cov,
         is_sampled: false,
         lacking: moments.lacking(),
-        is_extrapolated: moments.extrapolated() > NEGLIGIBLE,
+        is_extrapolated: moments.extrapolated() > ExtrapolatedMass::MOST_SHARE,
     })
 }
 
@@ -51,8 +49,8 @@ impl Distribution<'_> {
         }
     }
 
-    /// `sigma` is this law's own matrix, in the form that rectangles need, and `base` its own law of
-    /// `W`. The limits and the location are those of one row.
+    /// `sigma` is this law's own matrix, in the form that rectangles need, and `base` its own law
+    /// of `W`. The limits and the location are those of one row.
     pub fn truncated_moments(
         &self,
         (sigma, base): (&Correlation, &Arc<Mixing>),

@@ -12,5 +12,6 @@ pub(crate) use function::{
     contributions, ln_integrand, ln_sum_over, search_mass, Contribution, PowerFrom, ScaleFunction,
 };
 pub(crate) use panels::{Panel, ScalePanels};
-pub(crate) use search::{ExtrapolatedMass, MassSearch};
+pub use search::ExtrapolatedMass;
+pub(crate) use search::MassSearch;
 pub(crate) use window::{PeakWindow, Window};

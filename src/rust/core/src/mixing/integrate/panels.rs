@@ -169,8 +169,8 @@ impl ScalePanels {
     }
 }
 
-/// Adds a panel, or halves of it that each integrate a table's law: its joints converge slowly, which
-/// a row's own test of convergence could miss. Returns the error that is left.
+/// Adds a panel, or halves of it that each integrate a table's law: its joints converge slowly,
+/// which a row's own test of convergence could miss. Returns the error that is left.
 fn add_resolved(panel: Panel, mixing: &Mixing, panels: &mut Vec<Panel>) -> f64 {
     /// A normal probability is resolved across this much of `ln W`, or more where there is little
     /// mass. Halving a wider panel now spares every row a try at it.

@@ -76,20 +76,22 @@ pub struct ExtrapolatedMass {
 }
 
 impl ExtrapolatedMass {
-    pub const NONE: Self = Self { top: f64::NEG_INFINITY, extrapolated: f64::NEG_INFINITY };
+    /// A smaller share of a result may be extrapolated without a warning.
+    pub const MOST_SHARE: f64 = 1e-6;
+    pub(crate) const NONE: Self = Self { top: f64::NEG_INFINITY, extrapolated: f64::NEG_INFINITY };
 
-    pub fn note(&mut self, top: f64, extrapolated: f64) {
+    pub(crate) fn note(&mut self, top: f64, extrapolated: f64) {
         (self.top, self.extrapolated) = (self.top.max(top), self.extrapolated.max(extrapolated));
     }
 
-    pub fn note_search(&mut self, found: &MassSearch, law: &dyn Law) {
+    pub(crate) fn note_search(&mut self, found: &MassSearch, law: &dyn Law) {
         let (low, high) = law.known_range();
         let beyond = found.search.points.iter().filter(|p| p.at < low + 1e-9 || p.at > high - 1e-9);
         self.note(found.top(), beyond.fold(f64::NEG_INFINITY, |top, point| top.max(point.height)));
     }
 
     /// Whether a millionth or so of the mass is only extrapolated.
-    pub fn is_material(&self) -> bool {
+    pub(crate) fn is_material(&self) -> bool {
         self.extrapolated > self.top - 14.0
     }
 }

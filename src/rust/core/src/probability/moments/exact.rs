@@ -9,7 +9,7 @@ use super::{nested, tallis};
 use crate::mixing::{terms, ExtrapolatedMass, Mixing, ScaleFunction};
 use crate::probability::genz::Separation;
 use crate::probability::normal::trivariate;
-use crate::probability::quadrature::{ln_kinks, CarefulPass};
+use crate::probability::quadrature::{ln_hints, ln_kinks, CarefulPass};
 use crate::probability::region::Region;
 use crate::runtime::{ensure_memory, largest, ln_sum_exp, Runner};
 use crate::{Error, Result};
@@ -53,6 +53,10 @@ impl ScaleFunction for WeightedProbability<'_> {
 
     fn noise(&self, ln_scale: f64) -> f64 {
         self.blocks.iter().flat_map(|block| &block.sides).map(|side| side.noise(ln_scale)).sum()
+    }
+
+    fn hints(&self) -> Vec<f64> {
+        self.blocks.iter().flat_map(ln_hints).collect()
     }
 
     fn kinks(&self) -> &[f64] {

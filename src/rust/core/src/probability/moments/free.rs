@@ -13,7 +13,8 @@ use crate::{Matrix, Result};
 /// The map from a scope's coordinates to the variables, less their location.
 pub struct Completion {
     units: Vec<f64>,
-    /// The map as a matrix, and the covariance of `e` among all variables; `None` if all are limited.
+    /// The map as a matrix, and the covariance of `e` among all variables; `None` if all are
+    /// limited.
     regression: Option<(Matrix, Matrix)>,
 }
 

@@ -1,12 +1,13 @@
 //! The part of the moments that comes from values of `W` too large for any rule or sample.
 //!
-//! Beyond a cut `c` far above all limits, the rectangle's probability is `P(c) (w / c)^-k`, where `k`
-//! counts the directions in which it is bounded. Each variable is then its value at the cut times
-//! `(w / c)^d`, with a degree `d` of 0, 1 or 2. So a moment of degree `m` gains its value at the cut
-//! times `E[(W / c)^(m - k); W > c]`, and is finite if `m - k` is below the tail index. The integers
-//! `k` and `d` are read off the moments at two scales, which serves singular matrices too.
+//! Beyond a cut `c` far above all limits, the rectangle's probability is `P(c) (w / c)^-k`, where
+//! `k` counts the directions in which it is bounded. Each variable is then its value at the cut
+//! times `(w / c)^d`, with a degree `d` of 0, 1 or 2. So a moment of degree `m` gains its value at
+//! the cut times `E[(W / c)^(m - k); W > c]`, and is finite if `m - k` is below the tail index. The
+//! integers `k` and `d` are read off the moments at two scales, which serves singular matrices too.
 
 use super::summary::Summary;
+use crate::distribution::moment_orders;
 use crate::mixing::{expectation, Mixing, PowerFrom, Tolerance};
 use crate::probability::region::Region;
 use crate::runtime::ln_add;
@@ -19,7 +20,8 @@ const MOST_LN_CUT: f64 = 170.0;
 /// The second scale lies this far below the cut, in logs.
 pub const LN_STEP: f64 = 4.5;
 
-/// The log of the cut, unless that is beyond doubles. Limits that no `W` below it could come near become infinite.
+/// The log of the cut, unless that is beyond doubles. Limits that no `W` below it could come near
+/// become infinite.
 pub fn place_cut(region: &mut Region, mixing: &Mixing) -> Option<f64> {
     let (farthest, mut size) = ((MOST_LN_CUT - LN_MARGIN).exp(), mixing.bulk().0.exp());
     for side in &mut region.sides {
@@ -33,7 +35,8 @@ pub fn place_cut(region: &mut Region, mixing: &Mixing) -> Option<f64> {
     (size <= farthest).then_some(size.ln() + LN_MARGIN)
 }
 
-/// Whether a skew carries a variable past one of its limits, which leaves the rectangle no large `W`.
+/// Whether a skew carries a variable past one of its limits, which leaves the rectangle no large
+/// `W`.
 pub fn is_left_behind(region: &Region) -> bool {
     region.sides.iter().any(|side| {
         (side.skew > 0.0 && side.upper.is_finite()) || (side.skew < 0.0 && side.lower.is_finite())
@@ -83,8 +86,7 @@ impl PowerTail {
 
     /// The degrees of the means and covariances, from the lowest.
     fn orders(&self) -> impl Iterator<Item = usize> {
-        let (linear, square) = (self.degrees.contains(&1), self.degrees.contains(&2));
-        (1..).zip([linear, linear || square, linear && square, square]).filter(|o| o.1).map(|o| o.0)
+        moment_orders(self.degrees.contains(&1), self.degrees.contains(&2))
     }
 
     fn is_finite(&self, degree: usize) -> bool {

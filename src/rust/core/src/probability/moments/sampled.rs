@@ -1,9 +1,9 @@
 //! The moments in a rectangle of any size, as weighted averages over a randomly shifted lattice.
 //!
-//! The points go through GHK under Botev's (2017) minimax tilt, so they lie inside the rectangle and
-//! have bounded weights, however far out it is. The first coordinate gives `W`, from an envelope of
-//! `p(w) P(rectangle | w) (1 + (w / w0)^order)`. So the weighted powers of `W` are bounded too, and
-//! the spread among the shifts shows the whole error.
+//! The points go through GHK under Botev's (2017) minimax tilt, so they lie inside the rectangle
+//! and have bounded weights, however far out it is. The first coordinate gives `W`, from an
+//! envelope of `p(w) P(rectangle | w) (1 + (w / w0)^order)`. So the weighted powers of `W` are
+//! bounded too, and the spread among the shifts shows the whole error.
 
 use super::scope::Scope;
 use super::summary::Summary;

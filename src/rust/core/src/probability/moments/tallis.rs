@@ -2,9 +2,9 @@
 //! variables fewer (Tallis 1961, JRSS B 23, 223-229).
 //!
 //! Let `g` and `H` be the gradient and Hessian of the probability in the normal's mean, each over
-//! the probability. The mean is `R g`, and the covariance `R + R (H - g g') R`. `g_k` is a difference
-//! of marginal densities at the limits, and `H_kj` of bivariate ones at the corners. Far out, or in
-//! a narrow rectangle, these terms cancel; so a result comes with a bound on its error.
+//! the probability. The mean is `R g`, and the covariance `R + R (H - g g') R`. `g_k` is a
+//! difference of marginal densities at the limits, and `H_kj` of bivariate ones at the corners. Far
+//! out, or in a narrow rectangle, these terms cancel; so a result comes with a bound on its error.
 
 use super::summary::SmallSummary;
 use crate::probability::normal::{bivariate, trivariate, Pairs};

@@ -1,8 +1,8 @@
 //! One variable's distribution function at very many points, by interpolation.
 //!
 //! On each side of the location, the logit of the probability is smooth in `ln |x|`, even where the
-//! density has a cusp or a pole. A polynomial is fitted on each interval of `ln |x|` that holds enough
-//! points to repay it, and tested between its nodes. Points elsewhere are summed one by one.
+//! density has a cusp or a pole. A polynomial is fitted on each interval of `ln |x|` that holds
+//! enough points to repay it, and tested between its nodes. Points elsewhere are summed one by one.
 
 use super::univariate::{estimate_of, ln_usual_error};
 use crate::mixing::Mixing;

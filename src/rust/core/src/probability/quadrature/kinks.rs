@@ -54,19 +54,29 @@ pub fn ln_ceiling(block: &Region, ln_scale: f64) -> f64 {
     relations(block).into_iter().map(ln_chance).fold(0.0, f64::min)
 }
 
-/// The positive `w` at which `limit / w = ncp + skew w`.
-fn crossings(limit: f64, ncp: f64, skew: f64) -> impl Iterator<Item = f64> {
-    let half = -0.5 * (ncp + (ncp * ncp + 4.0 * skew * limit).sqrt().copysign(ncp));
-    [half / skew, -limit / half].into_iter().filter(|w| w.is_finite() && *w > 0.0)
+/// A relation at one corner of the rectangle. It lies `limit / w - ncp - skew w` from the corner,
+/// give or take its standard deviation `blur`.
+struct Corner {
+    limit: f64,
+    ncp: f64,
+    skew: f64,
+    blur: f64,
 }
 
-/// Their logarithms, in no order. There are none without a drift.
-pub fn ln_kinks(block: &Region) -> Vec<f64> {
-    /// Quadrature finds a change that is spread over more than this, in `ln W`, by itself.
-    const SHARP: f64 = 0.02;
-    let mut kinks = Vec::new();
+impl Corner {
+    /// The positive `w` at which that distance is zero.
+    fn crossings(&self) -> impl Iterator<Item = f64> {
+        let Self { limit, ncp, skew, .. } = *self;
+        let half = -0.5 * (ncp + (ncp * ncp + 4.0 * skew * limit).sqrt().copysign(ncp));
+        [half / skew, -limit / half].into_iter().filter(|w| w.is_finite() && *w > 0.0)
+    }
+}
+
+/// There are none to cross without a drift.
+fn corners(block: &Region) -> Vec<Corner> {
+    let mut corners = Vec::new();
     if block.sides.iter().all(|side| side.ncp == 0.0 && side.skew == 0.0) {
-        return kinks;
+        return corners;
     }
     for (weights, blur) in relations(block) {
         let terms = || weights.iter().zip(&block.sides).filter(|term| term.0.abs() > 1e-9);
@@ -75,17 +85,47 @@ pub fn ln_kinks(block: &Region) -> Vec<f64> {
         for corner in 0..1 << terms().count() {
             let end =
                 |k: usize, side: &Side| if corner >> k & 1 == 0 { side.lower } else { side.upper };
-            let limit: f64 = terms().enumerate().map(|(k, (c, side))| c * end(k, side)).sum();
-            for w in crossings(limit, ncp, skew) {
-                let width = blur / (limit.abs() / w + skew.abs() * w);
-                let offsets: &[f64] = match width {
-                    ..1e-7 => &[0.0],
-                    ..SHARP => &[-8.0, 0.0, 8.0],
-                    _ => &[],
-                };
-                kinks.extend(offsets.iter().map(|offset| w.ln() + offset * width));
-            }
+            let limit = terms().enumerate().map(|(k, (c, side))| c * end(k, side)).sum();
+            corners.push(Corner { limit, ncp, skew, blur });
+        }
+    }
+    corners
+}
+
+/// Values of `ln W` around each crossing that is sharp, in no order.
+pub fn ln_kinks(block: &Region) -> Vec<f64> {
+    /// Quadrature finds a change that is spread over more than this, in `ln W`, by itself.
+    const SHARP: f64 = 0.02;
+    let mut kinks = Vec::new();
+    for corner in corners(block) {
+        for w in corner.crossings() {
+            let width = corner.blur / (corner.limit.abs() / w + corner.skew.abs() * w);
+            let offsets: &[f64] = match width {
+                ..1e-7 => &[0.0],
+                ..SHARP => &[-8.0, 0.0, 8.0],
+                _ => &[],
+            };
+            kinks.extend(offsets.iter().map(|offset| w.ln() + offset * width));
         }
     }
     kinks
+}
+
+/// Values of `ln W` at which to look for a second peak. Where `ncp` opposes `skew`, the mean passes
+/// a corner and comes back, and a search from either crossing would stop in the valley between.
+pub fn ln_hints(block: &Region) -> Vec<f64> {
+    /// A search crosses a valley of this many standard deviations by itself.
+    const SHALLOW: f64 = 4.0;
+    /// A light tail draws a peak away from its crossing, toward the valley.
+    const SHARES: [f64; 4] = [1.0, 0.8, 0.55, 0.3];
+    let mut hints = Vec::new();
+    for corner in corners(block) {
+        let Corner { limit, ncp, skew, blur } = corner;
+        let (valley, depth) = ((-limit / skew).sqrt(), ncp.abs() - 2.0 * (-limit * skew).sqrt());
+        if valley > 0.0 && depth > SHALLOW * blur {
+            let toward = |w: f64| SHARES.map(|share| (valley + share * (w - valley)).ln());
+            hints.extend(corner.crossings().flat_map(toward));
+        }
+    }
+    hints
 }

@@ -1,6 +1,6 @@
 //! The mean of a normal probability over the law of the scale.
 
-use super::kinks::ln_kinks;
+use super::kinks::{ln_hints, ln_kinks};
 use crate::mixing::{expectation, ln_sum_over, Expectation, Mixing, ScaleFunction, Tolerance};
 use crate::probability::accuracy::{CAREFUL_ERROR, QUICK_ERROR};
 use crate::probability::region::Region;
@@ -12,6 +12,7 @@ type GivenScale<'a> = &'a dyn Fn(&[f64], &mut [f64]) -> Result<()>;
 
 struct ConditionalProbability<'a> {
     given: GivenScale<'a>,
+    blocks: &'a [Region],
     kinks: Vec<f64>,
     /// Quadrature takes plain functions, so a failure waits here while it runs out.
     failure: RefCell<Option<Error>>,
@@ -25,6 +26,10 @@ impl ScaleFunction for ConditionalProbability<'_> {
         if self.failure.borrow().is_none() {
             self.failure.replace((self.given)(ln_scales, totals).err());
         }
+    }
+
+    fn hints(&self) -> Vec<f64> {
+        self.blocks.iter().flat_map(ln_hints).collect()
     }
 
     fn kinks(&self) -> &[f64] {
@@ -43,7 +48,7 @@ pub fn mean_over(
     let law = mixing.law();
     let kinks =
         if law.is_constant() { Vec::new() } else { blocks.iter().flat_map(ln_kinks).collect() };
-    let g = ConditionalProbability { given, kinks, failure: RefCell::new(None) };
+    let g = ConditionalProbability { given, blocks, kinks, failure: RefCell::new(None) };
     let tolerance = match is_relative {
         true => Tolerance::Relative(CAREFUL_ERROR),
         false => Tolerance::Absolute(QUICK_ERROR),

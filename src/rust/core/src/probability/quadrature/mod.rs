@@ -11,7 +11,7 @@ mod nested;
 pub(crate) mod univariate;
 
 pub(crate) use cdf_table::CdfTable;
-pub(crate) use kinks::ln_kinks;
+pub(crate) use kinks::{ln_hints, ln_kinks};
 pub(crate) use mean::mean_over;
 pub(crate) use nested::step_panels;
 

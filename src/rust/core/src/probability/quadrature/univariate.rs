@@ -1,12 +1,12 @@
 //! One variable's probability under any law, as a sum over the law's shared panels.
 //!
-//! `P(a < X < b) = sum_j p_j [Phi(z_j(b)) - Phi(z_j(a))]`, with `z_j(x) = x / w_j - ncp - w_j skew`.
-//! A panel's nodes fill the vector lanes. Its error is judged by null rules (Berntsen and Espelid
-//! 1991, ACM TOMS 17, 233-252): here the two highest Legendre coefficients of the integrand, whose
-//! square Gauss's error is near. A panel across which `z` changes fast could hide a step between its
-//! nodes, and is judged by a bound.
+//! `P(a < X < b) = sum_j p_j [Phi(z_j(b)) - Phi(z_j(a))]`, with
+//! `z_j(x) = x / w_j - ncp - w_j skew`. A panel's nodes fill the vector lanes. Its error is judged
+//! by null rules (Berntsen and Espelid 1991, ACM TOMS 17, 233-252): here the two highest Legendre
+//! coefficients of the integrand, whose square Gauss's error is near. A panel across which `z`
+//! changes fast could hide a step between its nodes, and is judged by a bound.
 
-use crate::mixing::{Mixing, Panel, ScalePanels};
+use crate::mixing::{ExtrapolatedMass, Mixing, Panel, ScalePanels};
 use crate::numeric::gauss_legendre;
 use crate::probability::accuracy::{CAREFUL_ERROR, LEAST_QUICK_ALONE, QUICK_ERROR};
 use crate::probability::estimate::Estimate;
@@ -98,8 +98,6 @@ dispatch!(
 fn kernel<S: Simd>(mixing: &Mixing, panels: &ScalePanels, side: &Side) -> Option<f64> {
     /// More unsettled panels than this mean an integrand that the search handles better.
     const MOST_OPEN: usize = 32;
-    /// The share of the sum that may come from a table's extrapolated tails.
-    const MOST_GUESSED: f64 = 1e-6;
     let mut guessed = panels.extrapolated;
     let (first, rules) = (&panels.panels.first()?.0, &*NULL_RULES);
     let (mut settled, mut open, mut count) = (0.0, [(first, 0.0, 0.0); MOST_OPEN], 0);
@@ -122,7 +120,7 @@ fn kernel<S: Simd>(mixing: &Mixing, panels: &ScalePanels, side: &Side) -> Option
         let total = open[..count].iter().fold(settled, |total, own| total + own.1);
         let worst = (0..count).max_by(|&a, &b| open[a].2.total_cmp(&open[b].2));
         let Some(worst) = worst.filter(|&k| open[k].2 > TOLERANCE * total) else {
-            return (guessed <= MOST_GUESSED * total).then_some(total);
+            return (guessed <= ExtrapolatedMass::MOST_SHARE * total).then_some(total);
         };
         halves = open[worst].0.halves(mixing)?.iter();
         count -= 1;

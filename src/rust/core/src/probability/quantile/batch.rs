@@ -1,5 +1,6 @@
 //! Quantiles of any mixture, for a whole vector of probabilities, to a tolerance that has no units.
 
+use super::atoms::move_to_atoms;
 use super::curve::{Curve, CurvePoint, Evaluator};
 use super::grid::{probit, Equicoordinate, QuantilePlace, QuantileTolerance, Tail, GRID_STEP};
 use crate::covariance::Correlation;
@@ -153,6 +154,18 @@ impl<'a> QuantileProblem<'a> {
         }
     }
 
+    /// The coordinates of one variable's atoms, in order, each with the reach of its noise.
+    fn atoms(&self) -> Vec<(f64, f64)> {
+        let coordinate = |at: f64| match self.tail {
+            Tail::Lower => at,
+            Tail::Upper => -at,
+            Tail::Both => (self.location[0] + at).abs(),
+        };
+        let mut atoms: Vec<_> = self.law.atoms(0).map(|own| (coordinate(own.0), own.1)).collect();
+        atoms.sort_by(|a, b| a.0.total_cmp(&b.0));
+        atoms
+    }
+
     /// The probability for several variables. A band so narrow that its limits have lost the digits
     /// of its width would stall the quadrature, so it follows the power law of wider ones.
     fn joint(&self, at: f64, accuracy: &Accuracy, runner: &Runner) -> Result<Estimate> {
@@ -198,7 +211,9 @@ impl<'a> QuantileProblem<'a> {
             }
             let evaluate = |at, guess, _: &Runner| self.of_one_variable(at, guess);
             let curve = self.curve(&evaluate, if is_normal { 5e2 } else { 2e3 });
-            return curve.invert(targets, runner);
+            let mut roots = curve.invert(targets, runner)?;
+            move_to_atoms(&self.atoms(), &evaluate, targets, runner, &mut roots)?;
+            return Ok(roots);
         }
         let evaluate = |at, _, runner: &Runner| {
             let estimate = self.joint(at, accuracy, runner)?;

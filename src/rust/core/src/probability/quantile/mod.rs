@@ -1,5 +1,6 @@
 //! Equicoordinate quantiles: the one limit for all variables at which a probability is reached.
 
+mod atoms;
 mod batch;
 mod curve;
 mod grid;
