@@ -137,8 +137,16 @@ pub fn adaptive_panels(ln_f: Batch, breaks: &[f64], tolerance: f64) -> AdaptiveP
 /// The trapezoid rule, for an integrand that is negligible at both ends, and its error: `relative`
 /// or absolute. It halves the step until the sum settles. On an analytic integrand each halving
 /// squares the error, so the last sum is far better than the last change. `None` if it does not
-/// settle that fast.
-pub fn ln_trapezoid(ln_f: Batch, low: f64, high: f64, relative: bool) -> Option<(f64, f64)> {
+/// settle that fast. Sums with a step above `widest` may agree by chance, and are not believed.
+pub fn ln_trapezoid(
+    ln_f: Batch,
+    [low, high]: [f64; 2],
+    widest: f64,
+    relative: bool,
+) -> Option<(f64, f64)> {
+    const COUNTS: [usize; 6] = [24, 48, 96, 192, 384, 768];
+    let resolves = |count: usize| high - low <= 2.0 * count as f64 * widest;
+    resolves(COUNTS[COUNTS.len() - 1]).then_some(())?;
     let sum = |count: usize, offset: f64| {
         let step = (high - low) / count as f64;
         let points: Vec<f64> = (0..count).map(|k| low + (k as f64 + offset) * step).collect();
@@ -147,12 +155,14 @@ pub fn ln_trapezoid(ln_f: Batch, low: f64, high: f64, relative: bool) -> Option<
         ln_sum_exp(&mut values) + step.ln()
     };
     let (mut ln_value, mut before) = (sum(24, 0.0), f64::INFINITY);
-    for count in [24, 48, 96, 192, 384, 768] {
+    for count in COUNTS {
         let finer = ln_add(ln_value, sum(count, 0.5)) - std::f64::consts::LN_2;
         let change =
             if relative { (finer - ln_value).abs() } else { (finer.exp() - ln_value.exp()).abs() };
         let floor = if relative { 1e-11 + 1e-14 * finer.abs() } else { 1e-13 };
-        if change < floor || (change < 1e-9 && change < 1e-3 * before && before < 1.0) {
+        let is_settled =
+            change < floor || (change < 1e-9 && change < 1e-3 * before && before < 1.0);
+        if is_settled && resolves(count) {
             return Some((finer, floor));
         }
         (ln_value, before) = (finer, change);
@@ -205,8 +215,9 @@ mod tests {
 
     #[test]
     fn the_trapezoid_rule_serves_smooth_integrands_alone() {
-        let (value, _) = ln_trapezoid(&batch(|x| 5.0 * x - x.exp()), -9.0, 5.0, true).unwrap();
+        let (value, _) =
+            ln_trapezoid(&batch(|x| 5.0 * x - x.exp()), [-9.0, 5.0], 1.0, true).unwrap();
         assert!((value - 24f64.ln()).abs() < 1e-12);
-        assert!(ln_trapezoid(&batch(|x| -(x - 0.3).abs()), -40.0, 40.0, true).is_none());
+        assert!(ln_trapezoid(&batch(|x| -(x - 0.3).abs()), [-40.0, 40.0], 1.0, true).is_none());
     }
 }

@@ -14,6 +14,7 @@ use crate::numeric::{
     adaptive_panels, composite_rule, ln_integral, ln_panel, ln_panels, ln_trapezoid, sorted,
 };
 use crate::runtime::ln_add;
+use std::f64::consts::PI;
 
 #[derive(Clone, Copy)]
 pub enum Tolerance {
@@ -119,12 +120,32 @@ fn between_breaks<G: ScaleFunction>(
     breaks.extend(kinks_in(law, g).into_iter().filter(|&kink| low < kink && kink < high));
     let is_relative = matches!(tolerance, Tolerance::Relative(_));
     let is_analytic = G::IS_COSTLY && law.form().is_some() && breaks.len() == count;
-    if let Some(Some(found)) = is_analytic.then(|| ln_trapezoid(&ln_f, low, high, is_relative)) {
+    let widest = || widest_step(law, g, [low, high], is_relative);
+    let by_trapezoid = || ln_trapezoid(&ln_f, [low, high], widest(), is_relative);
+    if let Some(found) = is_analytic.then(by_trapezoid).flatten() {
         return found;
     }
     let (Tolerance::Absolute(allowed) | Tolerance::Relative(allowed)) = tolerance;
     let (ln_value, error) = ln_integral(&ln_f, &sorted(breaks), allowed);
     (ln_value, if is_relative { error } else { error * ln_value.exp() })
+}
+
+/// The widest step `h` at which the trapezoid rule resolves `g`. At a transition with the standard
+/// deviation `sd`, it is off by about the density there times `exp(-2 (pi sd / h)^2)`.
+fn widest_step(
+    law: &dyn Law,
+    g: &impl ScaleFunction,
+    [low, high]: [f64; 2],
+    is_relative: bool,
+) -> f64 {
+    const LN_ERROR: f64 = -30.0;
+    let allowed = |(ln_scale, sd): (f64, f64)| {
+        let at = Some(law.coordinate(ln_scale)).filter(|at| (low..high).contains(at))?;
+        let ln_height = if is_relative { 0.0 } else { law.ln_density_at(at).min(0.0) };
+        let sd = law.coordinate(ln_scale + sd) - at;
+        Some(PI * sd * (2.0 / (ln_height - LN_ERROR).max(0.0)).sqrt())
+    };
+    g.transitions().into_iter().filter_map(allowed).fold(f64::INFINITY, f64::min)
 }
 
 /// One term of [`terms`].

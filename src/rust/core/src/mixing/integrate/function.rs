@@ -28,6 +28,12 @@ pub trait ScaleFunction {
         &[]
     }
 
+    /// Values of `ln w` at which a costly `g` rises or falls as a normal distribution function does,
+    /// each with that one's standard deviation.
+    fn transitions(&self) -> Vec<(f64, f64)> {
+        Vec::new()
+    }
+
     /// Any further relative noise in `g` at this `ln w`.
     fn noise(&self, _ln_scale: f64) -> f64 {
         0.0

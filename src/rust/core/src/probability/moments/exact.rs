@@ -1,7 +1,8 @@
 //! The moments in a rectangle whose variables fall into uncorrelated blocks of up to three.
 //!
 //! Given `W` the blocks are independent normals. Their moments are pooled over the nodes of a rule
-//! for `W` that integrates the probability, and its product with the highest power that is needed.
+//! for `W` that integrates the probability, and its product with each power of `W` that a
+//! moment may need.
 
 use super::scope::Scope;
 use super::summary::{SmallSummary, Summary};
@@ -18,7 +19,7 @@ use std::cell::{Cell, RefCell};
 /// The error that the result is held to, in standard deviations, and the share of it for one node.
 pub const ERROR: f64 = 1e-8;
 const NODE_ERROR: f64 = 1e-11;
-/// A node with less than this log share of the probability, and of its highest moment, is nothing.
+/// A node with less than this log share of the probability, and of each power's mean, is nothing.
 const LN_NOTHING: f64 = -36.0;
 
 /// `w^power P(rectangle | w)`, up to the end of the scope.
@@ -83,18 +84,23 @@ fn nodes(
         let (power, top) = (power as f64, Cell::new(f64::NEG_INFINITY));
         WeightedProbability { blocks, power, ln_cut, kinks: &kinks, runner, top, failure }
     };
-    let functions = [function(0), function(scope.order)];
-    let (found, is_open) = terms(mixing, &functions[..1 + usize::from(scope.order > 0)]);
-    let (mut ln_scales, mut highest): (Vec<f64>, Vec<f64>) =
-        found.iter().map(|node| (node.ln_scale, node.ln_mass)).unzip();
-    functions[1].add_ln(&mut ln_scales, &mut highest);
+    let functions: Vec<_> = (0..=scope.order).map(function).collect();
+    let (found, is_open) = terms(mixing, &functions);
+    let mut ln_shares = vec![f64::NEG_INFINITY; found.len()];
+    for (power, function) in functions.iter().enumerate() {
+        let mut ln_terms: Vec<f64> = found.iter().map(|node| node.ln_term).collect();
+        if power > 0 {
+            let mut ln_scales: Vec<f64>;
+            (ln_scales, ln_terms) = found.iter().map(|node| (node.ln_scale, node.ln_mass)).unzip();
+            function.add_ln(&mut ln_scales, &mut ln_terms);
+        }
+        let ln_total = ln_sum_exp(&mut ln_terms.clone());
+        ln_shares.iter_mut().zip(ln_terms).for_each(|(most, own)| *most = most.max(own - ln_total));
+    }
     failure.take().map_or(Ok(()), Err)?;
     (!is_open).then_some(()).ok_or(Error::NoConvergence)?;
-    let ln_total = ln_sum_exp(&mut found.iter().map(|node| node.ln_term).collect::<Vec<_>>());
-    let ln_highest = ln_sum_exp(&mut highest.clone());
     let mut nodes = Vec::new();
-    for (node, ln_term) in found.iter().zip(highest) {
-        let ln_share = (node.ln_term - ln_total).max(ln_term - ln_highest);
+    for (node, ln_share) in found.iter().zip(ln_shares) {
         extrapolated.note(0.0, if node.is_extrapolated { ln_share } else { f64::NEG_INFINITY });
         nodes.extend((ln_share > LN_NOTHING).then_some((node.ln_scale, node.ln_mass, ln_share)));
     }

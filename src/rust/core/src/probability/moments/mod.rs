@@ -234,11 +234,9 @@ impl Distribution<'_> {
             tail = PowerTail::new(mixing, ln_cut, [&first, &second], (limited.len(), is_limited))
                 .map(|own| (own, at));
         }
-        let order = match &tail {
-            Some((power_tail, _)) => power_tail.order(),
-            None if x.is_normal() => 0,
-            None => 2 + 2 * usize::from(self.has_drifts()[0]),
-        };
+        let most = if x.is_normal() { 0 } else { 2 + 2 * usize::from(self.has_drifts()[0]) };
+        // Points would crowd at the cut under a power whose mean is infinite.
+        let order = tail.as_ref().filter(|_| is_sampled).map_or(most, |tail| tail.0.order(most));
         let body =
             Method::new(mixing, Scope { order, ..scope }, key(0), &mut extrapolated, runner)?;
         let sizes = (0..p).map(|k| x.unit(k) * mixing.bulk().0.exp()).collect();

@@ -50,6 +50,8 @@ pub struct PowerTail {
     signs: Vec<f64>,
     /// `ln E[(W / c)^(m - k); W > c]`, for each degree `m`.
     ln_means: [f64; 5],
+    /// The powers of `W` below this have a finite mean in the rectangle.
+    tail_index: f64,
 }
 
 impl PowerTail {
@@ -81,7 +83,8 @@ impl PowerTail {
             }
         };
         let signs = (0..degrees.len()).map(sign).collect();
-        Some(Self { ln_means: std::array::from_fn(ln_mean), degrees, signs })
+        let tail_index = mixing.law().tail_index() + bounded;
+        Some(Self { ln_means: std::array::from_fn(ln_mean), degrees, signs, tail_index })
     }
 
     /// The degrees of the means and covariances, from the lowest.
@@ -93,12 +96,13 @@ impl PowerTail {
         self.ln_means[degree] < f64::INFINITY
     }
 
-    /// The highest of those that is finite.
-    pub fn order(&self) -> usize {
-        self.orders().filter(|&degree| self.is_finite(degree)).last().unwrap_or(0)
+    /// The highest power of `W`, up to `most`, whose mean is finite. Even a bounded variable grows
+    /// with `W` until it nears its limits.
+    pub fn order(&self, most: usize) -> usize {
+        (1..=most).take_while(|&power| (power as f64) < self.tail_index).count()
     }
 
-    /// The lowest that is not.
+    /// The lowest degree of a moment that is not finite.
     pub fn lacking(&self) -> Option<usize> {
         self.orders().find(|&degree| !self.is_finite(degree))
     }

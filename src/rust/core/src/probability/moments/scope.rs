@@ -10,7 +10,7 @@ pub struct Scope<'a> {
     pub has_scales: bool,
     /// Larger values of `ln W` are left out.
     pub ln_cut: f64,
-    /// The highest power of `W` at which a moment that is wanted grows.
+    /// The highest power of `W` at which a moment may grow.
     pub order: usize,
 }
 

@@ -56,6 +56,7 @@ pub fn ln_ceiling(block: &Region, ln_scale: f64) -> f64 {
 
 /// A relation at one corner of the rectangle. It lies `limit / w - ncp - skew w` from the corner,
 /// give or take its standard deviation `blur`.
+#[derive(Clone, Copy)]
 struct Corner {
     limit: f64,
     ncp: f64,
@@ -70,14 +71,15 @@ impl Corner {
         let half = -0.5 * (ncp + (ncp * ncp + 4.0 * skew * limit).sqrt().copysign(ncp));
         [half / skew, -limit / half].into_iter().filter(|w| w.is_finite() && *w > 0.0)
     }
+
+    /// The standard deviation, in `ln W`, of the change at a crossing.
+    fn width(&self, w: f64) -> f64 {
+        self.blur / (self.limit.abs() / w + self.skew.abs() * w)
+    }
 }
 
-/// There are none to cross without a drift.
 fn corners(block: &Region) -> Vec<Corner> {
     let mut corners = Vec::new();
-    if block.sides.iter().all(|side| side.ncp == 0.0 && side.skew == 0.0) {
-        return corners;
-    }
     for (weights, blur) in relations(block) {
         let terms = || weights.iter().zip(&block.sides).filter(|term| term.0.abs() > 1e-9);
         let total = |part: fn(&Side) -> f64| terms().map(|(c, side)| c * part(side)).sum::<f64>();
@@ -92,14 +94,35 @@ fn corners(block: &Region) -> Vec<Corner> {
     corners
 }
 
+/// The corners, unless there is no drift to cross them.
+fn crossed_corners(block: &Region) -> Vec<Corner> {
+    match block.sides.iter().all(|side| side.ncp == 0.0 && side.skew == 0.0) {
+        true => Vec::new(),
+        false => corners(block),
+    }
+}
+
+/// Each `ln W` at which the probability changes, with the standard deviation of that change: the
+/// crossings, and where the spread of a relation reaches a corner.
+pub fn transitions(block: &Region) -> Vec<(f64, f64)> {
+    /// `Phi(c / w)` needs about the step that a normal with this standard deviation does.
+    const WIDEST: f64 = 0.3;
+    let of_corner = |corner: Corner| {
+        let reached = ((corner.limit.abs() / corner.blur).ln(), WIDEST);
+        let crossed = corner.crossings().map(move |w| (w.ln(), corner.width(w).min(WIDEST)));
+        crossed.chain([reached]).filter(|own| own.0.is_finite())
+    };
+    corners(block).into_iter().flat_map(of_corner).collect()
+}
+
 /// Values of `ln W` around each crossing that is sharp, in no order.
 pub fn ln_kinks(block: &Region) -> Vec<f64> {
     /// Quadrature finds a change that is spread over more than this, in `ln W`, by itself.
     const SHARP: f64 = 0.02;
     let mut kinks = Vec::new();
-    for corner in corners(block) {
+    for corner in crossed_corners(block) {
         for w in corner.crossings() {
-            let width = corner.blur / (corner.limit.abs() / w + corner.skew.abs() * w);
+            let width = corner.width(w);
             let offsets: &[f64] = match width {
                 ..1e-7 => &[0.0],
                 ..SHARP => &[-8.0, 0.0, 8.0],
@@ -119,7 +142,7 @@ pub fn ln_hints(block: &Region) -> Vec<f64> {
     /// A light tail draws a peak away from its crossing, toward the valley.
     const SHARES: [f64; 4] = [1.0, 0.8, 0.55, 0.3];
     let mut hints = Vec::new();
-    for corner in corners(block) {
+    for corner in crossed_corners(block) {
         let Corner { limit, ncp, skew, blur } = corner;
         let (valley, depth) = ((-limit / skew).sqrt(), ncp.abs() - 2.0 * (-limit * skew).sqrt());
         if valley > 0.0 && depth > SHALLOW * blur {

@@ -1,6 +1,6 @@
 //! The mean of a normal probability over the law of the scale.
 
-use super::kinks::{ln_hints, ln_kinks};
+use super::kinks::{ln_hints, ln_kinks, transitions};
 use crate::mixing::{expectation, ln_sum_over, Expectation, Mixing, ScaleFunction, Tolerance};
 use crate::probability::accuracy::{CAREFUL_ERROR, QUICK_ERROR};
 use crate::probability::region::Region;
@@ -30,6 +30,10 @@ impl ScaleFunction for ConditionalProbability<'_> {
 
     fn hints(&self) -> Vec<f64> {
         self.blocks.iter().flat_map(ln_hints).collect()
+    }
+
+    fn transitions(&self) -> Vec<(f64, f64)> {
+        self.blocks.iter().flat_map(transitions).collect()
     }
 
     fn kinks(&self) -> &[f64] {
