@@ -22,8 +22,8 @@ OTHER_PATHS := Rscript -e 'cat(head(scalemix:::simd_paths(), -1))'
 # The R tests in these files, or in all.
 r_tests = (cd tests && NOT_CRAN=true Rscript testthat.R $(1))
 
-.PHONY: demo setup install quick test-rust test test-simd lint-rust lint dist check oldest-rust platforms \
-	torture trials bench document clean
+.PHONY: demo setup install quick test-rust test test-simd lint-rust lint dist check check-installed oldest-rust \
+	platforms torture trials bench document clean
 .NOTPARALLEL:
 
 demo: install
@@ -82,9 +82,13 @@ check: dist
 	@$(SETUP) $(CHECK_TOOLS)
 	sh tools/dev/check.sh "$(WORK)"
 
-oldest-rust: dist
+# `dist` has just run the vignettes, and the package is not compiled again.
+check-installed: dist
 	@$(SETUP) $(CHECK_TOOLS)
-	sh tools/dev/platforms/oldest-rust.sh check
+	sh tools/dev/check.sh "$(WORK)" --install=skip --library="$(WORK)/library" --no-vignettes
+
+oldest-rust: dist
+	sh tools/dev/platforms/oldest-rust.sh install
 
 platforms: check
 	@$(SETUP) $(TEST_TOOLS)

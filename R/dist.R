@@ -10,7 +10,7 @@
 #' their `sigma` is singular. [mv_shortfall()] gives its expected shortfall.
 #'
 #' It is a plain list, so it can be saved. Its parts can be read, as in `dist$location` and
-#' `as.matrix(dist$sigma)`, but one that has been edited is refused.
+#' `as.matrix(dist$sigma)`, but one whose numbers have been edited is refused.
 #'
 #' @section A location for each row:
 #' A regression has a distribution for each row of its data, and they differ in their location
@@ -26,7 +26,8 @@
 #' @inheritParams rscalemix
 #' @param x A result of [mle_scalemix()] or [fit_scalemix()], which is taken at its [coef()]; a list
 #'   from `coef(flat = FALSE)` or from [mv_conditional()]; or an `mv_dist`.
-#' @param newdata Data frame of covariates, for a fit with a formula; `NULL` for the fit's own rows.
+#' @param newdata Data frame of covariates, for a fit with a formula; `NULL` for the rows that
+#'   were fitted, or for one row if the formula has no covariate or offset.
 #' @return An object of class `mv_dist`: a list of `mixing`, `location`, `sigma` (a [cov_factor()]),
 #'   `ncp` and `skew`.
 #' @seealso [mv_dist_methods] for margins, moments, quantiles and draws, and [plot.mv_dist()].
@@ -81,7 +82,11 @@ dist_of_fit <- function(fit, newdata) {
       "`mv_conditional()` gives some of its variables from the others."
     )
   }
-  dist_of_list(as_arguments(model, parts_of(fit)))
+  parts <- as_arguments(model, parts_of(fit))
+  if (is.null(newdata) && identical(colnames(model$design), "(Intercept)")) {
+    parts$location <- if (is.null(model$offset)) parts$location[1L, ] else parts$location
+  }
+  dist_of_list(parts)
 }
 
 #' @param parts List of the arguments of `mv_dist()`, where `mean` may stand for `location`, and

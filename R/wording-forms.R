@@ -22,7 +22,12 @@ unexpected <- function(name, expected, value) {
   if (missing(value)) {
     return(words("argument", "`%s` is missing; it must be %s.", name, expected))
   }
-  words("argument", "`%s` must be %s, but it is %s.", name, expected, describe(value))
+  words(
+    "argument", "`%s` must be %s, but it is %s.", name, expected, describe(value),
+    way_out = if (identical(name, "mixing$location")) {
+      " This `mv_dist` has a location for each row; `as_mv_dist(fit, newdata)` gives it others."
+    }
+  )
 }
 
 #' A wording for an argument that is not what it must be

@@ -36,7 +36,15 @@ value_wordings <- list(
       at[[1L]], value[[at[[1L]]]]
     )
   },
-  not_law = must_be("a mixing law, such as `mix_t(5)`"),
+  not_law = function(name, value) {
+    found <- unexpected(name, "a mixing law, such as `mix_t(5)`", value)
+    found$way_out <- if (missing(value)) {
+      sprintf(" If you gave one in another place, write `%s = ` before it.", name)
+    } else if (inherits(value, c("scalemix_mle", "scalemix_fit"))) {
+      " `as_mv_dist()` gives a fit's distribution."
+    }
+    found
+  },
   not_algorithm = must_be("a result of `GenzBretz()`, `Miwa()` or `TVPACK()`", "algorithm"),
   entry_not_finite = function(name, value, at) {
     place <- if (is.matrix(value)) toString(arrayInd(at, dim(value))) else as.integer(at)
@@ -70,7 +78,12 @@ size_wordings <- list(
   not_square = function(name, value) {
     found <- unexpected(name, "a square matrix", value)
     is_vector <- name == "sigma" && is.null(dim(value)) && length(value) > 1L
-    found$way_out <- if (is_vector) " For a variance in each row, give `array(sigma, c(1, 1, n))`."
+    found$way_out <- if (is_vector) {
+      paste(
+        " For a variance for each variable, give `diag(sigma)`. Where `sigma` may differ by row,",
+        "one variable takes `array(sigma, c(1, 1, n))`."
+      )
+    }
     found
   },
   too_wide = function(name, p, most) {

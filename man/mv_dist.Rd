@@ -25,7 +25,8 @@ one variable it is a number, the square of the scale.}
 \item{x}{A result of \code{\link[=mle_scalemix]{mle_scalemix()}} or \code{\link[=fit_scalemix]{fit_scalemix()}}, which is taken at its \code{\link[=coef]{coef()}}; a list
 from \code{coef(flat = FALSE)} or from \code{\link[=mv_conditional]{mv_conditional()}}; or an \code{mv_dist}.}
 
-\item{newdata}{Data frame of covariates, for a fit with a formula; \code{NULL} for the fit's own rows.}
+\item{newdata}{Data frame of covariates, for a fit with a formula; \code{NULL} for the rows that
+were fitted, or for one row if the formula has no covariate or offset.}
 }
 \value{
 An object of class \code{mv_dist}: a list of \code{mixing}, \code{location}, \code{sigma} (a \code{\link[=cov_factor]{cov_factor()}}),
@@ -43,7 +44,7 @@ maps (\code{\link[=mv_linear]{mv_linear()}}) and its conditionals (\code{\link[=
 their \code{sigma} is singular. \code{\link[=mv_shortfall]{mv_shortfall()}} gives its expected shortfall.
 
 It is a plain list, so it can be saved. Its parts can be read, as in \code{dist$location} and
-\code{as.matrix(dist$sigma)}, but one that has been edited is refused.
+\code{as.matrix(dist$sigma)}, but one whose numbers have been edited is refused.
 }
 \section{A location for each row}{
 

@@ -13,7 +13,8 @@ mv_linear(dist, A, b = 0)
 Its row names name the result. If its columns and the variables both have names, they are
 matched by name, and a variable that is left out has the coefficient 0.}
 
-\item{b}{Numeric vector with an entry for each row of \code{A}, or one number for all.}
+\item{b}{Numeric vector with an entry for each row of \code{A}, or one number for all. If it has
+those rows' names, it is matched by name.}
 }
 \value{
 An \code{\link[=mv_dist]{mv_dist()}}.

@@ -41,8 +41,8 @@ steer the lattice.}
 }
 \value{
 A list of the vector \code{mean} and the matrix \code{cov}, with the variables' names. With limits,
-its attribute \code{"error"} is a list of the same form, with a bound on each entry's absolute error.
-From the lattice, all bounds hold together in more than 99\% of calls.
+its attribute \code{"error"} is a list of the same form, with a bound on each entry's absolute
+error. From the lattice, all bounds hold together in more than 99\% of calls.
 }
 \description{
 The moments of the distribution in \code{\link[=rscalemix]{rscalemix()}}. They are not \code{location} and \code{sigma}: a t with 4

@@ -13,7 +13,8 @@
 columns and the variables both have names, they are matched by name, and other columns are
 ignored. Give either.}
 
-\item{...}{Further arguments of \code{\link[=plot.default]{plot.default()}}, for each panel.}
+\item{...}{Further arguments of \code{\link[=plot.default]{plot.default()}}, for each panel. \code{col}, \code{lty} and \code{lwd} set the
+distribution's curves, \code{pch} and \code{cex} the data's points, and \code{main} one title for all panels.}
 
 \item{levels}{Numeric vector of probabilities.}
 }

@@ -18,7 +18,7 @@ observations everywhere.
 Data frames, tibbles, integer matrices, time series and 'Matrix' objects give what the plain
 matrix gives. A matrix of one row or one column serves as a vector, and a single number as a
 variance. Variables are matched by position, with a warning if their names suggest another
-order.
+order. Only the coefficients of \code{\link[=mv_linear]{mv_linear()}} and \code{\link[=mv_shortfall]{mv_shortfall()}} are matched by name.
 }
 
 \section{Randomness}{
@@ -68,12 +68,12 @@ Errors have class \code{scalemix_error} and warnings \code{scalemix_warning}, ea
    \code{scalemix_error_argument} \tab a wrong type, size or value \cr
    \code{scalemix_error_collapse} \tab data on which a likelihood has no maximum \cr
    \code{scalemix_error_covariance} \tab a matrix that is no covariance \cr
-   \code{scalemix_error_region} \tab limits between which nothing can be drawn \cr
+   \code{scalemix_error_region} \tab limits between which nothing can be drawn or averaged \cr
    \code{scalemix_error_method} \tab a method that the law cannot serve \cr
    \code{scalemix_error_callback} \tab a function of yours that failed or returned bad values \cr
    \code{scalemix_error_sampler} \tab the same inside \code{\link[=pm_mcmc]{pm_mcmc()}}; it carries the draws so far \cr
    \code{scalemix_error_parallel} \tab a worker that computes another posterior than your session \cr
-   \code{scalemix_error_object} \tab a factor or law that was edited or damaged \cr
+   \code{scalemix_error_object} \tab a factor, law or distribution that was edited or damaged \cr
    \code{scalemix_error_memory} \tab too little memory \cr
    \code{scalemix_error_numerical} \tab a computation that did not converge \cr
    \code{scalemix_error_internal} \tab a bug in scalemix; the message has the place to report \cr
@@ -85,7 +85,7 @@ Errors have class \code{scalemix_error} and warnings \code{scalemix_warning}, ea
    \code{scalemix_warning_names} \tab names in another order \cr
    \code{scalemix_warning_ignored} \tab an argument that is unknown, or that another overrides \cr
    \code{scalemix_warning_accuracy} \tab a result less accurate than documented \cr
-   \code{scalemix_warning_moments} \tab a mean or covariance that is infinite or undefined \cr
+   \code{scalemix_warning_moments} \tab a mean, covariance or shortfall that is infinite or undefined \cr
    \code{scalemix_warning_convergence} \tab a fit or a run of chains that has not converged \cr
    \code{scalemix_warning_limit} \tab a fit at the edge of what its model allows \cr
    \code{scalemix_warning_collapse} \tab a fit whose likelihood is infinite at a row \cr

@@ -233,3 +233,24 @@ test_that("the vignette's recipes give a copula, and draws under linear constrai
   near <- near[abs(near %*% map[1, ] + 1) < 0.02 & near %*% map[2, ] > 0.5, ]
   for (k in 1:4) expect_gt(ks.test(x[, k], near[, k])$p.value, 0.001)
 })
+
+test_that("a formula without covariates gives one location, and a named `b` is matched", {
+  d <- as_mv_dist(mle_scalemix(cbind(dist, speed) ~ 1, "normal", data = cars))
+  expect_equal(mean(d), colMeans(cars[2:1]))
+  one <- as_mv_dist(mle_scalemix(dist ~ 1, "normal", data = cars))
+  expect_identical(dimnames(rscalemix(3, one)), list(NULL, "dist"))
+  moved <- mv_linear(d, rbind(a = c(0, 0), b = 0), b = c(b = 100, a = 1))
+  expect_identical(mean(moved), c(a = 1, b = 100))
+  expect_error(rscalemix(1, mle_scalemix(cars, "normal")), "`as_mv_dist()`", fixed = TRUE)
+  expect_error(quantile(d, c(0.5, NA)), "entry [2] is NA", fixed = TRUE)
+})
+
+test_that("plot() takes a style for its curves, and a logarithmic axis", {
+  skip_on_cran()
+  withr::local_pdf(NULL)
+  grDevices::dev.control("enable")
+  expect_silent(plot(returns_dist()[1], returns, log = "y", col = "red"))
+  expect_lt(par("usr")[[3]], -3)
+  drawn <- grDevices::recordPlot()[[1]]
+  expect_true(any(vapply(drawn[[length(drawn)]][[2]], identical, TRUE, "red")))
+})

@@ -130,3 +130,19 @@ test_that("bad limits are named", {
   expect_error(mv_moments(d, lower = 1e200), "too far out", class = "scalemix_error_region")
   expect_identical(mv_moments(d, upper = quantile(0, 0.05)), mv_moments(d, upper = 0))
 })
+
+test_that("a wide rectangle under a heavy tail has its variance from the largest W that it holds", {
+  skip_on_cran()
+  for (df in c(0.1, 1, 2.5)) {
+    for (limit in c(1e3, 1e12)) {
+      square <- integrate(function(t) exp(3 * t) * dt(exp(t), df), -30, log(limit), rel.tol = 1e-12)
+      found <- mv_moments(mix_t(df), 0, 1, lower = -limit, upper = limit)
+      expect_equal(c(found$cov), 2 * square$value / (1 - 2 * pt(-limit, df)), tolerance = 1e-9)
+    }
+  }
+  loadings <- rep(0.7, 4)
+  d <- mv_dist(mix_t(1), 0, one_factor(loadings))
+  found <- expect_silent(mv_moments(d, lower = -1e4, upper = 1e4))
+  exact <- one_factor_moments(t_grid(1, to = 17), loadings, -1e4, 1e4)
+  expect_lt(error_ratio(found, exact), 1)
+})

@@ -77,3 +77,10 @@ test_that("rows of quantiles keep names and missing levels, for any number of va
   negative <- array(c(1, -1), c(1, 1, 2))
   expect_error(qscalemix(0.5, mix_t(4), 1:2, negative), "`sigma[, , 2]`", fixed = TRUE)
 })
+
+test_that("the two tails sum to 1 where a rare W changes the probability sharply", {
+  skip_on_cran()
+  d <- mv_dist(mix_gig(0.2, 0, 1), 0, 1, 10.3813, 1.142956)
+  total <- function(q) pscalemix(upper = q, mixing = d) + pscalemix(lower = q, mixing = d)
+  expect_lt(max(abs(vapply(seq(60, 90, by = 0.02), total, 0) - 1)), 3e-12)
+})

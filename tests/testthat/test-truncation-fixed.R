@@ -35,6 +35,18 @@ test_that("equal limits condition the others, by every route and under every kin
   }
 })
 
+test_that("a law of W with two peaks and a shallow valley is drawn from", {
+  skip_on_cran()
+  withr::local_seed(1)
+  skew <- c(-0.763, -0.677, -0.515)
+  d <- mv_dist(mix_t(0.3), 0, equicorrelation(3, 0.784), c(20.1, -12.5, -37.8), skew)
+  for (value in seq(120.8, 121.6, by = 0.2)) {
+    limits <- list(lower = c(value, -Inf, -Inf), upper = c(value, Inf, -193))
+    x <- do.call(rscalemix, c(list(1000, d), lapply(limits, repeat_row, 1000)))
+    expect_lt(moment_score(x, do.call(mv_moments, c(list(d), limits))), 4.5)
+  }
+})
+
 test_that("a law that has only draws is conditioned too", {
   withr::local_seed(1)
   law <- mix_custom(draw = function(n) sqrt(5 / rchisq(n, 5)))

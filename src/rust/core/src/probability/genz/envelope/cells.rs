@@ -2,6 +2,7 @@
 
 use super::tangent::{scale_of, Tangent};
 use crate::mixing::{exact_coordinates, Law, Mixing};
+use crate::numeric::{zoom, PlainPoint};
 use crate::runtime::ln_add;
 
 const PROBES: usize = 5;
@@ -27,6 +28,8 @@ pub struct ScaleCell {
     /// The logarithm of its width, or of an atom's mass.
     pub ln_size: f64,
     emphasis: Option<Emphasis>,
+    /// A lesser peak of the density, which the probes could miss.
+    peak: Option<PlainPoint>,
 }
 
 impl ScaleCell {
@@ -40,7 +43,7 @@ impl ScaleCell {
             law.is_constant().then(|| Self::atom((0.0, 0.0))).into_iter().collect();
         cells.extend(law.parts().into_iter().flat_map(|parts| parts.atoms.iter().map(Self::atom)));
         for (index, (part, mode)) in mixing.smooth_parts().zip(mixing.modes()).enumerate() {
-            // With the mode among the edges, the density is monotone within each cell.
+            // With the mode among the edges, a density with one peak is monotone within each cell.
             let mut edges = part.breaks(DEPTH);
             edges.push(mode.at);
             edges.sort_by(f64::total_cmp);
@@ -49,7 +52,9 @@ impl ScaleCell {
             edges.insert(0, first - reach);
             edges.push(last + reach);
             edges.dedup();
-            cells.extend(edges.windows(2).map(|ends| Self::new(part, index, [ends[0], ends[1]])));
+            let cell =
+                |ends| Self { peak: peak_within(part, ends), ..Self::new(part, index, ends) };
+            cells.extend(edges.windows(2).map(|ends| cell([ends[0], ends[1]])));
         }
         cells.retain(|cell| cell.ln_size + extremes(cell.heights)[1] > f64::NEG_INFINITY);
         cells
@@ -65,7 +70,7 @@ impl ScaleCell {
             let law = mixing.smooth_law(part);
             let end =
                 exact_coordinates(law, vec![ln_cut]).pop().filter(|&end| end > cell.ends[0])?;
-            Some(Self::new(law, part, [cell.ends[0], end]))
+            Some(cell.narrowed(law, part, [cell.ends[0], end]))
         };
         Self::of_law(mixing)
             .into_iter()
@@ -83,6 +88,7 @@ impl ScaleCell {
             heights: [0.0; PROBES],
             ln_size,
             emphasis: None,
+            peak: None,
         }
     }
 
@@ -101,7 +107,14 @@ impl ScaleCell {
             heights,
             ln_size: width.ln(),
             emphasis: None,
+            peak: None,
         }
+    }
+
+    /// The part of it between these ends.
+    fn narrowed(&self, law: &dyn Law, part: usize, ends: [f64; 2]) -> Self {
+        let peak = self.peak.filter(|peak| (ends[0]..=ends[1]).contains(&peak.at));
+        Self { emphasis: self.emphasis, peak, ..Self::new(law, part, ends) }
     }
 
     pub fn middle(&self) -> f64 {
@@ -129,7 +142,9 @@ impl ScaleCell {
             return theirs;
         }
         let margin = MARGIN + 4e-15 * own[1].abs().min(f64::MAX);
-        let apart = [own[0] + theirs[0], own[1] + theirs[1] + margin];
+        // Seeded draws depend on the bound, so a peak raises it only where the margin falls short.
+        let top = self.peak.map_or(own[1], |peak| own[1].max(peak.height - 0.9 * MARGIN));
+        let apart = [own[0] + theirs[0], top + theirs[1] + margin];
         if self.ends[1] - self.ends[0] > NARROW || scales[1] > (1.0 + NARROW) * scales[0] {
             return apart;
         }
@@ -146,10 +161,24 @@ impl ScaleCell {
     pub(super) fn halves(&self, smooth_parts: &[&dyn Law]) -> Option<[Self; 2]> {
         let ([low, high], part) = (self.ends, self.part?);
         let middle = 0.5 * (low + high);
-        let half =
-            |ends| Self { emphasis: self.emphasis, ..Self::new(smooth_parts[part], part, ends) };
+        let half = |ends| self.narrowed(smooth_parts[part], part, ends);
         (low < middle && middle < high).then(|| [[low, middle], [middle, high]].map(half))
     }
+}
+
+/// The highest peak of the log density strictly between two ends. A smooth part may have several,
+/// if the valleys between them are shallow.
+fn peak_within(law: &dyn Law, [low, high]: [f64; 2]) -> Option<PlainPoint> {
+    const STEPS: usize = 4 * (PROBES - 1);
+    // A law with a form is log-concave.
+    law.form().is_none().then_some(())?;
+    let places: [f64; STEPS + 1] =
+        std::array::from_fn(|k| low + (high - low) * k as f64 / STEPS as f64);
+    let (mut heights, ln_f) = (places, |s: &[f64], out: &mut [f64]| law.ln_density(s, out));
+    ln_f(&places, &mut heights);
+    let is_peak = |&k: &usize| heights[k] > heights[k - 1].max(heights[k + 1]);
+    let best = (1..STEPS).filter(is_peak).max_by(|&a, &b| heights[a].total_cmp(&heights[b]))?;
+    Some(zoom(&ln_f, places[best - 1..=best + 1].to_vec(), 4, 8)[1])
 }
 
 fn extremes(values: [f64; PROBES]) -> [f64; 2] {
