@@ -20,7 +20,7 @@
 #' probability falls. The points are doubled until every mean is within `abseps` standard deviations
 #' (by default 0.001), and every covariance within `abseps` times the product of the two. They stop
 #' at 256 times `maxpts`, or in proportion fewer above 20 variables. With 50 correlated variables
-#' the error is then about 0.005. An error above three times `abseps` comes with a
+#' the error is then 0.005 to 0.01. An error above three times `abseps` comes with a
 #' `scalemix_warning_accuracy`. The same call always gives the same values, and R's random numbers
 #' are not touched.
 #'

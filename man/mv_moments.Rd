@@ -67,7 +67,7 @@ lattice of points that all lie inside the rectangle, so the error does not grow 
 probability falls. The points are doubled until every mean is within \code{abseps} standard deviations
 (by default 0.001), and every covariance within \code{abseps} times the product of the two. They stop
 at 256 times \code{maxpts}, or in proportion fewer above 20 variables. With 50 correlated variables
-the error is then about 0.005. An error above three times \code{abseps} comes with a
+the error is then 0.005 to 0.01. An error above three times \code{abseps} comes with a
 \code{scalemix_warning_accuracy}. The same call always gives the same values, and R's random numbers
 are not touched.
 

@@ -40,9 +40,9 @@ test_that("a law of W with two peaks and a shallow valley is drawn from", {
   withr::local_seed(1)
   skew <- c(-0.763, -0.677, -0.515)
   d <- mv_dist(mix_t(0.3), 0, equicorrelation(3, 0.784), c(20.1, -12.5, -37.8), skew)
-  for (value in seq(120.8, 121.6, by = 0.2)) {
+  for (value in c(121, 121.25, 121.5)) {
     limits <- list(lower = c(value, -Inf, -Inf), upper = c(value, Inf, -193))
-    x <- do.call(rscalemix, c(list(1000, d), lapply(limits, repeat_row, 1000)))
+    x <- do.call(rscalemix, c(list(4000, d), lapply(limits, repeat_row, 4000)))
     expect_lt(moment_score(x, do.call(mv_moments, c(list(d), limits))), 4.5)
   }
 })

@@ -59,6 +59,11 @@ pub fn fields_of<'r>(object: Value<'r>) -> Result<'r, Vec<(&'r str, Value<'r>)>>
 impl<'r> Arg<'r> {
     /// An object that is as it was made, by this release or an earlier one.
     pub fn intact(&self) -> Result<'r, Value<'r>> {
+        self.intact_parts().map(|_| self.value.unwrap_or(Value::null()))
+    }
+
+    /// Its format, its fields and its seal.
+    pub fn intact_parts(&self) -> Result<'r, Vec<Value<'r>>> {
         let (name, object) = (self.name, self.value.unwrap_or(Value::null()));
         let format = object.field("format")?.filter(|format| format.kind() == Kind::Integer);
         let format = format.map(Value::integers).transpose()?;
@@ -70,7 +75,7 @@ impl<'r> Arg<'r> {
             let parts = object.items()?;
             let covered = parts.iter().position(|&part| part == seal).unwrap_or(0);
             if checksum(&parts[..covered], &self.call)?.matches(value) {
-                return Ok(object);
+                return Ok(parts);
             }
         }
         Err(Failure::Edited { name })

@@ -35,7 +35,12 @@ impl<'r> Arg<'r> {
         if !self.is_dist()? {
             return Err(Failure::NotDist { name: self.name, value: self.value });
         }
-        let [_, object, location, sigma, ncp, skew, ..] = self.intact()?.items()?[..] else {
+        self.known_dist()
+    }
+
+    /// The same, for a value that has the class.
+    fn known_dist(&self) -> Result<'r, LawSource<'r>> {
+        let [_, object, location, sigma, ncp, skew, ..] = self.intact_parts()?[..] else {
             return Err(Error::Corrupt.into());
         };
         let (law, parts) = (self.as_if(Some(object)).law()?, Some([location, sigma, ncp, skew]));
@@ -62,7 +67,7 @@ impl<'r> LawSource<'r> {
                 return Err(Failure::BesideDist { name });
             }
         }
-        mixing.dist()
+        mixing.known_dist()
     }
 
     /// The call's own arguments, under a law that the function fixes.

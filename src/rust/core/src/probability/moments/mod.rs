@@ -33,6 +33,8 @@ use summary::Summary;
 
 /// By how much the moments may magnify the error of a law's table.
 const TABLE_GAIN: f64 = 100.0;
+/// The least tolerance at which the lattice may use the fast normal functions.
+const LOOSE: f64 = 2e-4;
 
 pub struct TruncatedMoments {
     pub mean: Vec<f64>,
@@ -211,7 +213,9 @@ impl Distribution<'_> {
         let Some(ln_cut) = ln_cut else { return Ok(Restriction::OutOfReach) };
         let is_sampled = region.block_members().iter().any(|own| own.len() > MOST_BY_QUADRATURE);
         let key = |part: usize| is_sampled.then(|| accuracy.key.child(part));
-        let scope = Scope { region: &region, has_scales: completion.has_free(), ln_cut, order: 0 };
+        let (has_scales, is_loose) =
+            (completion.has_free(), accuracy.absolute.max(accuracy.relative) >= LOOSE);
+        let scope = Scope { region: &region, has_scales, ln_cut, order: 0, is_loose };
 
         let has_tail = !x.is_normal() && !is_left_behind(&region);
         let atom = |ln_scale: f64| Discrete::new(&[ln_scale.exp()], &[1.0]).map(Mixing::new);

@@ -12,11 +12,13 @@ use crate::probability::genz::{
     simulate, Constraint, Emphasis, Envelope, GhkInput, IndexedRegion, Points, Proposals,
     ScaleCell, Tightness, MOST_POINTS, SHIFTS,
 };
+use crate::probability::region::Side;
 use crate::random::Key;
 use crate::runtime::{
     dispatch, ensure_memory, exp_all, exp_bounded, lanes, largest, simd_dot, sum, Runner, Simd,
     Strip, TileLanes, TILE,
 };
+use crate::special::{FastNormal, FAST_NORMAL};
 use crate::Result;
 
 /// Points whose moments are taken together, and of which any number of points is a multiple.
@@ -26,6 +28,7 @@ pub struct LatticeMoments<'a> {
     scope: Scope<'a>,
     envelope: Envelope<'a>,
     key: Key,
+    fast: Option<&'static FastNormal>,
     /// The points so far, and their sums, under each shift.
     points: usize,
     sums: Vec<Summary>,
@@ -64,7 +67,9 @@ impl<'a> LatticeMoments<'a> {
             }
         }
         envelope.note_extrapolated(extrapolated);
-        Ok(Self { scope, envelope, key, points: 0, sums: vec![Summary::empty(count); SHIFTS] })
+        let fast = (scope.is_loose && has_wide_intervals(&scope, &envelope)).then(|| &*FAST_NORMAL);
+        let sums = vec![Summary::empty(count); SHIFTS];
+        Ok(Self { scope, envelope, key, fast, points: 0, sums })
     }
 
     /// Goes on to this many points a shift.
@@ -76,6 +81,7 @@ impl<'a> LatticeMoments<'a> {
         let (count, steps, key) = (scope.count(), envelope.separation.steps.len(), *key);
         let each = envelope.separation.nanoseconds() + 0.1 * (count * count) as f64;
         let room = || Room {
+            fast: self.fast,
             tile: envelope.tile(),
             steps: vec![Strip::ZERO; steps],
             weights: [0.0; BATCH],
@@ -109,8 +115,16 @@ impl<'a> LatticeMoments<'a> {
     }
 }
 
+/// Whether nearly all points see intervals so wide that eight digits place a value within them.
+fn has_wide_intervals(scope: &Scope, envelope: &Envelope) -> bool {
+    const LEAST_WIDTH: f64 = 0.02;
+    let is_wide = |side: &Side| side.upper - side.lower > LEAST_WIDTH * envelope.quantile(0.999);
+    envelope.ln_mass.is_finite() && scope.region.sides.iter().all(is_wide)
+}
+
 /// One thread's room to work in.
 struct Room {
+    fast: Option<&'static FastNormal>,
     tile: Proposals,
     steps: Vec<Strip>,
     weights: [f64; BATCH],
@@ -120,6 +134,7 @@ struct Room {
 }
 
 struct LatticeInput<'a> {
+    fast: Option<&'a FastNormal>,
     tile: &'a mut Proposals,
     points: &'a Points,
     /// The coordinate of the first step.
@@ -146,6 +161,11 @@ impl GhkInput for LatticeInput<'_> {
     }
 
     #[inline(always)]
+    fn fast_normal(&self) -> Option<&FastNormal> {
+        self.fast
+    }
+
+    #[inline(always)]
     fn record(&mut self, variable: usize, normals: Strip) {
         self.tile.normals[variable] = normals;
     }
@@ -163,7 +183,7 @@ fn kernel<S: Simd>(
     (first, key): (usize, Key),
     room: &mut Room,
 ) {
-    let Room { tile, steps, weights, values, found } = room;
+    let Room { fast, tile, steps, weights, values, found } = room;
     let varies = !envelope.is_one_scale();
     for start in (0..BATCH).step_by(TILE) {
         let points = &Points::new(first + start, key);
@@ -171,7 +191,7 @@ fn kernel<S: Simd>(
             envelope.scales_at(&points.coordinate(0), tile);
         }
         let (ln_scales, mut ln_weights) = (tile.ln_scales, tile.ln_chances);
-        let input = &mut LatticeInput { tile, points, first: usize::from(varies) };
+        let input = &mut LatticeInput { fast: *fast, tile, points, first: usize::from(varies) };
         simulate::<S, _>(&envelope.separation, input, Some(&ln_scales), steps, &mut ln_weights);
         weights[start..][..TILE].copy_from_slice(&ln_weights);
         let w = lanes!(k < TILE => exp_bounded::<S>(ln_scales[k]));

@@ -12,6 +12,8 @@ pub struct Scope<'a> {
     pub ln_cut: f64,
     /// The highest power of `W` at which a moment may grow.
     pub order: usize,
+    /// Whether the tolerance allows a normal distribution function of eight digits.
+    pub is_loose: bool,
 }
 
 impl Scope<'_> {

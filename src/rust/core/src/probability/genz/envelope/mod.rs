@@ -186,7 +186,12 @@ impl<'a> Envelope<'a> {
 
     /// Roughly the median of the proposals' `W`. There must be some.
     pub fn median(&self) -> f64 {
-        self.pieces[self.piece_at(0.5)].cell.middle()
+        self.quantile(0.5)
+    }
+
+    /// The same for any quantile.
+    pub fn quantile(&self, level: f64) -> f64 {
+        self.pieces[self.piece_at(level)].cell.middle()
     }
 
     /// Whether `W` takes one value.
