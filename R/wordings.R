@@ -277,5 +277,5 @@ method_wordings <- list(
 
 wordings <- c(
   value_wordings, size_wordings, matrix_wordings, data_wordings, callback_wordings, method_wordings,
-  mixture_wordings, fit_wordings, row_wordings
+  mixture_wordings, fit_wordings, row_wordings, censored_wordings
 )

@@ -98,6 +98,12 @@ failures! {
     Extrapolated = "extrapolated" { rows: usize }
     Inexact = "inexact" {}
 
+    CensoredSlices = "censored_slices" {}
+    CensoredSingular = "censored_singular" {}
+    CensoredBounds = "censored_bounds" {}
+    CensoredExact = "censored_exact" {}
+    RoughLattice = "rough_lattice" { error: f64 }
+
     MissingLimits = "missing_limits" { name: &'r str, row: Option<usize> }
     NotLimits = "not_limits" { name: &'r str, value: Value<'r>, n: usize, p: usize }
     Crossed = "crossed" { variable: usize, row: Option<usize>, lower: f64, upper: f64 }

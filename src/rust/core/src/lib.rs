@@ -3,7 +3,8 @@
 //! The model is `X = location + W (ncp + S Z) + W^2 skew`, with `Z` standard normal,
 //! `S S' = sigma`, and `W > 0` independent of `Z`. Each module imports only from those before it in
 //! this order: `runtime`, `linalg`, `numeric`, `special`, `random`, `covariance`, `mixing`,
-//! `distribution`, `draw`, `density`, `transform`, `probability`, `truncation`, `fit`, `mcmc`.
+//! `distribution`, `draw`, `density`, `transform`, `probability`, `truncation`, `censored`, `fit`,
+//! `mcmc`.
 
 #![deny(unsafe_code)]
 #![allow(
@@ -11,6 +12,7 @@
     reason = "a kernel is compiled once for each `Simd`"
 )]
 
+pub mod censored;
 pub mod covariance;
 pub mod density;
 pub mod distribution;

@@ -5,7 +5,7 @@ use std::fs;
 use std::path::Path;
 
 /// Each imports only from those before it.
-const LAYERS: [&str; 16] = [
+const LAYERS: [&str; 17] = [
     "error",
     "runtime",
     "linalg",
@@ -20,6 +20,7 @@ const LAYERS: [&str; 16] = [
     "transform",
     "probability",
     "truncation",
+    "censored",
     "fit",
     "mcmc",
 ];

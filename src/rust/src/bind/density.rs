@@ -1,6 +1,7 @@
 //! Densities, likelihoods and distances.
 
-use super::evaluate::{evaluate, Request};
+use super::censored::evaluate_table;
+use super::evaluate::Request;
 use super::truncated;
 use crate::call::{Arg, Call};
 use crate::failure::{Failure, Result};
@@ -34,8 +35,9 @@ fn densities<'r>(
     let request = Request { with_error: se && request.method.is_random(), ..request };
     let (mut result, out) = call.arena.blank(n * request.width(), None)?;
     match request.bounds {
+        Some(_) if x.limits.is_some() => return Err(Failure::CensoredBounds {}),
         Some(bounds) => truncated::evaluate_within(model, x.rows, bounds, request, out)?,
-        None => evaluate(model, x.rows, request, out)?,
+        None => evaluate_table(model, x, request, out)?,
     }
     if !se {
         return Ok(result.with(Attribute::Names, x.row_labels)?);
@@ -101,14 +103,14 @@ pub fn read_mixture<'r>(
     call: &Call<'r>,
     law: Option<MixingArgument<'r>>,
 ) -> Result<'r, (Table<'r>, LawArguments<'r>, Value<'r>)> {
-    let (x, has_ncp) = (call.given("x")?.numbers()?, law.is_none());
+    let ((x, limits), has_ncp) = (call.given("x")?.censored_numbers()?, law.is_none());
     let (sigma, location) = (call.given("sigma")?, call.given("location")?);
     let source = law.map_or_else(
         || LawSource::read_after(call, &[location, sigma]),
         |law| Ok(LawSource::with_law(call, law)),
     )?;
     let [location, sigma] = [location, sigma].map(|arg| source.in_place_of(arg));
-    let x = x.as_rows(Some(&sigma))?;
+    let x = x.as_rows(Some(&sigma))?.within(limits)?;
     let model = LawArguments::of_rows(source.law.clone(), &x, [location, sigma], Reading::Strict)?;
     Ok((x, model.with_drifts(&source, has_ncp)?, source.object))
 }
@@ -154,7 +156,7 @@ pub fn dmvlaplace<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
 /// As [`is_marginal`], for a likelihood, which cannot pass a missing value on.
 pub fn has_gaps<'r>(call: &Call<'r>, x: &Table) -> Result<'r, bool> {
     match (call.given("na")?.choice(&[("fail", false), ("marginal", true)])?.1, x.has_missing()) {
-        (false, true) => Err(Failure::MissingRows {}),
+        (false, true) if x.limits.is_none() => Err(Failure::MissingRows {}),
         (_, has_missing) => Ok(has_missing),
     }
 }
@@ -166,7 +168,8 @@ pub fn loglik_scalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     if let Some(u) = call.arg("u")?.unless_null().filter(|_| request.method.is_random()) {
         model.law.tabulated("u", false)?;
         let normals = u.numbers()?.finite()?;
-        let needed = x.rows.n() * if request.method == Method::Shift { 1 } else { request.nodes };
+        let each = if request.method == Method::Shift { 1 } else { request.nodes };
+        let needed = x.rows.n() * (each + x.limits.map_or(0, |_| x.rows.p() - 1));
         if normals.len() != needed {
             return Err(Failure::OtherNormals { length: normals.len(), method, needed });
         }
@@ -178,7 +181,7 @@ pub fn loglik_scalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
 /// The log likelihood, which is `-Inf` under a matrix that is not positive definite.
 pub fn total<'r>(model: &LawArguments<'r>, x: &Table<'r>, request: Request<'r>) -> Result<'r, f64> {
     let (_, out) = model.sigma.call.arena.blank(x.rows.n(), None)?;
-    evaluate(model, x.rows, Request { quiet: true, ..request }, out)?;
+    evaluate_table(model, x, Request { quiet: true, ..request }, out)?;
     Ok(log_likelihood(out))
 }
 

@@ -9,6 +9,7 @@ use scalemix_core::probability::Limits;
 use scalemix_core::runtime::{Observations, Rows};
 use scalemix_core::Error;
 use std::borrow::Cow;
+use std::sync::atomic::Ordering::Relaxed;
 
 /// How to evaluate a density.
 #[derive(Clone, Copy)]
@@ -30,7 +31,7 @@ pub struct Request<'r> {
     pub bounds: Option<Limits<'r>>,
 }
 
-impl Request<'_> {
+impl<'r> Request<'r> {
     pub const EXACT: Self = Self {
         method: Method::Auto,
         nodes: 0,
@@ -46,6 +47,36 @@ impl Request<'_> {
 
     pub fn width(&self) -> usize {
         1 + usize::from(self.with_error)
+    }
+
+    /// Calls `work` with the request as the core takes it. With a matrix for each row, that is in logs.
+    pub fn with_core<T>(
+        &self,
+        model: &LawArguments<'r>,
+        work: impl FnOnce(DensityRequest) -> T,
+    ) -> T {
+        let (call, &Self { method, nodes, with_error, marginal, .. }) = (&model.sigma.call, self);
+        let draw_scales = |count| model.law.draw(call, count);
+        let randomness = match self.normals {
+            Some(normals) => Randomness::Normals(normals),
+            None if method == Method::MonteCarlo && model.law.has_draw() => {
+                Randomness::Scales(&draw_scales)
+            }
+            None => Randomness::Keys(&r_api::key_for_estimate),
+        };
+        work(DensityRequest {
+            method,
+            nodes,
+            log: self.log || model.sigma.slices.is_some(),
+            with_error,
+            marginal,
+            randomness,
+            allow_singular: self.allow_singular,
+            has_spike: !self.quiet,
+            source: None,
+            notes: &Notes::default(),
+            context: call.context,
+        })
     }
 }
 
@@ -66,30 +97,18 @@ pub fn evaluate<'r>(
     request: Request<'r>,
     out: &mut [f64],
 ) -> Result<'r, ()> {
-    let (sigma, notes, Request { method, nodes, with_error, marginal, .. }) =
-        (model.scale(), Notes::default(), request);
-    let (call, log) = (&sigma.call, request.log || sigma.slices.is_some());
-    let draw_scales = |count| model.law.draw(call, count);
-    let randomness = match request.normals {
-        Some(normals) => Randomness::Normals(normals),
-        None if method == Method::MonteCarlo && model.law.has_draw() => {
-            Randomness::Scales(&draw_scales)
-        }
-        None => Randomness::Keys(&r_api::key_for_estimate),
-    };
-    let core = DensityRequest {
-        method,
-        nodes,
-        log,
-        with_error,
-        marginal,
-        randomness,
-        allow_singular: request.allow_singular,
-        has_spike: !request.quiet,
-        source: None,
-        notes: &notes,
-        context: call.context,
-    };
+    request.with_core(model, |core| evaluate_plain(model, rows, request, core, out))
+}
+
+fn evaluate_plain<'r>(
+    model: &LawArguments<'r>,
+    rows: Rows,
+    request: Request<'r>,
+    core: DensityRequest,
+    out: &mut [f64],
+) -> Result<'r, ()> {
+    let (sigma, DensityRequest { log, notes, .. }) = (model.scale(), core);
+    let call = &sigma.call;
     let mut evaluation = DensityCall {
         model,
         rows,
@@ -115,10 +134,10 @@ pub fn evaluate<'r>(
     if log != request.log {
         leave_logs(out, request.width());
     }
-    if let rows @ 1.. = notes.extrapolated.into_inner() {
+    if let rows @ 1.. = notes.extrapolated.load(Relaxed) {
         call.warn(Failure::Extrapolated { rows })?;
     }
-    if notes.inexact.into_inner() {
+    if notes.inexact.load(Relaxed) {
         call.warn(Failure::Inexact {})?;
     }
     Ok(())

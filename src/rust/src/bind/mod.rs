@@ -1,6 +1,7 @@
 //! The bindings of the exports that read their own frame, each named after its R function.
 
 mod batches;
+mod censored;
 mod conditional;
 mod density;
 mod draw;

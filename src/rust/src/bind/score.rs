@@ -1,16 +1,22 @@
 //! The gradient of a likelihood.
 
+use super::censored::{evaluate_table, warn_of_table};
 use super::density::{has_gaps, read_mixture};
-use super::evaluate::{evaluate, Request};
-use crate::call::Call;
+use super::evaluate::Request;
+use crate::call::{Call, ToR};
 use crate::failure::{Failure, Result};
 use crate::r_api::{Attribute, Value};
 use crate::read::{LawArguments, Table};
+use scalemix_core::censored::CensoredTable;
 use scalemix_core::density::log_likelihood;
 use scalemix_core::distribution::Distribution;
-use scalemix_core::fit::{score as core_score, score_by_row, RowScores, Score, WhitenedLaw};
+use scalemix_core::fit::{
+    censored_score, score as core_score, score_by_row, CensoredScores, RowScores, Score,
+    WhitenedLaw,
+};
 use scalemix_core::mixing::Builtin;
 use scalemix_core::runtime::Rows;
+use scalemix_core::Error;
 use std::borrow::Cow;
 
 /// The law, for a `purpose` that needs one matrix and more than draws of `W`.
@@ -48,12 +54,15 @@ fn check_range<'r>(x: &Table<'r>) -> Result<'r, ()> {
     }
 }
 
+/// Some matrices, and their entries.
+type LimitScores<'r> = (Vec<Value<'r>>, Vec<&'r mut [f64]>);
+
 /// What `score_scalemix()` is asked, with no `law` if its sigma is impossible.
 struct Arguments<'a, 'r> {
     call: &'a Call<'r>,
     x: &'a Table<'r>,
     model: &'a LawArguments<'r>,
-    law: Option<WhitenedLaw<'a>>,
+    law: Option<&'a Distribution<'a>>,
     builtin: Builtin,
     /// The names of the law's parameters, and of the variables.
     names: Option<Value<'r>>,
@@ -67,12 +76,67 @@ impl<'r> Arguments<'_, 'r> {
         (self.x.rows, self.has_missing, self.weights)
     }
 
+    /// Room for the derivatives by the lower and upper limits, if `x` has any.
+    fn limit_scores(&self) -> Result<'r, LimitScores<'r>> {
+        let blank = |_| self.call.arena.blank(self.x.rows.n(), Some(self.x.rows.p()));
+        let both =
+            self.x.limits.iter().flatten().map(blank).collect::<scalemix_core::Result<Vec<_>>>()?;
+        Ok(both.into_iter().unzip())
+    }
+
+    /// The score, unless there is none. `location` and `by_row` are as in [`CensoredScores`].
+    fn score(
+        &self,
+        limits: &mut [&mut [f64]],
+        location: &mut [f64],
+        mut by_row: Option<&mut RowScores>,
+    ) -> Result<'r, Option<Score>> {
+        let (runner, builtin) = (self.call.runner(), self.builtin);
+        let found = match (self.law, self.x.limits, limits) {
+            (None, ..) => return Ok(None),
+            (Some(law), Some(rows), [lower, upper]) => {
+                [&mut **lower, upper, location].into_iter().for_each(|part| part.fill(0.0));
+                by_row.iter_mut().for_each(|own| own.clear());
+                let counts = |row: usize| self.weights.is_none_or(|all| all[row] > 0.0);
+                let table = CensoredTable::new(law, rows, counts, runner)?;
+                let out = CensoredScores { limits: [lower, upper], location, by_row };
+                let found = match censored_score(&table, (builtin, self.weights), runner, out) {
+                    Err(Error::Singular { .. }) => return Ok(None),
+                    found => found?,
+                };
+                warn_of_table(self.call, &table)?;
+                return Ok(Some(found).filter(|score| score.ln_likelihood.is_finite()));
+            }
+            (Some(law), ..) => match by_row {
+                Some(out) => {
+                    score_by_row(&WhitenedLaw::new(law)?, builtin, self.rows(), runner, out)?
+                }
+                None => {
+                    core_score(&WhitenedLaw::new(law)?, builtin, self.rows(), runner, location)?
+                }
+            },
+        };
+        Ok(Some(found).filter(|score| !score.ln_likelihood.is_nan()))
+    }
+
+    /// The list of results, with any derivatives by the limits at its end.
+    fn result(&self, parts: [Value<'r>; 6], limits: &[Value<'r>]) -> Result<'r, Value<'r>> {
+        const NAMES: [&str; 8] =
+            ["loglik", "location", "sigma", "ncp", "skew", "mixing", "lower", "upper"];
+        let mut parts = parts.to_vec();
+        for &matrix in limits {
+            parts.push(self.call.with_names(matrix, self.x.row_labels, self.labels)?);
+        }
+        let named = NAMES.into_iter().zip(&parts).map(|(name, part)| (name, part as &dyn ToR<'r>));
+        Ok(self.call.list(&named.collect::<Vec<_>>())?)
+    }
+
     /// Writes each row's weighted log density, where there is no gradient. An optimiser's trial
     /// point needs a value, by which to step back.
     fn values_alone(&self, out: &mut [f64]) -> Result<'r, f64> {
         check_range(self.x)?;
         let request = Request { marginal: self.has_missing, quiet: true, ..Request::EXACT };
-        evaluate(self.model, self.x.rows, request, out)?;
+        evaluate_table(self.model, self.x, request, out)?;
         for (value, &weight) in out.iter_mut().zip(self.weights.unwrap_or_default()) {
             *value = if weight > 0.0 { weight * *value } else { 0.0 };
         }
@@ -106,7 +170,7 @@ pub fn score_scalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
         Err(Failure::Core(error, _)) if model.sigma.is_infeasible(&error) => None,
         made => Some(made?).filter(|law| !law.sigma.is_singular()),
     };
-    let law = given.as_ref().map(WhitenedLaw::new).transpose()?;
+    let law = given.as_ref();
     let (builtin, names) = builtin(mixing)?;
     let labels = x.labels.or(model.location.labels).or(model.sigma.labels);
     let (x, model) = (&x, &model);
@@ -119,7 +183,7 @@ pub fn score_scalemix<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
 }
 
 fn each_row<'r>(asked: &Arguments<'_, 'r>) -> Result<'r, Value<'r>> {
-    let &Arguments { call, x, builtin, names, labels, .. } = asked;
+    let &Arguments { call, x, names, labels, .. } = asked;
     let (n, p, count) = (x.rows.n(), x.rows.p(), names.map_or(Ok(0), Value::length)?);
     let blank = |columns| call.arena.blank(n, columns);
     let (values, sigma) = (blank(None)?, call.arena.blank(p * p, Some(n))?);
@@ -132,14 +196,12 @@ fn each_row<'r>(asked: &Arguments<'_, 'r>) -> Result<'r, Value<'r>> {
         drifts: [ncp.1, skew.1],
         law: law.1,
     };
-    let score = asked
-        .law
-        .as_ref()
-        .map(|own| score_by_row(own, builtin, asked.rows(), call.runner(), &mut out));
-    match score.transpose()?.filter(|score| !score.ln_likelihood.is_nan()) {
+    let (limits, mut by_limits) = asked.limit_scores()?;
+    match asked.score(&mut by_limits, &mut [], Some(&mut out))? {
         Some(score) => asked.warn_of(&score)?,
         None => {
             out.fill_derivatives(f64::NAN);
+            by_limits.iter_mut().for_each(|own| own.fill(f64::NAN));
             asked.values_alone(out.ln_likelihood)?;
         }
     }
@@ -151,29 +213,30 @@ fn each_row<'r>(asked: &Arguments<'_, 'r>) -> Result<'r, Value<'r>> {
         let all = [labels, labels, x.row_labels].map(|own| own.unwrap_or(Value::null()));
         slices = slices.with(Attribute::DimNames, Some(call.arena.list(&all)?))?;
     }
-    Ok(call.list(&[
-        ("loglik", &values.0.with(Attribute::Names, x.row_labels)?),
-        ("location", &named(location.0, labels)?),
-        ("sigma", &slices),
-        ("ncp", &named(ncp.0, labels)?),
-        ("skew", &named(skew.0, labels)?),
-        ("mixing", &named(law.0, names.filter(|_| count > 0))?),
-    ])?)
+    let parts = [
+        values.0.with(Attribute::Names, x.row_labels)?,
+        named(location.0, labels)?,
+        slices,
+        named(ncp.0, labels)?,
+        named(skew.0, labels)?,
+        named(law.0, names.filter(|_| count > 0))?,
+    ];
+    asked.result(parts, &limits)
 }
 
 fn summed<'r>(asked: &Arguments<'_, 'r>) -> Result<'r, Value<'r>> {
-    let &Arguments { call, x, model, builtin, names, labels, .. } = asked;
+    let &Arguments { call, x, model, names, labels, .. } = asked;
     let (by_row, out) = match model.location.is_per_row() {
         true => {
             call.arena.blank(x.rows.n(), Some(x.rows.p())).map(|(all, out)| (Some(all), out))?
         }
         false => (None, &mut [][..]),
     };
-    let score =
-        asked.law.as_ref().map(|own| core_score(own, builtin, asked.rows(), call.runner(), out));
-    let score = match score.transpose()?.filter(|score| !score.ln_likelihood.is_nan()) {
+    let (limits, mut by_limits) = asked.limit_scores()?;
+    let score = match asked.score(&mut by_limits, out, None)? {
         Some(score) => score,
         None => {
+            by_limits.iter_mut().for_each(|own| own.fill(f64::NAN));
             out.fill(f64::NAN);
             let value = asked.values_alone(call.arena.blank(x.rows.n(), None)?.1)?;
             Score::constant(value, f64::NAN, x.rows.p(), names.map_or(Ok(0), Value::length)?)
@@ -185,12 +248,13 @@ fn summed<'r>(asked: &Arguments<'_, 'r>) -> Result<'r, Value<'r>> {
         Some(matrix) => call.with_names(matrix, x.row_labels, labels)?,
         None => named(&score.location, labels)?,
     };
-    Ok(call.list(&[
-        ("loglik", &score.ln_likelihood),
-        ("location", &location),
-        ("sigma", &call.with_names(call.make(&&score.sigma)?, labels, labels)?),
-        ("ncp", &named(&score.ncp, labels)?),
-        ("skew", &named(&score.skew, labels)?),
-        ("mixing", &named(&score.law, names)?),
-    ])?)
+    let parts = [
+        call.make(&score.ln_likelihood)?,
+        location,
+        call.with_names(call.make(&&score.sigma)?, labels, labels)?,
+        named(&score.ncp, labels)?,
+        named(&score.skew, labels)?,
+        named(&score.law, names)?,
+    ];
+    asked.result(parts, &limits)
 }

@@ -3,7 +3,9 @@
 use super::{Labels, Numbers, MOST_VARIABLES};
 use crate::call::Arg;
 use crate::failure::{Failure, Result, Role, Subject};
+use crate::r_api::Value;
 use scalemix_core::runtime::Rows;
+use scalemix_core::Error;
 
 /// Rows of observations, with their names.
 #[derive(Clone, Copy)]
@@ -12,6 +14,23 @@ pub struct Table<'r> {
     pub rows: Rows<'r>,
     pub labels: Labels<'r>,
     pub row_labels: Labels<'r>,
+    /// The lower and upper limits, if entries may be censored. `rows` then has typical values.
+    pub limits: Option<[Rows<'r>; 2]>,
+}
+
+impl<'r> Arg<'r> {
+    /// Numbers that may be censored: their typical values, and any lower and upper limits.
+    pub fn censored_numbers(&self) -> Result<'r, (Numbers<'r>, Option<[&'r [f64]; 2]>)> {
+        let classed = self.value.filter(|value| value.has_class());
+        let found = classed.map(|value| self.call.r("censored_limits", &[&value])).transpose()?;
+        let Some(found) = found.and_then(Value::unless_null) else {
+            return Ok((self.numbers()?, None));
+        };
+        let [typical, lower, upper] = found.items()?[..] else {
+            return Err(Error::internal().into());
+        };
+        Ok((self.as_if(Some(typical)).numbers()?, Some([lower.reals()?, upper.reals()?])))
+    }
 }
 
 impl<'r> Numbers<'r> {
@@ -25,7 +44,13 @@ impl<'r> Numbers<'r> {
         if p == 0 {
             return Err(Failure::NoColumns { name: self.arg.name });
         }
-        Ok(Table { numbers: self, rows: Rows::new(self.values, n, p)?, labels, row_labels })
+        Ok(Table {
+            numbers: self,
+            rows: Rows::new(self.values, n, p)?,
+            labels,
+            row_labels,
+            limits: None,
+        })
     }
 
     pub fn as_row(self) -> Result<'r, Table<'r>> {
@@ -61,6 +86,13 @@ impl<'r> Numbers<'r> {
 }
 
 impl<'r> Table<'r> {
+    /// The same rows with any limits, which are laid out as they are.
+    pub fn within(self, limits: Option<[&'r [f64]; 2]>) -> Result<'r, Self> {
+        let Some(limits) = limits else { return Ok(self) };
+        let [lower, upper] = limits.map(|own| Rows::real(own, self.rows.n(), self.rows.p()));
+        Ok(Self { limits: Some([lower?, upper?]), ..self })
+    }
+
     /// The number of variables, if the package can hold a covariance of that size.
     pub fn width(&self) -> Result<'r, usize> {
         let (p, most) = (self.rows.p(), MOST_VARIABLES);
@@ -81,11 +113,11 @@ impl<'r> Table<'r> {
         let needed = self.rows.p() + 1;
         (self.rows.n() >= needed)
             .then_some(())
-            .ok_or_else(|| self.blame()(scalemix_core::Error::TooFewRows { needed }))
+            .ok_or_else(|| self.blame()(Error::TooFewRows { needed }))
     }
 
     /// The rows as a plain R matrix of doubles.
-    pub fn to_matrix(self) -> Result<'r, crate::r_api::Value<'r>> {
+    pub fn to_matrix(self) -> Result<'r, Value<'r>> {
         let call = self.numbers.arg.call;
         let (matrix, out) = call.arena.blank(self.rows.n(), Some(self.rows.p()))?;
         out.copy_from_slice(self.numbers.reals()?);
@@ -93,7 +125,7 @@ impl<'r> Table<'r> {
     }
 
     /// A failure of the core to take moments of these rows.
-    pub fn blame(self) -> impl Fn(scalemix_core::Error) -> Failure<'r> {
+    pub fn blame(self) -> impl Fn(Error) -> Failure<'r> {
         move |error| match self.to_matrix() {
             Ok(matrix) => Failure::Core(
                 error,

@@ -199,17 +199,29 @@ impl<'a> Estimator<'a> {
             return (first, 0.0);
         }
         let runs: [f64; REPEATS] = std::array::from_fn(|k| if k == 0 { first } else { run() });
-        let ln_mean = ln_sum_exp(&mut runs.clone()) - (REPEATS as f64).ln();
+        let (ln_mean, spread) = relative_spread(&runs, self.plan.log);
         if ln_mean == f64::NEG_INFINITY {
             return (first, 0.0);
         }
-        // Errors are taken from the log of the mean, which includes the logarithm's downward bias.
-        let errors =
-            runs.map(|run| if self.plan.log { run - ln_mean } else { (run - ln_mean).exp_m1() });
-        let spread = norm(&errors) / (REPEATS as f64 - 1.0).sqrt();
         let rounding = 4.0 * f64::EPSILON * (self.magnitude + ln_mean.abs());
         let error = spread.hypot(rounding + self.table_error);
         (first, if self.plan.log { error } else { error * ln_mean.exp() })
+    }
+}
+
+/// The log of the mean of some log estimates, and the root mean square of their relative errors, or
+/// with `log` of their logarithms' errors. Those include the logarithm's downward bias.
+fn relative_spread(runs: &[f64; REPEATS], log: bool) -> (f64, f64) {
+    let ln_mean = ln_sum_exp(&mut runs.clone()) - (REPEATS as f64).ln();
+    let errors = runs.map(|run| if log { run - ln_mean } else { (run - ln_mean).exp_m1() });
+    (ln_mean, norm(&errors) / (REPEATS as f64 - 1.0).sqrt())
+}
+
+/// The standard error of one of these log estimates: with `log`, or else of the estimate itself.
+pub fn spread_of_runs(runs: &[f64; REPEATS], log: bool) -> f64 {
+    match relative_spread(runs, log) {
+        (f64::NEG_INFINITY, _) => 0.0,
+        (ln_mean, spread) => spread * if log { 1.0 } else { ln_mean.exp() },
     }
 }
 

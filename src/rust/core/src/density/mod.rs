@@ -20,9 +20,10 @@ pub(crate) use conditional_moments::{
     MEANS, PRECISION, SCALE, SQUARE,
 };
 pub use distance::squared_distances;
-pub(crate) use estimator::estimate_whitened;
+pub(crate) use estimator::{estimate_whitened, spread_of_runs, REPEATS};
 pub use evaluate::{DensityRequest, Randomness};
 pub use likelihood::log_likelihood;
-pub(crate) use method::DensityPlan;
 pub use method::{leave_logs, Method, Notes};
-pub(crate) use random_input::RandomInput;
+pub(crate) use method::{DensityPlan, FLOOR};
+pub(crate) use monte_carlo::Sampling;
+pub(crate) use random_input::{RandomInput, RowInput};

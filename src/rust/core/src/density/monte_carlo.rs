@@ -79,7 +79,8 @@ impl<'a> Sampling<'a> {
         ((ln_total - nodes.ln()).max(FLOOR), error)
     }
 
-    fn next_ln_scales(&self, input: &mut RowInput, first: usize, out: &mut [f64]) {
+    /// Writes the `ln W` of the nodes from the `first` on.
+    pub fn next_ln_scales(&self, input: &mut RowInput, first: usize, out: &mut [f64]) {
         match (&self.source, &mut *input) {
             (Nodes::Drawn(sampler), RowInput::Stream(stream)) => sampler.draw(stream, out),
             (Nodes::Inverted(quantiles), _) => {

@@ -39,7 +39,7 @@ impl<'a> RandomInput<'a> {
         uniforms
     }
 
-    pub(super) fn of_row(&self, row: usize, n: usize) -> RowInput<'a> {
+    pub(crate) fn of_row(&self, row: usize, n: usize) -> RowInput<'a> {
         match *self {
             RandomInput::Keyed(key) => RowInput::Stream(key.child(row).stream()),
             RandomInput::Normals(values) | RandomInput::Scales(values) => {

@@ -11,8 +11,8 @@ mod refusal;
 
 pub use information::Information;
 pub use likelihood::{
-    conditional_draws, conditional_means, ln_densities, robustness_weights, score, score_by_row,
-    RowScores, Score, WhitenedLaw,
+    censored_score, conditional_draws, conditional_means, ln_densities, robustness_weights, score,
+    score_by_row, CensoredScores, RowScores, Score, WhitenedLaw,
 };
 pub(crate) use likelihood::{ApproximateInformation, CentreShape, ScoreProducts, Sums, Wanted};
 pub(crate) use mle::{are_apart, differ_in_scale, least_scale, Starts, LIGHT_DF};

@@ -4,6 +4,7 @@
 mod accuracy;
 mod estimate;
 mod genz;
+mod gradient;
 mod limits;
 mod moments;
 mod normal;
@@ -20,6 +21,10 @@ pub use estimate::{Estimate, Need};
 pub(crate) use genz::{
     propose, Constraint, Envelope, IndexedRegion, Proposals, ScaleCell, Separation, Tightness,
     Tilting, UniformFor,
+};
+pub(crate) use gradient::{
+    GradientRule, LaneRectangles, Lattice, RectangleGradients, StandardBlock, WeightedLanes,
+    FARTHEST,
 };
 pub use limits::Limits;
 pub use moments::{Restriction, TruncatedMoments};

@@ -2,6 +2,7 @@
 
 mod approximate_information;
 mod block;
+mod censored_score;
 mod centre;
 mod conditional_rows;
 mod cross_product;
@@ -14,6 +15,7 @@ mod score_products;
 mod unbiased;
 
 pub(crate) use approximate_information::ApproximateInformation;
+pub use censored_score::{censored_score, CensoredScores};
 pub(crate) use centre::CentreShape;
 pub(crate) use conditional_rows::{conditional_rows, ConditionalRow, ConditionalRun};
 pub(crate) use e_step::{Sums, Wanted};

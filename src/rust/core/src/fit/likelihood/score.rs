@@ -121,6 +121,11 @@ pub struct RowScores<'a> {
 }
 
 impl RowScores<'_> {
+    pub fn clear(&mut self) {
+        self.ln_likelihood.fill(0.0);
+        self.fill_derivatives(0.0);
+    }
+
     pub fn fill_derivatives(&mut self, value: f64) {
         let Self { location, sigma, drifts: [ncp, skew], law, .. } = self;
         [location, sigma, ncp, skew, law].into_iter().for_each(|part| part.fill(value));
@@ -137,8 +142,7 @@ pub fn score_by_row(
 ) -> Result<Score> {
     let (WhitenedLaw { mixing, whitener, .. }, n, p) = (law, rows.0.n(), rows.0.p());
     let slopes = builtin.slopes(mixing, 1.0);
-    out.ln_likelihood.fill(0.0);
-    out.fill_derivatives(0.0);
+    out.clear();
     with_counted(law, rows, runner, |whitening, order| {
         let mut whole = Score::constant(0.0, 0.0, p, slopes.len());
         if whitening.data.rows.n() == 0 {

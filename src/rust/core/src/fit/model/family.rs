@@ -23,6 +23,19 @@ impl Slope {
         }
     }
 
+    /// A row's score, from its means of `W`. A difference takes its two log likelihoods from `others`.
+    pub(crate) fn of_row(&self, means: &[f64; MEANS], others: &mut std::slice::Iter<f64>) -> f64 {
+        match self {
+            Slope::Linear { weights, constant } => {
+                let terms = weights.iter().zip(means).filter(|term| *term.0 != 0.0);
+                terms.fold(*constant, |total, (weight, mean)| total + weight * mean)
+            }
+            Slope::Between { width, .. } => {
+                others.take(2).zip([-1.0, 1.0]).map(|(own, sign)| sign * own / width).sum()
+            }
+        }
+    }
+
     pub(crate) fn neighbours(&self) -> impl Iterator<Item = &Mixing> {
         let laws: &[Arc<Mixing>] = if let Slope::Between { laws, .. } = self { laws } else { &[] };
         laws.iter().map(|law| &**law)

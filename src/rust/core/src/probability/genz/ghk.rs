@@ -51,6 +51,9 @@ pub(crate) trait GhkInput {
         false
     }
 
+    /// Takes a step's limits less its tilt, and their masses, which are zero on the slow path.
+    fn record_step(&mut self, _step: usize, _interval: [&TileLanes; 3]) {}
+
     /// Takes one variable's part of `S Z`.
     fn record(&mut self, _variable: usize, _normals: Strip) {}
 }
@@ -136,6 +139,7 @@ pub(crate) fn simulate<S: Simd, I: GhkInput>(
         let high = lanes!(k < TILE => if width[k] < 1.0 { low[k] + width[k] } else { high[k] });
         let is_drawn = I::NEEDS_VALUES || !is_last;
         let (mut drawn, masses) = truncated_normals::<S, I>(input, [&low, &high], &u, is_drawn);
+        input.record_step(step, [&low, &high, &masses]);
         let (counts, mut any_slow) = (step > 0 || input.counts_first(), false);
         for k in 0..TILE {
             any_slow |= masses[k] == 0.0;

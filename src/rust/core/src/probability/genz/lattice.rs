@@ -25,13 +25,23 @@ impl Points {
         Self { positions: std::array::from_fn(|k| ((first + k) as u32).reverse_bits()), key }
     }
 
+    /// For a caller that has its own shifts.
+    pub fn unshifted(first: usize) -> Self {
+        Self::new(first, Key(0))
+    }
+
     /// One coordinate of each point, strictly between 0 and 1.
     #[inline(always)]
     pub fn coordinate(&self, dimension: usize) -> [f64; TILE] {
+        self.shifted(dimension, self.key.child(dimension).0 as u32)
+    }
+
+    /// The same under this shift, in units of `2^-32`.
+    #[inline(always)]
+    pub fn shifted(&self, dimension: usize, shift: u32) -> [f64; TILE] {
         // Coordinates beyond the table matter so little that any odd multiplier will do.
         let multiplier =
             MULTIPLIERS.get(dimension).copied().unwrap_or(scatter(dimension as u64) as u32 | 1);
-        let shift = self.key.child(dimension).0 as u32;
         let mut values = [0.0; TILE];
         for (value, position) in values.iter_mut().zip(self.positions) {
             let signed = position.wrapping_mul(multiplier).wrapping_add(shift) as i32;

@@ -16,6 +16,7 @@ mod summand;
 pub(crate) use envelope::{Emphasis, Envelope, ScaleCell, Tightness};
 pub(crate) use ghk::{simulate, GhkInput};
 pub(crate) use lattice::{Points, MOST_POINTS};
+pub(crate) use minimax_tilt::saddle;
 pub(crate) use ordering::{Constraint, Separation};
 pub(crate) use proposals::{propose, IndexedRegion, Proposals, Tilting, UniformFor};
 pub(crate) use qmc::{LatticeRule, COVERAGE, SHIFTS};

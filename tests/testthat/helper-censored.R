@@ -1,0 +1,60 @@
+# A row's likelihood given each of `w`, under `one_factor(loadings)`. Given the factor too, its
+# entries are independent.
+censored_given_scale <- function(w, lower, upper, loadings, ncp = 0, skew = 0, step = 0.1) {
+  factor <- seq(-9, 9, by = step)
+  ncp <- rep_len(ncp, length(loadings))
+  skew <- rep_len(skew, length(loadings))
+  total <- matrix(step * dnorm(factor), length(w), length(factor), byrow = TRUE)
+  for (k in which(!is.na(lower))) {
+    centre <- w * outer(ncp[k] + w * skew[k], loadings[k] * factor, "+")
+    sd <- w * sqrt(1 - loadings[k]^2)
+    a <- (lower[k] - centre) / sd
+    b <- (upper[k] - centre) / sd
+    is_exact <- lower[k] == upper[k]
+    total <- total * if (is_exact) dnorm(a) / sd else pnorm(pmin(b, -a)) - pnorm(pmin(a, -b))
+  }
+  rowSums(total)
+}
+
+# Each row's log likelihood, with `grid` as from `scale_grid()`.
+censored_by_factor <- function(x, grid, loadings, location = 0, ncp = 0, skew = 0) {
+  vapply(seq_len(nrow(x)), function(i) {
+    given <- censored_given_scale(
+      grid$w, x$lower[i, ] - location, x$upper[i, ] - location, loadings, ncp, skew
+    )
+    log(sum(grid$weight * given))
+  }, 0)
+}
+
+# Values of which each is exact, left-, right- or interval-censored, or missing, at these odds.
+censor_at_random <- function(x, odds = c(4, 2, 2, 2, 1), seed = 1) {
+  withr::local_seed(seed)
+  kind <- sample(5, length(x), TRUE, odds)
+  lower <- x - (kind > 1) * rexp(length(x))
+  upper <- x + (kind > 1) * rexp(length(x))
+  mv_censored(replace(lower, kind %in% c(2, 5), -Inf), replace(upper, kind %in% c(3, 5), Inf))
+}
+
+censored_case <- function(p, n, odds = c(4, 2, 2, 2, 1), seed = p) {
+  withr::local_seed(seed)
+  loadings <- runif(p, 0.3, 0.85) * sample(c(-1, 1), p, TRUE)
+  sigma <- one_factor(loadings)
+  list(
+    x = censor_at_random(rmvt(n, sigma, 6), odds, seed), location = rnorm(p, 0, 0.2), sigma = sigma,
+    ncp = rnorm(p, 0, 0.3), skew = rnorm(p, 0, 0.15), loadings = loadings
+  )
+}
+
+# Laws with their grids. The step resolves a drift's sharpest feature in these tests.
+gridded_laws <- function() {
+  laws <- conforming_laws()
+  list(
+    normal = list(law = mix_normal(), grid = list(w = 1, weight = 1)),
+    discrete = list(
+      law = laws$discrete$law, grid = list(w = c(0.6, 1, 3), weight = c(0.2, 0.7, 0.1))
+    ),
+    t = list(law = laws$t$law, grid = scale_grid(laws$t$density, -2.5, 8)),
+    gig = list(law = laws$gig$law, grid = scale_grid(laws$gig$density, -3, 2.5)),
+    lognormal = list(law = laws$lognormal$law, grid = scale_grid(laws$lognormal$density, -5, 5))
+  )
+}
