@@ -107,6 +107,13 @@ check_censored <- function(x) {
   new_censored(values)
 }
 
+#' As `limit_pairs()`, for an object that may have been edited
+#' @inheritParams check_count
+#' @noRd
+checked_pairs <- function(value, name) {
+  limit_pairs(check_censored(new_censored(limit_pairs(value, name))))
+}
+
 #' @inheritParams check_count
 #' @noRd
 from_survival <- function(value, name) {
@@ -134,13 +141,13 @@ has_limits <- function(value) {
   is_own(value) || is.data.frame(value) && any(vapply(value, is_own, NA))
 }
 
-#' A complex matrix of the limits of some columns
+#' A complex matrix of the limits of some columns. A factor gives its codes, as in `cbind()`.
 #' @param parts List of vectors and matrices, whose names are those of any single columns.
 #' @inheritParams check_count
 #' @noRd
 bound_pairs <- function(parts, name) {
   columns <- lapply(parts, function(part) {
-    values <- limit_pairs(part, name)
+    values <- limit_pairs(if (is.factor(part)) as.integer(part) else part, name)
     if (NCOL(values) == 1L && is.null(colnames(values))) drop(values) else values
   })
   do.call(cbind, c(columns, deparse.level = 0L))
@@ -166,8 +173,7 @@ censored_limits <- function(x) {
   if (!has_limits(x)) {
     return(NULL)
   }
-  values <- if (is.data.frame(x)) frame_pairs(x, "x") else limit_pairs(x)
-  values <- limit_pairs(check_censored(new_censored(values)))
+  values <- checked_pairs(if (is.data.frame(x)) new_censored(frame_pairs(x, "x")) else x, "x")
   list(typical_values(values), Re(values), Im(values))
 }
 

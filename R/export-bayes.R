@@ -12,7 +12,8 @@ as_draws_rvars.scalemix_fit <- function(x, ...) { # nolint: object_name_linter. 
   as_rvar <- function(name, places) {
     labels <- switch(name,
       beta = list(colnames(model$design), variables), sigma = list(variables, variables),
-      location = , ncp = , skew = list(variables)
+      location = , ncp = , skew = list(variables),
+      cut = if (!is.null(model$levels)) list(sub("^cut.(.*).$", "\\1", cut_labels(model)))
     )
     values <- array(draws[, , c(places)], c(dim(draws)[1:2], dim(places) %||% length(places)))
     posterior::rvar(values, dimnames = labels, with_chains = TRUE)
@@ -31,9 +32,9 @@ pointwise_logliks <- function(fit, needed) {
   draws <- draws[seq(1L, nrow(draws), ceiling(nrow(draws) * ncol(draws) / 4000)), , , drop = FALSE]
   places <- part_places(model)
   rows <- counted_rows(model)
-  x <- unname(model$x[rows, , drop = FALSE])
   pointwise <- apply(draws, 1:2, function(values) {
-    row_logliks(x, rows_law(model, split_flat(model, values, places), rows))
+    parts <- split_flat(model, values, places)
+    row_logliks(latent_rows(model, parts, rows), rows_law(model, parts, rows))
   })
   aperm(pointwise * (model$weights[rows] %||% 1), c(2L, 3L, 1L))
 }
@@ -110,10 +111,12 @@ pp_check_fit <- function(object, fun = "dens_overlay", ndraws = 50, response = 1
   object$model$na.action <- NULL
   rows <- counted_rows(model) & !is.na(model$x[, k])
   copies <- simulate(object, check_count(ndraws, "ndraws", 1))
-  drawn <- do.call(rbind, lapply(copies, function(copy) copy[rows, k]))
+  drawn <- do.call(rbind, lapply(copies, function(copy) as.double(copy[rows, k])))
+  # Simulated values are not censored, so the data's own get a draw within their limits.
+  seen <- if (is.null(model$levels[[k]])) completed_rows(model, parts_of(object)) else model$x
   further <- lapply(list(...), function(value) {
     if (length(value) == given_rows(model)) value <- value[row_positions(model)]
     if (length(value) == length(rows)) value[rows] else value
   })
-  do.call(check_function(fun, "fun"), c(list(unname(model$x[rows, k]), drawn), further))
+  do.call(check_function(fun, "fun"), c(list(unname(seen[rows, k]), drawn), further))
 }

@@ -92,7 +92,7 @@ augment_fit <- function(x, data = model.frame(x), newdata = NULL, se_fit = FALSE
   names(added) <- c(".fitted", ".lower", ".upper")[seq_along(added)]
   if (se_fit) added$.se.fit <- found$se.fit
   is_observed <- !all(is.na(model$x))
-  if (is_observed) added$.resid <- model$x - added$.fitted
+  if (is_observed) added$.resid <- expected_rows(model, parts_of(x)) - added$.fitted
   for (name in names(added)) {
     labels <- if (ncol(model$x) == 1L) name else paste(name, variable_labels(model), sep = "_")
     rows[labels] <- as.data.frame(array(added[[name]], dim(model$x))[places, , drop = FALSE])

@@ -83,7 +83,7 @@ emm_basis_fit <- function(object, trms, xlev, grid, mode = c("mean", "location")
   }
   # emmeans takes sigma() as a normal's standard deviation, in its own prediction intervals.
   is_normal <- p == 1L && family_kind(model$family) == "normal" && !is_posterior(object)
-  scale <- if (is_normal) sigma(object) * sqrt(response_counts(object)$rows / predictor$df)
+  scale <- if (is_normal) sigma(object) * sqrt(max(1, response_counts(object)$rows / predictor$df))
   with_scale <- function(grid, ...) {
     if (identical(grid@misc$sigma, sigma(object))) grid@misc$sigma <- scale
     grid

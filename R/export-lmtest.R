@@ -73,7 +73,7 @@ waldtest_fit <- function(object, ..., vcov = NULL, test = c("F", "Chisq")) {
     labels <- names(coef(fit, complete = FALSE))
     with_names(chosen_covariance(fit, seq_along(labels), vcov), labels, labels)
   }
-  if (is_posterior(object)) test <- "Chisq"
+  if (is_posterior(object) || has_latent(object$model)) test <- "Chisq"
   table <- lmtest::waldtest.default(object, ..., vcov = covariance, test = test)
   with_trace_tests(table, ncol(model_of(object)$x))
 }

@@ -44,10 +44,12 @@ row_scores <- function(fit) {
   rows <- counted_rows(model)
   law <- rows_law(model, parts, rows)
   p <- ncol(model$x)
-  seen <- unname(model$x[rows, , drop = FALSE])
+  seen <- latent_rows(model, parts, rows)
   # A row that is exactly on a cusp has no slope there, so it is moved off by a rounding error.
-  is_centre <- rowSums(seen != law$location, na.rm = TRUE) == 0
-  seen <- seen + is_centre %o% (1e-9 * sqrt(diag(parts$sigma)))
+  is_exact <- exact_entries(model)[rows, , drop = FALSE]
+  is_centre <- rowSums(is_exact & model$x[rows, , drop = FALSE] != law$location) == 0
+  nudge <- is_exact * is_centre %o% (1e-9 * sqrt(diag(parts$sigma)))
+  seen <- if (has_latent(model)) mv_censored(seen$lower + nudge, seen$upper + nudge) else seen + nudge
   own <- do.call(score_scalemix, c(list(seen), law, na = "marginal", by_row = TRUE))
   design <- (model$design %||% matrix(1, length(rows)))[rows, , drop = FALSE]
   is_lower <- lower.tri(parts$sigma, diag = TRUE)
@@ -61,7 +63,7 @@ row_scores <- function(fit) {
     own$location[, rep(seq_len(p), each = ncol(design))] * design[, rep(seq_len(ncol(design)), p)],
     t(matrix(own$sigma, p * p)[is_lower, , drop = FALSE] * (2 - diag(p))[is_lower]),
     do.call(cbind, Map(by_parameter, seq_along(parts$law), part_places(model)$law)),
-    if (model$ncp) own$ncp, if (model$skew) own$skew
+    if (model$ncp) own$ncp, if (model$skew) own$skew, cut_scores(model, rows, own)
   )
   scores <- with_names(scores, rownames(model$x), flat_labels(model))
   scores[, !seq_len(ncol(scores)) %in% known, drop = FALSE]

@@ -242,9 +242,10 @@ predictive_quantiles <- function(locations, shifts, scales, probability) {
 
 #' A rough maximum from which the posterior is explored, and what the data say against that
 #' @inheritParams find_maximum
+#' @param bounds_coefficients Logical: whether the user has a prior on them.
 #' @noRd
-rough_fit <- function(model, guess, law_at) {
-  .External(C_resume, .Call(wrap__rough_fit, model, guess, law_at))
+rough_fit <- function(model, guess, bounds_coefficients, law_at) {
+  .External(C_resume, .Call(wrap__rough_fit, model, guess, bounds_coefficients, law_at))
 }
 
 #' Flat parameters near `flat` at which a prior is positive; NULL if none is found
@@ -292,8 +293,8 @@ diagnose_draws <- function(draws) {
   .External(C_resume, .Call(wrap__diagnose_draws, draws))
 }
 
-#' Each row's log density, over its observed entries
-#' @param x Numeric matrix.
+#' Each row's log likelihood, over its observed entries
+#' @param x Numeric matrix, or an `mv_censored`.
 #' @param law List of `mixing`, `location`, `sigma`, `ncp` and `skew`.
 #' @noRd
 row_logliks <- function(x, law) {
@@ -315,7 +316,7 @@ draw_missing <- function(x, law, copies) {
   .External(C_resume, .Call(wrap__draw_missing, x, law, copies))
 }
 
-#' The rows, with each missing entry replaced by its mean given the others
+#' The rows, with each missing or censored entry replaced by its mean given the others
 #' @inheritParams row_logliks
 #' @noRd
 fill_missing <- function(x, law) {

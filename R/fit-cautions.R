@@ -25,7 +25,22 @@ data_cautions <- function(model, rough, has_collapsed, prior) {
       "Give a `prior` that you believe, or use a symmetric model."
     )
   }
-  Filter(length, list(improper, limit))
+  untold <- if (!is.null(rough$untold)) untold_caution(model, rough$untold, prior)
+  Filter(length, list(improper, limit, untold))
+}
+
+#' NULL if the user has a prior of their own on that parameter
+#' @inheritParams untold_label
+#' @inheritParams replaced_parts
+#' @noRd
+untold_caution <- function(model, entry, prior) {
+  block <- if (entry$part == "law") law_labels(model$family) else entry$part
+  if (!any(block %in% names(prior$blocks))) {
+    words(
+      "limit", "These responses hardly tell %s, so the default prior decides. %s",
+      untold_label(model, entry), without_untold(entry)
+    )
+  }
 }
 
 #' Ties can outweigh the interior maximum that the search finds.

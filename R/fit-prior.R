@@ -9,7 +9,7 @@ prior_blocks <- function(model) {
   c(
     if (is.null(model$design)) list(location = places$beta) else shaped["beta"], shaped["sigma"],
     as.list(stats::setNames(places$law, law_labels(model$family))),
-    places[c("ncp", "skew")[c(model$ncp, model$skew)]]
+    Filter(length, places[c("ncp", "skew", "cut")])
   )
 }
 
@@ -72,14 +72,15 @@ product_density <- function(parts, blocks) {
   }
 }
 
-#' Whether the user's prior is on the coefficients, sigma, `ncp`, `skew` and each of the law's
-#' parameters
+#' Whether the user's prior is on the coefficients, sigma, `ncp`, `skew`, the cuts and each of
+#' the law's parameters
 #' @inheritParams less_offset
 #' @param prior List from `read_prior()`, or NULL.
 #' @noRd
 replaced_parts <- function(model, prior) {
   first <- if (is.null(model$design)) "location" else "beta"
-  as.integer(c(first, "sigma", "ncp", "skew", law_labels(model$family)) %in% names(prior$blocks))
+  labels <- c(first, "sigma", "ncp", "skew", "cut", law_labels(model$family))
+  as.integer(labels %in% names(prior$blocks))
 }
 
 #' Parameters near `parts` to which the prior gives weight
@@ -96,6 +97,7 @@ supported_start <- function(model, parts, prior) {
   groups <- split(prior$blocks, if (is.null(prior$parts)) 1L else seq_along(prior$parts))
   for (k in seq_along(groups)) {
     own <- if (is.null(prior$parts)) prior$density else product_density(prior$parts[k], groups[[k]])
+    own <- on_identified(model, own)
     # One that fails at the maximum is more likely wrong than bounded.
     is_zero <- tolerant(function() if (own(flat) == -Inf) 0)() == 0
     attempts <- if (is_zero) 2e4L else 500L
@@ -105,6 +107,7 @@ supported_start <- function(model, parts, prior) {
       call_vectorised(function(one) own(first), "prior", 1L, function(x) x < Inf, "log density")
       abort("argument", "`prior` is zero at every parameter tried. Give a start as `init`.")
     }
+    flat <- identified_flat(model, flat)
   }
   flat <- with_fixed_values(model, flat, prior)
   if (identical(flat, first)) {
@@ -112,6 +115,21 @@ supported_start <- function(model, parts, prior) {
   }
   parts <- split_flat(model, flat)
   c(parts, list(lower = init_factor(parts$sigma)))
+}
+
+#' A prior that is asked only of parameters that an ordinal model can have
+#' @inheritParams less_offset
+#' @param density Function of the flat parameters.
+#' @noRd
+on_identified <- function(model, density) {
+  force(density)
+  if (is.null(model$levels)) {
+    return(density)
+  }
+  function(flat) {
+    flat <- identified_flat(model, flat)
+    if (has_ordered_cuts(model, flat[part_places(model)$cut])) density(flat) else -Inf
+  }
 }
 
 #' Flat parameters with the fixed ones put back, which a search for the prior's support may move

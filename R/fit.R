@@ -118,7 +118,9 @@ fit_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, prior = NUL
   result <- finish_run(run, settings, flat_labels(model))
   # The chains hold these only to rounding.
   count <- nrow(result$draws) * ncol(result$draws)
-  if (!is.null(fixed)) result$draws[, , model$fixed$places] <- rep(model$fixed$values, each = count)
+  for (own in Filter(length, list(model$fixed, identifying_parameters(model)))) {
+    result$draws[, , own$places] <- rep(own$values, each = count)
+  }
   arguments <- c(
     given_arguments(c("prior", "method", "nodes", "init"), environment()), sampler_arguments(...)
   )
@@ -146,7 +148,10 @@ fit_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, prior = NUL
 #' @inheritParams fit_scalemix
 #' @noRd
 sampled_model <- function(model, method) {
-  parts <- c("x", "family", "ncp", "skew", "design", "offset", "fixed", "weights")
+  parts <- c(
+    "x", "family", "ncp", "skew", "design", "offset", "fixed", "weights", "censored", "levels",
+    "has_first_cut"
+  )
   bare <- Filter(Negate(is.null), model[intersect(parts, names(model))])
   if (inherits(bare$family, "mix_family")) bare$family$fitted <- NULL
   methods <- eval(formals(dscalemix)$method)
@@ -160,6 +165,9 @@ sampled_model <- function(model, method) {
   check_memory(sum(bare$weights) * (ncol(bare$x) + NCOL(bare$design)))
   rows <- rep(seq_along(bare$weights), bare$weights)
   labels <- rownames(bare$x) %||% seq_len(nrow(bare$x))
+  if (!is.null(bare$censored)) {
+    bare$censored <- (bare$censored - (bare$offset %||% 0) * (1 + 1i))[rows, , drop = FALSE]
+  }
   bare$x <- with_names(less_offset(bare)[rows, , drop = FALSE], labels[rows], colnames(bare$x))
   if (!is.null(bare$design)) bare$design <- bare$design[rows, , drop = FALSE]
   bare[!names(bare) %in% c("offset", "weights")]
@@ -218,11 +226,12 @@ sampler_arguments <- function(...) {
 #' @noRd
 new_plan <- function(model, target, init, method, nodes) {
   law_at <- law_source(model$family)$at
-  rough <- rough_fit(model, read_init(model, init), law_at)
+  replaced <- replaced_parts(model, target$prior)
+  rough <- rough_fit(model, read_init(model, init), replaced[[1L]] == 1L, law_at)
   start <- supported_start(model, rough$parameters, target$prior)
   may_collapse <- !is.null(rough$collapse) && is.null(rough$collapse$on_pole)
   plan <- plan_chains(
-    model, tolerant(target$prior$density), replaced_parts(model, target$prior), law_at,
+    model, tolerant(target$prior$density), replaced, law_at,
     c(list(start), rough$others), method,
     if (!is.null(nodes)) check_count(nodes, "nodes", 1, 1e6), may_collapse
   )

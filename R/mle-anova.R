@@ -53,7 +53,7 @@ ratio_test <- function(small, large, statistic, df) {
   inner <- small$model
   outer <- large$model
   is_same <- function(name) identical(unname(inner[[name]]), unname(outer[[name]]))
-  if (!is_same("x") || !is_same("weights")) {
+  if (!all(vapply(c("x", "weights", "censored", "levels"), is_same, NA))) {
     abort("argument", "The fits in `...` must be of the same rows and weights as `object`.")
   }
   place <- family_place(inner$family, outer$family)

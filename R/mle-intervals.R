@@ -67,7 +67,7 @@ vcov.scalemix_mle <- function(object, ..., type = c("observed", "sandwich"), com
   found <- inverse_information(fit, type == "sandwich", law_source(fit$model$family)$at)
   warn_of_information(object, found)
   if (NROW(found) < length(labels)) {
-    own <- seq_len(NROW(found))
+    own <- if (!is.null(found)) busy_places(object)
     found <- `[<-`(matrix(NA_real_, length(labels), length(labels)), own, own, found %||% NA)
   }
   dimnames(found) <- list(labels, labels)
@@ -112,11 +112,19 @@ is_at_normal <- function(fit) {
 #' @noRd
 without_idle_drifts <- function(fit) {
   if (is_at_normal(fit)) {
+    is_kept <- fit$model$fixed$places %in% busy_places(fit)
     fit$model[c("ncp", "skew")] <- FALSE
-    is_kept <- fit$model$fixed$places <= sum(lengths(part_places(fit$model)))
     fit$model$fixed <- if (any(is_kept)) lapply(fit$model$fixed, `[`, is_kept)
   }
   fit
+}
+
+#' The places of the parameters that such a fit keeps
+#' @inheritParams print_verdict
+#' @noRd
+busy_places <- function(fit) {
+  places <- part_places(fit$model)
+  setdiff(unlist(places), if (is_at_normal(fit)) c(places$ncp, places$skew))
 }
 
 #' @inheritParams print_verdict
@@ -157,7 +165,8 @@ standard_errors <- function(fit, places) {
     return(errors)
   }
   source <- law_source(fit$model$family)
-  found <- estimate_variances(without_idle_drifts(fit), as.integer(places[is_free]), source$at)
+  own <- match(places[is_free], busy_places(fit))
+  found <- estimate_variances(without_idle_drifts(fit), own, source$at)
   warn_of_information(fit, found$local)
   correction <- small_sample(fit, places[is_free])
   local <- found$local %||% rep(NA_real_, sum(is_free))
@@ -183,6 +192,9 @@ parameter_bounds <- function(model) {
   places <- part_places(model)
   bounds <- matrix(c(-Inf, Inf), 2L, sum(lengths(places)))
   bounds[, places$law] <- do.call(rbind, family_bounds(model$family))
+  are_ordinal <- outer(lengths(model$levels) > 0L, lengths(model$levels) > 0L, "&")
+  bounds[, places$sigma[which(are_ordinal[lower.tri(are_ordinal, diag = TRUE)])]] <- c(-1, 1)
+  if (isFALSE(model$has_first_cut)) bounds[1L, places$cut] <- 0
   bounds[1L, places$sigma[sequence(rev(seq_len(ncol(model$x)))) == 1L]] <- 0
   bounds
 }

@@ -6,7 +6,7 @@
 #' @param object,fit A result of [mle_scalemix()].
 #' @param scale,k Numbers, as in [extractAIC()]; the first is unused.
 #' @param flat Logical. If `TRUE`, a named vector: `location[a]` or `beta[term,a]`, the lower
-#'   triangle `sigma[b,a]`, the law's parameters, `ncp[a]` and `skew[a]`. If `FALSE`,
+#'   triangle `sigma[b,a]`, the law's parameters, `ncp[a]`, `skew[a]` and any cuts. If `FALSE`,
 #'   `list(mixing, location, sigma, ncp, skew)`, ready for [do.call()] on [dscalemix()] and its
 #'   kin; with a formula, `location` has a row for each observation.
 #' @param complete Logical: whether to keep the coefficients of aliased terms.
@@ -51,7 +51,9 @@ coef.scalemix_mle <- function(object, flat = TRUE, ..., complete = TRUE) {
 #' @export
 logLik.scalemix_mle <- function(object, ...) {
   warn_of_dots(...)
-  size <- sum(lengths(part_places(check_mle(object)$model))) - length(object$model$fixed$places)
+  model <- check_mle(object)$model
+  held <- c(model$fixed$places, identifying_parameters(model)$places)
+  size <- sum(lengths(part_places(model))) - length(held)
   structure(object$loglik, df = size, nobs = nobs(object), class = "logLik")
 }
 

@@ -17,7 +17,7 @@ plot.scalemix_mle <- function(x, labelled = 3, xlab = "Quantile under the model"
                               ylab = "Mahalanobis distance", ...) {
   model <- check_mle(x)$model
   labelled <- check_count(labelled, "labelled")
-  raw <- model$x - row_locations(model, x$parameters)
+  raw <- with_seed(1L, completed_rows(model, x$parameters)) - row_locations(model, x$parameters)
   distance <- sqrt(row_distances(raw, x$parameters$sigma))
   weights <- model$weights %||% rep(1, nrow(raw))
   shown <- order(replace(distance, weights == 0, NA), na.last = NA)

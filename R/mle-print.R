@@ -21,7 +21,7 @@ summary.scalemix_mle <- function(object, ...) {
   wanted <- setdiff(seq_along(estimate), if (has_large_sigma(object)) places$sigma)
   errors <- standard_errors(object, wanted)
   error <- replace(NA * estimate, wanted, errors$error)
-  z <- replace(estimate / error, c(places$sigma, places$law), NA)
+  z <- replace(estimate / error, c(places$sigma, places$law, places$cut), NA)
   df <- replace(rep(Inf, length(z)), wanted, errors$df)
   table <- cbind(estimate, error, z, 2 * stats::pt(-abs(z), df))
   colnames(table) <- c("Estimate", "Std. Error", "z value", "Pr(>|z|)")
@@ -44,11 +44,11 @@ print.summary.scalemix_mle <- function(x, digits = 4, ...) {
   cat("\n")
   tested <- x$coefficients[unlist(places[c("beta", "ncp", "skew")]), , drop = FALSE]
   rownames(tested) <- shortened(rownames(tested), 36L)
-  colnames(tested)[3:4] <- c("t value", "Pr(>|t|)")
+  if (!has_latent(model)) colnames(tested)[3:4] <- c("t value", "Pr(>|t|)")
   if (nrow(tested) > 0L) stats::printCoefmat(tested, digits, signif.stars = FALSE)
-  if (length(places$law) > 0L) {
+  for (own in Filter(length, places[c("cut", "law")])) {
     cat("\n")
-    print(x$coefficients[places$law, 1:2, drop = FALSE], digits = digits)
+    print(x$coefficients[own, 1:2, drop = FALSE], digits = digits)
   }
   print_block("sigma", x$fit$parameters$sigma, model, digits)
   if (has_large_sigma(x$fit)) {
@@ -89,13 +89,17 @@ shortened <- function(labels, width) {
 #' @noRd
 model_title <- function(model) {
   drifts <- paste(c("ncp", "skew")[c(model$ncp, model$skew)], collapse = " and ")
-  absent <- sum(is.na(model$x))
+  counts <- c(missing = sum(is.na(model$x)), censored = 0)
+  if (!is.null(model$censored)) {
+    counts[["censored"]] <- sum(Re(model$censored) < Im(model$censored), na.rm = TRUE)
+  }
+  counts <- sprintf("%d entries %s", counts, names(counts))[counts > 0]
   paste0(
     "family ", family_title(model$family), if (nzchar(drifts)) paste(" with", drifts),
     if (!is.null(model$fixed)) sprintf(" (%s fixed)", enumerate(names(model$fixed$values), "")),
     sprintf(" to %s rows of %d variable(s)", format(count_rows(model)), ncol(model$x)),
     if (!is.null(model$weights)) ", counted by their weights",
-    if (absent > 0L) sprintf(", with %d entries missing", absent),
+    if (length(counts) > 0L) paste(", with", paste(counts, collapse = " and ")),
     if (!is.null(model$terms)) paste0(": ", deparse1(stats::formula(model$terms)))
   )
 }
@@ -133,6 +137,13 @@ print_parts <- function(model, parts, digits) {
     ncp = if (model$ncp) parts$ncp, skew = if (model$skew) parts$skew
   )
   if (nrow(centre) > 0L) print_block("Coefficients", centre, model, digits)
+  for (k in utils::head(unique(cut_responses(model)), 8L)) {
+    levels <- model$levels[[k]]
+    if (length(levels) == 2L && !model$has_first_cut) next
+    cat("\nCuts of ", shortened(variable_labels(model)[[k]], 60L), ":\n", sep = "")
+    between <- printable(sprintf("%s|%s", levels[-length(levels)], levels[-1L]))
+    print(stats::setNames(parts$cut[cut_responses(model) == k], between), digits = digits)
+  }
   print_block("sigma", parts$sigma, model, digits)
 }
 

@@ -146,6 +146,8 @@ mle_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, data = NULL
     model, read_init(model, init), check_number(tol, "tol", 1e-14, 1), check_count(maxit, "maxit"),
     source$at
   )
+  # These are 1 only to rounding.
+  diag(found$parameters$sigma)[lengths(model$levels) > 0L] <- 1
   limits <- law_labels(model$family)[found$at_limit]
   trouble <- describe_trouble(model, found, limits, source$failure())
   if (inherits(model$family, "mix_family")) users_law(model$family, found$parameters$law)
@@ -206,7 +208,7 @@ describe_trouble <- function(model, found, limits, failure) {
     ),
     surpassed = words(
       "collapse", "A fixed member of the family fits better than any local maximum. %s",
-      if (is.null(found$collapse)) "No climb from it settles." else collapse_message(found$collapse)
+      if (is.null(found$cause)) "No climb from it settles." else collapse_message(found$cause)
     ),
     too_few_rows = words(
       "limit", "The fit is the normal's, but %s rows are too few to show the tails %s. %s",
@@ -222,6 +224,11 @@ describe_trouble <- function(model, found, limits, failure) {
       "collapse", "The density's peak is nearly a pole, so the likelihood has %s. %s",
       "a local maximum near almost every row, and this is only the highest that was found",
       "Use a law with a rounder peak, such as `mix_t(4)`."
+    ),
+    level_in_sigma = words("limit", "%s The search stopped on the way.", level_sigma),
+    untold = words(
+      "limit", "These responses hardly tell %s. %s", untold_label(model, found$cause),
+      without_untold(found$cause)
     ),
     pole = words(
       "collapse", "The location collapses onto row %s, where the density is %s. %s",

@@ -52,12 +52,13 @@ averaged <- function(fit, model, work) {
 #' @noRd
 known_places <- function(fit) {
   model <- model_of(fit)
+  held <- c(model$fixed$places, identifying_parameters(model)$places)
   if (is_posterior(fit)) {
-    return(model$fixed$places)
+    return(held)
   }
   places <- part_places(model)
   at_limit <- places$law[law_labels(model$family) %in% fit$limits]
-  unique(c(model$fixed$places, at_limit, if (is_at_normal(fit)) c(places$ncp, places$skew)))
+  unique(c(held, at_limit, if (is_at_normal(fit)) c(places$ncp, places$skew)))
 }
 
 #' For each parameter, its response if it is a coefficient or a drift that was estimated; else NA
@@ -90,12 +91,13 @@ response_counts <- function(fit) {
   list(rows = rows, terms = terms, df = rows - terms)
 }
 
-#' The degrees of freedom of each response's tests. A posterior's spread needs no such allowance.
+#' The degrees of freedom of each response's tests. A posterior's spread needs no such allowance,
+#' and for censored rows there is no theory of one.
 #' @inheritParams is_posterior
 #' @noRd
 test_df <- function(fit) {
   df <- response_counts(fit)$df
-  replace(df, is_posterior(fit) | df <= 0, Inf)
+  replace(df, is_posterior(fit) | has_latent(fit$model) | df <= 0, Inf)
 }
 
 #' The covariance of some fitted parameters, with the corrections of `confint()`. Those that are
@@ -111,7 +113,9 @@ corrected_covariance <- function(fit, places) {
   is_free <- !places %in% known_places(fit)
   if (any(is_free)) {
     free <- as.integer(places[is_free])
-    found <- estimate_covariance(without_idle_drifts(fit), free, law_source(fit$model$family)$at)
+    found <- estimate_covariance(
+      without_idle_drifts(fit), match(free, busy_places(fit)), law_source(fit$model$family)$at
+    )
     warn_of_information(fit, found)
     covariance[is_free, is_free] <- (found %||% NA) * tcrossprod(small_sample(fit, free)$factor)
   }
@@ -124,7 +128,7 @@ corrected_covariance <- function(fit, places) {
 small_sample <- function(fit, places) {
   counts <- lapply(response_counts(fit), `[`, shift_responses(fit)[places])
   warn_of_coverage(fit, counts$rows / counts$terms)
-  is_shift <- !is.na(counts$df) & counts$df > 0
+  is_shift <- !is.na(counts$df) & counts$df > 0 & !has_latent(fit$model)
   factor <- sqrt(ifelse(is_shift, counts$rows / counts$df, 1))
   list(factor = factor, df = ifelse(is_shift, counts$df, Inf))
 }

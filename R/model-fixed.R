@@ -56,8 +56,8 @@ check_fixed_places <- function(model, given, places) {
   if (anyDuplicated(places)) {
     abort("argument", "`fixed` has `%s` twice.", given[[anyDuplicated(places)]])
   }
-  if (any(places %in% part_places(model)$sigma)) {
-    abort("argument", "`fixed` may hold coefficients, drifts and the law, but not `sigma`.")
+  if (any(places %in% unlist(part_places(model)[c("sigma", "cut")]))) {
+    abort("argument", "`fixed` may hold coefficients, drifts and the law, but not `sigma` or cuts.")
   }
 }
 

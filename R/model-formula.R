@@ -20,20 +20,25 @@ read_formula <- function(formula, data, contrasts, fitter) {
   arguments <- held(given_arguments("na.action", fitter))
   options <- options("na.action", "contrasts")
 
-  check_responses(formula, data)
+  coded <- coded_responses(formula, data)
   given <- c(lapply(found, `[[`, "value"), arguments, options)
-  chosen <- chosen_rows(whole_frame(formula, data, "x"), given)
+  chosen <- chosen_rows(with_coded(whole_frame(formula, data, "x"), formula, coded$limits), given)
   frame <- without_unused_levels(chosen$frame)
   terms <- attr(frame, "terms")
-  x <- responses(frame[[1L]], formula, rownames(frame), "x")
+  x <- if (is.null(coded)) {
+    responses(frame[[1L]], formula, rownames(frame), "x")
+  } else {
+    with_names(matrix(0, nrow(frame), ncol(coded$limits)), rownames(frame), NULL)
+  }
   design <- covariates(terms, frame, held(check_contrasts(contrasts, frame)), "x")
-  without_aliased(c(chosen[-1L], list(
-    x = x, is_vector = is.null(dim(frame[[1L]])),
+  model <- c(chosen[-1L], list(
+    x = x, is_vector = is.null(dim(frame[[1L]])) || inherits(frame[[1L]], "Surv"),
     weights = as_weights(stats::model.weights(frame), nrow(x)), design = design, frame = frame,
     offset = offsets(frame, x), terms = terms, xlevels = stats::.getXlevels(terms, frame),
     contrasts = attr(design, "contrasts"), data = data, options = options,
     arguments = c(lapply(found, `[[`, "held"), arguments, list(contrasts = held(contrasts)))
-  )))
+  ))
+  without_aliased(if (is.null(coded)) model else with_partly_known(model, coded$limits, coded$levels))
 }
 
 #' An environment that holds what some code takes from `home`; `home` itself if that is nothing
@@ -82,20 +87,48 @@ is_cbind <- function(code) {
   is.call(code) && deparse1(code[[1L]]) %in% c("cbind", "base::cbind")
 }
 
-#' `cbind()` would take a factor's codes for numbers, so each part is looked at by itself.
+#' The value of each part of a formula's left side, by its name. `cbind()` would take a factor's codes
+#' for numbers, and a `Surv()` for two responses.
 #' @inheritParams read_formula
 #' @param part Any expression.
+#' @param label String: its name, or "".
 #' @noRd
-check_responses <- function(formula, data, part = formula[[2L]]) {
+response_values <- function(formula, data, part = formula[[2L]], label = "") {
   if (is_cbind(part)) {
-    return(lapply(as.list(part)[-1L], check_responses, formula = formula, data = data))
+    parts <- as.list(part)[-1L]
+    labels <- names(parts) %||% character(length(parts))
+    return(do.call(c, unname(Map(response_values, list(formula), list(data), parts, labels))))
   }
   value <- reading(keeping_seed(suppressWarnings(eval(part, data, environment(formula)))), "x")
-  label <- sprintf("The response `%s` in `x`", shortened(deparse1(part), 60L))
-  refuse_survival(value, label)
-  if (!is.numeric(without_time(value)) && !is.logical(value)) {
-    abort("argument", "%s is %s, not numeric.", label, setdiff(class(value), "AsIs")[1L])
+  if (!is.numeric(without_time(value)) && !is.logical(value) && !is_partly_known(value)) {
+    abort(
+      "argument", "The response `%s` in `x` is %s, not numeric.", shortened(deparse1(part), 60L),
+      setdiff(class(value), "AsIs")[1L]
+    )
   }
+  stats::setNames(list(value), if (nzchar(label)) label else deparse1(part))
+}
+
+#' A list of the `limits` and `levels` of all rows; NULL if the responses are plain numbers
+#' @inheritParams read_formula
+#' @noRd
+coded_responses <- function(formula, data) {
+  values <- response_values(formula, data)
+  if (any(vapply(values, is_partly_known, NA))) {
+    columns <- response_columns(values, "x")
+    levels <- response_levels(columns)
+    list(limits = coded_limits(columns, levels, "x"), levels = levels)
+  }
+}
+
+#' A frame with these limits, if there are any, in place of what `cbind()` made of the responses
+#' @inheritParams chosen_rows
+#' @inheritParams read_formula
+#' @inheritParams with_limits
+#' @noRd
+with_coded <- function(frame, formula, limits) {
+  if (!is.null(limits) && is_cbind(formula[[2L]])) frame[[1L]] <- new_censored(limits)
+  frame
 }
 
 #' A date or a duration as the number that `model.matrix()` would make of it
@@ -103,16 +136,6 @@ check_responses <- function(formula, data, part = formula[[2L]]) {
 #' @noRd
 without_time <- function(value) {
   if (inherits(value, c("Date", "POSIXct", "difftime"))) plain_numbers(value) else value
-}
-
-#' A `Surv()` is a numeric matrix, whose time and status would pass for two responses.
-#' @param value Any object.
-#' @param label String.
-#' @noRd
-refuse_survival <- function(value, label) {
-  if (inherits(value, "Surv") || is.data.frame(value) && any(vapply(value, inherits, NA, "Surv"))) {
-    abort("argument", "%s has censored values, from `Surv()`, which cannot be fitted.", label)
-  }
 }
 
 #' The responses as a matrix with a name for each column
@@ -149,6 +172,8 @@ check_contrasts <- function(contrasts, frame) {
 #' @inheritParams reading
 #' @noRd
 covariates <- function(terms, frame, contrasts, name, allows_na = FALSE) {
+  # model.matrix() refuses complex numbers, even in the response.
+  if (attr(terms, "response") == 1L && is.complex(frame[[1L]])) frame[[1L]] <- numeric(nrow(frame))
   design <- reading(stats::model.matrix(terms, frame, contrasts), name)
   bad <- if (!is.finite(sum(design))) {
     which(if (allows_na) is.infinite(design) else !is.finite(design), arr.ind = TRUE)

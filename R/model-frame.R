@@ -83,7 +83,7 @@ without_unusable <- function(frame, action) {
   if (is.character(action)) action <- reading(get(action, mode = "function"), "na.action")
   check_function(action, "na.action")
   x <- frame[[1L]]
-  gaps <- if (is.matrix(x) && anyNA(x)) is.na(x) & rowSums(!is.na(x)) > 0
+  gaps <- if (is.matrix(is.na(x)) && anyNA(x)) is.na(x) & rowSums(!is.na(x)) > 0
   if (any(gaps)) frame[[1L]][gaps] <- 0
   kept <- reading(action(frame), "x")
   rows <- if (is.data.frame(kept)) match(attr(kept, "row.names"), attr(frame, "row.names"))
@@ -94,10 +94,11 @@ without_unusable <- function(frame, action) {
   kept
 }
 
+#' A response keeps its levels, since one that is empty must be reported.
 #' @inheritParams chosen_rows
 #' @noRd
 without_unused_levels <- function(frame) {
-  for (k in which(vapply(frame, is.factor, NA))) {
+  for (k in setdiff(which(vapply(frame, is.factor, NA)), 1L)) {
     if (!all(tabulate(frame[[k]], nlevels(frame[[k]])) > 0L)) {
       if (!is.null(attr(frame[[k]], "contrasts"))) {
         warn("ignored", "`%s` has unused levels, so its contrasts are ignored.", names(frame)[k])
@@ -114,9 +115,20 @@ without_unused_levels <- function(frame) {
 #' @noRd
 model_frame <- function(model, data = NULL) {
   if (is.null(data)) {
-    return(model$frame %||% as.data.frame(model$x))
+    return(model$frame %||% as.data.frame(given_responses(model)))
   }
   action <- c(model$arguments, model$options, na.action = "na.omit")[["na.action"]]
   frame <- new_frame(model, model_terms(model), as_frame(data, "data"), "data")
   chosen_rows(frame, list(na.action = action))$frame
+}
+
+#' The responses of a model without a formula, in the form in which they came if they are not plain
+#' @inheritParams less_offset
+#' @noRd
+given_responses <- function(model) {
+  if (!has_latent(model)) {
+    return(model$x)
+  }
+  x <- model$arguments$x
+  (if (is.data.frame(x)) x else `$<-`(data.frame(row.names = seq_len(NROW(x))), "x", x))[row_positions(model), , drop = FALSE]
 }

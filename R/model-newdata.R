@@ -9,9 +9,9 @@ with_new_rows <- function(model, newdata, has_responses) {
     return(model)
   }
   own <- model
-  model[c("na.action", "weights")] <- NULL
+  model[c("na.action", "weights", "censored")] <- NULL
   if (is.null(model$design)) {
-    model$x <- matching_columns(model, newdata)
+    model <- with_limits(model, matching_limits(model, newdata))
   } else {
     newdata <- as_frame(newdata, "newdata")
     terms <- stats::delete.response(model_terms(model))
@@ -20,11 +20,8 @@ with_new_rows <- function(model, newdata, has_responses) {
       model, covariates(terms, frame, model$contrasts, "newdata", allows_na = TRUE)
     )
     model$offset <- offsets(frame, model$x)
-    model$x <- if (has_responses) {
-      new_responses(own, newdata, rownames(frame))
-    } else {
-      matrix(NA_real_, nrow(frame), ncol(model$x), dimnames = list(NULL, colnames(model$x)))
-    }
+    model$x <- matrix(NA_real_, nrow(frame), ncol(own$x), dimnames = list(NULL, colnames(own$x)))
+    if (has_responses) model <- with_limits(model, new_responses(own, newdata, rownames(frame)))
   }
   if (has_responses) check_new_responses(model$x, own$x)
   model
@@ -103,7 +100,7 @@ fitted_columns <- function(model, design) {
   design[, !model$aliased$are, drop = FALSE]
 }
 
-#' The responses in `newdata`. One that it lacks is missing, and not looked for elsewhere.
+#' The limits of the responses in `newdata`. One that it lacks is missing, and not sought elsewhere.
 #' @inheritParams with_new_rows
 #' @inheritParams responses
 #' @noRd
@@ -120,13 +117,13 @@ new_responses <- function(model, newdata, rows) {
       own <- suppressWarnings(eval(part, model$data, home))
       eval(stats::makepredictcall(own, part), variables, home)
     }
-    as_data(without_time(reading(value(), "newdata")), "newdata")
+    reading(value(), "newdata")
   })
-  x <- do.call(cbind, values)
-  if (!identical(dim(x), c(length(rows), ncol(model$x)))) {
+  columns <- response_columns(values, "newdata")
+  if (length(columns) != ncol(model$x) || any(lengths(columns) != length(rows))) {
     abort("argument", "`newdata` must hold all %d responses, NA where missing.", ncol(model$x))
   }
-  with_names(x, rows, colnames(model$x))
+  with_names(coded_limits(columns, model$levels, "newdata"), rows, colnames(model$x))
 }
 
 #' The values in `newdata` of some of a formula's variables. One that had a value for each row is NA
@@ -164,6 +161,24 @@ with_columns <- function(own, count, columns) {
   rows <- own[rep(NA_integer_, count), , drop = FALSE]
   for (label in intersect(colnames(own), names(columns))) rows[, label] <- columns[[label]]
   rows
+}
+
+#' The limits of the rows of `newdata`, for a model without a formula
+#' @inheritParams with_new_rows
+#' @noRd
+matching_limits <- function(model, newdata) {
+  if (is.null(model$levels) && !has_limits(newdata)) {
+    return(limit_pairs(matching_columns(model, newdata)))
+  }
+  if (is.null(dim(newdata)) && is.atomic(newdata) && ncol(model$x) > 1L) newdata <- t(newdata)
+  columns <- response_columns(list(newdata), "newdata")
+  places <- match(names(columns), colnames(model$x), incomparables = "")
+  is_kept <- !is.na(places) | all(is.na(places))
+  levels <- model$levels[if (all(is.na(places))) seq_along(columns) else places[is_kept]]
+  limits <- coded_limits(columns[is_kept], levels, "newdata")
+  rownames(limits) <- if (!is.data.frame(newdata) || .row_names_info(newdata) > 0L) rownames(newdata)
+  lower <- matching_columns(model, Re(limits))
+  `[<-`(lower + 0i, TRUE, complex(real = lower, imaginary = matching_columns(model, Im(limits))))
 }
 
 #' The rows of `newdata`, with the model's columns: by name if both have names

@@ -1,6 +1,6 @@
 # A model's parameters come in three forms: flat, as `coef()` gives them; as parts, a list of
-# `beta` (a row for each term), `sigma`, `law`, `ncp` and `skew`; and as the arguments of
-# `rscalemix()`.
+# `beta` (a row for each term), `sigma`, `law`, `ncp`, `skew` and any `cut`; and as the arguments
+# of `rscalemix()`.
 
 #' @inheritParams less_offset
 #' @noRd
@@ -24,7 +24,8 @@ part_labels <- function(model) {
     sigma = sprintf("sigma[%s,%s]", variables[sequence(p:1, seq_len(p))], rep(variables, p:1)),
     law = law_labels(model$family),
     ncp = if (model$ncp) sprintf("ncp[%s]", variables),
-    skew = if (model$skew) sprintf("skew[%s]", variables)
+    skew = if (model$skew) sprintf("skew[%s]", variables),
+    cut = cut_labels(model)
   )
 }
 
@@ -41,7 +42,8 @@ part_places <- function(model) {
   p <- ncol(model$x)
   sizes <- c(
     beta = p * (ncol(model$design) %||% 1L), sigma = p * (p + 1) / 2,
-    law = length(law_labels(model$family)), ncp = p * model$ncp, skew = p * model$skew
+    law = length(law_labels(model$family)), ncp = p * model$ncp, skew = p * model$skew,
+    cut = length(cut_responses(model))
   )
   Map(function(size, end) end - size + seq_len(size), sizes, cumsum(sizes))
 }
@@ -52,7 +54,7 @@ part_places <- function(model) {
 flatten_parts <- function(model, parts) {
   values <- c(
     parts$beta, parts$sigma[lower.tri(parts$sigma, diag = TRUE)], parts$law,
-    if (model$ncp) parts$ncp, if (model$skew) parts$skew
+    if (model$ncp) parts$ncp, if (model$skew) parts$skew, parts$cut
   )
   stats::setNames(values, flat_labels(model))
 }
@@ -68,10 +70,11 @@ split_flat <- function(model, values, places = part_places(model)) {
   sigma[lower.tri(sigma, diag = TRUE)] <- parts$sigma
   sigma[upper.tri(sigma)] <- t(sigma)[upper.tri(sigma)]
   drift <- function(value) if (length(value) == 0L) numeric(p) else value
-  list(
+  shaped <- list(
     beta = matrix(parts$beta, ncol = p), sigma = sigma, law = parts$law,
     ncp = drift(parts$ncp), skew = drift(parts$skew)
   )
+  c(shaped, if (length(parts$cut) > 0L) parts["cut"])
 }
 
 #' The location, with a row for each observation if the model has a formula
@@ -113,6 +116,10 @@ read_init <- function(model, init) {
   }
   parts <- split_flat(model, unname(given[labels]))
   if (!is_fit) check_init_parts(model$family, parts)
+  if (!all(is.na(parts$cut)) && (anyNA(parts$cut) || !has_ordered_cuts(model, parts$cut))) {
+    if (!is_fit) abort("argument", "`init` must have all cuts, in increasing order, or none.")
+    parts$cut <- NULL
+  }
   c(parts, list(lower = if (!anyNA(parts$sigma)) init_factor(parts$sigma)))
 }
 

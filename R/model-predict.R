@@ -4,21 +4,19 @@
 #' @param newdata,type,interval,level,se_fit Any objects: the arguments' values.
 #' @noRd
 fit_predictions <- function(fit, newdata, type, interval, level, se_fit) {
-  type <- type %||% if (is.null(model_of(fit)$design)) "conditional" else "location"
-  # This is the name that lm() and glm() have for it.
-  if (identical(type, "response")) type <- "mean"
-  type <- check_choice(type, "type", c("location", "conditional", "mean"))
+  is_response <- identical(type, "response")
+  type <- prediction_type(model_of(fit), type)
   interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
   probs <- interval_probs(check_number(level, "level", 1e-6, 1 - 1e-12))
   has_errors <- check_flag(se_fit, "se.fit") || interval != "none"
-  if (type == "conditional") {
+  if (type %in% c("conditional", "probabilities")) {
     if (has_errors) {
       abort(
         "argument", "`interval` and `se.fit` need `type` \"location\" or \"mean\". %s",
         "`simulate(type = \"conditional\")` shows how uncertain a missing entry is."
       )
     }
-    return(conditional_predictions(fit, newdata))
+    return(plain_predictions(fit, newdata, type, is_response))
   }
   model <- with_new_rows(model_of(fit), newdata, FALSE)
   centre <- linear_predictor(fit, type, has_errors)
@@ -40,11 +38,29 @@ fit_predictions <- function(fit, newdata, type, interval, level, se_fit) {
   list(fit = result, se.fit = error, df = df, residual.scale = sigma(fit))
 }
 
+#' @inheritParams less_offset
 #' @inheritParams fit_predictions
 #' @noRd
-conditional_predictions <- function(fit, newdata) {
+prediction_type <- function(model, type) {
+  type <- type %||% if (is.null(model$design)) "conditional" else "location"
+  # These are the names that lm(), glm() and polr() have.
+  if (identical(type, "response")) type <- if (is.null(model$levels)) "mean" else "probs"
+  if (identical(type, "probs")) type <- "probabilities"
+  check_choice(type, "type", c("location", "conditional", "mean", "probabilities"))
+}
+
+#' Those that have no standard errors
+#' @inheritParams fit_predictions
+#' @param is_response Logical: whether one binary response gives just its second level, as in `glm()`.
+#' @noRd
+plain_predictions <- function(fit, newdata, type, is_response) {
+  if (type == "probabilities") {
+    found <- predicted_levels(fit, newdata)
+    is_binary <- is_response && identical(lengths(fit$model$levels), 2L)
+    return(if (is_binary) stats::setNames(found[, 2L], rownames(found)) else found)
+  }
   model <- with_new_rows(model_of(fit, if (is.null(newdata)) "predict()"), newdata, TRUE)
-  is_known <- !is.na(model$x)
+  is_known <- exact_entries(model)
   as_responses(model, replace(averaged(fit, model, fill_in), is_known, model$x[is_known]))
 }
 

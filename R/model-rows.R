@@ -27,7 +27,7 @@ model_residuals <- function(model, parts, type) {
   # This is the name that lm() has for it.
   if (identical(type, "response")) type <- "raw"
   type <- check_choice(type, "type", c("raw", "standardized", "distance"))
-  raw <- model$x - row_locations(model, parts)
+  raw <- expected_rows(model, parts) - row_locations(model, parts)
   as_responses(model, switch(type,
     raw = raw, standardized = whiten_rows(raw, parts$sigma),
     distance = row_distances(raw, parts$sigma)
@@ -61,14 +61,53 @@ has_location <- function(model) {
   !is.na(rowSums(model$design) + rowSums(array(model$offset %||% 0, dim(model$x))))
 }
 
-#' The responses, with the conditional mean for each that is missing
+#' The responses, with the conditional mean for each that is missing, censored or ordinal
 #' @inheritParams flatten_parts
 #' @noRd
 fill_in <- function(model, parts) {
   rows <- has_location(model)
-  filled <- model$x
-  filled[rows, ] <- fill_missing(unname(filled[rows, , drop = FALSE]), rows_law(model, parts, rows))
+  filled <- replace(model$x, !exact_entries(model), NA)
+  filled[rows, ] <- fill_missing(latent_rows(model, parts, rows), rows_law(model, parts, rows))
+  # Rust leaves the rows that have nothing observed, or whose means may not exist.
+  for (row in which(rows & has_latent(model) & rowSums(is.na(filled)) > 0)) {
+    own <- seq_along(rows) == row
+    filled[row, ] <- limited_mean(latent_rows(model, parts, own), rows_law(model, parts, own))
+  }
   filled
+}
+
+#' The mean of one row within its limits
+#' @param x An `mv_censored`.
+#' @param law List from `rows_law()`.
+#' @noRd
+limited_mean <- function(x, law) {
+  law$location <- c(law$location)
+  # Its warnings are about variances too.
+  suppressWarnings(do.call(mv_moments, c(law, lapply(open_limits(x), c))))$mean
+}
+
+#' A list of the `lower` and `upper` limits, which are infinite for a missing entry
+#' @inheritParams limited_mean
+#' @noRd
+open_limits <- function(x) {
+  list(lower = replace(x$lower, is.na(x), -Inf), upper = replace(x$upper, is.na(x), Inf))
+}
+
+#' The responses, with the conditional mean for each that is censored or ordinal
+#' @inheritParams flatten_parts
+#' @noRd
+expected_rows <- function(model, parts) {
+  if (has_latent(model)) replace(fill_in(model, parts), is.na(model$x), NA) else model$x
+}
+
+#' The same with a draw in place of that mean
+#' @inheritParams flatten_parts
+#' @noRd
+completed_rows <- function(model, parts) {
+  if (!has_latent(model)) {
+    return(model$x)
+  }
+  replace(latent_draws(model, parts, 1L, "conditional")[[1L]], is.na(model$x), NA)
 }
 
 #' Each row's `E(1 / W^2)`
@@ -76,7 +115,7 @@ fill_in <- function(model, parts) {
 #' @noRd
 robustness_weights <- function(model, parts) {
   rows <- has_location(model) & rowSums(!is.na(model$x)) > 0
-  found <- row_precisions(unname(model$x[rows, , drop = FALSE]), rows_law(model, parts, rows))
+  found <- row_precisions(latent_rows(model, parts, rows), rows_law(model, parts, rows))
   stats::setNames(replace(rep(NA_real_, length(rows)), rows, found), rownames(model$x))
 }
 
@@ -86,10 +125,23 @@ robustness_weights <- function(model, parts) {
 #' @param type String: `"marginal"`, or `"conditional"` to keep the observed entries.
 #' @noRd
 simulate_rows <- function(model, parts, count, type) {
+  lapply(latent_draws(model, parts, count, type), function(rows) {
+    as_observed(model, parts, stats::naresid(model$na.action, rows))
+  })
+}
+
+#' The same before any is cut into levels, and without the rows that `na.exclude()` left out
+#' @inheritParams simulate_rows
+#' @noRd
+latent_draws <- function(model, parts, count, type) {
   rows <- has_location(model)
   law <- rows_law(model, parts, rows)
   p <- ncol(model$x)
-  if (type == "conditional") {
+  if (type == "conditional" && has_latent(model)) {
+    blank <- replace(model$x, !exact_entries(model), NA)
+    arguments <- c(list(sum(rows)), law, open_limits(latent_rows(model, parts, rows)))
+    draw <- function(k) do.call(rscalemix, arguments)
+  } else if (type == "conditional") {
     check_memory(as.double(count) * length(model$x))
     drawn <- if (any(rows)) draw_missing(unname(model$x[rows, , drop = FALSE]), law, count)
     blank <- model$x
@@ -99,6 +151,5 @@ simulate_rows <- function(model, parts, count, type) {
     blank <- with_names(array(NA_real_, dim(model$x)), NULL, colnames(model$x))
     draw <- function(k) rscalemix(sum(rows), law$mixing, law$location, law$sigma, law$ncp, law$skew)
   }
-  filled <- function(k) if (any(rows)) `[<-`(blank, rows, , draw(k)) else blank
-  lapply(seq_len(count), function(k) stats::naresid(model$na.action, filled(k)))
+  lapply(seq_len(count), function(k) if (any(rows)) `[<-`(blank, rows, , draw(k)) else blank)
 }

@@ -6,6 +6,7 @@
 # * `na.action`, as in `lm()`; and, unless all rows are kept, their `positions` among `given_rows`.
 # * `frame`, `terms`, `xlevels`, `contrasts`: as in `lm()`, with a formula.
 # * `data`: with a formula, that argument. Other variables are held in the environment of `terms`.
+# * `censored`, `levels`, `has_first_cut`: see model-censored.R.
 # * `arguments`, `options`: what else `update()` needs.
 #
 # A model saved by 0.2.0 has no `arguments`, and has the other variables in a list, `outside`.
@@ -30,9 +31,24 @@ read_model <- function(x, family, ncp, skew, data, contrasts, fitter) {
 #' @inheritParams read_model
 #' @noRd
 read_matrix <- function(x, fitter) {
-  if (!missing(x)) refuse_survival(x, "`x`")
-  rows <- as_data(x, "x")
-  is_vector <- is.null(dim(x))
+  if (missing(x) || !is_partly_known(x)) {
+    return(read_numbers(as_data(x, "x"), is.null(dim(x)), fitter))
+  }
+  columns <- response_columns(list(x), "x")
+  levels <- response_levels(columns)
+  limits <- coded_limits(columns, levels, "x")
+  is_vector <- is.null(dim(x)) || inherits(x, "Surv")
+  labels <- if (is.null(dim(x))) names(x) else if (!is.data.frame(x) || .row_names_info(x) > 0L) rownames(x)
+  model <- read_numbers(`rownames<-`(typical_values(limits), labels), is_vector, fitter)
+  model$arguments <- held(c(list(x = x), given_arguments(c("weights", "subset", "na.action"), fitter)))
+  with_partly_known(model, limits, levels)
+}
+
+#' @param rows Double matrix.
+#' @param is_vector Logical: whether it came as a vector.
+#' @inheritParams read_model
+#' @noRd
+read_numbers <- function(rows, is_vector, fitter) {
   if (is_vector) rows <- array(held(c(rows)), dim(rows), dimnames(rows))
   given <- held(given_arguments(c("weights", "subset", "na.action"), fitter))
   if (is.null(given$subset) && is.null(given$na.action)) {

@@ -79,7 +79,7 @@ tied_rows <- function(model, row, count, is_pole) {
 #' @noRd
 tied_column <- function(model, column, count) {
   tie <- if (is.null(model$design)) {
-    values <- model$x[, column]
+    values <- replace(model$x, !exact_entries(model), NA)[, column]
     ties <- tabulate(match(values, values, 0L, NA))
     count <- max(ties)
     sprintf("is tied at %g", values[[which.max(ties)]])
@@ -117,6 +117,16 @@ tied_plane <- function(model, columns, count, is_all) {
     sprintf("in %.0f of %.0f rows, %s, and `sigma` collapses", count, nrow(model$x), related),
     paste("Use more rows or fewer columns,", lighter_tails)
   )
+}
+
+#' The same wording, but for a collapse that no exact entry is on
+#' @param wording Function of a model, a count of rows and more.
+#' @noRd
+unless_latent <- function(wording) {
+  function(model, count, ...) {
+    is_level <- count == 0 && has_latent(model)
+    if (is_level) words("collapse", "%s", level_sigma) else wording(model = model, count = count, ...)
+  }
 }
 
 fit_wordings <- list(
@@ -166,7 +176,8 @@ fit_wordings <- list(
       values, paste(c("`ncp`", "`skew`")[c(ncp, skew)], collapse = " and "), "with the location"
     )
   },
-  tied_rows = tied_rows, tied_column = tied_column, tied_plane = tied_plane,
+  tied_rows = unless_latent(tied_rows), tied_column = unless_latent(tied_column),
+  tied_plane = unless_latent(tied_plane),
   no_start = function() {
     words("numerical", "The likelihood is not finite at any start tried. Give another `init`.")
   }

@@ -102,6 +102,12 @@ failures! {
     CensoredSingular = "censored_singular" {}
     CensoredBounds = "censored_bounds" {}
     CensoredExact = "censored_exact" {}
+    EmptyLevel = "empty_level" { model: Value<'r>, column: usize, level: usize }
+    AlwaysCensored = "always_censored" { x: Value<'r>, column: usize, is_above: bool }
+    UnscaledColumn = "unscaled_column" { x: Value<'r>, column: usize }
+    WithinLimits = "within_limits" { model: Value<'r>, column: usize }
+    Separated = "separated" { model: Value<'r>, column: usize, terms: Vec<f64> }
+    Untold = "untold" { model: Value<'r>, entry: Value<'r> }
     RoughLattice = "rough_lattice" { error: f64 }
 
     MissingLimits = "missing_limits" { name: &'r str, row: Option<usize> }

@@ -12,20 +12,25 @@ use scalemix_core::Error;
 use std::borrow::Cow;
 use std::sync::atomic::Ordering::Relaxed;
 
-/// Warns of whatever a table's last pass was in doubt about.
-pub fn warn_of_table<'r>(call: &Call<'r>, table: &CensoredTable) -> Result<'r, ()> {
+/// Warns if a log likelihood has this error.
+pub fn warn_of_lattice<'r>(call: &Call<'r>, error: f64) -> Result<'r, ()> {
     /// A log likelihood that is off by less than this leads to the same conclusions.
     const MOST_ERROR: f64 = 0.1;
+    if error > MOST_ERROR {
+        call.warn(Failure::RoughLattice { error })?;
+    }
+    Ok(())
+}
+
+/// Warns of whatever a table's last pass was in doubt about.
+pub fn warn_of_table<'r>(call: &Call<'r>, table: &CensoredTable) -> Result<'r, ()> {
     if let rows @ 1.. = table.notes.extrapolated.load(Relaxed) {
         call.warn(Failure::Extrapolated { rows })?;
     }
     if table.notes.inexact.load(Relaxed) {
         call.warn(Failure::Inexact {})?;
     }
-    if table.error() > MOST_ERROR {
-        call.warn(Failure::RoughLattice { error: table.error() })?;
-    }
-    Ok(())
+    warn_of_lattice(call, table.error())
 }
 
 /// The law, with one matrix for all rows.

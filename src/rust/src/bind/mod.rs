@@ -17,6 +17,7 @@ mod standardize;
 mod stream;
 mod truncated;
 
+pub use censored::warn_of_lattice;
 pub use density::METHODS;
 pub use factor::{as_factor, new_factor, of_matrix};
 pub use score::distribution;

@@ -8,7 +8,7 @@ use crate::r_api::{Kind, Value};
 use extendr_api::{Function, List};
 use scalemix_core::fit::{
     Collapse, DataFlaw, Entry, Family, FitData, FitRefusal, Fixed, InitialGuess, Members,
-    ModelForm, NamedFamily, Parameters, UserFamily,
+    ModelForm, NamedFamily, Parameters, Responses, UserFamily,
 };
 use scalemix_core::mixing::Mixing;
 use scalemix_core::runtime::Rows;
@@ -47,8 +47,33 @@ impl<'r> FitModel<'r> {
             Rows::real(design.reals()?, n as usize, terms as usize)
         });
         let weights = self.part("weights")?.map(Value::reals).transpose()?;
-        FitData::new(&self.x.rows, design.transpose()?.as_ref(), weights, self.call.runner())
-            .map_err(|refusal| self.word(refusal, 0))
+        let (design, runner, rows) = (design.transpose()?, self.call.runner(), &self.x.rows);
+        let Some(limits) = self.call.r("shifted_limits", &[&self.list])?.unless_null() else {
+            return FitData::new(rows, design.as_ref(), weights, runner)
+                .map_err(|own| self.word(own, 0));
+        };
+        let [lower, upper] = ["lower", "upper"]
+            .map(|name| Rows::real(limits.part(name)?.reals()?, rows.n(), rows.p()));
+        let responses = Responses { limits: [lower?, upper?], levels: &self.levels()? };
+        FitData::censored(responses, design.as_ref(), weights, runner)
+            .map_err(|own| self.word(own, 0))
+    }
+
+    /// Each response's number of levels, which is zero unless it is ordinal.
+    fn levels(&self) -> scalemix_core::Result<Vec<usize>> {
+        let Some(levels) = self.part("levels")? else { return Ok(vec![0; self.x.rows.p()]) };
+        levels.items()?.into_iter().map(Value::length).collect()
+    }
+
+    /// A parameter as a list of its `part` and its `index` there. For the law, that is among those
+    /// that are not fixed.
+    pub fn describe_entry(&self, entry: Entry) -> scalemix_core::Result<Value<'r>> {
+        let (part, index) = match entry {
+            Entry::Law(k) => ("law", k),
+            Entry::Drift { kind, variable } => (["ncp", "skew"][kind], variable),
+            _ => return Err(Error::internal()),
+        };
+        self.call.list(&[("part", &part), ("index", &(index + 1))])
     }
 
     /// The user's law at some parameters.
@@ -76,7 +101,8 @@ impl<'r> FitModel<'r> {
     ) -> scalemix_core::Result<Vec<Entry>> {
         let design = self.part("design")?.map(Value::dims).transpose()?;
         let terms = design.and_then(|dims| dims.get(1).copied()).map_or(1, |terms| terms as usize);
-        let all = Entry::all((terms, self.x.rows.p()), family.parameters()?, self.drifts);
+        let cuts = self.levels()?.iter().map(|count| count.saturating_sub(1)).sum();
+        let all = Entry::all((terms, self.x.rows.p()), family.parameters()?, self.drifts, cuts);
         let entry = |&place: &i32| all.get((place as usize).wrapping_sub(1)).copied();
         places.iter().map(|place| entry(place).ok_or(Error::Corrupt)).collect()
     }
@@ -158,6 +184,24 @@ impl<'r> FitModel<'r> {
                 DataFlaw::TooFar { row, column } => {
                     Failure::TooFar { x, row: row + 1, column: column + 1 }
                 }
+                DataFlaw::EmptyLevel { column, level } => {
+                    Failure::EmptyLevel { model, column: column + 1, level: level + 1 }
+                }
+                DataFlaw::AlwaysCensored { column, is_above } => {
+                    Failure::AlwaysCensored { x, column: column + 1, is_above }
+                }
+                DataFlaw::Unscaled { column } => Failure::UnscaledColumn { x, column: column + 1 },
+                DataFlaw::WithinLimits { column } => {
+                    Failure::WithinLimits { model, column: column + 1 }
+                }
+                DataFlaw::Separated { column, terms } => {
+                    let terms = terms.into_iter().map(|term| next(term) as f64).collect();
+                    Failure::Separated { model, column: column + 1, terms }
+                }
+                DataFlaw::Untold(entry) => match self.describe_entry(entry) {
+                    Ok(entry) => Failure::Untold { model, entry },
+                    Err(error) => error.into(),
+                },
             },
             FitRefusal::Collapse(collapse) => match collapse {
                 Collapse::Rows { row, count } => {
@@ -178,7 +222,7 @@ impl<'r> FitModel<'r> {
     }
 }
 
-/// From a list with any of `beta`, `lower`, `ncp`, `skew` and `law`.
+/// From a list with any of `beta`, `lower`, `ncp`, `skew`, `law` and `cut`.
 pub fn read_guess(list: Value) -> scalemix_core::Result<InitialGuess> {
     let part = |name| Ok(list.field(name)?.and_then(Value::unless_null));
     let matrix = |name| part(name)?.map(to_any_matrix).transpose();
@@ -188,10 +232,11 @@ pub fn read_guess(list: Value) -> scalemix_core::Result<InitialGuess> {
         lower: matrix("lower")?,
         drifts: [vector("ncp")?, vector("skew")?],
         law: vector("law")?,
+        cuts: vector("cut")?,
     })
 }
 
-/// From a list with all of those.
+/// From a list with all of those, of which only an ordinal model needs the last.
 pub fn read_parameters(list: Value) -> scalemix_core::Result<Parameters> {
     match read_guess(list)? {
         InitialGuess {
@@ -199,7 +244,14 @@ pub fn read_parameters(list: Value) -> scalemix_core::Result<Parameters> {
             lower: Some(lower),
             drifts: [Some(ncp), Some(skew)],
             law: Some(law),
-        } => Ok(Parameters { coefficients, lower, drifts: [ncp, skew], law }),
+            cuts,
+        } => Ok(Parameters {
+            coefficients,
+            lower,
+            drifts: [ncp, skew],
+            law,
+            cuts: cuts.unwrap_or_default(),
+        }),
         _ => Err(Error::Corrupt),
     }
 }

@@ -2,7 +2,8 @@
 
 use super::progress::with_progress;
 use super::saved::Saved;
-use crate::call::Call;
+use crate::bind::warn_of_lattice;
+use crate::call::{Call, ToR};
 use crate::entry::routine;
 use crate::failure::{Failure, Result};
 use crate::r_api::Value;
@@ -14,14 +15,16 @@ use scalemix_core::fit::{
 };
 
 pub fn parameter_list<'r>(call: &Call<'r>, found: &Parameters) -> scalemix_core::Result<Value<'r>> {
-    call.list(&[
+    let parts: [(&str, &dyn ToR<'r>); 7] = [
         ("beta", &&found.coefficients),
         ("lower", &&found.lower),
         ("sigma", &&found.sigma(call.runner())?),
         ("ncp", &found.drifts[0]),
         ("skew", &found.drifts[1]),
         ("law", &found.law),
-    ])
+        ("cut", &found.cuts),
+    ];
+    call.list(&parts[..parts.len() - usize::from(found.cuts.is_empty())])
 }
 
 /// @param model List from `read_model()`.
@@ -47,13 +50,14 @@ fn find_maximum(
                 let problem = FitProblem::new(sample, form, (tolerance, most_steps), runner);
                 maximise(&problem, &guess).map_err(|refusal| model.word(refusal, sample.rows()))
             })?;
-            let collapse = match &fit.outcome {
+            let cause = match &fit.outcome {
                 Outcome::Surpassed(Some(own)) => {
                     Some(model.describe_collapse(own.clone(), sample.rows())?)
                 }
+                Outcome::Untold(entry) => Some(model.describe_entry(*entry)?),
                 _ => None,
             };
-            describe(call, &fit, form.family.parameters_at_limit(&fit.limits), collapse)
+            describe(call, &fit, form.family.parameters_at_limit(&fit.limits), cause)
         })
     })
 }
@@ -62,11 +66,12 @@ fn describe<'r>(
     call: &Call<'r>,
     fit: &MaximumLikelihood,
     at_limit: Vec<bool>,
-    collapse: Option<Value<'r>>,
+    cause: Option<Value<'r>>,
 ) -> Result<'r, Value<'r>> {
     if fit.extrapolated > 0 {
         call.warn(Failure::Extrapolated { rows: fit.extrapolated })?;
     }
+    warn_of_lattice(call, fit.error)?;
     let (outcome, detail) = match fit.outcome {
         Outcome::Converged => ("converged", None),
         Outcome::OutOfSteps(gain) => ("out_of_steps", Some(gain)),
@@ -76,6 +81,8 @@ fn describe<'r>(
         Outcome::TooFewRows => ("too_few_rows", None),
         Outcome::Unbounded => ("unbounded", None),
         Outcome::ManyMaxima => ("many_maxima", None),
+        Outcome::LevelInSigma => ("level_in_sigma", None),
+        Outcome::Untold(_) => ("untold", None),
         Outcome::DriftAliased => ("drift_aliased", None),
         Outcome::Unscaled => ("unscaled", None),
         Outcome::OutOfRange => ("out_of_range", None),
@@ -88,7 +95,7 @@ fn describe<'r>(
         ("iterations", &(fit.steps as i32)),
         ("outcome", &outcome),
         ("detail", &detail),
-        ("collapse", &collapse),
+        ("cause", &cause),
         ("held", &fit.limits.iter().map(|&is| i32::from(is)).collect::<Vec<_>>()),
         ("at_limit", &at_limit),
     ])?)

@@ -21,16 +21,19 @@ use scalemix_core::{ensure_valid, Error};
 
 /// A rough maximum from which the posterior is explored, and what the data say against that
 /// @inheritParams find_maximum
+/// @param bounds_coefficients Logical: whether the user has a prior on them.
 /// @noRd
 #[extendr]
-fn rough_fit(model: List, guess: List, law_at: Function) -> Robj {
+fn rough_fit(model: List, guess: List, bounds_coefficients: bool, law_at: Function) -> Robj {
     routine(|call| {
         let (model, guess) =
             (FitModel::new(call, &model, &law_at)?, read_guess(call.hold(&guess)?)?);
         let sample = model.sample()?;
         let word = |refusal| model.word(refusal, sample.rows());
         let rough = with_progress(call, |runner| {
-            model.with_form(|form| initial_values(&sample, form, &guess, runner).map_err(word))
+            model.with_form(|form| {
+                initial_values(&sample, form, (&guess, bounds_coefficients), runner).map_err(word)
+            })
         })?;
         let others = rough.others.iter().map(|other| parameter_list(call, other));
         let collapse =
@@ -39,6 +42,7 @@ fn rough_fit(model: List, guess: List, law_at: Function) -> Robj {
             ("parameters", &parameter_list(call, &rough.parameters)?),
             ("collapse", &collapse.transpose()?),
             ("others", &call.arena.list(&others.collect::<scalemix_core::Result<Vec<_>>>()?)?),
+            ("untold", &rough.untold.map(|entry| model.describe_entry(entry)).transpose()?),
             ("drift_dominates", &rough.drift_dominates),
             ("ties", &model.named_family()?.and_then(|family| family.excessive_ties(&sample))),
         ])?)
@@ -102,11 +106,11 @@ impl PosteriorArguments {
         let model = FitModel::new(call, &self.model, &self.law_at)?;
         let (sample, runner) = (&model.sample()?.with_given_weights(), call.runner());
         let flags: Vec<bool> = self.replaced.iter().map(|&is| is != 0).collect();
-        let &[coefficients, sigma, ncp, skew, ref law @ ..] = &flags[..] else {
+        let &[coefficients, sigma, ncp, skew, cuts, ref law @ ..] = &flags[..] else {
             return Err(Error::Corrupt.into());
         };
         let replaced =
-            &ReplacedPriors { coefficients, sigma, law: law.to_vec(), drifts: [ncp, skew] };
+            &ReplacedPriors { coefficients, sigma, law: law.to_vec(), drifts: [ncp, skew], cuts };
         let ask = self.log_prior.as_ref().map(|own| move |flat: &[f64]| ask_prior(call, own, flat));
         let prior = ask.as_ref().map(|ask| ask as UsersPrior);
         model.with_form(|form| {

@@ -7,6 +7,7 @@ use crate::failure::Result;
 use crate::r_api::{key, Attribute, Value};
 use crate::read::{LawArguments, MixingArgument, Table};
 use extendr_api::{extendr, extendr_module, Doubles, List, Robj};
+use scalemix_core::censored::CensoredTable;
 use scalemix_core::covariance::Reading;
 use scalemix_core::fit::{
     conditional_draws, conditional_means, ln_densities, robustness_weights, WhitenedLaw,
@@ -16,7 +17,8 @@ use scalemix_core::transform::standardize_observed;
 
 /// The rows `x`, and the law that a list gives as `mixing`, `location`, `sigma`, `ncp` and `skew`.
 fn read<'r>(call: &Call<'r>, x: &Robj, law: &List) -> Result<'r, (Table<'r>, LawArguments<'r>)> {
-    let (x, law) = (call.argument("x", x)?.numbers()?.as_columns()?, call.hold(law)?);
+    let (x, limits) = call.argument("x", x)?.censored_numbers()?;
+    let (x, law) = (x.as_columns()?.within(limits)?, call.hold(law)?);
     let part = |name| law.part(name).map(|value| call.holding(name, value));
     let mixing: MixingArgument = part("mixing")?.law()?;
     let central =
@@ -24,27 +26,57 @@ fn read<'r>(call: &Call<'r>, x: &Robj, law: &List) -> Result<'r, (Table<'r>, Law
     Ok((x, central.with_these_drifts(Some(part("ncp")?), part("skew")?)?))
 }
 
-/// One number for each row, which `work` writes for a `purpose`.
+/// What writes the results of plain rows, and of censored ones.
+type Plain = fn(&WhitenedLaw, Rows, &Runner, &mut [f64]) -> scalemix_core::Result<()>;
+type Censored = fn(&CensoredTable, &Runner, &mut [f64]) -> scalemix_core::Result<()>;
+
+/// Has one of those write the results, for a `purpose`.
+fn write<'r>(
+    (x, law): (&Table<'r>, &LawArguments<'r>),
+    purpose: &'static str,
+    (plain, censored): (Plain, Censored),
+    out: &mut [f64],
+) -> Result<'r, ()> {
+    let (factored, runner) = (distribution(law, purpose)?, law.sigma.call.runner());
+    let Some(limits) = x.limits else {
+        return Ok(plain(
+            &WhitenedLaw::new(&factored).map_err(law.sigma.blame())?,
+            x.rows,
+            runner,
+            out,
+        )?);
+    };
+    let table =
+        CensoredTable::new(&factored, limits, |_| true, runner).map_err(law.sigma.blame())?;
+    censored(&table, runner, out).map_err(law.sigma.blame())
+}
+
+/// One number for each row.
 fn of_each_row<'r>(
     call: &Call<'r>,
     (x, law): (&Robj, &List),
     purpose: &'static str,
-    work: fn(&WhitenedLaw, Rows, &Runner, &mut [f64]) -> scalemix_core::Result<()>,
+    work: (Plain, Censored),
 ) -> Result<'r, Value<'r>> {
     let (x, law) = read(call, x, law)?;
     let (values, out) = call.arena.blank(x.rows.n(), None)?;
-    let factored = distribution(&law, purpose)?;
-    let whitened = WhitenedLaw::new(&factored).map_err(law.sigma.blame())?;
-    Ok(work(&whitened, x.rows, call.runner(), out).map(|()| values)?)
+    write((&x, &law), purpose, work, out).map(|()| values)
 }
 
-/// Each row's log density, over its observed entries
-/// @param x Numeric matrix.
+/// Each row's log likelihood, over its observed entries
+/// @param x Numeric matrix, or an `mv_censored`.
 /// @param law List of `mixing`, `location`, `sigma`, `ncp` and `skew`.
 /// @noRd
 #[extendr]
 fn row_logliks(x: Robj, law: List) -> Robj {
-    routine(|call| of_each_row(call, (&x, &law), "loo()", ln_densities))
+    routine(|call| {
+        of_each_row(
+            call,
+            (&x, &law),
+            "loo()",
+            (ln_densities, |own, runner, out| own.rough_ln_likelihoods(runner, out)),
+        )
+    })
 }
 
 /// Each row's mean of `1 / W^2`, given its observed entries; NaN if it has none
@@ -52,7 +84,14 @@ fn row_logliks(x: Robj, law: List) -> Robj {
 /// @noRd
 #[extendr]
 fn row_precisions(x: Robj, law: List) -> Robj {
-    routine(|call| of_each_row(call, (&x, &law), "weights()", robustness_weights))
+    routine(|call| {
+        of_each_row(
+            call,
+            (&x, &law),
+            "weights()",
+            (robustness_weights, |own, runner, out| own.robustness_weights(runner, out)),
+        )
+    })
 }
 
 /// Copies of the rows side by side, each with draws of the missing entries given the others
@@ -71,7 +110,7 @@ fn draw_missing(x: Robj, law: List, copies: usize) -> Robj {
     })
 }
 
-/// The rows, with each missing entry replaced by its mean given the others
+/// The rows, with each missing or censored entry replaced by its mean given the others
 /// @inheritParams row_logliks
 /// @noRd
 #[extendr]
@@ -82,9 +121,12 @@ fn fill_missing(x: Robj, law: List) -> Robj {
         // A missing entry's mean needs its location.
         location.location(law.sigma.size(Some(x.rows.n())))?;
         let (means, out) = call.arena.blank(x.rows.n(), Some(x.rows.p()))?;
-        let factored = distribution(&law, "predict()")?;
-        let whitened = WhitenedLaw::new(&factored).map_err(law.sigma.blame())?;
-        conditional_means(&whitened, x.rows, call.runner(), out)?;
+        write(
+            (&x, &law),
+            "predict()",
+            (conditional_means, |own, runner, out| own.conditional_means(runner, out)),
+            out,
+        )?;
         Ok(call.with_names(means, x.row_labels, x.labels)?)
     })
 }

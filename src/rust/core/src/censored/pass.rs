@@ -49,6 +49,9 @@ struct PassBuffers {
 }
 
 impl CensoredPass<'_> {
+    /// The most runs of rows in a pass.
+    pub const MOST_JOBS: usize = 64;
+
     /// For each variable, the width below which an interval is taken as its middle. The relative
     /// error of that is under 1e-9, and the rectangle's derivatives would lose more to rounding.
     fn narrow_widths(&self, runner: &Runner) -> Result<Vec<f64>> {
@@ -67,7 +70,6 @@ impl CensoredPass<'_> {
         visit: impl Fn(&mut T, usize, &CensoredScore) + Sync,
     ) -> Result<Vec<T>> {
         const JOB_NANOSECONDS: f64 = 4e4;
-        const MOST_JOBS: f64 = 64.0;
         let (Self { law, settings, order, .. }, p) = (self, self.law.sigma.nrows());
         ensure_memory(runner.threads() * (8 * p * p + 60 * order.most_censored().pow(2)))?;
         let values = PassSettings { with_gradient: false, ..*settings };
@@ -78,7 +80,7 @@ impl CensoredPass<'_> {
         let (engines, narrow) = (engines.collect::<Result<Vec<_>>>()?, self.narrow_widths(runner)?);
         let nanoseconds =
             engines.len() as f64 * settings.nanoseconds(order, p, engines[0].is_normal());
-        let jobs = (nanoseconds / JOB_NANOSECONDS).clamp(1.0, MOST_JOBS) as usize;
+        let jobs = (nanoseconds / JOB_NANOSECONDS).clamp(1.0, Self::MOST_JOBS as f64) as usize;
         let size = order.rows.len().div_ceil(jobs).max(1);
         let most =
             size.min(Chunk::MOST_ROWS).min(1 + (1 << 17) / (1 + order.most_censored()).pow(2));

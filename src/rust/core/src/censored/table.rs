@@ -120,9 +120,10 @@ impl<'a> CensoredTable<'a> {
         Ok(totals.into_iter().flatten())
     }
 
-    /// Writes its rows' log likelihoods. A `refinement` below 1 takes that share of a lattice's points.
-    pub fn ln_likelihoods(&self, refinement: f64, runner: &Runner, out: &mut [f64]) -> Result<()> {
-        let settings = PassSettings { refinement, ..PassSettings::VALUES };
+    /// Writes the rows' log likelihoods, on lattices whose error is about a thousandth.
+    pub fn rough_ln_likelihoods(&self, runner: &Runner, out: &mut [f64]) -> Result<()> {
+        let settings = PassSettings { refinement: 0.125, ..PassSettings::VALUES };
+        out.fill(0.0);
         self.map(settings, runner, |_, score| score.ln_likelihood)?
             .for_each(|(row, value)| out[row] = value);
         Ok(())
@@ -212,6 +213,7 @@ impl<'a> CensoredTable<'a> {
                     .map(|(k, own)| own + drift(k)),
             )
         };
+        out.fill(f64::NAN);
         for (row, means) in self.map(settings, runner, means)? {
             let exists = self.tail_index(mixing, row) > power + MARGIN;
             for (k, mean) in means.into_iter().enumerate() {
@@ -231,6 +233,7 @@ impl<'a> CensoredTable<'a> {
     pub fn robustness_weights(&self, runner: &Runner, out: &mut [f64]) -> Result<()> {
         let (settings, p) =
             (PassSettings { with_gradient: true, ..PassSettings::VALUES }, self.sigma.nrows());
+        out.fill(f64::NAN);
         let is_heavy = self.x.known_mixing()?.law().origin_index() <= 2.0;
         for (row, weight) in self.map(settings, runner, |_, score| score.moments[PRECISION])? {
             let excludes = |k: usize| {

@@ -3,6 +3,7 @@
 //! Everything is worked out in whitened coordinates, where the information is nearly the identity
 //! whatever the data's units and correlations.
 
+mod entry;
 mod information;
 mod likelihood;
 mod mle;
@@ -20,6 +21,6 @@ pub use mle::{maximise, FitProblem, MaximumLikelihood, Outcome, Profile, Profile
 pub(crate) use model::{CoordinateLayout, FitPoint, Member, Rates};
 pub use model::{
     Entry, Family, FitData, Fixed, InitialGuess, Members, ModelForm, Named, NamedFamily,
-    Parameters, UserFamily, FAMILIES,
+    Parameters, Responses, UserFamily, FAMILIES,
 };
 pub use refusal::{Collapse, DataFlaw, FitRefusal, FitResult};

@@ -1,5 +1,7 @@
 //! Why there is no fit.
 
+use super::entry::Entry;
+
 /// Why data cannot be fitted. Indices count from zero.
 #[derive(Debug, Clone, PartialEq)]
 pub enum DataFlaw {
@@ -17,6 +19,18 @@ pub enum DataFlaw {
     DriftAliased { values: usize },
     /// The entry is too many spreads from the centre to square.
     TooFar { row: usize, column: usize },
+    /// No row has this level of an ordinal variable.
+    EmptyLevel { column: usize, level: usize },
+    /// Every entry has only a lower limit, or every one only an upper limit.
+    AlwaysCensored { column: usize, is_above: bool },
+    /// The column's limits follow from the terms, so nothing tells its scale.
+    Unscaled { column: usize },
+    /// Some coefficients put every location within its limits.
+    WithinLimits { column: usize },
+    /// These terms can grow together while no row's likelihood falls.
+    Separated { column: usize, terms: Vec<usize> },
+    /// The other parameters can do all that this one does.
+    Untold(Entry),
 }
 
 /// `count` rows, of which `row` is the first, lie exactly on what sigma collapses to.

@@ -1,5 +1,6 @@
 //! Numerical methods that know no statistics.
 
+mod cone;
 mod hessian;
 mod interpolation;
 mod lbfgs;
@@ -9,6 +10,7 @@ mod peaks;
 mod quadrature;
 mod roots;
 
+pub(crate) use cone::project_on_cone;
 pub(crate) use hessian::{fill_cross_differences, jacobian};
 pub(crate) use interpolation::{
     interpolate, sample_points, Piece, PieceTolerance, Piecewise, Sampled, SAMPLES, TERMS,

@@ -10,7 +10,7 @@ use super::observed::{Curvature, Information};
 use crate::fit::likelihood::conditional_rows;
 use crate::fit::model::Entry;
 use crate::linalg::blocked::{add_outer_square, inner_square, solve_columns};
-use crate::linalg::{add_scaled, cholesky, dot, mirror_lower, times, times_transposed};
+use crate::linalg::{add_scaled, cholesky, dot, inverse, mirror_lower, times, times_transposed};
 use crate::runtime::{ensure_memory, Task};
 use crate::{Matrix, Result};
 
@@ -48,11 +48,12 @@ impl Information<'_> {
         let (layout, size) = (&self.rates.layout, self.rates.layout.size());
         ensure_memory(4 * size * size)?;
         let is_moving = |k: &usize| !layout.law.contains(k) || self.free[k - layout.law.start];
-        let by_formula = |k: &usize| layout.p > FEW && layout.triangle.contains(k);
+        let has_formula = layout.p > FEW && self.sample.censoring.is_none();
+        let by_formula = |k: &usize| has_formula && layout.triangle.contains(k);
         let differenced: Vec<usize> =
             (0..size).filter(|k| is_moving(k) && !by_formula(k)).collect();
         let mut matrix = Matrix::from_vec(size, size, self.runner.zeros(size * size));
-        if layout.p > FEW {
+        if has_formula {
             sigma_information(self, &mut matrix)?;
         }
         for &k in &differenced {
@@ -100,6 +101,16 @@ impl Information<'_> {
         Ok(Some((lower, roots)))
     }
 
+    /// The largest variance of any of sigma's coordinates, or 1; infinite if there is no inverse.
+    pub(crate) fn largest_sigma_variance(&self) -> Result<f64> {
+        let lower = self.matrix(Curvature::Local)?.map(|own| cholesky::factor(&own, self.runner));
+        let Some(root) = lower.transpose()?.flatten().as_ref().map(inverse) else {
+            return Ok(f64::INFINITY);
+        };
+        let variance = |at: usize| root.column(root.ncols() - 1 - at).norm_squared();
+        Ok(self.rates.layout.triangle.clone().map(variance).fold(1.0, f64::max))
+    }
+
     /// The covariance of all entries; `None` if the information is not positive definite.
     pub fn covariance(&self) -> Result<Option<Matrix>> {
         let found = self.roots(&self.entries(), Curvature::Local)?;
@@ -121,6 +132,16 @@ impl Information<'_> {
         const CHUNK: usize = 256;
         let (sample, layout) = (self.sample, &self.rates.layout);
         let (size, mut scores) = (layout.size(), Vec::new());
+        if let Some(censored) = sample.censored_at(&self.point, self.runner)? {
+            let mut products = censored.score_products(&self.member, self.wanted, self.runner)?
+                * sample.mean_weight;
+            for _ in 0..2 {
+                products.as_mut_slice().chunks_mut(size).for_each(|own| self.normals.project(own));
+                products.transpose_mut();
+            }
+            products.as_mut_slice().reverse();
+            return Ok(products);
+        }
         let member = (&*self.member.mixing, &self.member.slopes[..]);
         let runs = sample.whitened(&self.point, |whitening| {
             conditional_rows(whitening, member, (self.wanted, false), self.runner)
@@ -131,7 +152,7 @@ impl Information<'_> {
             let coefficients = Matrix::from_fn(layout.p, sample.terms(), |k, term| {
                 own.location[k] * sample.covariate(row.index, term)
             });
-            let mut score = layout.pack(&coefficients, &own.whitener, &row.law, &own.drifts);
+            let mut score = layout.pack(&coefficients, &own.whitener, &row.law, &own.drifts, &[]);
             self.normals.project(&mut score);
             let root = (sample.mean_weight * sample.weight(row.index)).sqrt();
             scores.extend(score.iter().rev().map(|value| root * value));

@@ -49,13 +49,13 @@ impl<'a> Information<'a> {
         (parameters, limits): (&Parameters, &[bool]),
         runner: &'a Runner<'a>,
     ) -> Result<Self> {
-        let (point, p) = (FitPoint::of(parameters, sample, form.family)?, sample.variables());
+        let (point, p) = (FitPoint::of(parameters, sample, form.family)?, sample.exact_variables());
         ensure_valid(limits.len() == point.law.len())?;
         let free: Vec<bool> = limits.iter().map(|is_known| !is_known).collect();
         let member = form.family.member(&point.law, &free)?.ok_or(Error::Corrupt)?;
         // With no pole in a few more dimensions, a density is smooth, however narrow its peak.
         let has_cusp = member.mixing.law().has_pole(p as f64 + 3.0)
-            && CentreShape::of(&member.mixing, p) != CentreShape::Smooth;
+            && sample.centre_shape(&member.mixing) != CentreShape::Smooth;
         let (unit, rates) = (member.scale(), Rates::new(sample, form, &point)?);
         let smoothing = if has_cusp { 1e-14 * unit * unit } else { 0.0 };
         let wanted = Wanted { drifts: form.drifts, smoothing, ..Wanted::SCORE };
@@ -64,6 +64,7 @@ impl<'a> Information<'a> {
             normals.add((0..rates.layout.size()).map(|k| f64::from(k == at)).collect());
         }
         form.held().for_each(|(entry, _)| normals.add(rates.of(entry)));
+        sample.cuts.ordinals.iter().for_each(|own| normals.add(rates.of_scale(own.variable)));
         let width = unit * if has_cusp { CUSP_SPAN / sample.count().sqrt() } else { STEP };
         Ok(Self { sample, form, point, member, free, wanted, rates, normals, width, runner })
     }
@@ -71,7 +72,12 @@ impl<'a> Information<'a> {
     /// The model's entries, in the order of `coef()`.
     pub fn entries(&self) -> Vec<Entry> {
         let natural = &self.rates.natural;
-        Entry::all(natural.coefficients.shape(), natural.law.len(), self.form.drifts)
+        Entry::all(
+            natural.coefficients.shape(),
+            natural.law.len(),
+            self.form.drifts,
+            natural.cuts.len(),
+        )
     }
 
     /// An entry's gradient, among the directions in which the estimate can move.
@@ -109,15 +115,18 @@ impl<'a> Information<'a> {
         Ok(product.iter().all(|value| value.is_finite()).then_some(product))
     }
 
-    /// Whether the two [`Curvature`]s differ. With many variables no row is near the peak.
+    /// Whether the two [`Curvature`]s differ. With many variables no row is near the peak; and
+    /// censored fits make no allowance for small samples.
     pub(super) fn is_averaged(&self) -> bool {
-        self.sample.variables() <= MOST_DENSE && !self.member.mixing.law().is_constant()
+        self.sample.variables() <= MOST_DENSE
+            && self.sample.censoring.is_none()
+            && !self.member.mixing.law().is_constant()
     }
 
     /// The variances of some entries, under each [`Curvature`]; `None` where the information is not
     /// positive definite.
     pub fn variances(&self, entries: &[Entry]) -> Result<[Option<Vec<f64>>; 2]> {
-        let has_many = self.sample.variables() > MOST_DENSE;
+        let has_many = self.sample.variables() > MOST_DENSE && self.sample.censoring.is_none();
         let dense = |curvature| {
             let squares =
                 |roots: Matrix| roots.column_iter().map(|own| own.norm_squared()).collect();

@@ -1,7 +1,9 @@
 //! An approximate information matrix, with no part as large as the parameters' number.
 //!
 //! In whitened coordinates it is diagonal, apart from two couplings: the overall scale with the
-//! law's parameters, and each variable's location with its `ncp` and `skew`.
+//! law's parameters, and each variable's location with its `ncp` and `skew`. A small censored model
+//! has the whole outer product of its scores instead (Berndt, Hall, Hall and Hausman 1974, Annals of
+//! Economic and Social Measurement 3, 653-665).
 
 use super::e_step::Sums;
 use super::score_products::ScoreProducts;
@@ -13,7 +15,14 @@ use crate::{Error, Matrix, Result};
 
 /// The inverse information, as `B B'`.
 #[derive(Clone)]
-pub struct ApproximateInformation {
+pub enum ApproximateInformation {
+    /// The Cholesky factor of the information.
+    Whole(Matrix),
+    Blocks(Box<BlockInformation>),
+}
+
+#[derive(Clone)]
+pub struct BlockInformation {
     layout: CoordinateLayout,
     /// Cholesky factors: for the covariates, for the estimated drifts, and for the scale and the
     /// law.
@@ -25,12 +34,76 @@ pub struct ApproximateInformation {
     /// How far the intercept moves against each estimated drift, and its own coefficients.
     shear: Vec<f64>,
     constant: Vec<f64>,
+    /// The roots of the information in the cuts' coordinates.
+    cuts: Vec<f64>,
 }
 
 impl ApproximateInformation {
     /// `opg.tails` is in the coordinates that the information is for. `gram` has the shape of the
     /// covariates' information, and mean one on its diagonal.
     pub fn new(
+        sample: &FitData,
+        layout: &CoordinateLayout,
+        (sums, opg): (&Sums, &ScoreProducts),
+        gram: &Matrix,
+        is_peaked: bool,
+        runner: &Runner,
+    ) -> Result<Self> {
+        let Some(whole) = &opg.whole else {
+            let own = BlockInformation::new(sample, layout, (sums, opg), gram, is_peaked, runner)?;
+            return Ok(Self::Blocks(Box::new(own)));
+        };
+        // With few rows the matrix is singular, so it is shrunk toward its diagonal.
+        let (mut matrix, size) = (whole.matrix.clone(), layout.size());
+        let ridge = (size as f64 / sample.count()).powi(2).clamp(1e-9, 0.3);
+        (0..size).for_each(|k| matrix[(k, k)] += ridge * matrix[(k, k)] + 1e-12 * sums.weight);
+        factor_with_ridge(&matrix, runner)?.map(Self::Whole).ok_or(Error::NoConvergence)
+    }
+
+    /// The log determinant of `B`, up to a constant that depends on the layout alone.
+    pub fn ln_volume(&self) -> f64 {
+        match self {
+            Self::Whole(lower) => -ln_diagonal(lower),
+            Self::Blocks(own) => own.ln_volume(),
+        }
+    }
+
+    /// Multiplies a gradient by `B'`.
+    pub fn whiten(&self, gradient: &mut [f64]) {
+        match self {
+            Self::Whole(lower) => solve_lower(lower, gradient),
+            Self::Blocks(own) => own.whiten(gradient),
+        }
+    }
+
+    /// Multiplies by `B`, which gives a step.
+    pub fn unwhiten(&self, step: &mut [f64]) {
+        match self {
+            Self::Whole(lower) => solve_transposed(lower, step),
+            Self::Blocks(own) => own.unwhiten(step),
+        }
+    }
+
+    /// Normals in the coordinates that `B` whitens.
+    pub fn whitened(&self, normals: &Normals) -> Normals {
+        let mut whitened = Normals::default();
+        for mut normal in normals.0.iter().cloned() {
+            self.whiten(&mut normal);
+            whitened.add(normal);
+        }
+        whitened
+    }
+
+    /// Multiplies by the inverse information among the steps that keep off the `whitened` normals.
+    pub fn solve_within(&self, whitened: &Normals, vector: &mut [f64]) {
+        self.whiten(vector);
+        whitened.project(vector);
+        self.unwhiten(vector);
+    }
+}
+
+impl BlockInformation {
+    fn new(
         sample: &FitData,
         layout: &CoordinateLayout,
         (sums, opg): (&Sums, &ScoreProducts),
@@ -72,13 +145,14 @@ impl ApproximateInformation {
             shape: bounded(opg.shape, sums.weight).sqrt(),
             shear,
             constant: sample.constant.clone(),
+            cuts: opg.cuts.iter().map(|own| (own + 1e-12 * sums.weight).sqrt()).collect(),
         })
     }
 
-    /// The log determinant of `B`, up to a constant that depends on the layout alone.
-    pub fn ln_volume(&self) -> f64 {
+    fn ln_volume(&self) -> f64 {
         let each_variable = ln_diagonal(&self.covariates) + ln_diagonal(&self.drifts);
-        let shapes = (self.layout.triangle.len() - 1) as f64 * self.shape.ln();
+        let shapes = (self.layout.triangle.len() - 1) as f64 * self.shape.ln()
+            + self.cuts.iter().map(|own| own.ln()).sum::<f64>();
         -(self.layout.p as f64 * each_variable + ln_diagonal(&self.tails) + shapes)
     }
 
@@ -96,6 +170,7 @@ impl ApproximateInformation {
         };
         strided(&self.covariates, 0);
         strided(&self.drifts, layout.law.end);
+        vector[layout.cuts.clone()].iter_mut().zip(&self.cuts).for_each(|(to, by)| *to /= by);
 
         let root = (p as f64).sqrt();
         let mean = layout.diagonal().map(|at| vector[at]).sum::<f64>() / p as f64;
@@ -111,8 +186,7 @@ impl ApproximateInformation {
         }
     }
 
-    /// Multiplies a gradient by `B'`.
-    pub fn whiten(&self, gradient: &mut [f64]) {
+    fn whiten(&self, gradient: &mut [f64]) {
         let (front, drifts) = gradient.split_at_mut(self.layout.law.end);
         for (drift, shear) in drifts.chunks_mut(self.layout.p).zip(&self.shear) {
             for (coefficients, constant) in front.chunks(self.layout.p).zip(&self.constant) {
@@ -122,25 +196,7 @@ impl ApproximateInformation {
         self.solve(gradient, solve_lower);
     }
 
-    /// Normals in the coordinates that `B` whitens.
-    pub fn whitened(&self, normals: &Normals) -> Normals {
-        let mut whitened = Normals::default();
-        for mut normal in normals.0.iter().cloned() {
-            self.whiten(&mut normal);
-            whitened.add(normal);
-        }
-        whitened
-    }
-
-    /// Multiplies by the inverse information among the steps that keep off the `whitened` normals.
-    pub fn solve_within(&self, whitened: &Normals, vector: &mut [f64]) {
-        self.whiten(vector);
-        whitened.project(vector);
-        self.unwhiten(vector);
-    }
-
-    /// Multiplies by `B`, which gives a step.
-    pub fn unwhiten(&self, step: &mut [f64]) {
+    fn unwhiten(&self, step: &mut [f64]) {
         self.solve(step, solve_transposed);
         let (front, drifts) = step.split_at_mut(self.layout.law.end);
         for (drift, shear) in drifts.chunks(self.layout.p).zip(&self.shear) {

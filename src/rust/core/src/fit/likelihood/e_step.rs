@@ -17,7 +17,7 @@ use super::score_products::ScoreProducts;
 use crate::density::{
     ConditionalMoments, InnerProducts, MomentRule, Precision, INVERSE, PRECISION, SCALE, SQUARE,
 };
-use crate::fit::model::Slope;
+use crate::fit::model::{CoordinateLayout, Slope};
 use crate::linalg::{
     add_lower_outer, add_scaled, column, is_zero, mirror_lower, scale_by, simd_add_scaled,
     write_products,
@@ -67,28 +67,70 @@ pub struct Sums {
     products: Matrix,
     p: usize,
     pub law: Vec<f64>,
+    pub cuts: Vec<f64>,
     pub opg: Option<ScoreProducts>,
     /// The least squared distance, and the largest terms that cancel in a log density.
     pub nearest: f64,
     pub cancelled: f64,
     pub extrapolated: usize,
+    /// Of the log likelihood, where rows are integrated on lattices.
+    pub squared_error: f64,
 }
 
 impl Sums {
-    fn add(&mut self, other: &Self) {
+    /// Those of no rows, and without a gradient.
+    pub(super) fn zero(layout: &CoordinateLayout) -> Self {
+        Self {
+            ln_likelihood: 0.0,
+            weight: 0.0,
+            precision: 0.0,
+            products: Matrix::zeros(0, 0),
+            p: layout.p,
+            law: Vec::new(),
+            cuts: Vec::new(),
+            opg: None,
+            nearest: f64::INFINITY,
+            cancelled: 0.0,
+            extrapolated: 0,
+            squared_error: 0.0,
+        }
+    }
+
+    /// The inverse of [`CoordinateLayout::gradient`].
+    pub(super) fn with_gradient(self, layout: &CoordinateLayout, gradient: &[f64]) -> Self {
+        let (p, first) = (self.p, self.p + WhitenedBlock::SPARE);
+        let (whitener, terms) = (layout.unpack(gradient), layout.coefficients.len() / p);
+        let products = Matrix::from_fn(first + terms, p, |row, k| match row {
+            _ if row < p => f64::from(row == k) * self.weight - whitener[(row, k)],
+            _ if row < first => {
+                gradient[layout.drifts[row - p].clone()].get(k).copied().unwrap_or(0.0)
+            }
+            _ => gradient[(row - first) * p + k],
+        });
+        let [law, cuts] = [&layout.law, &layout.cuts].map(|own| gradient[own.clone()].to_vec());
+        let is_finite = gradient.iter().all(|slope| slope.is_finite());
+        Self {
+            ln_likelihood: if is_finite { self.ln_likelihood } else { f64::NAN },
+            products,
+            law,
+            cuts,
+            ..self
+        }
+    }
+
+    pub(super) fn add(&mut self, other: &Self) {
         self.ln_likelihood += other.ln_likelihood;
         self.weight += other.weight;
         self.precision += other.precision;
         add_scaled(self.products.as_mut_slice(), 1.0, other.products.as_slice());
         add_scaled(&mut self.law, 1.0, &other.law);
         if let (Some(own), Some(other)) = (&mut self.opg, &other.opg) {
-            own.shifts += other.shifts;
-            own.shape += other.shape;
-            own.tails += &other.tails;
+            own.add(other);
         }
         self.nearest = self.nearest.min(other.nearest);
         self.cancelled = self.cancelled.max(other.cancelled);
         self.extrapolated += other.extrapolated;
+        self.squared_error += other.squared_error;
     }
 
     fn square(&self, first: usize, size: usize) -> Matrix {
@@ -342,10 +384,12 @@ fn sum_block_kernel<S: Simd>(
         products,
         p,
         law,
+        cuts: Vec::new(),
         opg,
         nearest,
         cancelled: cancelled(&block.products.zg) + cancelled(&block.products.vv),
         extrapolated: pass.rule.extrapolated(&block.products, moments),
+        squared_error: 0.0,
     })
 }
 

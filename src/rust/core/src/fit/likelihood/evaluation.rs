@@ -1,9 +1,11 @@
 //! The likelihood of a sample at a point.
 
 use super::block::{RowWhitening, WhitenedBlock};
+use super::centre::CentreShape;
 use super::e_step::{sum_rows, Sums, Wanted};
 use crate::density::{is_closed, Precision};
 use crate::fit::model::{CoordinateLayout, FitData, FitPoint, Member, ModelForm};
+use crate::mixing::Mixing;
 use crate::runtime::{Centre, Runner};
 use crate::Result;
 
@@ -19,7 +21,7 @@ pub struct Evaluation {
 
 impl CoordinateLayout {
     pub fn gradient(&self, sums: &Sums) -> Vec<f64> {
-        self.pack(&sums.coefficients(), &sums.whitener(), &sums.law, &sums.drifts())
+        self.pack(&sums.coefficients(), &sums.whitener(), &sums.law, &sums.drifts(), &sums.cuts)
     }
 }
 
@@ -37,9 +39,27 @@ impl FitData {
         let (drifts, gram) = (form.drifts, with_gram && self.terms() > 1);
         let wanted = Wanted { precision, drifts, opg: true, gram, smoothing };
         let sums = self.sums(&point, &member, wanted, runner)?;
-        let is_exact = precision == Precision::Full
-            || (drifts == [false; 2] && is_closed(member.mixing.law()));
+        let is_exact = precision == Precision::Full || self.has_closed_form(drifts, &member);
         Ok(sums.is_finite().then_some(Evaluation { point, member, sums, is_exact }))
+    }
+
+    /// Whether a pass is exact at any precision.
+    pub(crate) fn has_closed_form(
+        &self,
+        drifts: [bool; 2],
+        Member { mixing, .. }: &Member,
+    ) -> bool {
+        match &self.censoring {
+            None => drifts == [false; 2] && is_closed(mixing.law()),
+            Some(own) => own.distinct.most_censored() == 1 && mixing.law().is_constant(),
+        }
+    }
+
+    pub(crate) fn centre_shape(&self, mixing: &Mixing) -> CentreShape {
+        match self.exact_variables() {
+            0 => CentreShape::Smooth,
+            count => CentreShape::of(mixing, count),
+        }
     }
 
     /// Calls `work` with what whitens the rows at a point.
@@ -57,6 +77,20 @@ impl FitData {
     }
 
     pub(crate) fn sums(
+        &self,
+        point: &FitPoint,
+        member: &Member,
+        wanted: Wanted,
+        runner: &Runner,
+    ) -> Result<Sums> {
+        match self.censored_at(point, runner)? {
+            Some(censored) => censored.sums(member, wanted, runner),
+            None => self.sums_of_values(point, member, wanted, runner),
+        }
+    }
+
+    /// The same, with the stand-ins for any censored entries taken as exact.
+    pub(crate) fn sums_of_values(
         &self,
         point: &FitPoint,
         member: &Member,

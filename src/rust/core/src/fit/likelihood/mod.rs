@@ -3,6 +3,7 @@
 mod approximate_information;
 mod block;
 mod censored_score;
+mod censored_sums;
 mod centre;
 mod conditional_rows;
 mod cross_product;
@@ -23,4 +24,4 @@ pub(crate) use evaluation::Evaluation;
 pub use imputation::conditional_draws;
 pub use rowwise::{conditional_means, ln_densities, robustness_weights, WhitenedLaw};
 pub use score::{score, score_by_row, RowScores, Score};
-pub(crate) use score_products::ScoreProducts;
+pub(crate) use score_products::{ScoreProducts, WholeProducts};

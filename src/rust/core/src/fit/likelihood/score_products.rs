@@ -6,7 +6,8 @@
 //! G)`.
 
 use crate::density::{ConditionalMoments, InnerProducts, INVERSE, PRECISION, SCALE, SQUARE};
-use crate::linalg::write_products;
+use crate::fit::model::CoordinateLayout;
+use crate::linalg::{add_outer, add_scaled, dot, mirror_lower, write_products};
 use crate::runtime::{lanes, largest, simd_dot, sum, Lanes, Simd, LANES};
 use crate::Matrix;
 use nalgebra::Matrix3;
@@ -19,6 +20,16 @@ pub struct ScoreProducts {
     pub shape: f64,
     /// Among the whitener's overall scale and the law's parameters.
     pub tails: Matrix,
+    /// For each of the cuts' coordinates.
+    pub cuts: Vec<f64>,
+    /// Censoring breaks the symmetries that those rest on, so a small model has the whole matrix.
+    pub whole: Option<WholeProducts>,
+}
+
+#[derive(Clone)]
+pub struct WholeProducts {
+    pub layout: CoordinateLayout,
+    pub matrix: Matrix,
 }
 
 /// Rows, the moments of `W` given each, and their weights.
@@ -117,6 +128,93 @@ impl ScoreProducts {
                 tails[(j, i)] = tails[(i, j)];
             }
         }
-        Self { shifts: shifts / p as f64, shape, tails }
+        Self { shifts: shifts / p as f64, shape, tails, cuts: Vec::new(), whole: None }
+    }
+
+    pub(super) fn zero(layout: &CoordinateLayout, is_whole: bool) -> Self {
+        let square = |size: usize| Matrix::zeros(size, size);
+        let whole = is_whole
+            .then(|| WholeProducts { layout: layout.clone(), matrix: square(layout.size()) });
+        let (tails, cuts) = (square(1 + layout.law.len()), vec![0.0; layout.cuts.len()]);
+        Self { shifts: Matrix3::zeros(), shape: 0.0, tails, cuts, whole }
+    }
+
+    /// Adds a row to all but the whole matrix, from its gradient and its scores of the three shifts.
+    pub(super) fn add_row(
+        &mut self,
+        layout: &CoordinateLayout,
+        weight: f64,
+        gradient: &[f64],
+        shifts: &[Vec<f64>; 3],
+    ) {
+        let (p, triangle) = (layout.p as f64, &gradient[layout.triangle.clone()]);
+        self.shifts += Matrix3::from_fn(|i, j| weight * dot(&shifts[i], &shifts[j]) / p);
+        self.shape += 2.0 * weight * dot(triangle, triangle) / (p * (p + 3.0));
+        let tails =
+            [&[layout.diagonal().map(|at| gradient[at]).sum()], &gradient[layout.law.clone()]]
+                .concat();
+        add_outer(&mut self.tails, weight, &tails, &tails);
+        self.cuts
+            .iter_mut()
+            .zip(&gradient[layout.cuts.clone()])
+            .for_each(|(to, own)| *to += weight * own * own);
+    }
+
+    /// Fills in the whole matrix's upper triangle, and the tails from it.
+    pub(super) fn complete(&mut self) {
+        let Some(WholeProducts { layout, matrix }) = &mut self.whole else { return };
+        mirror_lower(matrix);
+        let places = |k: usize| {
+            if k == 0 {
+                layout.diagonal().collect()
+            } else {
+                vec![layout.law.start + k - 1]
+            }
+        };
+        let entry = |i: usize, j: usize| {
+            places(i)
+                .iter()
+                .map(|&row| places(j).iter().map(|&k| matrix[(row, k)]).sum::<f64>())
+                .sum()
+        };
+        self.tails = Matrix::from_fn(self.tails.nrows(), self.tails.nrows(), entry);
+    }
+
+    pub(super) fn add(&mut self, other: &Self) {
+        self.shifts += other.shifts;
+        self.shape += other.shape;
+        self.tails += &other.tails;
+        add_scaled(&mut self.cuts, 1.0, &other.cuts);
+        if let (Some(own), Some(other)) = (&mut self.whole, &other.whole) {
+            own.matrix += &other.matrix;
+        }
+    }
+
+    /// Multiplies the scores of one of the law's coordinates by a `rate`, and then adds to its information.
+    pub fn rescale_law(&mut self, k: usize, rate: f64, added: f64) {
+        let whole = self.whole.as_mut().map(|own| (&mut own.matrix, own.layout.law.start + k));
+        for (matrix, at) in whole.into_iter().chain([(&mut self.tails, k + 1)]) {
+            matrix.row_mut(at).scale_mut(rate);
+            matrix.column_mut(at).scale_mut(rate);
+            matrix[(at, at)] += added;
+        }
+    }
+
+    /// Adds to the information on each entry of a drift.
+    pub fn add_to_drifts(&mut self, added: f64) {
+        (1..3).for_each(|k| self.shifts[(k, k)] += added);
+        if let Some(WholeProducts { layout, matrix }) = &mut self.whole {
+            (layout.law.end..layout.cuts.start).for_each(|at| matrix[(at, at)] += added);
+        }
+    }
+
+    /// Parts the coefficients from the other coordinates, so that no step in those moves them.
+    pub fn hold_location(&mut self) {
+        self.shifts.fixed_view_mut::<1, 2>(0, 1).fill(0.0);
+        if let Some(WholeProducts { layout, matrix }) = &mut self.whole {
+            let (count, size) = (layout.coefficients.end, layout.size());
+            matrix.view_mut((count, 0), (size - count, count)).fill(0.0);
+            mirror_lower(matrix);
+        }
     }
 }

@@ -1,11 +1,12 @@
 //! An unbiased estimate of a sample's likelihood.
 
 use super::block::WhitenedBlock;
-use crate::density::{estimate_whitened, log_likelihood, DensityPlan, Method};
+use crate::censored::PassSettings;
+use crate::density::{estimate_whitened, log_likelihood, DensityPlan, Method, RandomInput};
 use crate::fit::model::{FitData, FitPoint};
 use crate::mixing::Mixing;
 use crate::runtime::Runner;
-use crate::{ensure, Result};
+use crate::{ensure, Error, Result};
 
 impl FitData {
     /// Its logarithm, by a random method. The rows must have no weights.
@@ -17,6 +18,16 @@ impl FitData {
         runner: &Runner,
     ) -> Result<f64> {
         ensure(!self.has_weights())?;
+        if let Some(censored) = self.censored_at(point, runner)? {
+            let RandomInput::Keyed(key) = plan.input else { return Err(Error::internal()) };
+            let [input, shifts] = [0, 1].map(|k| RandomInput::Keyed(key.child(k)));
+            let random = Some((DensityPlan { input, ..*plan }, shifts));
+            return censored.ln_likelihood(
+                mixing,
+                PassSettings { random, ..PassSettings::VALUES },
+                runner,
+            );
+        }
         let needs_search = plan.method == Method::Shift && mixing.law().form().is_none();
         let nanoseconds = if needs_search { 2000.0 } else { 100.0 } + 6.0 * plan.nodes as f64;
         let estimate = |block: &WhitenedBlock, (): &mut (), out: &mut [f64]| {

@@ -37,7 +37,7 @@ impl FitProblem<'_> {
         let nearest = evaluation.sums.nearest;
         // So near a pole, even the finest smoothing hides enough of the rise toward it to leave a
         // false maximum in the law's parameters.
-        let room = evaluation.member.mixing.law().origin_index() - sample.variables() as f64;
+        let room = evaluation.member.mixing.law().origin_index() - sample.exact_variables() as f64;
         let is_near_pole =
             room < NEAR_POLE && !self.axes().is_empty() && nearest < ON_A_ROW * unit * unit;
         let is_caught =
@@ -69,7 +69,9 @@ impl FitProblem<'_> {
         if fit.outcome == Outcome::Converged {
             if is_normal && others - p < 2.0 + 2.0 * p.sqrt() {
                 fit.outcome = Outcome::TooFewRows;
-            } else if is_free && law.tail_index() * others < terms * p {
+            } else if is_free
+                && law.tail_index() * others < terms * self.sample.exact_variables() as f64
+            {
                 fit.outcome = Outcome::Unbounded;
             }
         }
@@ -103,7 +105,8 @@ impl FitProblem<'_> {
         let is_on_peak = sums.nearest < ON_THE_PEAK * member.scale().powi(2);
         let drifts = point.drifts.iter().filter(|drift| !is_zero(drift)).count();
         (is_on_peak
-            && CentreShape::rise(&member.mixing, self.sample.variables(), [1e-4, 1e-7]) > STEEP)
+            && CentreShape::rise(&member.mixing, self.sample.exact_variables(), [1e-4, 1e-7])
+                > STEEP)
             || (drifts > 0
                 && self.sample.has_covariates()
                 && ln_spread() * (drifts as f64).sqrt() > DIFFUSE)
@@ -112,7 +115,7 @@ impl FitProblem<'_> {
     /// Marks such a maximum, and a limit whose pole leaves its height unknown.
     pub(crate) fn check_peak(&self, mut fit: Solution) -> Solution {
         fit.outcome = match fit.outcome {
-            other if self.sample.terms() == 0 => other,
+            other if self.sample.terms() == 0 || self.sample.exact_variables() == 0 => other,
             Outcome::Converged if self.has_many_maxima(&fit.evaluation) => Outcome::ManyMaxima,
             Outcome::DriftDominates(Some(left))
                 if left.is_finite() && self.has_pole_at_limit(&fit.evaluation.member.mixing) =>

@@ -4,6 +4,7 @@ use crate::fit::likelihood::Evaluation;
 use crate::fit::model::{dominance, FitData, FitPoint, DOMINANT};
 use crate::fit::refusal::Collapse;
 use crate::linalg::{column, dot, inverse};
+use crate::mixing::Builtin;
 use crate::runtime::{norm, Runner};
 use crate::Result;
 
@@ -59,7 +60,10 @@ pub fn rows_within(
     square: f64,
     runner: &Runner,
 ) -> Result<(usize, usize, f64)> {
-    let squares = sample.squares(point, runner)?;
+    let squares = match sample.censored_at(point, runner)? {
+        Some(censored) => censored.squares(&Builtin::Normal.mixing()?, runner)?,
+        None => sample.squares(point, runner)?,
+    };
     let near = || (0..squares.len()).filter(|&row| squares[row] < square);
     let first = near().map(|row| sample.grouping.order[row]).min().unwrap_or(0);
     Ok((first, near().count(), near().map(|row| sample.gain(sample.weight(row))).sum()))

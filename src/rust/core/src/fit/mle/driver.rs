@@ -11,8 +11,9 @@ use super::gather::Gatherer;
 use super::objective::{LocalMaximum, SearchEnd};
 use super::problem::{FitProblem, Outcome, Solution, Stage, ROBUST_DF};
 use super::starts::Starts;
+use crate::censored::PassSettings;
 use crate::fit::model::{FitPoint, InitialGuess, ModelForm, Parameters};
-use crate::fit::refusal::{Collapse, FitRefusal, FitResult};
+use crate::fit::refusal::{Collapse, DataFlaw, FitRefusal, FitResult};
 use crate::linalg::ln_diagonal;
 use crate::special::LN_2PI;
 use crate::{Error, Result};
@@ -25,6 +26,8 @@ pub struct MaximumLikelihood {
     /// Which of the law's coordinates ran to an end.
     pub limits: Vec<bool>,
     pub extrapolated: usize,
+    /// How far the lattices that were searched on put the log likelihood from finer ones.
+    pub error: f64,
 }
 
 impl<'a> FitProblem<'a> {
@@ -32,7 +35,11 @@ impl<'a> FitProblem<'a> {
         let first = self.law_at(&self.form.family.start(ROBUST_DF))?;
         self.check_drifts(&first)?;
         let is_normal = self.axes().is_empty() && first.mixing.law().is_constant();
-        Starts::new(self.sample, (may_subsample, is_normal), self.runner)
+        let mut starts = Starts::new(self, (may_subsample, is_normal))?;
+        if !is_normal {
+            self.fit_censored_normal(&mut starts)?;
+        }
+        Ok(starts)
     }
 
     /// Climbs from the normal's fit, where the family has it as a limit and no end is higher.
@@ -45,7 +52,11 @@ impl<'a> FitProblem<'a> {
         // On complete rows the normal's maximum has a closed form, which may spare a pass.
         let (rows, p) = (self.sample.rows() as f64, self.sample.variables() as f64);
         let height = rows * (ln_diagonal(&normal.whitener) - 0.5 * p * (1.0 + LN_2PI));
-        if self.stage != Stage::Rough && self.sample.is_complete() && height < best - 1.0 {
+        if self.stage != Stage::Rough
+            && self.sample.is_complete()
+            && self.sample.censoring.is_none()
+            && height < best - 1.0
+        {
             return Ok(());
         }
         let at = self.member_search().evaluate(start.clone(), false)?;
@@ -141,9 +152,14 @@ impl<'a> FitProblem<'a> {
 
     fn find(&self, guess: &InitialGuess, starting: Starting) -> FitResult<Solution> {
         let (mut found, mut start) = (Candidates::default(), FitPoint::origin(self.sample));
-        let mut own = *self;
+        let (mut own, mut untold) = (*self, None);
         if starting == Starting::Everywhere {
+            self.sample.separation(self.form, self.runner)?.map_or(Ok(()), Err)?;
             let starts = self.starts(true)?;
+            untold = self.untold(&starts)?;
+            if let Some(aliased) = untold.as_ref().filter(|own| own.is_aliased) {
+                return Err(DataFlaw::Untold(aliased.entry).into());
+            }
             own.least_spread = starts.least_spread(self.sample);
             found = self.candidates(&starts)?;
             start = starts.all().next().cloned().unwrap_or(start);
@@ -153,7 +169,12 @@ impl<'a> FitProblem<'a> {
             start.whitener *= self.law_at(&start.law)?.scale();
             own.add_guess(self.guessed(guess, &start)?, &mut found)?;
         }
-        self.judge(found)
+        let mut best = self.judge(found)?;
+        self.check_sigma(&mut best)?;
+        if let Some(untold) = untold.filter(|_| best.outcome != Outcome::LevelInSigma) {
+            best.outcome = Outcome::Untold(untold.entry);
+        }
+        Ok(best)
     }
 }
 
@@ -197,13 +218,22 @@ pub fn maximise_from(
 impl FitProblem<'_> {
     /// A solution in the user's terms.
     pub(crate) fn report(&self, solution: Solution) -> Result<MaximumLikelihood> {
+        const REFINEMENT: f64 = 8.0;
         let (sample, Solution { evaluation, outcome, limits, steps }) = (self.sample, solution);
         let mut parameters = evaluation.point.natural(sample, self.form.family)?;
         self.form.write_held(&mut parameters, self.runner)?;
+        let (searched, mut height) = (evaluation.sums.ln_likelihood, evaluation.sums.ln_likelihood);
+        let censored = sample.censored_at(&evaluation.point, self.runner)?;
+        if let Some(own) =
+            censored.filter(|_| sample.censoring.iter().any(|own| own.needs_lattice()))
+        {
+            let finer = PassSettings { refinement: REFINEMENT, ..PassSettings::VALUES };
+            height = own.ln_likelihood(&evaluation.member.mixing, finer, self.runner)?;
+        }
         Ok(MaximumLikelihood {
             parameters,
-            ln_likelihood: sample.mean_weight
-                * (evaluation.sums.ln_likelihood + sample.ln_jacobian),
+            ln_likelihood: sample.mean_weight * (height + sample.ln_jacobian),
+            error: sample.mean_weight * (height - searched).abs(),
             steps,
             outcome,
             limits,

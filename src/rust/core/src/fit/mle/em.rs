@@ -46,7 +46,7 @@ pub fn em(
     let wanted =
         Wanted { drifts: [false; 2], gram: true, smoothing: how.smoothing, ..Wanted::SCORE };
     for _ in 0..how.steps {
-        let sums = sample.sums(point, how.member, wanted, runner)?;
+        let sums = sample.sums_of_values(point, how.member, wanted, runner)?;
         let gram = sums.gram().filter(|_| sums.is_finite());
         let Some(gram) = gram.map_or(Ok(None), |gram| factor_with_ridge(&gram, runner))? else {
             return Ok(false);

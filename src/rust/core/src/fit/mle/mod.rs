@@ -14,6 +14,7 @@ mod exact_fits;
 mod finish;
 mod gather;
 mod high_breakdown;
+mod identification;
 mod leverage_starts;
 mod limit_candidates;
 mod nesting;

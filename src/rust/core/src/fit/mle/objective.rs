@@ -142,7 +142,7 @@ impl Search<'_> {
         self.smoothing == 0.0
             && self.moves_location
             && sums.nearest < 1e-12 * (2.0 * member.mixing.bulk().0).exp()
-            && CentreShape::of(&member.mixing, self.sample.variables()) != CentreShape::Smooth
+            && self.sample.centre_shape(&member.mixing) != CentreShape::Smooth
     }
 
     /// Runs L-BFGS from a point, counting `steps` down. `None` where there is no likelihood.
@@ -257,14 +257,15 @@ impl Objective for LogLikelihood<'_> {
         let (search, mut opg) = (self.search, at.sums.opg.clone().ok_or(Error::internal())?);
         for (k, &value) in at.point.law.iter().enumerate() {
             let rate = if self.held[k] { 0.0 } else { search.transformed(k, value).1 };
-            opg.tails.row_mut(k + 1).scale_mut(rate);
-            opg.tails.column_mut(k + 1).scale_mut(rate);
             // Where the likelihood levels off toward a limit, its slope is also its curvature.
-            opg.tails[(k + 1, k + 1)] +=
-                gradient[self.layout.law.start + k].abs() + f64::from(self.held[k]);
+            opg.rescale_law(
+                k,
+                rate,
+                gradient[self.layout.law.start + k].abs() + f64::from(self.held[k]),
+            );
         }
         if !search.moves_location {
-            opg.shifts.fixed_view_mut::<1, 2>(0, 1).fill(0.0);
+            opg.hold_location();
         }
         let (sums, has_cusp) = ((&at.sums, &opg), search.smoothing > 0.0);
         let (Search { sample, runner, .. }, Self { layout, gram, .. }) = (search, self);
@@ -298,7 +299,10 @@ impl Objective for LogLikelihood<'_> {
         for (own, drift) in layout.drifts.iter().zip(&point.drifts) {
             longest = longest.min((1.0 + most(drift)) / most(&direction[own.clone()]));
         }
-        longest.min(LONGEST_STEP / most(&direction[layout.triangle.start..layout.law.end]))
+        let logarithms = [layout.triangle.start..layout.law.end, layout.cuts.clone()];
+        logarithms
+            .into_iter()
+            .fold(longest, |longest, own| longest.min(LONGEST_STEP / most(&direction[own])))
     }
 
     fn is_abandoned(&mut self, (_, at): &Place) -> Result<bool> {

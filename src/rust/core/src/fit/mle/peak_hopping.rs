@@ -24,7 +24,9 @@ impl FitProblem<'_> {
         const NEAR: f64 = 1e-2;
         const NARROW: f64 = 16.0;
         let (sample, unit) = (self.sample, member.scale().powi(2));
-        if sample.variables() > MOST_VARIABLES || sample.count() > MOST_ROWS || sample.terms() == 0
+        if sample.variables() > MOST_VARIABLES
+            || sample.count() > MOST_ROWS
+            || sample.terms() * sample.exact_variables() == 0
         {
             return false;
         }

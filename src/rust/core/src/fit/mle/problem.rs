@@ -51,6 +51,10 @@ pub enum Outcome {
     Unbounded,
     /// The density's peak is nearly a pole, so each row is near a maximum of its own.
     ManyMaxima,
+    /// Censored rows fit as well all the way to a limit of sigma.
+    LevelInSigma,
+    /// Censored rows say little of this parameter. For the law, the index is that of a coordinate.
+    Untold(Entry),
 }
 
 impl Outcome {
@@ -148,7 +152,7 @@ impl<'a> FitProblem<'a> {
     }
 
     pub(crate) fn centre_shape(&self, member: &Member) -> CentreShape {
-        CentreShape::of(&member.mixing, self.sample.variables())
+        self.sample.centre_shape(&member.mixing)
     }
 
     pub(crate) fn search(&self) -> Search<'a> {

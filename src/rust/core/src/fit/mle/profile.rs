@@ -165,7 +165,12 @@ impl Profile<'_> {
         if !has_limit || !sample.has_intercept() || holds_intercept {
             return Ok(false);
         }
-        let held = Vec::from_iter(form.held.iter().copied().filter(|held| term(held).is_some()));
+        let held = Vec::from_iter(
+            form.held
+                .iter()
+                .copied()
+                .filter(|held| term(held).is_some() || matches!(held.0, Entry::Cut(_))),
+        );
         let family = &Fixed(Arc::new(Builtin::Normal.mixing()?));
         let form = ModelForm { family, drifts: [false; 2], held: &held };
         let fit = maximise(&FitProblem { form, ..self.problem }, &InitialGuess::default());

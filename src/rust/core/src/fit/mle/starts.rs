@@ -4,7 +4,7 @@ use super::degeneracy::{diagnose, least_share};
 use super::em::{em, EmSettings};
 use super::high_breakdown::HighBreakdown;
 use super::problem::{FitProblem, ROBUST_DF, SMOOTHING_DISTANCES};
-use crate::fit::model::{FitData, FitPoint, InitialGuess, Member, RankedRows};
+use crate::fit::model::{FitData, FitPoint, Fixed, InitialGuess, Member, ModelForm, RankedRows};
 use crate::fit::refusal::{Collapse, FitRefusal, FitResult};
 use crate::linalg::add_scaled;
 use crate::mixing::Builtin;
@@ -46,9 +46,8 @@ fn ranked(sample: &FitData, point: &FitPoint, runner: &Runner) -> Result<RankedR
 impl Starts {
     /// `may_subsample` allows a subsample, and `is_normal` says that the normal's fit will do.
     pub fn new(
-        sample: &FitData,
+        &FitProblem { sample, form, runner, .. }: &FitProblem,
         (may_subsample, is_normal): (bool, bool),
-        runner: &Runner,
     ) -> FitResult<Self> {
         const LEAST_SIZE: usize = 400;
         let student = Builtin::Student { df: ROBUST_DF };
@@ -65,23 +64,30 @@ impl Starts {
             return Err(FitRefusal::Collapse(diagnose(sample, &normal, runner)?));
         }
         let mut starts = Self { subsample: None, normal: None, robust: Vec::new(), collapse: None };
-        if !is_normal {
-            let reference = resistant.as_ref().unwrap_or(&normal);
-            let size = LEAST_SIZE.max(5 * (sample.variables() + sample.terms()));
-            if may_subsample && sample.count() > 2.5 * size as f64 {
-                starts.subsample =
-                    Some(ranked(sample, reference, runner)?.stratified(sample, size));
-            }
-            let rows = starts.subsample.as_ref().unwrap_or(sample);
-            let medians = FitPoint::at_medians(rows);
-            match fitted(rows, student, medians.clone(), runner)? {
-                (point, true) => starts.robust.push(point),
-                (point, false) => starts.collapse = Some((diagnose(rows, &point, runner)?, point)),
-            }
-            let normal = &Member::alone(Arc::new(Builtin::Normal.mixing()?));
-            let search = HighBreakdown { sample: rows, normal, runner };
-            starts.robust.extend(search.starts(medians, &ranked(rows, reference, runner)?)?);
+        if is_normal {
+            return Ok(Self { normal: Some(normal), ..starts });
         }
+        let reference = resistant.as_ref().unwrap_or(&normal);
+        let size = LEAST_SIZE.max(5 * (sample.variables() + sample.terms()));
+        if may_subsample && sample.count() > 2.5 * size as f64 {
+            let part = ranked(sample, reference, runner)?.stratified(sample, size)?;
+            let has_levels = part.censoring.iter().all(|own| own.empty_level(&part.cuts).is_none());
+            starts.subsample =
+                (has_levels && part.separation(form, runner)?.is_none()).then_some(part);
+        }
+        let rows = starts.subsample.as_ref().unwrap_or(sample);
+        // Where most rows are censored, the outliers among their stand-ins mean nothing.
+        if sample.censoring.as_ref().is_some_and(|own| own.censored_share() > 0.5) {
+            return Ok(Self { normal: Some(resistant.unwrap_or(normal)), ..starts });
+        }
+        let medians = FitPoint::at_medians(rows);
+        match fitted(rows, student, medians.clone(), runner)? {
+            (point, true) => starts.robust.push(point),
+            (point, false) => starts.collapse = Some((diagnose(rows, &point, runner)?, point)),
+        }
+        let member = &Member::alone(Arc::new(Builtin::Normal.mixing()?));
+        let search = HighBreakdown { sample: rows, normal: member, runner };
+        starts.robust.extend(search.starts(medians, &ranked(rows, reference, runner)?)?);
         Ok(Self { normal: resistant.is_none().then_some(normal), ..starts })
     }
 
@@ -112,6 +118,21 @@ impl Starts {
 }
 
 impl FitProblem<'_> {
+    /// Puts the normal's maximum in place of its fit to the stand-ins of censored entries.
+    pub(crate) fn fit_censored_normal(&self, starts: &mut Starts) -> Result<()> {
+        let Some(start) = starts.normal.as_mut().filter(|_| self.sample.censoring.is_some()) else {
+            return Ok(());
+        };
+        let family = &Fixed(Arc::new(Builtin::Normal.mixing()?));
+        let normal = FitProblem { form: ModelForm { family, ..self.form }, ..*self }.symmetric();
+        if let Some(fit) = normal.member(start.clone())? {
+            *start = fit.evaluation.point;
+        }
+        // Stand-ins may collapse where the limits do not.
+        starts.collapse = None;
+        Ok(())
+    }
+
     /// One of the [`Starts`], on the scale of a law; `None` if there is no such law.
     pub(crate) fn under(&self, law: &[f64], start: &FitPoint) -> Result<Option<FitPoint>> {
         let Some(member) = self.form.family.law_at(law)?.map(Member::alone) else {

@@ -1,11 +1,11 @@
 //! Coordinates around any point, whitened by the point itself.
 //!
 //! In order: the coefficients; the lower triangle, by columns, of a matrix that multiplies the
-//! whitener, with logarithms on its diagonal; the law's; and the drifts that are estimated.
+//! whitener, with logarithms on its diagonal; the law's; the drifts that are estimated; and the cuts'.
 
 use super::data::FitData;
 use super::parameters::FitPoint;
-use crate::linalg::{add_scaled, column, lower_product, multiply_each, solved, times};
+use crate::linalg::{add_scaled, column, dot, lower_product, multiply_each, solved, times};
 use crate::Matrix;
 use std::ops::Range;
 
@@ -17,22 +17,25 @@ pub struct CoordinateLayout {
     pub triangle: Range<usize>,
     pub law: Range<usize>,
     pub drifts: [Range<usize>; 2],
+    pub cuts: Range<usize>,
 }
 
 impl CoordinateLayout {
     pub fn new(sample: &FitData, law: usize, drifts: [bool; 2]) -> Self {
         let (p, mut end) = (sample.variables(), 0);
         let [ncp, skew] = drifts.map(|is_estimated| p * usize::from(is_estimated));
-        let [coefficients, triangle, law, ncp, skew] =
-            [p * sample.terms(), p * (p + 1) / 2, law, ncp, skew].map(|size| {
-                end += size;
-                end - size..end
-            });
-        Self { p, coefficients, triangle, law, drifts: [ncp, skew] }
+        let [coefficients, triangle, law, ncp, skew, cuts] =
+            [p * sample.terms(), p * (p + 1) / 2, law, ncp, skew, sample.cuts.start.len()].map(
+                |size| {
+                    end += size;
+                    end - size..end
+                },
+            );
+        Self { p, coefficients, triangle, law, drifts: [ncp, skew], cuts }
     }
 
     pub fn size(&self) -> usize {
-        self.drifts[1].end
+        self.cuts.end
     }
 
     /// The places of the triangle's diagonal.
@@ -41,8 +44,13 @@ impl CoordinateLayout {
         (0..p).map(move |k| start + k * (2 * p + 1 - k) / 2)
     }
 
+    /// The places that are mostly logarithms, in which a long step could overflow.
+    pub fn logarithms(&self) -> impl Iterator<Item = usize> {
+        self.diagonal().chain(self.law.clone()).chain(self.cuts.clone())
+    }
+
     pub fn has_drift(&self) -> bool {
-        self.size() > self.law.end
+        self.cuts.start > self.law.end
     }
 
     /// The triangle as a matrix, with its diagonal as it stands.
@@ -61,13 +69,24 @@ impl CoordinateLayout {
         square: &Matrix,
         law: &[f64],
         drifts: &[Vec<f64>; 2],
+        cuts: &[f64],
     ) -> Vec<f64> {
         let mut packed = Vec::with_capacity(self.size());
         packed.extend(coefficients.as_slice());
         (0..self.p).for_each(|k| packed.extend(&column(square, k)[k..]));
         packed.extend(law);
         drifts.iter().zip(&self.drifts).for_each(|(drift, own)| packed.extend(&drift[..own.len()]));
+        packed.extend(cuts);
         packed
+    }
+
+    /// The gradient of the logarithm of a variable's standard deviation, from its row of sigma's factor.
+    pub fn ln_sd_gradient(&self, row: &[f64]) -> Vec<f64> {
+        let (mut gradient, square) = (vec![0.0; self.size()], dot(row, row));
+        for (k, at) in self.diagonal().enumerate() {
+            add_scaled(&mut gradient[at..][..self.p - k], -row[k] / square, &row[k..]);
+        }
+        gradient
     }
 
     /// The point at these coordinates around `from`.
@@ -102,8 +121,9 @@ impl CoordinateLayout {
             add_scaled(&mut drift, f64::from(!rigid[k + 1]), own);
             drift
         });
-        let mut law = from.law.clone();
+        let (mut law, mut cuts) = (from.law.clone(), from.cuts.clone());
+        add_scaled(&mut cuts, 1.0, &step[self.cuts.clone()]);
         add_scaled(&mut law, 1.0, &step[self.law.clone()]);
-        FitPoint { coefficients, whitener, drifts, law }
+        FitPoint { coefficients, whitener, drifts, law, cuts }
     }
 }

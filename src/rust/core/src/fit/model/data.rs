@@ -1,6 +1,8 @@
 //! The data as a fit works on them: grouped by pattern, in units of each column's spread, with
 //! orthonormal covariates.
 
+use super::censoring::Censoring;
+use super::cuts::Cuts;
 use super::patterns::{GroupedRows, Grouping, Pattern};
 use super::weighted_quantile::median_and_spread;
 use crate::fit::refusal::{DataFlaw, FitResult};
@@ -8,6 +10,7 @@ use crate::linalg::cholesky::solve_transposed;
 use crate::linalg::{add_scaled, dot};
 use crate::runtime::{ensure_memory, Rows, Runner};
 use crate::{ensure_valid, Error, Matrix, Result};
+use std::sync::Arc;
 
 /// A covariate with less than this share of its length left by the earlier ones is aliased, as in
 /// `lm()`.
@@ -34,6 +37,9 @@ pub struct FitData {
     pub spreads: Vec<f64>,
     /// What the change of units adds to the log likelihood.
     pub(crate) ln_jacobian: f64,
+    /// With these, `values` has only stand-ins for the entries that are not exact.
+    pub(crate) censoring: Option<Arc<Censoring>>,
+    pub(crate) cuts: Cuts,
 }
 
 fn median(values: &mut [f64]) -> f64 {
@@ -101,6 +107,17 @@ impl FitData {
         weights: Option<&[f64]>,
         runner: &Runner,
     ) -> FitResult<Self> {
+        Self::with_latent(x, &[], design, weights, runner)
+    }
+
+    /// The same, but a column with any `levels` keeps its units.
+    pub(super) fn with_latent(
+        x: &Rows,
+        levels: &[usize],
+        design: Option<&Rows>,
+        weights: Option<&[f64]>,
+        runner: &Runner,
+    ) -> FitResult<Self> {
         ensure_valid(design.is_none_or(|design| design.n() == x.n()))?;
         ensure_valid(weights.is_none_or(|weights| weights.len() == x.n()))?;
         let keeps = |row: usize, observed| observed > 0 && weights.is_none_or(|all| all[row] > 0.0);
@@ -127,6 +144,8 @@ impl FitData {
             medians: vec![0.0; p],
             spreads: vec![1.0; p],
             ln_jacobian: 0.0,
+            censoring: None,
+            cuts: Cuts::default(),
         };
         if let Some(design) = &mut sample.design {
             let weights = sample.weights.clone().unwrap_or_else(|| vec![1.0; n]);
@@ -135,7 +154,7 @@ impl FitData {
             sample.constant = design.chunks(n).map(|axis| dot(axis, &weights) / n as f64).collect();
         }
         sample.check_patterns(runner)?;
-        sample.standardize(x, runner)?;
+        sample.standardize(x, levels, runner)?;
         Ok(sample)
     }
 
@@ -178,7 +197,7 @@ impl FitData {
         Ok(())
     }
 
-    fn standardize(&mut self, x: &Rows, runner: &Runner) -> FitResult<()> {
+    fn standardize(&mut self, x: &Rows, levels: &[usize], runner: &Runner) -> FitResult<()> {
         /// Beyond this many spreads, or these units, squares and their sums could overflow.
         const FARTHEST: f64 = 1e100;
         const LARGEST_UNIT: f64 = 1e140;
@@ -195,6 +214,7 @@ impl FitData {
                 values.iter_mut().zip(order).for_each(|(to, &row)| *to = x.get(row, column));
             }
             let summary = match &self.weights {
+                _ if levels.get(column).is_some_and(|&count| count > 0) => Some((0.0, 1.0)),
                 Some(weights) => {
                     median_and_spread(values.iter().copied().zip(weights.iter().copied()), false)
                 }
@@ -237,15 +257,34 @@ impl FitData {
         Ok(())
     }
 
-    /// The same rows, with each one's weight multiplied by its `share`.
+    pub(super) fn shift_values(&mut self, variable: usize, by: f64) {
+        let n = self.rows();
+        self.values[variable * n..][..n].iter_mut().for_each(|value| *value += by);
+    }
+
+    /// Its rows with these limits.
+    pub(super) fn with_limits(
+        &self,
+        limit: impl Fn(usize, usize) -> [f64; 2],
+    ) -> Result<Censoring> {
+        let size = [self.rows(), self.variables(), self.terms()];
+        Censoring::new(size, limit, |row, term| self.covariate(row, term), |row| self.weight(row))
+    }
+
+    /// The same values, taken as exact, with each row's weight multiplied by its `share`.
     pub(crate) fn reweighted(&self, share: impl Fn(usize) -> f64) -> Self {
         let weights = (0..self.rows()).map(|row| self.weight(row) * share(row)).collect();
-        Self { weights: Some(weights), ..self.clone() }
+        Self { weights: Some(weights), censoring: None, ..self.clone() }
     }
 
     /// The same rows, with the user's weights as they were given. A prior makes their size matter.
     pub fn with_given_weights(mut self) -> Self {
-        self.weights.iter_mut().flatten().for_each(|weight| *weight *= self.mean_weight);
+        let merged = self.censoring.iter_mut().flat_map(|own| &mut Arc::make_mut(own).weights);
+        self.weights
+            .iter_mut()
+            .flatten()
+            .chain(merged)
+            .for_each(|weight| *weight *= self.mean_weight);
         Self { mean_weight: 1.0, ..self }
     }
 
@@ -258,7 +297,7 @@ impl FitData {
     }
 
     /// Some rows, in their order and with new weights, in the same units.
-    pub(crate) fn part(&self, chosen: &[(usize, f64)]) -> Self {
+    pub(crate) fn part(&self, chosen: &[(usize, f64)]) -> Result<Self> {
         let pick = |all: &Vec<f64>| {
             all.chunks(self.rows()).flat_map(|own| chosen.iter().map(|row| own[row.0])).collect()
         };
@@ -272,7 +311,7 @@ impl FitData {
             patterns: patterns.filter(|pattern| !pattern.rows.is_empty()).collect(),
         };
         let mean_weight = chosen.iter().map(|row| row.1).sum::<f64>() / chosen.len() as f64;
-        Self {
+        let mut part = Self {
             grouping,
             values: pick(&self.values),
             design: self.design.as_ref().map(pick),
@@ -285,7 +324,14 @@ impl FitData {
             medians: self.medians.clone(),
             spreads: self.spreads.clone(),
             ln_jacobian: f64::NAN,
+            censoring: None,
+            cuts: self.cuts.clone(),
+        };
+        if let Some(all) = &self.censoring {
+            let own = part.with_limits(|row, k| all.limits(all.owners[chosen[row].0])[k])?;
+            part.censoring = Some(Arc::new(own));
         }
+        Ok(part)
     }
 
     /// The squared length of each row's orthonormal covariates.
@@ -323,6 +369,11 @@ impl FitData {
 
     pub(crate) fn is_complete(&self) -> bool {
         self.grouping.patterns.iter().all(|pattern| pattern.missing.is_empty())
+    }
+
+    /// The dimension of the density whose peak a row can be on: zero if no entry is exact.
+    pub(crate) fn exact_variables(&self) -> usize {
+        self.censoring.as_ref().map_or(self.variables(), |own| own.most_exact)
     }
 
     pub(crate) fn has_covariates(&self) -> bool {

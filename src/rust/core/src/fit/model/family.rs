@@ -1,7 +1,7 @@
 //! Laws with parameters. Each parameter has a coordinate that ranges over the whole line.
 
-use super::entry::Entry;
 use crate::density::{MEANS, SQUARE};
+use crate::fit::entry::Entry;
 use crate::mixing::Mixing;
 use crate::Result;
 use std::sync::Arc;

@@ -4,14 +4,14 @@
 //! Let `L` be sigma's factor. A step `b` of a column of coefficients moves it by `L b`, up to
 //! units; a step `D` of the whitener moves sigma by `-L (D + D') L'`; and a step `d` of a drift
 //! moves it by `L d`. The law's coordinates also rescale sigma and the drifts, by the family's
-//! `unit`.
+//! `unit`. An ordinal variable's parameters are divided by its scale, whose rate they share.
 
 use super::coordinates::CoordinateLayout;
 use super::data::FitData;
-use super::entry::Entry;
 use super::family::ModelForm;
 use super::normals::Normals;
 use super::parameters::{FitPoint, Parameters};
+use crate::fit::entry::Entry;
 use crate::linalg::cholesky::{factor, solve_lower};
 use crate::linalg::{add_scaled, dot, inverse, scale_by, times};
 use crate::numeric::jacobian;
@@ -19,11 +19,12 @@ use crate::runtime::Runner;
 use crate::{Error, Matrix, Result};
 
 impl Entry {
-    pub fn value(self, Parameters { coefficients, lower, drifts, law }: &Parameters) -> f64 {
+    pub fn value(self, Parameters { coefficients, lower, drifts, law, cuts }: &Parameters) -> f64 {
         match self {
             Self::Coefficient { term, variable } => coefficients[(term, variable)],
             Self::Sigma { row, column } => lower.row(row).dot(&lower.row(column)),
             Self::Law(k) => law[k],
+            Self::Cut(k) => cuts[k],
             Self::Drift { kind, variable } => drifts[kind][variable],
         }
     }
@@ -35,6 +36,7 @@ impl Entry {
                 parameters.coefficients[(term, variable)] = value
             }
             Self::Law(k) => parameters.law[k] = value,
+            Self::Cut(k) => parameters.cuts[k] = value,
             Self::Drift { kind, variable } => parameters.drifts[kind][variable] = value,
             Self::Sigma { row, column } => {
                 let mut sigma = parameters.sigma(runner)?;
@@ -54,6 +56,8 @@ pub struct Rates<'a> {
     pub layout: CoordinateLayout,
     pub natural: Parameters,
     unit: f64,
+    /// The scales of the ordinal variables.
+    scales: Vec<f64>,
     /// For each of the law's coordinates, a column: the rates of `ln unit` and of its parameters.
     by_law: Matrix,
 }
@@ -61,7 +65,7 @@ pub struct Rates<'a> {
 impl<'a> Rates<'a> {
     pub fn new(sample: &'a FitData, form: ModelForm, point: &FitPoint) -> Result<Self> {
         const STEP: f64 = 1e-4;
-        let natural = point.natural(sample, form.family)?;
+        let (natural, scales) = point.natural_with_scales(sample, form.family)?;
         let beside = |k: usize, step: f64| -> Result<Option<Vec<f64>>> {
             let mut law = point.law.clone();
             law[k] += step;
@@ -72,12 +76,41 @@ impl<'a> Rates<'a> {
         // A parameter at infinity has no difference.
         let by_law = by_law.ok_or(Error::internal())?.map(|x| if x.is_finite() { x } else { 0.0 });
         let layout = CoordinateLayout::new(sample, point.law.len(), form.drifts);
-        Ok(Self { sample, layout, natural, unit: form.family.natural(&point.law)?.unit, by_law })
+        Ok(Self {
+            sample,
+            layout,
+            natural,
+            unit: form.family.natural(&point.law)?.unit,
+            scales,
+            by_law,
+        })
     }
 
     /// An entry's gradient.
     pub fn of(&self, entry: Entry) -> Vec<f64> {
-        let Self { sample, layout, natural, unit, by_law } = self;
+        let (mut rates, cuts) = (self.expanded(entry), &self.sample.cuts);
+        let variables = match entry {
+            Entry::Coefficient { variable, .. } | Entry::Drift { variable, .. } => {
+                [Some(variable), None]
+            }
+            Entry::Sigma { row, column } => [Some(row), Some(column)],
+            Entry::Cut(k) => [cuts.owner(k).map(|own| own.variable), None],
+            Entry::Law(_) => [None; 2],
+        };
+        for k in variables.into_iter().flatten().filter(|&k| cuts.of(k).is_some()) {
+            add_scaled(&mut rates, -0.5 * entry.value(&self.natural), &self.of_scale(k));
+        }
+        rates
+    }
+
+    /// The gradient of the logarithm of an ordinal variable's squared scale.
+    pub fn of_scale(&self, variable: usize) -> Vec<f64> {
+        self.expanded(Entry::Sigma { row: variable, column: variable })
+    }
+
+    /// An entry's gradient, if each ordinal variable's divisor stayed as it is.
+    fn expanded(&self, entry: Entry) -> Vec<f64> {
+        let Self { sample, layout, natural, unit, scales, by_law } = self;
         let (p, mut rates) = (layout.p, vec![0.0; layout.size()]);
         let row_of = |k: usize| natural.lower.row(k).iter().copied().collect::<Vec<f64>>();
         let (mut line, mut weight) = (0, 0.0);
@@ -97,6 +130,18 @@ impl<'a> Rates<'a> {
                 weight = 2.0 * dot(&a, &b);
             }
             Entry::Law(k) => (line, weight) = (k + 1, 1.0),
+            Entry::Cut(k) => {
+                let (by_cuts, to) = (
+                    Vec::from_iter((0..natural.cuts.len()).map(|at| f64::from(at == k))),
+                    &mut rates[layout.cuts.clone()],
+                );
+                for (own, scale) in sample.cuts.ordinals.iter().zip(scales) {
+                    own.chain(&natural.cuts, &by_cuts, to);
+                    if own.has_first() {
+                        to[own.coordinates.start] /= scale;
+                    }
+                }
+            }
             Entry::Drift { kind, variable } => {
                 let own = &mut rates[layout.drifts[kind].clone()];
                 add_scaled(own, unit.powi(kind as i32), &row_of(variable));
@@ -152,9 +197,12 @@ impl ModelForm<'_> {
         if self.held().next().is_none() {
             return Ok(Some(point));
         }
-        let mut natural = point.natural(sample, self.family)?;
+        let (mut natural, scales) = point.natural_with_scales(sample, self.family)?;
         let is_regular = natural.lower.diagonal().iter().all(|x| x.is_finite() && *x > 0.0);
-        let exists = is_regular && self.write_held(&mut natural, runner)?;
+        let exists = is_regular
+            && self.write_held(&mut natural, runner)?
+            && sample.cuts.coordinates(&natural.cuts).iter().all(|at| at.is_finite());
+        natural.rescale(sample, scales);
         let moved = exists.then(|| FitPoint::under(point.law, &natural, sample, self.family));
         moved.transpose()
     }
@@ -194,7 +242,7 @@ impl ModelForm<'_> {
             let rates = Rates::new(sample, *self, &point)?;
             let (mut step, mut earlier) = (vec![0.0; rates.layout.size()], Normals::default());
             for (entry, value) in self.held().filter(is_coefficient) {
-                let rate = rates.of(entry);
+                let rate = rates.expanded(entry);
                 let gap = value - entry.value(&rates.natural) - dot(&rate, &step);
                 earlier.add(rate.clone());
                 let Some(direction) = earlier.0.last() else { return Ok(None) };
@@ -202,9 +250,11 @@ impl ModelForm<'_> {
             }
             point = rates.layout.moved(&point, &step);
         }
-        // Written over at once, an entry of sigma could leave it indefinite. Newton's steps in the
-        // whitener cannot.
-        for (entry, value) in self.held().filter(|held| matches!(held.0, Entry::Sigma { .. })) {
+        // Written over at once, an entry of sigma could leave it indefinite, and a cut could pass
+        // another. Newton's steps in the coordinates cannot.
+        for (entry, value) in
+            self.held().filter(|held| matches!(held.0, Entry::Sigma { .. } | Entry::Cut(_)))
+        {
             for _ in 0..MOST_STEPS {
                 let rates = Rates::new(sample, *self, &point)?;
                 let mut step = rates.of(entry);

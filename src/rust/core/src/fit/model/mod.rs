@@ -1,8 +1,10 @@
 //! The data, the families and the parameters of a fit.
 
+mod censored_data;
+mod censoring;
 mod coordinates;
+mod cuts;
 mod data;
-mod entry;
 mod family;
 mod held;
 mod law_scores;
@@ -12,10 +14,13 @@ mod normals;
 mod parameters;
 mod patterns;
 mod restricted;
+mod separation;
 mod subsample;
 mod user_family;
 mod weighted_quantile;
 
+pub use censored_data::Responses;
+pub(crate) use censoring::Censoring;
 pub(crate) use coordinates::CoordinateLayout;
 pub use data::FitData;
 pub(crate) use family::{Axis, Member, Slope, Subfamily};
@@ -26,7 +31,7 @@ pub use parameters::{InitialGuess, Parameters};
 pub(crate) use patterns::{GroupedRows, Grouping, Pattern};
 pub use user_family::UserFamily;
 
-pub use entry::Entry;
+pub use super::entry::Entry;
 pub(crate) use held::Rates;
 pub(crate) use normals::Normals;
 

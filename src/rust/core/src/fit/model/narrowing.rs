@@ -72,7 +72,13 @@ pub fn dominance_gradient(
         by_law[k] =
             family.law_at(&law)?.map_or(0.0, |law| (dominance(point, &law) / here).ln() / STEP);
     }
-    Ok(layout.pack(&(0.0 * &point.coefficients), &square, &by_law, &slopes))
+    Ok(layout.pack(
+        &(0.0 * &point.coefficients),
+        &square,
+        &by_law,
+        &slopes,
+        &vec![0.0; layout.cuts.len()],
+    ))
 }
 
 /// The point with sigma scaled by `1 / ratio^2` along a whitened direction of unit length. The

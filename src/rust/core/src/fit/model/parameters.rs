@@ -17,8 +17,9 @@ pub struct FitPoint {
     pub whitener: Matrix,
     /// The whitened `ncp` and `skew`.
     pub drifts: [Vec<f64>; 2],
-    /// The family's coordinates.
+    /// The family's coordinates, and the cuts'.
     pub law: Vec<f64>,
+    pub cuts: Vec<f64>,
 }
 
 #[derive(Clone)]
@@ -29,6 +30,7 @@ pub struct Parameters {
     pub lower: Matrix,
     pub drifts: [Vec<f64>; 2],
     pub law: Vec<f64>,
+    pub cuts: Vec<f64>,
 }
 
 /// Some of the [`Parameters`]. Within a part too, NaN stands for a value that is not given.
@@ -38,28 +40,30 @@ pub struct InitialGuess {
     pub lower: Option<Matrix>,
     pub drifts: [Option<Vec<f64>>; 2],
     pub law: Option<Vec<f64>>,
+    pub cuts: Option<Vec<f64>>,
 }
 
 impl From<Parameters> for InitialGuess {
-    fn from(Parameters { coefficients, lower, drifts, law }: Parameters) -> Self {
+    fn from(Parameters { coefficients, lower, drifts, law, cuts }: Parameters) -> Self {
         let [coefficients, lower] = [coefficients, lower].map(Some);
-        Self { coefficients, lower, drifts: drifts.map(Some), law: Some(law) }
+        Self { coefficients, lower, drifts: drifts.map(Some), law: Some(law), cuts: Some(cuts) }
     }
 }
 
 impl InitialGuess {
     pub(crate) fn is_empty(&self) -> bool {
-        let has_vector = self.drifts.iter().chain([&self.law]).any(Option::is_some);
+        let has_vector = self.drifts.iter().chain([&self.law, &self.cuts]).any(Option::is_some);
         self.coefficients.is_none() && self.lower.is_none() && !has_vector
     }
 
     /// Puts what is given in place of the parameters' own values.
     pub fn overwrite(&self, parameters: &mut Parameters) -> Result<()> {
-        let Parameters { coefficients, lower, drifts: [ncp, skew], law } = parameters;
+        let Parameters { coefficients, lower, drifts: [ncp, skew], law, cuts } = parameters;
         let matrices =
             [&self.coefficients, &self.lower].map(|given| given.as_ref().map(Matrix::as_slice));
-        let vectors = [&self.drifts[0], &self.drifts[1], &self.law].map(Option::as_deref);
-        let own = [coefficients.as_mut_slice(), lower.as_mut_slice(), ncp, skew, law];
+        let vectors =
+            [&self.drifts[0], &self.drifts[1], &self.law, &self.cuts].map(Option::as_deref);
+        let own = [coefficients.as_mut_slice(), lower.as_mut_slice(), ncp, skew, law, cuts];
         for (own, given) in own.into_iter().zip(matrices.into_iter().chain(vectors)) {
             ensure_valid(given.is_none_or(|given| given.len() == own.len()))?;
             let pairs = own.iter_mut().zip(given.unwrap_or_default());
@@ -80,7 +84,23 @@ impl Parameters {
         (0..sigma.ncols()).for_each(|k| flat.extend(&column(&sigma, k)[k..]));
         flat.extend(&self.law);
         (0..2).filter(|&k| estimated[k]).for_each(|k| flat.extend(&self.drifts[k]));
+        flat.extend(&self.cuts);
         Ok(flat)
+    }
+
+    /// The standard deviation of each ordinal variable.
+    pub(super) fn latent_scales(&self, sample: &FitData) -> Vec<f64> {
+        sample.cuts.ordinals.iter().map(|own| self.lower.row(own.variable).norm()).collect()
+    }
+
+    /// Multiplies each ordinal variable by a factor, which leaves the likelihood as it is.
+    pub(super) fn rescale(&mut self, sample: &FitData, factors: impl IntoIterator<Item = f64>) {
+        for (own, factor) in sample.cuts.ordinals.iter().zip(factors) {
+            self.coefficients.column_mut(own.variable).scale_mut(factor);
+            self.lower.row_mut(own.variable).scale_mut(factor);
+            self.drifts.iter_mut().for_each(|drift| drift[own.variable] *= factor);
+            scale_by(&mut self.cuts[own.cuts.clone()], factor);
+        }
     }
 }
 
@@ -104,7 +124,7 @@ impl FitPoint {
         }
         let (coefficients, drifts) =
             (Matrix::zeros(p, sample.terms()), [vec![0.0; p], vec![0.0; p]]);
-        Self { coefficients, whitener, drifts, law: Vec::new() }
+        Self { coefficients, whitener, drifts, law: Vec::new(), cuts: sample.cuts.start.clone() }
     }
 
     /// The same from all rows' medians, which unlike the sample's own centres do not depend on the
@@ -138,6 +158,15 @@ impl FitPoint {
     }
 
     pub fn natural(&self, sample: &FitData, family: &dyn Family) -> Result<Parameters> {
+        self.natural_with_scales(sample, family).map(|both| both.0)
+    }
+
+    /// The same, with the scale that each ordinal variable was divided by.
+    pub(super) fn natural_with_scales(
+        &self,
+        sample: &FitData,
+        family: &dyn Family,
+    ) -> Result<(Parameters, Vec<f64>)> {
         let natural = family.natural(&self.law)?;
         let (mut coefficients, mut lower) =
             (self.coefficients.transpose(), inverse(&self.whitener));
@@ -152,7 +181,11 @@ impl FitPoint {
         }
         let [ncp, mut skew] = [0, 1].map(|k| times(&lower, &self.drifts[k]));
         scale_by(&mut skew, natural.unit);
-        Ok(Parameters { coefficients, lower, drifts: [ncp, skew], law: natural.values })
+        let (law, cuts) = (natural.values, sample.cuts.values(&self.cuts));
+        let mut parameters = Parameters { coefficients, lower, drifts: [ncp, skew], law, cuts };
+        let scales = parameters.latent_scales(sample);
+        parameters.rescale(sample, scales.iter().map(|scale| scale.recip()));
+        Ok((parameters, scales))
     }
 
     /// The user's parameters, in the order of `coef()`.
@@ -168,7 +201,7 @@ impl FitPoint {
     /// As [`Self::of`], with the law at these coordinates.
     pub fn under(
         law: Vec<f64>,
-        Parameters { coefficients, lower, drifts, .. }: &Parameters,
+        Parameters { coefficients, lower, drifts, cuts, .. }: &Parameters,
         sample: &FitData,
         family: &dyn Family,
     ) -> Result<Self> {
@@ -176,7 +209,9 @@ impl FitPoint {
         ensure_valid(coefficients.shape() == (sample.terms(), p) && lower.shape() == (p, p))?;
         ensure_valid(drifts.iter().all(|drift| drift.len() == p))?;
         ensure_valid(law.iter().all(|at| !at.is_nan()) && (0..p).all(|k| lower[(k, k)] > 0.0))?;
-        let unit = family.natural(&law)?.unit;
+        ensure_valid(cuts.len() == sample.cuts.count())?;
+        let (unit, cuts) = (family.natural(&law)?.unit, sample.cuts.coordinates(cuts));
+        ensure_valid(cuts.iter().all(|at| !at.is_nan()))?;
         let rotated = sample.triangle.transpose() * coefficients;
         let coefficients = Matrix::from_fn(p, sample.terms(), |k, term| {
             (rotated[(term, k)] - sample.centres[k] * sample.constant[term]) / sample.units[k]
@@ -186,6 +221,6 @@ impl FitPoint {
             (solved(lower, Matrix::from_column_slice(p, 1, &drifts[k])) / unit).as_slice().to_vec()
         };
         let drifts = [whitened(0, 1.0), whitened(1, unit)];
-        Ok(Self { coefficients, whitener: inverse(&scaled), drifts, law })
+        Ok(Self { coefficients, whitener: inverse(&scaled), drifts, law, cuts })
     }
 }

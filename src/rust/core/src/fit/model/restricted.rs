@@ -1,9 +1,9 @@
 //! A family with some of its parameters held. Its values still list all of them.
 
-use super::entry::Entry;
 use super::family::{Axis, Family, Member, ModelForm, Natural, Slope};
 use super::named::Named;
 use crate::density::MEANS;
+use crate::fit::entry::Entry;
 use crate::linalg::add_scaled;
 use crate::{Error, Result};
 use std::ops::Deref;

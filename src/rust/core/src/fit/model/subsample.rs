@@ -7,7 +7,7 @@
 use super::data::FitData;
 use super::normals::Normals;
 use crate::linalg::{add_scaled, dot};
-use crate::Matrix;
+use crate::{Matrix, Result};
 
 pub struct RankedRows {
     /// From the highest score down, with the share of the weight that is passed after each.
@@ -40,7 +40,7 @@ impl RankedRows {
 
     /// The middle rows of about `size` strata, each with its stratum's weight. The first strata
     /// are single rows, since a few far ones can decide a fit.
-    pub fn stratified(&self, sample: &FitData, size: usize) -> FitData {
+    pub fn stratified(&self, sample: &FitData, size: usize) -> Result<FitData> {
         /// A stratum is at most this share of those before it.
         const GROWTH: f64 = 0.1;
         let (count, mut from, mut chosen) = (sample.count(), 0.0, Vec::<(usize, f64)>::new());

@@ -31,6 +31,7 @@ pub struct Gradient {
     pub whitener: Matrix,
     pub law: Vec<f64>,
     pub drifts: [Vec<f64>; 2],
+    pub cuts: Vec<f64>,
 }
 
 impl Bartlett {
@@ -40,7 +41,7 @@ impl Bartlett {
     /// `None` where no posterior has weight.
     pub fn place(&self, at: &[f64]) -> Option<ScaledPoint> {
         let (layout, origin) = (&self.layout, &self.origin);
-        let mut logarithms = layout.diagonal().chain(layout.law.clone());
+        let mut logarithms = layout.logarithms();
         logarithms.all(|k| at[k].abs() < Self::REMOTE).then_some(())?;
         at.iter().all(|value| value.abs() < 1e30).then_some(())?;
         let mut multiplier = layout.unpack(at);
@@ -58,7 +59,7 @@ impl Bartlett {
 
     /// The gradient in these coordinates, by the chain rule.
     pub fn gradient(&self, at: &[f64], place: &ScaledPoint, own: Gradient) -> Vec<f64> {
-        let Gradient { mut coefficients, mut whitener, law, mut drifts } = own;
+        let Gradient { mut coefficients, mut whitener, law, mut drifts, cuts } = own;
         let (layout, p, multiplier) = (&self.layout, self.layout.p, &place.multiplier);
         let terms = coefficients.as_mut_slice().chunks_mut(p).zip(at.chunks(p));
         let shifts = layout.drifts.iter().map(|range| &at[range.clone()]);
@@ -72,13 +73,19 @@ impl Bartlett {
         }
         let mut triangle = solved(multiplier, whitener.transpose()).transpose();
         (0..p).for_each(|k| triangle[(k, k)] *= multiplier[(k, k)]);
-        layout.pack(&coefficients, &triangle, &law, &drifts)
+        layout.pack(&coefficients, &triangle, &law, &drifts, &cuts)
     }
 }
 
 impl From<&Sums> for Gradient {
     fn from(sums: &Sums) -> Self {
         let (coefficients, whitener) = (sums.coefficients(), sums.whitener());
-        Gradient { coefficients, whitener, law: sums.law.clone(), drifts: sums.drifts() }
+        Gradient {
+            coefficients,
+            whitener,
+            law: sums.law.clone(),
+            drifts: sums.drifts(),
+            cuts: sums.cuts.clone(),
+        }
     }
 }

@@ -2,8 +2,8 @@
 //! is explored.
 
 use crate::fit::{
-    are_apart, differ_in_scale, Collapse, FitData, FitPoint, FitProblem, FitRefusal, FitResult,
-    InitialGuess, ModelForm, Parameters, Starts, LIGHT_DF,
+    are_apart, differ_in_scale, Collapse, DataFlaw, Entry, FitData, FitPoint, FitProblem,
+    FitRefusal, FitResult, InitialGuess, ModelForm, Parameters, Starts, LIGHT_DF,
 };
 use crate::runtime::Runner;
 use crate::Error;
@@ -16,6 +16,8 @@ pub struct InitialValues {
     pub drift_dominates: bool,
     /// The other maxima, among which a mode with more mass may be.
     pub others: Vec<Parameters>,
+    /// A parameter that the data leave to its prior, as in [`Outcome::Untold`](crate::fit::Outcome).
+    pub untold: Option<Entry>,
 }
 
 /// The sound maxima, the highest first; and whether the limit along a drift is well above them.
@@ -43,17 +45,34 @@ fn maxima(problem: &FitProblem, starts: &Starts) -> FitResult<(Vec<FitPoint>, bo
     Ok((sound.into_iter().map(|at| at.point).collect(), dominates))
 }
 
-/// What `guess` gives takes the place of the highest maximum's own values.
+/// What `guess` gives takes the place of the highest maximum's own values. Separated rows are
+/// refused, unless the user's prior `bounds_coefficients`.
 pub fn initial_values(
     sample: &FitData,
     form: ModelForm,
-    guess: &InitialGuess,
+    (guess, bounds_coefficients): (&InitialGuess, bool),
     runner: &Runner,
 ) -> FitResult<InitialValues> {
     let whole =
         FitProblem { is_narrowed: true, ..FitProblem::new(sample, form, (1e-4, 200), runner) };
-    let starts = whole.starts(true)?;
-    let (mut points, collapse) = match (maxima(&whole.symmetric(), &starts), &starts.normal) {
+    let is_separated = match sample.separation(form, runner)? {
+        Some(DataFlaw::Separated { .. }) if bounds_coefficients => true,
+        flaw => flaw.map_or(Ok(false), Err)?,
+    };
+    let starts =
+        if is_separated { Starts::new(&whole, (false, true))? } else { whole.starts(true)? };
+    let untold = if is_separated { None } else { whole.untold(&starts)? };
+    // Neither has a maximum to search for.
+    let settled = match (&untold, starts.normal.as_ref().filter(|_| is_separated)) {
+        (Some(own), _) => Some(own.point.clone()),
+        (_, normal) => {
+            normal.map(|own| whole.under(&form.family.start(LIGHT_DF), own)).transpose()?.flatten()
+        }
+    };
+    let is_searched = settled.is_none();
+    let symmetric = settled
+        .map_or_else(|| maxima(&whole.symmetric(), &starts), |point| Ok((vec![point], false)));
+    let (mut points, collapse) = match (symmetric, &starts.normal) {
         (Ok((points, _)), _) => (points, None),
         (Err(FitRefusal::Collapse(collapse)), Some(normal)) => {
             (Vec::from_iter(whole.under(&form.family.start(LIGHT_DF), normal)?), Some(collapse))
@@ -61,7 +80,7 @@ pub fn initial_values(
         (Err(refusal), _) => return Err(refusal),
     };
     let mut drift_dominates = false;
-    if collapse.is_none() && form.drifts.contains(&true) {
+    if is_searched && collapse.is_none() && form.drifts.contains(&true) {
         match maxima(&whole, &starts) {
             Ok((own, dominates)) => {
                 drift_dominates = dominates;
@@ -86,5 +105,6 @@ pub fn initial_values(
             distinct.push(point);
         }
     }
-    Ok(InitialValues { parameters: others.remove(0), collapse, drift_dominates, others })
+    let untold = untold.map(|own| own.entry);
+    Ok(InitialValues { parameters: others.remove(0), collapse, drift_dominates, others, untold })
 }

@@ -6,6 +6,7 @@ mod held;
 mod initial;
 mod mode;
 mod model;
+mod ordinal_prior;
 mod plan;
 mod preconditioner;
 mod prepare;

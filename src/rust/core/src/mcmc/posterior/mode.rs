@@ -208,7 +208,7 @@ impl LaplaceApproximation {
         /// peak.
         const STILL_STEEP: f64 = 0.4;
         let layout = &self.plan.bartlett.layout;
-        let logarithms = layout.diagonal().chain(layout.law.clone());
+        let logarithms = layout.logarithms();
         let longest =
             LONGEST_STEP / logarithms.fold(0.0, |most: f64, k| most.max(self.step[k].abs()));
         let search =

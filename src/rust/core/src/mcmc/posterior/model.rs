@@ -13,6 +13,7 @@ pub struct ReplacedPriors {
     pub sigma: bool,
     pub law: Vec<bool>,
     pub drifts: [bool; 2],
+    pub cuts: bool,
 }
 
 /// The user's log prior of the flattened parameters.
@@ -52,6 +53,9 @@ impl Posterior<'_> {
         let kernel = ConditionalNormal { p, skew, ncp_across, ..ConditionalNormal::default() };
         let (law, is_central) = (mixing.law(), !self.form.drifts.contains(&true));
         let is_discrete = law.parts().is_some_and(|parts| parts.spans.is_empty());
+        if let Some(censoring) = &self.sample.censoring {
+            return Ok([(is_discrete || law.is_constant()) && !censoring.needs_lattice(); 2]);
+        }
         let exists = law.closed_form(kernel).is_some();
         Ok([exists, exists && (is_discrete || (is_central && is_closed(law)))])
     }

@@ -22,7 +22,7 @@ pub struct SamplerPlan {
 
 impl SamplerPlan {
     pub fn pack(&self) -> Vec<f64> {
-        let FitPoint { coefficients, whitener, drifts, law } = &self.bartlett.origin;
+        let FitPoint { coefficients, whitener, drifts, law, cuts } = &self.bartlett.origin;
         let walls: Vec<f64> = self.walls.iter().flat_map(|wall| &wall.normal).copied().collect();
         pack(&[
             &[f64::from(self.precision == Precision::Full), self.smoothing, self.nodes as f64],
@@ -31,7 +31,7 @@ impl SamplerPlan {
             whitener.as_slice(),
             &drifts[0],
             &drifts[1],
-            law,
+            &[&law[..], cuts].concat(),
             &self.approximation.as_ref().map(PriorApproximation::pack).unwrap_or_default(),
             &walls,
             &self.factors.concat(),
@@ -45,11 +45,13 @@ impl SamplerPlan {
         let ModelForm { family, drifts, .. } = posterior.form;
         let layout = CoordinateLayout::new(sample, family.axes().len(), drifts);
         let (p, size) = (layout.p, layout.size());
+        let (law, cuts) = law.split_at(layout.law.len().min(law.len()));
         let origin = FitPoint {
             coefficients: matrix(coefficients, p, sample.terms())?,
             whitener: matrix(whitener, p, p)?,
             drifts: [vector(ncp, p)?, vector(skew, p)?],
             law: vector(law, layout.law.len())?,
+            cuts: vector(cuts, layout.cuts.len())?,
         };
         let rigid = scalars(rigid)?.map(|is| is > 0.0);
         let prior = (!prior.is_empty()).then(|| PriorApproximation::unpack(prior, size));

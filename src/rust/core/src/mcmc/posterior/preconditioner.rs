@@ -23,13 +23,18 @@ impl Preconditioner {
     pub fn new(posterior: &Posterior, bartlett: &Bartlett, sums: &Sums) -> Result<Self> {
         /// About what a default prior adds to the information on a law's coordinate.
         const LAW_INFORMATION: f64 = 0.7;
+        const LEAST_INFORMATION: f64 = 0.3;
         let (sample, mut opg) = (posterior.sample, sums.opg.clone().ok_or(Error::internal())?);
-        (1..opg.tails.nrows()).for_each(|k| opg.tails[(k, k)] += LAW_INFORMATION);
+        (1..opg.tails.nrows()).for_each(|k| opg.rescale_law(k - 1, 1.0, LAW_INFORMATION));
         // Rows that all lie at one distance hide the scale's information. This is half the
         // Cauchy's.
         let p = sample.variables() as f64;
         opg.tails[(0, 0)] = opg.tails[(0, 0)].max(sums.weight * p / (p + 3.0));
-        (1..3).for_each(|k| opg.shifts[(k, k)] += DRIFT_SCALE.powi(-2));
+        opg.add_to_drifts(DRIFT_SCALE.powi(-2));
+        // Limits may say next to nothing of a direction, which the default priors still bound.
+        if let Some(whole) = &mut opg.whole {
+            (0..whole.matrix.nrows()).for_each(|k| whole.matrix[(k, k)] += LEAST_INFORMATION);
+        }
         let identity = || Matrix::identity(sample.terms(), sample.terms());
         let gram = sums.gram().map_or_else(identity, |gram| gram / sums.precision);
         let (layout, sums, runner) = (&bartlett.layout, (sums, &opg), posterior.runner);

@@ -78,8 +78,7 @@ pub fn prepare(
     let mixing = posterior.form.family.law_at(&first.law)?.ok_or(Error::NoConvergence)?;
     let law = mixing.law();
     // A sharp peak is rounded off over a standard error of the location.
-    let has_cusp = law.has_pole(f64::MAX)
-        || CentreShape::of(&mixing, sample.variables()) != CentreShape::Smooth;
+    let has_cusp = law.has_pole(f64::MAX) || sample.centre_shape(&mixing) != CentreShape::Smooth;
     let smoothing = f64::from(has_cusp) * (2.0 * mixing.bulk().0).exp() / sample.total_weight();
     let found = LaplaceApproximation::fisher_scoring(posterior, &first, smoothing, may_collapse)?;
     let has_collapsed = found.is_none();
@@ -102,7 +101,12 @@ pub fn prepare(
     }
     plan.nodes = nodes.unwrap_or(500);
     let is_free = nodes.is_none() && posterior.method == Method::Shift;
-    for count in [5, 6, 8, 16, 32, 64].into_iter().filter(|_| is_free) {
+    // A lattice has as many points, and its error falls more slowly.
+    let most = if sample.censoring.iter().any(|own| own.needs_lattice()) { 1024 } else { 64 };
+    for count in [5, 6, 8, 16, 32, 64, 128, 256, 512, 1024]
+        .into_iter()
+        .filter(|&count| is_free && count <= most)
+    {
         plan.nodes = count;
         if measure_noise(posterior, &plan, 12)? < SLIGHT_NOISE {
             break;

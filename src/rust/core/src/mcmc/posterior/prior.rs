@@ -23,6 +23,7 @@
 
 use super::bartlett::{Bartlett, Gradient, ScaledPoint};
 use super::model::Posterior;
+use super::ordinal_prior::{ln_sds, OrdinalPriors};
 use crate::fit::{Entry, FitPoint};
 use crate::linalg::cholesky::{factor, solve_lower};
 use crate::linalg::{add_lower_outer, add_scaled, dot, inverse, ln_diagonal};
@@ -37,12 +38,18 @@ const COEFFICIENT_SD: f64 = 10.0;
 pub const DRIFT_SCALE: f64 = 2.5;
 const DRIFT_DF: f64 = 4.0;
 
+/// Whether sigma has Jeffreys' prior. With ordinal variables its default is in `ordinal_prior.rs`.
+fn is_jeffreys(posterior: &Posterior) -> bool {
+    !posterior.replaced.sigma && posterior.sample.cuts.ordinals.is_empty()
+}
+
 /// The constant that the Jacobian and the default priors leave out, by which modes differ: a power
 /// of `|U_0|`.
 pub fn ln_origin_jacobian(posterior: &Posterior, FitPoint { whitener, .. }: &FitPoint) -> f64 {
     let Posterior { sample, form, replaced, .. } = posterior;
     let drifts = (0..2).filter(|&k| form.drifts[k] && replaced.drifts[k]).count();
-    let power = sample.terms() + drifts + usize::from(replaced.sigma) * (whitener.nrows() + 1);
+    let power =
+        sample.terms() + drifts + usize::from(!is_jeffreys(posterior)) * (whitener.nrows() + 1);
     -(power as f64) * ln_diagonal(whitener)
 }
 
@@ -80,6 +87,7 @@ pub struct DefaultPriors {
     /// Each variable's root mean square, in the sample's units.
     sizes: Vec<f64>,
     scaled_vectors: usize,
+    ordinal: Option<OrdinalPriors>,
 }
 
 impl DefaultPriors {
@@ -94,8 +102,9 @@ impl DefaultPriors {
                 .fold((0.0, 0.0), |(count, total), (x, w)| (count + w, total + w * x * x));
             f64::sqrt(total / count)
         };
-        let sizes = (0..rows.p()).map(size).collect();
-        Ok(Self { unit, sizes, scaled_vectors: bartlett.scaled_vectors() })
+        let (sizes, ordinal) =
+            ((0..rows.p()).map(size).collect(), OrdinalPriors::new(posterior, &bartlett.origin));
+        Ok(Self { unit, sizes, scaled_vectors: bartlett.scaled_vectors(), ordinal })
     }
 
     /// The terms that change with the law's coordinates, which also rescale sigma and the drifts.
@@ -106,9 +115,12 @@ impl DefaultPriors {
         for (k, &value) in natural.values.iter().enumerate().filter(|(k, _)| !replaced.law[*k]) {
             total += family.ln_prior(k, law, value);
         }
-        total += match replaced.sigma {
-            true => p * (p + 1.0) * ln_unit,
-            false => {
+        if let Some(ordinal) = &self.ordinal {
+            total += ordinal.terms(posterior, &place.point, (&ln_sds(&place.point).1, ln_unit)).0;
+        }
+        total += match is_jeffreys(posterior) {
+            false => p * (p + 1.0) * ln_unit,
+            true => {
                 -place.multiplier.norm_squared() * (self.unit / natural.unit).powi(2) / SIGMA_REACH
             }
         };
@@ -139,8 +151,11 @@ impl DefaultPriors {
             *slope += (self.by_law(posterior, place, &beside)? - total) / STEP;
         }
         let unit = posterior.form.family.natural(&point.law)?.unit;
+        if let Some(ordinal) = &self.ordinal {
+            ordinal.add_gradient(posterior, (point, unit.ln()), gradient);
+        }
         let mut power =
-            -((self.scaled_vectors + (p + 1) * (1 + usize::from(replaced.sigma))) as f64);
+            -((self.scaled_vectors + (p + 1) * (1 + usize::from(!is_jeffreys(posterior)))) as f64);
         for k in (0..2).filter(|&k| posterior.form.drifts[k] && !replaced.drifts[k]) {
             power += 1.0;
             let (drift, floor) =
@@ -154,7 +169,7 @@ impl DefaultPriors {
             total += power * entry.ln();
             gradient.whitener[(k, k)] += power;
             // The cut-off matters only in a collapse, and its diagonal is enough to turn that.
-            if !replaced.sigma {
+            if is_jeffreys(posterior) {
                 gradient.whitener[(k, k)] -= 2.0 * (entry * self.unit / unit).powi(2) / SIGMA_REACH;
             }
         }
@@ -164,13 +179,30 @@ impl DefaultPriors {
     /// The log density of the other terms, which are all but flat.
     pub fn rest(&self, posterior: &Posterior, place: &ScaledPoint) -> Result<f64> {
         let (ScaledPoint { point, multiplier }, mut total) = (place, 0.0);
-        if !posterior.replaced.coefficients {
-            for (value, size) in point.coefficients.iter().zip(self.sizes.iter().cycle()) {
+        let (Posterior { sample, form, replaced, .. }, mut sizes) = (posterior, self.sizes.clone());
+        let unit = form.family.natural(&point.law)?.unit;
+        if let Some(ordinal) = &self.ordinal {
+            for (k, ln_sd) in ln_sds(point).1.into_iter().enumerate() {
+                let Some(own) = sample.cuts.of(k) else {
+                    let growth =
+                        (2.0 * (ln_sd - ordinal.origin[k])).exp() * (unit / self.unit).powi(2);
+                    total -= f64::from(!replaced.sigma) * (growth + growth.recip()) / SIGMA_REACH;
+                    continue;
+                };
+                sizes[k] = unit * ln_sd.exp();
+                if own.has_first() && !replaced.cuts {
+                    total -= 0.5
+                        * (point.cuts[own.coordinates.start] / (COEFFICIENT_SD * sizes[k])).powi(2);
+                }
+            }
+        }
+        if !replaced.coefficients {
+            for (value, size) in point.coefficients.iter().zip(sizes.iter().cycle()) {
                 total -= 0.5 * (value / (COEFFICIENT_SD * size)).powi(2);
             }
         }
-        if !posterior.replaced.sigma {
-            let growth = posterior.form.family.natural(&point.law)?.unit / self.unit;
+        if is_jeffreys(posterior) {
+            let growth = unit / self.unit;
             total -= inverse(multiplier).norm_squared() * growth * growth / SIGMA_REACH;
         }
         Ok(total + by_held_drifts(posterior, point)?)
@@ -227,6 +259,7 @@ mod tests {
                 sigma: true,
                 law: vec![true; law.len()],
                 drifts: [true; 2],
+                cuts: true,
             };
             let form = ModelForm { family: &family, drifts: [true; 2], held: &[] };
             let posterior =

@@ -51,6 +51,7 @@ pub fn prior_coordinates(posterior: &Posterior, layout: &CoordinateLayout) -> Ve
         (&layout.law, posterior.prior.is_some()),
         (&layout.drifts[0], replaced.drifts[0]),
         (&layout.drifts[1], replaced.drifts[1]),
+        (&layout.cuts, replaced.cuts),
     ];
     parts.into_iter().filter(|part| part.1).flat_map(|part| part.0.clone()).collect()
 }

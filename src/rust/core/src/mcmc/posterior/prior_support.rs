@@ -120,7 +120,7 @@ pub fn find_walls(
 ) -> Result<Vec<Wall>> {
     let Some(prior) = posterior.prior else { return Ok(Vec::new()) };
     let (layout, family) = (&bartlett.layout, posterior.form.family);
-    let (p, size) = (layout.p, layout.size());
+    let (p, size, cuts) = (layout.p, layout.size(), &posterior.sample.cuts);
     let place = bartlett.place(base).ok_or(Error::NoConvergence)?;
     let whitener = inverse(&place.point.natural(posterior.sample, family)?.lower);
     let parameters = FlatParameters {
@@ -130,7 +130,7 @@ pub fn find_walls(
         entries: (0..p).flat_map(|j| (j..p).map(move |i| (i, j))).collect(),
         precision: whitener.transpose() * whitener,
     };
-    // A parameter of the law that is held has a flattened place, but no coordinate.
+    // A parameter of the law that is held has a flattened place but no coordinate, as may a first cut.
     let place_of = |k: usize| match layout.law.contains(&k) {
         true => {
             let moves: Vec<bool> = layout.law.clone().map(|at| at == k).collect();
@@ -138,7 +138,15 @@ pub fn find_walls(
                 + family.parameters_at_limit(&moves).iter().take_while(|&&is| !is).count()
         }
         false if k < layout.law.start => k,
-        false => k + parameters.flat.len() - size,
+        false if k < layout.cuts.start => {
+            k + parameters.flat.len() - cuts.count() - layout.cuts.start
+        }
+        false => {
+            let at = k - layout.cuts.start;
+            let own = cuts.ordinals.iter().find(|own| own.coordinates.contains(&at));
+            parameters.flat.len() - cuts.count()
+                + own.map_or(0, |own| own.cuts.end + at - own.coordinates.end)
+        }
     };
     let mut variances = vec![0.0; parameters.flat.len()];
     for_rates(posterior, &parameters, preconditioner, |_, sd, rates| {

@@ -10,7 +10,8 @@ use super::plan::SamplerPlan;
 use super::preconditioner::Preconditioner;
 use super::prior::DefaultPriors;
 use super::prior_gradient::prior_at;
-use crate::density::{is_closed, DensityPlan, Precision, RandomInput};
+use crate::censored::PassSettings;
+use crate::density::{DensityPlan, Precision, RandomInput};
 use crate::fit::{FitPoint, Member, ModelForm, ScoreProducts, UserFamily, Wanted};
 use crate::linalg::{add_scaled, dot};
 use crate::mcmc::hmc::{run_chain, ChainJob, ExactDensity, State, Target, Wall};
@@ -47,8 +48,8 @@ pub struct PosteriorTarget<'a> {
     preconditioner: Preconditioner,
     defaults: DefaultPriors,
     cache: Option<LawCache>,
-    /// The law's parameters that have no coordinate.
-    held_law: usize,
+    /// The law's parameters and the cuts that have no coordinate.
+    held: usize,
     /// In the preconditioner's coordinates.
     walls: Vec<Wall>,
 }
@@ -70,8 +71,9 @@ impl<'a> PosteriorTarget<'a> {
         let whitened = |wall: &Wall| Wall { normal: preconditioner.whitened(&wall.normal) };
         let walls = plan.walls.iter().map(whitened).collect();
         let defaults = DefaultPriors::new(&posterior, bartlett)?;
-        let held_law = posterior.form.family.parameters()? - bartlett.layout.law.len();
-        Ok(Self { posterior, plan, preconditioner, defaults, cache, held_law, walls })
+        let held = posterior.form.family.parameters()? + posterior.sample.cuts.count()
+            - (bartlett.layout.law.len() + bartlett.layout.cuts.len());
+        Ok(Self { posterior, plan, preconditioner, defaults, cache, held, walls })
     }
 
     /// The surrogate's law at some coordinates, and how far those are from its own.
@@ -118,6 +120,9 @@ impl<'a> PosteriorTarget<'a> {
             return Ok(f64::NEG_INFINITY);
         };
         if !method.is_random() {
+            if let Some(censored) = sample.censored_at(point, runner)? {
+                return censored.ln_likelihood(&mixing, PassSettings::VALUES, runner);
+            }
             let wanted = Wanted { drifts: [false; 2], ..Wanted::SCORE };
             return Ok(sample.sums(point, &Member::alone(mixing), wanted, runner)?.ln_likelihood);
         }
@@ -135,7 +140,7 @@ impl Target for PosteriorTarget<'_> {
     }
 
     fn value_count(&self) -> usize {
-        self.size() + self.held_law
+        self.size() + self.held
     }
 
     fn state(&self, position: Vec<f64>) -> Result<Option<PosteriorState>> {
@@ -145,7 +150,6 @@ impl Target for PosteriorTarget<'_> {
         let Some((member, offsets)) = self.surrogate_law(&place.point.law)? else {
             return Ok(None);
         };
-        let drifts = plan.bartlett.layout.has_drift();
         let SamplerPlan { precision, smoothing, .. } = *plan;
         let wanted =
             Wanted { precision, drifts: posterior.form.drifts, smoothing, ..Wanted::SCORE };
@@ -162,7 +166,8 @@ impl Target for PosteriorTarget<'_> {
         })?;
         let is_exact = self.cache.is_none()
             && plan.smoothing == 0.0
-            && (plan.precision == Precision::Full || (!drifts && is_closed(member.mixing.law())));
+            && (plan.precision == Precision::Full
+                || posterior.sample.has_closed_form(wanted.drifts, &member));
         let mut gradient = self.preconditioner.whitened(&gradient);
         // The direction of each held entry moves nothing, and is given a standard normal law.
         for direction in plan.factors.iter().rev().take(posterior.form.held().count()) {

@@ -17,11 +17,18 @@ pub enum Entry {
         kind: usize,
         variable: usize,
     },
+    /// Among those of all ordinal variables.
+    Cut(usize),
 }
 
 impl Entry {
     /// All of a model's, in the order of `coef()`.
-    pub fn all((terms, p): (usize, usize), law: usize, drifts: [bool; 2]) -> Vec<Self> {
+    pub fn all(
+        (terms, p): (usize, usize),
+        law: usize,
+        drifts: [bool; 2],
+        cuts: usize,
+    ) -> Vec<Self> {
         let mut all = Vec::new();
         for variable in 0..p {
             all.extend((0..terms).map(|term| Self::Coefficient { term, variable }));
@@ -31,6 +38,7 @@ impl Entry {
         for kind in (0..2).filter(|&kind| drifts[kind]) {
             all.extend((0..p).map(|variable| Self::Drift { kind, variable }));
         }
+        all.extend((0..cuts).map(Self::Cut));
         all
     }
 }
