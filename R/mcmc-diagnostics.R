@@ -5,7 +5,7 @@
 #' @noRd
 worst_diagnostics <- function(result) {
   draws <- as.array(result)
-  fixed <- result$model$fixed$places
+  fixed <- held_places(result$model)
   if (!is.null(fixed)) draws <- draws[, , -fixed, drop = FALSE]
   table <- diagnose_draws(draws)
   sizes <- pmin(table[2L, ], table[3L, ], na.rm = TRUE)
@@ -47,7 +47,7 @@ run_faults <- function(result, worst = worst_diagnostics(result)) {
 #' @noRd
 missed_mode <- function(result) {
   for (k in seq_along(if (nrow(result$draws) > 0L) result$rival)) {
-    is_free <- !k %in% result$model$fixed$places
+    is_free <- !k %in% held_places(result$model)
     if (is_free && findInterval(result$rival[[k]], range(result$draws[, , k])) != 1L) {
       return(sprintf(
         "The chains did not reach a second mode, with `%s` near %.3g.",

@@ -52,8 +52,7 @@ coef.scalemix_mle <- function(object, flat = TRUE, ..., complete = TRUE) {
 logLik.scalemix_mle <- function(object, ...) {
   warn_of_dots(...)
   model <- check_mle(object)$model
-  held <- c(model$fixed$places, identifying_parameters(model)$places)
-  size <- sum(lengths(part_places(model))) - length(held)
+  size <- sum(lengths(part_places(model))) - length(held_places(model))
   structure(object$loglik, df = size, nobs = nobs(object), class = "logLik")
 }
 

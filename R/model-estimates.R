@@ -52,7 +52,7 @@ averaged <- function(fit, model, work) {
 #' @noRd
 known_places <- function(fit) {
   model <- model_of(fit)
-  held <- c(model$fixed$places, identifying_parameters(model)$places)
+  held <- held_places(model)
   if (is_posterior(fit)) {
     return(held)
   }

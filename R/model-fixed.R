@@ -61,6 +61,13 @@ check_fixed_places <- function(model, given, places) {
   }
 }
 
+#' The places of the parameters that are fixed, or identify a latent variable; NULL if none is
+#' @inheritParams less_offset
+#' @noRd
+held_places <- function(model) {
+  c(model$fixed$places, identifying_parameters(model)$places)
+}
+
 #' A table with a row for each parameter that `parm` asks for, and NA in those that are aliased
 #' @inheritParams less_offset
 #' @param parm Any object: the argument's value, or missing.

@@ -58,3 +58,35 @@ gridded_laws <- function() {
     lognormal = list(law = laws$lognormal$law, grid = scale_grid(laws$lognormal$density, -5, 5))
   )
 }
+
+left_censored <- function(y, at) mv_censored(ifelse(y <= at, -Inf, y), pmax(y, at))
+
+# Ozone and sunshine with detection limits.
+censored_air <- function() {
+  air <- na.omit(airquality)
+  air$ozone <- left_censored(log(air$Ozone), log(20))
+  air$sun <- left_censored(air$Solar.R / 100, 1)
+  air
+}
+
+# A response of each kind on one covariate, with some entries missing.
+mixed_rows <- function(n = 150, seed = 1) {
+  withr::local_seed(seed)
+  z <- rnorm(n)
+  latent <- z %o% c(0.5, -0.4, 0.3) + rmvt(n, equicorrelation(3, 0.4), 5)
+  latent[sample(3 * n, n %/% 5)] <- NA
+  data.frame(
+    z, amount = left_censored(3 + 2 * latent[, 1], 2), owns = factor(latent[, 2] > 0.2),
+    grade = cut(latent[, 3], c(-Inf, -0.7, 0, 1, Inf), letters[1:4], ordered_result = TRUE)
+  )
+}
+
+# A fit's log likelihood at flat parameters, by the density of its rows' limits.
+latent_loglik <- function(fit, values = coef(fit, complete = FALSE)) {
+  model <- fit$model
+  parts <- scalemix:::split_flat(model, values)
+  x <- scalemix:::latent_rows(model, parts)
+  at <- scalemix:::as_arguments(model, parts)
+  rows <- do.call(dscalemix, c(list(x), at, method = "integrate", log = TRUE, na = "marginal"))
+  sum((if (is.null(model$weights)) 1 else model$weights) * rows)
+}

@@ -83,11 +83,16 @@ test_that("a column's class does not change the fit, as a response or as a covar
 test_that("responses that are not numbers are refused, however they are written", {
   rows <- transform(mtcars, gears = factor(gear))
   expect_refused(mle_scalemix(cbind(rows$mpg, rows$gears) ~ 1), "rows\\$gears.*factor")
-  expect_refused(mle_scalemix(cbind(mpg, cbind(factor(am))) ~ 1, data = rows), "factor\\(am\\)")
+  expect_refused(mle_scalemix(cbind(mpg, cbind(factor(gear))) ~ 1, data = rows), "factor\\(gear\\)")
+  expect_refused(mle_scalemix(cbind(mpg, format(am)) ~ 1, data = rows), "format\\(am\\).*character")
+})
+
+test_that("a Surv() is one response, however it is written", {
   skip_if_not_installed("survival")
-  times <- survival::Surv(rows$mpg, rows$am)
-  for (x in list(times ~ 1, cbind(times, rows$wt) ~ 1, times, data.frame(times))) {
-    expect_refused(mle_scalemix(x), "Surv")
+  times <- survival::Surv(mtcars$mpg, mtcars$am)
+  expected <- survival::survreg(times ~ 1, dist = "gaussian")$loglik[[1]]
+  for (x in list(times ~ 1, cbind(times) ~ 1, times, data.frame(times))) {
+    expect_close(mle_scalemix(x, "normal")$loglik, expected, 1e-8)
   }
 })
 

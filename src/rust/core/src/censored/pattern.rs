@@ -6,7 +6,7 @@
 
 use super::rows::Kind;
 use crate::linalg::cholesky::{factor, solve_lower};
-use crate::linalg::{dot, inverse, ln_diagonal, times};
+use crate::linalg::{dot, inverse, is_zero, ln_diagonal, times};
 use crate::probability::StandardBlock;
 use crate::runtime::Runner;
 use crate::special::LN_2PI;
@@ -36,6 +36,7 @@ pub struct PatternMaps {
     /// The first times its transpose, and times each whitened drift.
     pub projection: Matrix,
     pub drifts: [Vec<f64>; 2],
+    pub has_drifts: [bool; 2],
 }
 
 impl CensoredPattern {
@@ -91,6 +92,7 @@ impl CensoredPattern {
         let mut censored = basis.select_columns(&self.censored) - &exact * &self.regression;
         censored.column_iter_mut().zip(&self.units).for_each(|(mut own, &unit)| own *= unit);
         let drifts = [0, 1].map(|of| times(&exact, &self.whitened[of]));
-        PatternMaps { projection: &exact * exact.transpose(), exact, censored, drifts }
+        let has_drifts = [0, 1].map(|of| !is_zero(&self.whitened[of]));
+        PatternMaps { projection: &exact * exact.transpose(), exact, censored, drifts, has_drifts }
     }
 }

@@ -10,7 +10,6 @@ use super::chunk::IntegralLayout;
 use super::pattern::{CensoredPattern, PatternMaps};
 use super::rows::{Interval, Kind};
 use crate::density::{INVERSE, MEANS, PRECISION, SCALE, SQUARE};
-use crate::linalg::column;
 use crate::Matrix;
 
 /// One row's results. The vectors and `sigma` are in the pass's basis.
@@ -44,6 +43,21 @@ fn add(to: &mut [f64], weight: f64, from: &[f64]) {
     to.iter_mut().zip(from).for_each(|(to, from)| *to += weight * from);
 }
 
+/// Writes a sum of a matrix's columns, each times its weight.
+#[inline(always)]
+fn combine(to: &mut [f64], weights: &[f64], columns: &[f64]) {
+    let p = to.len();
+    to.fill(0.0);
+    weights.iter().enumerate().for_each(|(k, &weight)| add(to, weight, &columns[k * p..][..p]));
+}
+
+/// Adds `weight left right'` to sigma's score, whose symmetric part is taken at the end.
+#[inline(always)]
+fn add_outer(sigma: &mut [f64], weight: f64, left: &[f64], right: &[f64]) {
+    let p = left.len();
+    right.iter().enumerate().for_each(|(k, by)| add(&mut sigma[k * p..][..p], weight * by, left));
+}
+
 impl CensoredScore {
     /// With room for the derivatives by `p` variables.
     pub fn new(p: usize) -> Self {
@@ -64,69 +78,83 @@ impl CensoredScore {
         }
     }
 
-    /// Adds `left right'` to sigma's score, whose symmetric part is taken at the end.
-    #[inline(always)]
-    fn add_outer(sigma: &mut Matrix, weight: f64, left: &[f64], right: &[f64]) {
-        let columns = sigma.as_mut_slice().chunks_exact_mut(left.len());
-        columns.zip(right).for_each(|(own, by)| add(own, weight * by, left));
-    }
-
     /// Fills in the derivatives. `whitened` are the row's exact entries.
+    #[inline]
     pub fn differentiate(
         &mut self,
+        pattern: (&CensoredPattern, &PatternMaps),
+        row: (&[Interval], &[f64]),
+        integral: &[f64],
+    ) {
+        // With few variables, loops of unknown length would cost more than their sums.
+        match self.exact.len() {
+            1 => self.differentiate_by(1, pattern, row, integral),
+            2 => self.differentiate_by(2, pattern, row, integral),
+            p => self.differentiate_by(p, pattern, row, integral),
+        }
+    }
+
+    #[inline(always)]
+    fn differentiate_by(
+        &mut self,
+        p: usize,
         (pattern, maps): (&CensoredPattern, &PatternMaps),
         (entries, whitened): (&[Interval], &[f64]),
         integral: &[f64],
     ) {
         let Self { shifts, sigma, limits, is_exact, exact, mapped, moments, .. } = self;
-        let (layout, p) = (IntegralLayout { count: pattern.censored.len() }, exact.len());
+        let layout = IntegralLayout { count: pattern.censored.len() };
+        let (sigma, limits) = (&mut sigma.as_mut_slice()[..p * p], &mut limits[..p]);
+        let (exact, mapped) = (&mut exact[..p], &mut mapped[..p]);
+        let [location, ncp, skew] = shifts;
+        let mut shifts = [&mut location[..p], &mut ncp[..p], &mut skew[..p]];
+        let (by_exact, by_censored) = (maps.exact.as_slice(), maps.censored.as_slice());
         moments.copy_from_slice(&integral[IntegralLayout::MOMENTS..][..MEANS]);
         limits.fill([0.0; 2]);
-        is_exact.iter_mut().zip(entries).for_each(|(to, own)| *to = own.kind == Kind::Exact);
+        is_exact[..p]
+            .iter_mut()
+            .zip(&entries[..p])
+            .for_each(|(to, own)| *to = own.kind == Kind::Exact);
         shifts.iter_mut().for_each(|shift| shift.fill(0.0));
         sigma
-            .as_mut_slice()
             .iter_mut()
-            .zip(maps.projection.as_slice())
+            .zip(&maps.projection.as_slice()[..p * p])
             .for_each(|(to, own)| *to = -0.5 * own);
         for (k, (&variable, &unit)) in pattern.censored.iter().zip(&pattern.units).enumerate() {
-            let (own, map) = (&integral[layout.slopes(k)..][..4], column(&maps.censored, k));
+            let (own, map) = (&integral[layout.slopes(k)..][..4], &by_censored[k * p..][..p]);
             for (shift, slope) in shifts.iter_mut().zip([-own[0] - own[1], own[2], own[3]]) {
-                add(shift, slope, map);
+                add(&mut shift[..p], slope, map);
             }
             limits[variable] = match entries[variable].kind {
                 Kind::Below => [0.0, own[0] * unit],
                 _ => [own[0] * unit, own[1] * unit],
             };
-            mapped.fill(0.0);
-            let by_covariance = &integral[layout.covariance() + k * layout.count..][..layout.count];
-            by_covariance
-                .iter()
-                .enumerate()
-                .for_each(|(j, &by)| add(mapped, by, column(&maps.censored, j)));
-            Self::add_outer(sigma, 1.0, mapped, map);
+            combine(
+                mapped,
+                &integral[layout.covariance() + k * layout.count..][..layout.count],
+                by_censored,
+            );
+            add_outer(sigma, 1.0, mapped, map);
         }
         if !whitened.is_empty() {
-            exact.fill(0.0);
-            whitened.iter().enumerate().for_each(|(k, &z)| add(exact, z, column(&maps.exact, k)));
-            let parts = [(1.0, &*exact), (-1.0, &maps.drifts[0]), (-1.0, &maps.drifts[1])];
+            combine(exact, whitened, by_exact);
+            let parts =
+                [(1.0, &*exact), (-1.0, &maps.drifts[0][..p]), (-1.0, &maps.drifts[1][..p])];
             let powers =
                 [moments[PRECISION], moments[INVERSE], 1.0, moments[SCALE], moments[SQUARE]];
             // A mean that multiplies no drift may have been cut off.
-            let is_used = [
-                true,
-                pattern.whitened[0].iter().any(|&x| x != 0.0),
-                pattern.whitened[1].iter().any(|&x| x != 0.0),
-            ];
-            for (of, shift) in shifts.iter_mut().enumerate() {
+            let is_used = [true, maps.has_drifts[0], maps.has_drifts[1]];
+            for (of, shift) in shifts.into_iter().enumerate() {
+                let shift = &mut shift[..p];
                 mapped.fill(0.0);
-                for (k, (sign, part)) in parts.into_iter().enumerate().filter(|own| is_used[own.0])
-                {
-                    add(mapped, 0.5 * sign * powers[of + k], part);
+                for (k, (sign, part)) in parts.into_iter().enumerate() {
+                    if is_used[k] {
+                        add(mapped, 0.5 * sign * powers[of + k], part);
+                    }
                 }
                 add(shift, 1.0, mapped);
                 if is_used[of] {
-                    Self::add_outer(sigma, parts[of].0, shift, parts[of].1);
+                    add_outer(sigma, parts[of].0, shift, parts[of].1);
                 }
                 add(shift, 1.0, mapped);
             }
@@ -134,9 +162,11 @@ impl CensoredScore {
                 limits[variable] = [-1.0, 1.0].map(|sign| sign / entries[variable].width);
             }
         }
-        for (i, j) in (0..p).flat_map(|i| (0..i).map(move |j| (i, j))) {
-            let mean = 0.5 * (sigma[(i, j)] + sigma[(j, i)]);
-            (sigma[(i, j)], sigma[(j, i)]) = (mean, mean);
+        for i in 0..p {
+            for j in 0..i {
+                let mean = 0.5 * (sigma[j * p + i] + sigma[i * p + j]);
+                (sigma[j * p + i], sigma[i * p + j]) = (mean, mean);
+            }
         }
     }
 }
