@@ -15,7 +15,7 @@ DIST_TOOLS := knitr rmarkdown posterior broom car emmeans lmtest mice sandwich a
 CHECK_TOOLS := $(TEST_PACKAGES) apt:qpdf=qpdf apt:devscripts=checkbashisms
 CORE_TESTS := cargo test --quiet $(CARGO) --package scalemix-core
 # The test files that compare a vector kernel's results with something independent.
-KERNEL_FILES := density differential factor laplace loglik miwa mle moments-truncated normal one-variable rectangles saved \
+KERNEL_FILES := censored density differential factor laplace loglik miwa mle moments-truncated normal one-variable rectangles saved \
 	scalemix score slices standardize student truncation
 OTHER_PATHS := Rscript -e 'cat(head(scalemix:::simd_paths(), -1))'
 
@@ -109,7 +109,7 @@ trials: install
 	Rscript trials/run.R '$(ONLY)'
 
 bench: install
-	@$(SETUP) mvtnorm MASS mvnfast pbivnorm mnormt mcmc posterior tmvtnorm truncnorm apt:libopenblas0-pthread
+	@$(SETUP) mvtnorm MASS mvnfast pbivnorm mnormt mcmc posterior tmvtnorm truncnorm survival AER apt:libopenblas0-pthread
 	Rscript bench/run.R $(ONLY)
 
 document: install

@@ -31,6 +31,8 @@ reference:
   - score_scalemix
 - title: Bayesian inference
   contents: [loglik_scalemix, pm_mcmc, fit_scalemix, fit_methods, summary.pm_mcmc]
+- title: Censored and ordinal responses
+  contents: [mv_censored, censored_fits]
 - title: Using either fit
   contents: [predict.scalemix_mle, fit_accessors, scalemix_ecosystem]
 - title: Options, limits and conditions

@@ -56,6 +56,18 @@ rbind.mv_censored <- function(...) {
 }
 
 #' @export
+unique.mv_censored <- function(x, incomparables = FALSE, ...) {
+  new_censored(unique(limit_pairs(x), incomparables, ...))
+}
+
+#' @export
+xtfrm.mv_censored <- function(x) {
+  values <- c(limit_pairs(x))
+  sorted <- order(typical_values(values), Re(values), Im(values), na.last = NA)
+  match(values, values[sorted])
+}
+
+#' @export
 rep.mv_censored <- function(x, ...) {
   new_censored(rep(limit_pairs(x), ...))
 }

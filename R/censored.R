@@ -9,12 +9,16 @@
 #' `(-Inf, Inf)`, is a missing value; it always counts by the other entries of its row, whatever
 #' `na` is.
 #'
-#' The object can be indexed, combined by `c()`, `cbind()` and `rbind()`, and kept as a column of a
-#' data frame. `x$lower` and `x$upper` are its limits. It has no arithmetic: transform the limits.
+#' The object can be indexed, sorted, tabulated and kept as a column of a data frame. `c()`, which
+#' needs it first, `cbind()` and `rbind()` join it with others or with numbers. `x$lower` and
+#' `x$upper` are its limits. It has no arithmetic: transform the limits. Functions that drop a class,
+#' such as `ifelse()`, show the limits as complex numbers. Outside a formula, `cbind()` drops the class
+#' of a `Surv()` or a factor, so put those in a data frame.
 #'
 #' @section The likelihood:
 #' A row's likelihood is the density of its exact entries, times the probability that the censored
-#' ones lie within their limits, given those. `sigma` must be one positive definite matrix.
+#' ones lie within their limits, given those. `sigma` must be one positive definite matrix. A
+#' limit over 1e7 standard deviations away counts as being at that distance.
 #'
 #' * **Deterministic methods.** A row with up to three censored entries is right to about 1e-9.
 #'   With more, its probability is a mean over a fixed lattice, which is typically right to 1e-4 of
@@ -62,7 +66,7 @@ mv_censored <- function(lower, upper) {
 #' @param values Complex vector or matrix.
 #' @noRd
 new_censored <- function(values) {
-  structure(values, format = 1L, class = "mv_censored")
+  `class<-`(`attr<-`(values, "format", 1L), "mv_censored")
 }
 
 #' The complex numbers of an `mv_censored`, or of exact values or a `Surv()`
@@ -111,7 +115,8 @@ check_censored <- function(x) {
 #' @inheritParams check_count
 #' @noRd
 checked_pairs <- function(value, name) {
-  limit_pairs(check_censored(new_censored(limit_pairs(value, name))))
+  pairs <- limit_pairs(value, name)
+  if (inherits(value, "Surv")) pairs else limit_pairs(check_censored(new_censored(pairs)))
 }
 
 #' @inheritParams check_count
@@ -129,6 +134,9 @@ from_survival <- function(value, name) {
   # As in the interval type: 0 is right-censored, 1 exact, 2 left-censored and 3 an interval.
   status <- if (type == "left") 2 - value[, "status"] else value[, "status"]
   time[is.na(status)] <- NA
+  for (row in which(status == 1 & is.infinite(time))) {
+    abort("argument", "`%s` has a `Surv()` whose event in row %d is at %g.", name, row, time[[row]])
+  }
   upper <- ifelse(status == 0, Inf, ifelse(status == 3, value[, 2L], time))
   lower <- ifelse(status == 2, -Inf, time)
   mv_censored(cbind(replace(lower, is.na(upper), NA)), cbind(replace(upper, is.na(lower), NA)))

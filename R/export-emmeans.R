@@ -95,10 +95,22 @@ emm_basis_fit <- function(object, trms, xlev, grid, mode = c("mean", "location")
       min(dfargs$df[is_used], max(dfargs$df))
     },
     dfargs = list(df = predictor$df), post.beta = predictor$draws,
-    misc = list(
+    misc = c(latent_scale(model), list(
       ylevs = if (p > 1L) list(rep.meas = variable_labels(model)), postGridHook = with_scale
-    )
+    ))
   )
+}
+
+#' What emmeans needs to know of an ordinal response's scale; NULL if there is none
+#' @inheritParams less_offset
+#' @noRd
+latent_scale <- function(model) {
+  is_binary <- identical(lengths(model$levels), 2L) && !model$has_first_cut
+  if (is_binary && family_kind(model$family) == "normal") {
+    list(tran = "probit", inv.lbl = "prob")
+  } else if (!is.null(model$levels)) {
+    list(initMesg = "An ordinal response is on its latent scale")
+  }
 }
 
 #' `linear_predictor()`, with any covariance of the user's

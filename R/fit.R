@@ -6,7 +6,7 @@
 #' variables; the draws of p variables fill `2 * p^2` times `iter` doubles, with four chains.
 #'
 #' @section Priors:
-#' The defaults are proper and weak:
+#' The defaults are proper and weak. [censored_fits] has those for ordinal responses.
 #'
 #' * `location`: normal, around its column's median. The standard deviation is 10 times the column's
 #'   root mean square about that median. `beta` has the same for the coefficients of covariates that

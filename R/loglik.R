@@ -5,14 +5,15 @@
 #' `mcmc::metrop()`, targets the exact posterior with it.
 #'
 #' @inheritParams rscalemix
-#' @param x Numeric matrix or data frame with one observation a row.
+#' @param x Numeric matrix or data frame with one observation a row; or an [mv_censored()].
 #' @param sigma Numeric matrix, a [cov_factor()], or a p x p x n array with a matrix for each row.
 #'   If one is not positive definite, or has an infinite variance, the result is `-Inf`, without a
 #'   warning, so that a sampler just rejects it.
 #' @param method String: any method of [dscalemix()].
 #' @param u Numeric vector of standard normals, or `NULL` to draw afresh. `"shift"` needs one for
 #'   each row; `"mc"` and `"rrs"` need rows times `nodes`, laid out as a matrix with a row for each
-#'   observation. The result is then a continuous function of `u`, and nothing is drawn.
+#'   observation. A censored `x` of p variables needs p - 1 more columns. The result is then a
+#'   continuous function of `u`, and nothing is drawn.
 #' @param na String: whether missing entries of `x` are an error, or leave each row with the
 #'   marginal density of its other entries.
 #' @return A number.

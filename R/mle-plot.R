@@ -3,7 +3,7 @@
 #' Each row's Mahalanobis distance from its location, against the quantile that the fitted model
 #' expects at its rank. Points above the line are farther out than the model's tails allow. The
 #' quantiles are simulated, with the data's own pattern of missing entries, from a fixed seed that
-#' leaves your generator as it was.
+#' leaves your generator as it was. A censored or ordinal entry gets a draw within its limits.
 #'
 #' @param x A result of [mle_scalemix()].
 #' @param labelled Whole number: how many of the farthest rows to label.

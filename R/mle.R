@@ -82,7 +82,8 @@
 #' A fit or an interval that takes over a second shows its progress in an interactive session.
 #'
 #' @param x Numeric matrix or data frame with one observation a row, or a vector of one variable; or
-#'   a formula such as `cbind(a, b) ~ z`, read as [lm()] reads it. Entries may be NA.
+#'   a formula such as `cbind(a, b) ~ z`, read as [lm()] reads it. Entries may be NA. A
+#'   response may be censored or ordinal: see [censored_fits].
 #' @param family String from the table below; a mixing law, such as `mix_t(4)` or any
 #'   [mix_custom()], which stays fixed; or a [mix_family()].
 #' @param ncp,skew Logicals: whether to estimate these; otherwise they are zero.

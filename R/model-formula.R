@@ -84,7 +84,18 @@ response_parts <- function(formula) {
 #' @param code Any expression.
 #' @noRd
 is_cbind <- function(code) {
-  is.call(code) && deparse1(code[[1L]]) %in% c("cbind", "base::cbind")
+  is.call(code) && (identical(code[[1L]], quote(cbind)) || identical(code[[1L]], quote(base::cbind)))
+}
+
+#' A call of `cbind()` without any brackets or `I()` around it; other code as it is
+#' @inheritParams is_cbind
+#' @noRd
+bare_cbind <- function(code) {
+  inner <- code
+  while (is.call(inner) && length(inner) == 2L && as.character(inner[[1L]])[[1L]] %in% c("(", "I")) {
+    inner <- inner[[2L]]
+  }
+  if (is_cbind(inner)) inner else code
 }
 
 #' The value of each part of a formula's left side, by its name. `cbind()` would take a factor's codes
@@ -94,6 +105,7 @@ is_cbind <- function(code) {
 #' @param label String: its name, or "".
 #' @noRd
 response_values <- function(formula, data, part = formula[[2L]], label = "") {
+  part <- bare_cbind(part)
   if (is_cbind(part)) {
     parts <- as.list(part)[-1L]
     labels <- names(parts) %||% character(length(parts))
@@ -115,6 +127,10 @@ response_values <- function(formula, data, part = formula[[2L]], label = "") {
 coded_responses <- function(formula, data) {
   values <- response_values(formula, data)
   if (any(vapply(values, is_partly_known, NA))) {
+    special <- intersect(all.names(formula[[3L]]), c("strata", "cluster", "frailty", "pspline"))
+    for (label in setdiff(special, all.vars(formula[[3L]]))) {
+      abort("argument", "`x` has `%s()`, which would be an ordinary covariate here.", label)
+    }
     columns <- response_columns(values, "x")
     levels <- response_levels(columns)
     list(limits = coded_limits(columns, levels, "x"), levels = levels)
@@ -127,7 +143,7 @@ coded_responses <- function(formula, data) {
 #' @inheritParams with_limits
 #' @noRd
 with_coded <- function(frame, formula, limits) {
-  if (!is.null(limits) && is_cbind(formula[[2L]])) frame[[1L]] <- new_censored(limits)
+  if (!is.null(limits) && is_cbind(bare_cbind(formula[[2L]]))) frame[[1L]] <- new_censored(limits)
   frame
 }
 
@@ -174,6 +190,9 @@ check_contrasts <- function(contrasts, frame) {
 covariates <- function(terms, frame, contrasts, name, allows_na = FALSE) {
   # model.matrix() refuses complex numbers, even in the response.
   if (attr(terms, "response") == 1L && is.complex(frame[[1L]])) frame[[1L]] <- numeric(nrow(frame))
+  for (label in names(frame)[vapply(frame, inherits, NA, "mv_censored")]) {
+    abort("argument", "`%s` in `%s` is censored, which only a response may be.", label, name)
+  }
   design <- reading(stats::model.matrix(terms, frame, contrasts), name)
   bad <- if (!is.finite(sum(design))) {
     which(if (allows_na) is.infinite(design) else !is.finite(design), arr.ind = TRUE)

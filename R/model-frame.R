@@ -82,6 +82,9 @@ subset_positions <- function(subset, frame) {
 without_unusable <- function(frame, action) {
   if (is.character(action)) action <- reading(get(action, mode = "function"), "na.action")
   check_function(action, "na.action")
+  if (identical(action, stats::na.omit) && !any(vapply(frame, anyNA, NA))) {
+    return(frame)
+  }
   x <- frame[[1L]]
   gaps <- if (is.matrix(is.na(x)) && anyNA(x)) is.na(x) & rowSums(!is.na(x)) > 0
   if (any(gaps)) frame[[1L]][gaps] <- 0

@@ -65,16 +65,18 @@ free_values <- function(code, home, except = character()) {
   uses <- names_in_code(code)
   variables <- setdiff(uses$read, c(except, "", ".", "..."))
   functions <- setdiff(intersect(uses$called, uses$free), variables)
-  is_users <- function(label) {
+  place_of <- function(label) {
     while (!identical(home, emptyenv()) && !exists(label, home, inherits = FALSE)) {
       home <- parent.env(home)
     }
-    always_there <- "^(R_EmptyEnv|base|imports:.*|package:(stats|utils|methods))$"
-    !isNamespace(home) && !grepl(always_there, environmentName(home))
+    if (isNamespace(home)) "base" else environmentName(home)
   }
+  labels <- c(variables, functions)
+  always_there <- "^(R_EmptyEnv|base|imports:.*|package:(stats|utils|methods))$"
+  users <- labels[!grepl(always_there, vapply(labels, place_of, ""), perl = TRUE)]
   c(
-    variable_values(Filter(is_users, variables), home),
-    variable_values(Filter(is_users, functions), home, "function")
+    variable_values(users[users %in% variables], home),
+    variable_values(users[users %in% functions], home, "function")
   )
 }
 

@@ -106,7 +106,8 @@ fitted_columns <- function(model, design) {
 #' @noRd
 new_responses <- function(model, newdata, rows) {
   home <- environment(model_terms(model))
-  parts <- response_parts(model$terms)
+  left <- model$terms[[2L]]
+  parts <- response_parts(call("~", if (has_latent(model)) bare_cbind(left) else left))
   values <- lapply(parts, function(part) {
     variables <- new_variables(model, all.vars(part), newdata, length(rows))
     if (all(is.na(unlist(variables, use.names = FALSE)))) {

@@ -7,9 +7,12 @@
 #'   mean nor the median under `ncp` or `skew`.
 #' * `type = "mean"`, or `"response"`, gives the mean. If the tails are too heavy for one, it is
 #'   `NaN` or infinite, with a warning.
-#' * `type = "conditional"` gives the responses, with each missing one replaced by its mean given
-#'   the rest of its row, or `NaN` if that mean does not exist. A response that `newdata` lacks
-#'   counts as missing.
+#' * `type = "conditional"` gives the responses, with each missing, censored or ordinal one replaced
+#'   by its mean given the rest of its row, or `NaN` if that mean does not exist. A response that
+#'   `newdata` lacks counts as missing.
+#' * `type = "probabilities"`, or `"probs"`, gives a matrix with the probability of each level of an
+#'   ordinal response, or a list of those for several. In such a model `"response"` means this too;
+#'   for one binary response it gives the second level's alone, as in [glm()].
 #'
 #' A posterior averages these over its draws.
 #'
@@ -34,9 +37,9 @@
 #' @param object A result of [mle_scalemix()] or [fit_scalemix()].
 #' @param newdata Data frame or matrix; or `NULL` for the fit's own rows. A formula's constants keep
 #'   the values that they had in the fit. A row that lacks a covariate gives NA.
-#' @param type String. For `predict()`: `"location"`, the default with a formula; `"mean"`; or
-#'   `"conditional"`, the default without one. For `simulate()`: `"marginal"` for new responses, or
-#'   `"conditional"`.
+#' @param type String. For `predict()`: `"location"`, the default with a formula; `"mean"`;
+#'   `"conditional"`, the default without one; or `"probabilities"`. For `simulate()`: `"marginal"`
+#'   for new responses, or `"conditional"`.
 #' @param ... Unused; an argument here gives a warning.
 #' @param interval String: `"none"`, `"confidence"` or `"prediction"`.
 #' @param level Number between 0 and 1.
@@ -47,7 +50,7 @@
 #'   was one. With an `interval` it has one more dimension, of `fit`, `lwr` and `upr`. With `se.fit`
 #'   that is the first element of a list, as in [predict.lm()].
 #'
-#'   `simulate()` gives a list of matrices of responses.
+#'   `simulate()` gives a list of matrices of responses, or of data frames if any is ordinal.
 #' @examples
 #' fit <- mle_scalemix(dist ~ speed, skew = TRUE, data = cars)
 #' predict(fit, data.frame(speed = c(10, 20)), "mean", interval = "prediction")

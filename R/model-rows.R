@@ -24,8 +24,8 @@ as_responses <- function(model, rows) {
 #' @param type Any object: the argument's value.
 #' @noRd
 model_residuals <- function(model, parts, type) {
-  # This is the name that lm() has for it.
-  if (identical(type, "response")) type <- "raw"
+  # This is the name that lm() has for it. For a factor, glm() means something else by it.
+  if (identical(type, "response") && is.null(model$levels)) type <- "raw"
   type <- check_choice(type, "type", c("raw", "standardized", "distance"))
   raw <- expected_rows(model, parts) - row_locations(model, parts)
   as_responses(model, switch(type,

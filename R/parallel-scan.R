@@ -51,20 +51,23 @@ names_in_code <- function(code) {
   symbols <- function(parts) vapply(parts[vapply(parts, is.symbol, NA)], as.character, "")
   # Level by level, since a long sum is nested too deeply for recursion.
   while (length(parts) > 0L) {
-    read <- c(read, symbols(parts))
     types <- vapply(parts, typeof, "")
+    read <- c(read, vapply(parts[types == "symbol"], as.character, ""))
     signatures <- lapply(parts[types == "pairlist"], as.list)
     arguments <- c(arguments, unlist(lapply(signatures, names)))
-    calls <- lapply(parts[types == "language"], function(call) as.list(unclass(call)))
-    is_named <- vapply(calls, function(call) is.symbol(call[[1L]]), NA)
-    callees <- vapply(calls[is_named], function(call) as.character(call[[1L]]), "")
-    operands <- lapply(calls[is_named], `[`, -1L)
-    first <- lapply(operands, utils::head, 1L)
-    called <- c(called, callees)
-    assigned <- c(assigned, symbols(join_lists(first[callees %in% c("<-", "=", "for")])))
-    # What follows `$` is no variable.
-    is_access <- callees %in% c("$", "@")
-    parts <- join_lists(c(signatures, calls[!is_named], first[is_access], operands[!is_access]))
+    parts <- lapply(parts[types == "language"], function(call) {
+      call <- as.vector(unclass(call), "list")
+      if (!is.symbol(call[[1L]])) {
+        return(call)
+      }
+      callee <- as.character(call[[1L]])
+      called <<- c(called, callee)
+      first <- call[-1L][seq_len(length(call) > 1L)]
+      if (any(callee == c("<-", "=", "for"))) assigned <<- c(assigned, symbols(first))
+      # What follows `$` is no variable.
+      if (any(callee == c("$", "@"))) first else call[-1L]
+    })
+    parts <- join_lists(c(signatures, parts))
   }
   list(
     called = called, read = setdiff(read, arguments),

@@ -50,6 +50,7 @@
 #' |---|---|
 #' | `scalemix_error_argument` | a wrong type, size or value |
 #' | `scalemix_error_collapse` | data on which a likelihood has no maximum |
+#' | `scalemix_error_separation` | the same, where terms separate a response's levels or limits |
 #' | `scalemix_error_covariance` | a matrix that is no covariance |
 #' | `scalemix_error_region` | limits between which nothing can be drawn or averaged |
 #' | `scalemix_error_method` | a method that the law cannot serve |

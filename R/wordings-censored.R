@@ -51,6 +51,12 @@ censored_wordings <- list(
       "If it is only above or below a limit, give it as a factor."
     )
   },
+  diverging_scale = function(x, column) {
+    no_maximum(
+      x, column, "is always censored, and is no more often below a high limit than a low one, %s.",
+      "so its scale runs to infinity"
+    )
+  },
   within_limits = function(model, column) {
     no_maximum(
       model$x, column, "has %s within the limits of every row, so its scale runs to zero.",

@@ -39,6 +39,16 @@ models <- list(
     x[runif(80) < 0.25] <- NA
     prior <- list(beta = normal(1), sigma = inverse_wishart, df = lognormal(5), ncp = normal(1))
     list(list(x ~ z, ncp = TRUE, prior = prior), at)
+  },
+  "t, 30 rows, left-censored at 0, 4 nodes" = function() {
+    repeat {
+      at <- list(location = rnorm(2), sigma = draw_sigma(), df = rlnorm(1, log(5), 0.6))
+      x <- rscalemix(30, mix_t(at$df), at$location, at$sigma)
+      # A choice by the data alone leaves the ranks uniform.
+      if (all(colSums(x > 0) >= 5)) break
+    }
+    prior <- list(location = normal(1), sigma = inverse_wishart, df = lognormal(5))
+    list(list(mv_censored(ifelse(x > 0, x, -Inf), pmax(x, 0)), prior = prior, nodes = 4), at)
   }
 )
 

@@ -18,7 +18,7 @@ suites <- commandArgs(TRUE)
 if (length(suites) == 0) {
   suites <- c(
     "calls", "draws", "densities", "limits", "transforms", "probabilities", "miwa", "estimators",
-    "rectangles", "quantiles", "truncation", "tails", "accuracy", "fits", "mcmc"
+    "rectangles", "quantiles", "truncation", "tails", "accuracy", "fits", "censored", "mcmc"
   )
 }
 for (suite in suites) source(file.path("bench", paste0(suite, ".R")))

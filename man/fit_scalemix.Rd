@@ -24,7 +24,8 @@ fit_scalemix(
 }
 \arguments{
 \item{x}{Numeric matrix or data frame with one observation a row, or a vector of one variable; or
-a formula such as \code{cbind(a, b) ~ z}, read as \code{\link[=lm]{lm()}} reads it. Entries may be NA.}
+a formula such as \code{cbind(a, b) ~ z}, read as \code{\link[=lm]{lm()}} reads it. Entries may be NA. A
+response may be censored or ordinal: see \link{censored_fits}.}
 
 \item{family}{String: a name from the table in \code{\link[=mle_scalemix]{mle_scalemix()}}; a mixing law, which stays fixed;
 or a \code{\link[=mix_family]{mix_family()}}.}
@@ -75,7 +76,7 @@ variables; the draws of p variables fill \code{2 * p^2} times \code{iter} double
 }
 \section{Priors}{
 
-The defaults are proper and weak:
+The defaults are proper and weak. \link{censored_fits} has those for ordinal responses.
 \itemize{
 \item \code{location}: normal, around its column's median. The standard deviation is 10 times the column's
 root mean square about that median. \code{beta} has the same for the coefficients of covariates that

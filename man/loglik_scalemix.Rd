@@ -18,7 +18,7 @@ loglik_scalemix(
 )
 }
 \arguments{
-\item{x}{Numeric matrix or data frame with one observation a row.}
+\item{x}{Numeric matrix or data frame with one observation a row; or an \code{\link[=mv_censored]{mv_censored()}}.}
 
 \item{mixing}{A mixing law: see \link{mixing_laws}. Or an \code{\link[=mv_dist]{mv_dist()}}, in place of this argument and
 the next four.}
@@ -40,7 +40,8 @@ warning, so that a sampler just rejects it.}
 
 \item{u}{Numeric vector of standard normals, or \code{NULL} to draw afresh. \code{"shift"} needs one for
 each row; \code{"mc"} and \code{"rrs"} need rows times \code{nodes}, laid out as a matrix with a row for each
-observation. The result is then a continuous function of \code{u}, and nothing is drawn.}
+observation. A censored \code{x} of p variables needs p - 1 more columns. The result is then a
+continuous function of \code{u}, and nothing is drawn.}
 
 \item{na}{String: whether missing entries of \code{x} are an error, or leave each row with the
 marginal density of its other entries.}

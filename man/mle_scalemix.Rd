@@ -23,7 +23,8 @@ mle_scalemix(
 }
 \arguments{
 \item{x}{Numeric matrix or data frame with one observation a row, or a vector of one variable; or
-a formula such as \code{cbind(a, b) ~ z}, read as \code{\link[=lm]{lm()}} reads it. Entries may be NA.}
+a formula such as \code{cbind(a, b) ~ z}, read as \code{\link[=lm]{lm()}} reads it. Entries may be NA. A
+response may be censored or ordinal: see \link{censored_fits}.}
 
 \item{family}{String from the table below; a mixing law, such as \code{mix_t(4)} or any
 \code{\link[=mix_custom]{mix_custom()}}, which stays fixed; or a \code{\link[=mix_family]{mix_family()}}.}

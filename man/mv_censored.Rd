@@ -42,13 +42,17 @@ Equal limits are an exact value, and an infinite limit leaves that side open. \c
 \verb{(-Inf, Inf)}, is a missing value; it always counts by the other entries of its row, whatever
 \code{na} is.
 
-The object can be indexed, combined by \code{c()}, \code{cbind()} and \code{rbind()}, and kept as a column of a
-data frame. \code{x$lower} and \code{x$upper} are its limits. It has no arithmetic: transform the limits.
+The object can be indexed, sorted, tabulated and kept as a column of a data frame. \code{c()}, which
+needs it first, \code{cbind()} and \code{rbind()} join it with others or with numbers. \code{x$lower} and
+\code{x$upper} are its limits. It has no arithmetic: transform the limits. Functions that drop a class,
+such as \code{ifelse()}, show the limits as complex numbers. Outside a formula, \code{cbind()} drops the class
+of a \code{Surv()} or a factor, so put those in a data frame.
 }
 \section{The likelihood}{
 
 A row's likelihood is the density of its exact entries, times the probability that the censored
-ones lie within their limits, given those. \code{sigma} must be one positive definite matrix.
+ones lie within their limits, given those. \code{sigma} must be one positive definite matrix. A
+limit over 1e7 standard deviations away counts as being at that distance.
 \itemize{
 \item \strong{Deterministic methods.} A row with up to three censored entries is right to about 1e-9.
 With more, its probability is a mean over a fixed lattice, which is typically right to 1e-4 of

@@ -28,7 +28,7 @@ Invisibly, a data frame of each \code{row}, its \code{distance} and what is \cod
 Each row's Mahalanobis distance from its location, against the quantile that the fitted model
 expects at its rank. Points above the line are farther out than the model's tails allow. The
 quantiles are simulated, with the data's own pattern of missing entries, from a fixed seed that
-leaves your generator as it was.
+leaves your generator as it was. A censored or ordinal entry gets a draw within its limits.
 }
 \examples{
 plot(mle_scalemix(stackloss, "normal"))

@@ -51,9 +51,9 @@
 \item{newdata}{Data frame or matrix; or \code{NULL} for the fit's own rows. A formula's constants keep
 the values that they had in the fit. A row that lacks a covariate gives NA.}
 
-\item{type}{String. For \code{predict()}: \code{"location"}, the default with a formula; \code{"mean"}; or
-\code{"conditional"}, the default without one. For \code{simulate()}: \code{"marginal"} for new responses, or
-\code{"conditional"}.}
+\item{type}{String. For \code{predict()}: \code{"location"}, the default with a formula; \code{"mean"};
+\code{"conditional"}, the default without one; or \code{"probabilities"}. For \code{simulate()}: \code{"marginal"}
+for new responses, or \code{"conditional"}.}
 
 \item{...}{Unused; an argument here gives a warning.}
 
@@ -72,7 +72,7 @@ the values that they had in the fit. A row that lacks a covariate gives NA.}
 was one. With an \code{interval} it has one more dimension, of \code{fit}, \code{lwr} and \code{upr}. With \code{se.fit}
 that is the first element of a list, as in \code{\link[=predict.lm]{predict.lm()}}.
 
-\code{simulate()} gives a list of matrices of responses.
+\code{simulate()} gives a list of matrices of responses, or of data frames if any is ordinal.
 }
 \description{
 For a result of \code{\link[=mle_scalemix]{mle_scalemix()}} or \code{\link[=fit_scalemix]{fit_scalemix()}}, at its own rows or at new ones.
@@ -84,9 +84,12 @@ For a result of \code{\link[=mle_scalemix]{mle_scalemix()}} or \code{\link[=fit_
 mean nor the median under \code{ncp} or \code{skew}.
 \item \code{type = "mean"}, or \code{"response"}, gives the mean. If the tails are too heavy for one, it is
 \code{NaN} or infinite, with a warning.
-\item \code{type = "conditional"} gives the responses, with each missing one replaced by its mean given
-the rest of its row, or \code{NaN} if that mean does not exist. A response that \code{newdata} lacks
-counts as missing.
+\item \code{type = "conditional"} gives the responses, with each missing, censored or ordinal one replaced
+by its mean given the rest of its row, or \code{NaN} if that mean does not exist. A response that
+\code{newdata} lacks counts as missing.
+\item \code{type = "probabilities"}, or \code{"probs"}, gives a matrix with the probability of each level of an
+ordinal response, or a list of those for several. In such a model \code{"response"} means this too;
+for one binary response it gives the second level's alone, as in \code{\link[=glm]{glm()}}.
 }
 
 A posterior averages these over its draws.

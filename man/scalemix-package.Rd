@@ -67,6 +67,7 @@ Errors have class \code{scalemix_error} and warnings \code{scalemix_warning}, ea
    Subclass \tab Cause \cr
    \code{scalemix_error_argument} \tab a wrong type, size or value \cr
    \code{scalemix_error_collapse} \tab data on which a likelihood has no maximum \cr
+   \code{scalemix_error_separation} \tab the same, where terms separate a response's levels or limits \cr
    \code{scalemix_error_covariance} \tab a matrix that is no covariance \cr
    \code{scalemix_error_region} \tab limits between which nothing can be drawn or averaged \cr
    \code{scalemix_error_method} \tab a method that the law cannot serve \cr

@@ -18,7 +18,7 @@ score_scalemix(
 )
 }
 \arguments{
-\item{x}{Numeric matrix or data frame with one observation a row.}
+\item{x}{Numeric matrix or data frame with one observation a row; or an \code{\link[=mv_censored]{mv_censored()}}.}
 
 \item{mixing}{A mixing law: see \link{mixing_laws}. Or an \code{\link[=mv_dist]{mv_dist()}}, in place of this argument and
 the next four.}
@@ -54,6 +54,8 @@ If each row has its own location, \code{location} is a matrix of the same size.
 the log likelihood by \code{sum(G * D)}. So an entry off the diagonal has derivative \code{2 * G[i, j]}.
 \item \code{mixing}: the derivatives by a built-in law's parameters; empty for other laws. Where \code{chi} or
 \code{psi} of \code{\link[=mix_gig]{mix_gig()}} is zero, its derivative is from above, and may be infinite.
+\item \code{lower}, \code{upper}: only for a censored \code{x}, matrices of the derivatives by its limits. That by an
+exact value is split evenly between the two. \code{\link[=mv_censored]{mv_censored()}} gives the accuracy of such rows.
 }
 }
 \description{

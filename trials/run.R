@@ -1,6 +1,7 @@
 # Holds every named family, with and without each drift, to the rules of a fit. An argument is a
 # regular expression that picks cases by name; "specified" picks the correctly specified samples,
-# and "tails" the rules in tails.R. Further ones pick among the drifts, which must include "none".
+# and "tails" and "censored" the rules in those files. Further ones pick among the drifts, which
+# must include "none".
 library(scalemix)
 options(scalemix.threads = 1, width = 200)
 source("tests/testthat/helper-trials.R")
@@ -72,5 +73,6 @@ if (grepl(only, "specified")) {
   breaches <- breaches + length(noisy)
 }
 if (grepl(only, "tails")) source("trials/tails.R")
+if (grepl(only, "censored")) source("trials/censored.R")
 cat(sprintf("\n%d breach(es)\n", breaches))
 quit(status = as.integer(breaches > 0L))

@@ -48,6 +48,7 @@ wide_calls <- function() {
     mv_conditional = list(mean = m, sigma = s, given = 1:2, values = x[, 1:2], df = 3),
     mv_moments = c(mixture, list(lower = c(m[1:2], rep(-Inf, p - 2)))),
     mv_dist = mixture,
+    mv_censored = list(lower = x, upper = x + 1),
     as_mv_dist = list(x = mixture),
     mv_linear = list(dist = do.call(mv_dist, mixture), A = s, b = m),
     mv_shortfall = list(p = 1:p / 40, dist = do.call(mv_dist, mixture), weights = m),

@@ -90,3 +90,72 @@ latent_loglik <- function(fit, values = coef(fit, complete = FALSE)) {
   rows <- do.call(dscalemix, c(list(x), at, method = "integrate", log = TRUE, na = "marginal"))
   sum((if (is.null(model$weights)) 1 else model$weights) * rows)
 }
+
+# Seeded data of one to four responses, each exact, censored, rounded or ordinal, and some
+# contaminated. `latent` has the values before that.
+partly_known_case <- function(seed) {
+  withr::local_seed(seed)
+  p <- sample(c(1, 1, 2, 2, 3, 3, 4), 1)
+  n <- sample(c(40, 120, 400), 1)
+  rows <- data.frame(z = rnorm(n), group = gl(3, 1, n))
+  df <- sample(c(2.5, 6, Inf), 1)
+  latent <- rows$z %o% rnorm(p, 0, 0.6) + rmvt(n, one_factor(runif(p, -0.85, 0.85)), df)
+  if (runif(1) < 0.25) latent[1:2, ] <- latent[1:2, ] + 15
+  if (runif(1) < 0.3) latent[sample(n * p, n * p / 10)] <- NA
+  latent <- latent * rep(10^runif(p, -3, 3), each = n)
+  for (k in seq_len(p)) {
+    y <- latent[, k]
+    at <- function(probs) quantile(y, probs, names = FALSE, na.rm = TRUE)
+    width <- diff(at(c(0.4, 0.6)))
+    rows[[paste0("y", k)]] <- switch(sample(if (k == 1) 2:6 else 6, 1),
+      y, left_censored(y, at(runif(1, 0.1, 0.7))), factor(y > at(runif(1, 0.3, 0.7))),
+      mv_censored(width * floor(y / width), width * (floor(y / width) + 1)),
+      cut(y, c(-Inf, at(c(0.2, 0.5, 0.85)), Inf), 1:4, ordered_result = TRUE),
+      mv_censored(pmin(y, at(0.6) + rows$z * width), ifelse(y < at(0.6) + rows$z * width, y, Inf))
+    )
+  }
+  left <- sprintf("cbind(%s)", toString(paste0("y", seq_len(p))))
+  list(x = reformulate(c("z", "group")[seq_len(sample(2, 1))], left), data = rows, latent = latent)
+}
+
+# The rules that a case breaks under a family, with the fit's status as an attribute.
+partly_known_breaches <- function(case, family, drifts = c(FALSE, FALSE)) {
+  own <- attempt(case, family, drifts)
+  if (own$status != "silent") {
+    is_classed <- inherits(own$condition, c("scalemix_error", "scalemix_warning")) &&
+      !inherits(own$condition, c("scalemix_error_internal", "scalemix_error_numerical"))
+    return(structure(if (is_classed) character() else conditionMessage(own$condition), status = own$status))
+  }
+  fit <- own$fit
+  covariance <- vcov(fit, complete = FALSE)
+  gain <- function(move) {
+    values <- coef(fit)
+    values[rownames(covariance)] <- values[rownames(covariance)] + move
+    latent_loglik(fit, values) - latent_loglik(fit)
+  }
+  moves <- withr::with_seed(1, matrix(rnorm(2 * nrow(covariance)), 2)) %*% chol(covariance) / 100
+  reversed <- replace(case, "data", list(case$data[rev(seq_len(nrow(case$data))), ]))
+  height <- function(other) if (other$status == "silent") other$loglik else -Inf
+  others <- lapply(c(list("normal"), if (identical(family, "t")) list(mix_t(3))), attempt, case = case, drifts = c(FALSE, FALSE))
+  again <- attempt(reversed, family, drifts)
+  holds <- c(
+    "its likelihood is the density's" = abs(latent_loglik(fit) - fit$loglik) < trial_tolerance,
+    "no step from it gains" = max(apply(rbind(moves, -moves), 1, gain)) < 1e-4,
+    "it is no lower than a member" = !is.character(family) || max(vapply(others, height, 0)) < own$loglik + trial_tolerance,
+    "the rows' order does not matter" = again$status != "silent" || abs(again$loglik - own$loglik) < trial_tolerance
+  )
+  structure(names(holds)[!holds], status = "silent")
+}
+
+# How far the fit to very narrow limits is from that to the values, in the log likelihood; 0 unless
+# both are silent.
+narrow_limits_gap <- function(case, family) {
+  half <- rep(apply(case$latent, 2, mad, na.rm = TRUE), each = nrow(case$latent)) *
+    withr::with_seed(1, 10^runif(length(case$latent), -8, -3))
+  fits <- lapply(list(case$latent, mv_censored(case$latent - half, case$latent + half)), function(y) {
+    attempt(list(x = y ~ z, data = case$data), family, c(FALSE, FALSE))
+  })
+  widths <- sum(log(2 * half[!is.na(case$latent)]))
+  is_silent <- fits[[1]]$status == "silent" && fits[[2]]$status == "silent"
+  if (is_silent) abs(fits[[2]]$loglik - widths - fits[[1]]$loglik) else 0
+}

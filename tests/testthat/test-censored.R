@@ -186,6 +186,8 @@ test_that("the object is indexed, combined and shown as its entries", {
   expect_identical(dim(rbind(cbind(x, y = 1:5), 0)), c(6L, 2L))
   expect_identical(na.omit(data.frame(x))$x$lower, c(1, -Inf, 2, 0))
   expect_identical(mv_censored(-Inf, Inf), mv_censored(NA, NA))
+  expect_identical(c(table(x[c(2, 1, 2)])), c("1" = 1L, "<3" = 2L))
+  expect_named(sort(x), c("d", "a", "c", "b"))
   expect_refused(log(x), "no arithmetic")
 })
 

@@ -13,7 +13,7 @@ test_that("a censored posterior is the grid's, however noisy the estimate", {
     location = function(x) dnorm(x, 0, 2, log = TRUE), sigma = function(x) dlnorm(x, 0, 2, log = TRUE)
   )
   withr::local_seed(1)
-  fit <- fit_scalemix(mv_censored(lower, upper), mix_t(3), prior = prior, nodes = 2, iter = 4000)
+  fit <- fit_scalemix(mv_censored(lower, upper), mix_t(3), prior = prior, method = "rrs", nodes = 3, iter = 4000)
   expect_gt(mean(fit$noise), 0.3)
   draws <- cbind(as.matrix(fit)[, 1], log(as.matrix(fit)[, 2]))
   expect_lt(moment_misfit(draws, colSums(cbind(grid, grid^2) * weights) / sum(weights)), 4)

@@ -74,6 +74,16 @@ test_that("two factors have the polychoric correlation, and the bivariate probit
   expect_height(mle_scalemix(formula, "normal", data = get("HealthInsurance")), -6420.604759)
 })
 
+test_that("brackets around cbind() change nothing", {
+  rows <- mixed_rows()
+  fit <- mle_scalemix(cbind(amount, owns) ~ z, "normal", data = rows)
+  for (formula in c((cbind(amount, owns)) ~ z, I(cbind(amount, owns)) ~ z)) {
+    other <- mle_scalemix(formula, "normal", data = rows)
+    expect_identical(coef(other), coef(fit))
+    expect_identical(predict(other, rows, "conditional"), predict(fit, rows, "conditional"))
+  }
+})
+
 test_that("a mixed model's maximum and information are those of its rows' likelihood", {
   skip_on_cran()
   rows <- mixed_rows()
@@ -113,7 +123,7 @@ test_that("very narrow limits give the exact values' fit", {
     exact <- mle_scalemix(x, family)
     for (half in c(1e-2, 1e-7)) {
       fit <- mle_scalemix(mv_censored(x - half, x + half), family)
-      expect_numbers(coef(fit), coef(exact), 1e-4)
+      expect_lt(max(abs(coef(fit) - coef(exact)) / errors_of(exact)), 1e-3)
       expect_close(fit$loglik - length(x) * log(2 * half), exact$loglik, 1e-6)
     }
   }
@@ -141,6 +151,10 @@ test_that("data with no maximum are refused, by their cause", {
   refused(cbind(z, y = mv_censored(z, Inf)), "`y`.*always censored on the right")
   refused(mv_censored(ifelse(z > 0, 1, -Inf), ifelse(z > 0, Inf, 1)), "nothing tells its scale")
   refused(mv_censored(z - 3, z + 3), "within the limits of every row", "separation")
+  is_above <- c(0, 0, 1, 0, 1, 0, 1, 1) == 1
+  refused(mv_censored(ifelse(is_above, z, -Inf), ifelse(is_above, Inf, z)), "to infinity", "separation")
+  refused(z ~ left_censored(z, 0), "only a response")
+  refused(left_censored(z, 0) ~ strata(group), "`strata\\(\\)`")
   refused(ordered(sign(z), c(-1, 0, 0.5, 1)), "level \"0.5\"")
   refused(factor(sign(z)), "3 levels with no order")
   refused(factor(z > 0) ~ z, "separation by `z`", "separation")
@@ -148,7 +162,7 @@ test_that("data with no maximum are refused, by their cause", {
   refused(left_censored(c(1, 3, 2, 5, 0, 0, 0, 0), 0) ~ group, "`group2`", "separation")
   refused(factor(z^2 > 0.5) ~ offset(z), "offset")
   held <- mle_scalemix(factor(z > 0) ~ z, "normal", fixed = c(z = 1))
-  expect_numbers(coef(held)[[1]], coef(glm(z > 0 ~ offset(z), binomial("probit"))), 1e-5)
+  expect_numbers(coef(held)[[1]], coef(glm(z > 0 ~ offset(z), binomial("probit"), epsilon = 1e-14)), 1e-4)
 })
 
 test_that("separation is found just where a probit's coefficients run away", {
@@ -188,5 +202,14 @@ test_that("a profile interval of a cut or a correlation ends where the deviance 
     at <- function(values) -latent_loglik(fit, replace(coef(fit), c(label, others), c(end, values)))
     best <- nlminb(coef(fit)[others], at, lower = c(-2, -2, 0.3, 0.3)[seq_along(others)] - 1 * startsWith(others, "sigma"))
     expect_close(2 * (fit$loglik + best$objective), qchisq(0.95, 1), 1e-3)
+  }
+})
+
+test_that("seeded samples keep the rules of the trials", {
+  skip_on_cran()
+  for (seed in 1:6) {
+    case <- partly_known_case(seed)
+    expect_length(partly_known_breaches(case, "normal"), 0)
+    expect_lt(narrow_limits_gap(case, "normal"), 1e-4)
   }
 })

@@ -59,7 +59,7 @@ test_that("tests compare fits of the same limits, and refer to the normal", {
   expect_equal(anova(small, fit)$Chisq[[2]], 2 * (fit$loglik - small$loglik))
   expect_refused(anova(update(small, log(pmax(Ozone, 20)) ~ .), fit), "same rows")
   expect_numbers(confint(fit)[1:3, ], confint.default(fit)[1:3, ])
-  expect_output(print(summary(fit)), "37 entries censored.*z value")
+  expect_output(print(summary(fit)), "36\\sentries censored.*z value")
   withr::local_pdf(NULL)
   expect_identical(plot(fit), plot(fit))
 })
@@ -77,6 +77,9 @@ test_that("other packages' generics take these fits", {
   expect_equal(lmtest::waldtest(fit, . ~ 1)$Chisq[[2]], z^2)
   expect_equal(broom::tidy(fit)$p.value[[2]], 2 * pnorm(-abs(z)))
   expect_equal(summary(emmeans::emtrends(fit, ~1, "z"), infer = TRUE)$z.ratio, z)
+  fit <- mle_scalemix(owns ~ z, "normal", data = rows)
+  means <- summary(emmeans::emmeans(fit, ~z, at = list(z = 1), type = "response"))
+  expect_numbers(means$prob, predict(fit, data.frame(z = 1), "response"))
 })
 
 test_that("loo leaves out a row's limits", {

@@ -5,7 +5,7 @@ peer_names <- c(
   "pre0.9_9994", "checkSymmetry", "Sigma", "EISPACK", "keepAttr", "checkCorr", "log.p",
   "GenzBretz", "Miwa", "TVPACK", "lower.tail", "na.action", "se.fit", "conf.int", "conf.level",
   "type.predict", "vcov.", "coef.", "hypothesis.matrix", "singular.ok", "test.statistic", "R",
-  "g.", "A"
+  "g.", "A", "na.rm"
 )
 is_peer_name <- function(lint) {
   span <- lint$ranges[[1]]

@@ -105,6 +105,7 @@ failures! {
     EmptyLevel = "empty_level" { model: Value<'r>, column: usize, level: usize }
     AlwaysCensored = "always_censored" { x: Value<'r>, column: usize, is_above: bool }
     UnscaledColumn = "unscaled_column" { x: Value<'r>, column: usize }
+    DivergingScale = "diverging_scale" { x: Value<'r>, column: usize }
     WithinLimits = "within_limits" { model: Value<'r>, column: usize }
     Separated = "separated" { model: Value<'r>, column: usize, terms: Vec<f64> }
     Untold = "untold" { model: Value<'r>, entry: Value<'r> }

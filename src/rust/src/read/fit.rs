@@ -191,6 +191,9 @@ impl<'r> FitModel<'r> {
                     Failure::AlwaysCensored { x, column: column + 1, is_above }
                 }
                 DataFlaw::Unscaled { column } => Failure::UnscaledColumn { x, column: column + 1 },
+                DataFlaw::DivergingScale { column } => {
+                    Failure::DivergingScale { x, column: column + 1 }
+                }
                 DataFlaw::WithinLimits { column } => {
                     Failure::WithinLimits { model, column: column + 1 }
                 }

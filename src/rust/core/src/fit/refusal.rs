@@ -25,6 +25,8 @@ pub enum DataFlaw {
     AlwaysCensored { column: usize, is_above: bool },
     /// The column's limits follow from the terms, so nothing tells its scale.
     Unscaled { column: usize },
+    /// Its entries have one limit each, and the likelihood rises as its scale runs to infinity.
+    DivergingScale { column: usize },
     /// Some coefficients put every location within its limits.
     WithinLimits { column: usize },
     /// These terms can grow together while no row's likelihood falls.

@@ -115,6 +115,12 @@ impl FitProblem<'_> {
     /// Marks such a maximum, and a limit whose pole leaves its height unknown.
     pub(crate) fn check_peak(&self, mut fit: Solution) -> Solution {
         fit.outcome = match fit.outcome {
+            // An ordinal variable's scale cannot grow to make room for a drift that is held.
+            Outcome::DriftDominates(_)
+                if self.form.holds_drift() && self.sample.cuts.count() > 0 =>
+            {
+                Outcome::DriftDominates(None)
+            }
             other if self.sample.terms() == 0 || self.sample.exact_variables() == 0 => other,
             Outcome::Converged if self.has_many_maxima(&fit.evaluation) => Outcome::ManyMaxima,
             Outcome::DriftDominates(Some(left))

@@ -42,7 +42,7 @@ pub fn has_collapsed(sample: &FitData, point: &FitPoint) -> bool {
     })
 }
 
-fn marginal_scales(point: &FitPoint) -> Vec<f64> {
+pub fn marginal_scales(point: &FitPoint) -> Vec<f64> {
     let transposed = inverse(&point.whitener).transpose();
     (0..transposed.ncols()).map(|k| norm(column(&transposed, k))).collect()
 }

@@ -1,5 +1,6 @@
 //! What censored and ordinal data may fail to tell: the tails, a drift, or sigma.
 
+use super::degeneracy::marginal_scales;
 use super::objective::Search;
 use super::problem::{FitProblem, Outcome, Solution, ROBUST_DF};
 use super::starts::Starts;
@@ -7,6 +8,7 @@ use crate::censored::Kind;
 use crate::fit::information::Information;
 use crate::fit::likelihood::{Evaluation, Sums, WholeProducts};
 use crate::fit::model::{Entry, FitPoint};
+use crate::fit::refusal::{DataFlaw, FitResult};
 use crate::linalg::cholesky::factor_with_ridge;
 use crate::linalg::{add_outer, column, dot, inverse};
 use crate::Result;
@@ -103,8 +105,22 @@ impl FitProblem<'_> {
         Ok(())
     }
 
-    /// Marks a fit whose likelihood is level in sigma. Where a correlation runs to 1, or a scale to
-    /// infinity, rectangles' probabilities settle long before, and the search ends on the way.
+    /// Fails if a search has ended with a scale that no limit bounds far above its limits' spread.
+    pub(crate) fn check_scales(&self, point: &FitPoint) -> FitResult<()> {
+        const FAR_ABOVE: f64 = 1e3;
+        let Some(censoring) = &self.sample.censoring else { return Ok(()) };
+        let is_open = |k: usize| {
+            self.sample.cuts.of(k).is_none() && censoring.column(k).all(|own| own.0 > Kind::Between)
+        };
+        let scales = marginal_scales(point).into_iter().enumerate();
+        let mut diverging = scales.filter(|&(k, scale)| scale > FAR_ABOVE && is_open(k));
+        diverging
+            .next()
+            .map_or(Ok(()), |(column, _)| Err(DataFlaw::DivergingScale { column }.into()))
+    }
+
+    /// Marks a fit whose likelihood is level in sigma. Where a correlation runs to 1, rectangles'
+    /// probabilities settle long before, and the search ends on the way.
     pub(crate) fn check_sigma(&self, fit: &mut Solution) -> Result<()> {
         /// That of the logarithm of a scale.
         const MOST_VARIANCE: f64 = 100.0;

@@ -93,6 +93,7 @@ pub fn initial_values(
         }
     }
     let best = points.first().ok_or(Error::NoConvergence)?;
+    whole.check_scales(best)?;
     if !guess.is_empty() {
         points.insert(0, FitProblem { is_narrowed: false, ..whole }.guessed(guess, best)?);
     }

@@ -47,7 +47,12 @@ pub fn prior_coordinates(posterior: &Posterior, layout: &CoordinateLayout) -> Ve
     let replaced = posterior.replaced;
     let parts = [
         (&layout.coefficients, replaced.coefficients),
-        (&layout.triangle, replaced.sigma),
+        // An ordinal variable's parameters are divided by its scale.
+        (
+            &layout.triangle,
+            replaced.sigma
+                || (posterior.prior.is_some() && !posterior.sample.cuts.ordinals.is_empty()),
+        ),
         (&layout.law, posterior.prior.is_some()),
         (&layout.drifts[0], replaced.drifts[0]),
         (&layout.drifts[1], replaced.drifts[1]),
