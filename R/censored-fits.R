@@ -1,9 +1,9 @@
 #' Fits of censored and ordinal responses
 #'
 #' In [mle_scalemix()] and [fit_scalemix()], a response may be an [mv_censored()], a
-#' `survival::Surv()`, an ordered factor, or a factor of two levels. Give them as `x`, as columns of a
-#' data frame, or on the left of a formula, where `cbind()` may join any kinds. Logical responses are
-#' numbers.
+#' `survival::Surv()`, an ordered factor, or a factor of two levels. Give them as `x`, as columns of
+#' a data frame, or on the left of a formula, where `cbind()` may join any kinds. Logical responses
+#' are numbers.
 #'
 #' | Responses | With `family = "normal"` |
 #' |---|---|
@@ -18,16 +18,18 @@
 #' A factor is a latent variable that is cut into its levels. The latent variable's entry of `sigma`
 #' is 1, and its cuts are parameters, with names like `cut[Low|Medium,Sat]`. If the model has an
 #' intercept or a location, the first cut is 0. These constants are in `coef()`, with no standard
-#' error, and AIC does not count them. Where `MASS::polr()` has the cuts `zeta`, the intercept here is
-#' `-zeta[1]` and the cuts are `zeta - zeta[1]`.
+#' error, and AIC does not count them. Where `MASS::polr()` has the cuts `zeta`, the intercept here
+#' is `-zeta[1]` and the cuts are `zeta - zeta[1]`.
 #'
-#' `fixed` cannot hold a cut. A formula cannot have an offset: make it a term, and fix its coefficient.
+#' `fixed` cannot hold a cut. A formula cannot have an offset: make it a term, and fix its
+#' coefficient.
 #'
 #' @section Accuracy and speed:
-#' Rows with up to three censored or ordinal entries are integrated to about 1e-9. Rows with more are
-#' integrated on fixed lattices during the search, and the log likelihood that is reported comes from
-#' lattices eight times as large. There is a warning if the two differ by over 0.1. Equal rows are
-#' computed once. Such rows cost most under a law that is not the normal, and with `ncp` or `skew`.
+#' Rows with up to three censored or ordinal entries are integrated to about 1e-9. Rows with more
+#' are integrated on fixed lattices during the search, and the log likelihood that is reported comes
+#' from lattices eight times as large. There is a warning if the two differ by over 0.1. Equal rows
+#' are computed once. Such rows cost most under a law that is not the normal, and with `ncp` or
+#' `skew`.
 #'
 #' Standard errors come from the observed information. Tests and Wald intervals refer to the normal,
 #' with no correction for small samples.
@@ -61,9 +63,9 @@
 #' * `loo()` leaves out a row's limits. Its lattices are small, with errors of about 0.001 a row.
 #'
 #' @section When there is no fit:
-#' * `scalemix_error_argument`: a column that is always censored on one side, or always at one limit;
-#'   a level that no row has; a factor of over two levels with no order; tails or a drift that the
-#'   other parameters can imitate exactly, as in a table of two binary responses.
+#' * `scalemix_error_argument`: a column that is always censored on one side, or always at one
+#'   limit; a level that no row has; a factor of over two levels with no order; tails or a drift
+#'   that the other parameters can imitate exactly, as in a table of two binary responses.
 #' * `scalemix_error_separation`: some terms separate a response's levels or limits, so that their
 #'   coefficients run to infinity; one fit lies within the limits of every row; or a column's
 #'   scale runs to infinity. With a `prior` of yours on the coefficients, `fit_scalemix()` accepts
@@ -73,7 +75,8 @@
 #'   above 2 in the logarithm of `df`, or in a standardized drift, under a law like the t with 4
 #'   degrees of freedom. It is usual with ordinal responses alone, so give those a fixed `family`.
 #'
-#' @references Albert, A. and Anderson, J. A. (1984). On the existence of maximum likelihood estimates
+#' @references Albert, A. and Anderson, J. A. (1984). On the existence of maximum likelihood
+#' estimates
 #'   in logistic regression models. *Biometrika* 71, 1-10.
 #' @seealso `vignette("censored")`.
 #' @examples

@@ -11,9 +11,9 @@
 #'
 #' The object can be indexed, sorted, tabulated and kept as a column of a data frame. `c()`, which
 #' needs it first, `cbind()` and `rbind()` join it with others or with numbers. `x$lower` and
-#' `x$upper` are its limits. It has no arithmetic: transform the limits. Functions that drop a class,
-#' such as `ifelse()`, show the limits as complex numbers. Outside a formula, `cbind()` drops the class
-#' of a `Surv()` or a factor, so put those in a data frame.
+#' `x$upper` are its limits. It has no arithmetic: transform the limits. Functions that drop a
+#' class, such as `ifelse()`, show the limits as complex numbers. Outside a formula, `cbind()` drops
+#' the class of a `Surv()` or a factor, so put those in a data frame.
 #'
 #' @section The likelihood:
 #' A row's likelihood is the density of its exact entries, times the probability that the censored

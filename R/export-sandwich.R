@@ -49,7 +49,8 @@ row_scores <- function(fit) {
   is_exact <- exact_entries(model)[rows, , drop = FALSE]
   is_centre <- rowSums(is_exact & model$x[rows, , drop = FALSE] != law$location) == 0
   nudge <- is_exact * is_centre %o% (1e-9 * sqrt(diag(parts$sigma)))
-  seen <- if (has_latent(model)) mv_censored(seen$lower + nudge, seen$upper + nudge) else seen + nudge
+  moved <- function(values) values + nudge
+  seen <- if (has_latent(model)) mv_censored(moved(seen$lower), moved(seen$upper)) else moved(seen)
   own <- do.call(score_scalemix, c(list(seen), law, na = "marginal", by_row = TRUE))
   design <- (model$design %||% matrix(1, length(rows)))[rows, , drop = FALSE]
   is_lower <- lower.tri(parts$sigma, diag = TRUE)

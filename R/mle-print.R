@@ -138,11 +138,10 @@ print_parts <- function(model, parts, digits) {
   )
   if (nrow(centre) > 0L) print_block("Coefficients", centre, model, digits)
   for (k in utils::head(unique(cut_responses(model)), 8L)) {
-    levels <- model$levels[[k]]
-    if (length(levels) == 2L && !model$has_first_cut) next
+    cuts <- stats::setNames(parts$cut, printable(level_pairs(model)))[cut_responses(model) == k]
+    if (length(cuts) == 1L && !model$has_first_cut) next
     cat("\nCuts of ", shortened(variable_labels(model)[[k]], 60L), ":\n", sep = "")
-    between <- printable(sprintf("%s|%s", levels[-length(levels)], levels[-1L]))
-    print(stats::setNames(parts$cut[cut_responses(model) == k], between), digits = digits)
+    print(cuts, digits = digits)
   }
   print_block("sigma", parts$sigma, model, digits)
 }

@@ -39,12 +39,21 @@ response_columns <- function(parts, name) {
   do.call(c, unname(Map(columns_of, parts, names(parts) %||% character(length(parts)))))
 }
 
-#' The levels of each of those; NULL if none has any
+#' The names that `as.matrix()` would give its rows
+#' @param value Vector, matrix or data frame.
+#' @noRd
+row_labels <- function(value) {
+  is_numbered <- is.data.frame(value) && .row_names_info(value) < 0L
+  if (is.null(dim(value))) names(value) else if (!is_numbered) rownames(value)
+}
+
+#' The levels of each column; NULL if none has any
 #' @param columns List from `response_columns()`.
 #' @noRd
 response_levels <- function(columns) {
   levels_of <- function(column, label) {
-    title <- if (nzchar(label)) sprintf("The response `%s` in `x`", shortened(label, 60L)) else "`x`"
+    named <- sprintf("The response `%s` in `x`", shortened(label, 60L))
+    title <- if (nzchar(label)) named else "`x`"
     if (is.character(column)) abort("argument", "%s is character, not numeric.", title)
     count <- nlevels(column)
     if (is.factor(column) && count < 2L) abort("argument", "%s has under two levels.", title)
@@ -100,7 +109,9 @@ with_limits <- function(model, limits) {
 #' @inheritParams coded_limits
 #' @noRd
 with_partly_known <- function(model, limits, levels) {
-  limits <- with_names(limits[row_positions(model), , drop = FALSE], rownames(model$x), colnames(limits))
+  limits <- with_names(
+    limits[row_positions(model), , drop = FALSE], rownames(model$x), colnames(limits)
+  )
   model <- with_limits(model, limits)
   if (is.null(levels)) {
     return(model)

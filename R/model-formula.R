@@ -38,7 +38,8 @@ read_formula <- function(formula, data, contrasts, fitter) {
     contrasts = attr(design, "contrasts"), data = data, options = options,
     arguments = c(lapply(found, `[[`, "held"), arguments, list(contrasts = held(contrasts)))
   ))
-  without_aliased(if (is.null(coded)) model else with_partly_known(model, coded$limits, coded$levels))
+  if (!is.null(coded)) model <- with_partly_known(model, coded$limits, coded$levels)
+  without_aliased(model)
 }
 
 #' An environment that holds what some code takes from `home`; `home` itself if that is nothing
@@ -84,7 +85,8 @@ response_parts <- function(formula) {
 #' @param code Any expression.
 #' @noRd
 is_cbind <- function(code) {
-  is.call(code) && (identical(code[[1L]], quote(cbind)) || identical(code[[1L]], quote(base::cbind)))
+  callee <- if (is.call(code)) code[[1L]]
+  identical(callee, quote(cbind)) || identical(callee, quote(base::cbind))
 }
 
 #' A call of `cbind()` without any brackets or `I()` around it; other code as it is
@@ -92,14 +94,13 @@ is_cbind <- function(code) {
 #' @noRd
 bare_cbind <- function(code) {
   inner <- code
-  while (is.call(inner) && length(inner) == 2L && as.character(inner[[1L]])[[1L]] %in% c("(", "I")) {
-    inner <- inner[[2L]]
-  }
+  is_wrapped <- function(own) length(own) == 2L && as.character(own[[1L]])[[1L]] %in% c("(", "I")
+  while (is.call(inner) && is_wrapped(inner)) inner <- inner[[2L]]
   if (is_cbind(inner)) inner else code
 }
 
-#' The value of each part of a formula's left side, by its name. `cbind()` would take a factor's codes
-#' for numbers, and a `Surv()` for two responses.
+#' The value of each part of a formula's left side, by its name. `cbind()` would take a factor's
+#' codes for numbers, and a `Surv()` for two responses.
 #' @inheritParams read_formula
 #' @param part Any expression.
 #' @param label String: its name, or "".

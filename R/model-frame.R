@@ -82,9 +82,14 @@ subset_positions <- function(subset, frame) {
 without_unusable <- function(frame, action) {
   if (is.character(action)) action <- reading(get(action, mode = "function"), "na.action")
   check_function(action, "na.action")
-  if (identical(action, stats::na.omit) && !any(vapply(frame, anyNA, NA))) {
-    return(frame)
-  }
+  is_idle <- identical(action, stats::na.omit) && !any(vapply(frame, anyNA, NA))
+  if (is_idle) frame else with_action(frame, action)
+}
+
+#' @inheritParams chosen_rows
+#' @param action Function.
+#' @noRd
+with_action <- function(frame, action) {
   x <- frame[[1L]]
   gaps <- if (is.matrix(is.na(x)) && anyNA(x)) is.na(x) & rowSums(!is.na(x)) > 0
   if (any(gaps)) frame[[1L]][gaps] <- 0
@@ -133,5 +138,6 @@ given_responses <- function(model) {
     return(model$x)
   }
   x <- model$arguments$x
-  (if (is.data.frame(x)) x else `$<-`(data.frame(row.names = seq_len(NROW(x))), "x", x))[row_positions(model), , drop = FALSE]
+  frame <- if (is.data.frame(x)) x else `$<-`(data.frame(row.names = seq_len(NROW(x))), "x", x)
+  frame[row_positions(model), , drop = FALSE]
 }

@@ -177,7 +177,7 @@ matching_limits <- function(model, newdata) {
   is_kept <- !is.na(places) | all(is.na(places))
   levels <- model$levels[if (all(is.na(places))) seq_along(columns) else places[is_kept]]
   limits <- coded_limits(columns[is_kept], levels, "newdata")
-  rownames(limits) <- if (!is.data.frame(newdata) || .row_names_info(newdata) > 0L) rownames(newdata)
+  rownames(limits) <- row_labels(newdata)
   lower <- matching_columns(model, Re(limits))
   `[<-`(lower + 0i, TRUE, complex(real = lower, imaginary = matching_columns(model, Im(limits))))
 }

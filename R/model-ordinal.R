@@ -11,8 +11,16 @@ cut_responses <- function(model) {
 #' @inheritParams less_offset
 #' @noRd
 cut_labels <- function(model) {
-  between <- unlist(lapply(model$levels, function(own) sprintf("%s|%s", own[-length(own)], own[-1L])))
-  if (!is.null(between)) sprintf("cut[%s,%s]", between, variable_labels(model)[cut_responses(model)])
+  if (!is.null(model$levels)) {
+    sprintf("cut[%s,%s]", level_pairs(model), variable_labels(model)[cut_responses(model)])
+  }
+}
+
+#' The two levels that each cut lies between
+#' @inheritParams less_offset
+#' @noRd
+level_pairs <- function(model) {
+  unlist(lapply(model$levels, function(own) sprintf("%s|%s", own[-length(own)], own[-1L])))
 }
 
 #' The `places` and `values` of what identifies each latent variable: its entry of `sigma`, and with
@@ -24,7 +32,8 @@ identifying_parameters <- function(model) {
     return(NULL)
   }
   places <- part_places(model)
-  variances <- places$sigma[sequence(rev(seq_along(model$levels))) == 1L][lengths(model$levels) > 0L]
+  diagonal <- places$sigma[sequence(rev(seq_along(model$levels))) == 1L]
+  variances <- diagonal[lengths(model$levels) > 0L]
   firsts <- if (!model$has_first_cut) places$cut[!duplicated(cut_responses(model))]
   list(places = c(variances, firsts), values = rep(1:0, c(length(variances), length(firsts))))
 }
@@ -87,7 +96,9 @@ level_probabilities <- function(model, parts) {
     found <- matrix(NA_real_, length(rows), ncol(ends) - 1L)
     if (any(rows)) {
       limits <- list(cbind(c(ends[, -ncol(ends)])), cbind(c(ends[, -1L])))
-      found[rows, ] <- pscalemix(limits[[1L]], limits[[2L]], law$mixing, 0, 1, law$ncp[[k]], law$skew[[k]])
+      found[rows, ] <- pscalemix(
+        limits[[1L]], limits[[2L]], law$mixing, 0, 1, law$ncp[[k]], law$skew[[k]]
+      )
     }
     found
   }
@@ -106,9 +117,12 @@ predicted_levels <- function(fit, newdata) {
   owners <- rep(seq_along(model$levels), lengths(model$levels))
   each <- lapply(unique(owners), function(k) {
     labels <- rownames(model$design) %||% rownames(model$x)
-    stats::naresid(model$na.action, with_names(all[, owners == k, drop = FALSE], labels, model$levels[[k]]))
+    stats::naresid(
+      model$na.action, with_names(all[, owners == k, drop = FALSE], labels, model$levels[[k]])
+    )
   })
-  if (length(each) == 1L) each[[1L]] else stats::setNames(each, variable_labels(model)[unique(owners)])
+  names(each) <- variable_labels(model)[unique(owners)]
+  if (length(each) == 1L) each[[1L]] else each
 }
 
 #' Latent values as they would be observed: if any response is ordinal, a data frame with its levels

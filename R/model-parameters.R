@@ -116,11 +116,19 @@ read_init <- function(model, init) {
   }
   parts <- split_flat(model, unname(given[labels]))
   if (!is_fit) check_init_parts(model$family, parts)
-  if (!all(is.na(parts$cut)) && (anyNA(parts$cut) || !has_ordered_cuts(model, parts$cut))) {
-    if (!is_fit) abort("argument", "`init` must have all cuts, in increasing order, or none.")
-    parts$cut <- NULL
-  }
+  parts$cut <- init_cuts(model, parts$cut, is_fit)
   c(parts, list(lower = if (!anyNA(parts$sigma)) init_factor(parts$sigma)))
+}
+
+#' The same cuts; NULL if they are another fit's, and do not suit this model
+#' @inheritParams has_ordered_cuts
+#' @param is_fit Logical.
+#' @noRd
+init_cuts <- function(model, cut, is_fit) {
+  if (all(is.na(cut)) || !anyNA(cut) && has_ordered_cuts(model, cut)) {
+    return(cut)
+  }
+  if (!is_fit) abort("argument", "`init` must have all cuts, in increasing order, or none.")
 }
 
 #' @param sigma Numeric matrix.

@@ -51,7 +51,8 @@ prediction_type <- function(model, type) {
 
 #' Those that have no standard errors
 #' @inheritParams fit_predictions
-#' @param is_response Logical: whether one binary response gives just its second level, as in `glm()`.
+#' @param is_response Logical: whether one binary response gives just its second level, as in
+#'   `glm()`.
 #' @noRd
 plain_predictions <- function(fit, newdata, type, is_response) {
   if (type == "probabilities") {

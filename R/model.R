@@ -38,9 +38,10 @@ read_matrix <- function(x, fitter) {
   levels <- response_levels(columns)
   limits <- coded_limits(columns, levels, "x")
   is_vector <- is.null(dim(x)) || inherits(x, "Surv")
-  labels <- if (is.null(dim(x))) names(x) else if (!is.data.frame(x) || .row_names_info(x) > 0L) rownames(x)
-  model <- read_numbers(`rownames<-`(typical_values(limits), labels), is_vector, fitter)
-  model$arguments <- held(c(list(x = x), given_arguments(c("weights", "subset", "na.action"), fitter)))
+  model <- read_numbers(`rownames<-`(typical_values(limits), row_labels(x)), is_vector, fitter)
+  model$arguments <- held(
+    c(list(x = x), given_arguments(c("weights", "subset", "na.action"), fitter))
+  )
   with_partly_known(model, limits, levels)
 }
 

@@ -56,8 +56,8 @@
 #' leaves it out. `na = "marginal"` can leave out only entries that have no finite limit.
 #'
 #' @inheritParams rmvnorm
-#' @param x Numeric matrix or data frame, as in [dmvnorm()]; or an [mv_censored()], for the likelihood
-#'   of rows that are known only within limits.
+#' @param x Numeric matrix or data frame, as in [dmvnorm()]; or an [mv_censored()], for the
+#'   likelihood of rows that are known only within limits.
 #' @param mixing A mixing law: see [mixing_laws]. Or an [mv_dist()], in place of this argument and
 #'   the next four.
 #' @param location Numeric vector, or a matrix with one row for each observation; zero if missing.

@@ -20,8 +20,9 @@
 #'   the log likelihood by `sum(G * D)`. So an entry off the diagonal has derivative `2 * G[i, j]`.
 #' * `mixing`: the derivatives by a built-in law's parameters; empty for other laws. Where `chi` or
 #'   `psi` of [mix_gig()] is zero, its derivative is from above, and may be infinite.
-#' * `lower`, `upper`: only for a censored `x`, matrices of the derivatives by its limits. That by an
-#'   exact value is split evenly between the two. [mv_censored()] gives the accuracy of such rows.
+#' * `lower`, `upper`: only for a censored `x`, matrices of the derivatives by its limits. That by
+#'   an exact value is split evenly between the two. [mv_censored()] gives the accuracy of such
+#'   rows.
 #' @seealso [mle_scalemix()], which uses it to maximise the likelihood.
 #' @examples
 #' x <- 100 * diff(log(EuStockMarkets))

@@ -46,8 +46,8 @@ censored_wordings <- list(
   },
   unscaled_column = function(x, column) {
     words(
-      "argument", "Column %s of `x` is always censored, at limits that %s. %s", column_of(x, column),
-      "are the same or follow from the terms, so nothing tells its scale",
+      "argument", "Column %s of `x` is always censored, at limits that %s. %s",
+      column_of(x, column), "are the same or follow from the terms, so nothing tells its scale",
       "If it is only above or below a limit, give it as a factor."
     )
   },
@@ -67,8 +67,8 @@ censored_wordings <- list(
     labels <- colnames(model$design)[terms] %||% "(Intercept)"
     labels <- if (length(labels) > 1L) setdiff(labels, "(Intercept)") else labels
     no_maximum(
-      model$x, column, "has separation by %s: the likelihood rises as %s. %s", enumerate(labels, "`"),
-      "some coefficients run to infinity",
+      model$x, column, "has separation by %s: the likelihood rises as %s. %s",
+      enumerate(labels, "`"), "some coefficients run to infinity",
       "Drop a term, merge levels, or give `fit_scalemix()` a `prior` on `beta`."
     )
   },

@@ -124,8 +124,10 @@ tied_plane <- function(model, columns, count, is_all) {
 #' @noRd
 unless_latent <- function(wording) {
   function(model, count, ...) {
-    is_level <- count == 0 && has_latent(model)
-    if (is_level) words("collapse", "%s", level_sigma) else wording(model = model, count = count, ...)
+    if (count == 0 && has_latent(model)) {
+      return(words("collapse", "%s", level_sigma))
+    }
+    wording(model = model, count = count, ...)
   }
 }
 

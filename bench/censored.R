@@ -38,7 +38,9 @@ local({
   signs <- 2 * (aer$HealthInsurance[c("health", "insurance")] == "yes") - 1
   limits <- signs * fitted(probit())
   correlations <- signs[, 1] * signs[, 2] * coef(probit())[["sigma[insurance,health]"]]
-  peer <- list("one `pbivnorm()`" = function() pbivnorm::pbivnorm(limits[, 1], limits[, 2], correlations))
+  peer <- list(
+    "one `pbivnorm()`" = function() pbivnorm::pbivnorm(limits[, 1], limits[, 2], correlations)
+  )
   race("bivariate probit on `HealthInsurance`", probit, peer, 1 / 30)
 
   sigma <- stats::cov2cor(problem(1, 8)$sigma + 0.5)

@@ -11,7 +11,9 @@ local({
     family <- families[[1L + seed %% length(families)]]
     # Drifts are slow, so only some of the small cases have them.
     has_drift <- seed %% 6L == 2L && length(case$latent) <= 240L
-    found <- partly_known_breaches(case, family, has_drift & c(seed %% 12L == 2L, seed %% 12L == 8L))
+    found <- partly_known_breaches(
+      case, family, has_drift & c(seed %% 12L == 2L, seed %% 12L == 8L)
+    )
     gap <- narrow_limits_gap(case, family)
     if (gap > trial_tolerance) found[[length(found) + 1L]] <- "narrow limits give the values' fit"
     writeLines(sprintf("seed %d breaks the rule that %s", seed, found))

@@ -210,3 +210,50 @@ contaminated_case <- function(seed) {
     list(x = y ~ ., data = data.frame(y, z))
   })
 }
+
+# The rules that a `partly_known_case()` breaks, with the fit's status as an attribute.
+partly_known_breaches <- function(case, family, drifts = c(FALSE, FALSE)) {
+  own <- attempt(case, family, drifts)
+  if (own$status != "silent") {
+    is_classed <- inherits(own$condition, c("scalemix_error", "scalemix_warning")) &&
+      !inherits(own$condition, c("scalemix_error_internal", "scalemix_error_numerical"))
+    return(structure(
+      if (is_classed) character() else conditionMessage(own$condition), status = own$status
+    ))
+  }
+  fit <- own$fit
+  covariance <- vcov(fit, complete = FALSE)
+  gain <- function(move) {
+    values <- coef(fit)
+    values[rownames(covariance)] <- values[rownames(covariance)] + move
+    latent_loglik(fit, values) - latent_loglik(fit)
+  }
+  moves <- withr::with_seed(1, matrix(rnorm(2 * nrow(covariance)), 2)) %*% chol(covariance) / 100
+  reversed <- replace(case, "data", list(case$data[rev(seq_len(nrow(case$data))), ]))
+  height <- function(other) if (other$status == "silent") other$loglik else -Inf
+  members <- c(if (is.character(family)) "normal", if (identical(family, "t")) list(mix_t(3)))
+  heights <- vapply(members, function(law) height(attempt(case, law, trial_drifts$none)), 0)
+  again <- attempt(reversed, family, drifts)
+  holds <- c(
+    "its likelihood is the density's" = abs(latent_loglik(fit) - fit$loglik) < trial_tolerance,
+    "no step from it gains" = max(apply(rbind(moves, -moves), 1, gain)) < 1e-4,
+    "it is no lower than a member" = all(heights < own$loglik + trial_tolerance),
+    "the rows' order does not matter" = again$status != "silent" ||
+      abs(again$loglik - own$loglik) < trial_tolerance
+  )
+  structure(names(holds)[!holds], status = "silent")
+}
+
+# How far the fit to very narrow limits is from that to the values, in the log likelihood; 0 unless
+# both are silent.
+narrow_limits_gap <- function(case, family) {
+  half <- rep(apply(case$latent, 2, mad, na.rm = TRUE), each = nrow(case$latent)) *
+    withr::with_seed(1, 10^runif(length(case$latent), -8, -3))
+  forms <- list(case$latent, mv_censored(case$latent - half, case$latent + half))
+  fits <- lapply(forms, function(y) {
+    attempt(list(x = y ~ z, data = case$data), family, c(FALSE, FALSE))
+  })
+  widths <- sum(log(2 * half[!is.na(case$latent)]))
+  is_silent <- fits[[1]]$status == "silent" && fits[[2]]$status == "silent"
+  if (is_silent) abs(fits[[2]]$loglik - widths - fits[[1]]$loglik) else 0
+}

@@ -13,7 +13,9 @@ test_that("a row's likelihood is the one-factor integral, for any kinds of entry
     for (law in gridded_laws()) {
       case <- censored_case(p, 6)
       if (p == 3) case[c("ncp", "skew")] <- list(0, 0)
-      found <- with(case, dscalemix(x, law$law, location, sigma, ncp, skew, "integrate", log = TRUE))
+      found <- with(
+        case, dscalemix(x, law$law, location, sigma, ncp, skew, "integrate", log = TRUE)
+      )
       exact <- with(case, censored_by_factor(x, law$grid, loadings, location, ncp, skew))
       is_few <- censored_counts(case$x) <= 3
       expect_close(found[is_few], exact[is_few], 1e-9)
@@ -96,7 +98,9 @@ test_that("very narrow limits give the density times their widths", {
   for (law in list(mix_normal(), mix_t(4))) {
     exact <- dscalemix(x, law, case$location, case$sigma, log = TRUE)
     for (half in 2^-c(10, 14, 17, 30)) {
-      found <- dscalemix(mv_censored(x - half, x + half), law, case$location, case$sigma, log = TRUE)
+      found <- dscalemix(
+        mv_censored(x - half, x + half), law, case$location, case$sigma, log = TRUE
+      )
       expect_close(found - 5 * log(2 * half), exact, 1e-5)
     }
   }
@@ -167,7 +171,9 @@ test_that("no result depends on the threads", {
 test_that("a Surv() and a data frame are read as their limits", {
   skip_if_not_installed("survival")
   density <- function(x, sigma) dscalemix(x, mix_t(4), rep(1, NROW(sigma)), sigma, log = TRUE)
-  same <- function(x, lower, upper) expect_equal(density(x, 2), density(mv_censored(lower, upper), 2))
+  same <- function(x, lower, upper) expect_equal(
+    density(x, 2), density(mv_censored(lower, upper), 2)
+  )
   same(survival::Surv(1:3, c(1, 0, NA)), c(1, 2, NA), c(1, Inf, NA))
   same(survival::Surv(1:2, c(1, 0), type = "left"), c(1, -Inf), 1:2)
   interval <- survival::Surv(c(1, NA, 2, 3), c(2, 1, NA, 3), type = "interval2")

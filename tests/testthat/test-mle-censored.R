@@ -55,7 +55,9 @@ test_that("a factor has the probit's maximum and standard errors", {
   expect_numbers(coef(fit)[-(8:9)], map %*% c(coef(peer), peer$zeta), 1e-4)
   expect_numbers(errors_of(fit), sqrt(diag(map %*% vcov(peer) %*% t(map))), 1e-4)
   expect_numbers(predict(fit, type = "probs"), fitted(peer), 1e-4)
-  without <- mle_scalemix(Sat ~ 0 + model.matrix(peer)[, -1], "normal", data = MASS::housing, weights = Freq)
+  without <- mle_scalemix(
+    Sat ~ 0 + model.matrix(peer)[, -1], "normal", data = MASS::housing, weights = Freq
+  )
   expect_numbers(coef(without)[-7], c(coef(peer), peer$zeta), 1e-4)
   expect_numbers(errors_of(without), sqrt(diag(vcov(peer))), 1e-4)
 })
@@ -90,7 +92,9 @@ test_that("a mixed model's maximum and information are those of its rows' likeli
   fits <- list(
     mle_scalemix(cbind(amount, owns, grade) ~ z, "nig", data = rows),
     mle_scalemix(cbind(amount, grade) ~ 0 + z, mix_t(5), ncp = TRUE, data = rows),
-    mle_scalemix(cbind(amount, grade) ~ z, mix_t(6), skew = TRUE, data = rows, fixed = c("skew[grade]" = 0))
+    mle_scalemix(
+      cbind(amount, grade) ~ z, mix_t(6), skew = TRUE, data = rows, fixed = c("skew[grade]" = 0)
+    )
   )
   for (fit in fits) {
     expect_true(fit$converged)
@@ -113,7 +117,8 @@ test_that("many binary responses are fitted on lattices, and end on a finer one"
   fit <- mle_scalemix(as.data.frame(lapply(as.data.frame(latent > 0.2), factor)), "normal")
   expect_true(fit$converged)
   expect_lt(abs(latent_loglik(fit) - fit$loglik), 0.01)
-  z <- (coef(fit)[6:20] - one_factor(loadings)[lower.tri(diag(5), TRUE)]) / sqrt(diag(vcov(fit)))[6:20]
+  truth <- one_factor(loadings)[lower.tri(diag(5), TRUE)]
+  z <- (coef(fit)[6:20] - truth) / sqrt(diag(vcov(fit)))[6:20]
   expect_lt(max(abs(z), na.rm = TRUE), 3.5)
 })
 
@@ -132,7 +137,10 @@ test_that("very narrow limits give the exact values' fit", {
 test_that("offsets, subsets and missing rows act as they do on exact responses", {
   air <- censored_air()
   air$Temp[3] <- NA
-  fit <- mle_scalemix(ozone ~ Temp + offset(Wind / 10), data = air, subset = Month > 5 | Day < 9, na.action = na.exclude)
+  fit <- mle_scalemix(
+    ozone ~ Temp + offset(Wind / 10), data = air, subset = Month > 5 | Day < 9,
+    na.action = na.exclude
+  )
   air <- subset(air, Month > 5 | Day < 9)
   air$less <- mv_censored(air$ozone$lower - air$Wind / 10, air$ozone$upper - air$Wind / 10)
   other <- mle_scalemix(less ~ Temp, data = air, na.action = na.exclude)
@@ -152,7 +160,9 @@ test_that("data with no maximum are refused, by their cause", {
   refused(mv_censored(ifelse(z > 0, 1, -Inf), ifelse(z > 0, Inf, 1)), "nothing tells its scale")
   refused(mv_censored(z - 3, z + 3), "within the limits of every row", "separation")
   is_above <- c(0, 0, 1, 0, 1, 0, 1, 1) == 1
-  refused(mv_censored(ifelse(is_above, z, -Inf), ifelse(is_above, Inf, z)), "to infinity", "separation")
+  refused(
+    mv_censored(ifelse(is_above, z, -Inf), ifelse(is_above, Inf, z)), "to infinity", "separation"
+  )
   refused(z ~ left_censored(z, 0), "only a response")
   refused(left_censored(z, 0) ~ strata(group), "`strata\\(\\)`")
   refused(ordered(sign(z), c(-1, 0, 0.5, 1)), "level \"0.5\"")
@@ -162,7 +172,9 @@ test_that("data with no maximum are refused, by their cause", {
   refused(left_censored(c(1, 3, 2, 5, 0, 0, 0, 0), 0) ~ group, "`group2`", "separation")
   refused(factor(z^2 > 0.5) ~ offset(z), "offset")
   held <- mle_scalemix(factor(z > 0) ~ z, "normal", fixed = c(z = 1))
-  expect_numbers(coef(held)[[1]], coef(glm(z > 0 ~ offset(z), binomial("probit"), epsilon = 1e-14)), 1e-4)
+  expect_numbers(
+    coef(held)[[1]], coef(glm(z > 0 ~ offset(z), binomial("probit"), epsilon = 1e-14)), 1e-4
+  )
 })
 
 test_that("separation is found just where a probit's coefficients run away", {
@@ -171,19 +183,25 @@ test_that("separation is found just where a probit's coefficients run away", {
     design <- matrix(sample(-2:2, 36, TRUE), 12)
     y <- rep(0:1, 6)[rank(design %*% rnorm(3) + rnorm(12), ties.method = "first") %/% 7 + 1]
     peer <- suppressWarnings(glm(y ~ design, binomial, epsilon = 1e-14, maxit = 200))
-    found <- tryCatch(mle_scalemix(factor(y) ~ design, "normal"), scalemix_error_separation = identity)
+    found <- tryCatch(
+      mle_scalemix(factor(y) ~ design, "normal"), scalemix_error_separation = identity
+    )
     expect_identical(inherits(found, "error"), max(diag(vcov(peer))) > 1e6)
   }
 })
 
 test_that("what ordinal data cannot tell is named", {
   table <- expand.grid(a = gl(2, 1), b = gl(2, 1))
-  expect_refused(mle_scalemix(table, weights = c(30, 10, 12, 25)), "cannot tell the tails \\(`df`\\)")
+  expect_refused(
+    mle_scalemix(table, weights = c(30, 10, 12, 25)), "cannot tell the tails \\(`df`\\)"
+  )
   expect_refused(
     mle_scalemix(table, mix_t(4), skew = TRUE, weights = c(30, 10, 12, 25)), "drift `skew\\[b\\]`"
   )
   expect_warning(
-    fit <- mle_scalemix(factor(case) ~ spontaneous + induced, data = infert), "hardly tell the tails",
+    fit <- mle_scalemix(
+      factor(case) ~ spontaneous + induced, data = infert
+    ), "hardly tell the tails",
     class = "scalemix_warning_limit"
   )
   expect_false(fit$converged)
@@ -200,7 +218,8 @@ test_that("a profile interval of a cut or a correlation ends where the deviance 
     others <- setdiff(free, label)
     end <- confint(fit, label, method = "profile")[[2]]
     at <- function(values) -latent_loglik(fit, replace(coef(fit), c(label, others), c(end, values)))
-    best <- nlminb(coef(fit)[others], at, lower = c(-2, -2, 0.3, 0.3)[seq_along(others)] - 1 * startsWith(others, "sigma"))
+    start <- coef(fit)[others]
+    best <- nlminb(start, at, lower = start - 0.3, upper = start + 0.3)
     expect_close(2 * (fit$loglik + best$objective), qchisq(0.95, 1), 1e-3)
   }
 })

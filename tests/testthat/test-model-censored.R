@@ -44,7 +44,9 @@ test_that("a fit without a formula reads new rows by their names and levels", {
   rows <- mixed_rows()[-1]
   fit <- mle_scalemix(rows, "normal")
   own <- predict(fit)
-  expect_equal(predict(fit, transform(rows, grade = as.character(grade))[1:9, 3:1]), own[1:9, ], ignore_attr = TRUE)
+  expect_equal(predict(
+    fit, transform(rows, grade = as.character(grade))[1:9, 3:1]
+  ), own[1:9, ], ignore_attr = TRUE)
   expect_identical(model.frame(fit), rows)
   expect_equal(coef(update(fit, subset = 1:100)), coef(mle_scalemix(rows[1:100, ], "normal")))
   expect_equal(coef(update(fit, init = fit)), coef(fit), tolerance = 1e-5)
@@ -69,7 +71,9 @@ test_that("other packages' generics take these fits", {
   rows <- mixed_rows()
   fit <- mle_scalemix(cbind(amount, grade) ~ z, data = rows)
   expect_lt(max(abs(colSums(sandwich::estfun(fit)))), 1e-3)
-  expect_equal(sandwich::sandwich(fit), vcov(fit, type = "sandwich", complete = FALSE), tolerance = 1e-4)
+  expect_equal(
+    sandwich::sandwich(fit), vcov(fit, type = "sandwich", complete = FALSE), tolerance = 1e-4
+  )
   expect_equal(broom::augment(fit)$.resid_grade, unname(residuals(fit)[, "grade"]))
   fit <- mle_scalemix(grade ~ z, "normal", data = rows)
   z <- summary(fit)$coefficients[2, 3]
@@ -86,7 +90,9 @@ test_that("loo leaves out a row's limits", {
   skip_on_cran()
   for (package in c("loo", "posterior", "bayesplot")) skip_if_not_installed(package)
   rows <- mixed_rows()
-  fit <- withr::with_seed(1, fit_scalemix(cbind(amount, grade) ~ z, "normal", data = rows, iter = 150))
+  fit <- withr::with_seed(
+    1, fit_scalemix(cbind(amount, grade) ~ z, "normal", data = rows, iter = 150)
+  )
   pointwise <- pointwise_logliks(fit, "loo()")
   expect_close(sum(pointwise[7, 2, ]), latent_loglik(fit, as.array(fit)[7, 2, ]), 1e-9)
   expect_lt(abs(loo::loo(fit)$estimates[["p_loo", 1]] - 8), 3)

@@ -49,7 +49,8 @@ impl<'r> Request<'r> {
         1 + usize::from(self.with_error)
     }
 
-    /// Calls `work` with the request as the core takes it. With a matrix for each row, that is in logs.
+    /// Calls `work` with the request as the core takes it. With a matrix for each row, that is in
+    /// logs.
     pub fn with_core<T>(
         &self,
         model: &LawArguments<'r>,

@@ -23,8 +23,8 @@ impl IntegralLayout {
     pub const MOMENTS: usize = 3;
     const SLOPES: usize = Self::MOMENTS + MEANS;
 
-    /// The derivatives of the log probability by a standardized entry's lower limit and by its upper
-    /// one, each over `W`; and that by its mean, alone and times `W`.
+    /// The derivatives of the log probability by a standardized entry's lower limit and by its
+    /// upper one, each over `W`; and that by its mean, alone and times `W`.
     pub fn slopes(self, entry: usize) -> usize {
         Self::SLOPES + 4 * entry
     }
@@ -45,7 +45,8 @@ pub struct Chunk {
     /// The whitened exact entries, row after row, and their products with the drifts.
     pub whitened: Vec<f64>,
     pub products: InnerProducts,
-    /// Each censored entry's lower limit, upper limit and width: standardized, but not yet over `W`.
+    /// Each censored entry's lower limit, upper limit and width: standardized, but not yet over
+    /// `W`.
     pub limits: Vec<[f64; 3]>,
     /// What a row's log likelihood has besides its integral.
     pub ln_constants: Vec<f64>,

@@ -96,7 +96,8 @@ impl RowIntegrand<'_> {
         }
     }
 
-    /// A bound on the log terms beyond a batch's first node, or its last, if the law falls from there.
+    /// A bound on the log terms beyond a batch's first node, or its last, if the law falls from
+    /// there.
     pub fn ln_beyond(&self, batch: &ScaleBatch, is_last: bool) -> f64 {
         let end = if is_last { LANES - 1 } else { 0 };
         let (w, ln_scale, [bulk, power]) = (batch.scales[end], batch.ln_scales[end], self.emphasis);

@@ -2,8 +2,8 @@
 //!
 //! With exact entries `O` and censored entries `C`, a row's likelihood is
 //! `E[f(x_O | W) P(lower < X_C < upper | x_O, W)]`. Given `W`, the second factor is a normal
-//! rectangle, whose matrix is the same for all rows of a pattern (`pattern.rs`). `scales.rs` has the
-//! nodes for `W`, `integrand.rs` sums over them, and `score.rs` applies the chain rule.
+//! rectangle, whose matrix is the same for all rows of a pattern (`pattern.rs`). `scales.rs` has
+//! the nodes for `W`, `integrand.rs` sums over them, and `score.rs` applies the chain rule.
 
 mod chunk;
 mod engine;

@@ -112,7 +112,8 @@ impl CensoredPass<'_> {
         Ok(totals.into_iter().flatten().collect())
     }
 
-    /// Fills the chunk with the first of these rows that have one pattern, and returns their number.
+    /// Fills the chunk with the first of these rows that have one pattern, and returns their
+    /// number.
     fn load(
         &self,
         rows: &[usize],

@@ -1,8 +1,8 @@
 //! The law of a row's censored entries given its exact ones, which rows of one pattern share.
 //!
 //! Let `L` be the Cholesky factor of sigma, with the exact entries first. They are whitened by its
-//! first block; its second row of blocks regresses the censored entries on those; and its last block
-//! is the factor of what is left. An entry that has only an upper limit is negated.
+//! first block; its second row of blocks regresses the censored entries on those; and its last
+//! block is the factor of what is left. An entry that has only an upper limit is negated.
 
 use super::rows::Kind;
 use crate::linalg::cholesky::{factor, solve_lower};

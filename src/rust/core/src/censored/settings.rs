@@ -61,7 +61,8 @@ impl PassSettings<'_> {
         }
     }
 
-    /// For rectangles of `count` variables. Under the normal a row has one, and not one at each node.
+    /// For rectangles of `count` variables. Under the normal a row has one, and not one at each
+    /// node.
     pub(super) fn rule(&self, count: usize, is_normal: bool) -> GradientRule {
         /// "mc" and "rrs" have many nodes, and so few points at each.
         const MOST_SAMPLED: usize = 32;

@@ -129,8 +129,8 @@ impl<'a> CensoredTable<'a> {
         Ok(())
     }
 
-    /// One estimate of each row's log likelihood. `keys` gives the random numbers that the request's
-    /// own do not.
+    /// One estimate of each row's log likelihood. `keys` gives the random numbers that the
+    /// request's own do not.
     fn estimates(
         &self,
         request: &DensityRequest,
@@ -184,8 +184,8 @@ impl<'a> CensoredTable<'a> {
         Ok(())
     }
 
-    /// The power of `W` from which a row's means are infinite, unless a skew cuts them off. Each entry
-    /// that is exact, or has two limits, adds 1 to the law's own.
+    /// The power of `W` from which a row's means are infinite, unless a skew cuts them off. Each
+    /// entry that is exact, or has two limits, adds 1 to the law's own.
     pub(crate) fn tail_index(&self, mixing: &Mixing, row: usize) -> f64 {
         let bounded = (0..self.sigma.nrows()).filter(|&k| self.kind(row, k) <= Kind::Between);
         mixing.law().tail_index() + bounded.count() as f64

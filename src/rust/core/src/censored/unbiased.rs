@@ -2,8 +2,8 @@
 //!
 //! "shift" is a trapezoid rule in `y` under one random shift, where a node's place is
 //! `centre + width sinh(y)`. A rough deterministic sum gives the centre, the width, and a range
-//! outside which the row has under `1e-17` of its mass. None of those depends on the random numbers,
-//! so the rule is unbiased. "mc" and "rrs" take their nodes as a density's do.
+//! outside which the row has under `1e-17` of its mass. None of those depends on the random
+//! numbers, so the rule is unbiased. "mc" and "rrs" take their nodes as a density's do.
 //!
 //! Each node's rectangle is exact, or from a lattice with a random shift of its own. That is
 //! independent of the nodes, so the product is unbiased too.

@@ -2,8 +2,8 @@
 //!
 //! In whitened coordinates it is diagonal, apart from two couplings: the overall scale with the
 //! law's parameters, and each variable's location with its `ncp` and `skew`. A small censored model
-//! has the whole outer product of its scores instead (Berndt, Hall, Hall and Hausman 1974, Annals of
-//! Economic and Social Measurement 3, 653-665).
+//! has the whole outer product of its scores instead (Berndt, Hall, Hall and Hausman 1974, Annals
+//! of Economic and Social Measurement 3, 653-665).
 
 use super::e_step::Sums;
 use super::score_products::ScoreProducts;

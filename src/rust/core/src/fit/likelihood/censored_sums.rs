@@ -1,8 +1,8 @@
 //! The log likelihood of a censored sample, its gradient, and the outer product of its rows'
 //! gradients, in whitened coordinates.
 //!
-//! With `L` sigma's factor and `G` the derivative by sigma, the whitener's score is `-2 L' G L`, and
-//! that of a vector is `L'` times its own.
+//! With `L` sigma's factor and `G` the derivative by sigma, the whitener's score is `-2 L' G L`,
+//! and that of a vector is `L'` times its own.
 
 use super::e_step::{Sums, Wanted};
 use super::score_products::{ScoreProducts, WholeProducts};
@@ -253,7 +253,8 @@ impl CensoredSample<'_> {
         )?;
         if let Some(opg) = &mut sums.opg {
             opg.complete();
-            // The likelihood is level along an ordinal variable's scale, and no step need change it.
+            // The likelihood is level along an ordinal variable's scale, and no step need change
+            // it.
             if let Some(WholeProducts { layout, matrix }) = &mut opg.whole {
                 for own in &self.sample.cuts.ordinals {
                     let normal = layout.ln_sd_gradient(column(&self.basis, own.variable));
@@ -280,8 +281,8 @@ impl CensoredSample<'_> {
         Ok(matrix)
     }
 
-    /// The squared distance of each of the sample's rows, over its exact entries; infinite if it has
-    /// none.
+    /// The squared distance of each of the sample's rows, over its exact entries; infinite if it
+    /// has none.
     pub fn squares(&self, normal: &Mixing, runner: &Runner) -> Result<Vec<f64>> {
         let settings = PassSettings { precision: Precision::Approximate, ..PassSettings::VALUES };
         let keep = |all: &mut Vec<(usize, f64)>, row: usize, score: &CensoredScore| {

@@ -139,7 +139,8 @@ impl ScoreProducts {
         Self { shifts: Matrix3::zeros(), shape: 0.0, tails, cuts, whole }
     }
 
-    /// Adds a row to all but the whole matrix, from its gradient and its scores of the three shifts.
+    /// Adds a row to all but the whole matrix, from its gradient and its scores of the three
+    /// shifts.
     pub(super) fn add_row(
         &mut self,
         layout: &CoordinateLayout,
@@ -190,7 +191,8 @@ impl ScoreProducts {
         }
     }
 
-    /// Multiplies the scores of one of the law's coordinates by a `rate`, and then adds to its information.
+    /// Multiplies the scores of one of the law's coordinates by a `rate`, and then adds to its
+    /// information.
     pub fn rescale_law(&mut self, k: usize, rate: f64, added: f64) {
         let whole = self.whole.as_mut().map(|own| (&mut own.matrix, own.layout.law.start + k));
         for (matrix, at) in whole.into_iter().chain([(&mut self.tails, k + 1)]) {

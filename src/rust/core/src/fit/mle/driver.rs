@@ -179,8 +179,13 @@ impl<'a> FitProblem<'a> {
         let mut best = self.judge(found)?;
         self.check_scales(&best.evaluation.point)?;
         self.check_sigma(&mut best)?;
-        if let Some(untold) = untold.filter(|_| best.outcome != Outcome::LevelInSigma) {
-            best.outcome = Outcome::Untold(untold.entry);
+        // Climbs that never settle are on a level ridge, along which a large drift is like a larger
+        // one.
+        let is_level = best.outcome == Outcome::Surpassed(None) && self.form.drifts.contains(&true);
+        let on_ridge = self.coarse_parameters().pop().filter(|_| is_level).map(|own| own.0);
+        let untold = untold.map(|own| own.entry).or(on_ridge);
+        if let Some(entry) = untold.filter(|_| best.outcome != Outcome::LevelInSigma) {
+            best.outcome = Outcome::Untold(entry);
         }
         Ok(best)
     }

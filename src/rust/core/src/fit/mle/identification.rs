@@ -25,7 +25,8 @@ pub struct Untold {
 }
 
 impl FitProblem<'_> {
-    /// The variance of each coordinate by the scores' outer product, and that times its own information.
+    /// The variance of each coordinate by the scores' outer product, and that times its own
+    /// information.
     fn variances(&self, sums: &Sums) -> Result<Option<Vec<[f64; 2]>>> {
         /// Keeps a matrix that is singular to rounding from passing for a regular one.
         const RIDGE: f64 = 1e-12;
@@ -44,14 +45,11 @@ impl FitProblem<'_> {
         Ok(Some((0..matrix.nrows()).map(variance).collect()))
     }
 
-    /// The law's first parameter or drift that cannot be told, among those that no exact entries bear
-    /// on. It is judged under moderate tails, since near the normal any data tell little.
-    pub(crate) fn untold(&self, starts: &Starts) -> Result<Option<Untold>> {
-        /// That of the logarithm of the degrees of freedom, or of a whitened drift.
-        const MOST_VARIANCE: f64 = 4.0;
-        const ALIASED: f64 = 1e9;
+    /// The law's first parameter and the free drifts that no exact entries bear on, with their
+    /// places.
+    pub(crate) fn coarse_parameters(&self) -> Vec<(Entry, usize)> {
         let (sample, layout) = (self.sample, self.search().layout());
-        let Some(censoring) = &sample.censoring else { return Ok(None) };
+        let Some(censoring) = &sample.censoring else { return Vec::new() };
         let is_coarse = |&k: &usize| censoring.column(k).all(|own| own.0 != Kind::Exact);
         let mut asked = Vec::from_iter(
             (0..layout.law.len().min(1))
@@ -63,6 +61,16 @@ impl FitProblem<'_> {
             asked.extend(own.map(|(variable, at)| (Entry::Drift { kind, variable }, at)));
         }
         asked.retain(|own| self.form.held().all(|held| held.0 != own.0));
+        asked
+    }
+
+    /// One of those that cannot be told. It is judged under moderate tails, since near the normal
+    /// any data tell little.
+    pub(crate) fn untold(&self, starts: &Starts) -> Result<Option<Untold>> {
+        /// That of the logarithm of the degrees of freedom, or of a whitened drift.
+        const MOST_VARIANCE: f64 = 4.0;
+        const ALIASED: f64 = 1e9;
+        let (asked, layout) = (self.coarse_parameters(), self.search().layout());
         let Some(start) = starts.all().next().filter(|_| !asked.is_empty()) else {
             return Ok(None);
         };

@@ -3,7 +3,6 @@
 //! Each such entry gets a value within its limits, so that the starts of exact data serve. The
 //! likelihood itself uses only the limits.
 
-use super::censoring::Censoring;
 use super::cuts::Cuts;
 use super::data::FitData;
 use super::weighted_quantile::median_and_spread;

@@ -1,7 +1,8 @@
 //! Coordinates around any point, whitened by the point itself.
 //!
 //! In order: the coefficients; the lower triangle, by columns, of a matrix that multiplies the
-//! whitener, with logarithms on its diagonal; the law's; the drifts that are estimated; and the cuts'.
+//! whitener, with logarithms on its diagonal; the law's; the drifts that are estimated; and the
+//! cuts'.
 
 use super::data::FitData;
 use super::parameters::FitPoint;
@@ -49,10 +50,6 @@ impl CoordinateLayout {
         self.diagonal().chain(self.law.clone()).chain(self.cuts.clone())
     }
 
-    pub fn has_drift(&self) -> bool {
-        self.cuts.start > self.law.end
-    }
-
     /// The triangle as a matrix, with its diagonal as it stands.
     pub fn unpack(&self, coordinates: &[f64]) -> Matrix {
         let mut lower = Matrix::zeros(self.p, self.p);
@@ -80,7 +77,8 @@ impl CoordinateLayout {
         packed
     }
 
-    /// The gradient of the logarithm of a variable's standard deviation, from its row of sigma's factor.
+    /// The gradient of the logarithm of a variable's standard deviation, from its row of sigma's
+    /// factor.
     pub fn ln_sd_gradient(&self, row: &[f64]) -> Vec<f64> {
         let (mut gradient, square) = (vec![0.0; self.size()], dot(row, row));
         for (k, at) in self.diagonal().enumerate() {

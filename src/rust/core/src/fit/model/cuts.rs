@@ -1,9 +1,9 @@
 //! Ordinal variables, each of which is a latent one cut into levels.
 //!
-//! The coordinates of a variable's cuts are the logarithms of their gaps, after the first cut itself
-//! if there is no intercept. Its scale is a coordinate too, though the likelihood is level along it:
-//! the user's parameters are those divided by it (parameter expansion; Liu and Wu 1999, JASA 94,
-//! 1264-1274). So sigma needs no constraint.
+//! The coordinates of a variable's cuts are the logarithms of their gaps, after the first cut
+//! itself if there is no intercept. Its scale is a coordinate too, though the likelihood is level
+//! along it: the user's parameters are those divided by it (parameter expansion; Liu and Wu 1999,
+//! JASA 94, 1264-1274). So sigma needs no constraint.
 
 use std::ops::Range;
 

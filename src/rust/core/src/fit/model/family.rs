@@ -23,7 +23,8 @@ impl Slope {
         }
     }
 
-    /// A row's score, from its means of `W`. A difference takes its two log likelihoods from `others`.
+    /// A row's score, from its means of `W`. A difference takes its two log likelihoods from
+    /// `others`.
     pub(crate) fn of_row(&self, means: &[f64; MEANS], others: &mut std::slice::Iter<f64>) -> f64 {
         match self {
             Slope::Linear { weights, constant } => {

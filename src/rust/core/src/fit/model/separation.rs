@@ -1,10 +1,11 @@
 //! Whether a response's limits leave its likelihood without a maximum.
 //!
-//! Let `h` be one over its scale, and `b` its coefficients times `h`. No row's likelihood falls along
-//! a direction with `h >= 0` in which `h lower <= x' b <= h upper` for every row; an ordinal variable
-//! has its cuts in place of those limits. If some row's rises, the rows are separated (Albert and
-//! Anderson 1984, Biometrika 71, 1-10; Silvapulle and Burridge 1986, JRSS B 48, 100-106). Such
-//! directions are a cone, and the sum of its constraints' normals projects to zero unless there is one.
+//! Let `h` be one over its scale, and `b` its coefficients times `h`. No row's likelihood falls
+//! along a direction with `h >= 0` in which `h lower <= x' b <= h upper` for every row; an ordinal
+//! variable has its cuts in place of those limits. If some row's rises, the rows are separated
+//! (Albert and Anderson 1984, Biometrika 71, 1-10; Silvapulle and Burridge 1986, JRSS B 48,
+//! 100-106). Such directions are a cone, and the sum of its constraints' normals projects to zero
+//! unless there is one.
 
 use super::censoring::Censoring;
 use super::data::FitData;

@@ -16,7 +16,8 @@ pub struct InitialValues {
     pub drift_dominates: bool,
     /// The other maxima, among which a mode with more mass may be.
     pub others: Vec<Parameters>,
-    /// A parameter that the data leave to its prior, as in [`Outcome::Untold`](crate::fit::Outcome).
+    /// A parameter that the data leave to its prior, as in
+    /// [`Outcome::Untold`](crate::fit::Outcome).
     pub untold: Option<Entry>,
 }
 

@@ -1,14 +1,14 @@
 //! What ordinal variables add to the default priors and the Jacobian of `prior.rs`.
 //!
 //! The chains move in expanded parameters (`fit/model/cuts.rs`), in which an ordinal variable has a
-//! scale `d`. The density there is that of the user's parameters, times any density of `ln d`, over the
-//! Jacobian `d^k`. Here `k` is `p + 1` for its row of sigma and `ln d` itself, plus 1 for each of its
-//! coefficients and drifts that is not held, and for a first cut. A drift's default prior brings its
-//! own factor. The density of `ln d` is narrow, since the likelihood is level along it.
+//! scale `d`. The density there is that of the user's parameters, times any density of `ln d`, over
+//! the Jacobian `d^k`. Here `k` is `p + 1` for its row of sigma and `ln d` itself, plus 1 for each
+//! of its coefficients and drifts that is not held, and for a first cut. A drift's default prior
+//! brings its own factor. The density of `ln d` is narrow, since the likelihood is level along it.
 //!
-//! Sigma's default is uniform in the correlations, and in the logarithm of each other variance. That
-//! is `prod sigma_kk^(-(p + 1) / 2)`. Jeffreys' would have no integral, since ordinal data keep some
-//! likelihood at a singular sigma.
+//! Sigma's default is uniform in the correlations, and in the logarithm of each other variance.
+//! That is `prod sigma_kk^(-(p + 1) / 2)`. Jeffreys' would have no integral, since ordinal data
+//! keep some likelihood at a singular sigma.
 
 use super::bartlett::Gradient;
 use super::model::Posterior;
@@ -62,8 +62,8 @@ impl OrdinalPriors {
         (!sample.cuts.ordinals.is_empty()).then(own)
     }
 
-    /// The log density under a law with this `ln_unit`, with its derivatives by the logarithms of the
-    /// standard deviations and by the cuts' coordinates.
+    /// The log density under a law with this `ln_unit`, with its derivatives by the logarithms of
+    /// the standard deviations and by the cuts' coordinates.
     pub fn terms(
         &self,
         posterior: &Posterior,

@@ -130,7 +130,8 @@ pub fn find_walls(
         entries: (0..p).flat_map(|j| (j..p).map(move |i| (i, j))).collect(),
         precision: whitener.transpose() * whitener,
     };
-    // A parameter of the law that is held has a flattened place but no coordinate, as may a first cut.
+    // A parameter of the law that is held has a flattened place but no coordinate, as may a first
+    // cut.
     let place_of = |k: usize| match layout.law.contains(&k) {
         true => {
             let moves: Vec<bool> = layout.law.clone().map(|at| at == k).collect();

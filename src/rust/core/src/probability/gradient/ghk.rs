@@ -184,7 +184,8 @@ impl GhkBuffers {
     }
 }
 
-/// From the derivatives by a separation with a unit diagonal, those by the rectangle and its matrix.
+/// From the derivatives by a separation with a unit diagonal, those by the rectangle and its
+/// matrix.
 fn by_covariance(
     block: &StandardBlock,
     (unit, limits): (&Matrix, &[[f64; 2]]),

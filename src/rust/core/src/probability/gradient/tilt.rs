@@ -1,9 +1,9 @@
 //! The part of a lattice sum's derivatives that passes through its minimax tilt.
 //!
 //! In the notation of `genz/minimax_tilt.rs`, with `A = L - I` and `K = L L' - I`, the tilt is
-//! `A' m`, where `m = M(low - K m, high - K m)` and `M` is a truncated normal's mean. By the implicit
-//! function theorem, the adjoint of that equation is `(I + K D)^-1 A` times the tilt's, where `D`
-//! is 1 less each truncated variance.
+//! `A' m`, where `m = M(low - K m, high - K m)` and `M` is a truncated normal's mean. By the
+//! implicit function theorem, the adjoint of that equation is `(I + K D)^-1 A` times the tilt's,
+//! where `D` is 1 less each truncated variance.
 
 use crate::linalg::cholesky::solve_definite;
 use crate::linalg::times;
