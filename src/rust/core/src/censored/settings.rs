@@ -89,7 +89,12 @@ impl PassSettings<'_> {
                 is_fast: !is_full,
             },
         };
-        GradientRule { digits, lattice, with_gradient: self.with_gradient }
+        GradientRule {
+            digits,
+            lattice,
+            is_rough: !is_full && !is_normal,
+            with_gradient: self.with_gradient,
+        }
     }
 
     /// The rough time of a pass over these rows of `p` variables.

@@ -25,6 +25,8 @@ pub(crate) struct GradientRule {
     /// The decimal places of a probability of three variables.
     pub digits: f64,
     pub lattice: Lattice,
+    /// Whether three variables take the lattice too, as it is.
+    pub is_rough: bool,
     pub with_gradient: bool,
 }
 
@@ -69,7 +71,7 @@ impl RectangleGradients {
             faces::of_one(own, block.bounded == 1);
             return Ok(());
         }
-        let mut is_open = [true; LANES];
+        let (mut is_open, is_rough) = ([true; LANES], rule.is_rough && block.count > 2);
         own.ln_mass = [f64::NEG_INFINITY; LANES];
         if block.count == 2 && block.is_regular {
             let limits = [0, 1].map(|k| [own.low[k], own.high[k]]);
@@ -95,7 +97,7 @@ impl RectangleGradients {
                     break;
                 }
                 let mut is_exact = false;
-                if block.count == 3 && block.is_regular {
+                if block.count == 3 && block.is_regular && !is_rough {
                     let limits = [0, 1, 2].map(|k| (own.low[k][lane], own.high[k][lane]));
                     let value =
                         trivariate::probability(&limits, &block.correlation, rule.digits, runner)?;
@@ -104,7 +106,11 @@ impl RectangleGradients {
                     own.ln_mass[lane] = value.ln();
                 }
                 if !is_exact {
-                    let lattice = rule.lattice.suited_to(block);
+                    let lattice = if is_rough && block.count == 3 {
+                        rule.lattice
+                    } else {
+                        rule.lattice.suited_to(block)
+                    };
                     shifts(lane, self.ghk.shifts(block.count));
                     let found = self.ghk.sum(
                         block,
@@ -119,7 +125,7 @@ impl RectangleGradients {
             }
         }
         if rule.with_gradient {
-            match block.needs_lattice() || !block.is_regular {
+            match block.needs_lattice() || !block.is_regular || is_rough {
                 true => own.clear_gradient(),
                 false => faces::of_few(own, block, count),
             }
