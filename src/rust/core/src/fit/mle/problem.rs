@@ -137,7 +137,16 @@ impl<'a> FitProblem<'a> {
     }
     pub(crate) fn axes(&self) -> Vec<Axis> {
         const REACH: f64 = 4.5;
+        const LEAST_ORDINAL_DF: f64 = 0.125;
         let mut axes = self.form.family.axes();
+        // Levels alone can favour ever heavier tails, under which the coefficients overflow. A far
+        // end of the range is no such tail, but the Cauchy.
+        let is_ordinal = self.sample.cuts.ordinals.len() == self.sample.variables();
+        for axis in
+            axes.iter_mut().filter(|axis| is_ordinal && axis.is_tail && axis.range[1] < 2.0 * REACH)
+        {
+            axis.range[1] = -LEAST_ORDINAL_DF.ln();
+        }
         for axis in axes.iter_mut().filter(|_| self.is_narrowed) {
             axis.range =
                 if axis.is_tail { [-LIGHT_DF.ln(), axis.range[1]] } else { [-REACH, REACH] };

@@ -65,6 +65,8 @@ impl RectangleGradients {
     ) -> Result<()> {
         /// A smaller probability of three variables has fewer digits than the lattice gives.
         const LEAST_EXACT: f64 = 1e-6;
+        /// Above the absolute error of any probability of two.
+        const LN_ROUNDING: f64 = -31.0;
         let own = &mut self.lanes;
         own.error = [0.0; LANES];
         if block.count == 1 {
@@ -73,11 +75,16 @@ impl RectangleGradients {
         }
         let (mut is_open, is_rough) = ([true; LANES], rule.is_rough && block.count > 2);
         own.ln_mass = [f64::NEG_INFINITY; LANES];
+        let mut most = [0.0; LANES];
         if block.count == 2 && block.is_regular {
             let limits = [0, 1].map(|k| [own.low[k], own.high[k]]);
             let correlation = [block.correlation[(1, 0)]; LANES];
             let found = bivariate::probabilities(&Pairs { limits, correlation }, count);
-            is_open = found.doubt.map(|doubt| doubt > 0.0);
+            // Near 1, the doubt is only about the complement's digits.
+            is_open = std::array::from_fn(|l| {
+                found.doubt[l] > 0.0 && found.ln_inside[l].max(-1.0) <= -1.0
+            });
+            most = found.ln_inside.map(|own| own.max(LN_ROUNDING) + 1.0);
             own.ln_mass =
                 lanes!(l => if is_open[l] { f64::NEG_INFINITY } else { found.ln_inside[l] });
         }
@@ -89,7 +96,7 @@ impl RectangleGradients {
                 depth: f64::INFINITY,
             });
             let mut top = (0..count).fold(top, |top, l| top.max(ln_weights[l] + own.ln_mass[l]));
-            let bounds = own.ln_bounds(ln_weights);
+            let bounds = own.ln_bounds(ln_weights, most);
             let mut order: Vec<usize> = (0..count).filter(|&l| is_open[l]).collect();
             order.sort_unstable_by(|&a, &b| bounds[b].total_cmp(&bounds[a]));
             for lane in order {
@@ -136,9 +143,9 @@ impl RectangleGradients {
 }
 
 impl LaneRectangles {
-    /// Each lane's log weight, plus the log of its least likely variable's probability.
-    fn ln_bounds(&self, ln_weights: &Lanes) -> Lanes {
-        let mut least = [0.0; LANES];
+    /// Each lane's log weight, plus the log of its least likely variable's probability, or `least` if that
+    /// is lower.
+    fn ln_bounds(&self, ln_weights: &Lanes, mut least: Lanes) -> Lanes {
         for (low, high) in self.low.iter().zip(&self.high) {
             let own = probabilities(low, high).ln_inside;
             least = lanes!(l => own[l].min(least[l]));
