@@ -251,8 +251,8 @@ impl<'a, 's> Gatherer<'a, 's> {
         Ok(())
     }
 
-    /// If a singular sigma comes close to the best end, each skewed variable may have its own limit,
-    /// which a free climb from its start can miss. So these climbs begin on the boundary.
+    /// If a singular sigma comes close to the best end, each skewed variable may have its own
+    /// limit, which a free climb from its start can miss. So these climbs begin on the boundary.
     fn add_other_limits(&mut self, model: Submodel, found: &mut Candidates) -> Result<()> {
         const MOST_LAWS: usize = 2;
         /// What a rough end may still gain on its way to a limit.

@@ -143,8 +143,8 @@ impl RectangleGradients {
 }
 
 impl LaneRectangles {
-    /// Each lane's log weight, plus the log of its least likely variable's probability, or `least` if that
-    /// is lower.
+    /// Each lane's log weight, plus the log of its least likely variable's probability, or `least`
+    /// if that is lower.
     fn ln_bounds(&self, ln_weights: &Lanes, mut least: Lanes) -> Lanes {
         for (low, high) in self.low.iter().zip(&self.high) {
             let own = probabilities(low, high).ln_inside;
