@@ -29,7 +29,8 @@
 #' are integrated on fixed lattices during the search, and the log likelihood that is reported comes
 #' from lattices eight times as large. There is a warning if the two differ by over 0.1. Equal rows
 #' are computed once. Such rows cost most under a law that is not the normal, and with `ncp` or
-#' `skew`.
+#' `skew`: a fit then takes seconds for a few hundred rows, and can take minutes under tails far
+#' heavier than the Cauchy's. If all responses are ordinal, `df` is searched only down to 1/8.
 #'
 #' Standard errors come from the observed information. Tests and Wald intervals refer to the normal,
 #' with no correction for small samples.

@@ -139,7 +139,8 @@ from_survival <- function(value, name) {
   }
   upper <- ifelse(status == 0, Inf, ifelse(status == 3, value[, 2L], time))
   lower <- ifelse(status == 2, -Inf, time)
-  mv_censored(cbind(replace(lower, is.na(upper), NA)), cbind(replace(upper, is.na(lower), NA)))
+  pairs <- complex(real = lower, imaginary = upper)
+  check_censored(new_censored(cbind(replace(pairs, is.na(pairs), NA))))
 }
 
 #' @param value Any object.

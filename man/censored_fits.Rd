@@ -5,9 +5,9 @@
 \title{Fits of censored and ordinal responses}
 \description{
 In \code{\link[=mle_scalemix]{mle_scalemix()}} and \code{\link[=fit_scalemix]{fit_scalemix()}}, a response may be an \code{\link[=mv_censored]{mv_censored()}}, a
-\code{survival::Surv()}, an ordered factor, or a factor of two levels. Give them as \code{x}, as columns of a
-data frame, or on the left of a formula, where \code{cbind()} may join any kinds. Logical responses are
-numbers.
+\code{survival::Surv()}, an ordered factor, or a factor of two levels. Give them as \code{x}, as columns of
+a data frame, or on the left of a formula, where \code{cbind()} may join any kinds. Logical responses
+are numbers.
 }
 \details{
 \tabular{ll}{
@@ -26,18 +26,21 @@ Other families give their robust versions. The default family is \code{"t"}.
 A factor is a latent variable that is cut into its levels. The latent variable's entry of \code{sigma}
 is 1, and its cuts are parameters, with names like \code{cut[Low|Medium,Sat]}. If the model has an
 intercept or a location, the first cut is 0. These constants are in \code{coef()}, with no standard
-error, and AIC does not count them. Where \code{MASS::polr()} has the cuts \code{zeta}, the intercept here is
-\code{-zeta[1]} and the cuts are \code{zeta - zeta[1]}.
+error, and AIC does not count them. Where \code{MASS::polr()} has the cuts \code{zeta}, the intercept here
+is \code{-zeta[1]} and the cuts are \code{zeta - zeta[1]}.
 
-\code{fixed} cannot hold a cut. A formula cannot have an offset: make it a term, and fix its coefficient.
+\code{fixed} cannot hold a cut. A formula cannot have an offset: make it a term, and fix its
+coefficient.
 }
 
 \section{Accuracy and speed}{
 
-Rows with up to three censored or ordinal entries are integrated to about 1e-9. Rows with more are
-integrated on fixed lattices during the search, and the log likelihood that is reported comes from
-lattices eight times as large. There is a warning if the two differ by over 0.1. Equal rows are
-computed once. Such rows cost most under a law that is not the normal, and with \code{ncp} or \code{skew}.
+Rows with up to three censored or ordinal entries are integrated to about 1e-9. Rows with more
+are integrated on fixed lattices during the search, and the log likelihood that is reported comes
+from lattices eight times as large. There is a warning if the two differ by over 0.1. Equal rows
+are computed once. Such rows cost most under a law that is not the normal, and with \code{ncp} or
+\code{skew}: a fit then takes seconds for a few hundred rows, and can take minutes under tails far
+heavier than the Cauchy's. If all responses are ordinal, \code{df} is searched only down to 1/8.
 
 Standard errors come from the observed information. Tests and Wald intervals refer to the normal,
 with no correction for small samples.
@@ -81,9 +84,9 @@ value within its limits.
 \section{When there is no fit}{
 
 \itemize{
-\item \code{scalemix_error_argument}: a column that is always censored on one side, or always at one limit;
-a level that no row has; a factor of over two levels with no order; tails or a drift that the
-other parameters can imitate exactly, as in a table of two binary responses.
+\item \code{scalemix_error_argument}: a column that is always censored on one side, or always at one
+limit; a level that no row has; a factor of over two levels with no order; tails or a drift
+that the other parameters can imitate exactly, as in a table of two binary responses.
 \item \code{scalemix_error_separation}: some terms separate a response's levels or limits, so that their
 coefficients run to infinity; one fit lies within the limits of every row; or a column's
 scale runs to infinity. With a \code{prior} of yours on the coefficients, \code{fit_scalemix()} accepts
@@ -105,7 +108,8 @@ fit <- mle_scalemix(ordered(gear) ~ wt, "normal", data = mtcars)
 predict(fit, data.frame(wt = 2:4), "probabilities")
 }
 \references{
-Albert, A. and Anderson, J. A. (1984). On the existence of maximum likelihood estimates
+Albert, A. and Anderson, J. A. (1984). On the existence of maximum likelihood
+estimates
 in logistic regression models. \emph{Biometrika} 71, 1-10.
 }
 \seealso{

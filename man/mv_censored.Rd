@@ -44,9 +44,9 @@ Equal limits are an exact value, and an infinite limit leaves that side open. \c
 
 The object can be indexed, sorted, tabulated and kept as a column of a data frame. \code{c()}, which
 needs it first, \code{cbind()} and \code{rbind()} join it with others or with numbers. \code{x$lower} and
-\code{x$upper} are its limits. It has no arithmetic: transform the limits. Functions that drop a class,
-such as \code{ifelse()}, show the limits as complex numbers. Outside a formula, \code{cbind()} drops the class
-of a \code{Surv()} or a factor, so put those in a data frame.
+\code{x$upper} are its limits. It has no arithmetic: transform the limits. Functions that drop a
+class, such as \code{ifelse()}, show the limits as complex numbers. Outside a formula, \code{cbind()} drops
+the class of a \code{Surv()} or a factor, so put those in a data frame.
 }
 \section{The likelihood}{
 

@@ -19,8 +19,8 @@ observation: the scale matrix; the identity if missing.}
 
 \item{skew}{Numeric vector, or one number for all variables.}
 
-\item{x}{Numeric matrix or data frame, as in \code{\link[=dmvnorm]{dmvnorm()}}; or an \code{\link[=mv_censored]{mv_censored()}}, for the likelihood
-of rows that are known only within limits.}
+\item{x}{Numeric matrix or data frame, as in \code{\link[=dmvnorm]{dmvnorm()}}; or an \code{\link[=mv_censored]{mv_censored()}}, for the
+likelihood of rows that are known only within limits.}
 
 \item{log}{Logical: whether to return the logarithm of the density.}
 }

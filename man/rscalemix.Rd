@@ -51,8 +51,8 @@ observation: the scale matrix; the identity if missing.}
 each observation: limits, which may be infinite. For one variable, these and \code{location} may be
 vectors with a value for each observation, if \code{sigma} is given. See Truncation.}
 
-\item{x}{Numeric matrix or data frame, as in \code{\link[=dmvnorm]{dmvnorm()}}; or an \code{\link[=mv_censored]{mv_censored()}}, for the likelihood
-of rows that are known only within limits.}
+\item{x}{Numeric matrix or data frame, as in \code{\link[=dmvnorm]{dmvnorm()}}; or an \code{\link[=mv_censored]{mv_censored()}}, for the
+likelihood of rows that are known only within limits.}
 
 \item{method}{String: see Methods.}
 

@@ -54,8 +54,9 @@ If each row has its own location, \code{location} is a matrix of the same size.
 the log likelihood by \code{sum(G * D)}. So an entry off the diagonal has derivative \code{2 * G[i, j]}.
 \item \code{mixing}: the derivatives by a built-in law's parameters; empty for other laws. Where \code{chi} or
 \code{psi} of \code{\link[=mix_gig]{mix_gig()}} is zero, its derivative is from above, and may be infinite.
-\item \code{lower}, \code{upper}: only for a censored \code{x}, matrices of the derivatives by its limits. That by an
-exact value is split evenly between the two. \code{\link[=mv_censored]{mv_censored()}} gives the accuracy of such rows.
+\item \code{lower}, \code{upper}: only for a censored \code{x}, matrices of the derivatives by its limits. That by
+an exact value is split evenly between the two. \code{\link[=mv_censored]{mv_censored()}} gives the accuracy of such
+rows.
 }
 }
 \description{

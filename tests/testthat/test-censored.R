@@ -171,9 +171,9 @@ test_that("no result depends on the threads", {
 test_that("a Surv() and a data frame are read as their limits", {
   skip_if_not_installed("survival")
   density <- function(x, sigma) dscalemix(x, mix_t(4), rep(1, NROW(sigma)), sigma, log = TRUE)
-  same <- function(x, lower, upper) expect_equal(
-    density(x, 2), density(mv_censored(lower, upper), 2)
-  )
+  same <- function(x, lower, upper) {
+    expect_equal(density(x, 2), density(mv_censored(lower, upper), 2))
+  }
   same(survival::Surv(1:3, c(1, 0, NA)), c(1, 2, NA), c(1, Inf, NA))
   same(survival::Surv(1:2, c(1, 0), type = "left"), c(1, -Inf), 1:2)
   interval <- survival::Surv(c(1, NA, 2, 3), c(2, 1, NA, 3), type = "interval2")

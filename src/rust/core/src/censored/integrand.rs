@@ -169,8 +169,9 @@ fn prepare_kernel<S: Simd>(
     }
     let terms = lanes!(l => {
         let along = S::mul_add(row.along, inverses[l], -normal.ncp_along) - normal.skew * w[l];
-        let (across, rest) = (S::mul_add(row.across, inverses[l], -normal.ncp_across), row.rest * inverses[l]);
-        ln_weights[l] - normal.p * ln_scales[l] - 0.5 * (along * along + across * across + rest * rest)
+        let across = S::mul_add(row.across, inverses[l], -normal.ncp_across);
+        let square = along * along + across * across + (row.rest * inverses[l]).powi(2);
+        ln_weights[l] - normal.p * ln_scales[l] - 0.5 * square
     });
     let emphasis = lanes!(l => power * larger(ln_scales[l] - bulk, 0.0));
     BatchTerms { most: largest(&lanes!(l => terms[l] + emphasis[l])), terms, emphasis }

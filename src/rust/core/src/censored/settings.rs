@@ -67,7 +67,7 @@ impl PassSettings<'_> {
         /// "mc" and "rrs" have many nodes, and so few points at each.
         const MOST_SAMPLED: usize = 32;
         let (digits, points) = match (self.precision, is_normal) {
-            (Precision::Full, true) => (15.0, if count > 5 { 4096.0 } else { 2048.0 }),
+            (Precision::Full, true) => (15.0, if count > 5 { 8192.0 } else { 4096.0 }),
             (Precision::Full, false) => (15.0, 512.0),
             (Precision::Medium, true) => (12.0, 256.0),
             (Precision::Medium, false) => (12.0, 32.0),

@@ -122,7 +122,7 @@ impl<'a> CensoredTable<'a> {
 
     /// Writes the rows' log likelihoods, on lattices whose error is about a thousandth.
     pub fn rough_ln_likelihoods(&self, runner: &Runner, out: &mut [f64]) -> Result<()> {
-        let settings = PassSettings { refinement: 0.125, ..PassSettings::VALUES };
+        let settings = PassSettings { refinement: 0.0625, ..PassSettings::VALUES };
         out.fill(0.0);
         self.map(settings, runner, |_, score| score.ln_likelihood)?
             .for_each(|(row, value)| out[row] = value);

@@ -31,10 +31,13 @@ pub struct MaximumLikelihood {
 }
 
 impl<'a> FitProblem<'a> {
+    fn is_normal(&self) -> Result<bool> {
+        Ok(self.axes().is_empty() && self.law_at(&[])?.mixing.law().is_constant())
+    }
+
     pub(crate) fn starts(&self, may_subsample: bool) -> FitResult<Starts> {
-        let first = self.law_at(&self.form.family.start(ROBUST_DF))?;
-        self.check_drifts(&first)?;
-        let is_normal = self.axes().is_empty() && first.mixing.law().is_constant();
+        self.check_drifts(&self.law_at(&self.form.family.start(ROBUST_DF))?)?;
+        let is_normal = self.is_normal()?;
         let mut starts = Starts::new(self, (may_subsample, is_normal))?;
         if !is_normal {
             self.fit_censored_normal(&mut starts)?;
@@ -72,6 +75,14 @@ impl<'a> FitProblem<'a> {
         const ROUGH: f64 = 1e-7;
         const MOST_STEPS: usize = 120;
         let whole = FitProblem { least_spread: starts.least_spread(self.sample), ..*self };
+        // One censored normal response has a concave log likelihood (Pratt 1981, JASA 76, 103-106).
+        let is_concave =
+            self.sample.censoring.is_some() && self.sample.variables() == 1 && self.is_normal()?;
+        if let Some(start) = starts.normal.as_ref().filter(|_| is_concave) {
+            let mut found = Candidates::default();
+            whole.climb(start.clone(), &mut found)?;
+            return Ok(found);
+        }
         let (tolerance, most_steps) =
             (ROUGH * self.sample.count(), self.most_steps.min(MOST_STEPS));
         let sample = starts.subsample.as_ref().unwrap_or(self.sample);

@@ -16,6 +16,7 @@ mod patterns;
 mod restricted;
 mod separation;
 mod subsample;
+mod ties;
 mod user_family;
 mod weighted_quantile;
 

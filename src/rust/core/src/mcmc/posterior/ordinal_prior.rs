@@ -45,7 +45,12 @@ impl OrdinalPriors {
         let (p, drifts) =
             (sample.variables(), (0..2).filter(|&k| form.drifts[k] && replaced.drifts[k]).count());
         let power = |k: usize| {
-            let is_own = |held: &(Entry, f64)| matches!(held.0, Entry::Coefficient { variable, .. } | Entry::Drift { variable, .. } if variable == k);
+            let is_own = |held: &(Entry, f64)| match held.0 {
+                Entry::Coefficient { variable, .. } | Entry::Drift { variable, .. } => {
+                    variable == k
+                }
+                _ => false,
+            };
             let held = form.held().filter(is_own).count() as f64;
             match sample.cuts.of(k) {
                 Some(own) => {
