@@ -21,11 +21,12 @@
 #' limit over 1e7 standard deviations away counts as being at that distance.
 #'
 #' * **Deterministic methods.** A row with up to three censored entries is right to about 1e-9.
-#'   With more, its probability is a mean over a fixed lattice, which is typically right to 1e-4 of
-#'   itself. The result is one smooth function of the parameters and the limits, and
-#'   [score_scalemix()] gives that function's own gradient. If the error of the whole log likelihood
-#'   may exceed 0.1, there is a `scalemix_warning_accuracy`. `"exact"` needs the normal or a
-#'   discrete law, and at most three censored entries in a row.
+#'   With more, or with two or three whose probability is tiny, that probability is a mean over a
+#'   fixed lattice, which is typically right to a few parts in 1e4. The result is one smooth
+#'   function of the parameters and the limits, and [score_scalemix()] gives that function's own
+#'   gradient. If the error of the whole log likelihood may exceed 0.1, there is a
+#'   `scalemix_warning_accuracy`. `"exact"` needs the normal or a discrete law, and at most three
+#'   censored entries in a row.
 #' * **Random methods** are positive and unbiased for any number of censored entries. Beyond three,
 #'   each of the `nodes` values of \eqn{W} has a randomly shifted lattice of `nodes` points; or of
 #'   at most 32 under `"mc"` and `"rrs"`, unless the law is the normal.

@@ -35,12 +35,14 @@ coefficient.
 
 \section{Accuracy and speed}{
 
-Rows with up to three censored or ordinal entries are integrated to about 1e-9. Rows with more
-are integrated on fixed lattices during the search, and the log likelihood that is reported comes
-from lattices eight times as large. There is a warning if the two differ by over 0.1. Equal rows
-are computed once. Such rows cost most under a law that is not the normal, and with \code{ncp} or
-\code{skew}: a fit then takes seconds for a few hundred rows, and can take minutes under tails far
-heavier than the Cauchy's. If all responses are ordinal, \code{df} is searched only down to 1/8.
+Rows with up to three censored or ordinal entries are integrated as closely as \code{\link[=mv_censored]{mv_censored()}}
+says. Rows with more are integrated on fixed lattices during the search, and the log likelihood
+that is reported comes from lattices eight times as large. There is a warning if the two differ
+by over 0.1.
+
+Equal rows are computed once. With \code{ncp} or \code{skew}, a fit of a few hundred rows takes seconds.
+Under tails far heavier than the Cauchy's, a fit of several responses can take minutes. If all
+responses are ordinal, \code{df} is searched only down to 1/8.
 
 Standard errors come from the observed information. Tests and Wald intervals refer to the normal,
 with no correction for small samples.

@@ -55,11 +55,12 @@ ones lie within their limits, given those. \code{sigma} must be one positive def
 limit over 1e7 standard deviations away counts as being at that distance.
 \itemize{
 \item \strong{Deterministic methods.} A row with up to three censored entries is right to about 1e-9.
-With more, its probability is a mean over a fixed lattice, which is typically right to 1e-4 of
-itself. The result is one smooth function of the parameters and the limits, and
-\code{\link[=score_scalemix]{score_scalemix()}} gives that function's own gradient. If the error of the whole log likelihood
-may exceed 0.1, there is a \code{scalemix_warning_accuracy}. \code{"exact"} needs the normal or a
-discrete law, and at most three censored entries in a row.
+With more, or with two or three whose probability is tiny, that probability is a mean over a
+fixed lattice, which is typically right to a few parts in 1e4. The result is one smooth
+function of the parameters and the limits, and \code{\link[=score_scalemix]{score_scalemix()}} gives that function's own
+gradient. If the error of the whole log likelihood may exceed 0.1, there is a
+\code{scalemix_warning_accuracy}. \code{"exact"} needs the normal or a discrete law, and at most three
+censored entries in a row.
 \item \strong{Random methods} are positive and unbiased for any number of censored entries. Beyond three,
 each of the \code{nodes} values of \eqn{W} has a randomly shifted lattice of \code{nodes} points; or of
 at most 32 under \code{"mc"} and \code{"rrs"}, unless the law is the normal.
