@@ -23,6 +23,8 @@ pub struct ScaleTolerance {
     /// The most that the log terms may bend at their peak. A normal peak's error is then
     /// `2 exp(-2 pi^2 / bend)`.
     pub bend: f64,
+    /// No step is halved once there are more nodes than this.
+    pub most_nodes: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -160,7 +162,6 @@ impl RowBuffers {
         runner: &Runner,
     ) -> Result<()> {
         const LEAST_STEP: f64 = 1e-10;
-        const MOST_NODES: usize = 1 << 13;
         let masses = self.sums.masses();
         let odd = lane_sum(&lanes!(l => masses[l] * (l % 2) as f64));
         let mut change = (2.0 * odd / lane_sum(masses) - 1.0).abs();
@@ -179,7 +180,7 @@ impl RowBuffers {
             if !is_sharp && change * share <= tolerance.change + 1e-15 * self.sums.top.abs() {
                 break;
             }
-            if reach.step < LEAST_STEP || self.nodes.len() > MOST_NODES {
+            if reach.step < LEAST_STEP || self.nodes.len() > tolerance.most_nodes {
                 reach.is_resolved = false;
                 break;
             }

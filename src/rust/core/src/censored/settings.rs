@@ -47,7 +47,13 @@ impl PassSettings<'_> {
             Precision::Full | Precision::Medium => (1.0, 0.03, 1.5),
             Precision::Approximate => (1.6, 0.3, 3.5),
         };
-        ScaleTolerance { coarseness, reach: self.depth(needs_lattice), change, bend }
+        // A trial point may be absurd, and a rough pass must not dwell on it.
+        let most_nodes = match self.precision {
+            Precision::Full => 8192,
+            Precision::Medium => 256,
+            Precision::Approximate => 48,
+        };
+        ScaleTolerance { coarseness, reach: self.depth(needs_lattice), change, bend, most_nodes }
     }
 
     /// How far below the largest, in logs, a term may be left out.

@@ -80,10 +80,9 @@ impl RectangleGradients {
             let limits = [0, 1].map(|k| [own.low[k], own.high[k]]);
             let correlation = [block.correlation[(1, 0)]; LANES];
             let found = bivariate::probabilities(&Pairs { limits, correlation }, count);
-            // Near 1, the doubt is only about the complement's digits.
-            is_open = std::array::from_fn(|l| {
-                found.doubt[l] > 0.0 && found.ln_inside[l].max(-1.0) <= -1.0
-            });
+            // A lane in doubt has still more digits than the lattice gives, unless it is tiny.
+            let is_large = found.ln_inside.map(|own| own > LN_ROUNDING + 5.0 * LN_10);
+            is_open = std::array::from_fn(|l| found.doubt[l] > 0.0 && !is_large[l]);
             most = found.ln_inside.map(|own| own.max(LN_ROUNDING) + 1.0);
             own.ln_mass =
                 lanes!(l => if is_open[l] { f64::NEG_INFINITY } else { found.ln_inside[l] });
