@@ -211,6 +211,16 @@ test_that("what ordinal data cannot tell is named", {
   )
 })
 
+test_that("two columns that are never seen together can send their correlation to -1", {
+  z <- qnorm(ppoints(30))
+  x <- cbind(a = left_censored(z, 0.02), b = left_censored(-z, 0.02))
+  expect_warning(mle_scalemix(x), "correlation of 1 or -1", class = "scalemix_warning_limit")
+  heard <- withr::with_seed(
+    1, warnings_of(fit_scalemix(x, "normal", iter = 2, warmup = 0, chains = 1))
+  )
+  expect_match(heard[["improper"]], "correlation of 1 or -1")
+})
+
 test_that("a profile interval of a cut or a correlation ends where the deviance says", {
   fit <- mle_scalemix(mixed_rows()[c("owns", "grade")], "normal")
   free <- rownames(vcov(fit, complete = FALSE))

@@ -16,7 +16,7 @@ pub use likelihood::{
     score_by_row, CensoredScores, RowScores, Score, WhitenedLaw,
 };
 pub(crate) use likelihood::{ApproximateInformation, CentreShape, ScoreProducts, Sums, Wanted};
-pub(crate) use mle::{are_apart, differ_in_scale, least_scale, Starts, LIGHT_DF};
+pub(crate) use mle::{are_apart, differ_in_scale, least_scale, level_plane, Starts, LIGHT_DF};
 pub use mle::{maximise, FitProblem, MaximumLikelihood, Outcome, Profile, Profiled};
 pub(crate) use model::{CoordinateLayout, FitPoint, Member, Rates};
 pub use model::{

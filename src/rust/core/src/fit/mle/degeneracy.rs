@@ -53,6 +53,21 @@ pub fn is_singular(point: &FitPoint) -> bool {
     scales.any(|(given, alone)| given < REDUNDANT * alone)
 }
 
+/// The variables that have become all but linear functions of each other, if no row has values or
+/// narrow limits for all of them. The likelihood then only levels off, and its passes grow slow.
+pub fn level_plane(sample: &FitData, point: &FitPoint) -> Option<Vec<usize>> {
+    const DEPENDENT: f64 = 3e-3;
+    let censoring = sample.censoring.as_ref().filter(|_| sample.variables() > 1)?;
+    let scales = conditional_scales(point).zip(marginal_scales(point)).enumerate();
+    let columns =
+        Vec::from_iter(scales.filter(|(_, own)| own.0 < DEPENDENT * own.1).map(|own| own.0));
+    let is_pinned = |row: usize| {
+        let is_bounded = |&k: &usize| censoring.limits(row)[k].iter().all(|end| end.is_finite());
+        columns.iter().all(|k| is_bounded(k) && sample.cuts.of(*k).is_none())
+    };
+    (columns.len() > 1 && !(0..censoring.weights.len()).any(is_pinned)).then_some(columns)
+}
+
 /// The first, the number and the total weight of the rows within a squared distance.
 pub fn rows_within(
     sample: &FitData,

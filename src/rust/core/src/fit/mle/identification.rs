@@ -1,6 +1,6 @@
 //! What censored and ordinal data may fail to tell: the tails, a drift, or sigma.
 
-use super::degeneracy::marginal_scales;
+use super::degeneracy::{level_plane, marginal_scales};
 use super::objective::Search;
 use super::problem::{FitProblem, Outcome, Solution, ROBUST_DF};
 use super::starts::Starts;
@@ -138,6 +138,10 @@ impl FitProblem<'_> {
             return Ok(());
         }
         let (point, mut sums) = (&fit.evaluation.point, fit.evaluation.sums.clone());
+        if level_plane(self.sample, point).is_some() {
+            fit.outcome = Outcome::LevelInSigma;
+            return Ok(());
+        }
         self.hold(point, &mut sums)?;
         let Some(opg) = &mut sums.opg else { return Ok(()) };
         // Only sigma is in question.

@@ -25,7 +25,7 @@ mod profile;
 mod starts;
 
 pub(crate) use candidates::{are_apart, differ_in_scale};
-pub(crate) use degeneracy::least_scale;
+pub(crate) use degeneracy::{least_scale, level_plane};
 pub use driver::{maximise, MaximumLikelihood};
 pub(crate) use problem::LIGHT_DF;
 pub use problem::{FitProblem, Outcome};

@@ -3,7 +3,7 @@
 //! Each step is taken in coordinates whitened by the current point, and preconditioned by the
 //! approximate information there.
 
-use super::degeneracy::{has_collapsed, spread};
+use super::degeneracy::{has_collapsed, level_plane, spread};
 use crate::density::Precision;
 use crate::fit::likelihood::{ApproximateInformation, CentreShape, Evaluation, Sums};
 use crate::fit::model::{
@@ -157,8 +157,11 @@ impl Search<'_> {
         const UNSEEN: f64 = 0.05;
         let (layout, gram) =
             (self.layout(), Matrix::identity(self.sample.terms(), self.sample.terms()));
-        if self.is_dominated(&first) {
-            let (stop, smoothing) = (SearchEnd::DriftDominates(None), self.smoothing);
+        let is_dominated = self.is_dominated(&first);
+        if is_dominated || level_plane(self.sample, &first.point).is_some() {
+            let stop =
+                if is_dominated { SearchEnd::DriftDominates(None) } else { SearchEnd::Converged };
+            let smoothing = self.smoothing;
             return Ok(LocalMaximum { evaluation: first, stop, smoothing });
         }
         let mut objective =
@@ -309,6 +312,7 @@ impl Objective for LogLikelihood<'_> {
         self.stop = match self.search {
             search if search.is_dominated(at) => Some(SearchEnd::DriftDominates(None)),
             search if has_collapsed(search.sample, &at.point) => Some(SearchEnd::Collapsed),
+            search if level_plane(search.sample, &at.point).is_some() => Some(SearchEnd::Converged),
             search => search.is_on_peak(at).then_some(SearchEnd::Peaked),
         };
         self.search.runner.advance(Task::Search, 0)?;

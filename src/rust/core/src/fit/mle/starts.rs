@@ -1,6 +1,6 @@
 //! Starting values: locations and scatters that suit any law, and the user's guess.
 
-use super::degeneracy::{diagnose, least_share};
+use super::degeneracy::{diagnose, least_share, level_plane};
 use super::em::{em, EmSettings};
 use super::high_breakdown::HighBreakdown;
 use super::problem::{FitProblem, ROBUST_DF, SMOOTHING_DISTANCES};
@@ -125,7 +125,10 @@ impl FitProblem<'_> {
         };
         let family = &Fixed(Arc::new(Builtin::Normal.mixing()?));
         let normal = FitProblem { form: ModelForm { family, ..self.form }, ..*self }.symmetric();
-        if let Some(fit) = normal.member(start.clone())? {
+        let fit = normal.member(start.clone())?;
+        if let Some(fit) =
+            fit.filter(|fit| level_plane(self.sample, &fit.evaluation.point).is_none())
+        {
             *start = fit.evaluation.point;
         }
         // Stand-ins may collapse where the limits do not.

@@ -2,8 +2,8 @@
 //! is explored.
 
 use crate::fit::{
-    are_apart, differ_in_scale, Collapse, DataFlaw, Entry, FitData, FitPoint, FitProblem,
-    FitRefusal, FitResult, InitialGuess, ModelForm, Parameters, Starts, LIGHT_DF,
+    are_apart, differ_in_scale, level_plane, Collapse, DataFlaw, Entry, FitData, FitPoint,
+    FitProblem, FitRefusal, FitResult, InitialGuess, ModelForm, Parameters, Starts, LIGHT_DF,
 };
 use crate::runtime::Runner;
 use crate::Error;
@@ -73,7 +73,7 @@ pub fn initial_values(
     let is_searched = settled.is_none();
     let symmetric = settled
         .map_or_else(|| maxima(&whole.symmetric(), &starts), |point| Ok((vec![point], false)));
-    let (mut points, collapse) = match (symmetric, &starts.normal) {
+    let (mut points, mut collapse) = match (symmetric, &starts.normal) {
         (Ok((points, _)), _) => (points, None),
         (Err(FitRefusal::Collapse(collapse)), Some(normal)) => {
             (Vec::from_iter(whole.under(&form.family.start(LIGHT_DF), normal)?), Some(collapse))
@@ -92,6 +92,13 @@ pub fn initial_values(
             }
             Err(_) => {}
         }
+    }
+    // From such a limit no search finds its way back. Jeffreys' prior has no integral there.
+    if let Some(columns) = points.first().and_then(|best| level_plane(sample, best)) {
+        let normal =
+            starts.normal.as_ref().map(|own| whole.under(&form.family.start(LIGHT_DF), own));
+        points = normal.transpose()?.flatten().map_or(points, |own| vec![own]);
+        collapse = (sample.cuts.count() == 0).then_some(Collapse::Plane { columns, count: 0 });
     }
     let best = points.first().ok_or(Error::NoConvergence)?;
     whole.check_scales(best)?;
