@@ -29,7 +29,8 @@ impl FitProblem<'_> {
         let (sample, point, unit) = (self.sample, &evaluation.point, evaluation.member.scale());
         let is_at_end = |(axis, &at): (&Axis, &f64)| axis.is_tail && at >= axis.range[1] - 1e-9;
         let is_heaviest = self.axes().iter().zip(&point.law).any(is_at_end);
-        let has_failed = *stop != SearchEnd::Converged || is_heaviest;
+        let has_failed =
+            !matches!(stop, SearchEnd::Converged | SearchEnd::LevelInSigma) || is_heaviest;
         let is_shrunken = least_share(sample, point) * unit < SHRUNKEN;
         if *stop == SearchEnd::Collapsed || (has_failed && is_shrunken) || is_singular(point) {
             return diagnose(sample, point, self.runner).map(Some);
@@ -42,7 +43,9 @@ impl FitProblem<'_> {
             room < NEAR_POLE && !self.axes().is_empty() && nearest < ON_A_ROW * unit * unit;
         let is_caught =
             nearest < (100.0 * smoothing).max(ON_A_ROW * unit * unit) || *stop == SearchEnd::Peaked;
-        if is_near_pole || (is_caught && self.centre_shape(&evaluation.member) == CentreShape::Pole)
+        if is_near_pole
+            || (is_caught
+                && self.sample.centre_shape(&evaluation.member.mixing) == CentreShape::Pole)
         {
             // Under very heavy tails many rows are near the centre, and only equal ones are tied.
             let tied = (nearest * (1.0 + 1e-6)).max(1e-20 * unit * unit);

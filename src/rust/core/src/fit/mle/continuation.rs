@@ -36,7 +36,7 @@ impl<'a> FitProblem<'a> {
             // A pole does not let go of a location that has come this near.
             let Evaluation { sums, member, .. } = &maximum.evaluation;
             if sums.nearest < smoothing.min(ON_A_ROW * unit * unit)
-                && self.centre_shape(member) == CentreShape::Pole
+                && self.sample.centre_shape(&member.mixing) == CentreShape::Pole
                 && !matches!(maximum.stop, SearchEnd::Collapsed | SearchEnd::DriftDominates(_))
             {
                 maximum.stop = SearchEnd::Peaked;
@@ -68,7 +68,7 @@ impl<'a> FitProblem<'a> {
             return Ok(None);
         };
         let may_get_cusp = member.mixing.law().has_pole(f64::MAX) && search.free.contains(&true);
-        if !may_get_cusp && self.centre_shape(&member) == CentreShape::Smooth {
+        if !may_get_cusp && self.sample.centre_shape(&member.mixing) == CentreShape::Smooth {
             // Half the steps are kept back, in case the law sharpens on the way.
             let may_sharpen = self.form.family.is_users() && search.free.contains(&true);
             let kept = if may_sharpen { *steps / 2 } else { 0 };
@@ -76,7 +76,8 @@ impl<'a> FitProblem<'a> {
             let maximum = search.run(point.clone(), steps)?;
             *steps += kept;
             let Some(end) = maximum else { return Ok(None) };
-            let is_smooth = || self.centre_shape(&end.evaluation.member) == CentreShape::Smooth;
+            let is_smooth =
+                || self.sample.centre_shape(&end.evaluation.member.mixing) == CentreShape::Smooth;
             if end.stop == SearchEnd::Converged || is_smooth() {
                 let goes_on = kept > 0 && matches!(end.stop, SearchEnd::OutOfSteps(_));
                 return if goes_on {
@@ -106,7 +107,9 @@ impl<'a> FitProblem<'a> {
         steps: &mut usize,
     ) -> Result<LocalMaximum> {
         let member = &maximum.evaluation.member;
-        if maximum.stop != SearchEnd::Converged || self.centre_shape(member) != CentreShape::Cusp {
+        if maximum.stop != SearchEnd::Converged
+            || self.sample.centre_shape(&member.mixing) != CentreShape::Cusp
+        {
             return Ok(maximum);
         }
         let (finest, height) = (self.finest(search, member), maximum.ln_likelihood());

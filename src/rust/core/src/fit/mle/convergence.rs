@@ -90,7 +90,7 @@ impl<'a> FitProblem<'a> {
         let LocalMaximum { evaluation, mut smoothing, .. } = end;
         if smoothing > 0.0 {
             let least = self.finest(search, &evaluation.member).smoothing;
-            let is_pole = self.centre_shape(&evaluation.member) == CentreShape::Pole;
+            let is_pole = self.sample.centre_shape(&evaluation.member.mixing) == CentreShape::Pole;
             smoothing = if is_pole && evaluation.sums.nearest < least { least } else { 1e-200 };
         } else if evaluation.is_exact {
             return Ok(evaluation);
@@ -105,7 +105,7 @@ impl<'a> FitProblem<'a> {
         Solution { evaluation, limits, .. }: &Solution,
     ) -> (Search<'a>, LocalMaximum) {
         let search = Search { free: limits.iter().map(|is| !is).collect(), ..self.search() };
-        let smoothing = match self.centre_shape(&evaluation.member) {
+        let smoothing = match self.sample.centre_shape(&evaluation.member.mixing) {
             CentreShape::Smooth => 0.0,
             _ => self.finest(&search, &evaluation.member).smoothing,
         };
@@ -121,7 +121,11 @@ impl<'a> FitProblem<'a> {
         mut maximum: LocalMaximum,
         mut steps: usize,
     ) -> Result<Solution> {
-        if !matches!(maximum.stop, SearchEnd::OutOfSteps(_) | SearchEnd::DriftDominates(_)) {
+        let is_on_its_way = matches!(
+            maximum.stop,
+            SearchEnd::OutOfSteps(_) | SearchEnd::DriftDominates(_) | SearchEnd::LevelInSigma
+        );
+        if !is_on_its_way {
             maximum = self.try_limits(&mut search, maximum, &mut steps)?;
         }
         let stop = maximum.stop;
@@ -134,6 +138,7 @@ impl<'a> FitProblem<'a> {
                 Outcome::DriftDominates(Some(f64::INFINITY))
             }
             (SearchEnd::DriftDominates(left), _) => Outcome::DriftDominates(left),
+            (SearchEnd::LevelInSigma, _) => Outcome::LevelInSigma,
             (SearchEnd::OutOfSteps(gain), _) => Outcome::OutOfSteps(weight * gain),
             (_, Some(k)) => Outcome::Unidentified(k),
             (SearchEnd::Stalled(gain), _) => Outcome::Stalled(weight * gain),

@@ -53,8 +53,8 @@ pub fn is_singular(point: &FitPoint) -> bool {
     scales.any(|(given, alone)| given < REDUNDANT * alone)
 }
 
-/// The variables that have become all but linear functions of each other, if no row has values or
-/// narrow limits for all of them. The likelihood then only levels off, and its passes grow slow.
+/// The variables that have become all but linear functions of each other, if no row has a value or
+/// two finite limits for each of them. The likelihood then only levels off, and its passes grow slow.
 pub fn level_plane(sample: &FitData, point: &FitPoint) -> Option<Vec<usize>> {
     const DEPENDENT: f64 = 3e-3;
     let censoring = sample.censoring.as_ref().filter(|_| sample.variables() > 1)?;

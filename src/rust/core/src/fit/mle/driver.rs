@@ -31,13 +31,10 @@ pub struct MaximumLikelihood {
 }
 
 impl<'a> FitProblem<'a> {
-    fn is_normal(&self) -> Result<bool> {
-        Ok(self.axes().is_empty() && self.law_at(&[])?.mixing.law().is_constant())
-    }
-
     pub(crate) fn starts(&self, may_subsample: bool) -> FitResult<Starts> {
-        self.check_drifts(&self.law_at(&self.form.family.start(ROBUST_DF))?)?;
-        let is_normal = self.is_normal()?;
+        let member = self.law_at(&self.form.family.start(ROBUST_DF))?;
+        self.check_drifts(&member)?;
+        let is_normal = self.axes().is_empty() && member.mixing.law().is_constant();
         let mut starts = Starts::new(self, (may_subsample, is_normal))?;
         if !is_normal {
             self.fit_censored_normal(&mut starts)?;
@@ -77,7 +74,7 @@ impl<'a> FitProblem<'a> {
         let whole = FitProblem { least_spread: starts.least_spread(self.sample), ..*self };
         // One censored normal response has a concave log likelihood (Pratt 1981, JASA 76, 103-106).
         let is_concave =
-            self.sample.censoring.is_some() && self.sample.variables() == 1 && self.is_normal()?;
+            self.sample.censoring.is_some() && self.sample.variables() == 1 && starts.is_normal;
         if let Some(start) = starts.normal.as_ref().filter(|_| is_concave) {
             let mut found = Candidates::default();
             whole.climb(start.clone(), &mut found)?;
@@ -187,18 +184,7 @@ impl<'a> FitProblem<'a> {
             start.whitener *= self.law_at(&start.law)?.scale();
             own.add_guess(self.guessed(guess, &start)?, &mut found)?;
         }
-        let mut best = self.judge(found)?;
-        self.check_scales(&best.evaluation.point)?;
-        self.check_sigma(&mut best)?;
-        // Climbs that never settle are on a level ridge, along which a large drift is like a larger
-        // one.
-        let is_level = best.outcome == Outcome::Surpassed(None) && self.form.drifts.contains(&true);
-        let on_ridge = self.coarse_parameters().pop().filter(|_| is_level).map(|own| own.0);
-        let untold = untold.map(|own| own.entry).or(on_ridge);
-        if let Some(entry) = untold.filter(|_| best.outcome != Outcome::LevelInSigma) {
-            best.outcome = Outcome::Untold(entry);
-        }
-        Ok(best)
+        self.check_identified(self.judge(found)?, untold)
     }
 }
 

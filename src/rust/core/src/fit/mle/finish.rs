@@ -62,7 +62,11 @@ impl FitProblem<'_> {
                 STEEPENING * slope.filter(|own| own.is_finite())? - SLACK
             }
             _ if self.has_narrow_peak(at) => self.gain_of_hopping(),
-            _ if unsampled > 0.0 && self.centre_shape(&at.member) != CentreShape::Smooth => 0.0,
+            _ if unsampled > 0.0
+                && self.sample.centre_shape(&at.member.mixing) != CentreShape::Smooth =>
+            {
+                0.0
+            }
             _ => return None,
         };
         Some(own + unsampled)

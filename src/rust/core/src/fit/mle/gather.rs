@@ -119,10 +119,11 @@ impl<'a, 's> Gatherer<'a, 's> {
             tried.push(law);
             let is_hopeless = problem.sample.gain(best - height - HOPELESS * rows) > 3.0;
             // Rectangles are slowest under heavy tails, and have no narrow peak for ties to lift.
-            let is_coarse =
-                problem.sample.censoring.as_ref().is_some_and(|own| {
-                    own.distinct.most_censored() > 1 && own.censored_share() > 0.5
-                });
+            let is_coarse = problem
+                .sample
+                .censoring
+                .as_ref()
+                .is_some_and(|own| own.distinct.most_censored() > 1 && own.covers_most_rows());
             if is_coarse && !family.is_users() && problem.sample.gain(best - height) > 1.0 {
                 break;
             }

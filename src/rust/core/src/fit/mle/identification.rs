@@ -1,6 +1,6 @@
 //! What censored and ordinal data may fail to tell: the tails, a drift, or sigma.
 
-use super::degeneracy::{level_plane, marginal_scales};
+use super::degeneracy::marginal_scales;
 use super::objective::Search;
 use super::problem::{FitProblem, Outcome, Solution, ROBUST_DF};
 use super::starts::Starts;
@@ -47,7 +47,7 @@ impl FitProblem<'_> {
 
     /// The law's first parameter and the free drifts that no exact entries bear on, with their
     /// places.
-    pub(crate) fn coarse_parameters(&self) -> Vec<(Entry, usize)> {
+    fn coarse_parameters(&self) -> Vec<(Entry, usize)> {
         let (sample, layout) = (self.sample, self.search().layout());
         let Some(censoring) = &sample.censoring else { return Vec::new() };
         let is_coarse = |&k: &usize| censoring.column(k).all(|own| own.0 != Kind::Exact);
@@ -113,6 +113,25 @@ impl FitProblem<'_> {
         Ok(())
     }
 
+    /// The estimate, marked with whatever the rows leave open. `untold` is from [`Self::untold`].
+    pub(crate) fn check_identified(
+        &self,
+        mut fit: Solution,
+        untold: Option<Untold>,
+    ) -> FitResult<Solution> {
+        self.check_scales(&fit.evaluation.point)?;
+        self.check_sigma(&mut fit)?;
+        // Climbs that never settle are on a level ridge, along which a large drift is like a larger
+        // one.
+        let is_level = fit.outcome == Outcome::Surpassed(None) && self.form.drifts.contains(&true);
+        let on_ridge = self.coarse_parameters().pop().filter(|_| is_level).map(|own| own.0);
+        let untold = untold.map(|own| own.entry).or(on_ridge);
+        if let Some(entry) = untold.filter(|_| fit.outcome != Outcome::LevelInSigma) {
+            fit.outcome = Outcome::Untold(entry);
+        }
+        Ok(fit)
+    }
+
     /// Fails if a search has ended with a scale that no limit bounds far above its limits' spread.
     pub(crate) fn check_scales(&self, point: &FitPoint) -> FitResult<()> {
         const FAR_ABOVE: f64 = 1e3;
@@ -129,7 +148,7 @@ impl FitProblem<'_> {
 
     /// Marks a fit whose likelihood is level in sigma. Where a correlation runs to 1, rectangles'
     /// probabilities settle long before, and the search ends on the way.
-    pub(crate) fn check_sigma(&self, fit: &mut Solution) -> Result<()> {
+    fn check_sigma(&self, fit: &mut Solution) -> Result<()> {
         /// That of the logarithm of a scale.
         const MOST_VARIANCE: f64 = 100.0;
         if self.sample.censoring.is_none()
@@ -138,10 +157,6 @@ impl FitProblem<'_> {
             return Ok(());
         }
         let (point, mut sums) = (&fit.evaluation.point, fit.evaluation.sums.clone());
-        if level_plane(self.sample, point).is_some() {
-            fit.outcome = Outcome::LevelInSigma;
-            return Ok(());
-        }
         self.hold(point, &mut sums)?;
         let Some(opg) = &mut sums.opg else { return Ok(()) };
         // Only sigma is in question.

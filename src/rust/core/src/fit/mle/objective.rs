@@ -30,6 +30,8 @@ pub enum SearchEnd {
     Peaked,
     /// Sigma is vanishing along the drift; with about the gain that is left, if that is known.
     DriftDominates(Option<f64>),
+    /// Censored rows fit as well all the way to a singular sigma.
+    LevelInSigma,
 }
 
 /// Where a search ended, why, and under what smoothing.
@@ -138,6 +140,14 @@ impl Search<'_> {
         (!self.holds_dominance && is_past()) || self.has_shrunk(at)
     }
 
+    /// The singular limit that a point is too near for the search to go on.
+    fn limit_of_sigma(&self, at: &Evaluation) -> Option<SearchEnd> {
+        match self.is_dominated(at) {
+            true => Some(SearchEnd::DriftDominates(None)),
+            false => level_plane(self.sample, &at.point).map(|_| SearchEnd::LevelInSigma),
+        }
+    }
+
     fn is_on_peak(&self, Evaluation { member, sums, .. }: &Evaluation) -> bool {
         self.smoothing == 0.0
             && self.moves_location
@@ -157,12 +167,8 @@ impl Search<'_> {
         const UNSEEN: f64 = 0.05;
         let (layout, gram) =
             (self.layout(), Matrix::identity(self.sample.terms(), self.sample.terms()));
-        let is_dominated = self.is_dominated(&first);
-        if is_dominated || level_plane(self.sample, &first.point).is_some() {
-            let stop =
-                if is_dominated { SearchEnd::DriftDominates(None) } else { SearchEnd::Converged };
-            let smoothing = self.smoothing;
-            return Ok(LocalMaximum { evaluation: first, stop, smoothing });
+        if let Some(stop) = self.limit_of_sigma(&first) {
+            return Ok(LocalMaximum { evaluation: first, stop, smoothing: self.smoothing });
         }
         let mut objective =
             LogLikelihood { search: self, layout, held: Vec::new(), gram, stop: None };
@@ -309,12 +315,10 @@ impl Objective for LogLikelihood<'_> {
     }
 
     fn is_abandoned(&mut self, (_, at): &Place) -> Result<bool> {
-        self.stop = match self.search {
-            search if search.is_dominated(at) => Some(SearchEnd::DriftDominates(None)),
-            search if has_collapsed(search.sample, &at.point) => Some(SearchEnd::Collapsed),
-            search if level_plane(search.sample, &at.point).is_some() => Some(SearchEnd::Converged),
-            search => search.is_on_peak(at).then_some(SearchEnd::Peaked),
-        };
+        let search = self.search;
+        self.stop = (search.limit_of_sigma(at))
+            .or_else(|| has_collapsed(search.sample, &at.point).then_some(SearchEnd::Collapsed))
+            .or_else(|| search.is_on_peak(at).then_some(SearchEnd::Peaked));
         self.search.runner.advance(Task::Search, 0)?;
         self.search.runner.poll().map(|()| self.stop.is_some())
     }

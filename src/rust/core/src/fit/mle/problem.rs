@@ -2,7 +2,7 @@
 
 use super::objective::Search;
 use crate::density::Precision;
-use crate::fit::likelihood::{CentreShape, Evaluation};
+use crate::fit::likelihood::Evaluation;
 use crate::fit::model::{dominance, Axis, Entry, FitData, Member, ModelForm};
 use crate::fit::refusal::{Collapse, DataFlaw, FitResult};
 use crate::runtime::Runner;
@@ -139,12 +139,9 @@ impl<'a> FitProblem<'a> {
         const REACH: f64 = 4.5;
         const LEAST_ORDINAL_DF: f64 = 0.125;
         let mut axes = self.form.family.axes();
-        // Levels alone can favour ever heavier tails, under which the coefficients overflow. A far
-        // end of the range is no such tail, but the Cauchy.
+        // Levels alone can favour ever heavier tails, under which the coefficients overflow.
         let is_ordinal = self.sample.cuts.ordinals.len() == self.sample.variables();
-        for axis in
-            axes.iter_mut().filter(|axis| is_ordinal && axis.is_tail && axis.range[1] < 2.0 * REACH)
-        {
+        for axis in axes.iter_mut().filter(|axis| is_ordinal && axis.is_tail && !axis.is_tempered) {
             axis.range[1] = -LEAST_ORDINAL_DF.ln();
         }
         for axis in axes.iter_mut().filter(|_| self.is_narrowed) {
@@ -158,10 +155,6 @@ impl<'a> FitProblem<'a> {
     /// The same problem without `ncp` and `skew`.
     pub(crate) fn symmetric(&self) -> Self {
         Self { form: ModelForm { drifts: [false; 2], ..self.form }, ..*self }
-    }
-
-    pub(crate) fn centre_shape(&self, member: &Member) -> CentreShape {
-        self.sample.centre_shape(&member.mixing)
     }
 
     pub(crate) fn search(&self) -> Search<'a> {

@@ -1,10 +1,13 @@
 //! Starting values: locations and scatters that suit any law, and the user's guess.
 
-use super::degeneracy::{diagnose, least_share, level_plane};
+use super::degeneracy::{diagnose, least_share};
 use super::em::{em, EmSettings};
 use super::high_breakdown::HighBreakdown;
+use super::objective::SearchEnd;
 use super::problem::{FitProblem, ROBUST_DF, SMOOTHING_DISTANCES};
-use crate::fit::model::{FitData, FitPoint, Fixed, InitialGuess, Member, ModelForm, RankedRows};
+use crate::fit::model::{
+    Censoring, FitData, FitPoint, Fixed, InitialGuess, Member, ModelForm, RankedRows,
+};
 use crate::fit::refusal::{Collapse, FitRefusal, FitResult};
 use crate::linalg::add_scaled;
 use crate::mixing::Builtin;
@@ -22,6 +25,8 @@ pub struct Starts {
     pub robust: Vec<FitPoint>,
     /// What the t's fit collapsed to, and where.
     pub collapse: Option<(Collapse, FitPoint)>,
+    /// Whether the normal's fit will do, so that there are no others.
+    pub is_normal: bool,
 }
 
 /// The fit of a law by EM, and whether it held.
@@ -44,7 +49,7 @@ fn ranked(sample: &FitData, point: &FitPoint, runner: &Runner) -> Result<RankedR
 }
 
 impl Starts {
-    /// `may_subsample` allows a subsample, and `is_normal` says that the normal's fit will do.
+    /// `may_subsample` allows a subsample.
     pub fn new(
         &FitProblem { sample, form, runner, .. }: &FitProblem,
         (may_subsample, is_normal): (bool, bool),
@@ -63,7 +68,8 @@ impl Starts {
             // What the normal collapses to holds every row, and is the root of the matter.
             return Err(FitRefusal::Collapse(diagnose(sample, &normal, runner)?));
         }
-        let mut starts = Self { subsample: None, normal: None, robust: Vec::new(), collapse: None };
+        let mut starts =
+            Self { subsample: None, normal: None, robust: Vec::new(), collapse: None, is_normal };
         if is_normal {
             return Ok(Self { normal: Some(normal), ..starts });
         }
@@ -77,7 +83,7 @@ impl Starts {
         }
         let rows = starts.subsample.as_ref().unwrap_or(sample);
         // Where most rows are censored, the outliers among their stand-ins mean nothing.
-        if sample.censoring.as_ref().is_some_and(|own| own.censored_share() > 0.5) {
+        if sample.censoring.as_deref().is_some_and(Censoring::covers_most_rows) {
             return Ok(Self { normal: Some(resistant.unwrap_or(normal)), ..starts });
         }
         let medians = FitPoint::at_medians(rows);
@@ -126,9 +132,7 @@ impl FitProblem<'_> {
         let family = &Fixed(Arc::new(Builtin::Normal.mixing()?));
         let normal = FitProblem { form: ModelForm { family, ..self.form }, ..*self }.symmetric();
         let fit = normal.member(start.clone())?;
-        if let Some(fit) =
-            fit.filter(|fit| level_plane(self.sample, &fit.evaluation.point).is_none())
-        {
+        if let Some(fit) = fit.filter(|fit| fit.stop != SearchEnd::LevelInSigma) {
             *start = fit.evaluation.point;
         }
         // Stand-ins may collapse where the limits do not.
@@ -158,8 +162,8 @@ impl FitProblem<'_> {
     /// a family can make room for it, this does.
     pub(crate) fn loosen_tails(&self, law: &mut [f64], start: &FitPoint) -> Result<()> {
         const STRIDE: f64 = 5.0;
-        let end = self.axes().first().filter(|axis| axis.is_tail).map(|tail| tail.range[1]);
-        let Some(end) = end.filter(|&end| end > 2.0 * STRIDE) else { return Ok(()) };
+        let end = self.axes().first().filter(|axis| axis.is_tempered).map(|tail| tail.range[1]);
+        let Some(end) = end else { return Ok(()) };
         let farthest = largest(&self.sample.squares(start, self.runner)?).sqrt();
         // A row costs about its distance times the degrees of freedom.
         let allowed = 10.0 * self.sample.count();

@@ -88,10 +88,10 @@ impl Censoring {
         self.distinct.most_censored() > MOST_EXACT
     }
 
-    /// The share of the weight that is in rows with a censored entry.
-    pub fn censored_share(&self) -> f64 {
-        let censored = self.weights.len() - self.distinct.counts[0];
-        self.weights[..censored].iter().sum::<f64>() / self.weights.iter().sum::<f64>()
+    /// Whether most of the weight is in rows with a censored entry.
+    pub fn covers_most_rows(&self) -> bool {
+        let (censored, exact) = self.weights.split_at(self.weights.len() - self.distinct.counts[0]);
+        censored.iter().sum::<f64>() > exact.iter().sum::<f64>()
     }
 
     /// The first ordinal variable and level, from zero, that no row has.

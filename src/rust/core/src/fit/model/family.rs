@@ -70,6 +70,8 @@ pub struct Axis {
     /// Whether this is minus the log of what degrees of freedom the law amounts to, so that it
     /// tends to the normal toward minus infinity.
     pub is_tail: bool,
+    /// Whether those tails stay exponential, so that the far end is the Cauchy.
+    pub is_tempered: bool,
     /// Past each of these the coordinate may be on its way to a limit, and is tried at `limits`.
     pub near_limits: [f64; 2],
     pub limits: [f64; 2],

@@ -183,10 +183,12 @@ impl Family for Named {
         /// Tails heavier than the Cauchy's drive `psi` down to the inverse of the largest distance.
         const LN_LEAST_RATE: f64 = -130.0;
         const LOPSIDED: f64 = 6.0;
-        let least_df: f64 = if *self == Named::Nig { (0.5 * LN_LEAST_RATE).exp() } else { 0.01 };
+        let is_tempered = *self == Named::Nig;
+        let least_df: f64 = if is_tempered { (0.5 * LN_LEAST_RATE).exp() } else { 0.01 };
         let tail = Axis {
             range: [-MOST_DF.ln(), -least_df.ln()],
             is_tail: true,
+            is_tempered,
             near_limits: [-MANY_DF.ln(), f64::INFINITY],
             limits: [f64::NEG_INFINITY, f64::INFINITY],
             trial_values: &[],
@@ -194,6 +196,7 @@ impl Family for Named {
         let balance = Axis {
             range: [LN_LEAST_RATE, -LN_LEAST_RATE],
             is_tail: false,
+            is_tempered: false,
             near_limits: [-LOPSIDED, LOPSIDED],
             limits: [f64::NEG_INFINITY, f64::INFINITY],
             trial_values: &[2.0, 4.0, 6.0, 12.0, 20.0, 40.0, 80.0],

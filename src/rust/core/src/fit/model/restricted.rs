@@ -124,7 +124,7 @@ impl<P: Deref<Target: Family>> Family for Restricted<P> {
             Chart::Omega => vec![Axis { near_limits: [nig.near_limits[0], NEAR_ZERO], ..nig }],
             Chart::Lambda => {
                 let (range, near_limits) = ([-FARTHEST, FARTHEST], nig.limits);
-                vec![Axis { range, is_tail: false, near_limits, ..nig }]
+                vec![Axis { range, is_tail: false, is_tempered: false, near_limits, ..nig }]
             }
         }
     }

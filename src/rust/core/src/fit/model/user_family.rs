@@ -114,7 +114,14 @@ impl Family for UserFamily<'_> {
             // A bound that does not shape the coordinate ends its range, and the search moves on.
             range = [range[0].max(walls[0][k] + 0.01), range[1].min(walls[1][k] - 0.01)];
             let near_limits = [-Self::NEAR_LIMIT, Self::NEAR_LIMIT];
-            Axis { range, is_tail: false, near_limits, limits, trial_values: &[] }
+            Axis {
+                range,
+                is_tail: false,
+                is_tempered: false,
+                near_limits,
+                limits,
+                trial_values: &[],
+            }
         };
         (0..self.init.len()).map(axis).collect()
     }

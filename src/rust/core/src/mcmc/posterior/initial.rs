@@ -6,7 +6,7 @@ use crate::fit::{
     FitProblem, FitRefusal, FitResult, InitialGuess, ModelForm, Parameters, Starts, LIGHT_DF,
 };
 use crate::runtime::Runner;
-use crate::Error;
+use crate::{Error, Result};
 
 pub struct InitialValues {
     /// The user's start, or else the highest maximum. If the likelihood collapses, a normal fit.
@@ -46,6 +46,61 @@ fn maxima(problem: &FitProblem, starts: &Starts) -> FitResult<(Vec<FitPoint>, bo
     Ok((sound.into_iter().map(|at| at.point).collect(), dominates))
 }
 
+/// The points that a posterior is explored from, the highest first.
+#[derive(Default)]
+struct Points {
+    points: Vec<FitPoint>,
+    collapse: Option<Collapse>,
+    drift_dominates: bool,
+}
+
+impl Points {
+    /// The normal's fit under light tails, where the likelihood has no maximum.
+    fn near_normal(problem: &FitProblem, starts: &Starts) -> Result<Self> {
+        let law = problem.form.family.start(LIGHT_DF);
+        let point = starts.normal.as_ref().map(|own| problem.under(&law, own)).transpose()?;
+        Ok(Self { points: Vec::from_iter(point.flatten()), ..Self::default() })
+    }
+
+    /// The maxima with the drifts, or else those without.
+    fn searched(problem: &FitProblem, starts: &Starts) -> FitResult<Self> {
+        let mut found = match maxima(&problem.symmetric(), starts) {
+            Err(FitRefusal::Collapse(collapse)) if starts.normal.is_some() => {
+                return Ok(Self {
+                    collapse: Some(collapse),
+                    ..Self::near_normal(problem, starts)?
+                });
+            }
+            symmetric => Self { points: symmetric?.0, ..Self::default() },
+        };
+        match problem.form.drifts.contains(&true).then(|| maxima(problem, starts)) {
+            Some(Ok((points, drift_dominates))) => {
+                let points = if points.is_empty() { found.points } else { points };
+                found = Self { points, drift_dominates, collapse: None };
+            }
+            Some(Err(FitRefusal::Core(error))) if error != Error::NoConvergence => {
+                return Err(error.into())
+            }
+            _ => {}
+        }
+        Ok(found)
+    }
+
+    /// No search finds its way back from where the likelihood is level in sigma, and Jeffreys'
+    /// prior has no integral there.
+    fn leave_level_plane(&mut self, problem: &FitProblem, starts: &Starts) -> Result<()> {
+        let sample = problem.sample;
+        if let Some(columns) = self.points.first().and_then(|best| level_plane(sample, best)) {
+            if let Some(point) = Self::near_normal(problem, starts)?.points.pop() {
+                self.points = vec![point];
+            }
+            self.collapse =
+                (sample.cuts.count() == 0).then_some(Collapse::Plane { columns, count: 0 });
+        }
+        Ok(())
+    }
+}
+
 /// What `guess` gives takes the place of the highest maximum's own values. Separated rows are
 /// refused, unless the user's prior `bounds_coefficients`.
 pub fn initial_values(
@@ -63,43 +118,14 @@ pub fn initial_values(
     let starts =
         if is_separated { Starts::new(&whole, (false, true))? } else { whole.starts(true)? };
     let untold = if is_separated { None } else { whole.untold(&starts)? };
-    // Neither has a maximum to search for.
-    let settled = match (&untold, starts.normal.as_ref().filter(|_| is_separated)) {
-        (Some(own), _) => Some(own.point.clone()),
-        (_, normal) => {
-            normal.map(|own| whole.under(&form.family.start(LIGHT_DF), own)).transpose()?.flatten()
-        }
+    // Neither of the first two has a maximum to search for.
+    let mut found = match &untold {
+        Some(own) => Points { points: vec![own.point.clone()], ..Points::default() },
+        None if is_separated => Points::near_normal(&whole, &starts)?,
+        None => Points::searched(&whole, &starts)?,
     };
-    let is_searched = settled.is_none();
-    let symmetric = settled
-        .map_or_else(|| maxima(&whole.symmetric(), &starts), |point| Ok((vec![point], false)));
-    let (mut points, mut collapse) = match (symmetric, &starts.normal) {
-        (Ok((points, _)), _) => (points, None),
-        (Err(FitRefusal::Collapse(collapse)), Some(normal)) => {
-            (Vec::from_iter(whole.under(&form.family.start(LIGHT_DF), normal)?), Some(collapse))
-        }
-        (Err(refusal), _) => return Err(refusal),
-    };
-    let mut drift_dominates = false;
-    if is_searched && collapse.is_none() && form.drifts.contains(&true) {
-        match maxima(&whole, &starts) {
-            Ok((own, dominates)) => {
-                drift_dominates = dominates;
-                points = if own.is_empty() { points } else { own };
-            }
-            Err(FitRefusal::Core(error)) if error != Error::NoConvergence => {
-                return Err(error.into())
-            }
-            Err(_) => {}
-        }
-    }
-    // From such a limit no search finds its way back. Jeffreys' prior has no integral there.
-    if let Some(columns) = points.first().and_then(|best| level_plane(sample, best)) {
-        let normal =
-            starts.normal.as_ref().map(|own| whole.under(&form.family.start(LIGHT_DF), own));
-        points = normal.transpose()?.flatten().map_or(points, |own| vec![own]);
-        collapse = (sample.cuts.count() == 0).then_some(Collapse::Plane { columns, count: 0 });
-    }
+    found.leave_level_plane(&whole, &starts)?;
+    let Points { mut points, collapse, drift_dominates } = found;
     let best = points.first().ok_or(Error::NoConvergence)?;
     whole.check_scales(best)?;
     if !guess.is_empty() {
