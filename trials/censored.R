@@ -12,7 +12,8 @@ local({
     # Drifts are slow, so only some of the small cases have them.
     has_drift <- seed %% 6L == 2L && length(case$latent) <= 240L
     found <- partly_known_breaches(
-      case, family, has_drift & c(seed %% 12L == 2L, seed %% 12L == 8L)
+      case, family, has_drift & c(seed %% 12L == 2L, seed %% 12L == 8L),
+      if (is.character(family)) trial_members[[family]]
     )
     gap <- narrow_limits_gap(case, family)
     if (gap > trial_tolerance) found[[length(found) + 1L]] <- "narrow limits give the values' fit"

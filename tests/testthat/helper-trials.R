@@ -211,8 +211,9 @@ contaminated_case <- function(seed) {
   })
 }
 
-# The rules that a `partly_known_case()` breaks, with the fit's status as an attribute.
-partly_known_breaches <- function(case, family, drifts = c(FALSE, FALSE)) {
+# The rules that a `partly_known_case()` breaks, with the fit's status as an attribute. `members`
+# are laws of the family, besides the normal.
+partly_known_breaches <- function(case, family, drifts = c(FALSE, FALSE), members = list()) {
   own <- attempt(case, family, drifts)
   if (own$status != "silent") {
     is_classed <- inherits(own$condition, c("scalemix_error", "scalemix_warning")) &&
@@ -231,7 +232,7 @@ partly_known_breaches <- function(case, family, drifts = c(FALSE, FALSE)) {
   moves <- withr::with_seed(1, matrix(rnorm(2 * nrow(covariance)), 2)) %*% chol(covariance) / 100
   reversed <- replace(case, "data", list(case$data[rev(seq_len(nrow(case$data))), ]))
   height <- function(other) if (other$status == "silent") other$loglik else -Inf
-  members <- c(if (is.character(family)) "normal", if (identical(family, "t")) list(mix_t(3)))
+  members <- c(if (is.character(family)) "normal", members)
   heights <- vapply(members, function(law) height(attempt(case, law, trial_drifts$none)), 0)
   again <- attempt(reversed, family, drifts)
   holds <- c(

@@ -10,6 +10,7 @@ use super::scales::{PartGrid, ScaleGrid, BATCHES};
 use crate::probability::RectangleGradients;
 use crate::runtime::{lane_sum, lanes, ln_add, Runner, LANES};
 use crate::Result;
+use std::f64::consts::PI;
 
 /// When a sum over `W` is good enough.
 #[derive(Clone, Copy)]
@@ -23,6 +24,8 @@ pub struct ScaleTolerance {
     /// The most that the log terms may bend at their peak. A normal peak's error is then
     /// `2 exp(-2 pi^2 / bend)`.
     pub bend: f64,
+    /// Whether they may also bend sharply away from it, as where a drift crosses a limit.
+    pub has_steps: bool,
     /// No step is halved once there are more nodes than this.
     pub most_nodes: usize,
 }
@@ -154,6 +157,18 @@ impl RowBuffers {
         }
     }
 
+    /// Whether some node's error, `exp(-2 pi^2 / bend)` of its term, is above what the tolerance
+    /// allows at a peak as high as `top`.
+    fn has_sharp_step(&self, step: f64, top: f64, tolerance: &ScaleTolerance) -> bool {
+        const RATE: f64 = 2.0 * PI * PI;
+        let allowed = RATE / tolerance.bend;
+        self.nodes.windows(3).any(|own| {
+            let bend = 2.0 * own[1].ln_term - own[0].ln_term - own[2].ln_term;
+            let room = allowed - (top - own[1].ln_term);
+            room > 0.0 && bend * room > RATE && own[2].place - own[0].place < 2.5 * step
+        })
+    }
+
     fn refine(
         &mut self,
         integrand: &RowIntegrand,
@@ -174,8 +189,10 @@ impl RowBuffers {
                 1.0
             };
             let bend = self.bend(reach.step);
-            let is_sharp =
-                bend > tolerance.bend && self.sums.top + bend > ln_others - integrand.depth;
+            let is_sharp = bend > tolerance.bend
+                && self.sums.top + bend > ln_others - integrand.depth
+                || tolerance.has_steps
+                    && self.has_sharp_step(reach.step, self.sums.top.max(ln_others), tolerance);
             // Where the terms' own rounding is above the tolerance, no step would help.
             if !is_sharp && change * share <= tolerance.change + 1e-15 * self.sums.top.abs() {
                 break;

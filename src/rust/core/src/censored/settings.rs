@@ -50,10 +50,17 @@ impl PassSettings<'_> {
         // A trial point may be absurd, and a rough pass must not dwell on it.
         let most_nodes = match self.precision {
             Precision::Full => 8192,
-            Precision::Medium => 256,
+            Precision::Medium => {
+                if has_drift {
+                    1024
+                } else {
+                    256
+                }
+            }
             Precision::Approximate => 48,
         };
-        ScaleTolerance { coarseness, reach: self.depth(needs_lattice), change, bend, most_nodes }
+        let (reach, has_steps) = (self.depth(needs_lattice), has_drift && self.random.is_none());
+        ScaleTolerance { coarseness, reach, change, bend, has_steps, most_nodes }
     }
 
     /// How far below the largest, in logs, a term may be left out.

@@ -47,17 +47,13 @@ impl LocalMaximum {
     ///
     /// Where the density's slope at the centre is infinite, the location passes through as many
     /// rows as there are terms, and their gain grows without bound toward the pole in any data. So
-    /// each such row is charged 1, as AIC charges a parameter. A rough fit is also charged
-    /// what its small lattices may have added.
+    /// each such row is charged 1, as AIC charges a parameter.
     pub fn merit(&self, sample: &FitData) -> f64 {
         let Evaluation { member, sums, .. } = &self.evaluation;
         let is_spike =
             member.mixing.law().origin_index() < sample.exact_variables() as f64 + 1.0 - 1e-9;
         let is_charged = is_spike && sums.nearest < ON_A_ROW * member.scale().powi(2);
-        let error = if self.evaluation.is_exact { 0.0 } else { 4.0 * sums.squared_error.sqrt() };
-        sums.ln_likelihood
-            - error
-            - f64::from(is_charged) * sample.terms() as f64 / sample.gain(1.0)
+        sums.ln_likelihood - f64::from(is_charged) * sample.terms() as f64 / sample.gain(1.0)
     }
 
     pub fn by_merit(&self, other: &Self, sample: &FitData) -> Ordering {

@@ -138,13 +138,7 @@ impl<'a> FitProblem<'a> {
             };
             return beside.ok_or(FitRefusal::Collapse(first.collapse));
         };
-        // The rough integrals of censored rows could put a smaller model above a maximum.
-        let top = found.highest_end();
-        for fit in found.smaller.iter_mut().filter(|_| self.sample.censoring.is_some()) {
-            if fit.merit(self.sample) > top {
-                fit.evaluation = self.exact(&self.search(), fit.clone())?;
-            }
-        }
+        self.refine_smaller(&mut found)?;
         let height = found.height(self.sample);
         let mut best = found.ends.swap_remove(best);
         let excess = self.sample.gain(height - best.ln_likelihood());

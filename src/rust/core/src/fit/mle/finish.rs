@@ -48,6 +48,18 @@ impl FitProblem<'_> {
         Ok(found)
     }
 
+    /// Evaluates exactly the smaller models that are above all ends, since the rough integrals of
+    /// censored rows alone could put them there.
+    pub(crate) fn refine_smaller(&self, found: &mut Candidates) -> Result<()> {
+        let top = found.highest_end();
+        for fit in found.smaller.iter_mut().filter(|_| self.sample.censoring.is_some()) {
+            if fit.merit(self.sample) > top {
+                fit.evaluation = self.exact(&self.search(), fit.clone())?;
+            }
+        }
+        Ok(())
+    }
+
     /// How much a smaller model's rough point may gain that a climb from it would miss; `None` if
     /// nothing. `rows` are those that it was fitted to.
     fn hidden_gain(&self, at: &Evaluation, outcome: &Outcome, rows: usize) -> Option<f64> {
@@ -154,6 +166,7 @@ impl<'a, 's> Finisher<'a, 's> {
                 self.adopt(model, inner, &mut found)?;
             }
         }
+        problem.refine_smaller(&mut found)?;
         // Without a collapse, nothing may be left above the ends.
         let smaller = found.smaller.iter().max_by(|a, b| a.by_merit(b, problem.sample));
         let above = smaller.filter(|fit| fit.merit(problem.sample) > found.highest_end() + TIE);

@@ -85,7 +85,13 @@ impl Search<'_> {
 
     /// The error of a pass's log likelihood.
     fn error(&self, sums: &Sums) -> f64 {
-        sums.weight * if self.precision == Precision::Full { 1e-10 } else { 1e-7 }
+        let each = match self.precision {
+            Precision::Full => 1e-10,
+            // A censored row's sum jumps by about this where its step is halved.
+            _ if self.sample.censoring.is_some() && self.form.drifts.contains(&true) => 1e-5,
+            _ => 1e-7,
+        };
+        sums.weight * each
     }
 
     /// The search's own coordinate, and the law's rate of change with it. A tail's is
@@ -172,8 +178,11 @@ impl Search<'_> {
         }
         let mut objective =
             LogLikelihood { search: self, layout, held: Vec::new(), gram, stop: None };
-        let first = (self.normals(&first)?, first);
-        let ((_, evaluation), termination) = lbfgs(&mut objective, first, self.tolerance, steps)?;
+        // Steps that gain far less than a rough lattice's error only fit that error.
+        let noise = if first.is_exact { 0.0 } else { first.sums.squared_error.sqrt() };
+        let (tolerance, first) =
+            (self.tolerance.max(UNSEEN * noise), (self.normals(&first)?, first));
+        let ((_, evaluation), termination) = lbfgs(&mut objective, first, tolerance, steps)?;
         let unseen = UNSEEN * self.error(&evaluation.sums);
         let stop = match termination {
             Termination::Stalled(gain) if gain >= unseen || gain.is_nan() => {
