@@ -79,8 +79,7 @@
 #'   degrees of freedom. It is usual with ordinal responses alone, so give those a fixed `family`.
 #'
 #' @references Albert, A. and Anderson, J. A. (1984). On the existence of maximum likelihood
-#' estimates
-#'   in logistic regression models. *Biometrika* 71, 1-10.
+#'   estimates in logistic regression models. *Biometrika* 71, 1-10.
 #' @seealso `vignette("censored")`.
 #' @examples
 #' # A robust tobit model: no value below 15 is seen.

@@ -138,9 +138,9 @@ from_survival <- function(value, name) {
   for (row in which(status == 1 & is.infinite(time))) {
     abort("argument", "`%s` has a `Surv()` whose event in row %d is at %g.", name, row, time[[row]])
   }
-  upper <- ifelse(status == 0, Inf, ifelse(status == 3, value[, 2L], time))
-  lower <- ifelse(status == 2, -Inf, time)
-  pairs <- complex(real = lower, imaginary = upper)
+  between <- which(status == 3)
+  upper <- replace(replace(time, which(status == 0), Inf), between, value[between, 2L])
+  pairs <- complex(real = replace(time, which(status == 2), -Inf), imaginary = upper)
   check_censored(new_censored(cbind(replace(pairs, is.na(pairs), NA))))
 }
 
@@ -192,6 +192,5 @@ censored_limits <- function(x) {
 frame_pairs <- function(frame, name) {
   is_plain <- !vapply(frame, has_limits, NA)
   frame_as_matrix(as.data.frame(frame)[is_plain], name)
-  values <- bound_pairs(as.list(frame), name)
-  `rownames<-`(values, if (.row_names_info(frame) > 0L) row.names(frame))
+  `rownames<-`(bound_pairs(as.list(frame), name), row_labels(frame))
 }

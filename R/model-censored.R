@@ -52,8 +52,8 @@ row_labels <- function(value) {
 #' @noRd
 response_levels <- function(columns) {
   levels_of <- function(column, label) {
-    named <- sprintf("The response `%s` in `x`", shortened(label, 60L))
-    title <- if (nzchar(label)) named else "`x`"
+    title <- "`x`"
+    if (nzchar(label)) title <- sprintf("The response `%s` in `x`", shortened(label, 60L))
     if (is.character(column)) abort("argument", "%s is character, not numeric.", title)
     count <- nlevels(column)
     if (is.factor(column) && count < 2L) abort("argument", "%s has under two levels.", title)
@@ -65,8 +65,8 @@ response_levels <- function(columns) {
     }
     levels(column)
   }
-  levels <- unname(Map(levels_of, columns, names(columns)))
-  if (any(lengths(levels) > 0L)) levels
+  has_levels <- vapply(columns, function(own) is.factor(own) || is.character(own), NA)
+  if (any(has_levels)) unname(Map(levels_of, columns, names(columns)))
 }
 
 #' Their limits as a complex matrix, with the number of each ordinal entry's level
@@ -94,6 +94,15 @@ coded_limits <- function(columns, levels, name) {
   values
 }
 
+#' A list of the `limits` and `levels` of a fitter's responses
+#' @inheritParams response_columns
+#' @noRd
+coded_columns <- function(parts) {
+  columns <- response_columns(parts, "x")
+  levels <- response_levels(columns)
+  list(limits = coded_limits(columns, levels, "x"), levels = levels)
+}
+
 #' The model with these limits as its responses
 #' @inheritParams less_offset
 #' @param limits Complex matrix.
@@ -109,10 +118,8 @@ with_limits <- function(model, limits) {
 #' @inheritParams coded_limits
 #' @noRd
 with_partly_known <- function(model, limits, levels) {
-  limits <- with_names(
-    limits[row_positions(model), , drop = FALSE], rownames(model$x), colnames(limits)
-  )
-  model <- with_limits(model, limits)
+  if (!is.null(model$positions)) limits <- limits[model$positions, , drop = FALSE]
+  model <- with_limits(model, with_names(limits, rownames(model$x), colnames(limits)))
   if (is.null(levels)) {
     return(model)
   }

@@ -20,12 +20,11 @@ read_formula <- function(formula, data, contrasts, fitter) {
   arguments <- held(given_arguments("na.action", fitter))
   options <- options("na.action", "contrasts")
 
-  coded <- coded_responses(formula, data)
-  given <- c(lapply(found, `[[`, "value"), arguments, options)
-  chosen <- chosen_rows(with_coded(whole_frame(formula, data, "x"), formula, coded$limits), given)
+  coded <- coded_frame(formula, data)
+  chosen <- chosen_rows(coded$frame, c(lapply(found, `[[`, "value"), arguments, options))
   frame <- without_unused_levels(chosen$frame)
   terms <- attr(frame, "terms")
-  x <- if (is.null(coded)) {
+  x <- if (is.null(coded$limits)) {
     responses(frame[[1L]], formula, rownames(frame), "x")
   } else {
     with_names(matrix(0, nrow(frame), ncol(coded$limits)), rownames(frame), NULL)
@@ -34,11 +33,11 @@ read_formula <- function(formula, data, contrasts, fitter) {
   model <- c(chosen[-1L], list(
     x = x, is_vector = is.null(dim(frame[[1L]])) || inherits(frame[[1L]], "Surv"),
     weights = as_weights(stats::model.weights(frame), nrow(x)), design = design, frame = frame,
-    offset = offsets(frame, x), terms = terms, xlevels = stats::.getXlevels(terms, frame),
+    offset = offsets(frame, x), terms = terms, xlevels = covariate_levels(terms, frame),
     contrasts = attr(design, "contrasts"), data = data, options = options,
     arguments = c(lapply(found, `[[`, "held"), arguments, list(contrasts = held(contrasts)))
   ))
-  if (!is.null(coded)) model <- with_partly_known(model, coded$limits, coded$levels)
+  if (!is.null(coded$limits)) model <- with_partly_known(model, coded$limits, coded$levels)
   without_aliased(model)
 }
 
@@ -74,101 +73,6 @@ row_argument <- function(name, written, data, scope, fitter) {
   list(value = value, held = if (is_repeatable) written else value)
 }
 
-#' The expressions that a formula's left side binds together
-#' @inheritParams read_formula
-#' @noRd
-response_parts <- function(formula) {
-  left <- formula[[2L]]
-  if (is_cbind(left)) as.list(left)[-1L] else list(left)
-}
-
-#' @param code Any expression.
-#' @noRd
-is_cbind <- function(code) {
-  callee <- if (is.call(code)) code[[1L]]
-  identical(callee, quote(cbind)) || identical(callee, quote(base::cbind))
-}
-
-#' A call of `cbind()` without any brackets or `I()` around it; other code as it is
-#' @inheritParams is_cbind
-#' @noRd
-bare_cbind <- function(code) {
-  inner <- code
-  is_wrapped <- function(own) length(own) == 2L && as.character(own[[1L]])[[1L]] %in% c("(", "I")
-  while (is.call(inner) && is_wrapped(inner)) inner <- inner[[2L]]
-  if (is_cbind(inner)) inner else code
-}
-
-#' The value of each part of a formula's left side, by its name. `cbind()` would take a factor's
-#' codes for numbers, and a `Surv()` for two responses.
-#' @inheritParams read_formula
-#' @param part Any expression.
-#' @param label String: its name, or "".
-#' @noRd
-response_values <- function(formula, data, part = formula[[2L]], label = "") {
-  part <- bare_cbind(part)
-  if (is_cbind(part)) {
-    parts <- as.list(part)[-1L]
-    labels <- names(parts) %||% character(length(parts))
-    return(do.call(c, unname(Map(response_values, list(formula), list(data), parts, labels))))
-  }
-  value <- reading(keeping_seed(suppressWarnings(eval(part, data, environment(formula)))), "x")
-  if (!is.numeric(without_time(value)) && !is.logical(value) && !is_partly_known(value)) {
-    abort(
-      "argument", "The response `%s` in `x` is %s, not numeric.", shortened(deparse1(part), 60L),
-      setdiff(class(value), "AsIs")[1L]
-    )
-  }
-  stats::setNames(list(value), if (nzchar(label)) label else deparse1(part))
-}
-
-#' A list of the `limits` and `levels` of all rows; NULL if the responses are plain numbers
-#' @inheritParams read_formula
-#' @noRd
-coded_responses <- function(formula, data) {
-  values <- response_values(formula, data)
-  if (any(vapply(values, is_partly_known, NA))) {
-    special <- intersect(all.names(formula[[3L]]), c("strata", "cluster", "frailty", "pspline"))
-    for (label in setdiff(special, all.vars(formula[[3L]]))) {
-      abort("argument", "`x` has `%s()`, which would be an ordinary covariate here.", label)
-    }
-    columns <- response_columns(values, "x")
-    levels <- response_levels(columns)
-    list(limits = coded_limits(columns, levels, "x"), levels = levels)
-  }
-}
-
-#' A frame with these limits, if there are any, in place of what `cbind()` made of the responses
-#' @inheritParams chosen_rows
-#' @inheritParams read_formula
-#' @inheritParams with_limits
-#' @noRd
-with_coded <- function(frame, formula, limits) {
-  if (!is.null(limits) && is_cbind(bare_cbind(formula[[2L]]))) frame[[1L]] <- new_censored(limits)
-  frame
-}
-
-#' A date or a duration as the number that `model.matrix()` would make of it
-#' @param value Any object.
-#' @noRd
-without_time <- function(value) {
-  if (inherits(value, c("Date", "POSIXct", "difftime"))) plain_numbers(value) else value
-}
-
-#' The responses as a matrix with a name for each column
-#' @param value The value of the formula's left side.
-#' @param rows Character vector: the rows' names.
-#' @inheritParams read_formula
-#' @inheritParams reading
-#' @noRd
-responses <- function(value, formula, rows, name) {
-  x <- as_data(without_time(value), name)
-  parts <- vapply(response_parts(formula), deparse1, "", USE.NAMES = FALSE)
-  labels <- colnames(x) %||% character(ncol(x))
-  otherwise <- if (length(parts) == ncol(x)) parts else as.character(seq_len(ncol(x)))
-  with_names(x, rows, ifelse(nzchar(labels), labels, otherwise))
-}
-
 #' Those of the user's contrasts that are for variables of this model
 #' @inheritParams read_formula
 #' @inheritParams chosen_rows
@@ -182,6 +86,18 @@ check_contrasts <- function(contrasts, frame) {
     warn("ignored", "`contrasts` names %s, which is not in `x`.", enumerate(unknown, "`"))
   }
   if (length(contrasts) > length(unknown)) contrasts[!names(contrasts) %in% unknown]
+}
+
+#' As `.getXlevels()`, which is slow to find that there are none
+#' @inheritParams covariates
+#' @noRd
+covariate_levels <- function(terms, frame) {
+  has_levels <- vapply(unclass(frame)[-1L], function(own) is.factor(own) || is.character(own), NA)
+  if (any(has_levels) || length(attr(terms, "variables")) < 3L) {
+    stats::.getXlevels(terms, frame)
+  } else {
+    stats::setNames(list(), character())
+  }
 }
 
 #' @param terms,frame,contrasts As in `model.matrix()`.

@@ -82,7 +82,7 @@ subset_positions <- function(subset, frame) {
 without_unusable <- function(frame, action) {
   if (is.character(action)) action <- reading(get(action, mode = "function"), "na.action")
   check_function(action, "na.action")
-  is_idle <- identical(action, stats::na.omit) && !any(vapply(frame, anyNA, NA))
+  is_idle <- identical(action, stats::na.omit) && !anyNA(unclass(frame), recursive = TRUE)
   if (is_idle) frame else with_action(frame, action)
 }
 
@@ -106,7 +106,7 @@ with_action <- function(frame, action) {
 #' @inheritParams chosen_rows
 #' @noRd
 without_unused_levels <- function(frame) {
-  for (k in setdiff(which(vapply(frame, is.factor, NA)), 1L)) {
+  for (k in without(which(vapply(frame, is.factor, NA)), 1L)) {
     if (!all(tabulate(frame[[k]], nlevels(frame[[k]])) > 0L)) {
       if (!is.null(attr(frame[[k]], "contrasts"))) {
         warn("ignored", "`%s` has unused levels, so its contrasts are ignored.", names(frame)[k])

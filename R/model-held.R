@@ -63,21 +63,36 @@ held_reference <- function(value, seen) {
 #' @noRd
 free_values <- function(code, home, except = character()) {
   uses <- names_in_code(code)
-  variables <- setdiff(uses$read, c(except, "", ".", "..."))
-  functions <- setdiff(intersect(uses$called, uses$free), variables)
-  place_of <- function(label) {
-    while (!identical(home, emptyenv()) && !exists(label, home, inherits = FALSE)) {
-      home <- parent.env(home)
-    }
-    if (isNamespace(home)) "base" else environmentName(home)
-  }
-  labels <- c(variables, functions)
-  always_there <- "^(R_EmptyEnv|base|imports:.*|package:(stats|utils|methods))$"
-  users <- labels[!grepl(always_there, vapply(labels, place_of, ""), perl = TRUE)]
+  variables <- without(uses$read, c(except, "", ".", "..."))
+  functions <- without(uses$called[uses$called %in% uses$free], variables)
   c(
-    variable_values(users[users %in% variables], home),
-    variable_values(users[users %in% functions], home, "function")
+    variable_values(without_own(variables, home), home),
+    variable_values(without_own(functions, home), home, "function")
   )
+}
+
+#' Some names, less those that are not found, or are found in R's own packages or a namespace
+#' @inheritParams variable_values
+#' @noRd
+without_own <- function(labels, home) {
+  places <- labels
+  for (k in seq_along(labels)) {
+    place <- binding_place(labels[[k]], home)
+    places[[k]] <- if (isNamespace(place)) "base" else environmentName(place)
+  }
+  always_there <- c("R_EmptyEnv", "base", "package:stats", "package:utils", "package:methods")
+  labels[!places %in% always_there & !startsWith(places, "imports:")]
+}
+
+#' The environment in which a name is found; the empty one if none has it
+#' @inheritParams look_up
+#' @noRd
+binding_place <- function(label, home) {
+  if (!exists(label, home)) {
+    return(emptyenv())
+  }
+  while (!exists(label, home, inherits = FALSE)) home <- parent.env(home)
+  home
 }
 
 #' Puts copies of some values in an environment. A package's function is held by its name, since a
@@ -127,7 +142,8 @@ scope_values <- function(home) {
 #' @inheritParams look_up
 #' @noRd
 variable_values <- function(labels, home, mode = "any") {
-  Filter(Negate(is.null), lapply(stats::setNames(nm = labels), look_up, home, mode))
+  values <- lapply(`names<-`(labels, labels), look_up, home, mode)
+  values[!vapply(values, is.null, NA)]
 }
 
 #' A variable's value; NULL if it has none

@@ -67,27 +67,22 @@ has_location <- function(model) {
 fill_in <- function(model, parts) {
   rows <- has_location(model)
   filled <- replace(model$x, !exact_entries(model), NA)
-  filled[rows, ] <- fill_missing(latent_rows(model, parts, rows), rows_law(model, parts, rows))
+  x <- latent_rows(model, parts, rows)
+  law <- rows_law(model, parts, rows)
+  means <- fill_missing(x, law)
   # Rust leaves the rows that have nothing observed, or whose means may not exist.
-  for (row in which(rows & has_latent(model) & rowSums(is.na(filled)) > 0)) {
-    own <- seq_along(rows) == row
-    filled[row, ] <- limited_mean(latent_rows(model, parts, own), rows_law(model, parts, own))
+  for (row in which(has_latent(model) & rowSums(is.na(means)) > 0)) {
+    own <- replace(law, "location", list(law$location[row, ]))
+    limits <- lapply(open_limits(x[row, , drop = FALSE]), c)
+    # Its warnings are about variances too.
+    means[row, ] <- suppressWarnings(do.call(mv_moments, c(own, limits)))$mean
   }
+  filled[rows, ] <- means
   filled
 }
 
-#' The mean of one row within its limits
-#' @param x An `mv_censored`.
-#' @param law List from `rows_law()`.
-#' @noRd
-limited_mean <- function(x, law) {
-  law$location <- c(law$location)
-  # Its warnings are about variances too.
-  suppressWarnings(do.call(mv_moments, c(law, lapply(open_limits(x), c))))$mean
-}
-
 #' A list of the `lower` and `upper` limits, which are infinite for a missing entry
-#' @inheritParams limited_mean
+#' @param x An `mv_censored`.
 #' @noRd
 open_limits <- function(x) {
   list(lower = replace(x$lower, is.na(x), -Inf), upper = replace(x$upper, is.na(x), Inf))

@@ -31,27 +31,24 @@ read_model <- function(x, family, ncp, skew, data, contrasts, fitter) {
 #' @inheritParams read_model
 #' @noRd
 read_matrix <- function(x, fitter) {
-  if (missing(x) || !is_partly_known(x)) {
-    return(read_numbers(as_data(x, "x"), is.null(dim(x)), fitter))
+  coded <- if (!missing(x) && is_partly_known(x)) coded_columns(list(x))
+  rows <- if (is.null(coded)) as_data(x, "x") else typical_values(coded$limits)
+  given <- held(given_arguments(c("weights", "subset", "na.action"), fitter))
+  if (is.null(coded)) {
+    return(read_numbers(rows, is.null(dim(x)), given))
   }
-  columns <- response_columns(list(x), "x")
-  levels <- response_levels(columns)
-  limits <- coded_limits(columns, levels, "x")
   is_vector <- is.null(dim(x)) || inherits(x, "Surv")
-  model <- read_numbers(`rownames<-`(typical_values(limits), row_labels(x)), is_vector, fitter)
-  model$arguments <- held(
-    c(list(x = x), given_arguments(c("weights", "subset", "na.action"), fitter))
-  )
-  with_partly_known(model, limits, levels)
+  model <- read_numbers(`rownames<-`(rows, row_labels(x)), is_vector, given)
+  model$arguments <- c(list(x = held(x)), given)
+  with_partly_known(model, coded$limits, coded$levels)
 }
 
 #' @param rows Double matrix.
 #' @param is_vector Logical: whether it came as a vector.
-#' @inheritParams read_model
+#' @inheritParams chosen_rows
 #' @noRd
-read_numbers <- function(rows, is_vector, fitter) {
+read_numbers <- function(rows, is_vector, given) {
   if (is_vector) rows <- array(held(c(rows)), dim(rows), dimnames(rows))
-  given <- held(given_arguments(c("weights", "subset", "na.action"), fitter))
   if (is.null(given$subset) && is.null(given$na.action)) {
     weights <- as_weights(given$weights, nrow(rows))
     return(list(x = rows, is_vector = is_vector, weights = weights, arguments = list()))
@@ -72,8 +69,8 @@ read_numbers <- function(rows, is_vector, fitter) {
 #' @inheritParams read_model
 #' @noRd
 given_labels <- function(labels, fitter) {
-  is_given <- function(label) !eval(call("missing", as.name(label)), fitter)
-  stats::setNames(nm = Filter(is_given, labels))
+  names(labels) <- labels
+  labels[!vapply(labels, function(label) eval(call("missing", as.name(label)), fitter), NA)]
 }
 
 #' Their values

@@ -5,6 +5,13 @@
   if (is.null(value)) otherwise else value
 }
 
+#' `setdiff()` of two plain vectors, which is several times quicker on short ones
+#' @param values,others Vectors.
+#' @noRd
+without <- function(values, others) {
+  values[match(values, values) == seq_along(values) & !values %in% others]
+}
+
 #' @param value Matrix.
 #' @param rows,columns Character vectors, or NULL.
 #' @noRd

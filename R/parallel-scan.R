@@ -48,30 +48,33 @@ names_in_code <- function(code) {
   called <- read <- assigned <- character()
   arguments <- if (is.function(code)) names(formals(code))
   parts <- if (is.function(code)) list(formals(code), body(code)) else list(code)
-  symbols <- function(parts) vapply(parts[vapply(parts, is.symbol, NA)], as.character, "")
-  # Level by level, since a long sum is nested too deeply for recursion.
-  while (length(parts) > 0L) {
-    types <- vapply(parts, typeof, "")
-    read <- c(read, vapply(parts[types == "symbol"], as.character, ""))
-    signatures <- lapply(parts[types == "pairlist"], as.list)
-    arguments <- c(arguments, unlist(lapply(signatures, names)))
-    parts <- lapply(parts[types == "language"], function(call) {
-      call <- as.vector(unclass(call), "list")
-      if (!is.symbol(call[[1L]])) {
-        return(call)
+  # A queue, since a long sum is nested too deeply for recursion.
+  k <- 0L
+  while ((k <- k + 1L) <= length(parts)) {
+    inner <- NULL
+    if (is.symbol(parts[[k]])) {
+      read[[length(read) + 1L]] <- as.character(parts[[k]])
+    } else if (is.call(parts[[k]])) {
+      inner <- as.vector(unclass(parts[[k]]), "list")
+      if (is.symbol(inner[[1L]])) {
+        called[[length(called) + 1L]] <- callee <- as.character(inner[[1L]])
+        inner <- inner[-1L]
+        first <- if (length(inner) > 0L) inner[1L]
+        switch(callee,
+          `<-` = , `=` = , `for` = assigned <- c(assigned, as.character(Filter(is.symbol, first))),
+          # What follows `$` is no variable.
+          `$` = , `@` = inner <- first
+        )
       }
-      callee <- as.character(call[[1L]])
-      called <<- c(called, callee)
-      first <- call[-1L][seq_len(length(call) > 1L)]
-      if (any(callee == c("<-", "=", "for"))) assigned <<- c(assigned, symbols(first))
-      # What follows `$` is no variable.
-      if (any(callee == c("$", "@"))) first else call[-1L]
-    })
-    parts <- join_lists(c(signatures, parts))
+    } else if (is.pairlist(parts[[k]])) {
+      inner <- as.list(parts[[k]])
+      arguments <- c(arguments, names(inner))
+    }
+    parts[length(parts) + seq_along(inner)] <- inner
   }
   list(
-    called = called, read = setdiff(read, arguments),
-    free = setdiff(c(called, read), c(arguments, assigned))
+    called = called, read = without(read, arguments),
+    free = without(c(called, read), c(arguments, assigned))
   )
 }
 

@@ -164,6 +164,7 @@ test_that("data with no maximum are refused, by their cause", {
     mv_censored(ifelse(is_above, z, -Inf), ifelse(is_above, Inf, z)), "to infinity", "separation"
   )
   refused(z ~ left_censored(z, 0), "only a response")
+  strata <- survival::strata
   refused(left_censored(z, 0) ~ strata(group), "`strata\\(\\)`")
   refused(ordered(sign(z), c(-1, 0, 0.5, 1)), "level \"0.5\"")
   refused(factor(sign(z)), "3 levels with no order")
@@ -241,4 +242,28 @@ test_that("seeded samples keep the rules of the trials", {
     expect_length(partly_known_breaches(case, "normal"), 0)
     expect_lt(narrow_limits_gap(case, "normal"), 1e-4)
   }
+})
+
+test_that("a search with a drift finds no maximum in the error of its rough integrals", {
+  case <- partly_known_case(170)
+  found <- partly_known_breaches(case, mix_t(4), c(TRUE, FALSE))
+  expect_identical(attr(found, "status"), "silent")
+  expect_length(found, 0)
+  expect_warning(
+    mle_scalemix(y1 ~ z, mix_t(4), ncp = TRUE, data = partly_known_case(14)$data),
+    "hardly tell the drift `ncp\\[y1\\]`", class = "scalemix_warning_limit"
+  )
+})
+
+test_that("a cbind() within another call cannot turn a factor or a Surv() into numbers", {
+  rows <- transform(mtcars, gear = ordered(gear))
+  hiding <- c(
+    identity(cbind(mpg, gear)) ~ wt, cbind(qsec, cbind(mpg, gear)[, 2:1]) ~ wt,
+    (cbind(mpg, survival::Surv(qsec, am)) / 2) ~ wt
+  )
+  for (formula in hiding) expect_refused(mle_scalemix(formula, data = rows), "lose its class")
+  expect_equal(
+    mle_scalemix(log(cbind(mpg, qsec)) ~ wt, "normal", data = rows)$loglik,
+    mle_scalemix(cbind(log(mpg), log(qsec)) ~ wt, "normal", data = rows)$loglik
+  )
 })
