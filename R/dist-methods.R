@@ -40,8 +40,7 @@ NULL
   }
   kept <- margin_indices(i, dist_labels(x), length(x$ncp))
   location <- if (is.matrix(x$location)) x$location[, kept, drop = FALSE] else x$location[kept]
-  sigma <- as.matrix(x$sigma)[kept, kept, drop = FALSE]
-  mv_dist(x$mixing, location, sigma, x$ncp[kept], x$skew[kept])
+  mv_dist(x$mixing, location, factor_margin(x$sigma, kept), x$ncp[kept], x$skew[kept])
 }
 
 #' @param i Any object: the argument's value.
@@ -63,33 +62,18 @@ margin_indices <- function(i, labels, p) {
   kept
 }
 
-#' The `mean` or `cov` about zero, with a warning only if that part has entries that do not exist
-#' @inheritParams dist_labels
-#' @param part String.
-#' @noRd
-centred_moment <- function(dist, part) {
-  absent <- NULL
-  hold <- function(condition) {
-    absent <<- condition
-    invokeRestart("muffleWarning")
-  }
-  found <- withCallingHandlers(mv_moments(centred_dist(dist)), scalemix_warning_moments = hold)
-  if (!is.null(absent) && !all(is.finite(found[[part]]))) warning(absent)
-  found[[part]]
-}
-
 #' @rdname mv_dist_methods
 #' @export
 mean.mv_dist <- function(x, ...) {
   warn_of_dots(...)
-  check_dist(x, "x")$location + rep(unname(centred_moment(x, "mean")), each = dist_rows(x))
+  check_dist(x, "x")$location + rep(unname(dist_mean(centred_dist(x))), each = dist_rows(x))
 }
 
 #' @rdname mv_dist_methods
 #' @export
 vcov.mv_dist <- function(object, ...) {
   warn_of_dots(...)
-  centred_moment(check_dist(object, "object"), "cov")
+  mv_moments(centred_dist(check_dist(object, "object")))$cov
 }
 
 #' @rdname mv_dist_methods
@@ -99,7 +83,7 @@ quantile.mv_dist <- function(x, probs = seq(0, 1, 0.25), names = TRUE, ...) {
   check_law(check_dist(x, "x")$mixing, "x", "quantile()")
   probs <- check_probabilities(probs, "probs")
   percents <- if (check_flag(names, "names")) percent_labels(probs)
-  parts <- list(sigma = as.matrix(x$sigma), ncp = x$ncp, skew = x$skew)
+  parts <- list(sigma = x$sigma, ncp = x$ncp, skew = x$skew)
   shifts <- margin_quantiles(x$mixing, parts, probs)
   size <- c(dist_rows(x), dim(shifts))
   locations <- matrix(x$location, size[[1L]])[, rep(seq_len(size[[3L]]), each = size[[2L]])]
@@ -119,7 +103,7 @@ quantile.mv_dist <- function(x, probs = seq(0, 1, 0.25), names = TRUE, ...) {
 #' @noRd
 margin_quantiles <- function(law, parts, probs) {
   of_one <- function(variance, ncp, skew) qscalemix(unname(probs), law, 0, variance, ncp, skew)
-  found <- Map(of_one, diag(parts$sigma), parts$ncp, parts$skew)
+  found <- Map(of_one, sigma_variances(parts$sigma), parts$ncp, parts$skew)
   matrix(unlist(found, use.names = FALSE), length(probs), length(found))
 }
 

@@ -122,6 +122,34 @@ tail_means <- function(dist, weights, levels, is_upper) {
   .External(C_resume, .Call(wrap__tail_means, dist, weights, levels, is_upper))
 }
 
+#' @param dist An `mv_dist` with one location.
+#' @noRd
+dist_mean <- function(dist) {
+  .External(C_resume, .Call(wrap__dist_mean, dist))
+}
+
+#' The standard deviations along the principal axes, longest first
+#' @param x A `cov_factor`.
+#' @noRd
+principal_sd <- function(x) {
+  .External(C_resume, .Call(wrap__principal_sd, x))
+}
+
+#' The dense matrix
+#' @inheritParams principal_sd
+#' @noRd
+dense_sigma <- function(x) {
+  .External(C_resume, .Call(wrap__dense_sigma, x))
+}
+
+#' The matrix of some variables, as a factor if it has the same structure
+#' @param x A `cov_factor` that holds no dense matrix.
+#' @param kept Integer vector of indices.
+#' @noRd
+structured_margin <- function(x, kept) {
+  .External(C_resume, .Call(wrap__structured_margin, x, kept))
+}
+
 #' The families that have names, the default first
 #' @noRd
 family_names <- function() {
@@ -329,13 +357,6 @@ fill_missing <- function(x, law) {
 #' @noRd
 whiten_rows <- function(rows, sigma) {
   .External(C_resume, .Call(wrap__whiten_rows, rows, sigma))
-}
-
-#' The standard deviations along the principal axes, longest first
-#' @param x A `cov_factor`.
-#' @noRd
-principal_sd <- function(x) {
-  .External(C_resume, .Call(wrap__principal_sd, x))
 }
 
 #' The vector paths of this processor, slowest first

@@ -1,8 +1,8 @@
 #' Factor a covariance matrix once
 #'
 #' A `cov_factor` is accepted wherever `sigma` is, and is then not factored again. Draws use its
-#' root, whatever their own `method`. Give one source: `sigma`, `sd` with `corr`, `precision`,
-#' `chol` or `data`.
+#' root, whatever their own `method`. Give one source: `sigma`; `sd`, alone or with `corr` or
+#' `loadings`; `precision`; `chol`; or `data`. `cov_times(f, b)` is `sigma %*% b`.
 #'
 #' Any \eqn{S} with \eqn{S S'} equal to `sigma` turns standard normals into draws. With
 #' eigenvectors \eqn{V} and eigenvalues \eqn{\lambda}, the roots are:
@@ -12,7 +12,11 @@
 #' * `"eigen"`: \eqn{V \sqrt{\lambda}}, with the signs that [eigen()] gives; the root of
 #'   [mvrnorm()].
 #' * `"symmetric"`: \eqn{V \sqrt{\lambda} V'}; the root of [rmvnorm()].
-#' * `"auto"`: `"chol"` if `sigma` is positive definite, else `"eigen"`.
+#' * `"permuted"`: for a sparse `precision`, the triangular root in an order of the variables that
+#'   keeps the factor sparse. Matrix chooses that order, so the draws of a seed may change with its
+#'   version. A saved factor keeps its order.
+#' * `"auto"`: `"permuted"` for a sparse `precision` of over 10,000 variables. Otherwise `"chol"`,
+#'   or `"eigen"` if a dense `sigma` is singular.
 #'
 #' Symmetry, definiteness and rank are judged on the correlation scale, so units do not matter.
 #' Asymmetry up to 1e-6 is averaged away. Where variances are so far apart that an eigensolver
@@ -25,21 +29,52 @@
 #' crowd of eigenvalues of both signs. Any other negative variance is an error, unless it is within
 #' 1e-13 of the largest.
 #'
+#' @section Many variables:
+#' A dense matrix may have up to 10,000 variables. These sources hold no dense `sigma`, and serve a
+#' million:
+#'
+#' | Source | `sigma` | Memory, and time for each row |
+#' |---|---|---|
+#' | `sd` | `diag(sd^2)` | proportional to p |
+#' | `loadings` and `sd` | `tcrossprod(loadings) + diag(sd^2)` | to p times the factors |
+#' | dense `precision` | `solve(precision)` | to p^2, with no inverse taken |
+#' | sparse `precision` | `solve(precision)` | to the entries of its Cholesky factor |
+#'
+#' Draws, densities, likelihoods, distances, `cov_times()`, and an [mv_dist()]'s linear maps,
+#' margins, mean and shortfall all use the structure. So do densities with missing entries, except
+#' from a precision. Any other function makes the dense matrix each time that it is called, or
+#' gives an error if there are over 10,000 variables. So does a density under a singular `sigma`.
+#'
+#' The `"chol"` root is the same matrix from every source, so a seed gives the same draws as from
+#' the dense `sigma`. The roots `"eigen"` and `"symmetric"` are dense. So is the root of an `sd`
+#' alone that has a zero, up to 10,000 variables. With a sparse `precision` that is not banded,
+#' `"permuted"` is often much quicker than `"chol"`.
+#'
+#' A Gibbs step draws from the normal with precision `Q` and mean `solve(Q, b)`. That is
+#' `f <- cov_factor(precision = Q)`, and then `rmvnorm(1, cov_times(f, b), f)`.
+#'
 #' @param sigma Numeric matrix: symmetric and positive semidefinite. A number is a variance.
 #' @param method String: the root.
 #' @param tol Number: eigenvalues of the correlation matrix down to `-tol` times the largest become
 #'   zero; lower ones are an error.
-#' @param sd Numeric vector of standard deviations; by default ones.
+#' @param sd Numeric vector of standard deviations; with `corr`, by default ones. With `loadings`
+#'   they are those of each variable's own noise, and may be zero, or one number for all.
 #' @param corr Numeric matrix of correlations, or one number for all pairs; by default zero.
-#' @param precision Numeric matrix: the inverse of `sigma`.
+#' @param precision Numeric matrix, or a sparse one from Matrix or spam: the inverse of `sigma`.
 #' @param chol Numeric matrix: upper triangular, as [chol()] returns it.
 #' @param data Numeric matrix or data frame, whose sample covariance is wanted. The `"chol"` root
 #'   comes from its QR factorisation and the others from its singular values, so that
 #'   ill-conditioned data keep the digits that [cov()] loses.
-#' @param f,x A `cov_factor`. `cov_root()` also takes a matrix.
+#' @param loadings Numeric matrix with a row for each variable and a column for each factor; a
+#'   vector is one factor.
+#' @param f,x A `cov_factor`. `cov_root()` and `cov_times()` also take a matrix.
+#' @param b Numeric vector with an entry for each variable, or a matrix with a row for each.
 #' @param ... Unused.
 #' @return `cov_factor()` returns a plain list that survives [saveRDS()]; editing it is an error at
 #'   its next use. `cov_root()` returns the p x p matrix \eqn{S}, and `as.matrix()` returns `sigma`.
+#'   `cov_times()` returns a vector or a matrix like `b`.
+#' @references Rue, H. (2001). Fast sampling of Gaussian Markov random fields. *Journal of the Royal
+#'   Statistical Society B* 63, 325-338.
 #' @examples
 #' f <- cov_factor(matrix(c(4, 2, 2, 3), 2))
 #' f
@@ -49,9 +84,17 @@
 #' cov_root(cov_factor(tcrossprod(1:3)))
 #' as.matrix(cov_factor(sd = 1:3, corr = 0.5))
 #' cov_factor(data = longley)
+#'
+#' # Two factors behind 100,000 variables.
+#' f <- cov_factor(loadings = matrix(rnorm(2e5), 1e5), sd = 1)
+#' dmvt(rmvt(2, f, df = 5), sigma = f, df = 5)
+#'
+#' # A Gibbs step.
+#' f <- cov_factor(precision = crossprod(cbind(1, cars$speed)))
+#' rmvnorm(1, cov_times(f, colSums(cbind(1, cars$speed) * cars$dist)), f)
 #' @export
-cov_factor <- function(sigma, method = c("auto", "chol", "eigen", "symmetric"), tol = 1e-6,
-                       sd, corr, precision, chol, data) {
+cov_factor <- function(sigma, method = c("auto", "chol", "eigen", "symmetric", "permuted"),
+                       tol = 1e-6, sd, corr, precision, chol, data, ..., loadings) {
   .External2(C_bind, "cov_factor")
 }
 
@@ -63,26 +106,63 @@ cov_root <- function(f) {
 
 #' @rdname cov_factor
 #' @export
+cov_times <- function(f, b) {
+  .External2(C_bind, "cov_times")
+}
+
+#' @rdname cov_factor
+#' @export
 as.matrix.cov_factor <- function(x, ...) {
-  check_sealed(x, "x")$sigma
+  dense_sigma(x)
 }
 
 #' @rdname cov_factor
 #' @export
 print.cov_factor <- function(x, ...) {
   p <- nrow(check_sealed(x, "x"))
-  sd <- principal_sd(x)
-  condition <- if (x$rank < p) Inf else (sd[[1L]] / sd[[p]])^2
   cat(sprintf(
-    "Covariance factor: dimension %d, rank %d, root \"%s\", condition number %.4g\n",
-    p, x$rank, x$method, condition
+    "Covariance factor: dimension %d, rank %d, root \"%s\", %s\n", p, x$rank, x$method,
+    factor_title(x)
   ))
   invisible(x)
 }
 
+#' Its structure; or if it has none, its condition number
+#' @param factor An intact `cov_factor`.
+#' @noRd
+factor_title <- function(factor) {
+  if (is.null(factor[["structure"]])) {
+    sd <- principal_sd(factor)
+    condition <- if (factor$rank < nrow(factor)) Inf else (sd[[1L]] / sd[[length(sd)]])^2
+    sprintf("condition number %.4g", condition)
+  } else if (is.null(factor[["loadings"]])) {
+    factor$structure
+  } else {
+    sprintf("%d factor(s) plus a diagonal", ncol(factor$loadings))
+  }
+}
+
 #' @export
 dim.cov_factor <- function(x) {
-  dim(.subset2(x, "sigma"))
+  dim(.subset2(x, "sigma")) %||% rep(.subset2(x, "dimension"), 2L)
+}
+
+#' The matrix of some variables, as a factor if it keeps a structure
+#' @inheritParams factor_title
+#' @param kept Integer vector of indices.
+#' @noRd
+factor_margin <- function(factor, kept) {
+  factor[["sigma"]][kept, kept, drop = FALSE] %||% structured_margin(factor, as.integer(kept))
+}
+
+#' The diagonal
+#' @param sigma Numeric matrix, or an intact `cov_factor`.
+#' @noRd
+sigma_variances <- function(sigma) {
+  if (is.matrix(sigma) || is.null(sigma[["sd"]])) {
+    return(diag(as.matrix(sigma)))
+  }
+  sigma$sd^2 + if (is.null(sigma[["loadings"]])) 0 else rowSums(sigma$loadings^2)
 }
 
 #' The Cholesky factor of a matrix, or of a factor's matrix

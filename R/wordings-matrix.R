@@ -77,7 +77,25 @@ matrix_wordings <- list(
     )
   },
   sources = always(
-    "argument", "Give exactly one of `sigma`, `sd` with `corr`, `precision`, `chol` and `data`."
+    "argument", "Give exactly one of `sigma`, `sd` (alone, or with `corr` or `loadings`),",
+    "`precision`, `chol` and `data`."
   ),
+  loadings_alone = always(
+    "argument", "`loadings` needs `sd`, the standard deviations of each variable's own noise."
+  ),
+  not_permuted = always("argument", "`method` \"permuted\" needs a sparse `precision`."),
+  sparse_indefinite = always(
+    "covariance", "`precision` must be positive definite, but it is singular or indefinite.",
+    "An intrinsic model needs something added to its diagonal."
+  ),
+  not_operand = function(value, p) {
+    unexpected("b", sprintf("a vector of length %d, or a matrix of so many rows", p), value)
+  },
+  too_large_for_dense = function(name, p, most, ...) {
+    words(
+      "argument", "This needs `%s` as a dense matrix, but it has %d variables and the limit is %d. %s",
+      name, p, most, "See `?cov_factor` for what can use its structure."
+    )
+  },
   sigma_ignored = always("ignored", "Both `corr` and `sigma` are given; `sigma` is ignored.")
 )

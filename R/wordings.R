@@ -5,7 +5,10 @@
 #' @param p Number: its size.
 #' @noRd
 size_of <- function(name, p) {
-  if (name == "x") sprintf("`x` has %d columns", p) else sprintf("`%s` is %d x %d", name, p, p)
+  switch(name,
+    x = sprintf("`x` has %d columns", p), loadings = sprintf("`loadings` has %d rows", p),
+    sprintf("`%s` is %d x %d", name, p, p)
+  )
 }
 
 value_wordings <- list(
@@ -87,7 +90,7 @@ size_wordings <- list(
     found
   },
   too_wide = function(name, p, most) {
-    words("argument", "`%s` has %d variables, but the limit is %d.", name, p, most)
+    words("argument", "`%s` has %d variables, but the limit for a dense matrix is %d. %s", name, p, most, "See `?cov_factor` for structured ones.")
   },
   other_columns = function(rows, columns, p) {
     words(

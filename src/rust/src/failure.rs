@@ -3,6 +3,7 @@
 
 use crate::call::{Call, ToR};
 use crate::r_api::Value;
+use scalemix_core::covariance::MOST_DENSE;
 use scalemix_core::Error;
 
 pub type Result<'r, T> = std::result::Result<T, Failure<'r>>;
@@ -131,6 +132,10 @@ failures! {
     MissingWithinLimits = "missing_within_limits" { row: usize, column: usize }
 
     Sources = "sources" {}
+    LoadingsAlone = "loadings_alone" {}
+    NotPermuted = "not_permuted" {}
+    SparseIndefinite = "sparse_indefinite" {}
+    NotOperand = "not_operand" { value: Value<'r>, p: usize }
     SdOutOfRange = "sd_out_of_range" { value: f64 }
     NotUpper = "not_upper" { is_lower: bool }
     Redundant = "redundant" { name: &'r str, index: usize, labels: Given<'r>, is_constant: bool, method: &'r str }
@@ -240,6 +245,9 @@ fn describe_core<'r>(
         (Error::NotNormalised { mass }, _) => ("not_normalised", vec![("mass", mass)]),
         (Error::NoConvergence, Role::Function) => ("too_rough", vec![]),
         (Error::NoConvergence, _) => ("no_convergence", vec![]),
+        (Error::TooLargeForDense { p }, _) => {
+            ("too_large_for_dense", vec![("p", p as f64), ("most", MOST_DENSE as f64)])
+        }
         (Error::OutOfMemory { bytes }, _) => ("memory", vec![("bytes", bytes)]),
         (Error::Corrupt, _) => ("damaged", vec![]),
         (Error::Internal(place), _) => {

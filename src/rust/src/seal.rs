@@ -6,7 +6,10 @@ use crate::r_api::{Attribute, Kind, Value};
 use scalemix_core::runtime::Checksum;
 use scalemix_core::Error;
 
-const FORMAT: i32 = 1;
+/// The newest format of an object's class. Each object is written in the oldest that can hold it.
+fn newest_format(object: Value) -> scalemix_core::Result<i32> {
+    Ok(if object.inherits("cov_factor")? { 2 } else { 1 })
+}
 
 /// Covers the numbers and strings of these parts, and the seals of any that are sealed themselves.
 fn checksum(parts: &[Value], call: &Call) -> scalemix_core::Result<Checksum> {
@@ -15,7 +18,7 @@ fn checksum(parts: &[Value], call: &Call) -> scalemix_core::Result<Checksum> {
         sum.add_exact(part.length()? as u64);
         match part.kind() {
             Kind::Real => sum.add_reals(part.reals()?, call.runner())?,
-            Kind::Integer => part.integers()?.iter().for_each(|&value| sum.add_exact(value as u64)),
+            Kind::Integer => sum.add_integers(part.integers()?),
             Kind::List => {
                 let seal = part.field("seal")?.filter(|seal| seal.kind() == Kind::Real);
                 let seal = seal.map_or(Ok(&[][..]), Value::reals)?;
@@ -33,10 +36,19 @@ pub fn sealed<'r>(
     class: &str,
     fields: &[(&str, &dyn ToR<'r>)],
 ) -> Result<'r, Value<'r>> {
+    sealed_as(call, (class, 1), fields)
+}
+
+/// The same in another format than the first.
+pub fn sealed_as<'r>(
+    call: &Call<'r>,
+    (class, format): (&str, i32),
+    fields: &[(&str, &dyn ToR<'r>)],
+) -> Result<'r, Value<'r>> {
     let count = fields.len() + 2;
     let (mut names, mut parts) = (Vec::with_capacity(count), Vec::with_capacity(count));
     names.push("format");
-    parts.push(call.make(&FORMAT)?);
+    parts.push(call.make(&format)?);
     for (name, field) in fields {
         names.push(name);
         parts.push(call.make(*field)?);
@@ -67,8 +79,10 @@ impl<'r> Arg<'r> {
         let (name, object) = (self.name, self.value.unwrap_or(Value::null()));
         let format = object.field("format")?.filter(|format| format.kind() == Kind::Integer);
         let format = format.map(Value::integers).transpose()?;
-        if let Some(&[format]) = format.filter(|format| format.first() > Some(&FORMAT)) {
-            return Err(Failure::Newer { name, format });
+        if let Some(&[format @ 2..=i32::MAX]) = format {
+            if format > newest_format(object)? {
+                return Err(Failure::Newer { name, format });
+            }
         }
         let seal = object.field("seal")?.filter(|seal| seal.kind() == Kind::Real);
         if let (Some(seal), Some(&[value])) = (seal, seal.map(Value::reals).transpose()?) {

@@ -78,6 +78,10 @@ pub enum Error {
     Internal(&'static Location<'static>),
     /// An iteration or a quadrature missed its tolerance.
     NoConvergence,
+    /// A computation needs the dense matrix of so many variables.
+    TooLargeForDense {
+        p: usize,
+    },
     OutOfMemory {
         bytes: f64,
     },

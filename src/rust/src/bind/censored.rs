@@ -9,7 +9,6 @@ use scalemix_core::density::Method;
 use scalemix_core::distribution::Distribution;
 use scalemix_core::runtime::Rows;
 use scalemix_core::Error;
-use std::borrow::Cow;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// Warns if a log likelihood has this error.
@@ -35,8 +34,8 @@ pub fn warn_of_table<'r>(call: &Call<'r>, table: &CensoredTable) -> Result<'r, (
 
 /// The law, with one matrix for all rows.
 fn factored<'m, 'r>(model: &'m LawArguments<'r>) -> Result<'r, Distribution<'m>> {
-    let factor = model.sigma.factor();
-    factor.and_then(|own| model.distribution(Cow::Owned(own))).map_err(model.sigma.blame())
+    let factor = model.sigma.dense_factor();
+    factor.and_then(|own| model.distribution(own.into())).map_err(model.sigma.blame())
 }
 
 /// Writes each row's density, or its likelihood if `x` has limits.

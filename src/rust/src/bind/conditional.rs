@@ -5,11 +5,11 @@ use crate::call::{Arg, Call, Variable};
 use crate::failure::{Failure, Result};
 use crate::r_api::{Attribute, Value};
 use crate::read::{check_names, Labels, LawArguments, Location, MixingArgument, Numbers, Table};
+use scalemix_core::covariance::Factor;
 use scalemix_core::density::squared_distances;
 use scalemix_core::distribution::Conditional;
 use scalemix_core::runtime::{Centre, Rows};
 use scalemix_core::Error;
-use std::borrow::Cow;
 
 /// The known values, with a row for each case.
 fn cases<'r>(values: Numbers<'r>, count: usize) -> Result<'r, Table<'r>> {
@@ -125,7 +125,7 @@ pub fn mv_conditional<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     if let Some(MixtureArguments { law, ncp, skew, .. }) = &mixture {
         (model.law, model.ncp, model.skew) = (law.clone(), *ncp, *skew);
     }
-    let whole = model.distribution(Cow::Owned(sigma.factor().map_err(blame)?))?;
+    let whole = model.distribution(Factor::from(sigma.dense_factor().map_err(blame)?))?;
     let conditional = whole.conditional(&given, &others, call.context)?;
     let rows = Rows::real(known, n, given.len())?;
     let (_, inflations) = call.arena.blank(n, None)?;

@@ -10,7 +10,6 @@ use crate::read::{LawArguments, LawSource, MixingArgument, Table};
 use scalemix_core::covariance::Reading;
 use scalemix_core::density::{log_likelihood, squared_distances, Method};
 use scalemix_core::runtime::MISSING;
-use std::borrow::Cow;
 
 /// The smallest degrees of freedom whose half is positive.
 const LEAST_DF: f64 = 1e-323;
@@ -193,6 +192,6 @@ pub fn mv_mahalanobis<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
         LawArguments::of_rows(MixingArgument::normal(), &x, [mean, sigma], Reading::Strict)?;
     let factor = model.sigma.factor().map_err(model.sigma.blame())?;
     let (distances, out) = call.arena.blank(x.rows.n(), None)?;
-    squared_distances(&model.distribution(Cow::Owned(factor))?, x.rows, call.context, out)?;
+    squared_distances(&model.distribution(factor)?, x.rows, call.context, out)?;
     Ok(distances.with(Attribute::Names, x.row_labels)?)
 }

@@ -7,11 +7,10 @@ use crate::call::{Arg, Call, Variable};
 use crate::failure::{Failure, Result};
 use crate::r_api::{self, Attribute, Value};
 use crate::read::{
-    check_names, to_matrix, Labels, LawArguments, LawSource, Location, MixingArgument, Sigma,
-    Source,
+    check_names, Labels, LawArguments, LawSource, Location, MixingArgument, Sigma, Source,
 };
 use scalemix_core::covariance::{
-    CompatibleRoot, Factor, Root, RootKind, Slices, Square, DEFAULT_TOL,
+    CompatibleRoot, DenseFactor, Root, RootKind, Slices, Square, DEFAULT_TOL,
 };
 use scalemix_core::distribution::Distribution;
 use scalemix_core::draw::{unwhiten_by_cholesky, unwhiten_by_roots, Draws, Normals, Scales};
@@ -77,17 +76,18 @@ impl<'r> DrawSettings<'r> {
             return self.draw_per_row(mean, (sigma, slices), student);
         }
         let (root, flaw) = match sigma.source {
-            Source::Factor(factor) => (to_matrix(factor.part("root")?)?, None),
             Source::Matrix(square) => square
                 .compatible_root(self.root_kind, self.check_symmetry, self.tol, call.context)
-                .map_err(sigma.blame())?,
-        };
+                .and_then(|(root, flaw)| Ok((Root::new(root)?, flaw))),
+            _ => own_root(sigma).map(|root| (root, None)),
+        }
+        .map_err(sigma.blame())?;
         sigma.warn_of(flaw)?;
         let normals = self.own_normals(&call, n * p)?;
         if self.empirical {
+            let root = root.into_matrix(runner).map_err(sigma.blame())?;
             return self.draw_exactly(n, mean, sigma, &root, normals).map_err(sigma.blame());
         }
-        let root = Root::new(root)?;
         let sample = Draws { n, x: &Distribution::normal(mean.centre, p, &root), scales: None };
         let (draws, out) = call.arena.blank(n, Some(p))?;
         draw_from_r(&sample, self.by_row, normals, student, runner, out)?;
@@ -139,7 +139,7 @@ impl<'r> DrawSettings<'r> {
     ) -> scalemix_core::Result<(Value<'r>, &'r mut [f64])> {
         let context = sigma.call.context;
         let factor = match sigma.strictly(self.tol) {
-            Err(error) if error.is_flaw() => Factor::of_root(root, context)?,
+            Err(error) if error.is_flaw() => DenseFactor::of_root(root, context)?,
             outcome => outcome?.1,
         };
         let principal = self.root_kind == CompatibleRoot::Mass;
@@ -285,14 +285,13 @@ fn draw_mixture<'r>(
     Ok(call.with_names(draws, None, location.labels.or(sigma.labels))?)
 }
 
-fn own_root(sigma: &Sigma) -> scalemix_core::Result<Root> {
-    Root::new(match sigma.source {
-        Source::Factor(factor) => to_matrix(factor.part("root")?),
-        Source::Matrix(_) => {
-            let (matrix, factor) = sigma.strictly(DEFAULT_TOL)?;
-            factor.root(RootKind::Cholesky, &matrix, sigma.call.context)
-        }
-    }?)
+/// A factor's own root, or a plain matrix's Cholesky factor.
+fn own_root<'r>(sigma: &Sigma<'r>) -> scalemix_core::Result<Root<'r>> {
+    let of_matrix = || {
+        let (matrix, factor) = sigma.strictly(DEFAULT_TOL)?;
+        Root::new(factor.root(RootKind::Cholesky, &matrix, sigma.call.context)?)
+    };
+    sigma.own_root()?.map_or_else(of_matrix, Ok)
 }
 
 fn draw_freely<'r>(model: &LawArguments<'r>, n: usize) -> Result<'r, Value<'r>> {

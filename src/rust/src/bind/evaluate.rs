@@ -8,7 +8,6 @@ use scalemix_core::density::{leave_logs, DensityRequest, Method, Notes, Randomne
 use scalemix_core::probability::Limits;
 use scalemix_core::runtime::{Observations, Rows};
 use scalemix_core::Error;
-use std::borrow::Cow;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// How to evaluate a density.
@@ -149,27 +148,26 @@ impl<'r> DensityCall<'_, 'r> {
     fn under(&mut self, sigma: &Sigma<'r>, row: Option<usize>, out: &mut [f64]) -> Result<'r, ()> {
         let (reading, rows) = (self.request.reading, self.rows);
         let (read, source) = match sigma.source {
-            Source::Matrix(square) => {
-                (square.factor(reading, self.core.context), Some((square, reading)))
-            }
-            Source::Factor(_) => (sigma.factor().map(|factor| (factor, None)), None),
+            Source::Matrix(square) => (
+                square.factor(reading, self.core.context).map(|(own, flaw)| (own.into(), flaw)),
+                Some((square, reading)),
+            ),
+            _ => (sigma.factor().map(|factor| (factor, None)), None),
         };
         let (factor, flaw) = match read {
             Ok(read) => read,
             Err(error) => return self.without_factor(error, sigma, row, out),
         };
         self.first_flaw.warn(sigma, flaw)?;
-        let (x, core) = (
-            self.model.distribution(Cow::Borrowed(&factor))?,
-            DensityRequest { source, ..self.core },
-        );
+        let (x, core) = (self.model.distribution(factor)?, DensityRequest { source, ..self.core });
         match (row, sigma.multiples) {
             (Some(row), _) => {
                 core.of_subset(&x.of_rows(&[row]), (rows, &[row], &Vec::from_iter(0..sigma.p)), out)
             }
             (None, Some(multiples)) => core.of_multiples(&x, multiples, rows, out),
             (None, None) => core.evaluate(&x, rows, out),
-        }?;
+        }
+        .map_err(sigma.blame())?;
         core.notes
             .singular_rank
             .get()
@@ -191,10 +189,11 @@ impl<'r> DensityCall<'_, 'r> {
         row: Option<usize>,
         out: &mut [f64],
     ) -> Result<'r, ()> {
+        let Source::Matrix(square) = sigma.source else { return Err(sigma.blame()(error)) };
         let x = Observations { rows: self.rows, centre: self.model.location.centre };
         self.core.limit(&x, row.unwrap_or(0), false, out);
         // mvtnorm passes a missing entry on, but knows nothing of a matrix for each row.
-        let missing = sigma.square()?.missing_entry();
+        let missing = square.missing_entry();
         let is_passed_on =
             self.request.reading != Reading::Strict && (sigma.row.is_none() || missing.is_none());
         if matches!(error, Error::NotFinite { .. }) && is_passed_on {

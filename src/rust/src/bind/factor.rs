@@ -1,34 +1,59 @@
 //! Factors, from each source that `cov_factor()` takes.
 
+use super::structured::{check_sd, of_loadings, of_low_rank, of_precision};
 use crate::call::{Arg, Call};
-use crate::failure::{Failure, Result};
-use crate::r_api::Value;
-use crate::read::{check_names, to_matrix, Labels, Sigma, Source, Table};
+use crate::failure::{Failure, Result, Subject};
+use crate::r_api::{Attribute, Value};
+use crate::read::{check_names, to_matrix, Labels, Sigma, Size, Source, Table};
 use crate::seal::sealed;
-use scalemix_core::covariance::{Centred, Covariance, Factor, RootKind, Symmetry, DEFAULT_TOL};
+use scalemix_core::covariance::{
+    Centred, Covariance, DenseFactor, LowRank, RootKind, Symmetry, DEFAULT_TOL, MOST_DENSE,
+};
 use scalemix_core::{Error, Matrix};
 
-/// A root by its name; `None` is "auto".
-type RootChoice = Option<RootKind>;
+/// Which root a factor is to have.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Method {
+    Auto,
+    Root(RootKind),
+    Permuted,
+}
 
-const METHODS: [(&str, RootChoice); 4] = [
-    ("auto", None),
-    ("chol", Some(RootKind::Cholesky)),
-    ("eigen", Some(RootKind::Eigen)),
-    ("symmetric", Some(RootKind::Symmetric)),
+const METHODS: [(&str, Method); 5] = [
+    ("auto", Method::Auto),
+    ("chol", Method::Root(RootKind::Cholesky)),
+    ("eigen", Method::Root(RootKind::Eigen)),
+    ("symmetric", Method::Root(RootKind::Symmetric)),
+    ("permuted", Method::Permuted),
 ];
+
+impl Method {
+    fn read<'r>(arg: Arg<'r>) -> Result<'r, Self> {
+        // A caller may pass on all of the choices that there were before the last.
+        let earlier = || arg.choice(&METHODS[..METHODS.len() - 1]);
+        Ok(arg.choice(&METHODS).or_else(|failure| earlier().or(Err(failure)))?.1)
+    }
+
+    /// For any source but a sparse precision.
+    pub fn unless_permuted<'r>(self) -> Result<'r, Self> {
+        (self != Self::Permuted).then_some(self).ok_or(Failure::NotPermuted {})
+    }
+}
 
 /// The R object. Without `matrix`, that comes from the factor.
 pub fn new_factor<'r>(
     call: &Call<'r>,
-    (matrix, factor): (Option<Covariance>, Factor),
-    method: RootChoice,
+    (matrix, factor): (Option<Covariance>, DenseFactor),
+    method: Method,
     labels: Labels<'r>,
 ) -> Result<'r, Value<'r>> {
     let matrix = matrix.map_or_else(|| factor.covariance(call.context), Ok)?;
-    let kind =
-        method.unwrap_or(if factor.is_singular() { RootKind::Eigen } else { RootKind::Cholesky });
-    let method = METHODS.iter().find(|method| method.1 == Some(kind)).ok_or(Error::internal())?.0;
+    let kind = match method {
+        Method::Root(kind) => kind,
+        _ if factor.is_singular() => RootKind::Eigen,
+        _ => RootKind::Cholesky,
+    };
+    let method = METHODS.iter().find(|own| own.1 == Method::Root(kind)).ok_or(Error::internal())?.0;
     let (entries, order, slack) = factor.to_parts();
     let lower = call.make(&entries)?;
     let is_lower = kind == RootKind::Cholesky && !factor.is_singular() && order.is_sorted();
@@ -62,10 +87,12 @@ fn about<'r>(sigma: &Sigma<'r>, outcome: Result<'r, Value<'r>>) -> Result<'r, Va
 }
 
 /// The factor of a matrix, or of a factor's matrix.
-pub fn of_matrix<'r>(sigma: &Sigma<'r>, method: RootChoice, tol: f64) -> Result<'r, Value<'r>> {
+pub fn of_matrix<'r>(sigma: &Sigma<'r>, method: Method, tol: f64) -> Result<'r, Value<'r>> {
     let call = &sigma.call;
-    let (matrix, factor) =
-        sigma.square()?.strictly(Symmetry::Check, tol, call.context).map_err(sigma.blame())?;
+    let (matrix, factor) = sigma
+        .square()
+        .and_then(|own| own.strictly(Symmetry::Check, tol, call.context))
+        .map_err(sigma.blame())?;
     about(
         sigma,
         new_factor(call, (Some(matrix), factor), method, sigma.labels.or(sigma.row_labels()?)),
@@ -73,21 +100,44 @@ pub fn of_matrix<'r>(sigma: &Sigma<'r>, method: RootChoice, tol: f64) -> Result<
 }
 
 /// A factor as it is, and a matrix factored.
-pub fn as_factor<'r>(sigma: &Sigma<'r>, method: RootChoice) -> Result<'r, Sigma<'r>> {
+pub fn as_factor<'r>(sigma: &Sigma<'r>, method: Method) -> Result<'r, Value<'r>> {
     match sigma.source {
-        Source::Factor(_) => Ok(*sigma),
-        Source::Matrix(_) => {
-            Sigma::of_factor(&sigma.call, sigma.name, of_matrix(sigma, method, DEFAULT_TOL)?)
+        Source::Factor(factor) | Source::Structured(factor) => Ok(factor),
+        Source::Identity => {
+            of_low_rank(&sigma.call, LowRank::identity(sigma.p), method, [sigma.labels, None])
         }
+        Source::Matrix(_) => of_matrix(sigma, method, DEFAULT_TOL),
     }
 }
 
-fn of_upper<'r>(sigma: &Sigma<'r>, upper: Matrix, method: RootChoice) -> Result<'r, Value<'r>> {
-    let factor = Factor::from_upper(upper, sigma.call.context).map_err(sigma.blame())?;
+/// The same, for a computation that needs the matrix's entries.
+pub fn as_dense_factor<'r>(sigma: &Sigma<'r>) -> Result<'r, Sigma<'r>> {
+    let method = Method::Root(RootKind::Cholesky);
+    let factor = match sigma.source {
+        Source::Structured(_) => made_dense(sigma, method)?,
+        _ => as_factor(sigma, method)?,
+    };
+    Sigma::of_factor(&sigma.call, sigma.name, factor)
+}
+
+fn made_dense<'r>(sigma: &Sigma<'r>, method: Method) -> Result<'r, Value<'r>> {
+    let (matrix, factor) = sigma.strictly(DEFAULT_TOL).map_err(sigma.blame())?;
+    let both = (Some(matrix), factor.marked_accurate());
+    about(sigma, new_factor(&sigma.call, both, method, sigma.labels))
+}
+
+fn of_upper<'r>(sigma: &Sigma<'r>, upper: Matrix, method: Method) -> Result<'r, Value<'r>> {
+    let factor = DenseFactor::from_upper(upper, sigma.call.context).map_err(sigma.blame())?;
     about(sigma, new_factor(&sigma.call, (None, factor), method, sigma.labels))
 }
 
-fn of_sigma<'r>(sigma: Sigma<'r>, method: RootChoice, tol: f64) -> Result<'r, Value<'r>> {
+fn of_sigma<'r>(sigma: Sigma<'r>, method: Method, tol: f64) -> Result<'r, Value<'r>> {
+    if let Source::Structured(factor) = sigma.source {
+        let own = Method::read(sigma.call.holding("method", factor.part("method")?))?;
+        let is_kept = [Method::Auto, own].contains(&method);
+        return if is_kept { Ok(factor) } else { made_dense(&sigma, method.unless_permuted()?) };
+    }
+    let method = method.unless_permuted()?;
     if let Source::Factor(factor) = sigma.source {
         let lower = to_matrix(factor.part("lower")?)?;
         if lower.is_square() {
@@ -100,7 +150,7 @@ fn of_sigma<'r>(sigma: Sigma<'r>, method: RootChoice, tol: f64) -> Result<'r, Va
 fn of_correlation<'r>(
     sd: Arg<'r>,
     corr: Arg<'r>,
-    method: RootChoice,
+    method: Method,
     tol: f64,
 ) -> Result<'r, Value<'r>> {
     let call = &sd.call;
@@ -108,7 +158,7 @@ fn of_correlation<'r>(
     let corr = match corr.if_given().map(|corr| corr.numbers()).transpose()? {
         Some(matrix) if matrix.length != 1 => matrix.square()?,
         one => {
-            let p = sd.implied_size()?;
+            let p = sd.arg.variable_count(sd.implied_size()?)?;
             let number = |one: crate::read::Numbers<'r>| {
                 corr.as_if(Some(call.make(&one.reals()?)?)).number(-1.0, 1.0)
             };
@@ -118,25 +168,26 @@ fn of_correlation<'r>(
     corr.check_correlation(1.0)?;
     let sd =
         if corr.p == 1 { sd.location(corr.size(None))? } else { sd.recycled(corr.size(None))? };
-    if let Some(&value) = sd.values.iter().find(|&&sd| sd != 0.0 && !(1e-150..=1e150).contains(&sd))
-    {
-        return Err(Failure::SdOutOfRange { value });
-    }
+    check_sd(&sd)?;
     check_names(call, &[sd.named(), corr.named()])?;
     let (matrix, factor) =
         corr.square()?.scaled(sd.values, tol, call.context).map_err(corr.blame())?;
     about(&corr, new_factor(call, (Some(matrix), factor), method, sd.labels.or(corr.labels)))
 }
 
-fn of_precision<'r>(precision: Sigma<'r>, method: RootChoice, tol: f64) -> Result<'r, Value<'r>> {
-    let (call, values) = (&precision.call, precision.square()?.values);
-    let factor = Covariance::new(values, precision.p, Symmetry::Check, call.runner())
-        .and_then(|matrix| Factor::from_precision(&matrix, tol, call.context))
-        .map_err(precision.blame())?;
-    about(&precision, new_factor(call, (None, factor), method, precision.labels))
+fn of_sd<'r>(arg: Arg<'r>, method: Method, tol: f64) -> Result<'r, Value<'r>> {
+    let numbers = arg.numbers()?;
+    let sd = numbers.location(Size { p: numbers.implied_size()?, n: None, sized_by: "sd" })?;
+    check_sd(&sd)?;
+    // These roots put the variables in another order, which decides the draws of a seed.
+    let is_reordered = method == Method::Root(RootKind::Eigen) || sd.values.contains(&0.0);
+    if is_reordered && sd.values.len() <= MOST_DENSE {
+        return of_correlation(arg.as_if(Some(numbers.value)), arg.as_if(None), method, tol);
+    }
+    of_low_rank(&arg.call, LowRank::diagonal(sd.values), method, [sd.labels, None])
 }
 
-fn of_chol<'r>(chol: Arg<'r>, method: RootChoice) -> Result<'r, Value<'r>> {
+fn of_chol<'r>(chol: Arg<'r>, method: Method) -> Result<'r, Value<'r>> {
     let (call, numbers) = (&chol.call, chol.numbers()?);
     let upper = numbers.square()?;
     let matrix = Matrix::from_column_slice(upper.p, upper.p, numbers.finite()?);
@@ -154,7 +205,7 @@ fn of_chol<'r>(chol: Arg<'r>, method: RootChoice) -> Result<'r, Value<'r>> {
 }
 
 /// The means and the factor of a sample.
-pub fn of_data<'r>(x: &Table<'r>, method: RootChoice) -> Result<'r, (Vec<f64>, Value<'r>)> {
+pub fn of_data<'r>(x: &Table<'r>, method: Method) -> Result<'r, (Vec<f64>, Value<'r>)> {
     let call = &x.numbers.arg.call;
     x.width()?;
     let centred = Centred::new(x.rows, call.runner()).map_err(x.blame())?;
@@ -168,30 +219,63 @@ pub fn of_data<'r>(x: &Table<'r>, method: RootChoice) -> Result<'r, (Vec<f64>, V
 }
 
 pub fn cov_factor<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
-    let (method, tol) =
-        (call.given("method")?.choice(&METHODS)?.1, call.arg("tol")?.number(0.0, 1.0)?);
+    let (method, tol) = (Method::read(call.given("method")?)?, call.arg("tol")?.number(0.0, 1.0)?);
     let (sigma, sd, corr) = (call.given("sigma")?, call.given("sd")?, call.given("corr")?);
     let (precision, chol, data) =
         (call.given("precision")?, call.given("chol")?, call.given("data")?);
-    match [sigma.value, sd.value.or(corr.value), precision.value, chol.value, data.value]
-        .map(|value| value.is_some())
-    {
-        [true, false, false, false, false] => of_sigma(sigma.sigma()?, method, tol),
-        [false, true, false, false, false] => of_correlation(sd, corr, method, tol),
-        [false, false, true, false, false] => {
-            of_precision(precision.numbers()?.square()?, method, tol)
+    let loadings = call.given("loadings")?;
+    call.refuse_dots()?;
+    let has_own_sd = corr.value.or(loadings.value).is_none();
+    let sources =
+        [sigma, corr, loadings, precision, chol, data, sd.as_if(sd.value.filter(|_| has_own_sd))];
+    let mut given = sources.into_iter().filter_map(Arg::if_given);
+    let (Some(source), None) = (given.next(), given.next()) else {
+        return Err(Failure::Sources {});
+    };
+    let made = match source.name {
+        "sigma" => of_sigma(sigma.sigma()?, method, tol),
+        "precision" => of_precision(precision, method, tol),
+        "corr" => of_correlation(sd, corr, method.unless_permuted()?, tol),
+        "loadings" => of_loadings(loadings, sd, method.unless_permuted()?),
+        "sd" => of_sd(sd, method.unless_permuted()?, tol),
+        "chol" => of_chol(chol, method.unless_permuted()?),
+        _ => Ok(of_data(&data.numbers()?.as_data(None)?, method.unless_permuted()?)?.1),
+    };
+    made.map_err(|failure| match failure {
+        Failure::Core(error, subject @ Subject { matrix: None, .. }) => {
+            Failure::Core(error, Subject { name: source.name, ..subject })
         }
-        [false, false, false, true, false] => of_chol(chol, method),
-        [false, false, false, false, true] => {
-            Ok(of_data(&data.numbers()?.as_data(None)?, method)?.1)
-        }
-        _ => Err(Failure::Sources {}),
-    }
+        other => other,
+    })
 }
 
 pub fn cov_root<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
-    let Source::Factor(factor) = as_factor(&call.given("f")?.sigma()?, None)?.source else {
-        return Err(Failure::internal("a matrix was not factored"));
+    let sigma = call.given("f")?.sigma()?;
+    let Some(structure) = sigma.structure()? else {
+        return Ok(as_factor(&sigma, Method::Auto)?.part("root")?);
     };
-    Ok(factor.part("root")?)
+    let root = structure.root(call.runner()).map_err(sigma.blame())?;
+    Ok(call.with_names(call.make(&&root)?, sigma.labels, None)?)
+}
+
+pub fn cov_times<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
+    let (sigma, b) = (call.given("f")?.sigma()?, call.given("b")?.numbers()?);
+    let (rows, columns) = b.shape.map_or((b.length, None), |shape| (shape.0, Some(shape.1)));
+    if rows != sigma.p {
+        return Err(Failure::NotOperand { value: b.value, p: sigma.p });
+    }
+    let (own, labels) =
+        (if columns.is_some() { b.row_labels()? } else { b.labels()? }, sigma.labels);
+    check_names(call, &[sigma.named(), ("b", own)])?;
+    let (product, out) = call.arena.blank(rows, columns)?;
+    out.copy_from_slice(b.finite()?);
+    match sigma.structure()? {
+        Some(structure) => structure.multiply_columns(out, call.runner()),
+        None => sigma.checked_square().and_then(|own| own.multiply_columns(out, call.runner())),
+    }
+    .map_err(sigma.blame())?;
+    Ok(match columns {
+        Some(_) => call.with_names(product, labels.or(own), b.labels()?)?,
+        None => product.with(Attribute::Names, labels.or(own))?,
+    })
 }

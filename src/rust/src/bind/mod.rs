@@ -15,13 +15,16 @@ mod quantile;
 mod score;
 mod standardize;
 mod stream;
+mod structured;
 mod truncated;
 
 pub use censored::warn_of_lattice;
 pub use density::METHODS;
-pub use factor::{as_factor, new_factor, of_matrix};
+pub use factor::{as_factor, new_factor, of_matrix, Method};
+pub use moments::mean_of;
 pub use score::distribution;
 pub use stream::fill_normals;
+pub use structured::of_low_rank;
 
 use crate::call::Call;
 use crate::failure::Result;
@@ -53,6 +56,7 @@ pub fn run<'r>(binding: &str, call: &Call<'r>) -> Result<'r, Value<'r>> {
         "TVPACK" => probability::tvpack(call),
 
         "cov_factor" => factor::cov_factor(call),
+        "cov_times" => factor::cov_times(call),
         "cov_root" => factor::cov_root(call),
 
         "mv_standardize" => standardize::mv_standardize(call),

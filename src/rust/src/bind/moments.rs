@@ -5,11 +5,10 @@ use crate::call::Call;
 use crate::failure::{Failure, Result};
 use crate::r_api::{Attribute, Value};
 use crate::read::{check_names, read_accuracy, Labels, LawArguments, LawSource};
-use scalemix_core::covariance::{Correlation, Square, DEFAULT_TOL};
+use scalemix_core::covariance::{Correlation, Square, Structure, DEFAULT_TOL};
 use scalemix_core::distribution::Distribution;
 use scalemix_core::mixing::{ExtrapolatedMass, Mixing};
 use scalemix_core::probability::{Accuracy, Limits, TruncatedMoments};
-use std::borrow::Cow;
 
 /// A result's `mean` and `cov`, with the variables' names.
 fn named<'r>(
@@ -41,15 +40,35 @@ fn whole<'r>(
     x: &Distribution<Square>,
     labels: Labels<'r>,
 ) -> Result<'r, Value<'r>> {
-    let (moments, p) = (x.moments()?, x.dimension());
+    let (moments, p) = (x.moments(|k| x.sigma.variance(k))?, x.dimension());
     let (cov, out) = call.arena.blank(p, Some(p))?;
-    moments.covariance(call.runner(), out)?;
+    moments.covariance(x.sigma, call.runner(), out)?;
     let [mean, cov] = named(call, (&moments.mean(), cov), labels)?;
     warn_of_absent(call, (x.known_mixing()?, moments.lacking()), [mean, cov], false)?;
     if moments.extrapolated() > ExtrapolatedMass::MOST_SHARE {
         call.warn(Failure::ExtrapolatedMoments { share: Some(moments.extrapolated()) })?;
     }
     Ok(call.list(&[("mean", &mean), ("cov", &cov)])?)
+}
+
+/// The mean alone, which needs no dense matrix.
+pub fn mean_of<'r>(model: &LawArguments<'r>) -> Result<'r, Value<'r>> {
+    let (call, mixing) = (&model.sigma.call, model.law.tabulated("mean()", false)?);
+    let variances = match model.sigma.structure()? {
+        Some(Structure::LowRank(own)) => own.variances(),
+        Some(Structure::Precision(_)) => vec![1.0; model.sigma.p],
+        None => model.sigma.square().map(|own| (0..own.p).map(|k| own.variance(k)).collect())?,
+    };
+    let moments = model.distribution(())?.moments(|k| variances[k])?;
+    let mean = call.make(&moments.mean())?.with(Attribute::Names, model.labels()?)?;
+    let lacking = moments
+        .lacking()
+        .filter(|_| !mean.reals().is_ok_and(|all| all.iter().all(|own| own.is_finite())));
+    warn_of_absent(call, (&mixing, lacking), [mean, call.arena.blank(0, Some(0))?.0], false)?;
+    if moments.extrapolated() > ExtrapolatedMass::MOST_SHARE {
+        call.warn(Failure::ExtrapolatedMoments { share: Some(moments.extrapolated()) })?;
+    }
+    Ok(mean)
 }
 
 fn within<'r>(
@@ -64,7 +83,7 @@ fn within<'r>(
     let (sigma, call, p) = (&model.sigma, &model.sigma.call, model.sigma.p);
     let read = sigma.strictly(DEFAULT_TOL).map_err(sigma.blame())?;
     let (x, matrix) =
-        (model.distribution(Cow::Borrowed(&read.1))?, Correlation::new(&read, call.context)?);
+        (model.distribution((&read.1).into())?, Correlation::new(&read, call.context)?);
     let base = model.law.shared("mv_moments()")?;
     let TruncatedMoments { mean, cov, error, units, is_sampled, lacking, is_extrapolated } = x
         .truncated_moments((&matrix, &base), limits, accuracy, call.context)
@@ -109,8 +128,8 @@ pub fn mv_moments<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     call.refuse_dots()?;
     let bounds = model.bounds(1)?;
     let Some(limits) = bounds else {
-        sigma.factor().map_err(sigma.blame())?;
-        return whole(call, &model.distribution(sigma.square()?)?, labels);
+        let square = sigma.checked_square().map_err(sigma.blame())?;
+        return whole(call, &model.distribution(square)?, labels);
     };
     for name in ["lower", "upper"] {
         if let (Some(limit), Some(labels)) = (call.optional(name)?.if_given(), labels) {

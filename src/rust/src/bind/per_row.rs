@@ -8,7 +8,7 @@ use scalemix_core::covariance::{Flawed, Root};
 pub fn scale_rest<'r>(
     sigma: &Sigma<'r>,
     rows: Vec<usize>,
-    root: impl Fn(&Sigma<'r>) -> scalemix_core::Result<Flawed<Root>>,
+    root: impl Fn(&Sigma<'r>) -> scalemix_core::Result<Flawed<Root<'r>>>,
     out: &mut [f64],
 ) -> Result<'r, ()> {
     let (n, mut first_flaw) = (out.len() / sigma.p, FirstFlaw::default());

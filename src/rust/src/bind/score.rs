@@ -17,7 +17,6 @@ use scalemix_core::fit::{
 use scalemix_core::mixing::Builtin;
 use scalemix_core::runtime::Rows;
 use scalemix_core::Error;
-use std::borrow::Cow;
 
 /// The law, for a `purpose` that needs one matrix and more than draws of `W`.
 pub fn distribution<'m, 'r>(
@@ -30,8 +29,8 @@ pub fn distribution<'m, 'r>(
     model.law.tabulated(purpose, false)?;
     model
         .sigma
-        .factor()
-        .and_then(|factor| model.distribution(Cow::Owned(factor)))
+        .dense_factor()
+        .and_then(|factor| model.distribution(factor.into()))
         .map_err(model.sigma.blame())
 }
 

@@ -1,6 +1,6 @@
 //! Standardization and exact moments.
 
-use super::factor::{as_factor, of_data};
+use super::factor::{as_dense_factor, of_data, Method};
 use crate::call::{Arg, Call, ToR};
 use crate::failure::{Failure, Result};
 use crate::r_api::{Attribute, Value};
@@ -68,12 +68,12 @@ pub fn mv_standardize<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     x.width()?;
     let (n, method) = (x.rows.n(), call.given("method")?.choice(&METHODS)?);
     let (own_mean, sigma) = match given {
-        Some(sigma) => (None, as_factor(&sigma.sigma()?, Some(RootKind::Cholesky))?),
+        Some(sigma) => (None, as_dense_factor(&sigma.sigma()?)?),
         None => {
             if method.0 != "pca" {
                 x.check_more_rows()?;
             }
-            let (mean, factor) = of_data(&x, Some(RootKind::Cholesky))?;
+            let (mean, factor) = of_data(&x, Method::Root(RootKind::Cholesky))?;
             (Some(mean), Sigma::of_factor(call, "sigma", factor)?)
         }
     };
@@ -94,7 +94,7 @@ pub fn mv_standardize<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
         labels,
     )?;
 
-    let factor = sigma.factor()?;
+    let factor = sigma.dense_factor()?;
     let root = to_matrix(object.part("whitening_root")?)?;
     let (z, out) = call.arena.blank(n, Some(factor.rank()))?;
     standardize(
@@ -133,11 +133,10 @@ pub fn mv_unstandardize<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     };
     let (mean, sigma, method) = (setting("mean")?, setting("sigma")?, call.given("method")?);
     let method = or_recorded(method, method.value.is_some())?.choice(&METHODS)?;
-    let (z, sigma) =
-        (z.as_data(Some(&sigma)), as_factor(&sigma.sigma()?, Some(RootKind::Cholesky))?);
+    let (z, sigma) = (z.as_data(Some(&sigma)), as_dense_factor(&sigma.sigma()?)?);
     let z = z?;
     let (columns, needed) =
-        (z.rows.p(), if method.0 == "pca" { sigma.factor()?.rank() } else { sigma.p });
+        (z.rows.p(), if method.0 == "pca" { sigma.dense_factor()?.rank() } else { sigma.p });
     if columns != needed {
         return Err(Failure::OtherWidth { columns, needed });
     }
@@ -155,7 +154,7 @@ pub fn mv_unstandardize<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
 pub fn mv_match_moments<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let given = call.given("sigma")?;
     let sigma = given.sigma()?;
-    let factor = sigma.factor().map_err(sigma.blame())?;
+    let factor = sigma.dense_factor().map_err(sigma.blame())?;
     let x = call.given("x")?.numbers()?.as_data(Some(&given))?;
     x.check_columns(sigma.p)?;
     let mean = call.given("mean")?.numbers()?.location(sigma.size(None))?;

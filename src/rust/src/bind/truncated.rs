@@ -12,7 +12,6 @@ use scalemix_core::truncation::{
     FixedPattern, Normaliser, RegionFailure, RegionRefusal, ScaleSource, Truncated, UserScales,
 };
 use scalemix_core::Error;
-use std::borrow::Cow;
 
 pub(super) fn failure_of<'r>(stop: RegionFailure) -> Failure<'r> {
     let (refusal, row) = match stop {
@@ -135,12 +134,11 @@ fn draw_given<'r>(
     for patterns in patterns.chunks(batch) {
         let factor = |pattern: &FixedPattern| {
             let own = sigma.of_row(pattern.rows[0]);
-            runner.poll().and_then(|()| own.factor()).map_err(own.blame())
+            runner.poll().and_then(|()| own.dense_factor()).map_err(own.blame())
         };
         let distinct = if sigma.slices.is_some() { patterns } else { &patterns[..1] };
         let factors = distinct.iter().map(factor).collect::<Result<Vec<_>>>()?;
-        let law =
-            |index: usize| x.with_sigma(Cow::Borrowed(&factors[index.min(factors.len() - 1)]));
+        let law = |index: usize| x.with_sigma((&factors[index.min(factors.len() - 1)]).into());
         let source = match (&base, &mut *scales) {
             (_, Some(scales)) => ScaleSource::Drawn(scales),
             (base, None) => ScaleSource::Known(base.as_ref().ok_or(Error::internal())?),

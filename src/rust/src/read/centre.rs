@@ -1,8 +1,9 @@
 //! Means, locations and drifts.
 
-use super::{Labels, Numbers, MOST_VARIABLES};
+use super::{Labels, Numbers};
 use crate::call::{Arg, Call};
 use crate::failure::{Failure, Result};
+use scalemix_core::covariance::MOST_DENSE;
 use scalemix_core::distribution::zeros;
 use scalemix_core::runtime::Centre;
 use std::borrow::Cow;
@@ -84,15 +85,14 @@ impl<'r> Numbers<'r> {
         if self.length == 0 {
             return Err(Failure::Empty { name: self.arg.name, value: self.value });
         }
-        let p = self.shape.filter(|_| !self.is_flat()).map_or(self.length, |shape| shape.1);
-        self.arg.variable_count(p)
+        Ok(self.shape.filter(|_| !self.is_flat()).map_or(self.length, |shape| shape.1))
     }
 }
 
 impl<'r> Arg<'r> {
-    /// A number of variables that this argument implies, if it is within the limit.
+    /// A number of variables that this argument implies, if a dense matrix can have so many.
     pub fn variable_count(&self, p: usize) -> Result<'r, usize> {
-        let (name, most) = (self.name, MOST_VARIABLES);
+        let (name, most) = (self.name, MOST_DENSE);
         (p <= most).then_some(p).ok_or(Failure::TooWide { name, p, most })
     }
 

@@ -1,11 +1,13 @@
 //! Covariance and scale matrices: plain, factored, or one for each row.
 
-use super::{Labels, Numbers, Size, MOST_VARIABLES};
+use super::structure::structure_of;
+use super::{Labels, Numbers, Size};
 use crate::call::{Arg, Call};
 use crate::failure::{Failure, Result, Role, Subject};
 use crate::r_api::{Kind, Value};
 use scalemix_core::covariance::{
-    Covariance, Factor, Multiples, Slices, Square, Symmetry, DEFAULT_TOL,
+    Covariance, DenseFactor, Factor, LowRank, Multiples, Root, Slices, Square, Structure, Symmetry,
+    DEFAULT_TOL, MOST_DENSE,
 };
 use scalemix_core::runtime::ensure_memory;
 use scalemix_core::{ensure_valid, Error, Matrix};
@@ -13,8 +15,10 @@ use scalemix_core::{ensure_valid, Error, Matrix};
 #[derive(Clone, Copy)]
 pub enum Source<'r> {
     Matrix(Square<'r>),
-    /// An intact `cov_factor`.
+    /// An intact `cov_factor` that holds a dense matrix, and one that does not.
     Factor(Value<'r>),
+    Structured(Value<'r>),
+    Identity,
 }
 
 #[derive(Clone, Copy)]
@@ -29,7 +33,7 @@ pub struct Sigma<'r> {
     pub row: Option<usize>,
     /// Each row's multiplier of the standard deviations, if its matrix is a multiple of the first.
     pub multiples: Option<Multiples<'r>>,
-    /// The R matrix, which messages quote and which holds the names.
+    /// The R matrix, which messages quote and which holds the names; NULL if there is none.
     pub matrix: Value<'r>,
     pub labels: Labels<'r>,
 }
@@ -53,8 +57,8 @@ impl<'r> Numbers<'r> {
             Some((rows @ 1.., columns)) if rows == columns => rows,
             _ => return Err(Failure::NotSquare { name, value: self.value }),
         };
-        if p > MOST_VARIABLES {
-            return Err(Failure::TooWide { name, p, most: MOST_VARIABLES });
+        if p > MOST_DENSE {
+            return Err(Failure::TooWide { name, p, most: MOST_DENSE });
         }
         let source = Source::Matrix(Square { values: self.reals()?, p });
         Ok(Sigma::single(call, name, p, source, self.value, self.labels()?))
@@ -83,8 +87,8 @@ impl<'r> Arg<'r> {
         if !is_numeric || dims[1] != dims[0] || p == 0 {
             return Err(Failure::NotSlices { name, value });
         }
-        if p > MOST_VARIABLES {
-            return Err(Failure::TooWide { name, p, most: MOST_VARIABLES });
+        if p > MOST_DENSE {
+            return Err(Failure::TooWide { name, p, most: MOST_DENSE });
         }
         let slices = Slices { values: self.array()?.reals()?, p };
         let first = match slices.count() {
@@ -161,11 +165,27 @@ impl<'r> Sigma<'r> {
     }
 
     pub fn identity(call: &Call<'r>, p: usize) -> Result<'r, Self> {
-        Self::equicorrelated(call, "sigma", p, 0.0)
+        Ok(Self::single(*call, "sigma", p, Source::Identity, Value::null(), None))
     }
 
     pub fn of_factor(call: &Call<'r>, name: &'r str, factor: Value<'r>) -> Result<'r, Self> {
-        let matrix = factor.part("sigma")?;
+        let Some(matrix) = factor.field("sigma")? else {
+            let &[p @ 1..=i32::MAX] = factor.part("dimension")?.integers()? else {
+                return Err(Error::Corrupt.into());
+            };
+            let (p, labels) = (p as usize, call.get(factor, "labels")?);
+            ensure_valid(
+                labels.is_none_or(|own| own.kind() == Kind::Strings && own.length() == Ok(p)),
+            )?;
+            return Ok(Self::single(
+                *call,
+                name,
+                p,
+                Source::Structured(factor),
+                Value::null(),
+                labels,
+            ));
+        };
         let p = *matrix.dims()?.first().ok_or(Error::Corrupt)? as usize;
         Ok(Self::single(*call, name, p, Source::Factor(factor), matrix, matrix.dimnames(1)?))
     }
@@ -214,7 +234,7 @@ impl<'r> Sigma<'r> {
     }
 
     pub fn row_labels(&self) -> Result<'r, Labels<'r>> {
-        Ok(self.matrix.dimnames(0)?)
+        Ok(self.matrix.unless_null().map_or(Ok(self.labels), |own| own.dimnames(0))?)
     }
 
     /// The size of a centre that goes with this matrix.
@@ -236,7 +256,8 @@ impl<'r> Sigma<'r> {
     /// Whether the matrix was refused for what an optimiser's step may do to it: a negative
     /// eigenvalue, or a variance that has overflowed.
     pub fn is_infeasible(&self, error: &Error) -> bool {
-        let has_overflowed = || self.square().is_ok_and(|square| square.has_infinite_variance());
+        let has_overflowed =
+            || matches!(self.source, Source::Matrix(own) if own.has_infinite_variance());
         error.is_indefinite() || (matches!(error, Error::NotFinite { .. }) && has_overflowed())
     }
 
@@ -245,34 +266,71 @@ impl<'r> Sigma<'r> {
         Ok(flaw.map_or(Ok(()), |flaw| self.call.warn(self.blame()(flaw)))?)
     }
 
-    pub fn square(&self) -> scalemix_core::Result<Square<'r>> {
+    /// `None` if it is held dense.
+    pub fn structure(&self) -> scalemix_core::Result<Option<Structure<'r>>> {
         match self.source {
-            Source::Matrix(square) => Ok(square),
-            Source::Factor(_) => Ok(Square { values: self.matrix.reals()?, p: self.p }),
+            Source::Structured(object) => structure_of(object, self.p).map(Some),
+            Source::Identity => Ok(Some(Structure::LowRank(LowRank::identity(self.p)))),
+            Source::Matrix(_) | Source::Factor(_) => Ok(None),
         }
     }
 
+    /// The dense matrix, which is made anew from a structure.
+    pub fn square(&self) -> scalemix_core::Result<Square<'r>> {
+        let matrix = match (self.source, self.structure()?) {
+            (Source::Matrix(square), _) => return Ok(square),
+            (_, Some(own)) => self.call.make(&&own.covariance(self.call.runner())?)?,
+            (_, None) => self.matrix,
+        };
+        Ok(Square { values: matrix.reals()?, p: self.p })
+    }
+
+    /// The same, if it is a covariance.
+    pub fn checked_square(&self) -> scalemix_core::Result<Square<'r>> {
+        if let Source::Matrix(_) = self.source {
+            self.strictly(DEFAULT_TOL)?;
+        }
+        self.square()
+    }
+
     /// The factor, by the strict reading of a matrix.
-    pub fn factor(&self) -> scalemix_core::Result<Factor> {
-        match self.source {
-            Source::Matrix(_) => Ok(self.strictly(DEFAULT_TOL)?.1),
-            Source::Factor(factor) => {
+    pub fn factor(&self) -> scalemix_core::Result<Factor<'r>> {
+        match self.structure()? {
+            Some(own) => Factor::of_structure(own, self.call.context),
+            None => self.dense_factor().map(Factor::from),
+        }
+    }
+
+    /// The same, for a computation that needs its entries.
+    pub fn dense_factor(&self) -> scalemix_core::Result<DenseFactor> {
+        match (self.source, self.structure()?) {
+            (_, Some(own)) => own.to_dense(self.call.context),
+            (Source::Factor(factor), _) => {
                 let order = factor.part("order")?.integers()?.iter();
                 let &[slack] = factor.part("slack")?.reals()? else { return Err(Error::Corrupt) };
                 let order = order.map(|&index| (index as usize).wrapping_sub(1)).collect();
-                Factor::from_parts(to_matrix(factor.part("lower")?)?, order, slack)
+                DenseFactor::from_parts(to_matrix(factor.part("lower")?)?, order, slack)
             }
+            _ => Ok(self.strictly(DEFAULT_TOL)?.1),
+        }
+    }
+
+    /// The root that a factor draws by; `None` for a plain matrix.
+    pub fn own_root(&self) -> scalemix_core::Result<Option<Root<'r>>> {
+        match self.source {
+            Source::Factor(factor) => Root::new(to_matrix(factor.part("root")?)?).map(Some),
+            _ => Ok(self.structure()?.map(Root::Structured)),
         }
     }
 
     /// The checked matrix and its factor.
-    pub fn strictly(&self, tol: f64) -> scalemix_core::Result<(Covariance, Factor)> {
+    pub fn strictly(&self, tol: f64) -> scalemix_core::Result<(Covariance, DenseFactor)> {
         let (square, context) = (self.square()?, self.call.context);
         match self.source {
             Source::Matrix(_) => square.strictly(Symmetry::Check, tol, context),
-            Source::Factor(_) => Ok((
+            _ => Ok((
                 Covariance::new(square.values, self.p, Symmetry::Lower, context.runner)?,
-                self.factor()?,
+                self.dense_factor()?,
             )),
         }
     }

@@ -18,6 +18,7 @@ mod padding;
 mod rectangles;
 mod rows;
 mod scalar;
+pub mod structure;
 
 pub use accuracy::{genz_bretz, miwa_steps, read_accuracy, tvpack_error};
 pub use centre::{Location, Size};
@@ -30,5 +31,3 @@ pub use names::{check_names, Labels};
 pub use numbers::Numbers;
 pub use rectangles::Rectangles;
 pub use rows::Table;
-
-pub const MOST_VARIABLES: usize = 10_000;

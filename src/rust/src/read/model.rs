@@ -34,7 +34,7 @@ impl<'r> LawArguments<'r> {
         [location, sigma]: [Arg<'r>; 2],
         reading: Reading,
     ) -> Result<'r, Self> {
-        let (call, n, p) = (sigma.call, x.rows.n(), x.width()?);
+        let (call, n, p) = (sigma.call, x.rows.n(), x.rows.p());
         let sigma = sigma.if_given().map_or_else(
             || Sigma::identity(&call, p),
             |arg| arg.sigma_or_slices()?.of_rows(x.rows),

@@ -62,9 +62,10 @@ impl<'r> Arg<'r> {
     pub fn row_count(&self) -> Result<'r, usize> {
         Ok(match self.value {
             None => 0,
-            Some(value) if value.inherits("cov_factor")? => {
-                self.as_if(value.field("sigma")?).row_count()?
-            }
+            Some(value) if value.inherits("cov_factor")? => match value.field("dimension")? {
+                Some(p) => self.as_if(Some(p)).scalar(false)?.unwrap_or(0.0) as usize,
+                None => self.as_if(value.field("sigma")?).row_count()?,
+            },
             Some(value) if value.has_class() => {
                 self.as_if(Some(self.call.r("NROW", &[&value])?)).scalar(false)?.unwrap_or(0.0)
                     as usize

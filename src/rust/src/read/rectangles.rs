@@ -45,10 +45,11 @@ fn mirror_lower(values: &mut [f64], p: usize) {
 fn correlations(corr: Sigma<'_>, largest: f64) -> Result<'_, Sigma<'_>> {
     let p = corr.p;
     let Some(slices) = corr.slices else {
+        let square = corr.square().map_err(corr.blame())?;
+        let corr = Sigma { source: Source::Matrix(square), ..corr };
         corr.check_correlation(largest)?;
-        let square = corr.square()?;
         if !is_lower_only(square.values, p) {
-            return Ok(Sigma { source: Source::Matrix(square), ..corr });
+            return Ok(corr);
         }
         return Sigma::from_fn(&corr.call, corr.name, p, |out| {
             out.copy_from_slice(square.values);
@@ -109,10 +110,8 @@ impl<'r> Rectangles<'r> {
             Some(sigma) => sigma,
             None => {
                 let widest = all.into_iter().max_by_key(|part| part.width()).unwrap_or(&upper);
-                Sigma::identity(
-                    call,
-                    arg.named(widest.name()).variable_count(widest.width().max(1))?,
-                )?
+                let p = arg.named(widest.name()).variable_count(widest.width().max(1))?;
+                Sigma::equicorrelated(call, "sigma", p, 0.0)?
             }
         };
         let rows = all.iter().find_map(|part| part.by_row).map(|by_row| by_row.1);

@@ -1,9 +1,10 @@
 //! Observations.
 
-use super::{Labels, Numbers, MOST_VARIABLES};
+use super::{Labels, Numbers};
 use crate::call::Arg;
 use crate::failure::{Failure, Result, Role, Subject};
 use crate::r_api::Value;
+use scalemix_core::covariance::MOST_DENSE;
 use scalemix_core::runtime::Rows;
 use scalemix_core::Error;
 
@@ -93,9 +94,9 @@ impl<'r> Table<'r> {
         Ok(Self { limits: Some([lower?, upper?]), ..self })
     }
 
-    /// The number of variables, if the package can hold a covariance of that size.
+    /// The number of variables, if the package can hold a dense covariance of that size.
     pub fn width(&self) -> Result<'r, usize> {
-        let (p, most) = (self.rows.p(), MOST_VARIABLES);
+        let (p, most) = (self.rows.p(), MOST_DENSE);
         (p <= most).then_some(p).ok_or(Failure::TooWide { name: "x", p, most })
     }
 

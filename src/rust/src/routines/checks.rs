@@ -1,6 +1,6 @@
 //! The readers, for the R code that has arguments of its own to check.
 
-use crate::bind::of_matrix;
+use crate::bind::{of_matrix, Method};
 use crate::call::{Arg, Call};
 use crate::entry::routine;
 use crate::failure::Result;
@@ -134,7 +134,9 @@ fn finite_vector_argument(given: List, name: Strings) -> Robj {
 /// @noRd
 #[extendr]
 fn factor_argument(given: List, name: Strings) -> Robj {
-    read(&given, &name, |_, arg| of_matrix(&arg.sigma()?, Some(RootKind::Cholesky), DEFAULT_TOL))
+    read(&given, &name, |_, arg| {
+        of_matrix(&arg.sigma()?, Method::Root(RootKind::Cholesky), DEFAULT_TOL)
+    })
 }
 
 extendr_module! {

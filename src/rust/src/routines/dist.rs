@@ -1,20 +1,19 @@
 //! A distribution as one value: its making, its linear maps and its shortfall.
 
-use crate::bind::{as_factor, new_factor};
+use crate::bind::{as_factor, mean_of, new_factor, Method};
 use crate::call::{Arg, Call};
 use crate::entry::routine;
 use crate::failure::{Failure, Result, Role, Subject};
 use crate::r_api::{Attribute, Value};
-use crate::read::{check_names, to_matrix, Labels, LawArguments, Location, Sigma, Source};
+use crate::read::{check_names, to_matrix, Labels, LawArguments, Location, Sigma};
 use crate::seal::sealed;
 use extendr_api::{extendr, extendr_module, Doubles, List, Robj};
 use scalemix_core::covariance::RootKind;
 use scalemix_core::distribution::{Distribution, LinearImage};
 use scalemix_core::Error;
-use std::borrow::Cow;
 
 /// The root that `rscalemix()` takes of a plain matrix, so that a distribution has its draws.
-const ROOT: Option<RootKind> = Some(RootKind::Cholesky);
+const ROOT: Method = Method::Root(RootKind::Cholesky);
 
 /// The R object. A `location` with other than one row becomes a matrix.
 fn new_dist<'r>(
@@ -74,9 +73,7 @@ fn make_dist(mixing: List, location: List, sigma: List, ncp: Robj, skew: Robj) -
         let model = LawArguments::central(law, location, sigma)?
             .with_these_drifts(Some(call.argument("ncp", &ncp)?), call.argument("skew", &skew)?)?;
         let labels = model.labels()?;
-        let Source::Factor(factor) = as_factor(&Sigma { labels, ..sigma }, ROOT)?.source else {
-            return Err(Failure::internal("a matrix was not factored"));
-        };
+        let factor = as_factor(&Sigma { labels, ..sigma }, ROOT)?;
         let parts = [mixing.value.ok_or(Error::internal())?, factor];
         new_dist(
             call,
@@ -88,7 +85,7 @@ fn make_dist(mixing: List, location: List, sigma: List, ncp: Robj, skew: Robj) -
 }
 
 fn factored<'m, 'r>(model: &'m LawArguments<'r>) -> Result<'r, Distribution<'m>> {
-    Ok(model.distribution(Cow::Owned(model.sigma.factor()?))?)
+    Ok(model.distribution(model.sigma.factor().map_err(model.sigma.blame())?)?)
 }
 
 /// Blames an overflow on the coefficients of a combination of the variables.
@@ -148,9 +145,17 @@ fn tail_means(dist: List, weights: Doubles, levels: Doubles, is_upper: bool) -> 
     })
 }
 
+/// @param dist An `mv_dist` with one location.
+/// @noRd
+#[extendr]
+fn dist_mean(dist: List) -> Robj {
+    routine(|call| mean_of(&call.argument("x", &dist)?.dist()?.arguments(false)?))
+}
+
 extendr_module! {
     mod dist;
     fn make_dist;
     fn linear_image;
     fn tail_means;
+    fn dist_mean;
 }

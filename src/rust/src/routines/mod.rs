@@ -6,6 +6,7 @@
 mod chain;
 mod checks;
 mod dist;
+mod factors;
 mod families;
 mod laws;
 mod maximum;
@@ -20,6 +21,7 @@ extendr_api::extendr_module! {
     use chain;
     use checks;
     use dist;
+    use factors;
     use families;
     use laws;
     use maximum;

@@ -1,4 +1,4 @@
-//! What a fitted law says of each row, and what a factor says of its matrix.
+//! What a fitted law says of each row.
 
 use crate::bind::distribution;
 use crate::call::Call;
@@ -146,17 +146,6 @@ fn whiten_rows(rows: Doubles, sigma: Robj) -> Robj {
     })
 }
 
-/// The standard deviations along the principal axes, longest first
-/// @param x A `cov_factor`.
-/// @noRd
-#[extendr]
-fn principal_sd(x: List) -> Robj {
-    routine(|call| {
-        let factor = call.argument("x", &x)?.sigma()?.factor()?;
-        Ok(call.make(&factor.accurate_spectrum(&factor.sd(), call.context)?.sd)?)
-    })
-}
-
 extendr_module! {
     mod rows;
     fn row_logliks;
@@ -164,5 +153,4 @@ extendr_module! {
     fn draw_missing;
     fn fill_missing;
     fn whiten_rows;
-    fn principal_sd;
 }

@@ -40,7 +40,7 @@ impl<'a> CensoredTable<'a> {
         let kind = |row: usize, k: usize| Kind::of(lower.get(row, k), upper.get(row, k));
         let is_seen = |&row: &usize| keeps(row) && (0..p).any(|k| kind(row, k) != Kind::Missing);
         let order = RowOrder::new(&Vec::from_iter((0..lower.n()).filter(is_seen)), p, kind)?;
-        let root = x.sigma.thin_root();
+        let root = x.sigma.dense()?.thin_root();
         (root.ncols() == p).then_some(()).ok_or(Error::Singular { rank: root.ncols() })?;
         let sigma = outer_square(&root, runner)?;
         Ok(Self {

@@ -1,6 +1,6 @@
 //! Affine maps of rows, which may be whitened first.
 
-use super::factor::Factor;
+use super::dense::DenseFactor;
 use super::whitening::Whitener;
 use crate::linalg::Product;
 use crate::runtime::{
@@ -11,7 +11,7 @@ use crate::{ensure, Matrix, Result};
 
 /// `centre + matrix * whiten(x)`, where whitening by `factor` is optional.
 pub struct Affine<'a> {
-    pub factor: Option<&'a Factor>,
+    pub factor: Option<&'a DenseFactor>,
     pub matrix: &'a Matrix,
     pub centre: Centre<'a>,
 }
@@ -33,7 +33,8 @@ impl Affine<'_> {
         let outputs = n.checked_mul(self.matrix.nrows());
         ensure(width == p && self.matrix.ncols() == inputs && outputs == Some(out.len()))?;
         ensure_memory(3 * p * p.max(self.matrix.nrows()))?;
-        let (whitener, product) = (self.factor.map(Whitener::new), Product::new(self.matrix));
+        let (whitener, product) =
+            (self.factor.map(|own| Whitener::new(own.into())), Product::new(self.matrix));
         let each = product.nanoseconds() + whitener.as_ref().map_or(0.0, Whitener::nanoseconds);
         let packed = Packed { x, whitener, product, centre: self.centre };
         let tile = || packed.whitener.as_ref().map_or_else(|| vec![Strip::ZERO; p], Whitener::tile);

@@ -59,6 +59,13 @@ impl Covariance {
         Self::new(matrix.as_slice(), matrix.nrows(), Symmetry::Lower, context.runner)
     }
 
+    /// The same matrix with its variables in reverse order.
+    pub(super) fn reversed(mut self) -> Self {
+        self.matrix.as_mut_slice().reverse();
+        self.sd.reverse();
+        self
+    }
+
     /// The matrix in one pass, if there is nothing in it to mend or refuse.
     pub(super) fn if_flawless(
         values: &[f64],

@@ -4,7 +4,7 @@
 //! root is materially wrong. One that it refuses or warns of is read strictly.
 
 use super::checked::{Covariance, Symmetry};
-use super::factor::Factor;
+use super::dense::DenseFactor;
 use super::reading::{Flawed, Square, SymmetryCheck, MVTNORM_TOLERANCE};
 use super::roots::{root_error, RootKind, Spectrum};
 use crate::linalg::{scaled_columns, times_transposed, Context, Svd};
@@ -62,7 +62,8 @@ impl Square<'_> {
         if let Some(root) = self.root_if_valid(kind, symmetry, check, context)? {
             return Ok((root, asymmetry));
         }
-        let own = |(sigma, factor): (Covariance, Factor)| factor.root(kind.root(), &sigma, context);
+        let own =
+            |(sigma, factor): (Covariance, DenseFactor)| factor.root(kind.root(), &sigma, context);
         let Some(theirs) = self.their_root(kind, symmetry, check, tol, context)? else {
             return Ok((own(self.strictly(symmetry, tol, context)?)?, asymmetry));
         };
@@ -97,14 +98,14 @@ impl Square<'_> {
                 return Ok(None);
             }
             if kind == CompatibleRoot::Chol {
-                if let Some(root) = Factor::definite_root(&sigma, context)? {
+                if let Some(root) = DenseFactor::definite_root(&sigma, context)? {
                     return Ok(Some(root));
                 }
             }
             if kind == CompatibleRoot::Mass {
                 return mass_root(&sigma, context).map(Some);
             }
-            let factor = Factor::new(&sigma, 0.0, context)?;
+            let factor = DenseFactor::new(&sigma, 0.0, context)?;
             let reads_both =
                 kind == CompatibleRoot::Svd && check && self.values != sigma.matrix().as_slice();
             if reads_both && shows_asymmetry(self.values, &factor, &sigma) {
@@ -156,7 +157,7 @@ impl Square<'_> {
 }
 
 /// Whether the root would show the rounding by which the triangles differ; an SVD reads both.
-fn shows_asymmetry(given: &[f64], factor: &Factor, sigma: &Covariance) -> bool {
+fn shows_asymmetry(given: &[f64], factor: &DenseFactor, sigma: &Covariance) -> bool {
     /// A pivot this far below the largest standard deviation magnifies the difference as much.
     const SMALL_PIVOT: f64 = 1e-2;
     /// Triangles that differ by less, as a correlation, differ only in their last bits.
@@ -184,14 +185,15 @@ fn mass_root(sigma: &Covariance, context: &Context) -> Result<Matrix> {
     const SMALLEST_SOUND: f64 = 1e-200;
     let p = sigma.dimension();
     let Some(eigen) = context.lapack.eigen_as_r(sigma.matrix())? else {
-        return Factor::new(sigma, 0.0, context)?.root(RootKind::Eigen, sigma, context);
+        return DenseFactor::new(sigma, 0.0, context)?.root(RootKind::Eigen, sigma, context);
     };
     let axes = Spectrum::from_eigen(&eigen, p, sigma).scaled;
     let least = SMALLEST_SOUND.max(WELL_CONDITIONED * eigen.values[0]);
     if eigen.values[p - 1] > least && axes.is_square() {
         return Ok(axes);
     }
-    let (factor, mut root) = (Factor::new(sigma, 0.0, context)?, axes.resize_horizontally(p, 0.0));
+    let (factor, mut root) =
+        (DenseFactor::new(sigma, 0.0, context)?, axes.resize_horizontally(p, 0.0));
     if !sigma.has_like_scales() && root_error(&root, sigma, 0.0, context)? > MATERIAL_ERROR {
         let accurate = factor.aligned_spectrum(&eigen, sigma, context)?;
         return Ok(accurate.scaled.resize_horizontally(p, 0.0));

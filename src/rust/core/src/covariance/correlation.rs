@@ -1,7 +1,7 @@
 //! A covariance as standard deviations and correlations, the form that rectangles need.
 
 use super::checked::{Covariance, Symmetry};
-use super::factor::Factor;
+use super::dense::DenseFactor;
 use super::per_row::Slices;
 use super::reading::DEFAULT_TOL;
 use crate::linalg::{column, outer_square, Context};
@@ -18,7 +18,7 @@ pub struct Correlation {
 
 impl Correlation {
     /// The entries come from `sigma` itself, so that its exact zeros and its structure are kept.
-    pub fn new((sigma, factor): &(Covariance, Factor), context: &Context) -> Result<Self> {
+    pub fn new((sigma, factor): &(Covariance, DenseFactor), context: &Context) -> Result<Self> {
         ensure_valid(factor.dimension() == sigma.dimension())?;
         // Tolerably negative eigenvalues are gone from the factor.
         let mended = (factor.slack > 1e-12).then(|| factor.covariance(context)).transpose()?;

@@ -2,7 +2,7 @@
 //!
 //! `X'X` is never formed, since that would square the condition number.
 
-use super::factor::Factor;
+use super::dense::DenseFactor;
 use crate::linalg::{column, column_pair, scaled_columns, simd_add_scaled, Context};
 use crate::runtime::{dispatch, ensure_memory, largest, simd_dot, sum, Rows, Runner, Simd};
 use crate::{Error, Matrix, Result};
@@ -88,10 +88,10 @@ impl<'a> Centred<'a> {
     }
 
     /// The factor of the sample covariance, with divisor `n - 1`.
-    pub fn factor(&self, context: &Context) -> Result<Factor> {
+    pub fn factor(&self, context: &Context) -> Result<DenseFactor> {
         let triangle =
             self.scaled_triangle(0, context.runner)? / ((self.rows.n() - 1) as f64).sqrt();
-        Factor::of_triangle(triangle, &self.units, context)
+        DenseFactor::of_triangle(triangle, &self.units, context)
     }
 }
 

@@ -1,225 +1,139 @@
-//! The factor of a covariance matrix.
-//!
-//! Its entries are private to this layer. The others whiten with it, or take its log determinant.
-//! Only those that ask for a root, or for [`Factor::triangular_whitener`] as the score does, need a
-//! dense matrix.
+//! The one interface to a covariance matrix's factor, however that is held.
 
 use super::checked::Covariance;
-use crate::linalg::{
-    cholesky, column, inverse, multiply_each, qr, transposed_triangle, Context, Eigen,
-};
-use crate::random::{open_unit, scatter};
-use crate::runtime::norm;
-use crate::{ensure_valid, Error, Matrix, Result};
+use super::dense::DenseFactor;
+use super::structure::Structure;
+use crate::linalg::{column, dot, times, Context};
+use crate::{Error, Matrix, Result};
+use std::borrow::Cow;
 
-/// A lower-trapezoidal `L` of full column rank with `L L' = sigma[order, order]`.
-///
-/// From a covariance of full rank, `order` is the identity and `L` the Cholesky factor.
-#[derive(Debug, Clone)]
-pub struct Factor {
-    pub(super) lower: Matrix,
-    pub(super) order: Vec<usize>,
-    /// The largest eigenvalue of the correlation matrix, in size, that counts as zero.
-    pub(super) slack: f64,
-    /// Whether `L` holds digits that `L L'` would lose, so that other roots must come from `L`.
-    pub(super) is_accurate: bool,
+/// A root `S` with `S S' = sigma`.
+#[derive(Clone)]
+pub enum Factor<'a> {
+    Dense(Cow<'a, DenseFactor>),
+    /// Of full rank.
+    Structured(Structure<'a>),
 }
 
-/// Eigenvalues of a `p` by `p` matrix below this fraction of the largest are rounding noise.
-pub fn rounding_level(p: usize) -> f64 {
-    (8.0 + 2.0 * (p as f64).sqrt()) * f64::EPSILON
+impl From<DenseFactor> for Factor<'_> {
+    fn from(factor: DenseFactor) -> Self {
+        Self::Dense(Cow::Owned(factor))
+    }
 }
 
-impl Factor {
-    /// Factors `sigma`. Eigenvalues of its correlation matrix down to `-tol` times the largest
-    /// become zero.
-    pub fn new(sigma: &Covariance, tol: f64, context: &Context) -> Result<Self> {
-        if sigma.is_diagonal() {
-            return Ok(Self::of_diagonal(sigma.sd()));
+impl<'a> From<&'a DenseFactor> for Factor<'a> {
+    fn from(factor: &'a DenseFactor) -> Self {
+        Self::Dense(Cow::Borrowed(factor))
+    }
+}
+
+impl<'a> Factor<'a> {
+    /// A singular structure is made dense, which alone knows its support.
+    pub fn of_structure(structure: Structure<'a>, context: &Context) -> Result<Self> {
+        match structure.rank() < structure.dimension() {
+            true => structure.to_dense(context).map(Self::from),
+            false => Ok(Self::Structured(structure)),
         }
-        let is_definite = |lower: &Matrix| is_clearly_definite(lower, sigma.sd());
-        match cholesky::factor(sigma.matrix(), context.runner)? {
-            Some(lower) if is_definite(&lower) => Ok(Self::from_cholesky(lower)),
-            cholesky => Self::by_eigenvalues(sigma, cholesky, tol, context),
+    }
+
+    pub fn borrowed(&self) -> Factor<'_> {
+        match self {
+            Self::Dense(own) => Factor::Dense(Cow::Borrowed(own)),
+            Self::Structured(own) => Factor::Structured(own.borrowed()),
         }
     }
 
-    /// LAPACK's pivoted root, if it shows `sigma` to be clearly definite. That spares a second
-    /// factorisation where only its root is wanted.
-    pub(super) fn definite_root(sigma: &Covariance, context: &Context) -> Result<Option<Matrix>> {
-        let found = context.lapack.pivoted_cholesky(sigma.matrix())?;
-        let Some((upper, order)) = found.filter(|found| found.0.is_square()) else {
-            return Ok(None);
-        };
-        let lower = transposed_triangle(upper);
-        let sd: Vec<f64> = order.iter().map(|&variable| sigma.sd()[variable]).collect();
-        Ok(is_clearly_definite(&lower, &sd)
-            .then(|| Self { lower, order, slack: 0.0, is_accurate: false }.into_thin_root()))
-    }
-
-    fn of_diagonal(sd: &[f64]) -> Self {
-        let mut order: Vec<usize> = (0..sd.len()).collect();
-        order.sort_by_key(|&variable| sd[variable] == 0.0);
-        let mut lower = Matrix::zeros(sd.len(), sd.iter().filter(|&&sd| sd > 0.0).count());
-        (0..lower.ncols()).for_each(|k| lower[(k, k)] = sd[order[k]]);
-        let slack = if lower.is_square() { 0.0 } else { rounding_level(sd.len()) };
-        Self { lower, order, slack, is_accurate: false }
-    }
-
-    pub(super) fn from_cholesky(lower: Matrix) -> Self {
-        Self { order: (0..lower.nrows()).collect(), lower, slack: 0.0, is_accurate: false }
-    }
-
-    pub(super) fn marked_accurate(self) -> Self {
-        Self { is_accurate: true, ..self }
-    }
-
-    /// The factor after each variable is divided by its unit.
-    pub fn in_units(&self, units: &[f64]) -> Self {
-        let lower = Matrix::from_fn(self.dimension(), self.rank(), |i, k| {
-            self.lower[(i, k)] / units[self.order[i]]
-        });
-        Self { lower, order: self.order.clone(), slack: self.slack, is_accurate: true }
-    }
-
-    /// Cholesky's pivots cannot tell singular from nearly so; the eigenvalues can.
-    fn by_eigenvalues(
-        sigma: &Covariance,
-        cholesky: Option<Matrix>,
-        tol: f64,
-        context: &Context,
-    ) -> Result<Self> {
-        let p = sigma.dimension();
-        let Eigen { values, vectors } = context.eigen(&sigma.correlation())?;
-        let (largest, smallest) = (values[0], values[p - 1]);
-        let noise = rounding_level(p) * largest;
-        if smallest < -noise.max(tol * largest) {
-            return Err(Error::Indefinite { smallest, largest });
+    /// For a computation whose caller has made the factor dense.
+    #[track_caller]
+    pub fn dense(&self) -> Result<&DenseFactor> {
+        match self {
+            Self::Dense(own) => Ok(own),
+            Self::Structured(_) => Err(Error::internal()),
         }
-        let rank = values.iter().take_while(|&&value| value > noise).count();
-        if let Some(lower) = cholesky.filter(|_| rank == p) {
-            return Ok(Self::from_cholesky(lower));
-        }
-        let varies = |variable: usize| f64::from(sigma.sd()[variable] > 0.0);
-        let loadings =
-            Matrix::from_fn(rank, p, |k, j| varies(j) * vectors[(j, k)] * values[k].sqrt());
-        Self::from_loadings(loadings, sigma.sd(), noise.max(-smallest), context)
-    }
-
-    /// The factor of the covariance whose correlation matrix is `loadings' loadings`, where
-    /// `loadings` has full row rank.
-    pub(super) fn from_loadings(
-        mut loadings: Matrix,
-        sd: &[f64],
-        slack: f64,
-        context: &Context,
-    ) -> Result<Self> {
-        let (rank, p) = loadings.shape();
-        let pivoted = if rank < p { p } else { 0 };
-        let order = qr::triangularise(&mut loadings, pivoted, context.runner)?;
-        let lower = Matrix::from_fn(p, rank, |i, k| {
-            sd[order[i]] * loadings[(k, i)] * loadings[(k, k)].signum()
-        });
-        Ok(Self { lower, order, slack, is_accurate: false })
-    }
-
-    /// Rebuilds a factor from what [`Self::to_parts`] gave.
-    pub fn from_parts(lower: Matrix, order: Vec<usize>, slack: f64) -> Result<Self> {
-        let (p, rank) = lower.shape();
-        let mut sorted = order.clone();
-        sorted.sort_unstable();
-        let is_permutation = sorted.into_iter().eq(0..p);
-        ensure_valid(
-            p > 0 && rank <= p && is_permutation && (0..rank).all(|k| lower[(k, k)] > 0.0),
-        )?;
-        Ok(Self { lower, order, slack, is_accurate: false })
-    }
-
-    /// What a saved factor holds: `L`, the order of its variables, and its slack.
-    pub fn to_parts(&self) -> (&Matrix, &[usize], f64) {
-        (&self.lower, &self.order, self.slack)
     }
 
     pub fn dimension(&self) -> usize {
-        self.lower.nrows()
+        match self {
+            Self::Dense(own) => own.dimension(),
+            Self::Structured(own) => own.dimension(),
+        }
     }
 
     pub fn rank(&self) -> usize {
-        self.lower.ncols()
+        self.singular().map_or(self.dimension(), DenseFactor::rank)
+    }
+
+    /// The dense factor, if it is singular.
+    pub fn singular(&self) -> Option<&DenseFactor> {
+        match self {
+            Self::Dense(own) if own.is_singular() => Some(own),
+            _ => None,
+        }
     }
 
     pub fn is_singular(&self) -> bool {
-        self.rank() < self.dimension()
-    }
-
-    /// A dense root with a column for each dimension: `L` with its rows in the variables' own
-    /// order.
-    pub fn thin_root(&self) -> Matrix {
-        self.clone().into_thin_root()
-    }
-
-    fn into_thin_root(mut self) -> Matrix {
-        if !self.order.is_sorted() {
-            let mut ordered = vec![0.0; self.dimension()];
-            for column in self.lower.as_mut_slice().chunks_mut(ordered.len()) {
-                self.order.iter().zip(&*column).for_each(|(&k, &entry)| ordered[k] = entry);
-                column.copy_from_slice(&ordered);
-            }
-        }
-        self.lower
-    }
-
-    /// The variables' standard deviations, in their own order.
-    pub fn sd(&self) -> Vec<f64> {
-        let transposed = self.thin_root().transpose();
-        (0..self.dimension()).map(|variable| norm(column(&transposed, variable))).collect()
+        self.singular().is_some()
     }
 
     /// Half the logarithm of the product of the nonzero eigenvalues.
     pub fn half_ln_det(&self, context: &Context) -> Result<f64> {
-        if self.is_singular() {
-            let axes = self.accurate_spectrum(&self.sd(), context)?;
-            return Ok(axes.sd.iter().map(|sd| sd.ln()).sum());
+        match self {
+            Self::Dense(own) => own.half_ln_det(context),
+            Self::Structured(own) => Ok(own.half_ln_det()),
         }
-        Ok((0..self.rank()).map(|k| self.lower[(k, k)].ln()).sum())
     }
 
-    /// The lower triangular matrix that whitens. A singular factor has none.
-    pub fn triangular_whitener(&self) -> Result<Matrix> {
-        if self.is_singular() {
-            return Err(Error::Singular { rank: self.rank() });
-        }
-        ensure_valid(self.order.is_sorted()).map(|()| inverse(&self.lower))
-    }
-
-    /// The standard normal coordinates of one vector, from the first `rank` variables in `order`.
+    /// The [`Self::rank`] standard normal coordinates of one vector.
     pub fn whiten(&self, vector: &[f64]) -> Vec<f64> {
-        let mut z: Vec<f64> =
-            self.order[..self.rank()].iter().map(|&variable| vector[variable]).collect();
-        cholesky::solve_lower(&self.lower, &mut z);
-        z
+        match self {
+            Self::Dense(own) => own.whiten(vector),
+            Self::Structured(own) => {
+                let mut z = vector.to_vec();
+                own.whiten(&mut z);
+                z
+            }
+        }
     }
-}
 
-/// An estimate from above of the smallest eigenvalue of the correlation matrix, by inverse
-/// iteration.
-pub fn smallest_eigenvalue(lower: &Matrix, sd: &[f64]) -> f64 {
-    let mut vector: Vec<f64> = (1..=sd.len() as u64).map(|k| open_unit(scatter(k)) - 0.5).collect();
-    for _ in 0..2 {
-        let length = norm(&vector);
-        vector.iter_mut().zip(sd).for_each(|(value, sd)| *value *= sd / length);
-        cholesky::solve_lower(lower, &mut vector);
-        cholesky::solve_transposed(lower, &mut vector);
-        multiply_each(&mut vector, sd);
+    /// `sigma vector`.
+    pub fn times(&self, vector: &[f64]) -> Vec<f64> {
+        match self {
+            Self::Dense(own) => {
+                let root = own.thin_root();
+                let inner = (0..root.ncols()).map(|k| dot(column(&root, k), vector));
+                times(&root, &Vec::from_iter(inner))
+            }
+            Self::Structured(own) => {
+                let mut product = vector.to_vec();
+                own.multiply(&mut product);
+                product
+            }
+        }
     }
-    1.0 / norm(&vector)
-}
 
-/// Whether the correlation matrix is so far from singular that no eigenvalue need be computed.
-fn is_clearly_definite(lower: &Matrix, sd: &[f64]) -> bool {
-    let clearly = 1e3 * sd.len() as f64 * rounding_level(sd.len());
-    // No eigenvalue of a correlation matrix is below its determinant over e.
-    let determinant: f64 =
-        sd.iter().enumerate().map(|(k, sd)| (lower[(k, k)] / sd).powi(2)).product();
-    determinant > clearly || smallest_eigenvalue(lower, sd) > clearly
+    /// `A sigma A'` and its factor.
+    pub fn mapped(&self, map: &Matrix, context: &Context) -> Result<(Covariance, DenseFactor)> {
+        match self {
+            Self::Dense(own) => own.mapped(map, context),
+            Self::Structured(own) => own.mapped(map, context),
+        }
+    }
+
+    /// The same factor in a form that has margins, which a precision's is not.
+    pub fn for_margins(&self, context: &Context) -> Result<Factor<'_>> {
+        match self {
+            Self::Structured(own @ Structure::Precision(_)) => Ok(own.to_dense(context)?.into()),
+            _ => Ok(self.borrowed()),
+        }
+    }
+
+    /// The factor of some distinct variables, in that order.
+    pub fn margin(&self, variables: &[usize], context: &Context) -> Result<Factor<'static>> {
+        match self.for_margins(context)? {
+            Factor::Structured(Structure::LowRank(own)) => {
+                Factor::of_structure(Structure::LowRank(own.margin(variables)?), context)
+            }
+            dense => Ok(dense.dense()?.split(variables, &[], context)?.given.into()),
+        }
+    }
 }

@@ -1,11 +1,11 @@
 //! A user's matrix as a covariance and its factor: strictly, or as mvtnorm would read it.
 
 use super::checked::{Covariance, Symmetry};
-use super::factor::{rounding_level, smallest_eigenvalue, Factor};
+use super::dense::{rounding_level, smallest_eigenvalue, DenseFactor};
 use super::rounding;
-use crate::linalg::{cholesky, for_lower_triangle, Context};
-use crate::runtime::{ensure_memory, gather};
-use crate::{Error, Result};
+use crate::linalg::{cholesky, for_lower_triangle, times_transposed, Context};
+use crate::runtime::{ensure_memory, gather, Runner};
+use crate::{Error, Matrix, Result};
 
 /// The tolerance of mvtnorm's tests, the square root of the machine epsilon.
 pub const MVTNORM_TOLERANCE: f64 = 1.490_116_119_384_765_6e-8;
@@ -23,7 +23,7 @@ pub struct Square<'a> {
 pub type Flawed<T> = (T, Option<Error>);
 
 /// A checked matrix and its factor.
-pub type Factored = (Covariance, Factor);
+pub type Factored = (Covariance, DenseFactor);
 
 /// The default `tol` of [`Square::strictly`].
 pub const DEFAULT_TOL: f64 = 1e-6;
@@ -39,7 +39,7 @@ pub enum Reading {
 }
 
 impl Square<'_> {
-    pub fn factor(&self, reading: Reading, context: &Context) -> Result<Flawed<Factor>> {
+    pub fn factor(&self, reading: Reading, context: &Context) -> Result<Flawed<DenseFactor>> {
         match reading {
             Reading::Strict => Ok((self.strictly(Symmetry::Check, DEFAULT_TOL, context)?.1, None)),
             Reading::Mvtnorm { check } => self.as_dmvnorm_reads(check, context),
@@ -47,7 +47,12 @@ impl Square<'_> {
     }
 
     /// The factor of some variables' own matrix.
-    pub fn margin(&self, seen: &[usize], reading: Reading, context: &Context) -> Result<Factor> {
+    pub fn margin(
+        &self,
+        seen: &[usize],
+        reading: Reading,
+        context: &Context,
+    ) -> Result<DenseFactor> {
         let block = gather(seen.len(), seen.len(), |i, j| self.values[seen[j] * self.p + seen[i]])?;
         Ok(Square { values: &block, p: seen.len() }.factor(reading, context)?.0)
     }
@@ -55,8 +60,9 @@ impl Square<'_> {
     /// The reading of the package's own functions. Eigenvalues of the correlation matrix down to
     /// `-tol` times the largest become zero.
     pub fn strictly(&self, symmetry: Symmetry, tol: f64, context: &Context) -> Result<Factored> {
-        let factored =
-            |sigma: Covariance| Factor::new(&sigma, tol, context).map(|factor| (sigma, factor));
+        let factored = |sigma: Covariance| {
+            DenseFactor::new(&sigma, tol, context).map(|factor| (sigma, factor))
+        };
         match self.covariance(symmetry, context).and_then(factored) {
             Err(flaw) if flaw.is_flaw() => {
                 let mirrored = self.mirrored(symmetry);
@@ -65,6 +71,22 @@ impl Square<'_> {
             }
             outcome => outcome,
         }
+    }
+
+    /// Multiplies each column of a matrix by this one.
+    pub fn multiply_columns(&self, columns: &mut [f64], runner: &Runner) -> Result<()> {
+        let (p, count) = (self.p, columns.len() / self.p);
+        ensure_memory(p * p + 2 * columns.len())?;
+        let (own, given) = (
+            Matrix::from_column_slice(p, p, self.values),
+            Matrix::from_row_slice(count, p, columns),
+        );
+        columns.copy_from_slice(times_transposed(&own, &given, runner)?.as_slice());
+        Ok(())
+    }
+
+    pub fn variance(&self, k: usize) -> f64 {
+        self.values[k * (self.p + 1)]
     }
 
     pub fn has_infinite_variance(&self) -> bool {
@@ -93,13 +115,13 @@ impl Square<'_> {
     }
 
     /// The matrix that one triangle stands for, with nothing checked or mended.
-    pub(super) fn mirrored(&self, symmetry: Symmetry) -> Option<crate::Matrix> {
+    pub(super) fn mirrored(&self, symmetry: Symmetry) -> Option<Matrix> {
         let pick = match symmetry {
             Symmetry::Check => return None,
             Symmetry::Lower => usize::min,
             Symmetry::Upper => usize::max,
         };
-        Some(crate::Matrix::from_fn(self.p, self.p, |i, j| {
+        Some(Matrix::from_fn(self.p, self.p, |i, j| {
             self.values[pick(i, j) * self.p + (i + j - pick(i, j))]
         }))
     }
@@ -189,7 +211,7 @@ impl Square<'_> {
     }
 
     /// The factor behind mvtnorm's densities, which is Cholesky's wherever that means anything.
-    fn as_dmvnorm_reads(&self, check: bool, context: &Context) -> Result<Flawed<Factor>> {
+    fn as_dmvnorm_reads(&self, check: bool, context: &Context) -> Result<Flawed<DenseFactor>> {
         let (symmetry, flaw) =
             self.triangle(SymmetryCheck::of_mvtnorm(Symmetry::Upper, check), context)?;
         let read = self.strictly(symmetry, DEFAULT_TOL, context);
@@ -203,17 +225,21 @@ impl Square<'_> {
         // An eigensolver's noise grows with the largest eigenvalue, but Cholesky's does not.
         let lower = cholesky::factor(sigma.matrix(), context.runner)?
             .filter(|lower| smallest_eigenvalue(lower, sigma.sd()) > rounding_level(self.p));
-        Ok((lower.map_or(factor, Factor::from_cholesky), flaw))
+        Ok((lower.map_or(factor, DenseFactor::from_cholesky), flaw))
     }
 
     /// The factor of the mean of the two triangles, where their difference spoils that of one.
-    fn truer_average(&self, one: &Result<Factored>, context: &Context) -> Result<Option<Factor>> {
+    fn truer_average(
+        &self,
+        one: &Result<Factored>,
+        context: &Context,
+    ) -> Result<Option<DenseFactor>> {
         /// Asymmetry that mvtnorm allows is lost beside pivots above this, as standard deviations.
         const SAFE_PIVOT: f64 = 1e-2;
         /// A change in the log density that matters.
         const MATERIAL: f64 = 0.1;
         let definite = one.as_ref().ok().filter(|(_, factor)| !factor.is_singular());
-        let is_safe = |(sigma, factor): &(Covariance, Factor)| {
+        let is_safe = |(sigma, factor): &(Covariance, DenseFactor)| {
             (0..self.p).all(|k| factor.lower[(k, k)] > SAFE_PIVOT * sigma.sd()[k])
                 || self.values == sigma.matrix().as_slice()
         };

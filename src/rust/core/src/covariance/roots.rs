@@ -1,7 +1,7 @@
 //! Square matrices `S` with `S S' = sigma`.
 
 use super::checked::Covariance;
-use super::factor::Factor;
+use super::dense::DenseFactor;
 use crate::linalg::{column, jacobi, polar, scaled_columns, times_transposed, Context, Eigen};
 use crate::runtime::norm;
 use crate::{ensure_valid, Matrix, Result};
@@ -55,7 +55,7 @@ pub fn root_error(root: &Matrix, sigma: &Covariance, floor: f64, context: &Conte
     Ok(worst)
 }
 
-impl Factor {
+impl DenseFactor {
     pub fn root(&self, kind: RootKind, sigma: &Covariance, context: &Context) -> Result<Matrix> {
         let thin = match kind {
             RootKind::Cholesky => self.thin_root(),

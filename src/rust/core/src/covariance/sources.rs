@@ -1,12 +1,12 @@
 //! Factors from something other than the covariance itself.
 
 use super::checked::Covariance;
-use super::factor::{rounding_level, Factor};
+use super::dense::{rounding_level, DenseFactor};
 use crate::linalg::{cholesky, column, outer_square, qr, times_transposed, Context};
 use crate::runtime::{ensure_memory, norm};
 use crate::{Error, Matrix, Result};
 
-impl Factor {
+impl DenseFactor {
     /// The factor of `D R' R D`, for an upper triangular `R` whose entries carry rounding errors on
     /// the scale of 1, and a diagonal `D` of `units`.
     pub(super) fn of_triangle(triangle: Matrix, units: &[f64], context: &Context) -> Result<Self> {
@@ -60,19 +60,31 @@ impl Factor {
         let root = times_transposed(map, &self.thin_root().transpose(), runner)?;
         let size = |i: usize| sd.iter().enumerate().map(|(k, sd)| map[(i, k)].abs() * sd).sum();
         let units: Vec<f64> = (0..m).map(size).collect();
+        let noise = 4.0 * rounding_level(m.max(sd.len())) + self.slack.sqrt();
+        Self::of_combinations(&root, &units, noise, context)
+    }
+
+    /// `root root'` and its factor, where each row has errors of `noise` times its unit.
+    pub(super) fn of_combinations(
+        root: &Matrix,
+        units: &[f64],
+        noise: f64,
+        context: &Context,
+    ) -> Result<(Covariance, Self)> {
+        let runner = context.runner;
         if !units.iter().all(|&unit| unit == 0.0 || (unit * unit).is_normal()) {
             return Err(Error::OutOfRange);
         }
         let entry = |k: usize, i: usize| if units[i] > 0.0 { root[(i, k)] / units[i] } else { 0.0 };
-        let mut triangle = Matrix::from_fn(self.rank(), m, entry);
+        let mut triangle = Matrix::from_fn(root.ncols(), root.nrows(), entry);
         qr::triangularise(&mut triangle, 0, runner)?;
-        let noise = 4.0 * rounding_level(m.max(sd.len())) + self.slack.sqrt();
-        let factor = Self::of_noisy_triangle(triangle, &units, noise, context)?;
+        let triangle = triangle.rows(0, root.ncols().min(root.nrows())).into_owned();
+        let factor = Self::of_noisy_triangle(triangle, units, noise, context)?;
         if factor.is_singular() {
             return Ok((factor.covariance(context)?, factor));
         }
         // This product keeps the exact zeros by which a probability splits into blocks.
-        Ok((Covariance::of_lower(&outer_square(&root, runner)?, context)?, factor))
+        Ok((Covariance::of_lower(&outer_square(root, runner)?, context)?, factor))
     }
 
     /// The factor of `root root'`.
@@ -82,20 +94,6 @@ impl Factor {
             1.0,
             context,
         )
-    }
-
-    /// The factor of the inverse of `precision`, without forming that inverse.
-    pub fn from_precision(precision: &Covariance, tol: f64, context: &Context) -> Result<Self> {
-        // With the variables reversed, the inverse transpose of the factor is lower triangular.
-        let p = precision.dimension();
-        let reversed = Matrix::from_iterator(p, p, precision.matrix().iter().rev().copied());
-        let factor = Self::new(&Covariance::of_lower(&reversed, context)?, tol, context)?;
-        if factor.is_singular() {
-            return Err(Error::Singular { rank: factor.rank() });
-        }
-        let inverse = factor.whitener(context)?;
-        Ok(Self::from_cholesky(Matrix::from_fn(p, p, |i, k| inverse[(p - 1 - k, p - 1 - i)]))
-            .marked_accurate())
     }
 
     /// The matrix of [`Self::whiten`].

@@ -1,6 +1,6 @@
 //! The subspace on which a singular distribution lives, and what follows from knowing part of it.
 
-use super::factor::Factor;
+use super::dense::DenseFactor;
 use crate::linalg::{column, qr, Context};
 use crate::runtime::{norm, Observations};
 use crate::{ensure, Matrix, Result};
@@ -8,14 +8,14 @@ use crate::{ensure, Matrix, Result};
 /// The split of a factor by the variables that are given.
 pub struct Split {
     /// The factor of the given variables.
-    pub given: Factor,
+    pub given: DenseFactor,
     /// How the others depend on the whitened given ones.
     pub regression: Matrix,
     /// A root of what remains of the others' covariance.
     pub residual: Matrix,
 }
 
-impl Factor {
+impl DenseFactor {
     /// How far, in standard deviations, a variable may lie from what the others imply.
     pub(super) fn support_tolerance(&self) -> f64 {
         4.0 * self.slack.sqrt()
@@ -79,7 +79,7 @@ impl Factor {
         Ok(Split {
             regression: Matrix::from_fn(others.len(), used, explained),
             residual: Matrix::from_fn(others.len(), self.rank() - used, left),
-            given: Factor { lower, order, slack: self.slack, is_accurate: true },
+            given: DenseFactor { lower, order, slack: self.slack, is_accurate: true },
         })
     }
 }

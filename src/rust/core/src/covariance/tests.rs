@@ -21,7 +21,7 @@ pub fn covariance(p: usize, factors: usize, spread: f64) -> Matrix {
     &loadings * loadings.transpose()
 }
 
-pub fn read(matrix: &Matrix, context: &Context) -> (Covariance, Factor) {
+pub fn read(matrix: &Matrix, context: &Context) -> (Covariance, DenseFactor) {
     let square = Square { values: matrix.as_slice(), p: matrix.nrows() };
     square.strictly(Symmetry::Check, 1e-6, context).unwrap()
 }
@@ -137,8 +137,9 @@ fn scales_too_far_apart_for_the_polar_root_are_left_to_rotations() {
 
 #[test]
 fn parts_need_an_order_that_is_a_permutation() {
-    let is_taken =
-        |order: &[usize]| Factor::from_parts(Matrix::identity(3, 3), order.to_vec(), 0.0).is_ok();
+    let is_taken = |order: &[usize]| {
+        DenseFactor::from_parts(Matrix::identity(3, 3), order.to_vec(), 0.0).is_ok()
+    };
     assert!(is_taken(&[0, 1, 2]) && is_taken(&[2, 0, 1]));
     assert!(!is_taken(&[0, 1, 1]) && !is_taken(&[0, 1]) && !is_taken(&[1, 2, 3]));
 }

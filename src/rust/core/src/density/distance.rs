@@ -1,16 +1,16 @@
 //! Whitens rows, straight from the caller's matrix, down to the three numbers a density needs.
 
-use crate::covariance::Whitener;
+use crate::covariance::{DenseFactor, Whitener};
 use crate::distribution::Distribution;
 use crate::linalg::{Context, FEW_ROWS};
 use crate::mixing::{checked_drift, ConditionalNormal, DriftAxes, ReducedRow};
-use crate::runtime::{block_rows, dispatch, norm, Observations, Rows, Runner, Simd, Strip, TILE};
+use crate::runtime::{
+    block_rows, dispatch, ensure_memory, norm, Observations, Rows, Runner, Simd, Strip, TILE,
+};
 use crate::{ensure, Result};
-use std::borrow::Cow;
 
 /// Squared lengths in this range lost nothing to overflow or underflow.
 const REGULAR: (f64, f64) = (1e-200, 1e200);
-const NANOSECONDS_PER_UNPACKED_ENTRY: f64 = 0.1;
 
 /// A whitened row; or, where that is beside the point, its log density: missing, or minus infinity.
 pub type Reduced = std::result::Result<ReducedRow, f64>;
@@ -26,7 +26,7 @@ pub struct Reducer<'a> {
 
 impl<'a> Reducer<'a> {
     pub fn new(x: &'a Distribution, context: &Context) -> Result<Self> {
-        let factor = &*x.sigma;
+        let factor = x.sigma.borrowed();
         ensure(factor.dimension() == x.dimension())?;
         let whitened = |drift: &[f64], is_there| {
             checked_drift(if is_there { factor.whiten(drift) } else { Vec::new() })
@@ -35,7 +35,7 @@ impl<'a> Reducer<'a> {
         let (axes, mut kernel) =
             DriftAxes::new(factor.rank(), whitened(&x.skew, has_skew)?, whitened(&x.ncp, has_ncp)?);
         kernel.ln_constant -= factor.half_ln_det(context)?;
-        let sd = if factor.is_singular() { factor.sd() } else { Vec::new() };
+        let sd = factor.singular().map_or(Vec::new(), DenseFactor::sd);
         Ok(Self { whitener: Whitener::new(factor), axes, sd, kernel })
     }
 
@@ -58,7 +58,7 @@ impl<'a> Reducer<'a> {
         let (n, p) = (x.rows.n(), x.rows.p());
         let jobs = out.chunks_mut(size * width).enumerate();
         if n <= FEW_ROWS {
-            let total = n as f64 * (nanoseconds + NANOSECONDS_PER_UNPACKED_ENTRY * (p * p) as f64);
+            let total = n as f64 * (nanoseconds + self.whitener.unpacked_nanoseconds());
             return runner.for_each(total, jobs, |(index, out)| {
                 let (mut room, count) = ([0.0; 3 * FEW_ROWS], out.len() / width);
                 let mut block = Distances::new(self, x, index * size, count, &mut room);
@@ -68,6 +68,7 @@ impl<'a> Reducer<'a> {
         }
         let room = (1 + self.axes.0.len()) * size.min(n).next_multiple_of(TILE);
         let total = n as f64 * (nanoseconds + self.whitener.nanoseconds());
+        ensure_memory(runner.threads().min(n.div_ceil(size)) * TILE * p)?;
         let scratch = || (vec![0.0; room], self.whitener.tile());
         runner.run(total, jobs, scratch, |(room, tile), (index, out)| {
             let mut block = Distances::new(self, x, index * size, out.len() / width, room);
@@ -85,10 +86,10 @@ impl<'a> Reducer<'a> {
         if deviations.iter().all(|&value| value == 0.0) {
             return Ok(ReducedRow::default());
         }
-        let (factor, z) = (self.whitener.factor, self.whitener.factor.whiten(&deviations));
+        let (factor, z) = (&self.whitener.factor, self.whitener.factor.whiten(&deviations));
         let is_finite = z.iter().chain(&deviations).all(|value| value.is_finite());
         let is_off_support =
-            || factor.is_singular() && factor.contradiction(&self.sd, x, row).is_some();
+            || factor.singular().and_then(|own| own.contradiction(&self.sd, x, row)).is_some();
         if !is_finite || norm(&z).is_infinite() || is_off_support() {
             return Err(f64::NEG_INFINITY);
         }
@@ -221,7 +222,7 @@ pub fn squared_distances(
     out: &mut [f64],
 ) -> Result<()> {
     ensure(out.len() == rows.n())?;
-    let central = Distribution::centred_normal(x.dimension(), Cow::Borrowed(&*x.sigma));
+    let central = Distribution::centred_normal(x.dimension(), x.sigma.borrowed());
     let write = |block: &Distances, out: &mut [f64]| {
         block.copy_squares(out);
         for index in block.irregular() {

@@ -12,7 +12,6 @@ use crate::mixing::{ClosedForm, Mixing};
 use crate::random::Key;
 use crate::runtime::{gather, Observations, Rows};
 use crate::{ensure, Error, Result};
-use std::borrow::Cow;
 
 /// Where the random methods get their numbers.
 #[derive(Clone, Copy)]
@@ -73,7 +72,7 @@ impl<'a> DensityRequest<'a> {
         if !self.marginal {
             return self.of_complete_rows(x, rows, out);
         }
-        let width = self.width();
+        let (width, x) = (self.width(), x.with_sigma(x.sigma.for_margins(self.context)?));
         for group in rows.group_by_missing(self.context.runner)? {
             let seen: Vec<usize> =
                 (0..rows.p()).filter(|&k| !rows.get(group[0], k).is_nan()).collect();
@@ -133,7 +132,7 @@ impl<'a> DensityRequest<'a> {
         if let Some((square, reading)) = self.source.filter(|_| x.sigma.is_singular()) {
             match square.margin(seen, reading, self.context) {
                 Err(error) if error.is_flaw() => {}
-                read => return Ok(x.marginal_with(seen, Cow::Owned(read?))),
+                read => return Ok(x.marginal_with(seen, read?.into())),
             }
         }
         x.marginal(seen, self.context)

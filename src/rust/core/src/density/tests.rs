@@ -5,7 +5,6 @@ use crate::linalg::{Context, NoLapack};
 use crate::mixing::{Gig, Lognormal, Mixing, Normal};
 use crate::random::Key;
 use crate::runtime::{Centre, Rows, Runner, MISSING, TILE};
-use std::borrow::Cow;
 
 #[test]
 fn a_density_does_not_depend_on_the_number_of_rows() {
@@ -40,8 +39,7 @@ fn a_density_does_not_depend_on_the_number_of_rows() {
             ] {
                 let (location, notes) = (Centre::Shared(&origin), Notes::default());
                 let law =
-                    Distribution::new(Some(law), location, Cow::Borrowed(&factor), [ncp, skew])
-                        .unwrap();
+                    Distribution::new(Some(law), location, (&factor).into(), [ncp, skew]).unwrap();
                 let request = DensityRequest {
                     method,
                     nodes,

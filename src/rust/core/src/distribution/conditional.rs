@@ -6,12 +6,11 @@
 
 use super::law::Distribution;
 use super::linear::unless_rounding;
-use crate::covariance::{Affine, Correlation, Factor};
+use crate::covariance::{Affine, Correlation, DenseFactor};
 use crate::linalg::{add_scaled, outer_square, times_transposed, Context};
 use crate::mixing::{checked_drift, ScaleWeight};
 use crate::runtime::{norm, Centre, Observations, Rows, Runner};
 use crate::{ensure, Error, Matrix, Result};
-use std::borrow::Cow;
 
 pub struct Conditional<'a> {
     /// The marginal law of the given variables.
@@ -30,9 +29,9 @@ impl<'a> Distribution<'a> {
         others: &[usize],
         context: &Context,
     ) -> Result<Conditional<'a>> {
-        let split = self.sigma.split(given, others, context)?;
+        let split = self.sigma.dense()?.split(given, others, context)?;
         Ok(Conditional {
-            given: self.marginal_with(given, Cow::Owned(split.given)),
+            given: self.marginal_with(given, split.given.into()),
             others: self.marginal_with(others, split.residual),
             regression: split.regression,
         })
@@ -56,21 +55,21 @@ impl Conditional<'_> {
     }
 
     /// Its factor.
-    pub fn factor(&self, context: &Context) -> Result<Factor> {
-        Factor::of_root(&self.others.sigma, context)
+    pub fn factor(&self, context: &Context) -> Result<DenseFactor> {
+        DenseFactor::of_root(&self.others.sigma, context)
     }
 
     /// The regression's coefficients, with a row for each other variable and a column for each
     /// given one.
     pub(crate) fn coefficients(&self, context: &Context) -> Result<Matrix> {
-        let whitener = self.given.sigma.whitener(context)?;
+        let whitener = self.given.sigma.dense()?.whitener(context)?;
         times_transposed(&self.regression, &whitener.transpose(), context.runner)
     }
 
     /// Writes the others' location in each case, which is a row of `values`.
     pub fn locations(&self, values: Rows, context: &Context, out: &mut [f64]) -> Result<()> {
         let (matrix, centre) = (&self.regression, self.others.location());
-        let map = Affine { factor: Some(&self.given.sigma), matrix, centre };
+        let map = Affine { factor: Some(self.given.sigma.dense()?), matrix, centre };
         map.apply(&self.given.observing(values), context.runner, out)
     }
 
@@ -94,7 +93,7 @@ impl Conditional<'_> {
     fn contradiction(&self, values: &[f64], centre: &[f64]) -> Result<Option<usize>> {
         let (given, rows) = (&self.given.sigma, Rows::real(values, 1, values.len())?);
         let x = Observations { rows, centre: Centre::Shared(centre) };
-        Ok(given.is_singular().then(|| given.contradiction(&given.sd(), &x, 0)).flatten())
+        Ok(given.singular().and_then(|own| own.contradiction(&own.sd(), &x, 0)))
     }
 
     /// The weight that the values of the case in this row put on `W`.
@@ -131,7 +130,7 @@ impl Conditional<'_> {
     /// distances under the marginal, which become the factors on the covariance of a t with `df`
     /// degrees of freedom: `(df + square) / (df + rank)`.
     pub fn inflations(&self, values: Rows, df: f64, squares: &mut [f64]) -> Result<()> {
-        let (given, values) = (&self.given.sigma, self.given.observing(values));
+        let (given, values) = (self.given.sigma.dense()?, self.given.observing(values));
         for (row, square) in squares.iter_mut().enumerate() {
             let contradiction = || given.contradiction(&given.sd(), &values, row);
             if let Some(column) = square.is_infinite().then(contradiction).flatten() {

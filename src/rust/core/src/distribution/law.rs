@@ -14,7 +14,7 @@ use std::borrow::Cow;
 /// `Sigma` is the form in which the matrix is held: a [`Factor`] for densities and conditioning, a
 /// `Root` for draws, a `Correlation` for rectangles, or `Slices` for a matrix in each row.
 #[derive(Clone)]
-pub struct Distribution<'a, Sigma = Cow<'a, Factor>> {
+pub struct Distribution<'a, Sigma = Factor<'a>> {
     /// `None` for a law of `W` that is known only by its draws, which the caller then supplies.
     pub mixing: Option<&'a Mixing>,
     location: Cow<'a, [f64]>,
@@ -139,12 +139,11 @@ impl<'a, Sigma> Distribution<'a, Sigma> {
 impl<'a> Distribution<'a> {
     /// The same law, borrowing all that this one holds.
     pub fn borrowed(&self) -> Distribution<'_> {
-        self.with_sigma(Cow::Borrowed(&*self.sigma))
+        self.with_sigma(self.sigma.borrowed())
     }
 
     /// The law of some variables, in that order.
     pub fn marginal(&self, variables: &[usize], context: &Context) -> Result<Self> {
-        Ok(self
-            .marginal_with(variables, Cow::Owned(self.sigma.split(variables, &[], context)?.given)))
+        Ok(self.marginal_with(variables, self.sigma.margin(variables, context)?))
     }
 }

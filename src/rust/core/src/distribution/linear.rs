@@ -4,7 +4,7 @@
 //! Frey and Embrechts 2005, Quantitative Risk Management, chapter 3).
 
 use super::law::Distribution;
-use crate::covariance::{Covariance, Factor};
+use crate::covariance::{Covariance, DenseFactor};
 use crate::linalg::{add_scaled, times_transposed, Context};
 use crate::runtime::{ensure_memory, Centre};
 use crate::{ensure, Error, Matrix, Result};
@@ -13,7 +13,7 @@ use crate::{ensure, Error, Matrix, Result};
 pub struct LinearImage {
     /// With one row, unless the location of `X` has several.
     pub location: Matrix,
-    pub sigma: (Covariance, Factor),
+    pub sigma: (Covariance, DenseFactor),
     pub ncp: Vec<f64>,
     pub skew: Vec<f64>,
 }

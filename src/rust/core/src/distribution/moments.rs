@@ -51,28 +51,26 @@ fn total(terms: &[f64]) -> f64 {
     terms.iter().copied().rfind(|term| term.is_infinite()).unwrap_or_else(|| terms.iter().sum())
 }
 
-pub struct Moments<'a> {
+pub struct Moments {
     variables: Vec<Margin>,
-    sigma: Square<'a>,
     tail_index: f64,
     scale: ScaleMoments,
 }
 
-impl<'a> Distribution<'_, Square<'a>> {
-    /// `sigma` is a covariance, of which the lower triangle is read.
-    pub fn moments(&self) -> Result<Moments<'a>> {
-        let (mixing, location, sigma, p) =
-            (self.known_mixing()?, self.shared_location()?, self.sigma, self.dimension());
-        ensure(sigma.p == p)?;
+impl<Sigma> Distribution<'_, Sigma> {
+    /// `variance` gives sigma's diagonal. The mean depends only on where that is zero.
+    pub fn moments(&self, variance: impl Fn(usize) -> f64) -> Result<Moments> {
+        let (mixing, location, p) =
+            (self.known_mixing()?, self.shared_location()?, self.dimension());
         let variable = |k: usize| Margin {
             location: location[k],
-            sd: sigma.values[k * (p + 1)].max(0.0).sqrt(),
+            sd: variance(k).max(0.0).sqrt(),
             ncp: self.ncp[k],
             skew: self.skew[k],
         };
         let scale = ScaleMoments { ln_mean: 0.0, central: [0.0; 3], extrapolated: 0.0 };
         let (variables, tail_index) = ((0..p).map(variable).collect(), mixing.law().tail_index());
-        let mut moments = Moments { variables, sigma, tail_index, scale };
+        let mut moments = Moments { variables, tail_index, scale };
         if let Some(order) = moments.orders().filter(|&order| moments.is_finite(order)).last() {
             moments.scale = ScaleMoments::new(mixing, order)?;
         }
@@ -80,7 +78,7 @@ impl<'a> Distribution<'_, Square<'a>> {
     }
 }
 
-impl Moments<'_> {
+impl Moments {
     /// The orders of the moments of `W` that some entry needs, from the lowest.
     fn orders(&self) -> impl Iterator<Item = usize> {
         let has = |degree| self.variables.iter().any(|variable| variable.degree() == degree);
@@ -113,11 +111,11 @@ impl Moments<'_> {
         self.variables.iter().map(mean).collect()
     }
 
-    /// Writes the matrix, which is exactly symmetric.
-    pub fn covariance(&self, runner: &Runner, out: &mut [f64]) -> Result<()> {
+    /// Writes the matrix, which is exactly symmetric, from the lower triangle of `sigma`.
+    pub fn covariance(&self, sigma: Square, runner: &Runner, out: &mut [f64]) -> Result<()> {
         const NANOSECONDS: f64 = 30.0;
-        let p = self.sigma.p;
-        ensure(out.len() == p * p)?;
+        let p = sigma.p;
+        ensure(p == self.variables.len() && out.len() == p * p)?;
         // Each variable's drift in `D / E W`, over `E W`: its linear and its square coefficient.
         let drift = |variable: &Margin| {
             let square = scaled(&[variable.skew], self.scale.ln_mean);
@@ -126,15 +124,15 @@ impl Moments<'_> {
         let drifts: Vec<[f64; 2]> = self.variables.iter().map(drift).collect();
         let fill = |(column, out): (usize, &mut [f64])| {
             for (row, entry) in out.iter_mut().enumerate() {
-                *entry = self.entry(row.max(column), row.min(column), &drifts);
+                *entry = self.entry(sigma, row.max(column), row.min(column), &drifts);
             }
         };
         runner.for_each(NANOSECONDS * (p * p) as f64, out.chunks_mut(p.max(1)).enumerate(), fill)
     }
 
-    fn entry(&self, row: usize, column: usize, drifts: &[[f64; 2]]) -> f64 {
+    fn entry(&self, sigma: Square, row: usize, column: usize, drifts: &[[f64; 2]]) -> f64 {
         let (first, other) = (self.variables[row], self.variables[column]);
-        let sigma = self.sigma.values[column * self.sigma.p + row];
+        let sigma = sigma.values[column * sigma.p + row];
         let degrees = [first.degree(), other.degree()];
         if degrees.contains(&0) {
             return 0.0;

@@ -60,7 +60,7 @@ fn kernel<S: Simd>(slices: &Slices, tile: &mut FactorTile, block: &mut Block) ->
 /// Scales by `root`, wherever that finds no flaw and has no need of the host.
 pub fn unwhiten_by_roots(
     slices: &Slices,
-    root: impl Fn(Square, &Context) -> Result<Flawed<Root>> + Sync,
+    root: impl Fn(Square, &Context) -> Result<Flawed<Root<'static>>> + Sync,
     runner: &Runner,
     out: &mut [f64],
 ) -> Result<Vec<usize>> {

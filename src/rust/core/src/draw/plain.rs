@@ -1,8 +1,8 @@
 //! Draws: standard normals, scaled by a root, mixed and shifted, one tile of rows at a time.
 
-use crate::covariance::Root;
+use crate::covariance::{Root, TileRoot};
 use crate::distribution::Distribution;
-use crate::linalg::{Product, FEW_ROWS};
+use crate::linalg::FEW_ROWS;
 use crate::mixing::Sampler;
 use crate::random::{fill_normal, Key, Twister};
 use crate::runtime::{
@@ -15,7 +15,6 @@ use std::collections::BTreeMap;
 use std::sync::Mutex;
 
 pub const NANOSECONDS_PER_NORMAL: f64 = 3.0;
-const NANOSECONDS_PER_UNPACKED_ENTRY: f64 = 0.2;
 /// Rows that share a native stream. Part of what a seed means: it must never change.
 const STREAM_ROWS: usize = 32;
 
@@ -42,7 +41,7 @@ pub type Finish<'a> = &'a dyn Fn(&mut Block) -> Result<()>;
 /// A request for `n` rows.
 pub struct Draws<'a> {
     pub n: usize,
-    pub x: &'a Distribution<'a, &'a Root>,
+    pub x: &'a Distribution<'a, &'a Root<'a>>,
     /// `None` for a normal with no drift.
     pub scales: Option<Scales<'a>>,
 }
@@ -82,11 +81,12 @@ impl Draws<'_> {
         let is_finite = || out.iter().all(|normal| normal.is_finite());
         if (1..=FEW_ROWS).contains(&self.n) && (!matches!(normals, Normals::InPlace) || is_finite())
         {
+            ensure_memory(2 * out.len())?;
             draw_few(self, normals, out);
             if let Some(finish) = finish {
                 finish(&mut Block { first: 0, columns: out.chunks_mut(self.n).collect() })?;
             }
-            return runner.poll_after(NANOSECONDS_PER_UNPACKED_ENTRY * (out.len() * p) as f64);
+            return runner.poll_after(self.n as f64 * self.x.sigma.unpacked_nanoseconds());
         }
         self.draw_by_tiles(normals, finish, runner, out)
     }
@@ -99,11 +99,11 @@ impl Draws<'_> {
         out: &mut [f64],
     ) -> Result<()> {
         let p = self.x.dimension();
-        ensure_memory(2 * p * p)?;
-        let product = self.x.sigma.for_tiles();
+        let root = self.x.sigma.for_tiles()?;
+        ensure_memory(runner.threads().min(self.n.div_ceil(TILE)) * (2 * TILE + 8) * p)?;
         let mixing_cost = if self.scales.is_some() { 15.0 } else { 0.0 };
-        let nanoseconds = self.n as f64
-            * (product.nanoseconds() + NANOSECONDS_PER_NORMAL * p as f64 + mixing_cost);
+        let nanoseconds =
+            self.n as f64 * (root.nanoseconds() + NANOSECONDS_PER_NORMAL * p as f64 + mixing_cost);
         let size = block_rows(p);
         let jobs = blocks(out, self.n, size).map(|block| {
             let source = match &mut normals {
@@ -159,7 +159,7 @@ impl Draws<'_> {
                     scales.fill(block.first, &mut scratch.scales[..block.rows()]);
                 }
                 let in_place = matches!(source, JobNormals::InPlace);
-                transform(self, &product, scratch, &mut block, in_place);
+                transform(self, &root, scratch, &mut block, in_place);
                 is_wanted.then(|| waiting().insert(block.first, block));
                 Ok(())
             },
@@ -213,18 +213,17 @@ fn draw_few_kernel<S: Simd>(draws: &Draws, source: Normals, out: &mut [f64]) {
     }
 }
 
-dispatch!(fn transform = transform_kernel(draws: &Draws, product: &Product, scratch: &mut DrawBuffers, block: &mut Block, in_place: bool));
+dispatch!(fn transform = transform_kernel(draws: &Draws, root: &TileRoot, scratch: &mut DrawBuffers, block: &mut Block, in_place: bool));
 
 #[inline(always)]
 fn transform_kernel<S: Simd>(
     draws: &Draws,
-    product: &Product,
+    root: &TileRoot,
     scratch: &mut DrawBuffers,
     block: &mut Block,
     in_place: bool,
 ) {
-    let (p, rows) = (product.inputs(), block.rows());
-    let mut sums = Product::SUMS;
+    let (p, rows) = (draws.x.dimension(), block.rows());
     for start in (0..rows).step_by(TILE) {
         let count = TILE.min(rows - start);
         if in_place {
@@ -235,9 +234,10 @@ fn transform_kernel<S: Simd>(
             let normals = &aligned(&mut scratch.normals)[start * p..];
             transpose::<S>(normals, count, p, &mut scratch.tile);
         }
-        for panel in 0..product.panels() {
-            let variables = product.apply::<S>(panel, &scratch.tile, &mut sums);
-            for (&variable, strip) in variables.iter().zip(&mut sums) {
+        root.unwhiten::<S>(
+            &mut scratch.tile,
+            #[inline(always)]
+            |variable, strip| {
                 if draws.scales.is_some() {
                     let (ncp, skew) = (draws.x.ncp[variable], draws.x.skew[variable]);
                     let w = &scratch.scales[start..start + TILE];
@@ -245,8 +245,8 @@ fn transform_kernel<S: Simd>(
                 }
                 draws.x.location().add_to(block.first + start, variable, &mut strip.0);
                 block.store(start, variable, strip);
-            }
-        }
+            },
+        );
     }
 }
 

@@ -1,4 +1,4 @@
-//! Dense linear algebra that knows no statistics.
+//! Linear algebra that knows no statistics.
 
 pub(crate) mod blocked;
 pub mod cholesky;
@@ -10,6 +10,7 @@ mod matrix;
 mod packed;
 pub(crate) mod polar;
 pub(crate) mod qr;
+mod supernodal;
 mod triangular;
 mod unpacked;
 
@@ -24,5 +25,6 @@ pub(crate) use matrix::{
     simd_add_scaled, times, times_transposed, transposed_triangle, write_products,
 };
 pub(crate) use packed::{Product, Solver};
+pub use supernodal::Supernodal;
 pub(crate) use triangular::{inverse, ln_diagonal, lower_product, solved};
 pub(crate) use unpacked::{multiply_rows, solve_rows, FEW_ROWS};

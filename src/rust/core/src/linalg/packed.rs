@@ -30,21 +30,49 @@ impl PackedColumn {
     }
 }
 
+/// A term's weights and input, as [`accumulate_with`] asks for them.
+#[inline(always)]
+fn fetching(terms: &[PackedColumn], index: usize, is_first: bool) -> ([f64; WIDTH], usize) {
+    if let Some(later) = terms.get(index + FETCH_AHEAD).filter(|_| is_first) {
+        prefetch(&later.weights);
+    }
+    (terms[index].weights, terms[index].input)
+}
+
 /// Adds to `sums` the terms' combinations of the strips in `inputs`.
 #[inline(always)]
 pub fn accumulate<S: Simd>(terms: &[PackedColumn], inputs: &[Strip], sums: &mut [Strip; WIDTH]) {
+    accumulate_with::<S>(
+        terms.len(),
+        #[inline(always)]
+        |index, is_first| fetching(terms, index, is_first),
+        inputs,
+        sums,
+    );
+}
+
+/// The same for `count` terms that need not be packed. `term` is told if it is the first time that
+/// this one is read.
+#[inline(always)]
+pub fn accumulate_with<S: Simd>(
+    count: usize,
+    term: impl Fn(usize, bool) -> ([f64; WIDTH], usize),
+    inputs: &[Strip],
+    sums: &mut [Strip; WIDTH],
+) {
     // The running sums fill half the vector registers.
     if S::LANES == 8 {
-        accumulate_in_registers::<S, 4, WIDTH>(terms, inputs, sums);
+        accumulate_in_registers::<S, 4, WIDTH>(count, term, inputs, sums);
     } else {
-        accumulate_in_registers::<S, 2, WIDTH>(terms, inputs, sums);
+        accumulate_in_registers::<S, 2, WIDTH>(count, term, inputs, sums);
     }
 }
 
 #[inline(always)]
 #[allow(clippy::needless_range_loop, reason = "indexed loops unroll into registers")]
 fn accumulate_in_registers<S: Simd, const DEPTH: usize, const OUTPUTS: usize>(
-    terms: &[PackedColumn],
+    count: usize,
+    term: impl Fn(usize, bool) -> ([f64; WIDTH], usize),
     inputs: &[Strip],
     sums: &mut [Strip; WIDTH],
 ) {
@@ -56,17 +84,15 @@ fn accumulate_in_registers<S: Simd, const DEPTH: usize, const OUTPUTS: usize>(
                 held[output][v] = S::load(&sums[output].0[first + v * S::LANES..]);
             }
         }
-        for (index, term) in terms.iter().enumerate() {
-            if let Some(later) = terms.get(index + FETCH_AHEAD).filter(|_| pass == 0) {
-                prefetch(&later.weights);
-            }
-            let strip = &inputs[term.input].0;
+        for index in 0..count {
+            let (weights, input) = term(index, pass == 0);
+            let strip = &inputs[input].0;
             let mut values = [S::splat(0.0); DEPTH];
             for v in 0..DEPTH {
                 values[v] = S::load(&strip[first + v * S::LANES..]);
             }
             for output in 0..OUTPUTS {
-                let weight = S::splat(term.weights[output]);
+                let weight = S::splat(weights[output]);
                 for v in 0..DEPTH {
                     held[output][v] = S::vector_mul_add(weight, values[v], held[output][v]);
                 }
@@ -114,7 +140,6 @@ pub struct Product {
     panels: Vec<Panel>,
     /// The row of the matrix behind each output, in panel order.
     outputs: Vec<usize>,
-    inputs: usize,
 }
 
 impl Product {
@@ -133,11 +158,7 @@ impl Product {
         outputs.sort_by_key(|&row| lengths[row]);
         let longest: Vec<usize> =
             outputs.chunks(WIDTH).map(|rows| lengths[rows[rows.len() - 1]]).collect();
-        Self { panels: pack(matrix, &outputs, 1.0, |panel| longest[panel]), outputs, inputs }
-    }
-
-    pub fn inputs(&self) -> usize {
-        self.inputs
+        Self { panels: pack(matrix, &outputs, 1.0, |panel| longest[panel]), outputs }
     }
 
     pub fn outputs(&self) -> usize {
@@ -162,7 +183,14 @@ impl Product {
             accumulate::<S>(&self.panels[panel], tile, sums);
         } else {
             (sums[0], sums[1]) = (Strip::ZERO, Strip::ZERO);
-            accumulate_in_registers::<S, 4, 2>(&self.panels[panel], tile, sums);
+            let terms = &self.panels[panel];
+            accumulate_in_registers::<S, 4, 2>(
+                terms.len(),
+                #[inline(always)]
+                |index, is_first| fetching(terms, index, is_first),
+                tile,
+                sums,
+            );
         }
         rows
     }

@@ -13,9 +13,9 @@ use super::accuracy::Accuracy;
 use super::quadrature::{ln_hints, ln_kinks};
 use super::quantile::Tail;
 use super::region::{Region, Side};
-use crate::covariance::Correlation;
+use crate::covariance::{Correlation, DenseFactor};
 use crate::distribution::{Distribution, LinearImage};
-use crate::linalg::{column, dot, times, Context};
+use crate::linalg::{scale_by, Context};
 use crate::mixing::{expectation, Mixing, ScaleFunction, Tolerance};
 use crate::runtime::{ensure_memory, Centre};
 use crate::special::normal::{ln_cdf, ln_density};
@@ -149,11 +149,13 @@ impl Distribution<'_> {
     fn share_coefficients(&self, weights: &[f64], sd: f64) -> Vec<([f64; 3], bool)> {
         /// A variable with no more than this share of its variance left is determined.
         const ROUNDING: f64 = 1e-12;
-        let (root, own) = (self.sigma.thin_root(), self.sigma.sd());
-        let direction = |k: usize| if sd > 0.0 { dot(column(&root, k), weights) / sd } else { 0.0 };
-        let loadings = times(&root, &(0..root.ncols()).map(direction).collect::<Vec<_>>());
+        let mut loadings = self.sigma.times(weights);
+        scale_by(&mut loadings, if sd > 0.0 { sd.recip() } else { 0.0 });
+        let own = self.sigma.singular().map(DenseFactor::sd);
+        let is_alone = weights.iter().filter(|&&weight| weight != 0.0).count() == 1;
         let of_variable = |k: usize| {
-            let is_determined = weights[k] == 0.0 || loadings[k].abs() >= (1.0 - ROUNDING) * own[k];
+            let is_explained = |own: &Vec<f64>| loadings[k].abs() >= (1.0 - ROUNDING) * own[k];
+            let is_determined = weights[k] == 0.0 || own.as_ref().map_or(is_alone, is_explained);
             ([-loadings[k], self.ncp[k], self.skew[k]].map(|part| weights[k] * part), is_determined)
         };
         (0..self.dimension()).map(of_variable).collect()

@@ -13,6 +13,9 @@ const MODULUS: u128 = 562_949_953_421_231;
 const FORGIVEN: u128 = 8;
 /// The weights run from 1 to this, and start again.
 const PERIOD: usize = 256;
+/// Whole periods, and few enough for sums of half words not to overflow.
+const JOB: usize = PERIOD << 8;
+const SCATTER: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// Two periods, so that one starts at every place.
 static WEIGHTS: [u64; 2 * PERIOD] = {
@@ -34,14 +37,19 @@ pub struct Checksum {
 impl Checksum {
     /// Anything that must match exactly is moved far above the leeway.
     pub fn add_exact(&mut self, word: u64) {
-        self.total +=
-            u128::from(word.wrapping_mul(0x9e37_79b9_7f4a_7c15)) * u128::from(WEIGHTS[self.place]);
+        self.total += u128::from(word.wrapping_mul(SCATTER)) * u128::from(WEIGHTS[self.place]);
         self.place = (self.place + 1) % PERIOD;
     }
 
+    /// As [`Self::add_exact`] of each in turn.
+    pub fn add_integers(&mut self, values: &[i32]) {
+        for some in values.chunks(JOB) {
+            self.total += scattered_sum(some, &WEIGHTS[self.place..][..PERIOD]);
+        }
+        self.place = (self.place + values.len()) % PERIOD;
+    }
+
     pub fn add_reals(&mut self, values: &[f64], runner: &Runner) -> Result<()> {
-        /// Whole periods, and few enough for sums of half words not to overflow.
-        const JOB: usize = PERIOD << 8;
         let weights = &WEIGHTS[self.place..][..PERIOD];
         if values.len() <= JOB {
             self.total += weighted_sum(values, weights);
@@ -69,16 +77,39 @@ impl Checksum {
     }
 }
 
-dispatch!(fn weighted_sum = weighted_sum_kernel(values: &[f64], weights: &[u64]) -> u128);
+dispatch!(fn weighted_sum = reals_kernel(values: &[f64], weights: &[u64]) -> u128);
+dispatch!(fn scattered_sum = integers_kernel(values: &[i32], weights: &[u64]) -> u128);
 
 #[inline(always)]
-fn weighted_sum_kernel<S: Simd>(values: &[f64], weights: &[u64]) -> u128 {
+#[allow(clippy::extra_unused_type_parameters, reason = "the compiler vectorises the loop")]
+fn reals_kernel<S: Simd>(values: &[f64], weights: &[u64]) -> u128 {
+    // Adding zero makes -0 and 0 alike.
+    sum_of_words(
+        values,
+        weights,
+        #[inline(always)]
+        |value| (value + 0.0).to_bits(),
+    )
+}
+
+#[inline(always)]
+#[allow(clippy::extra_unused_type_parameters, reason = "the compiler vectorises the loop")]
+fn integers_kernel<S: Simd>(values: &[i32], weights: &[u64]) -> u128 {
+    sum_of_words(
+        values,
+        weights,
+        #[inline(always)]
+        |value| (value as u64).wrapping_mul(SCATTER),
+    )
+}
+
+#[inline(always)]
+fn sum_of_words<T: Copy>(values: &[T], weights: &[u64], word_of: impl Fn(T) -> u64) -> u128 {
     const HALF: u64 = u32::MAX as u64;
     let (mut low, mut high) = (0u64, 0u64);
     for period in values.chunks(PERIOD) {
-        for (value, weight) in period.iter().zip(weights) {
-            // Adding zero makes -0 and 0 alike.
-            let word = (value + 0.0).to_bits();
+        for (&value, weight) in period.iter().zip(weights) {
+            let word = word_of(value);
             low = low.wrapping_add((word & HALF) * (weight & HALF));
             high = high.wrapping_add((word >> 32) * (weight & HALF));
         }
@@ -90,6 +121,15 @@ fn weighted_sum_kernel<S: Simd>(values: &[f64], weights: &[u64]) -> u128 {
 mod tests {
     use super::*;
     use crate::random::{fill_normal, Key};
+
+    #[test]
+    fn integers_add_as_they_do_one_by_one() {
+        let values = Vec::from_iter((0..200_003).map(|k: i32| k.wrapping_mul(-77_777_777)));
+        let [mut all, mut each] = [(); 2].map(|()| Checksum { place: 9, ..Checksum::default() });
+        all.add_integers(&values);
+        values.iter().for_each(|&value| each.add_exact(value as u64));
+        assert_eq!((all.total, all.place), (each.total, each.place));
+    }
 
     #[test]
     fn is_the_weighted_sum_of_bit_patterns_from_any_place() {

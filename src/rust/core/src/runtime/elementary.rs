@@ -271,6 +271,19 @@ fn ln_sum_exp_kernel<S: Simd>(values: &mut [f64]) -> f64 {
     top + sum(values).ln()
 }
 
+/// The logarithm of the product of positive numbers whose squares are normal. It takes a logarithm
+/// only when the product nears the end of the range.
+pub fn ln_product(values: impl Iterator<Item = f64>) -> f64 {
+    let (mut total, mut product) = (0.0, 1.0);
+    for value in values {
+        product *= value;
+        if !(1e-140..1e140).contains(&product) {
+            (total, product) = (total + product.ln(), 1.0);
+        }
+    }
+    total + product.ln()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -56,6 +56,41 @@ impl Strip {
     }
 }
 
+/// One variable's values in one row, or in a tile, for a kernel that serves both alike.
+pub(crate) trait RowValues: Copy {
+    const ZERO: Self;
+    fn add_scaled<S: Simd>(&mut self, weight: f64, other: &Self);
+    fn scale(&mut self, factor: f64);
+}
+
+impl RowValues for f64 {
+    const ZERO: Self = 0.0;
+
+    #[inline(always)]
+    fn add_scaled<S: Simd>(&mut self, weight: f64, other: &Self) {
+        *self = S::mul_add(weight, *other, *self);
+    }
+
+    #[inline(always)]
+    fn scale(&mut self, factor: f64) {
+        *self *= factor;
+    }
+}
+
+impl RowValues for Strip {
+    const ZERO: Self = Strip::ZERO;
+
+    #[inline(always)]
+    fn add_scaled<S: Simd>(&mut self, weight: f64, other: &Self) {
+        Strip::add_scaled::<S>(self, weight, other);
+    }
+
+    #[inline(always)]
+    fn scale(&mut self, factor: f64) {
+        self.0 = lanes!(k < TILE => self.0[k] * factor);
+    }
+}
+
 /// Rows per job, a multiple of [`TILE`] that depends on `p` alone.
 pub fn block_rows(p: usize) -> usize {
     let fewest = if p > 512 { 1 } else { 4 };

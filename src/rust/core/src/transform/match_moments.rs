@@ -1,6 +1,6 @@
 //! Data whose sample mean and covariance are exactly those asked for.
 
-use crate::covariance::{Affine, Centred, Factor, Root};
+use crate::covariance::{Affine, Centred, DenseFactor, Root};
 use crate::distribution::Distribution;
 use crate::draw::{Draws, Normals};
 use crate::linalg::{times_transposed, Context};
@@ -10,7 +10,7 @@ use crate::{Error, Matrix, Result};
 /// The moments to reach.
 pub struct TargetMoments<'a> {
     pub mean: &'a [f64],
-    pub factor: &'a Factor,
+    pub factor: &'a DenseFactor,
     /// A square root of the covariance, used where there are more rows than variables.
     pub root: Option<&'a Matrix>,
     /// Whether to turn the data to their principal axes first, as MASS does.

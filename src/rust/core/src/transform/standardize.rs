@@ -3,7 +3,7 @@
 //! Every root is the Cholesky factor times a rotation, so its inverse is a triangular solve and
 //! that rotation undone. No root is inverted, and units cost no accuracy.
 
-use crate::covariance::{Affine, Covariance, Factor, Reading, RootKind, Square};
+use crate::covariance::{Affine, Covariance, DenseFactor, Reading, RootKind, Square};
 use crate::linalg::Context;
 use crate::runtime::{Centre, Observations, Rows};
 use crate::{ensure_valid, Error, Matrix, Result};
@@ -17,7 +17,7 @@ pub struct Whitening {
 
 /// The root that `whitening` inverts, with one column for each standardized variable.
 pub fn standardizing_root(
-    factor: &Factor,
+    factor: &DenseFactor,
     sigma: &Covariance,
     whitening: Whitening,
     context: &Context,
@@ -40,7 +40,7 @@ pub fn standardizing_root(
 
 /// Writes each row times the inverse of `root`, with a column for each dimension of the support.
 pub fn standardize(
-    factor: &Factor,
+    factor: &DenseFactor,
     root: &Matrix,
     x: &Observations,
     context: &Context,

@@ -94,7 +94,7 @@ impl<'a> Given<'a> {
             (limits.gathered(rows, fixed)?, limits.gathered(rows, &others)?);
         let mut weights = Vec::new();
         if fixed.is_empty() {
-            let sigma = Correlation::of_root(&x.sigma.thin_root(), runner)?;
+            let sigma = Correlation::of_root(&x.sigma.dense()?.thin_root(), runner)?;
             let drifts = [x.ncp.to_vec(), x.skew.to_vec()];
             return Ok(Self {
                 others,

@@ -8,7 +8,6 @@ use crate::linalg::Context;
 use crate::mixing::{ExtrapolatedMass, Mixing};
 use crate::probability::{Accuracy, Limits, Restriction, TruncatedMoments};
 use crate::Result;
-use std::borrow::Cow;
 use std::sync::Arc;
 
 /// The closed forms, where no limit restricts a variable.
@@ -17,9 +16,8 @@ fn unrestricted(x: &Distribution<&Correlation>, context: &Context) -> Result<Tru
     const ERROR: f64 = 1e-8;
     let (p, Correlation { sd, matrix, .. }) = (x.dimension(), x.sigma);
     let values: Vec<f64> = (0..p * p).map(|at| sd[at % p] * matrix[at] * sd[at / p]).collect();
-    let (moments, mut cov) =
-        (x.with_sigma(Square { values: &values, p }).moments()?, vec![0.0; p * p]);
-    moments.covariance(context.runner, &mut cov)?;
+    let (moments, mut cov) = (x.moments(|k| values[k * (p + 1)])?, vec![0.0; p * p]);
+    moments.covariance(Square { values: &values, p }, context.runner, &mut cov)?;
     let unit =
         |k: usize| Some(cov[k * (p + 1)].sqrt()).filter(|own| own.is_finite()).unwrap_or(x.unit(k));
     Ok(TruncatedMoments {
@@ -79,7 +77,7 @@ impl Distribution<'_> {
             return Ok(all);
         };
         let (mixing, count) = (given.mixing(base)?, given.others.len());
-        let others = given.law(Some(&mixing), Cow::Owned(conditional.factor(context)?))?;
+        let others = given.law(Some(&mixing), conditional.factor(context)?.into())?;
         let found = others.restricted(&given.sigma, given.limits(), accuracy, context)?;
         for (j, &column) in given.others.iter().enumerate() {
             (all.mean[column], all.units[column]) = (found.mean[j], found.units[j]);

@@ -2,7 +2,7 @@
 
 use crate::plain::algebra::{cholesky, shifted, times_transposed};
 use crate::plain::inputs::Inputs;
-use scalemix_core::covariance::{Covariance, Factor, Square, Symmetry};
+use scalemix_core::covariance::{Covariance, DenseFactor, Square, Symmetry};
 use scalemix_core::linalg::Context;
 use scalemix_core::runtime::Lazy;
 use scalemix_core::Matrix;
@@ -98,7 +98,7 @@ impl Case {
         self.rank() < self.p
     }
 
-    pub fn factored(&self, context: &Context) -> (Covariance, Factor) {
+    pub fn factored(&self, context: &Context) -> (Covariance, DenseFactor) {
         let square = Square { values: self.sigma.as_slice(), p: self.p };
         square.strictly(Symmetry::Check, 1e-8, context).expect(&self.name)
     }

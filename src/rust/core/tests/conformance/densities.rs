@@ -9,7 +9,6 @@ use scalemix_core::density::{DensityRequest, Method, Notes};
 use scalemix_core::linalg::Context;
 use scalemix_core::mixing::Mixing;
 use scalemix_core::{Error, Matrix, Result};
-use std::borrow::Cow;
 use std::f64::consts::TAU;
 
 /// A tile and a part of one.
@@ -85,7 +84,7 @@ impl Problem {
         context: &Context,
     ) -> Result<Matrix> {
         let (_, factor) = self.case.factored(context);
-        let law = law(mixing, &self.case.centre, Cow::Owned(factor), [&self.ncp, &self.skew]);
+        let law = law(mixing, &self.case.centre, factor.into(), [&self.ncp, &self.skew]);
         let notes = Notes::default();
         let request = DensityRequest { log, ..request(method, NODES, &notes, context) };
         let x = Matrix::from_fn(copies * ROWS, self.case.p, |i, j| self.x[(i % ROWS, j)]);
@@ -167,8 +166,7 @@ fn a_marginal_law_is_the_joint_one_integrated_and_serves_a_row_with_a_gap() {
         on_every_path(|context| {
             let (mixing, notes, factor) =
                 (known.mixing(), Notes::default(), case.factored(context).1);
-            let joint =
-                law(&mixing, &case.centre, Cow::Owned(factor), [&problem.ncp, &problem.skew]);
+            let joint = law(&mixing, &case.centre, factor.into(), [&problem.ncp, &problem.skew]);
             let request = DensityRequest {
                 log: false,
                 marginal: true,

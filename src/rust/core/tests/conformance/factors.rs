@@ -3,7 +3,7 @@
 use crate::covariances::{Case, CASES, ROUNDING};
 use crate::harness::{assert_close, on_every_path, rows};
 use crate::plain::algebra::{cholesky, gram, ln_diagonal_product, moments, row, times_transposed};
-use scalemix_core::covariance::{Centred, CompatibleRoot, Factor, RootKind, Square, Symmetry};
+use scalemix_core::covariance::{precision, Centred, CompatibleRoot, RootKind, Square, Symmetry};
 use scalemix_core::{Error, Matrix};
 
 #[track_caller]
@@ -104,19 +104,11 @@ fn whitening_undoes_the_factor() {
 }
 
 #[test]
-fn the_factor_of_a_precision_matrix_is_that_of_its_inverse() {
-    for case in CASES.iter() {
+fn a_singular_precision_matrix_is_refused() {
+    for case in CASES.iter().filter(|case| case.is_singular()) {
         on_every_path(|context| {
-            let inverse = Factor::from_precision(&case.factored(context).0, 1e-8, context);
-            if case.is_singular() {
-                assert_eq!(inverse.err(), Some(Error::Singular { rank: case.rank() }));
-                return;
-            }
-            // With `L L'` the precision and `M M'` its inverse, `L' M` is orthogonal.
-            let turn =
-                times_transposed(&case.root.transpose(), &inverse.unwrap().thin_root().transpose());
-            let identity = Matrix::identity(case.p, case.p);
-            assert_close(&case.name, &gram(&turn), &identity, |_, _| ROUNDING);
+            let found = precision::reversed_factor(case.factored(context).0, 1e-8, context);
+            assert_eq!(found.err(), Some(Error::Singular { rank: case.rank() }));
         });
     }
 }

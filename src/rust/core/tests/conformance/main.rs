@@ -15,6 +15,7 @@ mod paths;
 mod probabilities;
 mod scores;
 mod slices;
+mod structures;
 mod transforms;
 mod truncation;
 mod twister;

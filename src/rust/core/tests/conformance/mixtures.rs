@@ -51,8 +51,8 @@ fn a_mixture_has_the_moments_of_its_definition() {
         let (first, second) = (mean(&nodes, |w| w), mean(&nodes, |w| w * w));
         on_every_path(|context| {
             let (sigma, mixing) = (Square { values: &[2.0], p: 1 }, known.mixing());
-            let moments = law(&mixing, &[1.0], sigma, [&[0.5], &[0.0]]).moments().unwrap();
-            let variance = written(1, 1, |out| moments.covariance(context.runner, out))[0];
+            let moments = law(&mixing, &[1.0], sigma, [&[0.5], &[0.0]]).moments(|_| 2.0).unwrap();
+            let variance = written(1, 1, |out| moments.covariance(sigma, context.runner, out))[0];
             assert_near(known, moments.mean()[0], 1.0 + 0.5 * first, 1e-9);
             assert_near(known, variance, 2.0 * second + 0.25 * (second - first * first), 1e-9);
         });

@@ -8,7 +8,6 @@ use crate::plain::inputs::Inputs;
 use scalemix_core::fit::{score, WhitenedLaw};
 use scalemix_core::mixing::Builtin;
 use scalemix_core::Matrix;
-use std::borrow::Cow;
 
 /// Two groups of lanes, and a part of one.
 const ROWS: usize = 37;
@@ -55,7 +54,7 @@ fn every_laws_score_is_the_mean_of_the_normals() {
             on_every_path(|context| {
                 let (mixing, factor) = (known.mixing(), case.factored(context).1);
                 let (ncp, skew) = (row(&drifts, 0), row(&drifts, 1));
-                let law = law(&mixing, &case.centre, Cow::Owned(factor), [&ncp, &skew]);
+                let law = law(&mixing, &case.centre, factor.into(), [&ncp, &skew]);
                 let (law, rows) = (WhitenedLaw::new(&law).unwrap(), (rows(&x), false, None));
                 let found = score(&law, Builtin::Normal, rows, context.runner, &mut []).unwrap();
                 let name = format!("{}, p = {p}, drift {drift}", known.name);

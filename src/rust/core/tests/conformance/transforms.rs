@@ -6,7 +6,7 @@ use crate::plain::algebra::{
     cholesky, gram, moments, shifted, solve_rows, squared_lengths, times_transposed,
 };
 use crate::plain::inputs::Inputs;
-use scalemix_core::covariance::{Factor, RootKind};
+use scalemix_core::covariance::{DenseFactor, RootKind};
 use scalemix_core::density::squared_distances;
 use scalemix_core::distribution::Distribution;
 use scalemix_core::runtime::Centre;
@@ -14,10 +14,9 @@ use scalemix_core::transform::{
     match_moments, standardize, standardizing_root, TargetMoments, Whitening,
 };
 use scalemix_core::{Error, Matrix};
-use std::borrow::Cow;
 
-fn normal<'a>(case: &'a Case, factor: &'a Factor) -> Distribution<'a> {
-    Distribution::normal(Centre::Shared(&case.centre), case.p, Cow::Borrowed(factor))
+fn normal<'a>(case: &'a Case, factor: &'a DenseFactor) -> Distribution<'a> {
+    Distribution::normal(Centre::Shared(&case.centre), case.p, factor.into())
 }
 
 #[test]

@@ -24,7 +24,7 @@ pub struct WhitenedLaw<'a> {
 impl<'a> WhitenedLaw<'a> {
     pub fn new(x: &'a Distribution<'a>) -> Result<Self> {
         ensure_memory(8 * x.dimension() * x.dimension())?;
-        let whitener = x.sigma.triangular_whitener()?;
+        let whitener = x.sigma.dense()?.triangular_whitener()?;
         let [ncp, skew] = [&x.ncp, &x.skew].map(|drift| checked_drift(times(&whitener, drift)));
         Ok(Self { x, mixing: x.known_mixing()?, whitener, drifts: [ncp?, skew?] })
     }

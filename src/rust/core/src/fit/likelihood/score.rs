@@ -203,7 +203,7 @@ fn sandwich(lower: &Matrix, mut middle: Matrix, runner: &Runner) -> Result<Matri
 
 /// Writes each row's score of its location.
 fn unwhiten(block: &WhitenedBlock, precisions: &[f64], product: &Product, out: &mut Block) {
-    let mut tile = vec![Strip::ZERO; product.inputs()];
+    let mut tile = vec![Strip::ZERO; product.outputs()];
     for start in (0..block.count()).step_by(TILE) {
         for (k, strip) in tile.iter_mut().enumerate() {
             write_products(&mut strip.0, &block.columns.get(k)[start..], &precisions[start..]);
