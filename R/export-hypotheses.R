@@ -27,7 +27,7 @@ hypothesis_parameters <- function(fit, hypothesis, given) {
   } else {
     words <- unlist(strsplit(as.character(hypothesis), "[^[:alnum:]._]+"))
     is_whole <- any(setdiff(law_labels(model$family), terms) %in% words) ||
-      any(grepl("(beta|location|sigma|ncp|skew|cut)\\[", hypothesis))
+      any(grepl("(beta|location|sigma|loadings|sd|ncp|skew|cut)\\[", hypothesis))
     is_whole | seq_along(all) <= length(terms)
   }
   if (is.null(chosen)) {

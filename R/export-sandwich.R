@@ -40,6 +40,7 @@ estfun_fit <- function(x, ...) {
 #' @noRd
 row_scores <- function(fit) {
   model <- maximum_model(fit)
+  refuse_factors(model, "scores by row, which a sandwich needs. Use `vcovBS()`")
   parts <- fit$parameters
   rows <- counted_rows(model)
   law <- rows_law(model, parts, rows)

@@ -128,6 +128,23 @@ dist_mean <- function(dist) {
   .External(C_resume, .Call(wrap__dist_mean, dist))
 }
 
+#' As `find_maximum()`, for a model that has `factors`
+#' @inheritParams find_maximum
+#' @noRd
+find_factor_maximum <- function(model, guess, tolerance, most_steps, law_at) {
+  .External(C_resume, .Call(wrap__find_factor_maximum, model, guess, tolerance, most_steps, law_at))
+}
+
+#' The covariance of some estimates, or their variances; NULL if the information has no inverse
+#' @param fit A `scalemix_mle` that has `factors`.
+#' @param places Integer vector: positions in `coef()`, after which come the variables' variances.
+#' @param is_whole Logical.
+#' @inheritParams find_maximum
+#' @noRd
+factor_covariance <- function(fit, places, is_whole, law_at) {
+  .External(C_resume, .Call(wrap__factor_covariance, fit, places, is_whole, law_at))
+}
+
 #' The standard deviations along the principal axes, longest first
 #' @param x A `cov_factor`.
 #' @noRd

@@ -58,7 +58,8 @@ ratio_test <- function(small, large, statistic, df) {
   }
   place <- family_place(inner$family, outer$family)
   has_drifts <- inner$ncp <= outer$ncp && inner$skew <= outer$skew
-  is_within <- all(place != "outside", has_drifts, spans(outer, inner), holds_all(inner, outer))
+  factors <- c(inner[["factors"]] %||% Inf, outer[["factors"]] %||% Inf)
+  is_within <- !is.unsorted(factors) && all(place != "outside", has_drifts, spans(outer, inner), holds_all(inner, outer))
   if (df == 0 || !is_within) {
     abort("argument", "The fits in `object` and `...` are not nested. Compare them by `AIC()`.")
   }
@@ -66,7 +67,9 @@ ratio_test <- function(small, large, statistic, df) {
     warn("convergence", "A larger model has the lower likelihood. Refit it with `init`.")
   }
   tail <- function(df) stats::pchisq(statistic, df, lower.tail = FALSE)
-  if (place == "normal" && any(outer$ncp, outer$skew, length(law_labels(outer$family)) > 1L)) {
+  # Under the smaller model, these leave some of the larger one's parameters with no meaning.
+  is_idle <- place == "normal" && any(outer$ncp, outer$skew, length(law_labels(outer$family)) > 1L)
+  if (is_idle || is.finite(diff(factors)) && diff(factors) > 0) {
     NA_real_
   } else if (place == "inside") {
     tail(df)

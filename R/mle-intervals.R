@@ -64,7 +64,12 @@ vcov.scalemix_mle <- function(object, ..., type = c("observed", "sandwich"), com
   complete <- check_flag(complete, "complete")
   fit <- without_idle_drifts(check_mle(object))
   labels <- flat_labels(object$model)
-  found <- inverse_information(fit, type == "sandwich", law_source(fit$model$family)$at)
+  if (type == "sandwich") refuse_factors(fit$model, "sandwich covariance")
+  found <- if (has_factors(fit$model)) {
+    factor_errors(fit, seq_along(busy_places(object)), TRUE)
+  } else {
+    inverse_information(fit, type == "sandwich", law_source(fit$model$family)$at)
+  }
   warn_of_information(object, found)
   if (NROW(found) < length(labels)) {
     own <- if (!is.null(found)) busy_places(object)
@@ -164,9 +169,12 @@ standard_errors <- function(fit, places) {
   if (!any(is_free)) {
     return(errors)
   }
-  source <- law_source(fit$model$family)
   own <- match(places[is_free], busy_places(fit))
-  found <- estimate_variances(without_idle_drifts(fit), own, source$at)
+  found <- if (has_factors(fit$model)) {
+    list(local = c(factor_errors(without_idle_drifts(fit), own, FALSE)))
+  } else {
+    estimate_variances(without_idle_drifts(fit), own, law_source(fit$model$family)$at)
+  }
   warn_of_information(fit, found$local)
   correction <- small_sample(fit, places[is_free])
   local <- found$local %||% rep(NA_real_, sum(is_free))
@@ -195,7 +203,7 @@ parameter_bounds <- function(model) {
   are_ordinal <- outer(lengths(model$levels) > 0L, lengths(model$levels) > 0L, "&")
   bounds[, places$sigma[which(are_ordinal[lower.tri(are_ordinal, diag = TRUE)])]] <- c(-1, 1)
   if (isFALSE(model$has_first_cut)) bounds[1L, places$cut] <- 0
-  bounds[1L, places$sigma[sequence(rev(seq_len(ncol(model$x)))) == 1L]] <- 0
+  bounds[1L, places[["sd"]] %||% variance_places(model)] <- 0
   bounds
 }
 
@@ -232,6 +240,7 @@ bounded_interval <- function(estimate, steps, lower, upper) {
 #' @param probs Numeric vector from `interval_probs()`.
 #' @noRd
 profile_limits <- function(fit, places, bounds, probs) {
+  refuse_factors(fit$model, "profile intervals")
   if (!fit$converged) {
     warn("convergence", "The fit is no maximum, so its profile intervals may mean little.")
   }

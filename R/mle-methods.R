@@ -6,7 +6,8 @@
 #' @param object,fit A result of [mle_scalemix()].
 #' @param scale,k Numbers, as in [extractAIC()]; the first is unused.
 #' @param flat Logical. If `TRUE`, a named vector: `location[a]` or `beta[term,a]`, the lower
-#'   triangle `sigma[b,a]`, the law's parameters, `ncp[a]`, `skew[a]` and any cuts. If `FALSE`,
+#'   triangle `sigma[b,a]`, the law's parameters, `ncp[a]`, `skew[a]` and any cuts. A factor
+#'   model has `loadings[a,Factor1]` and `sd[a]` in place of `sigma`. If `FALSE`,
 #'   `list(mixing, location, sigma, ncp, skew)`, ready for [do.call()] on [dscalemix()] and its
 #'   kin; with a formula, `location` has a row for each observation.
 #' @param complete Logical: whether to keep the coefficients of aliased terms.
@@ -25,7 +26,7 @@ NULL
 #' @param object Any object of class `scalemix_mle`.
 #' @noRd
 check_mle <- function(object) {
-  is_current <- is.list(object) && identical(object$format, 1L)
+  is_current <- is.list(object) && isTRUE(object$format %in% 1:2)
   if (!is_current || !is.list(object$parameters) || !is.matrix(object$model$x)) {
     abort("object", "`object` is damaged, or was made by a newer scalemix.")
   }
@@ -53,6 +54,8 @@ logLik.scalemix_mle <- function(object, ...) {
   warn_of_dots(...)
   model <- check_mle(object)$model
   size <- sum(lengths(part_places(model))) - length(held_places(model))
+  # No rotation of the loadings changes sigma.
+  if (has_factors(model)) size <- size - choose(model$factors, 2L)
   structure(object$loglik, df = size, nobs = nobs(object), class = "logLik")
 }
 

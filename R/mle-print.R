@@ -21,7 +21,7 @@ summary.scalemix_mle <- function(object, ...) {
   wanted <- setdiff(seq_along(estimate), if (has_large_sigma(object)) places$sigma)
   errors <- standard_errors(object, wanted)
   error <- replace(NA * estimate, wanted, errors$error)
-  z <- replace(estimate / error, c(places$sigma, places$law, places$cut), NA)
+  z <- replace(estimate / error, c(places$sigma, places[["sd"]], places$law, places$cut), NA)
   df <- replace(rep(Inf, length(z)), wanted, errors$df)
   table <- cbind(estimate, error, z, 2 * stats::pt(-abs(z), df))
   colnames(table) <- c("Estimate", "Std. Error", "z value", "Pr(>|z|)")
@@ -50,8 +50,10 @@ print.summary.scalemix_mle <- function(x, digits = 4, ...) {
     cat("\n")
     print(x$coefficients[own, 1:2, drop = FALSE], digits = digits)
   }
-  print_block("sigma", x$fit$parameters$sigma, model, digits)
-  if (has_large_sigma(x$fit)) {
+  print_scale(model, x$fit$parameters, digits)
+  if (has_factors(model)) {
+    paragraph("`confint()` and `vcov()` give the uncertainty of the loadings and `sd` in `coef()`.")
+  } else if (has_large_sigma(x$fit)) {
     paragraph("Its standard errors are left out. `confint()` gives single ones, and `vcov()` all.")
   } else {
     print_block("Its standard errors", split_flat(model, x$coefficients[, 2L])$sigma, model, digits)
@@ -88,14 +90,15 @@ shortened <- function(labels, width) {
 #' @inheritParams less_offset
 #' @noRd
 model_title <- function(model) {
-  drifts <- paste(c("ncp", "skew")[c(model$ncp, model$skew)], collapse = " and ")
+  extras <- c(sprintf("%d factor(s)", model[["factors"]]), c("ncp", "skew")[c(model$ncp, model$skew)])
+  extras <- paste(extras, collapse = " and ")
   counts <- c(missing = sum(is.na(model$x)), censored = 0)
   if (!is.null(model$censored)) {
     counts[["censored"]] <- sum(Re(model$censored) < Im(model$censored), na.rm = TRUE)
   }
   counts <- sprintf("%d entries %s", counts, names(counts))[counts > 0]
   paste0(
-    "family ", family_title(model$family), if (nzchar(drifts)) paste(" with", drifts),
+    "family ", family_title(model$family), if (nzchar(extras)) paste(" with", extras),
     if (!is.null(model$fixed)) sprintf(" (%s fixed)", enumerate(names(model$fixed$values), "")),
     sprintf(" to %s rows of %d variable(s)", format(count_rows(model)), ncol(model$x)),
     if (!is.null(model$weights)) ", counted by their weights",
@@ -143,7 +146,17 @@ print_parts <- function(model, parts, digits) {
     cat("\nCuts of ", shortened(variable_labels(model)[[k]], 60L), ":\n", sep = "")
     print(cuts, digits = digits)
   }
-  print_block("sigma", parts$sigma, model, digits)
+  print_scale(model, parts, digits)
+}
+
+#' @inheritParams print_parts
+#' @noRd
+print_scale <- function(model, parts, digits) {
+  if (has_factors(model)) {
+    print_factors(model, parts, digits)
+  } else {
+    print_block("sigma", parts$sigma, model, digits)
+  }
 }
 
 #' @param fit A `scalemix_mle`.
@@ -157,9 +170,14 @@ print_verdict <- function(fit) {
   )
   if (!fit$converged) {
     paragraph("NOT A SOUND FIT. %s", fit$message)
-  } else if (length(fit$limits) > 0L) {
+  }
+  at_zero <- heywood_labels(fit$model, fit$parameters)
+  if (length(at_zero) > 0L) {
+    paragraph("%s ran to the limit of 0 (a Heywood case).", enumerate(at_zero, "`"))
+  }
+  if (fit$converged && length(fit$limits) > length(at_zero)) {
     light <- ": the tails are no heavier than the normal's, whose fit this is"
-    limits <- enumerate(fit$limits, "`")
+    limits <- enumerate(setdiff(fit$limits, at_zero), "`")
     paragraph("%s ran to a limit%s.", limits, if (is_at_normal(fit)) light else "")
   }
 }

@@ -105,6 +105,8 @@
 #' @param fixed `NULL`, or a named vector of values at which to hold coefficients, entries of `ncp`
 #'   or `skew`, or parameters of the law. The names are those of `coef()`; with one response, a
 #'   term's own name will do.
+#' @param factors `NULL` for a free `sigma`, or a whole number: the factors of `sigma = B B' + D`.
+#'   This serves many variables, even more than there are rows. See [factor_fits].
 #' @return An object of class `scalemix_mle`: see [mle_methods] and [fit_accessors]. It is a plain
 #'   list that holds all that it was made from, and survives [saveRDS()]. Its elements
 #'   `loglik`, `converged`, `iterations`, `limits` and `message` describe the search.
@@ -139,31 +141,34 @@
 #' @export
 mle_scalemix <- function(x, family = "t", ncp = FALSE, skew = FALSE, data = NULL, weights = NULL,
                          init = NULL, tol = 1e-9, maxit = 1000, ..., subset, na.action,
-                         contrasts = NULL, fixed = NULL) {
+                         contrasts = NULL, fixed = NULL, factors = NULL) {
   check_no_dots(...)
-  model <- with_fixed(read_model(x, family, ncp, skew, data, contrasts, environment()), fixed)
+  model <- read_model(x, family, ncp, skew, data, contrasts, environment())
+  model <- with_fixed(with_factors(model, factors), fixed)
   source <- law_source(model$family)
-  found <- find_maximum(
+  found <- (if (has_factors(model)) find_factor_maximum else find_maximum)(
     model, read_init(model, init), check_number(tol, "tol", 1e-14, 1), check_count(maxit, "maxit"),
     source$at
   )
+  parts <- found$parameters
+  if (has_factors(model)) parts <- with_factor_sigma(model, parts)
   # These are 1 only to rounding.
-  diag(found$parameters$sigma)[lengths(model$levels) > 0L] <- 1
+  if (!is.null(model$levels)) diag(parts$sigma)[lengths(model$levels) > 0L] <- 1
   limits <- law_labels(model$family)[found$at_limit]
   trouble <- describe_trouble(model, found, limits, source$failure())
-  if (inherits(model$family, "mix_family")) users_law(model$family, found$parameters$law)
-  arguments <- given_arguments(c("init", "tol", "maxit"), environment())
-  model <- held_model(model, found$parameters$law, arguments)
+  if (inherits(model$family, "mix_family")) users_law(model$family, parts$law)
+  model <- held_model(model, parts$law, given_arguments(c("init", "tol", "maxit"), environment()))
   if (!is.null(trouble)) warn(trouble$class, "%s", trouble$message)
-  structure(
-    list(
-      format = 1L, call = match.call(), model = model, parameters = found$parameters,
-      loglik = found$loglik, converged = is.null(trouble), message = trouble$message,
-      iterations = found$iterations, limits = limits, held = found$held,
-      na.action = model$na.action
-    ),
-    class = "scalemix_mle"
+  fit <- list(
+    format = 1L + has_factors(model), call = match.call(), model = model, parameters = parts,
+    loglik = found$loglik, converged = is.null(trouble), message = trouble$message,
+    iterations = found$iterations, limits = limits, held = found$held, na.action = model$na.action
   )
+  if (has_factors(model)) {
+    fit$limits <- c(limits, heywood_labels(model, parts))
+    fit <- c(fit, standardized_factors(model, parts))
+  }
+  `class<-`(fit, "scalemix_mle")
 }
 
 #' Why a search's end is no sound fit, from `words()`; NULL if it is one
@@ -210,6 +215,13 @@ describe_trouble <- function(model, found, limits, failure) {
     surpassed = words(
       "collapse", "A fixed member of the family fits better than any local maximum. %s",
       if (is.null(found$cause)) "No climb from it settles." else collapse_message(found$cause)
+    ),
+    interpolates = words(
+      "collapse", "The fit passes all but exactly through row %s. %s", row_of(model$x, found$detail),
+      too_few_for_tails
+    ),
+    only_local = words(
+      "collapse", "This is only a local maximum. %s", collapse_message(found$cause)
     ),
     too_few_rows = words(
       "limit", "The fit is the normal's, but %s rows are too few to show the tails %s. %s",

@@ -58,6 +58,7 @@ known_places <- function(fit) {
   }
   places <- part_places(model)
   at_limit <- places$law[law_labels(model$family) %in% fit$limits]
+  at_limit <- c(at_limit, places[["sd"]][fit$parameters[["sd"]] == 0])
   unique(c(held, at_limit, if (is_at_normal(fit)) c(places$ncp, places$skew)))
 }
 
@@ -113,9 +114,12 @@ corrected_covariance <- function(fit, places) {
   is_free <- !places %in% known_places(fit)
   if (any(is_free)) {
     free <- as.integer(places[is_free])
-    found <- estimate_covariance(
-      without_idle_drifts(fit), match(free, busy_places(fit)), law_source(fit$model$family)$at
-    )
+    own <- match(free, c(busy_places(fit), if (has_factors(fit$model)) variance_places(fit$model)))
+    found <- if (has_factors(fit$model)) {
+      factor_errors(without_idle_drifts(fit), own, TRUE)
+    } else {
+      estimate_covariance(without_idle_drifts(fit), own, law_source(fit$model$family)$at)
+    }
     warn_of_information(fit, found)
     covariance[is_free, is_free] <- (found %||% NA) * tcrossprod(small_sample(fit, free)$factor)
   }

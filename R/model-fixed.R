@@ -38,6 +38,10 @@ with_fixed <- function(model, fixed) {
     bad <- which(!is.finite(values))[[1L]]
     abort("argument", "`fixed` must be finite, but `%s` is %g.", given[[bad]], values[[bad]])
   }
+  is_drift <- places %in% unlist(part_places(model)[c("ncp", "skew")])
+  if (has_factors(model) && any(values[is_drift] != 0)) {
+    abort("argument", "With `factors`, `fixed` can hold a drift only at 0.")
+  }
   check_inside(values[law_labels(model$family)], family_bounds(model$family), "fixed")
   c(model, list(fixed = list(places = sort(places), values = values[order(places)])))
 }
@@ -56,7 +60,7 @@ check_fixed_places <- function(model, given, places) {
   if (anyDuplicated(places)) {
     abort("argument", "`fixed` has `%s` twice.", given[[anyDuplicated(places)]])
   }
-  if (any(places %in% unlist(part_places(model)[c("sigma", "cut")]))) {
+  if (any(places %in% unlist(part_places(model)[c("sigma", "loadings", "sd", "cut")]))) {
     abort("argument", "`fixed` may hold coefficients, drifts and the law, but not `sigma` or cuts.")
   }
 }

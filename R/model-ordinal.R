@@ -32,8 +32,7 @@ identifying_parameters <- function(model) {
     return(NULL)
   }
   places <- part_places(model)
-  diagonal <- places$sigma[sequence(rev(seq_along(model$levels))) == 1L]
-  variances <- diagonal[lengths(model$levels) > 0L]
+  variances <- variance_places(model)[lengths(model$levels) > 0L]
   firsts <- if (!model$has_first_cut) places$cut[!duplicated(cut_responses(model))]
   list(places = c(variances, firsts), values = rep(1:0, c(length(variances), length(firsts))))
 }

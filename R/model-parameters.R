@@ -1,6 +1,7 @@
 # A model's parameters come in three forms: flat, as `coef()` gives them; as parts, a list of
 # `beta` (a row for each term), `sigma`, `law`, `ncp`, `skew` and any `cut`; and as the arguments
-# of `rscalemix()`.
+# of `rscalemix()`. A factor model has the flat parts `loadings` and `sd`, and its `sigma` is the
+# `cov_factor` that they make.
 
 #' @inheritParams less_offset
 #' @noRd
@@ -15,18 +16,26 @@ part_labels <- function(model) {
   variables <- variable_labels(model)
   p <- length(variables)
   terms <- colnames(model$design)
-  list(
-    beta = if (is.null(model$design)) {
-      sprintf("location[%s]", variables)
-    } else {
-      sprintf("beta[%s,%s]", terms, rep(variables, each = length(terms)))
-    },
-    sigma = sprintf("sigma[%s,%s]", variables[sequence(p:1, seq_len(p))], rep(variables, p:1)),
+  beta <- if (is.null(model$design)) {
+    sprintf("location[%s]", variables)
+  } else {
+    sprintf("beta[%s,%s]", terms, rep(variables, each = length(terms)))
+  }
+  scale <- if (has_factors(model)) {
+    list(
+      loadings = sprintf("loadings[%s,%s]", variables, rep(factor_labels(model), each = p)),
+      sd = sprintf("sd[%s]", variables)
+    )
+  } else {
+    rows <- variables[sequence(p:1, seq_len(p))]
+    list(sigma = sprintf("sigma[%s,%s]", rows, rep(variables, p:1)))
+  }
+  c(list(beta = beta), scale, list(
     law = law_labels(model$family),
     ncp = if (model$ncp) sprintf("ncp[%s]", variables),
     skew = if (model$skew) sprintf("skew[%s]", variables),
     cut = cut_labels(model)
-  )
+  ))
 }
 
 #' @inheritParams less_offset
@@ -41,19 +50,30 @@ flat_labels <- function(model) {
 part_places <- function(model) {
   p <- ncol(model$x)
   sizes <- c(
-    beta = p * (ncol(model$design) %||% 1L), sigma = p * (p + 1) / 2,
+    beta = p * (ncol(model$design) %||% 1L),
+    if (has_factors(model)) c(loadings = p * model$factors, sd = p) else c(sigma = p * (p + 1) / 2),
     law = length(law_labels(model$family)), ncp = p * model$ncp, skew = p * model$skew,
     cut = length(cut_responses(model))
   )
   Map(function(size, end) end - size + seq_len(size), sizes, cumsum(sizes))
 }
 
+#' The positions of sigma's diagonal. A factor model's come after its flat parameters.
+#' @inheritParams less_offset
+#' @noRd
+variance_places <- function(model) {
+  places <- part_places(model)
+  p <- ncol(model$x)
+  if (has_factors(model)) sum(lengths(places)) + seq_len(p) else places$sigma[sequence(p:1) == 1L]
+}
+
 #' @inheritParams less_offset
 #' @param parts List.
 #' @noRd
 flatten_parts <- function(model, parts) {
+  scale <- if (is.matrix(parts$sigma)) parts$sigma[lower.tri(parts$sigma, diag = TRUE)]
   values <- c(
-    parts$beta, parts$sigma[lower.tri(parts$sigma, diag = TRUE)], parts$law,
+    parts$beta, scale, parts[["loadings"]], parts[["sd"]], parts$law,
     if (model$ncp) parts$ncp, if (model$skew) parts$skew, parts$cut
   )
   stats::setNames(values, flat_labels(model))
@@ -66,15 +86,19 @@ flatten_parts <- function(model, parts) {
 split_flat <- function(model, values, places = part_places(model)) {
   p <- ncol(model$x)
   parts <- lapply(places, function(own) unname(values[own]))
-  sigma <- matrix(0, p, p)
-  sigma[lower.tri(sigma, diag = TRUE)] <- parts$sigma
-  sigma[upper.tri(sigma)] <- t(sigma)[upper.tri(sigma)]
+  scale <- if (has_factors(model)) {
+    list(loadings = matrix(parts$loadings, p), sd = parts$sd)
+  } else {
+    sigma <- matrix(0, p, p)
+    sigma[lower.tri(sigma, diag = TRUE)] <- parts$sigma
+    list(sigma = replace(sigma, upper.tri(sigma), t(sigma)[upper.tri(sigma)]))
+  }
   drift <- function(value) if (length(value) == 0L) numeric(p) else value
-  shaped <- list(
-    beta = matrix(parts$beta, ncol = p), sigma = sigma, law = parts$law,
-    ncp = drift(parts$ncp), skew = drift(parts$skew)
+  c(
+    list(beta = matrix(parts$beta, ncol = p)), scale,
+    list(law = parts$law, ncp = drift(parts$ncp), skew = drift(parts$skew)),
+    if (length(parts$cut) > 0L) parts["cut"]
   )
-  c(shaped, if (length(parts$cut) > 0L) parts["cut"])
 }
 
 #' The location, with a row for each observation if the model has a formula
@@ -94,7 +118,7 @@ as_arguments <- function(model, parts) {
   labels <- colnames(model$x)
   list(
     mixing = family_law(model$family, parts$law), location = model_location(model, parts),
-    sigma = with_names(parts$sigma, labels, labels),
+    sigma = if (has_factors(model)) parts$sigma else with_names(parts$sigma, labels, labels),
     ncp = stats::setNames(parts$ncp, labels), skew = stats::setNames(parts$skew, labels)
   )
 }
@@ -117,7 +141,7 @@ read_init <- function(model, init) {
   parts <- split_flat(model, unname(given[labels]))
   if (!is_fit) check_init_parts(model$family, parts)
   parts$cut <- init_cuts(model, parts$cut, is_fit)
-  c(parts, list(lower = if (!anyNA(parts$sigma)) init_factor(parts$sigma)))
+  c(parts, list(lower = if (is.matrix(parts$sigma) && !anyNA(parts$sigma)) init_factor(parts$sigma)))
 }
 
 #' The same cuts; NULL if they are another fit's, and do not suit this model
@@ -151,6 +175,7 @@ check_init_parts <- function(family, parts) {
   if (any(is.infinite(unlist(parts)))) {
     abort("argument", "`init` must be finite.")
   }
+  if (any(parts[["sd"]] < 0, na.rm = TRUE)) abort("argument", "`init` has a negative `sd`.")
   if (anyNA(parts$sigma) && !all(is.na(parts$sigma))) {
     abort("argument", "`init` must have all of `sigma`, or none of it.")
   }
@@ -200,6 +225,10 @@ flat_init_part <- function(model, labels, name, value) {
     own <- check_law(value, "init$mixing")$parameters
     return(if (identical(value$family, model$family)) own)
   }
+  if (name == "sigma" && has_factors(model)) {
+    return(factor_init(model, labels, value))
+  }
+  if (inherits(value, "cov_factor")) value <- as.matrix(value)
   value <- as_numbers(value, paste0("init$", name))
   if (name %in% c("ncp", "skew") && !model[[name]] && isTRUE(all(value == 0))) {
     return(NULL)

@@ -62,10 +62,9 @@ of_draws <- function(draws, p) {
 #' @inheritParams flatten_parts
 #' @noRd
 shift_means <- function(model, parts) {
-  p <- length(parts$ncp)
   law <- family_law(model$family, parts$law)
-  # Its warnings are about variances too.
-  suppressWarnings(mv_moments(law, numeric(p), diag(p), parts$ncp, parts$skew))$mean
+  # The caller warns, with the responses' names.
+  suppressWarnings(mean(mv_dist(law, 0 * parts$ncp, ncp = parts$ncp, skew = parts$skew)))
 }
 
 #' A column of quantiles for each response, less its location
@@ -102,11 +101,12 @@ delta_covariance <- function(fit, shift, given) {
   wanted <- places$beta
   slopes <- matrix(0, p, 0L)
   if (!is.null(shift) && !is_at_normal(fit)) {
-    sd <- sqrt(diag(parts$sigma))
+    sd <- sqrt(sigma_variances(parts$sigma))
+    parts$sigma <- diag(sd^2, p)
     # A response's shift depends on its own drifts and variance alone, so all move at once.
     own <- function(name, step) {
       change <- by_difference(parts, shift, name, if (name == "sigma") diag(step, p) else step)
-      if (length(places[[name]]) > 0L) diag(change / step, p)
+      if (name == "sigma" || length(places[[name]]) > 0L) diag(change / step, p)
     }
     laws <- which(!places$law %in% known_places(fit))
     slopes <- cbind(
@@ -114,8 +114,7 @@ delta_covariance <- function(fit, shift, given) {
       own("skew", 1e-4 * pmax(sd, abs(parts$skew))),
       do.call(cbind, lapply(laws, by_law, model = fit$model, parts = parts, f = shift))
     )
-    variances <- places$sigma[sequence(p:1) == 1L]
-    wanted <- c(wanted, variances, places$ncp, places$skew, places$law[laws])
+    wanted <- c(wanted, variance_places(fit$model), places$ncp, places$skew, places$law[laws])
   }
   rates <- matrix(0, length(is_shift), length(wanted))
   rates[cbind(which(!is_shift), seq_along(places$beta))] <- 1

@@ -38,7 +38,7 @@ named_changes <- function(changes, fitter) {
   labels <- names(changes) %||% character(length(changes))
   labels[labels %in% c("", "formula", "formula.")] <- "x"
   known <- names(c(formals(fitter), if (fitter == "fit_scalemix") formals(sampler_settings)))
-  short <- setdiff(known, c("subset", "na.action", "contrasts", "fixed", "earlier", "..."))
+  short <- setdiff(known, c("subset", "na.action", "contrasts", "fixed", "factors", "earlier", "..."))
   # Arguments that a user could shorten come first, so `w` is `warmup` for a posterior.
   short <- if (fitter == "fit_scalemix") setdiff(short, c("weights", "init")) else short
   full <- short[pmatch(labels, short, duplicates.ok = TRUE)]
@@ -66,6 +66,7 @@ with_changes <- function(call, changes) {
 own_arguments <- function(fit, changed, frame) {
   model <- fit$model
   own <- c(model[c("family", "ncp", "skew")], list(fixed = model$fixed$values))
+  own$factors <- model[["factors"]]
   if (is.null(model$terms) && is.null(model$arguments$x)) {
     own$x <- if (model$is_vector) stats::setNames(c(model$x), rownames(model$x)) else model$x
     own$weights <- model$weights

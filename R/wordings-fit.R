@@ -44,6 +44,10 @@ far_row <- function(x) {
   }
 }
 
+too_few_for_tails <- paste(
+  "There are too few rows for tails so heavy in so many variables.",
+  "Use more rows, fewer factors, or a fixed law with lighter tails."
+)
 lighter_tails <- "or fix lighter tails, as with `family = mix_t(10)`"
 
 #' @inheritParams less_offset
@@ -51,6 +55,10 @@ lighter_tails <- "or fix lighter tails, as with `family = mix_t(10)`"
 #' @param is_pole Logical: whether the density has a pole on them.
 #' @noRd
 tied_rows <- function(model, row, count, is_pole) {
+  if (has_factors(model) && !is_pole && count <= (ncol(model$design) %||% 1L) + model$factors) {
+    cause <- sprintf("the fit collapses onto row %s of `x`", row_of(model$x, row))
+    return(words("collapse", "The likelihood has no sound maximum: %s. %s", cause, too_few_for_tails))
+  }
   if (!is_pole && count > 1 && !is.null(model$design)) {
     cause <- sprintf(
       "the fit collapses onto %.0f rows of `x` that its terms fit exactly (the first is row %s)",
@@ -144,11 +152,19 @@ fit_wordings <- list(
       row_of(x, row), column_of(x, column), x[row, column]
     )
   },
-  too_few_to_fit = function(x, rows, needed, column = NULL) {
-    where <- if (is.null(column)) "`x`" else sprintf("Column %s of `x`", column_of(x, column))
+  too_few_to_fit = function(model, rows, needed, column = NULL) {
+    where <- if (is.null(column)) "`x`" else sprintf("Column %s of `x`", column_of(model$x, column))
+    needs_fewer <- is.null(column) && !has_factors(model) && needed - ncol(model$x) + 2 <= rows
     words(
-      "argument", "%s has too few rows: %.0f can be used, and this model needs at least %.0f.",
-      where, rows, needed
+      "argument", "%s has too few rows: %.0f can be used, and this model needs at least %.0f.%s",
+      where, rows, needed,
+      if (needs_fewer && !has_latent(model)) " `mle_scalemix(factors = )` needs fewer." else ""
+    )
+  },
+  too_wide_to_fit = function(p, most) {
+    words(
+      "argument", "`x` has %d variables, but the limit for a free `sigma` is %d. %s", p, most,
+      "`mle_scalemix(factors = )` takes more."
     )
   },
   never_observed = function(x, column) {

@@ -164,7 +164,8 @@ failures! {
     ScoreOfSlices = "score_of_slices" {}
     /// Rows, columns and terms count from one.
     TooFar = "too_far" { x: Value<'r>, row: usize, column: usize }
-    TooFewToFit = "too_few_to_fit" { x: Value<'r>, rows: usize, needed: usize, column: Option<usize> }
+    TooFewToFit = "too_few_to_fit" { model: Value<'r>, rows: usize, needed: usize, column: Option<usize> }
+    TooWideToFit = "too_wide_to_fit" { p: usize, most: usize }
     NeverObserved = "never_observed" { x: Value<'r>, column: usize }
     NeverTogether = "never_together" { x: Value<'r>, first: usize, second: usize }
     ConstantColumn = "constant_column" { x: Value<'r>, column: usize }

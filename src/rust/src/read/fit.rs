@@ -6,6 +6,7 @@ use crate::call::Call;
 use crate::failure::{Failure, Result};
 use crate::r_api::{Kind, Value};
 use extendr_api::{Function, List};
+use scalemix_core::covariance::MOST_DENSE;
 use scalemix_core::fit::{
     Collapse, DataFlaw, Entry, Family, FitData, FitRefusal, Fixed, InitialGuess, Members,
     ModelForm, NamedFamily, Parameters, Responses, UserFamily,
@@ -22,6 +23,7 @@ pub struct FitModel<'r> {
     law_at: Value<'r>,
     x: Table<'r>,
     drifts: [bool; 2],
+    pub factors: Option<usize>,
 }
 
 impl<'r> FitModel<'r> {
@@ -32,9 +34,13 @@ impl<'r> FitModel<'r> {
     pub fn holding(call: &Call<'r>, list: Value<'r>, law_at: &Function) -> Result<'r, Self> {
         let law_at = call.hold(law_at)?;
         let x = call.holding("x", call.r("less_offset", &[&list])?).numbers()?.as_columns()?;
-        x.width()?;
+        let factors = list.field("factors")?.and_then(Value::unless_null);
+        let factors = factors.map(|own| call.holding("factors", own).count()).transpose()?;
+        if factors.is_none() && x.width().is_err() {
+            return Err(Failure::TooWideToFit { p: x.rows.p(), most: MOST_DENSE });
+        }
         let flag = |name| call.holding(name, list.part(name)?).flag();
-        Ok(Self { call: *call, list, law_at, x, drifts: [flag("ncp")?, flag("skew")?] })
+        Ok(Self { call: *call, list, law_at, x, drifts: [flag("ncp")?, flag("skew")?], factors })
     }
 
     fn part(&self, name: &str) -> scalemix_core::Result<Option<Value<'r>>> {
@@ -49,8 +55,13 @@ impl<'r> FitModel<'r> {
         let weights = self.part("weights")?.map(Value::reals).transpose()?;
         let (design, runner, rows) = (design.transpose()?, self.call.runner(), &self.x.rows);
         let Some(limits) = self.call.r("shifted_limits", &[&self.list])?.unless_null() else {
-            return FitData::new(rows, design.as_ref(), weights, runner)
-                .map_err(|own| self.word(own, 0));
+            return match self.factors {
+                Some(factors) => {
+                    FitData::for_factors(rows, factors, design.as_ref(), weights, runner)
+                }
+                None => FitData::new(rows, design.as_ref(), weights, runner),
+            }
+            .map_err(|own| self.word(own, 0));
         };
         let [lower, upper] = ["lower", "upper"]
             .map(|name| Rows::real(limits.part(name)?.reals()?, rows.n(), rows.p()));
@@ -93,6 +104,20 @@ impl<'r> FitModel<'r> {
         self.with_whole_form(|form| form.restricting(work))
     }
 
+    /// The same, with differences in the law on the scale of an estimate, unless that is at one of
+    /// its `limits` or at zero.
+    pub fn with_form_around<T>(
+        &self,
+        (law, limits): (&[f64], &[bool]),
+        work: impl FnOnce(ModelForm) -> Result<'r, T>,
+    ) -> Result<'r, T> {
+        self.with_form(|form| {
+            let has_scale = !limits.contains(&true) && law.iter().all(|value| value.abs() > 1e-3);
+            let centred = form.family.centred_at(has_scale.then_some(law));
+            work(ModelForm { family: centred.as_deref().unwrap_or(form.family), ..form })
+        })
+    }
+
     /// The model's entries at some places in `coef()`, which count from 1.
     pub fn entries(
         &self,
@@ -102,8 +127,12 @@ impl<'r> FitModel<'r> {
         let design = self.part("design")?.map(Value::dims).transpose()?;
         let terms = design.and_then(|dims| dims.get(1).copied()).map_or(1, |terms| terms as usize);
         let cuts = self.levels()?.iter().map(|count| count.saturating_sub(1)).sum();
-        let all = Entry::all((terms, self.x.rows.p()), family.parameters()?, self.drifts, cuts);
-        let entry = |&place: &i32| all.get((place as usize).wrapping_sub(1)).copied();
+        let (size, law) = ((terms, self.x.rows.p()), family.parameters()?);
+        let all = match self.factors {
+            Some(factors) => Entry::of_factor_model(size, factors, law, self.drifts),
+            None => Entry::all(size, law, self.drifts, cuts).into_iter().map(Some).collect(),
+        };
+        let entry = |&place: &i32| all.get((place as usize).wrapping_sub(1)).copied().flatten();
         places.iter().map(|place| entry(place).ok_or(Error::Corrupt)).collect()
     }
 
@@ -167,7 +196,7 @@ impl<'r> FitModel<'r> {
             FitRefusal::Core(error) => self.x.blame()(error),
             FitRefusal::Data(flaw) => match flaw {
                 DataFlaw::TooFewRows { rows, needed, column } => {
-                    Failure::TooFewToFit { x, rows, needed, column: column.map(next) }
+                    Failure::TooFewToFit { model, rows, needed, column: column.map(next) }
                 }
                 DataFlaw::NeverObserved { column } => {
                     Failure::NeverObserved { x, column: column + 1 }
@@ -225,7 +254,7 @@ impl<'r> FitModel<'r> {
     }
 }
 
-/// From a list with any of `beta`, `lower`, `ncp`, `skew`, `law` and `cut`.
+/// From a list with any of `beta`, `lower`, `ncp`, `skew`, `law`, `cut`, `loadings` and `sd`.
 pub fn read_guess(list: Value) -> scalemix_core::Result<InitialGuess> {
     let part = |name| Ok(list.field(name)?.and_then(Value::unless_null));
     let matrix = |name| part(name)?.map(to_any_matrix).transpose();
@@ -236,10 +265,12 @@ pub fn read_guess(list: Value) -> scalemix_core::Result<InitialGuess> {
         drifts: [vector("ncp")?, vector("skew")?],
         law: vector("law")?,
         cuts: vector("cut")?,
+        loadings: matrix("loadings")?,
+        sd: vector("sd")?,
     })
 }
 
-/// From a list with all of those, of which only an ordinal model needs the last.
+/// From a list with those of a dense model, of which only an ordinal one needs `cut`.
 pub fn read_parameters(list: Value) -> scalemix_core::Result<Parameters> {
     match read_guess(list)? {
         InitialGuess {
@@ -248,6 +279,7 @@ pub fn read_parameters(list: Value) -> scalemix_core::Result<Parameters> {
             drifts: [Some(ncp), Some(skew)],
             law: Some(law),
             cuts,
+            ..
         } => Ok(Parameters {
             coefficients,
             lower,

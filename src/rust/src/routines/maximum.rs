@@ -50,34 +50,50 @@ fn find_maximum(
                 let problem = FitProblem::new(sample, form, (tolerance, most_steps), runner);
                 maximise(&problem, &guess).map_err(|refusal| model.word(refusal, sample.rows()))
             })?;
-            let cause = match &fit.outcome {
-                Outcome::Surpassed(Some(own)) => {
-                    Some(model.describe_collapse(own.clone(), sample.rows())?)
-                }
-                Outcome::Untold(entry) => Some(model.describe_entry(*entry)?),
-                _ => None,
-            };
-            describe(call, &fit, form.family.parameters_at_limit(&fit.limits), cause)
+            warn_of_lattice(call, fit.error)?;
+            let MaximumLikelihood { ln_likelihood, steps, outcome, limits, extrapolated, .. } = fit;
+            let parameters = parameter_list(call, &fit.parameters)?;
+            let report =
+                SearchReport { parameters, ln_likelihood, steps, outcome, limits, extrapolated };
+            describe_search(call, (&model, form, sample.rows()), report)
         })
     })
 }
 
-fn describe<'r>(
+/// How a search ended, with its parameters as R's list.
+pub struct SearchReport<'r> {
+    pub parameters: Value<'r>,
+    pub ln_likelihood: f64,
+    pub steps: usize,
+    pub outcome: Outcome,
+    pub limits: Vec<bool>,
+    pub extrapolated: usize,
+}
+
+/// `rows` are those that were fitted.
+pub fn describe_search<'r>(
     call: &Call<'r>,
-    fit: &MaximumLikelihood,
-    at_limit: Vec<bool>,
-    cause: Option<Value<'r>>,
+    (model, form, rows): (&FitModel<'r>, ModelForm, usize),
+    fit: SearchReport<'r>,
 ) -> Result<'r, Value<'r>> {
     if fit.extrapolated > 0 {
         call.warn(Failure::Extrapolated { rows: fit.extrapolated })?;
     }
-    warn_of_lattice(call, fit.error)?;
+    let cause = match &fit.outcome {
+        Outcome::Surpassed(Some(own)) | Outcome::OnlyLocal(own) => {
+            Some(model.describe_collapse(own.clone(), rows)?)
+        }
+        Outcome::Untold(entry) => Some(model.describe_entry(*entry)?),
+        _ => None,
+    };
     let (outcome, detail) = match fit.outcome {
         Outcome::Converged => ("converged", None),
         Outcome::OutOfSteps(gain) => ("out_of_steps", Some(gain)),
         Outcome::Stalled(gain) => ("stalled", Some(gain)),
         Outcome::DriftDominates(gain) => ("drift_dominates", gain),
         Outcome::Surpassed(_) => ("surpassed", None),
+        Outcome::Interpolates(row) => ("interpolates", Some(row as f64 + 1.0)),
+        Outcome::OnlyLocal(_) => ("only_local", None),
         Outcome::TooFewRows => ("too_few_rows", None),
         Outcome::Unbounded => ("unbounded", None),
         Outcome::ManyMaxima => ("many_maxima", None),
@@ -90,14 +106,14 @@ fn describe<'r>(
         Outcome::Pole(row) => ("pole", Some(row as f64 + 1.0)),
     };
     Ok(call.list(&[
-        ("parameters", &parameter_list(call, &fit.parameters)?),
+        ("parameters", &fit.parameters),
         ("loglik", &fit.ln_likelihood),
         ("iterations", &(fit.steps as i32)),
         ("outcome", &outcome),
         ("detail", &detail),
         ("cause", &cause),
         ("held", &fit.limits.iter().map(|&is| i32::from(is)).collect::<Vec<_>>()),
-        ("at_limit", &at_limit),
+        ("at_limit", &form.family.parameters_at_limit(&fit.limits)),
     ])?)
 }
 
@@ -129,14 +145,8 @@ impl<'r> Estimate<'r> {
         work: impl FnOnce(&Information, &[Entry]) -> scalemix_core::Result<T>,
     ) -> Result<'r, T> {
         let (sample, at) = (self.model.sample()?, (&self.parameters, &self.limits[..]));
-        self.model.with_form(|form| {
+        self.model.with_form_around((&self.parameters.law, &self.limits), |form| {
             let entries = self.model.entries(form.family, places)?;
-            // Differences are on the scale of the estimate, unless that is at a limit or at zero.
-            let law = &self.parameters.law[..];
-            let has_scale =
-                !self.limits.contains(&true) && law.iter().all(|value| value.abs() > 1e-3);
-            let centred = form.family.centred_at(has_scale.then_some(law));
-            let form = ModelForm { family: centred.as_deref().unwrap_or(form.family), ..form };
             with_progress(&self.call, |runner| {
                 Ok(work(&Information::new(&sample, form, at, runner)?, &entries)?)
             })

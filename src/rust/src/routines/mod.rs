@@ -6,6 +6,7 @@
 mod chain;
 mod checks;
 mod dist;
+mod factor_fit;
 mod factors;
 mod families;
 mod laws;
@@ -21,6 +22,7 @@ extendr_api::extendr_module! {
     use chain;
     use checks;
     use dist;
+    use factor_fit;
     use factors;
     use families;
     use laws;

@@ -4,12 +4,14 @@
 //! whatever the data's units and correlations.
 
 mod entry;
+mod factors;
 mod information;
 mod likelihood;
 mod mle;
 mod model;
 mod refusal;
 
+pub use factors::{FactorFit, FactorInformation, FactorParameters, FactorProblem};
 pub use information::Information;
 pub use likelihood::{
     censored_score, conditional_draws, conditional_means, ln_densities, robustness_weights, score,

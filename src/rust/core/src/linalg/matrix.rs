@@ -111,6 +111,12 @@ pub fn scaled_columns(mut matrix: Matrix, factors: impl IntoIterator<Item = f64>
     matrix
 }
 
+/// The same for each row.
+pub fn scaled_rows(mut matrix: Matrix, factors: &[f64]) -> Matrix {
+    matrix.as_mut_slice().chunks_mut(factors.len()).for_each(|own| multiply_each(own, factors));
+    matrix
+}
+
 #[inline(always)]
 pub fn scale_by(values: &mut [f64], factor: f64) {
     values.iter_mut().for_each(|value| *value *= factor);

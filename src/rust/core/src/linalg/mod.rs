@@ -21,7 +21,7 @@ pub(crate) use eigen::{compose, spectrum};
 pub use lapack::{Context, Eigen, Lapack, NoLapack, Svd};
 pub(crate) use matrix::{
     add_lower_outer, add_outer, add_scaled, column, column_pair, dot, for_lower_triangle, is_zero,
-    mirror_lower, multiply_each, outer_square, project_out, scale_by, scaled_columns,
+    mirror_lower, multiply_each, outer_square, project_out, scale_by, scaled_columns, scaled_rows,
     simd_add_scaled, times, times_transposed, transposed_triangle, write_products,
 };
 pub(crate) use packed::{Product, Solver};

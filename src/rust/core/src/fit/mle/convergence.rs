@@ -6,8 +6,34 @@ use super::objective::{LocalMaximum, Search, SearchEnd};
 use super::problem::{FitProblem, Outcome, Solution};
 use crate::density::Precision;
 use crate::fit::likelihood::{CentreShape, Evaluation, Sums};
-use crate::fit::model::{FitPoint, Member};
+use crate::fit::model::{Family, FitPoint, Member};
 use crate::Result;
+
+/// Whether a law that fits as well would put sigma on a far other scale. `loss_at` gives what
+/// other coordinates lose in the log likelihood.
+pub fn is_unscaled(
+    family: &dyn Family,
+    law: &[f64],
+    free: &[bool],
+    loss_at: impl Fn(Vec<f64>) -> Result<Option<f64>>,
+) -> Result<bool> {
+    /// A step along a coordinate, the growth of the scale's logarithm that counts as far, and the
+    /// loss that counts as none.
+    const STEP: f64 = 3.0;
+    const FAR: f64 = 0.5;
+    const NO_LOSS: f64 = 0.05;
+    for (k, axis) in
+        family.axes().iter().enumerate().filter(|own| free[own.0] && !family.is_users())
+    {
+        let mut other = law.to_vec();
+        other[k] += if axis.is_tail { STEP } else { -2.0 * STEP };
+        let is_far = (family.natural(&other)?.unit / family.natural(law)?.unit).ln() > FAR;
+        if is_far && loss_at(other)?.is_some_and(|loss| loss < NO_LOSS) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
 
 impl<'a> FitProblem<'a> {
     /// The search on the boundary that coordinate `k` of a point is on, and its start; `None` if
@@ -43,13 +69,10 @@ impl<'a> FitProblem<'a> {
         steps: &mut usize,
     ) -> Result<LocalMaximum> {
         for (k, axis) in search.axes.clone().into_iter().enumerate() {
-            let at = best.evaluation.point.law[k];
-            let side = usize::from(at > axis.near_limits[1]);
-            if !search.free[k] || (side == 0 && at >= axis.near_limits[0]) {
-                continue;
-            }
+            let limit = axis.limit_beyond(best.evaluation.point.law[k]);
+            let Some(limit) = limit.filter(|_| search.free[k]) else { continue };
             let mut point = best.evaluation.point.clone();
-            point.law[k] = axis.limits[side];
+            point.law[k] = limit;
             let Some((limited, point)) = self.at_limit(search, k, point)? else { continue };
             let Some(maximum) = self.local_maximum(&limited, point, steps)? else { continue };
             let loss = self.sample.gain(best.ln_likelihood() - maximum.ln_likelihood());
@@ -62,27 +85,12 @@ impl<'a> FitProblem<'a> {
         Ok(best)
     }
 
-    /// Whether a law that fits as well would put sigma on a far other scale.
     fn is_unscaled(&self, search: &Search, point: &FitPoint, sums: &Sums) -> Result<bool> {
-        /// A step along a coordinate, the growth of the scale's logarithm that counts as far, and
-        /// the loss that counts as none.
-        const STEP: f64 = 3.0;
-        const FAR: f64 = 0.5;
-        const NO_LOSS: f64 = 0.05;
-        let (family, smoothing) = (self.form.family, sums.nearest.min(1e-14));
-        for k in (0..search.free.len()).filter(|&k| search.free[k] && !family.is_users()) {
-            let mut other = point.clone();
-            other.law[k] += if search.axes[k].is_tail { STEP } else { -2.0 * STEP };
-            if (family.natural(&other.law)?.unit / family.natural(&point.law)?.unit).ln() > FAR {
-                let there = Search { smoothing, ..search.clone() }.evaluate(other, false)?;
-                let loss =
-                    there.map(|at| self.sample.gain(sums.ln_likelihood - at.sums.ln_likelihood));
-                if loss.is_some_and(|loss| loss < NO_LOSS) {
-                    return Ok(true);
-                }
-            }
-        }
-        Ok(false)
+        let search = Search { smoothing: sums.nearest.min(1e-14), ..search.clone() };
+        is_unscaled(self.form.family, &point.law, &search.free, |law| {
+            let there = search.evaluate(FitPoint { law, ..point.clone() }, false)?;
+            Ok(there.map(|at| self.sample.gain(sums.ln_likelihood - at.sums.ln_likelihood)))
+        })
     }
 
     /// The likelihood itself at full precision, smoothed only if a row is on its pole.

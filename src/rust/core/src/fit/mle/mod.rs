@@ -24,10 +24,12 @@ mod problem;
 mod profile;
 mod starts;
 
-pub(crate) use candidates::{are_apart, differ_in_scale};
+pub(crate) use candidates::{are_apart, differ_in_scale, CLEARLY_HIGHER, TIE};
+pub(crate) use convergence::is_unscaled;
 pub(crate) use degeneracy::{least_scale, level_plane};
 pub use driver::{maximise, MaximumLikelihood};
-pub(crate) use problem::LIGHT_DF;
+pub(crate) use objective::SearchEnd;
 pub use problem::{FitProblem, Outcome};
+pub(crate) use problem::{LIGHT_DF, ROBUST_DF, SMOOTHING_DISTANCES};
 pub use profile::{Profile, Profiled};
 pub(crate) use starts::Starts;

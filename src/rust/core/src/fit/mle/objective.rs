@@ -12,7 +12,7 @@ use crate::fit::model::{
 };
 
 use crate::numeric::{lbfgs, Objective, Termination};
-use crate::runtime::{ln_add, ln_complement, Runner, Task};
+use crate::runtime::{Runner, Task};
 use crate::{Error, Matrix, Result};
 use std::cmp::Ordering;
 
@@ -94,27 +94,17 @@ impl Search<'_> {
         sums.weight * each
     }
 
-    /// The search's own coordinate, and the law's rate of change with it. A tail's is
-    /// `ln(1 + (p + 2) / df)`, which has about constant information, and ends at the normal.
+    /// The search's own coordinate, and the law's rate of change with it.
     fn transformed(&self, k: usize, at: f64) -> (f64, f64) {
-        if !self.axes[k].is_tail || !self.free[k] {
-            return (at, 1.0);
+        if self.free[k] {
+            self.axes[k].transformed(at, self.sample.variables())
+        } else {
+            (at, 1.0)
         }
-        let transformed = ln_add(0.0, at + (self.sample.variables() as f64 + 2.0).ln());
-        (transformed, -(-transformed).exp_m1().recip())
     }
 
-    fn untransformed(&self, k: usize, transformed: f64) -> f64 {
-        if !self.axes[k].is_tail {
-            return transformed;
-        }
-        transformed + ln_complement(-transformed) - (self.sample.variables() as f64 + 2.0).ln()
-    }
-
-    /// Which end of its range a coordinate is on, as a sign.
     pub fn side(&self, k: usize, at: f64) -> f64 {
-        let [low, high] = self.axes[k].range;
-        f64::from(at >= high - 1e-9) - f64::from(at <= low + 1e-9)
+        self.axes[k].side(at)
     }
 
     /// The directions in which a held entry, or a held dominance, would change.
@@ -251,9 +241,8 @@ impl Objective for LogLikelihood<'_> {
         let (search, mut point) = (self.search, self.layout.moved(&from.point, step));
         let changes = step[self.layout.law.clone()].iter().enumerate();
         for (k, &change) in changes.filter(|both| *both.1 != 0.0) {
-            let ([low, high], (here, _)) =
-                (search.axes[k].range, search.transformed(k, from.point.law[k]));
-            point.law[k] = search.untransformed(k, here + change).clamp(low, high);
+            let there = search.transformed(k, from.point.law[k]).0 + change;
+            point.law[k] = search.axes[k].untransformed(there, search.sample.variables());
         }
         let there = search.retracted(point)?.map(|point| search.evaluate(point, false));
         there.transpose()?.flatten().map(|at| Ok((search.normals(&at)?, at))).transpose()
@@ -297,20 +286,13 @@ impl Objective for LogLikelihood<'_> {
     }
 
     fn restrict(&self, place: &Place, direction: &mut [f64]) -> f64 {
-        /// The normal may be a stationary point in passing, so it is not reached in one step.
-        const NEAREST_APPROACH: f64 = 0.05;
         let (Self { search, layout, .. }, mut longest) = (self, f64::INFINITY);
         let point = &place.1.point;
         self.moving(place).project(direction);
         for (k, rate) in direction[layout.law.clone()].iter_mut().enumerate() {
-            if self.held[k] || search.side(k, point.law[k]) * *rate > 0.0 || *rate == 0.0 {
-                *rate = 0.0;
-                continue;
-            }
-            let here = search.transformed(k, point.law[k]).0;
-            let [low, high] = search.axes[k].range.map(|end| search.transformed(k, end).0);
-            let low = if search.axes[k].is_tail { low.max(NEAREST_APPROACH * here) } else { low };
-            longest = longest.min((if *rate > 0.0 { high } else { low } - here) / *rate);
+            *rate = if self.held[k] { 0.0 } else { *rate };
+            longest =
+                longest.min(search.axes[k].room(point.law[k], rate, search.sample.variables()));
         }
         let most =
             |values: &[f64]| values.iter().fold(0.0, |most: f64, value| most.max(value.abs()));

@@ -45,6 +45,10 @@ pub enum Outcome {
     Pole(usize),
     /// A smaller model is higher than every maximum, and the climb from it ends in this collapse.
     Surpassed(Option<Collapse>),
+    /// A factor model passes all but exactly through this row.
+    Interpolates(usize),
+    /// From another start, a factor model's likelihood rises to this collapse.
+    OnlyLocal(Collapse),
     /// The fit is the normal's, but so few rows could not show other tails.
     TooFewRows,
     /// Under tails this heavy, any rows that the terms fit exactly make the likelihood unbounded.

@@ -138,8 +138,13 @@ impl FitData {
             }
             runner.poll()?;
         }
-        let mut sample =
-            Self::with_latent(&Rows::real(&values, n, p)?, levels, design, weights, runner)?;
+        let mut sample = Self::with_latent(
+            &Rows::real(&values, n, p)?,
+            (levels, None),
+            design,
+            weights,
+            runner,
+        )?;
         sample.cuts = Cuts::new(levels, sample.has_intercept());
         sample.cuts.start = sample.cuts.coordinates(&cuts).iter().map(|at| at.max(-30.0)).collect();
         for own in sample.cuts.ordinals.clone().iter().filter(|own| !own.has_first()) {

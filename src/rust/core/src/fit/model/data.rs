@@ -107,13 +107,24 @@ impl FitData {
         weights: Option<&[f64]>,
         runner: &Runner,
     ) -> FitResult<Self> {
-        Self::with_latent(x, &[], design, weights, runner)
+        Self::with_latent(x, (&[], None), design, weights, runner)
+    }
+
+    /// The same for a model with so many factors, which needs fewer rows.
+    pub fn for_factors(
+        x: &Rows,
+        factors: usize,
+        design: Option<&Rows>,
+        weights: Option<&[f64]>,
+        runner: &Runner,
+    ) -> FitResult<Self> {
+        Self::with_latent(x, (&[], Some(factors)), design, weights, runner)
     }
 
     /// The same, but a column with any `levels` keeps its units.
     pub(super) fn with_latent(
         x: &Rows,
-        levels: &[usize],
+        (levels, factors): (&[usize], Option<usize>),
         design: Option<&Rows>,
         weights: Option<&[f64]>,
         runner: &Runner,
@@ -123,8 +134,9 @@ impl FitData {
         let keeps = |row: usize, observed| observed > 0 && weights.is_none_or(|all| all[row] > 0.0);
         let grouping = Grouping::new(x, keeps, runner)?;
         let (n, p, terms) = (grouping.order.len(), x.p(), design.map_or(1, Rows::p));
-        if n < p + terms {
-            return Err(DataFlaw::TooFewRows { rows: n, needed: p + terms, column: None }.into());
+        let needed = terms + factors.map_or(p, |count| count + 1);
+        if n < needed {
+            return Err(DataFlaw::TooFewRows { rows: n, needed, column: None }.into());
         }
         let mut weights = weights.map(|all| grouping.gather(1, |row, _| all[row])).transpose()?;
         let mean_weight =
@@ -153,18 +165,18 @@ impl FitData {
                 .map_err(|term| DataFlaw::Aliased { term, column: None })?;
             sample.constant = design.chunks(n).map(|axis| dot(axis, &weights) / n as f64).collect();
         }
-        sample.check_patterns(runner)?;
+        sample.check_patterns(factors, runner)?;
         sample.standardize(x, levels, runner)?;
         Ok(sample)
     }
 
     /// Fails unless the observed entries can tell every parameter.
-    fn check_patterns(&self, runner: &Runner) -> FitResult<()> {
+    fn check_patterns(&self, factors: Option<usize>, runner: &Runner) -> FitResult<()> {
         let (n, p, patterns) = (self.rows(), self.variables(), &self.grouping.patterns);
         let observing = |column: usize| {
             patterns.iter().filter(move |pattern| pattern.missing.binary_search(&column).is_err())
         };
-        let needed = self.terms() + p.min(2);
+        let needed = self.terms() + factors.map_or(p.min(2), |count| count + 1);
         for column in 0..p {
             let rows = observing(column).map(|pattern| pattern.rows.len()).sum();
             if rows == 0 {
@@ -173,7 +185,7 @@ impl FitData {
             if rows < needed {
                 return Err(DataFlaw::TooFewRows { rows, needed, column: Some(column) }.into());
             }
-            let mut apart: Vec<usize> = (0..column).collect();
+            let mut apart: Vec<usize> = (0..column * usize::from(factors.is_none())).collect();
             for pattern in observing(column) {
                 apart.retain(|other| pattern.missing.binary_search(other).is_ok());
             }
@@ -192,9 +204,11 @@ impl FitData {
                     return Err(DataFlaw::Aliased { term, column: Some(column) }.into());
                 }
             }
-            runner.poll()?;
+            runner.poll_after((patterns.len() + rows) as f64)?;
         }
-        Ok(())
+        // Factors tell any two variables' covariance if some chain of rows links them.
+        let apart = factors.filter(|&count| count > 0).and_then(|_| self.grouping.unlinked(p));
+        apart.map_or(Ok(()), |column| Err(DataFlaw::NeverTogether { columns: [0, column] }.into()))
     }
 
     fn standardize(&mut self, x: &Rows, levels: &[usize], runner: &Runner) -> FitResult<()> {
@@ -345,6 +359,10 @@ impl FitData {
 
     pub(crate) fn value(&self, row: usize, variable: usize) -> f64 {
         self.values[variable * self.rows() + row]
+    }
+
+    pub(crate) fn column(&self, variable: usize) -> &[f64] {
+        &self.values[variable * self.rows()..][..self.rows()]
     }
 
     pub(crate) fn covariate(&self, row: usize, term: usize) -> f64 {

@@ -3,6 +3,7 @@
 use crate::density::{MEANS, SQUARE};
 use crate::fit::entry::Entry;
 use crate::mixing::Mixing;
+use crate::runtime::{ln_add, ln_complement};
 use crate::Result;
 use std::sync::Arc;
 
@@ -81,6 +82,51 @@ pub struct Axis {
 }
 
 impl Axis {
+    /// A search's own coordinate among `p` variables, and the law's rate of change with it. A tail's
+    /// is `ln(1 + (p + 2) / df)`, which has about constant information, and ends at the normal.
+    pub(crate) fn transformed(&self, at: f64, p: usize) -> (f64, f64) {
+        if !self.is_tail {
+            return (at, 1.0);
+        }
+        let transformed = ln_add(0.0, at + (p as f64 + 2.0).ln());
+        (transformed, -(-transformed).exp_m1().recip())
+    }
+
+    /// Its inverse, kept within the range.
+    pub(crate) fn untransformed(&self, transformed: f64, p: usize) -> f64 {
+        let at = match self.is_tail {
+            true => transformed + ln_complement(-transformed) - (p as f64 + 2.0).ln(),
+            false => transformed,
+        };
+        at.clamp(self.range[0], self.range[1])
+    }
+
+    /// Which end of its range a coordinate is on, as a sign.
+    pub(crate) fn side(&self, at: f64) -> f64 {
+        f64::from(at >= self.range[1] - 1e-9) - f64::from(at <= self.range[0] + 1e-9)
+    }
+
+    /// The longest multiple of a `rate` of the search's own coordinate that stays in range. One
+    /// that leads out at once is cleared.
+    pub(crate) fn room(&self, at: f64, rate: &mut f64, p: usize) -> f64 {
+        /// The normal may be a stationary point in passing, so it is not reached in one step.
+        const NEAREST_APPROACH: f64 = 0.05;
+        if self.side(at) * *rate > 0.0 || *rate == 0.0 {
+            *rate = 0.0;
+            return f64::INFINITY;
+        }
+        let here = self.transformed(at, p).0;
+        let [low, high] = self.range.map(|end| self.transformed(end, p).0);
+        let low = if self.is_tail { low.max(NEAREST_APPROACH * here) } else { low };
+        (if *rate > 0.0 { high } else { low } - here) / *rate
+    }
+
+    /// The limit that a coordinate may be on its way to.
+    pub(crate) fn limit_beyond(&self, at: f64) -> Option<f64> {
+        let side = usize::from(at > self.near_limits[1]);
+        (side == 1 || at < self.near_limits[0]).then_some(self.limits[side])
+    }
+
     /// The nearest coordinate that is within the range, and not yet on its way to a limit.
     pub(crate) fn near_limit(&self, at: f64) -> f64 {
         at.clamp(self.range[0].max(self.near_limits[0]), self.range[1].min(self.near_limits[1]))

@@ -27,7 +27,7 @@ pub use data::FitData;
 pub(crate) use family::{Axis, Member, Slope, Subfamily};
 pub use family::{Family, Fixed, ModelForm};
 pub use named::{Members, Named, NamedFamily, FAMILIES};
-pub(crate) use parameters::FitPoint;
+pub(crate) use parameters::{overwrite, FitPoint};
 pub use parameters::{InitialGuess, Parameters};
 pub(crate) use patterns::{GroupedRows, Grouping, Pattern};
 pub use user_family::UserFamily;
@@ -40,5 +40,5 @@ pub(crate) use subsample::RankedRows;
 pub(crate) use weighted_quantile::weighted_quantile;
 
 pub(crate) use narrowing::{
-    dominance, dominance_gradient, is_nominal, narrowed, with_dominance, DOMINANT,
+    dominance, dominance_gradient, dominance_of, is_nominal, narrowed, with_dominance, DOMINANT,
 };

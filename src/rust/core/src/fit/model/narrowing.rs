@@ -20,9 +20,8 @@ pub const DOMINANT: f64 = 50.0;
 const LEAST: f64 = 0.08;
 
 /// The two vectors in the header's formula, each times `c`; and `s`, `c` and `c^2`.
-fn movements(point: &FitPoint, mixing: &Mixing) -> ([Vec<f64>; 2], [f64; 3]) {
-    let ((ln_scale, width), [mut rate, mut bend]) =
-        (mixing.centre_and_spread(), point.drifts.clone());
+fn movements(drifts: &[Vec<f64>; 2], mixing: &Mixing) -> ([Vec<f64>; 2], [f64; 3]) {
+    let ((ln_scale, width), [mut rate, mut bend]) = (mixing.centre_and_spread(), drifts.clone());
     let (scale, [width, square]) =
         (ln_scale.exp(), [width, width * width].map(|c| c.clamp(LEAST, 1.0)));
     add_scaled(&mut rate, 2.0 * scale, &bend);
@@ -33,10 +32,15 @@ fn movements(point: &FitPoint, mixing: &Mixing) -> ([Vec<f64>; 2], [f64; 3]) {
 
 /// That distance, over the one at which sigma counts as singular.
 pub fn dominance(point: &FitPoint, mixing: &Mixing) -> f64 {
-    if point.drifts.iter().all(|drift| is_zero(drift)) {
+    dominance_of(&point.drifts, mixing)
+}
+
+/// The same from the whitened drifts.
+pub fn dominance_of(drifts: &[Vec<f64>; 2], mixing: &Mixing) -> f64 {
+    if drifts.iter().all(|drift| is_zero(drift)) {
         return 0.0;
     }
-    let ([rate, bend], _) = movements(point, mixing);
+    let ([rate, bend], _) = movements(drifts, mixing);
     (dot(&rate, &rate) + dot(&bend, &bend)).sqrt() / DOMINANT
 }
 
@@ -57,7 +61,7 @@ pub fn dominance_gradient(
 ) -> Result<Vec<f64>> {
     const STEP: f64 = 1e-4;
     let (([rate, bend], [scale, width, square]), here) =
-        (movements(point, mixing), dominance(point, mixing));
+        (movements(&point.drifts, mixing), dominance(point, mixing));
     let (factor, mut slopes) = ((here * DOMINANT).powi(-2), [(); 2].map(|()| vec![0.0; layout.p]));
     add_scaled(&mut slopes[0], width * factor, &rate);
     add_scaled(&mut slopes[1], 2.0 * scale * width * factor, &rate);
@@ -103,7 +107,8 @@ pub fn narrowed(point: &FitPoint, direction: &[f64], ratio: f64) -> FitPoint {
 pub fn with_dominance(mut point: FitPoint, mixing: &Mixing, wanted: f64) -> FitPoint {
     const MOST_STEPS: usize = 8;
     for _ in 0..MOST_STEPS {
-        let ([a, b], ratio) = (movements(&point, mixing).0, wanted / dominance(&point, mixing));
+        let ([a, b], ratio) =
+            (movements(&point.drifts, mixing).0, wanted / dominance(&point, mixing));
         if !ratio.is_normal() || (ratio - 1.0).abs() < 1e-9 {
             break;
         }

@@ -41,18 +41,37 @@ pub struct InitialGuess {
     pub drifts: [Option<Vec<f64>>; 2],
     pub law: Option<Vec<f64>>,
     pub cuts: Option<Vec<f64>>,
+    /// Those of a factor model.
+    pub loadings: Option<Matrix>,
+    pub sd: Option<Vec<f64>>,
 }
 
 impl From<Parameters> for InitialGuess {
     fn from(Parameters { coefficients, lower, drifts, law, cuts }: Parameters) -> Self {
         let [coefficients, lower] = [coefficients, lower].map(Some);
-        Self { coefficients, lower, drifts: drifts.map(Some), law: Some(law), cuts: Some(cuts) }
+        Self {
+            coefficients,
+            lower,
+            drifts: drifts.map(Some),
+            law: Some(law),
+            cuts: Some(cuts),
+            ..Self::default()
+        }
     }
+}
+
+/// Puts any values that are given, and are not NaN, in place of a part's own.
+pub fn overwrite(own: &mut [f64], given: Option<&[f64]>) -> Result<()> {
+    ensure_valid(given.is_none_or(|given| given.len() == own.len()))?;
+    let pairs = own.iter_mut().zip(given.unwrap_or_default());
+    pairs.filter(|(_, given)| !given.is_nan()).for_each(|(own, &given)| *own = given);
+    Ok(())
 }
 
 impl InitialGuess {
     pub(crate) fn is_empty(&self) -> bool {
-        let has_vector = self.drifts.iter().chain([&self.law, &self.cuts]).any(Option::is_some);
+        let has_vector =
+            self.drifts.iter().chain([&self.law, &self.cuts, &self.sd]).any(Option::is_some);
         self.coefficients.is_none() && self.lower.is_none() && !has_vector
     }
 
@@ -65,9 +84,7 @@ impl InitialGuess {
             [&self.drifts[0], &self.drifts[1], &self.law, &self.cuts].map(Option::as_deref);
         let own = [coefficients.as_mut_slice(), lower.as_mut_slice(), ncp, skew, law, cuts];
         for (own, given) in own.into_iter().zip(matrices.into_iter().chain(vectors)) {
-            ensure_valid(given.is_none_or(|given| given.len() == own.len()))?;
-            let pairs = own.iter_mut().zip(given.unwrap_or_default());
-            pairs.filter(|(_, given)| !given.is_nan()).for_each(|(own, &given)| *own = given);
+            overwrite(own, given)?;
         }
         Ok(())
     }
@@ -105,6 +122,26 @@ impl Parameters {
 }
 
 impl FitData {
+    /// The user's coefficients, from those of the orthonormal covariates in these units.
+    pub(crate) fn natural_coefficients(&self, own: &Matrix) -> Matrix {
+        let mut coefficients = own.transpose();
+        for (k, own) in coefficients.as_mut_slice().chunks_mut(self.terms().max(1)).enumerate() {
+            for (value, constant) in own.iter_mut().zip(&self.constant) {
+                *value = self.centres[k] * constant + self.units[k] * *value;
+            }
+            solve_transposed(&self.triangle, own);
+        }
+        coefficients
+    }
+
+    /// Its inverse.
+    pub(crate) fn own_coefficients(&self, natural: &Matrix) -> Matrix {
+        let rotated = self.triangle.transpose() * natural;
+        Matrix::from_fn(self.variables(), self.terms(), |k, term| {
+            (rotated[(term, k)] - self.centres[k] * self.constant[term]) / self.units[k]
+        })
+    }
+
     /// One entry less its location; NaN if it is missing.
     pub(crate) fn residual(&self, point: &FitPoint, row: usize, variable: usize) -> f64 {
         let terms =
@@ -168,14 +205,8 @@ impl FitPoint {
         family: &dyn Family,
     ) -> Result<(Parameters, Vec<f64>)> {
         let natural = family.natural(&self.law)?;
-        let (mut coefficients, mut lower) =
-            (self.coefficients.transpose(), inverse(&self.whitener));
-        for (k, own) in coefficients.as_mut_slice().chunks_mut(sample.terms().max(1)).enumerate() {
-            for (value, constant) in own.iter_mut().zip(&sample.constant) {
-                *value = sample.centres[k] * constant + sample.units[k] * *value;
-            }
-            solve_transposed(&sample.triangle, own);
-        }
+        let (coefficients, mut lower) =
+            (sample.natural_coefficients(&self.coefficients), inverse(&self.whitener));
         for column in lower.as_mut_slice().chunks_mut(sample.variables()) {
             column.iter_mut().zip(&sample.units).for_each(|(to, unit)| *to *= unit * natural.unit);
         }
@@ -212,10 +243,7 @@ impl FitPoint {
         ensure_valid(cuts.len() == sample.cuts.count())?;
         let (unit, cuts) = (family.natural(&law)?.unit, sample.cuts.coordinates(cuts));
         ensure_valid(cuts.iter().all(|at| !at.is_nan()))?;
-        let rotated = sample.triangle.transpose() * coefficients;
-        let coefficients = Matrix::from_fn(p, sample.terms(), |k, term| {
-            (rotated[(term, k)] - sample.centres[k] * sample.constant[term]) / sample.units[k]
-        });
+        let coefficients = sample.own_coefficients(coefficients);
         let scaled = Matrix::from_fn(p, p, |i, k| lower[(i, k)] / (sample.units[i] * unit));
         let whitened = |k: usize, unit: f64| {
             (solved(lower, Matrix::from_column_slice(p, 1, &drifts[k])) / unit).as_slice().to_vec()

@@ -45,6 +45,24 @@ impl Grouping {
         Ok(Self { order, patterns })
     }
 
+    /// One of `p` variables that no chain of rows links to the first.
+    pub fn unlinked(&self, p: usize) -> Option<usize> {
+        let (mut is_linked, mut left) = (vec![false; p], Vec::from_iter(&self.patterns));
+        is_linked[0] = true;
+        loop {
+            let count = left.len();
+            left.retain(|pattern| {
+                let mut seen = (0..p).filter(|k| pattern.missing.binary_search(k).is_err());
+                let is_apart = !seen.clone().any(|k| is_linked[k]);
+                seen.by_ref().filter(|_| !is_apart).for_each(|k| is_linked[k] = true);
+                is_apart
+            });
+            if left.len() == count || !is_linked.contains(&false) {
+                return is_linked.iter().position(|is| !is);
+            }
+        }
+    }
+
     /// A column-major matrix in this order, from each entry's original row and its column.
     pub fn gather(&self, p: usize, entry: impl Fn(usize, usize) -> f64) -> Result<Vec<f64>> {
         gather(self.order.len(), p, |row, column| entry(self.order[row], column))

@@ -1,0 +1,168 @@
+#' Fits of a factor model
+#'
+#' `mle_scalemix(factors = k)` fits `sigma = B B' + D`, where the loadings `B` have `k` columns and
+#' `D` is diagonal. Its entries are the uniquenesses. With `factors = 0`, `sigma` is diagonal. The
+#' model takes any family, `ncp`, `skew`, formulas, weights and missing entries, and needs no more
+#' rows than variables. Time and memory grow as the rows times the variables. Censored and ordinal
+#' responses are refused.
+#'
+#' With `family = "normal"` the fit is that of [factanal()], but for two things. That function keeps
+#' each uniqueness above 0.005 of its variance, and climbs from one start. So the likelihood here
+#' may be higher.
+#'
+#' @section The estimates:
+#' Any rotation of the loadings gives the same `sigma`. Those returned make `t(B) %*% solve(D) %*% B`
+#' diagonal, as `factanal(rotation = "none")` does.
+#'
+#' * `loadings(fit)` and `fit$uniquenesses` are on the correlation scale, as in [factanal()]. So
+#'   [varimax()] and [promax()] can rotate them.
+#' * `coef(fit)` has `loadings[a,Factor1]` and `sd[a]` in the variables' own units, in place of
+#'   `sigma`. The squares of `sd` are the diagonal of `D`.
+#' * `coef(fit, flat = FALSE)` and [as_mv_dist()] hold `sigma` as a [cov_factor()], with no dense
+#'   matrix.
+#' * AIC counts `p (k + 1) - k (k - 1) / 2` parameters for the `sigma` of `p` variables. More than a
+#'   free `sigma` has are an error.
+#'
+#' A uniqueness may run to zero, which is known as a Heywood case. That is a true maximum, so there
+#' is no warning: its `sd` is 0, `print()` says so, and the element `limits` names it. It often
+#' means that there are too many factors, or too few variables that measure one of them.
+#'
+#' @section Inference:
+#' Standard errors come from the observed information. With over 2000 parameters, only the
+#' coefficients have them, from the expected information, and only if no drift is estimated and no
+#' coefficient is fixed. Profile intervals, the sandwich and `estfun()` are refused.
+#'
+#' [anova()] tests a factor model against a free `sigma`. Between two numbers of factors the
+#' statistic is not chi-squared, so it gives no p-value: compare those by [BIC()].
+#'
+#' `fixed` may hold coefficients and the law's parameters at any values, and drifts at zero.
+#'
+#' @section Method:
+#' A fit with no factors gives each row a weight. The starts are principal axes of the weighted
+#' residuals, and each is climbed from by L-BFGS. Unless the weakest factor stands far above the
+#' next axis, further starts replace one factor by another axis or by a single variable. The maxima
+#' of nested families and of fewer drifts are starts too.
+#'
+#' The estimate is the highest interior maximum that is found, and no search can rule out a higher
+#' one. The starts withstand outlying responses, but not rows of high leverage. With heavy tails and
+#' many variables for each row, the likelihood is also unbounded where the location and the factors
+#' pass through a few rows exactly. The fit is then a local maximum, with no warning; it is an error
+#' only if every climb collapses in that way.
+#'
+#' @references Jöreskog, K. G. (1967). Some contributions to maximum likelihood factor analysis.
+#'   *Psychometrika* 32, 443-482.
+#' @seealso [mle_scalemix()], and `vignette("normal")`.
+#' @examples
+#' fit <- mle_scalemix(mtcars, "normal", factors = 2)
+#' varimax(loadings(fit))
+#'
+#' # More variables than rows.
+#' truth <- cov_factor(loadings = matrix(rnorm(400), 200), sd = 1)
+#' fit <- mle_scalemix(rmvt(100, truth, df = 5), "t", factors = 2)
+#' fit
+#' mv_shortfall(0.01, as_mv_dist(fit), rep(1 / 200, 200))$shortfall
+#' @name factor_fits
+NULL
+
+#' @inheritParams less_offset
+#' @noRd
+has_factors <- function(model) {
+  !is.null(model[["factors"]])
+}
+
+#' The model with the number of its `factors`
+#' @inheritParams less_offset
+#' @param factors Any object: the argument's value.
+#' @noRd
+with_factors <- function(model, factors) {
+  if (is.null(factors)) {
+    return(model)
+  }
+  factors <- check_count(factors, "factors")
+  p <- ncol(model$x)
+  most <- floor((2 * p + 1 - sqrt(8 * p + 1)) / 2)
+  if (factors > most) {
+    abort(
+      "argument", "`factors` is %d, but %d variable(s) can tell at most %d. %s", factors, p, most,
+      "Leave it out to fit a free `sigma`."
+    )
+  }
+  if (has_latent(model)) {
+    abort("argument", "`factors` cannot be used with censored or ordinal responses.")
+  }
+  c(model, list(factors = factors))
+}
+
+#' @inheritParams less_offset
+#' @noRd
+factor_labels <- function(model) {
+  sprintf("Factor%d", seq_len(model$factors))
+}
+
+#' The parts with their `sigma`, as a `cov_factor`
+#' @inheritParams flatten_parts
+#' @noRd
+with_factor_sigma <- function(model, parts) {
+  loadings <- with_names(parts$loadings, colnames(model$x), factor_labels(model))
+  c(parts, list(sigma = cov_factor(loadings = loadings, sd = parts$sd)))
+}
+
+#' The `loadings` and `uniquenesses` as `factanal()` has them
+#' @inheritParams flatten_parts
+#' @noRd
+standardized_factors <- function(model, parts) {
+  variances <- unname(sigma_variances(parts$sigma))
+  loadings <- with_names(parts$loadings / sqrt(variances), colnames(model$x), factor_labels(model))
+  list(
+    loadings = structure(loadings, class = if (model$factors > 0L) "loadings"),
+    uniquenesses = stats::setNames(parts$sd^2 / variances, colnames(model$x))
+  )
+}
+
+#' The names of the `sd` that are zero
+#' @inheritParams flatten_parts
+#' @noRd
+heywood_labels <- function(model, parts) {
+  sprintf("sd[%s]", variable_labels(model)[which(parts[["sd"]] == 0)])
+}
+
+#' The `loadings` and `sd` of a `cov_factor` in `init`, as flat parameters
+#' @inheritParams flat_init_part
+#' @noRd
+factor_init <- function(model, labels, value) {
+  own <- if (inherits(value, "cov_factor")) check_sealed(value, "init$sigma")
+  values <- c(own[["loadings"]], own[["sd"]])
+  if (length(own[["sd"]]) != ncol(model$x) || length(values) != length(own$sd) * (model$factors + 1)) {
+    abort("argument", "`init$sigma` must be from `cov_factor(loadings, sd)`, of this model's size.")
+  }
+  stats::setNames(values, c(labels$loadings, labels$sd))
+}
+
+#' The covariance of some fitted parameters, or their variances; NULL if there is none
+#' @inheritParams corrected_covariance
+#' @param is_whole Logical.
+#' @noRd
+factor_errors <- function(fit, places, is_whole) {
+  found <- factor_covariance(fit, places, is_whole, law_source(fit$model$family)$at)
+  if (!is.null(found)) replace(found, is.nan(found), NA)
+}
+
+#' @inheritParams less_offset
+#' @param what String: what needs a free `sigma`.
+#' @noRd
+refuse_factors <- function(model, what) {
+  if (has_factors(model)) abort("argument", "A fit with `factors` has no %s.", what)
+}
+
+#' @inheritParams print_parts
+#' @noRd
+print_factors <- function(model, parts, digits) {
+  own <- standardized_factors(model, parts)
+  table <- cbind(unclass(own$loadings), uniqueness = own$uniquenesses)
+  table <- cbind(round(table, digits - 1L), scale = sqrt(sigma_variances(parts$sigma)))
+  rownames(table) <- shortened(variable_labels(model), 30L)
+  shown <- if (nrow(table) > 30L) 10L else nrow(table)
+  cut <- if (shown < nrow(table)) sprintf(" (the first %d of %d variables)", shown, nrow(table))
+  cat("\nLoadings and uniquenesses on the correlation scale", cut, ":\n", sep = "")
+  print(table[seq_len(shown), , drop = FALSE], digits = digits)
+}

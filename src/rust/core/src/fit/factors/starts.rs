@@ -1,0 +1,200 @@
+//! Starting values from the principal axes of the weighted residuals.
+//!
+//! For given uniquenesses, the normal's best loadings are `D^1/2 V sqrt(lambda - 1)`, from the
+//! leading eigenvalues and vectors of `D^-1/2 S D^-1/2` (Lawley and Maxwell 1971, Factor Analysis
+//! as a Statistical Method, chapter 4). So a start is a choice of uniquenesses, and of axes. None
+//! depends on the variables' order or units.
+
+use super::parameters::FactorPoint;
+use super::search::Evaluation;
+use crate::fit::model::{FitData, Normals};
+use crate::linalg::blocked::{inner_square, solve_columns};
+use crate::linalg::cholesky::factor_with_ridge;
+use crate::linalg::{
+    add_scaled, column, dot, multiply_each, scale_by, scaled_rows, Context, Eigen, NoLapack,
+};
+use crate::random::{open_unit, scatter};
+use crate::runtime::{ensure_memory, Runner};
+use crate::{Matrix, Result};
+
+/// The axes that are found beyond the factors' own.
+const SPARE: usize = 2;
+
+/// The correlations `S` of the residuals about a fit with no factors.
+pub struct Scatter<'a> {
+    diagonal: FactorPoint,
+    factors: usize,
+    /// `S`; or where that would be the larger, the rows whose inner square it is.
+    entries: Matrix,
+    is_square: bool,
+    runner: &'a Runner<'a>,
+}
+
+impl<'a> Scatter<'a> {
+    /// Each row counts by its mean of `W^-2`, and a missing entry as zero.
+    pub fn new(
+        sample: &FitData,
+        diagonal: &Evaluation,
+        factors: usize,
+        runner: &'a Runner<'a>,
+    ) -> Result<Self> {
+        /// With more variables, `S` costs more than the searches that it starts.
+        const MOST_SQUARED: usize = 1000;
+        let (n, p, point) = (sample.rows(), sample.variables(), &diagonal.point);
+        ensure_memory(n * p + 4 * p * p.min(MOST_SQUARED).max(factors + 8))?;
+        let weights = diagonal.sums.precisions.iter().enumerate();
+        let roots = Vec::from_iter(weights.map(|(row, own)| (own * sample.weight(row)).sqrt()));
+        let design = Matrix::from_fn(n, sample.terms(), |row, term| sample.covariate(row, term));
+        let mut entries = Matrix::from_vec(n, p, runner.zeros(n * p));
+        let jobs = entries.as_mut_slice().chunks_mut(n).enumerate();
+        runner.for_each((n * p * (2 + design.ncols())) as f64, jobs, |(j, own)| {
+            own.copy_from_slice(sample.column(j));
+            (0..design.ncols())
+                .for_each(|term| add_scaled(own, -point.shifts[(j, term)], column(&design, term)));
+            own.iter_mut().for_each(|value| *value = if value.is_nan() { 0.0 } else { *value });
+            multiply_each(own, &roots);
+            scale_by(own, dot(own, own).max(f64::MIN_POSITIVE).sqrt().recip());
+        })?;
+        let is_square = factors > 0 && p < n && p <= MOST_SQUARED;
+        let entries = if is_square { inner_square(&entries, runner)? } else { entries };
+        Ok(Self { diagonal: point.clone(), factors, entries, is_square, runner })
+    }
+
+    /// The leading axes under uniquenesses that are these `shares` of the variances, by subspace
+    /// iteration.
+    pub fn axes(&self, shares: &[f64]) -> Result<Eigen> {
+        const STEPS: usize = 5;
+        /// Up to this size, the whole space is the quicker.
+        const WHOLE: usize = 24;
+        let (p, units) =
+            (shares.len(), Vec::from_iter(shares.iter().map(|own| own.sqrt().recip())));
+        let count = if p <= WHOLE { p } else { p.min(self.factors + SPARE + 3) };
+        let times = |block: &Matrix| {
+            let product = &self.entries * scaled_rows(block.clone(), &units);
+            let product = if self.is_square {
+                product
+            } else {
+                (product.transpose() * &self.entries).transpose()
+            };
+            // The shift keeps the block's rank, with however few rows.
+            scaled_rows(product, &units) + 0.01 * block
+        };
+        let mut block = Matrix::identity(p, count);
+        if count < p {
+            block = Matrix::from_fn(p, count, |j, c| {
+                open_unit(scatter((1 + j * count + c) as u64)) - 0.5
+            });
+        }
+        for _ in 0..STEPS * usize::from(count < p) {
+            let mut basis = Normals::default();
+            times(&block).as_slice().chunks(p).for_each(|own| basis.add(own.to_vec()));
+            basis.0.resize(count, vec![0.0; p]);
+            block = Matrix::from_vec(p, count, basis.0.concat());
+            self.runner.poll()?;
+        }
+        let context = Context { runner: self.runner, lapack: &NoLapack(Ok(())) };
+        let Eigen { values, vectors } = context.eigen(&block.tr_mul(&times(&block)))?;
+        Ok(Eigen { values, vectors: block * vectors })
+    }
+
+    /// The point with these shares, and the `chosen` axes as its factors.
+    fn point(&self, shares: &[f64], axes: &Eigen, chosen: &[usize]) -> FactorPoint {
+        /// A factor with no loadings has no slope.
+        const LEAST: f64 = 0.1;
+        let mut point = self.diagonal.clone();
+        multiply_each(&mut point.uniquenesses, shares);
+        point.loadings = Matrix::from_fn(shares.len(), chosen.len(), |j, c| {
+            let variance = (axes.values[chosen[c]] - 1.0).max(LEAST) * point.uniquenesses[j];
+            axes.vectors[(j, chosen[c])] * variance.sqrt()
+        });
+        point
+    }
+
+    fn leading(&self, shares: &[f64]) -> Result<FactorPoint> {
+        Ok(self.point(shares, &self.axes(shares)?, &Vec::from_iter(0..self.factors)))
+    }
+
+    /// The principal components, with what they leave as the uniquenesses.
+    fn components(&self) -> Result<FactorPoint> {
+        const LEAST_SHARE: f64 = 0.02;
+        let mut point = self.leading(&vec![0.5; self.diagonal.uniquenesses.len()])?;
+        for (j, own) in self.diagonal.uniquenesses.iter().enumerate() {
+            point.uniquenesses[j] =
+                (own - point.loadings.row(j).norm_squared()).max(LEAST_SHARE * own);
+        }
+        Ok(point)
+    }
+
+    /// Each variable's variance given all the others, a little shrunk (Jöreskog 1967, Psychometrika
+    /// 32, 443-482). This start finds a few variables that are closely related.
+    fn unexplained(&self) -> Result<Option<FactorPoint>> {
+        let lower = self.is_square.then(|| factor_with_ridge(&self.entries, self.runner));
+        let Some(lower) = lower.transpose()?.flatten() else { return Ok(None) };
+        let (p, mut inverse) = (lower.nrows(), Matrix::identity(lower.nrows(), lower.nrows()));
+        solve_columns(&lower, &mut inverse, self.runner)?;
+        let shrinkage = 1.0 - 0.5 * self.factors as f64 / p as f64;
+        let shares = inverse.column_iter().map(|own| (shrinkage / own.norm_squared()).max(1e-8));
+        self.leading(&Vec::from_iter(shares)).map(Some)
+    }
+
+    pub fn first_starts(&self) -> Result<Vec<FactorPoint>> {
+        if self.factors == 0 {
+            return Ok(vec![self.diagonal.clone()]);
+        }
+        Ok([self.components()?].into_iter().chain(self.unexplained()?).collect())
+    }
+
+    /// Each uniqueness of a maximum, as a share of its variance. One at zero gets `at_zero`.
+    fn shares_of(best: &Evaluation, at_zero: f64) -> Vec<f64> {
+        let variances =
+            best.point.variances().into_iter().zip(&best.point.uniquenesses).enumerate();
+        variances
+            .map(|(j, (all, own))| if best.is_at_zero(j) { at_zero } else { own / all })
+            .collect()
+    }
+
+    /// Whether a maximum's weakest factor is so far above the next axis that nothing could take
+    /// its place.
+    pub fn is_clear(&self, best: &Evaluation) -> Result<bool> {
+        const FAR_ABOVE: f64 = 6.0;
+        if (0..best.point.uniquenesses.len()).any(|j| best.is_at_zero(j)) {
+            return Ok(false);
+        }
+        let values = self.axes(&Self::shares_of(best, 0.0))?.values;
+        Ok(values[self.factors - 1] > FAR_ABOVE * values[self.factors].max(1.0))
+    }
+
+    /// Starts that differ from a maximum in one factor: another axis, or one variable alone. The
+    /// likeliest come first.
+    pub fn neighbours(
+        &self,
+        best: &Evaluation,
+    ) -> Result<impl Iterator<Item = Result<FactorPoint>> + '_> {
+        const ALONE: f64 = 2e-3;
+        let (k, shares) = (self.factors, Self::shares_of(best, 0.5));
+        let (axes, kept) = (self.axes(&shares)?, Self::shares_of(best, ALONE));
+        let others = k..axes.values.len().min(k + SPARE);
+        let mut swaps = vec![Vec::from_iter(0..k)];
+        for (dropped, added) in others
+            .clone()
+            .flat_map(|added| (k.saturating_sub(2)..k).rev().map(move |own| (own, added)))
+        {
+            swaps.push((0..k).filter(|&c| c != dropped).chain([added]).collect());
+        }
+        let left = |j: usize| {
+            others.clone().map(|c| axes.values[c] * axes.vectors[(j, c)].powi(2)).sum::<f64>()
+        };
+        let mut ranked = Vec::from_iter((0..shares.len()).map(|j| (left(j) / shares[j], j)));
+        ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let swapped =
+            Vec::from_iter(swaps.iter().map(|chosen| Ok(self.point(&shares, &axes, chosen))));
+        let bases = if kept == shares { vec![shares] } else { vec![shares, kept] };
+        let choices = ranked
+            .into_iter()
+            .flat_map(move |(_, j)| bases.clone().into_iter().map(move |own| (j, own)));
+        Ok(swapped.into_iter().chain(choices.map(|(j, mut shares)| {
+            shares[j] = if shares[j] == ALONE { 0.5 } else { ALONE * shares[j] };
+            self.leading(&shares)
+        })))
+    }
+}
