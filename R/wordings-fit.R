@@ -111,7 +111,8 @@ tied_plane <- function(model, columns, count, is_all) {
   related <- sprintf("columns %s of `x` are linearly related", column_of(model$x, columns))
   part <- model$x[, columns, drop = FALSE]
   together <- sum(stats::complete.cases(part))
-  if (together < length(columns) + (ncol(model$design) %||% 1L)) {
+  related_count <- min(length(columns), model[["factors"]] + 1L)
+  if (together < related_count + (ncol(model$design) %||% 1L)) {
     return(words(
       "argument", "Columns %s of `x` are observed together in too few rows: %d.",
       column_of(model$x, columns), together

@@ -1,7 +1,7 @@
 # Holds every named family, with and without each drift, to the rules of a fit. An argument is a
 # regular expression that picks cases by name; "specified" picks the correctly specified samples,
-# and "tails" and "censored" the rules in those files. Further ones pick among the drifts, which
-# must include "none".
+# and "tails", "censored" and "factors" the rules in those files. Further ones pick among the
+# drifts, which must include "none".
 library(scalemix)
 options(scalemix.threads = 1, width = 200)
 source("tests/testthat/helper-trials.R")
@@ -22,10 +22,10 @@ shares <- function(groups, status) {
 }
 
 seeds <- stats::setNames(nm = seq_len(100L))
-cases <- c(
+every_case <- c(
   package_cases("datasets"), package_cases("MASS"), contaminated = lapply(seeds, contaminated_case)
 )
-cases <- cases[grepl(only, names(cases))]
+cases <- every_case[grepl(only, names(every_case))]
 breaches <- 0L
 if (length(cases) > 0L) {
   results <- do.call(rbind, sweep_over(names(cases), function(name) {
@@ -74,5 +74,6 @@ if (grepl(only, "specified")) {
 }
 if (grepl(only, "tails")) source("trials/tails.R")
 if (grepl(only, "censored")) source("trials/censored.R")
+if (grepl(only, "factors")) source("trials/factors.R")
 cat(sprintf("\n%d breach(es)\n", breaches))
 quit(status = as.integer(breaches > 0L))

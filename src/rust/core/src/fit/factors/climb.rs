@@ -1,14 +1,15 @@
 //! One climb of a factor model's likelihood, and what its end amounts to.
 
 use super::parameters::FactorPoint;
+use super::regressors::Regressors;
 use super::scoring::inverted;
 use super::search::{Evaluation, Search};
 use crate::fit::likelihood::CentreShape;
 use crate::fit::mle::{SearchEnd, CLEARLY_HIGHER, SMOOTHING_DISTANCES};
 use crate::fit::model::weighted_quantile;
 use crate::fit::refusal::Collapse;
-use crate::linalg::{add_outer, dot, times};
-use crate::{Matrix, Result};
+use crate::linalg::{column, dot, times};
+use crate::Result;
 
 #[derive(Clone)]
 pub struct End {
@@ -77,13 +78,10 @@ impl Search<'_> {
     /// Among many variables a row's weight is about one over its squared distance, which its
     /// leverage `h` shrinks by `(1 - h)^2`. The two feed each other without end unless the leverage
     /// at the row's true weight is below 1/5. The factors count as covariates.
-    fn interpolated(
-        &self,
-        Evaluation { point, sums, .. }: &Evaluation,
-    ) -> Result<Option<Collapse>> {
+    fn interpolated(&self, at: &Evaluation) -> Result<Option<Collapse>> {
         const HEAVY: f64 = 5.0;
         const HIGH: f64 = 0.7;
-        let (sample, k) = (self.sample, point.loadings.ncols());
+        let (sample, sums, k) = (self.sample, &at.sums, at.point.loadings.ncols());
         let (n, terms) = (sample.rows(), sample.terms());
         let mut pairs =
             Vec::from_iter((0..n).map(|row| (sums.precisions[row], sample.weight(row))));
@@ -92,23 +90,13 @@ impl Search<'_> {
         if rows.is_empty() || terms + k == 0 {
             return Ok(None);
         }
-        let regressors = |row: usize| {
-            let own = (0..terms).map(|term| sample.covariate(row, term));
-            Vec::from_iter(own.chain(sums.components[row * k..][..k].iter().copied()))
-        };
-        let weight = |row: usize| sample.weight(row) * sums.precisions[row];
-        let mut gram = Matrix::zeros(terms + k, terms + k);
-        (terms..terms + k).for_each(|c| gram[(c, c)] = sample.total_weight());
-        for row in 0..n {
-            let own = regressors(row);
-            add_outer(&mut gram, weight(row), &own, &own);
-        }
-        let (inverse, leverages) = (inverted(&gram, self.runner)?, sample.leverages());
+        let all = Regressors::new(sample, at);
+        let (inverse, leverages) = (inverted(&all.gram, self.runner)?, sample.leverages());
         rows.retain(|&row| {
             // A term of its own fits a row exactly under any law.
             let (own, is_alone) =
-                (regressors(row), sample.weight(row) * leverages[row] > 0.99 * n as f64);
-            !is_alone && weight(row) * dot(&own, &times(&inverse, &own)) > HIGH
+                (column(&all.rows, row), sample.weight(row) * leverages[row] > 0.99 * n as f64);
+            !is_alone && all.weights[row] * dot(own, &times(&inverse, own)) > HIGH
         });
         let first = rows.iter().map(|&row| sample.grouping.order[row]).min();
         Ok(first.map(|row| Collapse::Rows { row, count: rows.len() }))

@@ -147,8 +147,10 @@ impl<'a> FactorProblem<'a> {
     /// What the climbs from this family's own starts find, with no drifts. Neighbours are not tried
     /// if the first ends are far below a `rival`.
     fn from_starts(&self, rival: f64) -> Result<Found> {
-        /// The multiplications that one pass from each neighbour may take in all.
-        const WORK: f64 = 3e7;
+        /// The multiplications that a round of neighbours may take, and those of any step.
+        const WORK: f64 = 4e8;
+        const OVERHEAD: f64 = 5e4;
+        const LEAST_NEIGHBOURS: usize = 3;
         const MOST_ROUNDS: usize = 4;
         let (sample, mut found) = (self.whole.sample, Found::default());
         let Some(diagonal) = self.diagonal()? else { return Ok(found) };
@@ -163,7 +165,7 @@ impl<'a> FactorProblem<'a> {
             found.member = self.sound_member(&starts[0])?;
         }
         let size = sample.rows() * sample.variables() * (self.factors + sample.terms() + 2);
-        let count = (WORK / size as f64).clamp(4.0, 60.0) as usize;
+        let step = OVERHEAD + size as f64 * if sample.is_complete() { 1.0 } else { 3.0 };
         let gains = |found: &Found, before: f64| {
             sample.gain(found.height() - before) > 4.0 * CLEARLY_HIGHER
         };
@@ -176,8 +178,14 @@ impl<'a> FactorProblem<'a> {
             if round == 0 && !gains(&found, lowest) && scatter.is_clear(&best.at)? {
                 break;
             }
-            for start in scatter.neighbours(&best.at)?.take(count) {
-                found.add(self.rough(start?)?);
+            let mut steps = 0;
+            for (count, start) in scatter.neighbours(&best.at)?.enumerate() {
+                let end = self.rough(start?)?;
+                steps += end.as_ref().map_or(1, |own| own.steps + 3);
+                found.add(end);
+                if count >= LEAST_NEIGHBOURS && steps as f64 * step > WORK {
+                    break;
+                }
             }
             if !gains(&found, best.height()) {
                 break;

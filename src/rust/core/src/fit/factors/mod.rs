@@ -9,6 +9,7 @@ mod information;
 mod parameters;
 mod pass;
 mod projection;
+mod regressors;
 mod scoring;
 mod search;
 mod starts;

@@ -8,9 +8,11 @@
 
 use super::parameters::kinds;
 use super::projection::Projection;
+use super::regressors::Regressors;
 use super::search::Evaluation;
+use crate::fit::model::FitData;
 use crate::linalg::cholesky::factor_with_ridge;
-use crate::linalg::{add_scaled, dot, inverse, multiply_each, scaled_rows, times};
+use crate::linalg::{add_scaled, dot, inverse, scaled_rows, times};
 use crate::runtime::Runner;
 use crate::{Error, Matrix, Result};
 
@@ -35,8 +37,7 @@ pub struct Moving<'a> {
 }
 
 /// Multiplies a gradient by that inverse. A uniqueness moves in units of its conditional variance.
-pub fn precondition(
-    at: &Evaluation,
+pub fn precondition((sample, at): (&FitData, &Evaluation),
     moving: &Moving,
     vector: &mut [f64],
     runner: &Runner,
@@ -45,22 +46,38 @@ pub fn precondition(
     let scale = scale_direction(at, moving);
     let mut tails = vec![dot(&scale, vector)];
     tails.extend(&vector[layout.law.clone()]);
-    // A variable that is often missing has less information.
-    let most = at.sums.counts.iter().copied().fold(0.0, f64::max);
-    let scarcity = Vec::from_iter(at.sums.counts.iter().map(|count| (most / count).sqrt()));
+    let gradient = (!sample.is_complete()).then(|| vector.to_vec());
     let rest = &mut vector[..layout.law.start];
-    rest.chunks_mut(sd.len()).for_each(|own| multiply_each(own, &scarcity));
     let (shifts, sigma) = rest.split_at_mut(layout.shifts.end);
     let own = Matrix::from_column_slice(sd.len(), at.point.shifts.ncols(), shifts);
     let spread = &at.point.loadings * at.point.loadings.tr_mul(&own)
         + scaled_rows(own, &at.point.uniquenesses);
     shifts.copy_from_slice((spread * inverted(&at.sums.gram, runner)?).as_slice());
-    solve_sigma(at, moving.uniquenesses, most, sigma, runner)?;
-    rest.chunks_mut(sd.len()).for_each(|own| multiply_each(own, &scarcity));
+    solve_sigma(at, moving.uniquenesses, sample.total_weight(), sigma, runner)?;
+    if let Some(gradient) = gradient {
+        allow_for_missing(sample, at, &gradient, vector, runner)?;
+    }
     let tails = times(&tails_inverse(at, moving.law, runner)?, &tails);
     add_scaled(vector, tails[0], &scale);
     vector[layout.law].copy_from_slice(&tails[1..]);
     Ok(())
+}
+
+/// Lengthens the step of each variable that is missing somewhere, as its own regression would.
+fn allow_for_missing(sample: &FitData, at: &Evaluation, gradient: &[f64], step: &mut [f64], runner: &Runner) -> Result<()> {
+    let (layout, p, total) = (at.point.layout(), sample.variables(), sample.total_weight());
+    for (place, count) in layout.uniquenesses.zip(&at.sums.counts) {
+        step[place] += 2.0 * gradient[place] * (count.recip() - total.recip()).max(0.0);
+    }
+    let places = |j: usize| (j..p * sample.terms()).step_by(p).chain(layout.loadings.clone().skip(j).step_by(p));
+    if places(0).next().is_none() {
+        return Ok(());
+    }
+    let of_variable = |j: usize| places(j).map(|place| gradient[place]).collect();
+    Regressors::new(sample, at).for_missing(sample, of_variable, runner, |j, own| {
+        let variance = at.projection.conditional_variance(j);
+        places(j).zip(own).for_each(|(place, change)| step[place] += variance * change);
+    })
 }
 
 /// The step that multiplies `W` by a factor, for each unit of that factor's logarithm.

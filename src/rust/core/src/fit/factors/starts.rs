@@ -128,13 +128,16 @@ impl<'a> Scatter<'a> {
     /// Each variable's variance given all the others, a little shrunk (Jöreskog 1967, Psychometrika
     /// 32, 443-482). This start finds a few variables that are closely related.
     fn unexplained(&self) -> Result<Option<FactorPoint>> {
+        const LEAST: f64 = 1e-7;
         let lower = self.is_square.then(|| factor_with_ridge(&self.entries, self.runner));
         let Some(lower) = lower.transpose()?.flatten() else { return Ok(None) };
         let (p, mut inverse) = (lower.nrows(), Matrix::identity(lower.nrows(), lower.nrows()));
         solve_columns(&lower, &mut inverse, self.runner)?;
         let shrinkage = 1.0 - 0.5 * self.factors as f64 / p as f64;
-        let shares = inverse.column_iter().map(|own| (shrinkage / own.norm_squared()).max(1e-8));
-        self.leading(&Vec::from_iter(shares)).map(Some)
+        let shares = inverse.column_iter().map(|own| (shrinkage / own.norm_squared()).max(LEAST));
+        let shares = Vec::from_iter(shares);
+        // Repeated rows can leave every variable explained, which tells nothing.
+        shares.iter().any(|&share| share > LEAST).then(|| self.leading(&shares)).transpose()
     }
 
     pub fn first_starts(&self) -> Result<Vec<FactorPoint>> {
@@ -188,7 +191,12 @@ impl<'a> Scatter<'a> {
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
         let swapped =
             Vec::from_iter(swaps.iter().map(|chosen| Ok(self.point(&shares, &axes, chosen))));
-        let bases = if kept == shares { vec![shares] } else { vec![shares, kept] };
+        // Beside the new variable, those at zero stay: none of them, all but one, or all.
+        let at_zero = Vec::from_iter((0..shares.len()).filter(|&j| best.is_at_zero(j)));
+        let without = |&j: &usize| [&kept[..j], &shares[j..=j], &kept[j + 1..]].concat();
+        let mut bases = Vec::from_iter(at_zero.iter().filter(|_| at_zero.len() > 1).map(without));
+        bases.extend((1..k).contains(&at_zero.len()).then_some(kept));
+        bases.push(shares);
         let choices = ranked
             .into_iter()
             .flat_map(move |(_, j)| bases.clone().into_iter().map(move |own| (j, own)));
