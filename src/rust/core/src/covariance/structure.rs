@@ -81,7 +81,7 @@ impl Structure<'_> {
     }
 
     /// Multiplies by `S^-1`.
-    pub(super) fn whiten(&self, vector: &mut [f64]) {
+    pub(crate) fn whiten(&self, vector: &mut [f64]) {
         match self {
             Self::LowRank(own) => apply_to_one(own, true, vector),
             Self::Precision(own) => own.multiply_transposed(vector),
@@ -89,7 +89,7 @@ impl Structure<'_> {
     }
 
     /// Multiplies by `S`.
-    pub(super) fn unwhiten(&self, vector: &mut [f64]) {
+    pub(crate) fn unwhiten(&self, vector: &mut [f64]) {
         match self {
             Self::LowRank(own) => apply_to_one(own, false, vector),
             Self::Precision(own) => own.solve_transposed(vector),

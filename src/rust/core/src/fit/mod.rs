@@ -11,7 +11,7 @@ mod mle;
 mod model;
 mod refusal;
 
-pub use factors::{FactorFit, FactorInformation, FactorParameters, FactorProblem};
+pub use factors::{FactorFit, FactorInformation, FactorParameters, FactorProblem, FactorRows};
 pub use information::Information;
 pub use likelihood::{
     censored_score, conditional_draws, conditional_means, ln_densities, robustness_weights, score,

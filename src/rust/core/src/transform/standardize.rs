@@ -3,7 +3,7 @@
 //! Every root is the Cholesky factor times a rotation, so its inverse is a triangular solve and
 //! that rotation undone. No root is inverted, and units cost no accuracy.
 
-use crate::covariance::{Affine, Covariance, DenseFactor, Reading, RootKind, Square};
+use crate::covariance::{Affine, Covariance, DenseFactor, Factor, RootKind};
 use crate::linalg::Context;
 use crate::runtime::{Centre, Observations, Rows};
 use crate::{ensure_valid, Error, Matrix, Result};
@@ -51,13 +51,18 @@ pub fn standardize(
     map.apply(x, context.runner, out)
 }
 
-/// Standardizes each row's observed entries in place, by the Cholesky factor of their own margin.
-pub fn standardize_observed(sigma: Square, context: &Context, rows: &mut [f64]) -> Result<()> {
-    let (n, p) = (rows.len() / sigma.p, sigma.p);
+/// Standardizes each row's observed entries in place, by the Cholesky factor that `margin` gives of
+/// those among the `p` variables.
+pub fn standardize_observed(
+    (p, margin): (usize, impl Fn(&[usize]) -> Result<Factor<'static>>),
+    context: &Context,
+    rows: &mut [f64],
+) -> Result<()> {
+    let n = rows.len() / p;
     for group in Rows::real(rows, n, p)?.group_by_missing(context.runner)? {
         let seen: Vec<usize> = (0..p).filter(|k| !rows[k * n + group[0]].is_nan()).collect();
         if !seen.is_empty() {
-            let factor = sigma.margin(&seen, Reading::Strict, context)?;
+            let factor = margin(&seen)?;
             ensure_valid(!factor.is_singular())?;
             for row in group {
                 let z = factor.whiten(&Vec::from_iter(seen.iter().map(|k| rows[k * n + row])));

@@ -92,13 +92,18 @@ impl Search<'_> {
         }
         let all = Regressors::new(sample, at);
         let (inverse, leverages) = (inverted(&all.gram, self.runner)?, sample.leverages());
-        rows.retain(|&row| {
+        // Copies of a row share its leverage.
+        rows.sort_by(|&a, &b| sums.squares[a].total_cmp(&sums.squares[b]));
+        let is_passed_through = |copies: &&[usize]| {
+            let (row, own) = (copies[0], column(&all.rows, copies[0]));
+            let weight: f64 = copies.iter().map(|&row| sample.weight(row)).sum();
             // A term of its own fits a row exactly under any law.
-            let (own, is_alone) =
-                (column(&all.rows, row), sample.weight(row) * leverages[row] > 0.99 * n as f64);
-            !is_alone && all.weights[row] * dot(own, &times(&inverse, own)) > HIGH
-        });
-        let first = rows.iter().map(|&row| sample.grouping.order[row]).min();
+            let is_alone = weight * leverages[row] > 0.99 * n as f64;
+            !is_alone && weight * sums.precisions[row] * dot(own, &times(&inverse, own)) > HIGH
+        };
+        let are_copies = |&a: &usize, &b: &usize| sums.squares[b] <= (1.0 + 1e-9) * sums.squares[a];
+        let rows = Vec::from_iter(rows.chunk_by(are_copies).filter(is_passed_through).flatten());
+        let first = rows.iter().map(|&&row| sample.grouping.order[row]).min();
         Ok(first.map(|row| Collapse::Rows { row, count: rows.len() }))
     }
 

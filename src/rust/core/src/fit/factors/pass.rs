@@ -18,11 +18,10 @@ use super::projection::Projection;
 use crate::density::{
     ConditionalMoments, InnerProducts, MomentRule, Precision, INVERSE, PRECISION, SCALE, SQUARE,
 };
-use crate::fit::model::{FitData, GroupedRows, Member, Slope};
-use crate::linalg::cholesky::factor_untiled;
+use crate::fit::model::{FitData, GroupedRows, Member, Pattern, Slope};
+use crate::linalg::cholesky::invert_in_place;
 use crate::linalg::{
-    add_outer, add_scaled, column, dot, inverse, ln_diagonal, mirror_lower, simd_add_scaled, times,
-    write_products,
+    add_outer, add_scaled, column, dot, mirror_lower, simd_add_scaled, write_products,
 };
 use crate::runtime::{dispatch, ensure_memory, ln_product, simd_dot, sum, Runner, Simd};
 use crate::special::LN_2PI;
@@ -200,7 +199,7 @@ impl FactorPass<'_> {
                 for first in (index * share..end).step_by(size) {
                     block.rows = first..end.min(first + size);
                     load(self, &data, block);
-                    self.allow_for_missing(&data, block, sums);
+                    allow_for_missing(self, &data, block, sums);
                     project(self, block);
                     self.average(block, sums);
                     let (count, all) = (block.rows.len(), &block.components);
@@ -215,50 +214,6 @@ impl FactorPass<'_> {
         )?;
         let total = totals.into_iter().flatten().reduce(FactorSums::add);
         Ok(self.finished(total.unwrap_or_else(|| FactorSums::zero(self.point))))
-    }
-
-    /// Multiplies the components by `N^-1`, and takes the missing entries out of the sums that
-    /// count every variable.
-    fn allow_for_missing(&self, data: &GroupedRows, block: &mut RowBlock, sums: &mut FactorSums) {
-        let (Projection { sd, axes, half_ln_det, .. }, rows) =
-            (self.projection, block.rows.clone());
-        let ((p, k), n) = (axes.shape(), rows.len());
-        let first = data.patterns.partition_point(|own| own.rows.end <= rows.start);
-        for pattern in data.patterns[first..].iter().take_while(|own| own.rows.start < rows.end) {
-            let own = pattern.rows.start.max(rows.start) - rows.start
-                ..pattern.rows.end.min(rows.end) - rows.start;
-            let weight: f64 = block.weights[own.clone()].iter().sum();
-            let (mut left, dimension) =
-                (Matrix::identity(k, k), (p - pattern.missing.len()) as f64);
-            let mut constant = -half_ln_det - 0.5 * dimension * LN_2PI;
-            if !pattern.missing.is_empty() {
-                let missing = axes.select_rows(&pattern.missing);
-                left.gemm_tr(-1.0, &missing, &missing, 1.0);
-                let lower = factor_untiled(&left).unwrap_or_else(|| left.map(|_| f64::NAN));
-                constant +=
-                    ln_product(pattern.missing.iter().map(|&j| sd[j])) - ln_diagonal(&lower);
-                let root = inverse(&lower);
-                left = root.tr_mul(&root);
-                let solved = &missing * &left;
-                for (at, &j) in pattern.missing.iter().enumerate() {
-                    (0..k).for_each(|c| sums.loadings[(j, c)] += weight * solved[(at, c)]);
-                    sums.uniquenesses[j] -= weight * solved.row(at).dot(&missing.row(at));
-                    sums.counts[j] -= weight;
-                }
-                for (row, vector) in
-                    own.clone().flat_map(|row| (0..self.vectors()).map(move |own| (row, own)))
-                {
-                    let places = (0..k).map(|c| (vector * k + c) * n + row);
-                    let given = Vec::from_iter(places.clone().map(|at| block.components[at]));
-                    places
-                        .zip(times(&left, &given))
-                        .for_each(|(at, own)| block.components[at] = own);
-                }
-            }
-            sums.inverses += weight * left;
-            block.constants[own.clone()].fill(constant);
-            block.inner.dimension[own].fill(dimension);
-        }
     }
 
     /// Averages over `W`, and adds the sums that need nothing more.
@@ -404,6 +359,65 @@ fn load_kernel<S: Simd>(pass: &FactorPass, data: &GroupedRows, block: &mut RowBl
                 simd_add_scaled::<S>(part_mut(components, n, a * k + c), axes[(j, c)], own);
             }
         }
+    }
+}
+
+dispatch!(
+    /// Multiplies the components by `N^-1`, and takes the missing entries out of the sums that count
+    /// every variable.
+    fn allow_for_missing = missing_kernel(pass: &FactorPass, data: &GroupedRows, block: &mut RowBlock, sums: &mut FactorSums)
+);
+
+#[inline(always)]
+fn missing_kernel<S: Simd>(
+    pass: &FactorPass,
+    data: &GroupedRows,
+    block: &mut RowBlock,
+    sums: &mut FactorSums,
+) {
+    let (Projection { sd, axes, half_ln_det, .. }, rows) = (pass.projection, block.rows.clone());
+    let ((p, k), n) = (axes.shape(), rows.len());
+    let (mut absent, mut solved, mut given) = (Vec::new(), Vec::new(), vec![0.0; k]);
+    let (first, mut left) =
+        (data.patterns.partition_point(|own| own.rows.end <= rows.start), Matrix::zeros(k, k));
+    for Pattern { rows: all, missing } in
+        data.patterns[first..].iter().take_while(|own| own.rows.start < rows.end)
+    {
+        let own = all.start.max(rows.start) - rows.start..all.end.min(rows.end) - rows.start;
+        let (weight, m) = (sum(&block.weights[own.clone()]), missing.len());
+        absent.clear();
+        (0..k).for_each(|c| absent.extend(missing.iter().map(|&j| column(axes, c)[j])));
+        for (a, b) in (0..k).flat_map(|a| (0..=a).map(move |b| (a, b))) {
+            left[(a, b)] =
+                f64::from(a == b) - simd_dot::<S>(part(&absent, m, a), part(&absent, m, b));
+        }
+        let ln_det = invert_in_place(&mut left);
+        for c in 0..k * m.min(1) {
+            solved.clear();
+            solved.resize(m, 0.0);
+            for b in 0..k {
+                simd_add_scaled::<S>(&mut solved, weight * left[(b, c)], part(&absent, m, b));
+            }
+            let loadings = part_mut(sums.loadings.as_mut_slice(), p, c);
+            for ((&j, own), entry) in missing.iter().zip(&solved).zip(part(&absent, m, c)) {
+                loadings[j] += own;
+                sums.uniquenesses[j] -= own * entry;
+            }
+        }
+        missing.iter().for_each(|&j| sums.counts[j] -= weight);
+        for at in
+            (0..pass.vectors() * m.min(1)).flat_map(|a| own.clone().map(move |row| a * k * n + row))
+        {
+            (0..k).for_each(|c| given[c] = block.components[at + c * n]);
+            (0..k).for_each(|c| {
+                block.components[at + c * n] = simd_dot::<S>(&given, column(&left, c))
+            });
+        }
+        add_scaled(sums.inverses.as_mut_slice(), weight, left.as_slice());
+        let (dimension, ln_absent) = ((p - m) as f64, ln_product(missing.iter().map(|&j| sd[j])));
+        block.constants[own.clone()]
+            .fill(ln_absent - half_ln_det - 0.5 * (ln_det + dimension * LN_2PI));
+        block.inner.dimension[own].fill(dimension);
     }
 }
 

@@ -22,11 +22,22 @@ impl Regressors {
         let (n, terms, inverse) = (sample.rows(), sample.terms(), &projection.inverse);
         let k = inverse.nrows();
         let means = inverse * Matrix::from_column_slice(k, n, &sums.components);
-        let entry = |c: usize, row: usize| if c < terms { sample.covariate(row, c) } else { means[(c - terms, row)] };
+        let entry = |c: usize, row: usize| {
+            if c < terms {
+                sample.covariate(row, c)
+            } else {
+                means[(c - terms, row)]
+            }
+        };
         let rows = Matrix::from_fn(terms + k, n, entry);
         let weights = Vec::from_iter((0..n).map(|row| sample.weight(row) * sums.precisions[row]));
         let mut gram = scaled_columns(rows.clone(), weights.iter().copied()) * rows.transpose();
-        gram.view_mut((terms, terms), (k, k)).gemm(sample.total_weight(), inverse, &inverse.transpose(), 1.0);
+        gram.view_mut((terms, terms), (k, k)).gemm(
+            sample.total_weight(),
+            inverse,
+            &inverse.transpose(),
+            1.0,
+        );
         Self { rows, weights, gram }
     }
 
@@ -45,9 +56,17 @@ impl Regressors {
         for pattern in &sample.grouping.patterns {
             own.fill(0.0);
             for row in pattern.rows.clone().filter(|_| !pattern.missing.is_empty()) {
-                add_outer(&mut own, self.weights[row], column(&self.rows, row), column(&self.rows, row));
+                add_outer(
+                    &mut own,
+                    self.weights[row],
+                    column(&self.rows, row),
+                    column(&self.rows, row),
+                );
             }
-            pattern.missing.iter().for_each(|&j| add_scaled(&mut lost[j * size * size..], 1.0, own.as_slice()));
+            pattern
+                .missing
+                .iter()
+                .for_each(|&j| add_scaled(&mut lost[j * size * size..], 1.0, own.as_slice()));
         }
         let inverse = inverted(&self.gram, runner)?;
         for (j, lost) in lost.chunks(size * size).enumerate().filter(|own| !is_zero(own.1)) {

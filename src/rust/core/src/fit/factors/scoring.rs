@@ -37,7 +37,8 @@ pub struct Moving<'a> {
 }
 
 /// Multiplies a gradient by that inverse. A uniqueness moves in units of its conditional variance.
-pub fn precondition((sample, at): (&FitData, &Evaluation),
+pub fn precondition(
+    (sample, at): (&FitData, &Evaluation),
     moving: &Moving,
     vector: &mut [f64],
     runner: &Runner,
@@ -64,12 +65,20 @@ pub fn precondition((sample, at): (&FitData, &Evaluation),
 }
 
 /// Lengthens the step of each variable that is missing somewhere, as its own regression would.
-fn allow_for_missing(sample: &FitData, at: &Evaluation, gradient: &[f64], step: &mut [f64], runner: &Runner) -> Result<()> {
+fn allow_for_missing(
+    sample: &FitData,
+    at: &Evaluation,
+    gradient: &[f64],
+    step: &mut [f64],
+    runner: &Runner,
+) -> Result<()> {
     let (layout, p, total) = (at.point.layout(), sample.variables(), sample.total_weight());
     for (place, count) in layout.uniquenesses.zip(&at.sums.counts) {
         step[place] += 2.0 * gradient[place] * (count.recip() - total.recip()).max(0.0);
     }
-    let places = |j: usize| (j..p * sample.terms()).step_by(p).chain(layout.loadings.clone().skip(j).step_by(p));
+    let places = |j: usize| {
+        (j..p * sample.terms()).step_by(p).chain(layout.loadings.clone().skip(j).step_by(p))
+    };
     if places(0).next().is_none() {
         return Ok(());
     }

@@ -224,7 +224,8 @@ impl Objective for LogLikelihood<'_> {
             true => [search.transformed(k, at.point.law[k]).1, slope.abs()],
             false => [0.0, 1.0],
         }));
-        match precondition((search.sample, at),
+        match precondition(
+            (search.sample, at),
             &Moving { uniquenesses, law, drifts: search.form.drifts },
             vector,
             search.runner,

@@ -6,6 +6,7 @@
 
 use super::block::{Run, WhitenedBlock};
 use super::rowwise::WhitenedLaw;
+use crate::density::InnerProducts;
 use crate::linalg::add_scaled;
 use crate::linalg::cholesky::solve_lower;
 use crate::mixing::{scale_given, Mixing, ScaleWeight};
@@ -13,6 +14,22 @@ use crate::random::{fill_normal, Key};
 use crate::runtime::{ensure_memory, Rows, Runner};
 use crate::{ensure, Error, Result};
 use std::sync::Arc;
+
+/// Writes draws of `ln W` given one of some rows.
+pub fn draw_ln_scales(
+    base: &Arc<Mixing>,
+    (products, row): (&InnerProducts, usize),
+    key: Key,
+    out: &mut [f64],
+) -> Result<()> {
+    let (kernel, reduced) = products.position(row);
+    match scale_given(base, ScaleWeight::of_row(kernel, reduced)) {
+        // On a pole, `W` is zero.
+        Err(Error::Improper) => out.fill(f64::NEG_INFINITY),
+        given => given?.draw_few(&mut key.stream(), out),
+    }
+    Ok(())
+}
 
 /// Writes draws of one row, less its location, one after another.
 fn draw_row(
@@ -23,13 +40,8 @@ fn draw_row(
     out: &mut [f64],
 ) -> Result<()> {
     let p = run.ncp.len();
-    let mut ln_scales = vec![f64::NEG_INFINITY; out.len() / p];
-    let (kernel, reduced) = block.products.position(row);
-    match scale_given(base, ScaleWeight::of_row(kernel, reduced)) {
-        // On a pole, `W` is zero.
-        Err(Error::Improper) => {}
-        given => given?.draw_few(&mut key.child(0).stream(), &mut ln_scales),
-    }
+    let mut ln_scales = vec![0.0; out.len() / p];
+    draw_ln_scales(base, (&block.products, row), key.child(0), &mut ln_scales)?;
     let (mut stream, mut normals) = (key.child(1).stream(), vec![0.0; run.basis.len() / p]);
     for (draw, ln_scale) in out.chunks_mut(p).zip(ln_scales) {
         let (w, [ncp, skew]) = (ln_scale.exp(), &law.drifts);

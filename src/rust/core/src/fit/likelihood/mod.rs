@@ -22,6 +22,7 @@ pub(crate) use conditional_rows::{conditional_rows, ConditionalRow, ConditionalR
 pub(crate) use e_step::{Sums, Wanted};
 pub(crate) use evaluation::Evaluation;
 pub use imputation::conditional_draws;
+pub(crate) use imputation::draw_ln_scales;
 pub use rowwise::{conditional_means, ln_densities, robustness_weights, WhitenedLaw};
 pub use score::{score, score_by_row, RowScores, Score};
 pub(crate) use score_products::{ScoreProducts, WholeProducts};
