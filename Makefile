@@ -8,7 +8,7 @@ export PATH := $(PATH):$(HOME)/.cargo/bin
 SETUP := sh tools/dev/setup.sh
 CARGO := --locked --manifest-path src/rust/Cargo.toml
 TEST_PACKAGES := testthat withr mvtnorm MASS Matrix tibble mcmc posterior coda future parallelly multcomp sandwich \
-	sn loo haven numDeriv bayesplot bit64 boot broom car data.table emmeans generics lmtest mice survival xts
+	sn loo haven numDeriv bayesplot bit64 boot broom car data.table emmeans generics lmtest mice spam survival xts
 TEST_TOOLS := $(TEST_PACKAGES) $(if $(filter Linux,$(shell uname -s)),apt:strace=strace)
 LINT_TOOLS := lintr yaml
 DIST_TOOLS := knitr rmarkdown posterior broom car emmeans lmtest mice sandwich apt:pandoc=pandoc apt:xz-utils=xz
@@ -109,8 +109,9 @@ trials: install
 	Rscript trials/run.R '$(ONLY)'
 
 bench: install
-	@$(SETUP) mvtnorm MASS mvnfast pbivnorm mnormt mcmc posterior tmvtnorm truncnorm survival AER apt:libopenblas0-pthread
-	Rscript bench/run.R $(ONLY)
+	@$(SETUP) mvtnorm MASS mvnfast pbivnorm mnormt mcmc posterior tmvtnorm truncnorm survival AER Matrix spam \
+		apt:libopenblas0-pthread
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE Rscript bench/run.R $(ONLY)
 
 document: install
 	@$(SETUP) roxygen2

@@ -77,8 +77,7 @@ refuse_entries <- function(stored, are_flawed, kind, precision) {
 #' @param permuted Logical.
 #' @noRd
 supernodes <- function(precision, permuted) {
-  # Matrix would take a factor that the object has kept, even from before its entries were changed,
-  # and would leave this one in the user's object.
+  # Matrix would take a factor that the object has kept, even from before its entries were changed.
   precision@factors <- list()
   refuse <- function(cause) {
     if (is_time_limit(cause)) stop(cause)
@@ -86,8 +85,9 @@ supernodes <- function(precision, permuted) {
     if (grepl("positive", text)) raise("sparse_indefinite", list())
     abort("memory", "`precision` could not be factored: %s", text)
   }
+  # Any multiple of the identity, even one that rounding loses, stops it from keeping a copy of this.
   found <- tryCatch(
-    Matrix::Cholesky(precision, perm = permuted, LDL = FALSE, super = NA),
+    Matrix::Cholesky(precision, perm = permuted, LDL = FALSE, super = NA, Imult = 2^-1074),
     warning = identity, error = identity
   )
   if (inherits(found, "condition")) refuse(found)

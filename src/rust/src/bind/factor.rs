@@ -53,29 +53,48 @@ pub fn new_factor<'r>(
         _ if factor.is_singular() => RootKind::Eigen,
         _ => RootKind::Cholesky,
     };
-    let method = METHODS.iter().find(|own| own.1 == Method::Root(kind)).ok_or(Error::internal())?.0;
     let (entries, order, slack) = factor.to_parts();
-    let lower = call.make(&entries)?;
     let is_lower = kind == RootKind::Cholesky && !factor.is_singular() && order.is_sorted();
-    let root = match (is_lower, labels) {
-        (true, None) => lower,
-        (true, _) => call.make(&entries)?,
-        _ => call.make(&&factor.root(kind, &matrix, call.context)?)?,
-    };
-    let order: Vec<i32> = order.iter().map(|&variable| variable as i32 + 1).collect();
-    sealed(
-        call,
-        "cov_factor",
-        &[
-            ("method", &method),
-            ("rank", &(factor.rank() as i32)),
-            ("sigma", &call.with_names(call.make(&matrix.matrix())?, labels, labels)?),
-            ("root", &call.with_names(root, labels, None)?),
-            ("lower", &lower),
-            ("order", &order),
-            ("slack", &slack),
-        ],
-    )
+    let root = (!is_lower).then(|| factor.root(kind, &matrix, call.context)).transpose()?;
+    let root = root.map(|root| call.make(&&root)).transpose()?;
+    let (sigma, lower, rank) = (call.make(&matrix.matrix())?, call.make(&entries)?, factor.rank());
+    DenseParts { kind, rank, sigma, root, lower, order, slack }.sealed(call, labels)
+}
+
+/// The fields of a dense factor.
+struct DenseParts<'r, 'a> {
+    kind: RootKind,
+    rank: usize,
+    sigma: Value<'r>,
+    /// `None` if it is `lower`.
+    root: Option<Value<'r>>,
+    lower: Value<'r>,
+    order: &'a [usize],
+    slack: f64,
+}
+
+impl<'r> DenseParts<'r, '_> {
+    fn sealed(self, call: &Call<'r>, labels: Labels<'r>) -> Result<'r, Value<'r>> {
+        let method = METHODS.iter().find(|own| own.1 == Method::Root(self.kind));
+        let root = match (self.root, labels) {
+            (None, Some(_)) => call.copy_matrix(self.lower.reals()?, [self.rank; 2])?,
+            (root, _) => root.unwrap_or(self.lower),
+        };
+        let order = Vec::from_iter(self.order.iter().map(|&variable| variable as i32 + 1));
+        sealed(
+            call,
+            "cov_factor",
+            &[
+                ("method", &method.ok_or(Error::internal())?.0),
+                ("rank", &(self.rank as i32)),
+                ("sigma", &call.with_names(self.sigma, labels, labels)?),
+                ("root", &call.with_names(root, labels, None)?),
+                ("lower", &self.lower),
+                ("order", &order),
+                ("slack", &self.slack),
+            ],
+        )
+    }
 }
 
 /// Blames a failure of the core on the argument that `sigma` came from.
@@ -88,15 +107,19 @@ fn about<'r>(sigma: &Sigma<'r>, outcome: Result<'r, Value<'r>>) -> Result<'r, Va
 
 /// The factor of a matrix, or of a factor's matrix.
 pub fn of_matrix<'r>(sigma: &Sigma<'r>, method: Method, tol: f64) -> Result<'r, Value<'r>> {
-    let call = &sigma.call;
-    let (matrix, factor) = sigma
-        .square()
-        .and_then(|own| own.strictly(Symmetry::Check, tol, call.context))
-        .map_err(sigma.blame())?;
-    about(
-        sigma,
-        new_factor(call, (Some(matrix), factor), method, sigma.labels.or(sigma.row_labels()?)),
-    )
+    let (call, p, labels) = (&sigma.call, sigma.p, sigma.labels.or(sigma.row_labels()?));
+    let (square, kind) = (sigma.square().map_err(sigma.blame())?, RootKind::Cholesky);
+    if [Method::Auto, Method::Root(kind)].contains(&method) {
+        let (matrix, lower) = (call.arena.blank(p, Some(p))?, call.arena.blank(p, Some(p))?);
+        if square.cholesky(matrix.1, lower.1, call.runner()).map_err(sigma.blame())? {
+            let (sigma, lower, order) = (matrix.0, lower.0, &Vec::from_iter(0..p));
+            let parts = DenseParts { kind, rank: p, sigma, root: None, lower, order, slack: 0.0 };
+            return parts.sealed(call, labels);
+        }
+    }
+    let (matrix, factor) =
+        square.strictly(Symmetry::Check, tol, call.context).map_err(sigma.blame())?;
+    about(sigma, new_factor(call, (Some(matrix), factor), method, labels))
 }
 
 /// A factor as it is, and a matrix factored.

@@ -9,7 +9,7 @@ use crate::read::structure::{
 };
 use crate::read::{check_names, Labels, Location, Size};
 use crate::seal::sealed_as;
-use scalemix_core::covariance::{precision, Covariance, LowRank, RootKind, Structure, Symmetry};
+use scalemix_core::covariance::{precision, LowRank, RootKind, Structure};
 use scalemix_core::linalg::Supernodal;
 use scalemix_core::Error;
 
@@ -87,10 +87,8 @@ pub fn of_loadings<'r>(loadings: Arg<'r>, sd: Arg<'r>, method: Method) -> Result
 
 fn of_dense_precision<'r>(arg: Arg<'r>, method: Method, tol: f64) -> Result<'r, Value<'r>> {
     let (call, given) = (&arg.call, arg.numbers()?.square()?);
-    let lower = Covariance::new(given.square()?.values, given.p, Symmetry::Check, call.runner())
-        .and_then(|matrix| precision::reversed_factor(matrix, tol, call.context))
-        .map_err(given.blame())?;
-    let values = call.make(&&lower)?;
+    let (values, lower) = call.arena.blank(given.p, Some(given.p))?;
+    precision::reversed_factor(given.square()?, tol, lower, call.context).map_err(given.blame())?;
     let structure = Structure::Precision(Supernodal::reversed(values.reals()?, given.p)?);
     new_structured(call, &structure, (PRECISION, &[("values", values)]), method, given.labels)
 }

@@ -1,5 +1,6 @@
 //! A matrix checked to be a plausible covariance. Every check is on the correlation scale.
 
+use super::reading::Square;
 use crate::linalg::{column, for_lower_triangle, Context};
 use crate::runtime::{dispatch, ensure_memory, prefetch, Runner, Simd};
 use crate::{ensure, Error, Matrix, Result};
@@ -13,7 +14,7 @@ const VARIANCE_NOISE: f64 = 1e-13;
 /// A correlation this large may be infinite, or overflow later.
 const FAR_BEYOND_ONE: f64 = 1e6;
 /// Columns that are checked together, which stay in cache beside their mirror image.
-const BAND: usize = 32;
+pub(super) const BAND: usize = 32;
 const NANOSECONDS_PER_ENTRY: f64 = 2.0;
 
 /// Which entries of the matrix to believe.
@@ -73,22 +74,11 @@ impl Covariance {
         symmetry: Symmetry,
         runner: &Runner,
     ) -> Result<Option<Self>> {
-        let sd: Vec<f64> = (0..p).map(|k| values[k * (p + 1)].sqrt()).collect();
-        let noise = VARIANCE_NOISE.sqrt() * sd.iter().copied().fold(0.0, f64::max);
-        // A variance that is negative or not finite fails this too.
-        if !sd.iter().all(|&sd| sd > noise) {
-            return Ok(None);
-        }
         let mut entries = runner.zeros(p * p);
-        let (is_flawed, is_dense) = (AtomicBool::new(false), AtomicBool::new(false));
-        let bands = entries.chunks_mut(BAND * p).enumerate();
-        runner.for_each(NANOSECONDS_PER_ENTRY * values.len() as f64, bands, |(index, band)| {
-            let tally = fill_band(values, &sd, symmetry, index * BAND, band);
-            is_flawed.fetch_or(tally.doubtful > 0, Ordering::Relaxed);
-            is_dense.fetch_or(tally.nonzero > 0, Ordering::Relaxed);
-        })?;
-        let (matrix, diagonal) = (Matrix::from_vec(p, p, entries), !is_dense.into_inner());
-        Ok((!is_flawed.into_inner()).then_some(Self { matrix, sd, diagonal, mended: false }))
+        let bands = entries.chunks_mut(BAND * p).map(|band| (band, ()));
+        let found = write_flawless(Square { values, p }, symmetry, bands, |_, _, ()| (), runner)?;
+        let matrix = Matrix::from_vec(p, p, entries);
+        Ok(found.map(|(sd, diagonal)| Self { matrix, sd, diagonal, mended: false }))
     }
 
     pub(super) fn mended_or_refused(
@@ -191,6 +181,33 @@ impl Covariance {
             entry => entry / self.sd[i.max(j)] / self.sd[i.min(j)],
         })
     }
+}
+
+/// Writes the symmetric matrix in `bands` of [`BAND`] columns. Each then goes to `finish`, with its
+/// first column's index, while it is in the cache. Gives the standard deviations and whether the
+/// matrix is diagonal; or `None` if there is anything in it to mend or refuse.
+pub(super) fn write_flawless<'a, T>(
+    Square { values, p }: Square,
+    symmetry: Symmetry,
+    bands: impl Iterator<Item = (&'a mut [f64], T)> + Send,
+    finish: impl Fn(usize, &mut [f64], T) + Sync,
+    runner: &Runner,
+) -> Result<Option<(Vec<f64>, bool)>> {
+    let sd: Vec<f64> = (0..p).map(|k| values[k * (p + 1)].sqrt()).collect();
+    let noise = VARIANCE_NOISE.sqrt() * sd.iter().copied().fold(0.0, f64::max);
+    // A variance that is negative or not finite fails this too.
+    if !sd.iter().all(|&sd| sd > noise) {
+        return Ok(None);
+    }
+    let (is_flawed, is_dense) = (AtomicBool::new(false), AtomicBool::new(false));
+    let nanoseconds = NANOSECONDS_PER_ENTRY * values.len() as f64;
+    runner.for_each(nanoseconds, bands.enumerate(), |(index, (band, other))| {
+        let tally = fill_band(values, &sd, symmetry, index * BAND, band);
+        is_flawed.fetch_or(tally.doubtful > 0, Ordering::Relaxed);
+        is_dense.fetch_or(tally.nonzero > 0, Ordering::Relaxed);
+        finish(index * BAND, band, other);
+    })?;
+    Ok((!is_flawed.into_inner()).then(|| (sd, !is_dense.into_inner())))
 }
 
 dispatch!(fn fill_band = fill_band_kernel(values: &[f64], sd: &[f64], symmetry: Symmetry, first: usize, band: &mut [f64]) -> EntryChecks);

@@ -33,7 +33,7 @@ impl DenseFactor {
         if sigma.is_diagonal() {
             return Ok(Self::of_diagonal(sigma.sd()));
         }
-        let is_definite = |lower: &Matrix| is_clearly_definite(lower, sigma.sd());
+        let is_definite = |lower: &Matrix| is_clearly_definite(lower.as_slice(), sigma.sd());
         match cholesky::factor(sigma.matrix(), context.runner)? {
             Some(lower) if is_definite(&lower) => Ok(Self::from_cholesky(lower)),
             cholesky => Self::by_eigenvalues(sigma, cholesky, tol, context),
@@ -49,7 +49,7 @@ impl DenseFactor {
         };
         let lower = transposed_triangle(upper);
         let sd: Vec<f64> = order.iter().map(|&variable| sigma.sd()[variable]).collect();
-        Ok(is_clearly_definite(&lower, &sd)
+        Ok(is_clearly_definite(lower.as_slice(), &sd)
             .then(|| Self { lower, order, slack: 0.0, is_accurate: false }.into_thin_root()))
     }
 
@@ -198,33 +198,39 @@ impl DenseFactor {
     }
 }
 
-/// An estimate from above of the smallest eigenvalue of the correlation matrix, by inverse
-/// iteration.
+/// An estimate from above of the smallest eigenvalue of the correlation matrix.
 pub fn smallest_eigenvalue(lower: &Matrix, sd: &[f64]) -> f64 {
-    inverse_iteration(sd.len(), |vector| {
-        multiply_each(vector, sd);
-        cholesky::solve_lower(lower, vector);
-        cholesky::solve_transposed(lower, vector);
-        multiply_each(vector, sd);
+    inverse_iteration(sd, f64::INFINITY, |vector| {
+        cholesky::solve_factored(lower.as_slice(), vector)
     })
 }
 
-/// The same for any matrix of `p` rows, by whose inverse `solve` multiplies.
-pub fn inverse_iteration(p: usize, solve: impl Fn(&mut [f64])) -> f64 {
-    let mut vector: Vec<f64> = (1..=p as u64).map(|k| open_unit(scatter(k)) - 0.5).collect();
+/// The same for any matrix, by whose inverse `solve` multiplies. One step is enough where it shows
+/// that the eigenvalue is above a `threshold`.
+pub fn inverse_iteration(sd: &[f64], threshold: f64, solve: impl Fn(&mut [f64])) -> f64 {
+    // The start has about `1 / sqrt(p)` of its length along the eigenvector.
+    let enough = 1e4 * (sd.len() as f64).sqrt() * threshold;
+    let mut vector = Vec::from_iter((1..=sd.len() as u64).map(|k| open_unit(scatter(k)) - 0.5));
+    let mut estimate = norm(&vector).recip();
     for _ in 0..2 {
-        let length = norm(&vector);
-        scale_by(&mut vector, length.recip());
+        scale_by(&mut vector, estimate);
+        multiply_each(&mut vector, sd);
         solve(&mut vector);
+        multiply_each(&mut vector, sd);
+        estimate = norm(&vector).recip();
+        if estimate > enough {
+            break;
+        }
     }
-    1.0 / norm(&vector)
+    estimate
 }
 
 /// Whether the correlation matrix is so far from singular that no eigenvalue need be computed.
-fn is_clearly_definite(lower: &Matrix, sd: &[f64]) -> bool {
+pub(super) fn is_clearly_definite(lower: &[f64], sd: &[f64]) -> bool {
     let clearly = 1e3 * sd.len() as f64 * rounding_level(sd.len());
     // No eigenvalue of a correlation matrix is below its determinant over e.
-    let determinant: f64 =
-        sd.iter().enumerate().map(|(k, sd)| (lower[(k, k)] / sd).powi(2)).product();
-    determinant > clearly || smallest_eigenvalue(lower, sd) > clearly
+    let pivots = lower.iter().step_by(sd.len() + 1).zip(sd);
+    pivots.map(|(pivot, sd)| (pivot / sd).powi(2)).product::<f64>() > clearly
+        || inverse_iteration(sd, clearly, |vector| cholesky::solve_factored(lower, vector))
+            > clearly
 }

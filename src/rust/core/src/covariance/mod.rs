@@ -7,6 +7,7 @@ mod correlation;
 mod data;
 mod dense;
 mod factor;
+mod in_place;
 mod low_rank;
 mod per_row;
 pub mod precision;

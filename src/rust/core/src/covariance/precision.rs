@@ -3,19 +3,29 @@
 //! With `P Q P' = L L'`, the root is `S = P' L^-T P`: a draw is one triangular solve, and whitening
 //! one product (Rue 2001, JRSS B 63, 325-338). In reverse order, `S` is sigma's own Cholesky factor.
 
-use super::checked::Covariance;
+use super::checked::{Covariance, Symmetry};
 use super::dense::{inverse_iteration, rounding_level, DenseFactor};
-use crate::linalg::{multiply_each, Context, Supernodal};
-use crate::{Error, Matrix, Result};
+use super::reading::Square;
+use crate::linalg::{Context, Supernodal};
+use crate::{Error, Result};
 
-/// The factor of a dense precision, with its variables in reverse order.
-pub fn reversed_factor(precision: Covariance, tol: f64, context: &Context) -> Result<Matrix> {
-    let factor = DenseFactor::new(&precision.reversed(), tol, context)?;
-    if factor.is_singular() {
-        return Err(Error::Singular { rank: factor.rank() });
+/// Writes the factor of a dense precision, with its variables in reverse order.
+pub fn reversed_factor(
+    precision: Square,
+    tol: f64,
+    lower: &mut [f64],
+    context: &Context,
+) -> Result<()> {
+    let (Square { values, p }, runner) = (precision, context.runner);
+    if !precision.reversed_cholesky(lower, runner)? {
+        let checked = Covariance::new(values, p, Symmetry::Check, runner)?;
+        let factor = DenseFactor::new(&checked.reversed(), tol, context)?;
+        if factor.is_singular() {
+            return Err(Error::Singular { rank: factor.rank() });
+        }
+        lower.copy_from_slice(factor.lower.as_slice());
     }
-    check_range(&Supernodal::reversed(factor.lower.as_slice(), factor.dimension())?)?;
-    Ok(factor.lower)
+    check_range(&Supernodal::reversed(lower, p)?)
 }
 
 /// Fails if a variance given the earlier variables is beyond the range of doubles.
@@ -31,11 +41,10 @@ pub fn is_definite(lower: &Supernodal, diagonal: &[f64]) -> Result<bool> {
     }
     check_range(lower)?;
     let units = Vec::from_iter(diagonal.iter().map(|own| own.sqrt()));
-    let smallest = inverse_iteration(units.len(), |vector| {
-        multiply_each(vector, &units);
+    let noise = rounding_level(units.len());
+    let smallest = inverse_iteration(&units, noise, |vector| {
         lower.solve(vector);
         lower.solve_transposed(vector);
-        multiply_each(vector, &units);
     });
-    Ok(smallest > rounding_level(units.len()))
+    Ok(smallest > noise)
 }

@@ -178,6 +178,11 @@ impl Structure<'_> {
     pub fn root(&self, runner: &Runner) -> Result<Matrix> {
         let p = self.check_dense(2)?;
         let mut root = Matrix::identity(p, p);
+        if let Self::Precision(own) = self {
+            // By rows, whose zeros cost nothing.
+            self.by_columns(root.as_mut_slice(), runner, |row| own.solve(row))?;
+            return Ok(root.transpose());
+        }
         self.by_columns(root.as_mut_slice(), runner, |own| self.unwhiten(own)).map(|()| root)
     }
 

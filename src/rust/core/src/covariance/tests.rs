@@ -31,9 +31,9 @@ fn untiled_cholesky_is_the_tiled_one_to_the_last_bit() {
     let runner = Runner::with_threads(1);
     for p in 1..=20 {
         let mut sigma = covariance(p, p + 2, 1e3);
-        let tiled = cholesky::factor_by_tiles(&sigma, &runner).unwrap();
-        assert!(tiled.is_some());
-        assert_eq!(cholesky::factor_untiled(&sigma), tiled);
+        let mut tiled = sigma.lower_triangle();
+        assert!(cholesky::factor_by_tiles(tiled.as_mut_slice(), p, &runner).unwrap());
+        assert_eq!(cholesky::factor_untiled(&sigma), Some(tiled));
         sigma[(p - 1, p - 1)] = 0.0;
         assert_eq!(cholesky::factor_untiled(&sigma), None);
     }

@@ -29,23 +29,32 @@ impl Drop for FailureGuard<'_> {
 
 /// The lower factor of a symmetric matrix; `None` if a pivot is not positive.
 pub(crate) fn factor(matrix: &Matrix, runner: &Runner) -> Result<Option<Matrix>> {
-    if matrix.nrows() <= LARGEST_UNTILED {
-        return Ok(factor_untiled(matrix));
-    }
-    factor_by_tiles(matrix, runner)
+    let p = matrix.nrows();
+    let mut lower = runner.zeros(p * p);
+    (0..p).for_each(|j| lower[j * p..][j..p].copy_from_slice(&column(matrix, j)[j..]));
+    Ok(factor_in_place(&mut lower, p, runner)?.then(|| Matrix::from_vec(p, p, lower)))
 }
 
-dispatch!(
-    /// The same operations as [`factor_by_tiles`], in the same order.
-    pub(crate) fn factor_untiled = factor_untiled_kernel(matrix: &Matrix) -> Option<Matrix>
-);
+/// The same from a lower triangle, with zeros above it; false if a pivot is not positive.
+pub(crate) fn factor_in_place(lower: &mut [f64], p: usize, runner: &Runner) -> Result<bool> {
+    if p <= LARGEST_UNTILED {
+        return Ok(factor_by_columns(lower, p));
+    }
+    factor_by_tiles(lower, p, runner)
+}
+
+/// The same operations as on tiles, in the same order.
+pub(crate) fn factor_untiled(matrix: &Matrix) -> Option<Matrix> {
+    let mut lower = matrix.clone();
+    factor_by_columns(lower.as_mut_slice(), matrix.nrows()).then_some(lower)
+}
+
+dispatch!(fn factor_by_columns = columns_kernel(lower: &mut [f64], p: usize) -> bool);
 
 #[inline(always)]
-fn factor_untiled_kernel<S: Simd>(matrix: &Matrix) -> Option<Matrix> {
-    let p = matrix.nrows();
-    let mut lower = matrix.clone();
+fn columns_kernel<S: Simd>(lower: &mut [f64], p: usize) -> bool {
     for j in 0..p {
-        let (done, rest) = lower.as_mut_slice().split_at_mut(j * p);
+        let (done, rest) = lower.split_at_mut(j * p);
         let entries = &mut rest[..p];
         let mut reciprocal = 0.0;
         for i in j..p {
@@ -58,24 +67,22 @@ fn factor_untiled_kernel<S: Simd>(matrix: &Matrix) -> Option<Matrix> {
             } else if left > 0.0 {
                 (entries[i], reciprocal) = (left.sqrt(), 1.0 / left.sqrt());
             } else {
-                return None;
+                return false;
             }
         }
         entries[..j].fill(0.0);
     }
-    Some(lower)
+    true
 }
 
-pub(crate) fn factor_by_tiles(matrix: &Matrix, runner: &Runner) -> Result<Option<Matrix>> {
-    let p = matrix.nrows();
-    let mut lower = runner.zeros(p * p);
+pub(crate) fn factor_by_tiles(lower: &mut [f64], p: usize, runner: &Runner) -> Result<bool> {
     let outcomes: Vec<FinishedTile> = (0..p.div_ceil(TILE)).map(|_| Once::new()).collect();
     let has_failed = || outcomes.iter().any(|outcome| matches!(outcome.get(), Some(None)));
     let work = |tile: &mut Vec<Strip>, (mut block, guard): (Block, FailureGuard)| {
         let (first, end) = (block.first, block.first + block.rows());
         for (k, strip) in tile[..end].iter_mut().enumerate() {
-            prefetch(&column(matrix, (k + FETCH_AHEAD).min(p - 1))[first..end]);
-            strip.0[..end - first].copy_from_slice(&column(matrix, k)[first..end]);
+            prefetch(block.columns[(k + FETCH_AHEAD).min(end - 1)]);
+            strip.0[..end - first].copy_from_slice(block.columns[k]);
             strip.0[end - first..].fill(0.0);
         }
         let Some(steps) = factor_tile(&outcomes[..first / TILE], tile, end) else { return };
@@ -86,11 +93,11 @@ pub(crate) fn factor_by_tiles(matrix: &Matrix, runner: &Runner) -> Result<Option
             block.columns[k][start..].copy_from_slice(&strip.0[start..end - first]);
         }
     };
-    let jobs = blocks(&mut lower, p, TILE).zip(outcomes.iter().map(FailureGuard));
+    let jobs = blocks(lower, p, TILE).zip(outcomes.iter().map(FailureGuard));
     let (jobs, nanoseconds) =
         (jobs.take_while(|_| !has_failed()), NANOSECONDS_PER_PRODUCT * (p as f64).powi(3) / 6.0);
     runner.run(nanoseconds, jobs, || vec![Strip::ZERO; p.next_multiple_of(WIDTH)], work)?;
-    Ok((!has_failed()).then(|| Matrix::from_vec(p, p, lower)))
+    Ok(!has_failed())
 }
 
 /// Tiles are handed out in order, so an earlier one is done or in another thread's hands.
@@ -125,11 +132,13 @@ fn tile_kernel<S: Simd>(
         let (solved, rest) = tile.split_at_mut(at);
         let panel = rest.first_chunk_mut()?;
         let row = at - first;
-        let term = |(input, strip): (usize, &Strip)| {
-            PackedColumn::nonzero(input, std::array::from_fn(|k| -strip.0[row + k]))
-        };
         let mut terms = Vec::with_capacity(at);
-        terms.extend(solved.iter().enumerate().filter_map(term));
+        for (input, strip) in solved.iter().enumerate() {
+            let weights = strip.0[row..].first_chunk()?.map(|entry| -entry);
+            if let Some(term) = PackedColumn::nonzero(input, weights) {
+                terms.push(term);
+            }
+        }
         accumulate::<S>(&terms, solved, panel);
         let mut block = [[0.0; WIDTH]; WIDTH];
         for k in 0..WIDTH.min(end - at) {
@@ -150,15 +159,27 @@ fn tile_kernel<S: Simd>(
     Some(steps)
 }
 
-dispatch!(
-    /// Solves with the leading `vector.len()` rows and columns of `lower`, in place.
-    pub(crate) fn solve_lower = solve_lower_kernel(lower: &Matrix, vector: &mut [f64])
-);
+/// Solves with the leading `vector.len()` rows and columns of `lower`, in place.
+pub(crate) fn solve_lower(lower: &Matrix, vector: &mut [f64]) {
+    forward(lower.as_slice(), lower.nrows(), vector);
+}
+
+pub(crate) fn solve_transposed(lower: &Matrix, vector: &mut [f64]) {
+    backward(lower.as_slice(), lower.nrows(), vector);
+}
+
+/// Solves with `L L'`, from the entries of a square `L`.
+pub(crate) fn solve_factored(lower: &[f64], vector: &mut [f64]) {
+    forward(lower, vector.len(), vector);
+    backward(lower, vector.len(), vector);
+}
+
+dispatch!(fn forward = forward_kernel(lower: &[f64], height: usize, vector: &mut [f64]));
 
 #[inline(always)]
-fn solve_lower_kernel<S: Simd>(lower: &Matrix, vector: &mut [f64]) {
+fn forward_kernel<S: Simd>(lower: &[f64], height: usize, vector: &mut [f64]) {
     for k in 0..vector.len() {
-        let entries = column(lower, k);
+        let entries = &lower[k * height..][..height];
         if vector[k] == 0.0 {
             continue;
         }
@@ -168,12 +189,12 @@ fn solve_lower_kernel<S: Simd>(lower: &Matrix, vector: &mut [f64]) {
     }
 }
 
-dispatch!(pub(crate) fn solve_transposed = solve_transposed_kernel(lower: &Matrix, vector: &mut [f64]));
+dispatch!(fn backward = backward_kernel(lower: &[f64], height: usize, vector: &mut [f64]));
 
 #[inline(always)]
-fn solve_transposed_kernel<S: Simd>(lower: &Matrix, vector: &mut [f64]) {
+fn backward_kernel<S: Simd>(lower: &[f64], height: usize, vector: &mut [f64]) {
     for k in (0..vector.len()).rev() {
-        let entries = column(lower, k);
+        let entries = &lower[k * height..][..height];
         vector[k] = (vector[k] - simd_dot::<S>(&vector[k + 1..], &entries[k + 1..])) / entries[k];
     }
 }
@@ -181,8 +202,7 @@ fn solve_transposed_kernel<S: Simd>(lower: &Matrix, vector: &mut [f64]) {
 /// Solves a positive definite system in place; false if it is not one.
 pub(crate) fn solve_definite(matrix: &Matrix, vector: &mut [f64], runner: &Runner) -> Result<bool> {
     let Some(lower) = factor(matrix, runner)? else { return Ok(false) };
-    solve_lower(&lower, vector);
-    solve_transposed(&lower, vector);
+    solve_factored(lower.as_slice(), vector);
     Ok(true)
 }
 

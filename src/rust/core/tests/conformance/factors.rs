@@ -107,7 +107,9 @@ fn whitening_undoes_the_factor() {
 fn a_singular_precision_matrix_is_refused() {
     for case in CASES.iter().filter(|case| case.is_singular()) {
         on_every_path(|context| {
-            let found = precision::reversed_factor(case.factored(context).0, 1e-8, context);
+            let (sigma, p) = (case.factored(context).0, case.p);
+            let given = Square { values: sigma.matrix().as_slice(), p };
+            let found = precision::reversed_factor(given, 1e-8, &mut vec![0.0; p * p], context);
             assert_eq!(found.err(), Some(Error::Singular { rank: case.rank() }));
         });
     }

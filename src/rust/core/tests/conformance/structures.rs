@@ -6,9 +6,7 @@ use crate::plain::algebra::{
     cholesky, ln_diagonal_product, row, solve_rows, squared_lengths, times_transposed,
 };
 use crate::plain::inputs::Inputs;
-use scalemix_core::covariance::{
-    precision, Covariance, Factor, LowRank, Root, Structure, Symmetry,
-};
+use scalemix_core::covariance::{precision, Factor, LowRank, Root, Square, Structure};
 use scalemix_core::density::{squared_distances, DensityRequest, Method, Notes};
 use scalemix_core::distribution::Distribution;
 use scalemix_core::draw::{Draws, Normals};
@@ -43,8 +41,8 @@ fn dense_precision(p: usize, check: Check) {
     let inverse = solve_rows(&root, &Matrix::identity(p, p));
     let given = times_transposed(&inverse, &inverse);
     on_every_path(|context| {
-        let given = Covariance::new(given.as_slice(), p, Symmetry::Check, context.runner).unwrap();
-        let lower = precision::reversed_factor(given, 1e-8, context).unwrap();
+        let (given, mut lower) = (Square { values: given.as_slice(), p }, vec![f64::NAN; p * p]);
+        precision::reversed_factor(given, 1e-8, &mut lower, context).unwrap();
         let own = Supernodal::reversed(lower.as_slice(), p).unwrap();
         check(&format!("precision, p = {p}"), &Structure::Precision(own), &root, context);
     });

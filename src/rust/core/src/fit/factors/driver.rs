@@ -93,7 +93,7 @@ impl<'a> FactorProblem<'a> {
     }
 
     fn rough_with(&self, free: Vec<bool>, start: FactorPoint) -> Result<Option<End>> {
-        const TOLERANCE: f64 = 1e-4;
+        const TOLERANCE: f64 = 2e-5;
         const MOST_STEPS: usize = 300;
         let sample = self.whole.sample;
         let tolerance = TOLERANCE * (1.0 + 1e-3 * sample.count()) / sample.gain(1.0);

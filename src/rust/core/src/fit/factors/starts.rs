@@ -175,7 +175,8 @@ impl<'a> Scatter<'a> {
     ) -> Result<impl Iterator<Item = Result<FactorPoint>> + '_> {
         const ALONE: f64 = 2e-3;
         let (k, shares) = (self.factors, Self::shares_of(best, 0.5));
-        let (axes, kept) = (self.axes(&shares)?, Self::shares_of(best, ALONE));
+        let alone = ALONE * shares.iter().copied().fold(1.0, f64::min);
+        let (axes, kept) = (self.axes(&shares)?, Self::shares_of(best, alone));
         let others = k..axes.values.len().min(k + SPARE);
         let mut swaps = vec![Vec::from_iter(0..k)];
         for (dropped, added) in others
@@ -200,8 +201,8 @@ impl<'a> Scatter<'a> {
         let choices = ranked
             .into_iter()
             .flat_map(move |(_, j)| bases.clone().into_iter().map(move |own| (j, own)));
-        Ok(swapped.into_iter().chain(choices.map(|(j, mut shares)| {
-            shares[j] = if shares[j] == ALONE { 0.5 } else { ALONE * shares[j] };
+        Ok(swapped.into_iter().chain(choices.map(move |(j, mut shares)| {
+            shares[j] = if shares[j] == alone { 0.5 } else { alone };
             self.leading(&shares)
         })))
     }

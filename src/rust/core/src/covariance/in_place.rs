@@ -1,0 +1,48 @@
+//! Cholesky factors that are written straight to the caller's storage, since copies of a large matrix
+//! cost more than its factorisation.
+//!
+//! Each is false unless the matrix is flawless and clearly definite. The caller then reads it with
+//! care, which gives the same numbers wherever these would.
+
+use super::checked::{write_flawless, Symmetry, BAND};
+use super::dense::is_clearly_definite;
+use super::reading::Square;
+use crate::linalg::cholesky::factor_in_place;
+use crate::runtime::{ensure_memory, Runner};
+use crate::Result;
+
+fn is_factored(lower: &mut [f64], sd: &[f64], runner: &Runner) -> Result<bool> {
+    ensure_memory(lower.len())?;
+    Ok(factor_in_place(lower, sd.len(), runner)? && is_clearly_definite(lower, sd))
+}
+
+impl Square<'_> {
+    /// Writes the matrix, exactly symmetric, and its lower factor.
+    pub fn cholesky(self, sigma: &mut [f64], lower: &mut [f64], runner: &Runner) -> Result<bool> {
+        let p = self.p;
+        let bands = sigma.chunks_mut(BAND * p).zip(lower.chunks_mut(BAND * p));
+        let copy = |first: usize, from: &mut [f64], to: &mut [f64]| {
+            for (j, (from, to)) in (first..).zip(from.chunks(p).zip(to.chunks_mut(p))) {
+                to[..j].fill(0.0);
+                to[j..].copy_from_slice(&from[j..]);
+            }
+        };
+        let found = write_flawless(self, Symmetry::Check, bands, copy, runner)?;
+        found.map_or(Ok(false), |(sd, _)| is_factored(lower, &sd, runner))
+    }
+
+    /// Writes the lower factor of the matrix with its variables in reverse order.
+    pub(super) fn reversed_cholesky(self, lower: &mut [f64], runner: &Runner) -> Result<bool> {
+        let p = self.p;
+        let bands = lower.rchunks_mut(BAND * p).map(|band| (band, ()));
+        let reverse = |first: usize, band: &mut [f64], ()| {
+            band.reverse();
+            (first..).zip(band.rchunks_mut(p)).for_each(|(j, own)| own[..p - 1 - j].fill(0.0));
+        };
+        let found = write_flawless(self, Symmetry::Check, bands, reverse, runner)?;
+        found.map_or(Ok(false), |(mut sd, _)| {
+            sd.reverse();
+            is_factored(lower, &sd, runner)
+        })
+    }
+}
