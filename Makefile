@@ -11,12 +11,12 @@ TEST_PACKAGES := testthat withr mvtnorm MASS Matrix tibble mcmc posterior coda f
 	sn loo haven numDeriv bayesplot bit64 boot broom car data.table emmeans generics lmtest mice spam survival xts
 TEST_TOOLS := $(TEST_PACKAGES) $(if $(filter Linux,$(shell uname -s)),apt:strace=strace)
 LINT_TOOLS := lintr yaml
-DIST_TOOLS := knitr rmarkdown posterior broom car emmeans lmtest mice sandwich apt:pandoc=pandoc apt:xz-utils=xz
+DIST_TOOLS := knitr rmarkdown Matrix posterior broom car emmeans lmtest mice sandwich apt:pandoc=pandoc apt:xz-utils=xz
 CHECK_TOOLS := $(TEST_PACKAGES) apt:qpdf=qpdf apt:devscripts=checkbashisms
 CORE_TESTS := cargo test --quiet $(CARGO) --package scalemix-core
 # The test files that compare a vector kernel's results with something independent.
 KERNEL_FILES := censored density differential factor laplace loglik miwa mle moments-truncated normal one-variable rectangles saved \
-	scalemix score slices standardize student truncation
+	scalemix score slices standardize structures student truncation
 OTHER_PATHS := Rscript -e 'cat(head(scalemix:::simd_paths(), -1))'
 
 # The R tests in these files, or in all.

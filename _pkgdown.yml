@@ -22,6 +22,7 @@ reference:
 - title: Maximum likelihood
   contents:
   - mle_scalemix
+  - factor_fits
   - mle_methods
   - vcov.scalemix_mle
   - summary.scalemix_mle

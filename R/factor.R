@@ -173,6 +173,15 @@ factor_matrix <- function(value, name) {
   factor_argument(as_given(value), name)
 }
 
+#' Whether a matrix can be a factor's `sigma` as it is
+#' @param matrix Any object.
+#' @param labels Character vector, or NULL: the variables' names.
+#' @noRd
+is_plain_matrix <- function(matrix, labels) {
+  names <- if (!is.null(labels)) list(dimnames = list(labels, labels))
+  is.double(matrix) && identical(attributes(matrix), c(list(dim = dim(matrix)), names))
+}
+
 #' The covariance of a result of `chol(pivot = TRUE)`
 #' @param upper Numeric matrix.
 #' @noRd

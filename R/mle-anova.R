@@ -8,7 +8,7 @@
 #' With k more parameters in the larger model, the statistic then follows an equal mixture of
 #' chi-squared distributions with k - 1 and k degrees of freedom, which the p-value uses. It is NA
 #' where the smaller model leaves parameters of the larger one without meaning, as the normal does
-#' with `ncp`, `skew` and any family of several parameters.
+#' with `ncp`, `skew` and any family of several parameters, or as fewer `factors` do.
 #'
 #' @param object,... Two or more results of [mle_scalemix()].
 #' @return A data frame of class `anova`.

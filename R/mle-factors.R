@@ -46,12 +46,14 @@
 #' The estimate is the highest interior maximum that is found, and no search can rule out a higher
 #' one. The starts withstand outlying responses, but not rows of high leverage. With heavy tails and
 #' many variables for each row, the likelihood is also unbounded where the location and the factors
-#' pass through a few rows exactly. The fit is then a local maximum, with no warning; it is an error
-#' only if every climb collapses in that way.
+#' pass through a few rows exactly. The fit is then the highest maximum that keeps clear of that. If
+#' every search is drawn to such rows, there is a warning of class `scalemix_warning_collapse`, and
+#' the fit has the heaviest tails that were found to avoid them. Fixing `df` at a higher value, or
+#' using fewer factors, usually helps.
 #'
 #' @references Jöreskog, K. G. (1967). Some contributions to maximum likelihood factor analysis.
 #'   *Psychometrika* 32, 443-482.
-#' @seealso [mle_scalemix()], and `vignette("normal")`.
+#' @seealso [mle_scalemix()], and `vignette("normal-samples")`.
 #' @examples
 #' fit <- mle_scalemix(mtcars, "normal", factors = 2)
 #' varimax(loadings(fit))

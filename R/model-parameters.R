@@ -162,7 +162,7 @@ init_factor <- function(sigma) {
   if (factor$rank < nrow(sigma)) {
     abort("argument", "`init` must have a positive definite `sigma`.")
   }
-  factor$lower
+  unname(factor$lower)
 }
 
 #' @inheritParams family_law

@@ -22,7 +22,7 @@ The normal lies on the edge of the other families, as the t and the variance gam
 With k more parameters in the larger model, the statistic then follows an equal mixture of
 chi-squared distributions with k - 1 and k degrees of freedom, which the p-value uses. It is NA
 where the smaller model leaves parameters of the larger one without meaning, as the normal does
-with \code{ncp}, \code{skew} and any family of several parameters.
+with \code{ncp}, \code{skew} and any family of several parameters, or as fewer \code{factors} do.
 }
 \examples{
 x <- 100 * diff(log(EuStockMarkets))

@@ -111,8 +111,7 @@ predict(fit, data.frame(wt = 2:4), "probabilities")
 }
 \references{
 Albert, A. and Anderson, J. A. (1984). On the existence of maximum likelihood
-estimates
-in logistic regression models. \emph{Biometrika} 71, 1-10.
+estimates in logistic regression models. \emph{Biometrika} 71, 1-10.
 }
 \seealso{
 \code{vignette("censored")}.

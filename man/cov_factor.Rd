@@ -3,22 +3,27 @@
 \name{cov_factor}
 \alias{cov_factor}
 \alias{cov_root}
+\alias{cov_times}
 \alias{as.matrix.cov_factor}
 \alias{print.cov_factor}
 \title{Factor a covariance matrix once}
 \usage{
 cov_factor(
   sigma,
-  method = c("auto", "chol", "eigen", "symmetric"),
+  method = c("auto", "chol", "eigen", "symmetric", "permuted"),
   tol = 1e-06,
   sd,
   corr,
   precision,
   chol,
-  data
+  data,
+  ...,
+  loadings
 )
 
 cov_root(f)
+
+cov_times(f, b)
 
 \method{as.matrix}{cov_factor}(x, ...)
 
@@ -32,11 +37,12 @@ cov_root(f)
 \item{tol}{Number: eigenvalues of the correlation matrix down to \code{-tol} times the largest become
 zero; lower ones are an error.}
 
-\item{sd}{Numeric vector of standard deviations; by default ones.}
+\item{sd}{Numeric vector of standard deviations; with \code{corr}, by default ones. With \code{loadings}
+they are those of each variable's own noise, and may be zero, or one number for all.}
 
 \item{corr}{Numeric matrix of correlations, or one number for all pairs; by default zero.}
 
-\item{precision}{Numeric matrix: the inverse of \code{sigma}.}
+\item{precision}{Numeric matrix, or a sparse one from Matrix or spam: the inverse of \code{sigma}.}
 
 \item{chol}{Numeric matrix: upper triangular, as \code{\link[=chol]{chol()}} returns it.}
 
@@ -44,18 +50,24 @@ zero; lower ones are an error.}
 comes from its QR factorisation and the others from its singular values, so that
 ill-conditioned data keep the digits that \code{\link[=cov]{cov()}} loses.}
 
-\item{f, x}{A \code{cov_factor}. \code{cov_root()} also takes a matrix.}
-
 \item{...}{Unused.}
+
+\item{loadings}{Numeric matrix with a row for each variable and a column for each factor; a
+vector is one factor.}
+
+\item{f, x}{A \code{cov_factor}. \code{cov_root()} and \code{cov_times()} also take a matrix.}
+
+\item{b}{Numeric vector with an entry for each variable, or a matrix with a row for each.}
 }
 \value{
 \code{cov_factor()} returns a plain list that survives \code{\link[=saveRDS]{saveRDS()}}; editing it is an error at
 its next use. \code{cov_root()} returns the p x p matrix \eqn{S}, and \code{as.matrix()} returns \code{sigma}.
+\code{cov_times()} returns a vector or a matrix like \code{b}.
 }
 \description{
 A \code{cov_factor} is accepted wherever \code{sigma} is, and is then not factored again. Draws use its
-root, whatever their own \code{method}. Give one source: \code{sigma}, \code{sd} with \code{corr}, \code{precision},
-\code{chol} or \code{data}.
+root, whatever their own \code{method}. Give one source: \code{sigma}; \code{sd}, alone or with \code{corr} or
+\code{loadings}; \code{precision}; \code{chol}; or \code{data}. \code{cov_times(f, b)} is \code{sigma \%*\% b}.
 }
 \details{
 Any \eqn{S} with \eqn{S S'} equal to \code{sigma} turns standard normals into draws. With
@@ -66,7 +78,11 @@ pivoted, and its columns past the rank are zero.
 \item \code{"eigen"}: \eqn{V \sqrt{\lambda}}, with the signs that \code{\link[=eigen]{eigen()}} gives; the root of
 \code{\link[=mvrnorm]{mvrnorm()}}.
 \item \code{"symmetric"}: \eqn{V \sqrt{\lambda} V'}; the root of \code{\link[=rmvnorm]{rmvnorm()}}.
-\item \code{"auto"}: \code{"chol"} if \code{sigma} is positive definite, else \code{"eigen"}.
+\item \code{"permuted"}: for a sparse \code{precision}, the triangular root in an order of the variables that
+keeps the factor sparse. Matrix chooses that order, so the draws of a seed may change with its
+version. A saved factor keeps its order.
+\item \code{"auto"}: \code{"permuted"} for a sparse \code{precision} of over 10,000 variables. Otherwise \code{"chol"},
+or \code{"eigen"} if a dense \code{sigma} is singular.
 }
 
 Symmetry, definiteness and rank are judged on the correlation scale, so units do not matter.
@@ -80,6 +96,32 @@ is below 1e-6 of the largest eigenvalue and bears the marks of rounding: whole r
 crowd of eigenvalues of both signs. Any other negative variance is an error, unless it is within
 1e-13 of the largest.
 }
+\section{Many variables}{
+
+A dense matrix may have up to 10,000 variables. These sources hold no dense \code{sigma}, and serve a
+million:\tabular{lll}{
+   Source \tab \code{sigma} \tab Memory, and time for each row \cr
+   \code{sd} \tab \code{diag(sd^2)} \tab proportional to p \cr
+   \code{loadings} and \code{sd} \tab \code{tcrossprod(loadings) + diag(sd^2)} \tab to p times the factors \cr
+   dense \code{precision} \tab \code{solve(precision)} \tab to p^2, with no inverse taken \cr
+   sparse \code{precision} \tab \code{solve(precision)} \tab to the entries of its Cholesky factor \cr
+}
+
+
+Draws, densities, likelihoods, distances, \code{cov_times()}, and an \code{\link[=mv_dist]{mv_dist()}}'s linear maps,
+margins, mean and shortfall all use the structure. So do densities with missing entries, except
+from a precision. Any other function makes the dense matrix each time that it is called, or
+gives an error if there are over 10,000 variables. So does a density under a singular \code{sigma}.
+
+The \code{"chol"} root is the same matrix from every source, so a seed gives the same draws as from
+the dense \code{sigma}. The roots \code{"eigen"} and \code{"symmetric"} are dense. So is the root of an \code{sd}
+alone that has a zero, up to 10,000 variables. With a sparse \code{precision} that is not banded,
+\code{"permuted"} is often much quicker than \code{"chol"}.
+
+A Gibbs step draws from the normal with precision \code{Q} and mean \code{solve(Q, b)}. That is
+\code{f <- cov_factor(precision = Q)}, and then \code{rmvnorm(1, cov_times(f, b), f)}.
+}
+
 \examples{
 f <- cov_factor(matrix(c(4, 2, 2, 3), 2))
 f
@@ -89,4 +131,16 @@ dmvnorm(rmvnorm(3, sigma = f), sigma = f)
 cov_root(cov_factor(tcrossprod(1:3)))
 as.matrix(cov_factor(sd = 1:3, corr = 0.5))
 cov_factor(data = longley)
+
+# Two factors behind 100,000 variables.
+f <- cov_factor(loadings = matrix(rnorm(2e5), 1e5), sd = 1)
+dmvt(rmvt(2, f, df = 5), sigma = f, df = 5)
+
+# A Gibbs step.
+f <- cov_factor(precision = crossprod(cbind(1, cars$speed)))
+rmvnorm(1, cov_times(f, colSums(cbind(1, cars$speed) * cars$dist)), f)
+}
+\references{
+Rue, H. (2001). Fast sampling of Gaussian Markov random fields. \emph{Journal of the Royal
+Statistical Society B} 63, 325-338.
 }

@@ -20,7 +20,8 @@
 \item{object, x}{A result of \code{\link[=fit_scalemix]{fit_scalemix()}}.}
 
 \item{flat}{Logical. If \code{TRUE}, a named vector: \code{location[a]} or \code{beta[term,a]}, the lower
-triangle \code{sigma[b,a]}, the law's parameters, \code{ncp[a]}, \code{skew[a]} and any cuts. If \code{FALSE},
+triangle \code{sigma[b,a]}, the law's parameters, \code{ncp[a]}, \code{skew[a]} and any cuts. A factor
+model has \code{loadings[a,Factor1]} and \code{sd[a]} in place of \code{sigma}. If \code{FALSE},
 \code{list(mixing, location, sigma, ncp, skew)}, ready for \code{\link[=do.call]{do.call()}} on \code{\link[=dscalemix]{dscalemix()}} and its
 kin; with a formula, \code{location} has a row for each observation.}
 

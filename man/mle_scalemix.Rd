@@ -18,7 +18,8 @@ mle_scalemix(
   subset,
   na.action,
   contrasts = NULL,
-  fixed = NULL
+  fixed = NULL,
+  factors = NULL
 )
 }
 \arguments{
@@ -58,6 +59,9 @@ for in \code{data}.}
 \item{fixed}{\code{NULL}, or a named vector of values at which to hold coefficients, entries of \code{ncp}
 or \code{skew}, or parameters of the law. The names are those of \code{coef()}; with one response, a
 term's own name will do.}
+
+\item{factors}{\code{NULL} for a free \code{sigma}, or a whole number: the factors of \verb{sigma = B B' + D}.
+This serves many variables, even more than there are rows. See \link{factor_fits}.}
 }
 \value{
 An object of class \code{scalemix_mle}: see \link{mle_methods} and \link{fit_accessors}. It is a plain

@@ -52,9 +52,10 @@ runs NEON's lane layout, for testing.
 
 \section{Limits}{
 
-A call takes up to 2^31 - 1 rows and 10,000 variables, and a result may have more than 2^31
-elements. \code{nodes} goes up to 1e6 and \code{maxpts} to 1e12. Past these, or past the memory available,
-the result is an error. A row more than 1e308 standard deviations out has density zero.
+A call takes up to 2^31 - 1 rows, and a result may have more than 2^31 elements. A dense matrix
+may have 10,000 variables; \code{\link[=cov_factor]{cov_factor()}} has structures for more. \code{nodes} goes up to 1e6 and
+\code{maxpts} to 1e12. Past these, or past the memory available, the result is an error. A row more
+than 1e308 standard deviations out has density zero.
 
 Ctrl-C stops a long call within a second. LAPACK itself cannot be stopped, so an eigenproblem or
 pivoted factor, which takes seconds from about 2000 variables, ends first, as it does in

@@ -47,6 +47,7 @@ wide_calls <- function() {
     mv_mahalanobis = list(x = x, mean = m, sigma = s),
     mv_conditional = list(mean = m, sigma = s, given = 1:2, values = x[, 1:2], df = 3),
     mv_moments = c(mixture, list(lower = c(m[1:2], rep(-Inf, p - 2)))),
+    cov_times = list(f = s, b = m),
     mv_dist = mixture,
     mv_censored = list(lower = x, upper = x + 1),
     as_mv_dist = list(x = mixture),

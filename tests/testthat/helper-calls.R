@@ -20,6 +20,11 @@ valid_calls <- function() {
     dmvnorm = list(
       x = x, mean = m, sigma = s, checkSymmetry = FALSE, allow_singular = TRUE, na = "marginal"
     ),
+    cov_factor = list(loadings = x, sd = 1:5 / 2),
+    cov_times = list(f = s, b = m),
+    cov_times = list(f = cov_factor(precision = s), b = t(x)),
+    rmvt = list(n = 3, sigma = cov_factor(loadings = m, sd = 1), df = 3),
+    mle_scalemix = list(x = as.matrix(attitude[1:4]), family = "normal", factors = 1),
     mvrnorm = list(n = 4, mu = m, Sigma = s, tol = 1e-6, empirical = TRUE, EISPACK = FALSE),
     rmvt = list(n = 3, sigma = s, df = 3, delta = m, type = "shifted"),
     dmvt = list(x = x, delta = m, sigma = s, df = 3, log = TRUE, type = "Kshirsagar"),

@@ -135,3 +135,33 @@ test_that("a factor stands in for sigma, and brings its root", {
     expect_close(withr::with_seed(1, rmvnorm(5, sigma = f)), tcrossprod(z, cov_root(f)))
   }
 })
+
+test_that("a large matrix gives one factor, however it is stored, and is left as it was", {
+  sigma <- round(100 * random_sigma(70))
+  labels <- paste0("v", 1:70)
+  expected <- cov_factor(sigma)
+  expect_close(cov_root(expected), t(chol(sigma)))
+  forms <- list(
+    `storage.mode<-`(sigma, "integer"), structure(sigma, note = 1), `colnames<-`(sigma, labels),
+    `dimnames<-`(sigma, list(labels, labels)), `dimnames<-`(sigma, list(a = labels, b = labels))
+  )
+  for (form in forms) {
+    before <- serialize(form, NULL)
+    f <- cov_factor(form)
+    expect_identical(serialize(form, NULL), before)
+    names <- if (!is.null(colnames(form))) list(labels, labels)
+    expect_identical(as.matrix(f), `dimnames<-`(sigma, names))
+    expect_identical(unname(cov_root(f)), cov_root(expected))
+  }
+  for (at in list(c(2, 1), c(69, 70), c(70, 3), c(33, 64))) {
+    near <- as.matrix(cov_factor(replace(sigma, rbind(at), sigma[rbind(at)] + 1e-6)))
+    expect_identical(near, t(near))
+    expect_refused(cov_factor(replace(sigma, rbind(at), 77)), "symmetric", "covariance")
+    for (bad in c(NA, Inf, -Inf)) {
+      expect_refused(cov_factor(replace(sigma, rbind(at, rev(at)), bad)), "finite", "covariance")
+    }
+  }
+  kept <- sigma + 0
+  sigma[1, 1] <- 0
+  expect_identical(as.matrix(expected), kept)
+})

@@ -166,16 +166,6 @@ impl<'r> Call<'r> {
         self.with_dimnames(matrix, rows, columns)
     }
 
-    pub fn copy_matrix(&self, entries: &[f64], [rows, columns]: [usize; 2]) -> Core<Value<'r>> {
-        /// Half a huge page, since most of the time goes to faulting pages in.
-        const CHUNK: usize = 1 << 17;
-        let (copy, out) = self.arena.blank(rows, Some(columns))?;
-        let chunks = out.chunks_mut(CHUNK).zip(entries.chunks(CHUNK));
-        self.runner()
-            .for_each(entries.len() as f64, chunks, |(to, from)| to.copy_from_slice(from))?;
-        Ok(copy)
-    }
-
     pub fn with_dimnames(
         &self,
         matrix: Value<'r>,
@@ -253,13 +243,22 @@ to_r! {
     Vec<bool> => |flags, call| call.arena.flags(flags);
     Vec<f64> => |numbers, call| call.arena.reals(numbers);
     &[f64] => |numbers, call| call.arena.reals(numbers);
-    &Matrix => |matrix, call| call.copy_matrix(matrix.as_slice(), matrix.shape().into());
+    &Matrix => |matrix, call| copy_matrix(call, matrix);
 }
 
 impl<'r, T: ToR<'r>> ToR<'r> for Option<T> {
     fn to_r(&self, call: &Call<'r>) -> Core<Option<Value<'r>>> {
         self.as_ref().map_or(Ok(None), |item| item.to_r(call))
     }
+}
+
+fn copy_matrix<'r>(call: &Call<'r>, matrix: &Matrix) -> Core<Value<'r>> {
+    /// Half a huge page, since most of the time goes to faulting pages in.
+    const CHUNK: usize = 1 << 17;
+    let (copy, out) = call.arena.blank(matrix.nrows(), Some(matrix.ncols()))?;
+    let chunks = out.chunks_mut(CHUNK).zip(matrix.as_slice().chunks(CHUNK));
+    call.runner().for_each(matrix.len() as f64, chunks, |(to, from)| to.copy_from_slice(from))?;
+    Ok(copy)
 }
 
 /// An argument, as the user gave it.

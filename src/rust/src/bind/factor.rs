@@ -7,7 +7,7 @@ use crate::r_api::{Attribute, Value};
 use crate::read::{check_names, to_matrix, Labels, Sigma, Size, Source, Table};
 use crate::seal::sealed;
 use scalemix_core::covariance::{
-    Centred, Covariance, DenseFactor, LowRank, RootKind, Symmetry, DEFAULT_TOL, MOST_DENSE,
+    Centred, Covariance, DenseFactor, LowRank, RootKind, Square, Symmetry, DEFAULT_TOL, MOST_DENSE,
 };
 use scalemix_core::{Error, Matrix};
 
@@ -57,7 +57,8 @@ pub fn new_factor<'r>(
     let is_lower = kind == RootKind::Cholesky && !factor.is_singular() && order.is_sorted();
     let root = (!is_lower).then(|| factor.root(kind, &matrix, call.context)).transpose()?;
     let root = root.map(|root| call.make(&&root)).transpose()?;
-    let (sigma, lower, rank) = (call.make(&matrix.matrix())?, call.make(&entries)?, factor.rank());
+    let sigma = call.with_names(call.make(&matrix.matrix())?, labels, labels)?;
+    let (lower, rank) = (call.make(&entries)?, factor.rank());
     DenseParts { kind, rank, sigma, root, lower, order, slack }.sealed(call, labels)
 }
 
@@ -65,6 +66,7 @@ pub fn new_factor<'r>(
 struct DenseParts<'r, 'a> {
     kind: RootKind,
     rank: usize,
+    /// With its names.
     sigma: Value<'r>,
     /// `None` if it is `lower`.
     root: Option<Value<'r>>,
@@ -76,10 +78,6 @@ struct DenseParts<'r, 'a> {
 impl<'r> DenseParts<'r, '_> {
     fn sealed(self, call: &Call<'r>, labels: Labels<'r>) -> Result<'r, Value<'r>> {
         let method = METHODS.iter().find(|own| own.1 == Method::Root(self.kind));
-        let root = match (self.root, labels) {
-            (None, Some(_)) => call.copy_matrix(self.lower.reals()?, [self.rank; 2])?,
-            (root, _) => root.unwrap_or(self.lower),
-        };
         let order = Vec::from_iter(self.order.iter().map(|&variable| variable as i32 + 1));
         sealed(
             call,
@@ -87,8 +85,8 @@ impl<'r> DenseParts<'r, '_> {
             &[
                 ("method", &method.ok_or(Error::internal())?.0),
                 ("rank", &(self.rank as i32)),
-                ("sigma", &call.with_names(self.sigma, labels, labels)?),
-                ("root", &call.with_names(root, labels, None)?),
+                ("sigma", &self.sigma),
+                ("root", &call.with_names(self.root.unwrap_or(self.lower), labels, None)?),
                 ("lower", &self.lower),
                 ("order", &order),
                 ("slack", &self.slack),
@@ -98,11 +96,33 @@ impl<'r> DenseParts<'r, '_> {
 }
 
 /// Blames a failure of the core on the argument that `sigma` came from.
-fn about<'r>(sigma: &Sigma<'r>, outcome: Result<'r, Value<'r>>) -> Result<'r, Value<'r>> {
+fn about<'r, T>(sigma: &Sigma<'r>, outcome: Result<'r, T>) -> Result<'r, T> {
     outcome.map_err(|failure| match failure {
         Failure::Core(error, _) => sigma.blame()(error),
         other => other,
     })
+}
+
+/// The R matrices `sigma` and `lower`, if the first is flawless and clearly definite.
+fn in_place<'r>(
+    sigma: &Sigma<'r>,
+    square: Square,
+    labels: Labels<'r>,
+) -> Result<'r, Option<[Value<'r>; 2]>> {
+    /// With fewer variables, a copy costs less than asking R whether one is needed.
+    const LEAST_SHARED: usize = 64;
+    let (call, p) = (&sigma.call, sigma.p);
+    let (lower, entries) = call.arena.blank(p, Some(p))?;
+    let is_plain =
+        || call.holding("sigma", call.r("is_plain_matrix", &[&sigma.matrix, &labels])?).flag();
+    if p >= LEAST_SHARED && is_plain()? {
+        if let Some(is_definite) = square.cholesky_as_given(entries, call.runner())? {
+            return Ok(is_definite.then_some([sigma.matrix, lower]));
+        }
+    }
+    let (copy, symmetric) = call.arena.blank(p, Some(p))?;
+    let is_definite = square.cholesky(symmetric, entries, call.runner())?;
+    Ok(is_definite.then_some([call.with_names(copy, labels, labels)?, lower]))
 }
 
 /// The factor of a matrix, or of a factor's matrix.
@@ -110,9 +130,8 @@ pub fn of_matrix<'r>(sigma: &Sigma<'r>, method: Method, tol: f64) -> Result<'r, 
     let (call, p, labels) = (&sigma.call, sigma.p, sigma.labels.or(sigma.row_labels()?));
     let (square, kind) = (sigma.square().map_err(sigma.blame())?, RootKind::Cholesky);
     if [Method::Auto, Method::Root(kind)].contains(&method) {
-        let (matrix, lower) = (call.arena.blank(p, Some(p))?, call.arena.blank(p, Some(p))?);
-        if square.cholesky(matrix.1, lower.1, call.runner()).map_err(sigma.blame())? {
-            let (sigma, lower, order) = (matrix.0, lower.0, &Vec::from_iter(0..p));
+        if let Some([sigma, lower]) = about(sigma, in_place(sigma, square, labels))? {
+            let order = &Vec::from_iter(0..p);
             let parts = DenseParts { kind, rank: p, sigma, root: None, lower, order, slack: 0.0 };
             return parts.sealed(call, labels);
         }

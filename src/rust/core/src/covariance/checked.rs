@@ -253,7 +253,7 @@ fn fill_band_kernel<S: Simd>(
 
 /// Writes these rows of the transpose's columns from `first` on.
 #[inline(always)]
-fn mirror(values: &[f64], p: usize, rows: Range<usize>, first: usize, band: &mut [f64]) {
+pub(super) fn mirror(values: &[f64], p: usize, rows: Range<usize>, first: usize, band: &mut [f64]) {
     /// The doubles in a cache line.
     const LINE: usize = 8;
     let (width, whole) = (band.len() / p, rows.end - rows.len() % LINE);

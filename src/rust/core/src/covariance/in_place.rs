@@ -4,12 +4,13 @@
 //! Each is false unless the matrix is flawless and clearly definite. The caller then reads it with
 //! care, which gives the same numbers wherever these would.
 
-use super::checked::{write_flawless, Symmetry, BAND};
+use super::checked::{mirror, write_flawless, Symmetry, BAND};
 use super::dense::is_clearly_definite;
 use super::reading::Square;
 use crate::linalg::cholesky::factor_in_place;
 use crate::runtime::{ensure_memory, Runner};
 use crate::Result;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 fn is_factored(lower: &mut [f64], sd: &[f64], runner: &Runner) -> Result<bool> {
     ensure_memory(lower.len())?;
@@ -17,7 +18,34 @@ fn is_factored(lower: &mut [f64], sd: &[f64], runner: &Runner) -> Result<bool> {
 }
 
 impl Square<'_> {
-    /// Writes the matrix, exactly symmetric, and its lower factor.
+    /// Writes the lower triangle, with zeros above it; false unless the upper one is its mirror image.
+    fn copy_if_symmetric(self, lower: &mut [f64], runner: &Runner) -> Result<bool> {
+        let (Self { values, p }, differs) = (self, AtomicBool::new(false));
+        let bands = lower.chunks_mut(BAND * p).zip((0..).step_by(BAND));
+        let bands = bands.take_while(|_| !differs.load(Ordering::Relaxed));
+        runner.for_each(values.len() as f64, bands, |(band, first)| {
+            mirror(values, p, first..p, first, band);
+            for (j, own) in (first..).zip(band.chunks_mut(p)) {
+                own[..j].fill(0.0);
+                let pairs = own[j..].iter().zip(&values[j * p + j..]);
+                if pairs.fold(false, |any, (upper, lower)| any | (upper != lower)) {
+                    differs.store(true, Ordering::Relaxed);
+                }
+            }
+        })?;
+        Ok(!differs.into_inner())
+    }
+
+    /// Writes the lower factor of a matrix that needs no copy; `None` if it is not exactly symmetric.
+    pub fn cholesky_as_given(self, lower: &mut [f64], runner: &Runner) -> Result<Option<bool>> {
+        let sd = Vec::from_iter(self.values.iter().step_by(self.p + 1).map(|own| own.sqrt()));
+        // Any other entry that is not finite leaves a pivot that is not positive.
+        let is_usable =
+            sd.iter().all(|own| own.is_normal()) && self.copy_if_symmetric(lower, runner)?;
+        is_usable.then(|| is_factored(lower, &sd, runner)).transpose()
+    }
+
+    /// Writes the matrix, made exactly symmetric, and its lower factor.
     pub fn cholesky(self, sigma: &mut [f64], lower: &mut [f64], runner: &Runner) -> Result<bool> {
         let p = self.p;
         let bands = sigma.chunks_mut(BAND * p).zip(lower.chunks_mut(BAND * p));
