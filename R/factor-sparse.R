@@ -22,7 +22,8 @@ sparse_cholesky <- function(precision, permuted) {
   permuted <- permuted %||% (p > most_reversed)
   factor <- supernodes(if (permuted) precision else precision[p:1, p:1, drop = FALSE], permuted)
   if (!permuted) factor$order <- p - 1L - factor$order
-  c(factor, list(diagonal = Matrix::diag(precision, names = FALSE), permuted = permuted, labels = labels))
+  diagonal <- Matrix::diag(precision, names = FALSE)
+  c(factor, list(diagonal = diagonal, permuted = permuted, labels = labels))
 }
 
 #' @param matrix A `spam`.
@@ -85,7 +86,7 @@ supernodes <- function(precision, permuted) {
     if (grepl("positive", text)) raise("sparse_indefinite", list())
     abort("memory", "`precision` could not be factored: %s", text)
   }
-  # Any multiple of the identity, even one that rounding loses, stops it from keeping a copy of this.
+  # Any multiple of the identity, even one that rounding loses, stops it from keeping a copy.
   found <- tryCatch(
     Matrix::Cholesky(precision, perm = permuted, LDL = FALSE, super = NA, Imult = 2^-1074),
     warning = identity, error = identity

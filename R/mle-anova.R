@@ -59,7 +59,8 @@ ratio_test <- function(small, large, statistic, df) {
   place <- family_place(inner$family, outer$family)
   has_drifts <- inner$ncp <= outer$ncp && inner$skew <= outer$skew
   factors <- c(inner[["factors"]] %||% Inf, outer[["factors"]] %||% Inf)
-  is_within <- !is.unsorted(factors) && all(place != "outside", has_drifts, spans(outer, inner), holds_all(inner, outer))
+  is_within <- !is.unsorted(factors) &&
+    all(place != "outside", has_drifts, spans(outer, inner), holds_all(inner, outer))
   if (df == 0 || !is_within) {
     abort("argument", "The fits in `object` and `...` are not nested. Compare them by `AIC()`.")
   }

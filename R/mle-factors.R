@@ -11,8 +11,8 @@
 #' may be higher.
 #'
 #' @section The estimates:
-#' Any rotation of the loadings gives the same `sigma`. Those returned make `t(B) %*% solve(D) %*% B`
-#' diagonal, as `factanal(rotation = "none")` does.
+#' Any rotation of the loadings gives the same `sigma`. Those returned make
+#' `t(B) %*% solve(D) %*% B` diagonal, as `factanal(rotation = "none")` does.
 #'
 #' * `loadings(fit)` and `fit$uniquenesses` are on the correlation scale, as in [factanal()]. So
 #'   [varimax()] and [promax()] can rotate them.
@@ -134,7 +134,8 @@ heywood_labels <- function(model, parts) {
 factor_init <- function(model, labels, value) {
   own <- if (inherits(value, "cov_factor")) check_sealed(value, "init$sigma")
   values <- c(own[["loadings"]], own[["sd"]])
-  if (length(own[["sd"]]) != ncol(model$x) || length(values) != length(own$sd) * (model$factors + 1)) {
+  p <- ncol(model$x)
+  if (length(own[["sd"]]) != p || length(values) != p * (model$factors + 1)) {
     abort("argument", "`init$sigma` must be from `cov_factor(loadings, sd)`, of this model's size.")
   }
   stats::setNames(values, c(labels$loadings, labels$sd))

@@ -90,7 +90,8 @@ shortened <- function(labels, width) {
 #' @inheritParams less_offset
 #' @noRd
 model_title <- function(model) {
-  extras <- c(sprintf("%d factor(s)", model[["factors"]]), c("ncp", "skew")[c(model$ncp, model$skew)])
+  drifts <- c("ncp", "skew")[c(model$ncp, model$skew)]
+  extras <- c(sprintf("%d factor(s)", model[["factors"]]), drifts)
   extras <- paste(extras, collapse = " and ")
   counts <- c(missing = sum(is.na(model$x)), censored = 0)
   if (!is.null(model$censored)) {

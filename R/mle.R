@@ -217,8 +217,8 @@ describe_trouble <- function(model, found, limits, failure) {
       if (is.null(found$cause)) "No climb from it settles." else collapse_message(found$cause)
     ),
     interpolates = words(
-      "collapse", "The fit passes all but exactly through row %s. %s", row_of(model$x, found$detail),
-      too_few_for_tails
+      "collapse", "The fit passes all but exactly through row %s. %s",
+      row_of(model$x, found$detail), too_few_for_tails
     ),
     only_local = words(
       "collapse", "This is only a local maximum. %s", collapse_message(found$cause)

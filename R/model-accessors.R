@@ -122,7 +122,8 @@ df.residual.scalemix_fit <- df.residual.scalemix_mle
 sigma.scalemix_mle <- function(object, ...) {
   warn_of_dots(..., known = "use.fallback")
   model <- model_of(object)
-  stats::setNames(sqrt(sigma_variances(parts_of(object)$sigma)), if (!model$is_vector) colnames(model$x))
+  variances <- sigma_variances(parts_of(object)$sigma)
+  stats::setNames(sqrt(variances), if (!model$is_vector) colnames(model$x))
 }
 
 #' @rdname fit_accessors

@@ -141,7 +141,8 @@ read_init <- function(model, init) {
   parts <- split_flat(model, unname(given[labels]))
   if (!is_fit) check_init_parts(model$family, parts)
   parts$cut <- init_cuts(model, parts$cut, is_fit)
-  c(parts, list(lower = if (is.matrix(parts$sigma) && !anyNA(parts$sigma)) init_factor(parts$sigma)))
+  is_whole <- is.matrix(parts$sigma) && !anyNA(parts$sigma)
+  c(parts, list(lower = if (is_whole) init_factor(parts$sigma)))
 }
 
 #' The same cuts; NULL if they are another fit's, and do not suit this model

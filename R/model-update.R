@@ -38,7 +38,9 @@ named_changes <- function(changes, fitter) {
   labels <- names(changes) %||% character(length(changes))
   labels[labels %in% c("", "formula", "formula.")] <- "x"
   known <- names(c(formals(fitter), if (fitter == "fit_scalemix") formals(sampler_settings)))
-  short <- setdiff(known, c("subset", "na.action", "contrasts", "fixed", "factors", "earlier", "..."))
+  short <- setdiff(
+    known, c("subset", "na.action", "contrasts", "fixed", "factors", "earlier", "...")
+  )
   # Arguments that a user could shorten come first, so `w` is `warmup` for a posterior.
   short <- if (fitter == "fit_scalemix") setdiff(short, c("weights", "init")) else short
   full <- short[pmatch(labels, short, duplicates.ok = TRUE)]

@@ -93,7 +93,8 @@ matrix_wordings <- list(
   },
   too_large_for_dense = function(name, p, most, ...) {
     words(
-      "argument", "This needs `%s` as a dense matrix, but it has %d variables and the limit is %d. %s",
+      "argument",
+      "This needs `%s` as a dense matrix, but it has %d variables and the limit is %d. %s",
       name, p, most, "See `?cov_factor` for what can use its structure."
     )
   },

@@ -90,7 +90,10 @@ size_wordings <- list(
     found
   },
   too_wide = function(name, p, most) {
-    words("argument", "`%s` has %d variables, but the limit for a dense matrix is %d. %s", name, p, most, "See `?cov_factor` for structured ones.")
+    words(
+      "argument", "`%s` has %d variables, but the limit for a dense matrix is %d. %s", name, p,
+      most, "See `?cov_factor` for structured ones."
+    )
   },
   other_columns = function(rows, columns, p) {
     words(

@@ -153,7 +153,7 @@ calls <- alist(
 )
 invisible(lapply(calls, race_namesake, lapply(1:5, small_case, n = 1)))
 
-section("A sampler's step, and a large factor")
+section("A sampler's step")
 standard <- function(theta) -sum(theta^2) / 2
 # Long, so that the garbage collection with which metrop() begins does not count in our favour.
 race(
@@ -161,10 +161,3 @@ race(
   function() pm_mcmc(standard, c(0, 0), iter = 6e4, warmup = 1.5e4, chains = 4, progress = FALSE),
   list("`mcmc::metrop`" = function() mcmc::metrop(standard, c(0, 0), 3e5)), 0.5
 )
-for (p in c(1000, 2500)) {
-  sigma <- problem(1, p)$sigma
-  race(
-    sprintf("`cov_factor`, p = %d", p), function() cov_factor(sigma),
-    list("`chol()`" = function() chol(sigma)), 0.8
-  )
-}

@@ -15,7 +15,8 @@ factor_case <- function(seed) {
   colnames(x) <- paste0("y", seq_len(p))
   case <- list(x = x, factors = max(0, min(k + sample(c(-1, 0, 0, 1), 1), p %/% 3)))
   if (runif(1) < 0.25) {
-    case$data <- data.frame(x, z = rnorm(n) + ifelse(is.na(x[, 1]), 0, x[, 1] / mad(x[, 1], na.rm = TRUE)))
+    first <- ifelse(is.na(x[, 1]), 0, x[, 1] / mad(x[, 1], na.rm = TRUE))
+    case$data <- data.frame(x, z = rnorm(n) + first)
     case$x <- reformulate("z", sprintf("cbind(%s)", toString(colnames(x))))
   }
   case
@@ -47,7 +48,8 @@ factor_step_gain <- function(fit) {
       with_sigma(parts$loadings + sign * unit * noise(parts$loadings), parts$sd),
       with_sigma(parts$loadings, parts$sd + shift),
       list(location = at$location + rep(shift, each = length(at$location) / length(unit))),
-      if (fit$model$ncp) list(ncp = at$ncp + shift), if (fit$model$skew) list(skew = at$skew + shift)
+      if (fit$model$ncp) list(ncp = at$ncp + shift),
+      if (fit$model$skew) list(skew = at$skew + shift)
     )
   })
   height <- function(move) density_sum(fit, replace(at, names(move), move))

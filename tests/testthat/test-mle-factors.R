@@ -6,6 +6,7 @@ factor_rows <- function(n, p, df = 5, seed = p) {
 }
 
 test_that("the normal's fit is factanal()'s", {
+  expect_close(mle_scalemix(mtcars, "normal", factors = 2)$loglik, -615.970449, 1e-8)
   for (case in list(list(mtcars, 2), list(attitude, 1), list(factor_rows(150, 30, Inf), 2))) {
     x <- as.matrix(case[[1]])
     k <- case[[2]]
@@ -83,7 +84,8 @@ test_that("standard errors are those of the numerical Hessian", {
     location <- cbind(1, frame$z) %*% matrix(part("beta"), 2)
     sum(dmvt(fit$model$x, location, sigma, at[["df"]], na = "marginal"))
   }
-  expected <- sqrt(diag(solve(-numDeriv::hessian(loglik, coef(fit)[free], method.args = list(r = 2)))))
+  hessian <- numDeriv::hessian(loglik, coef(fit)[free], method.args = list(r = 2))
+  expected <- sqrt(diag(solve(-hessian)))
   compared <- !startsWith(free, "loadings")
   # Those of the coefficients allow for the residual degrees of freedom, as in `lm()`.
   ratios <- (sqrt(diag(vcov(fit)))[free] / expected)[compared]
@@ -139,7 +141,9 @@ test_that("a uniqueness that runs to zero is a limit", {
 
 test_that("what a factor model cannot do is refused", {
   expect_refused(mle_scalemix(trees, factors = 2), "`factors` is 2.*at most 1")
-  for (bad in list(-1, 1.5, NA, "1", 1:2)) expect_refused(mle_scalemix(trees, factors = bad), "`factors`")
+  for (bad in list(-1, 1.5, NA, "1", 1:2)) {
+    expect_refused(mle_scalemix(trees, factors = bad), "`factors`")
+  }
   x <- factor_rows(60, 6)
   expect_refused(mle_scalemix(left_censored(x, 0), factors = 1), "censored")
   expect_refused(mle_scalemix(x[1:3, ], factors = 2), "too few rows")

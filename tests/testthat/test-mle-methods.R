@@ -224,6 +224,6 @@ test_that("a saved fit works without its data's variables", {
   saved <- readRDS(file)
   expect_identical(vcov(saved), vcov(fit))
   expect_identical(predict(saved, mtcars[1:2, ]), predict(fit, mtcars[1:2, ]))
-  saved$format <- 2L
+  saved$format <- 3L
   expect_refused(coef(saved), "newer", "object")
 })

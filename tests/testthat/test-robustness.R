@@ -111,10 +111,9 @@ test_that("an edited factor or law is an error", {
 test_that("sizes past the limits, and bad options, are refused", {
   skip_on_cran()
   expect_refused(rmvnorm(2^31, 0), "`n`")
-  expect_refused(dmvnorm(numeric(1e6)), "limit is 10000")
-  expect_refused(rmvnorm(1, numeric(1e6)), "`mean`.*limit is 10000")
-  expect_refused(rscalemix(1, mix_t(4), numeric(10001)), "10001 variables.*limit is 10000")
-  expect_refused(pmvnorm(numeric(10001)), "`lower`.*limit is 10000")
+  expect_close(dmvnorm(numeric(1e6), log = TRUE), 1e6 * dnorm(0, log = TRUE))
+  expect_refused(rscalemix(1, mix_t(4), numeric(10001), lower = 0), "10001 variables.*10000")
+  expect_refused(pmvnorm(numeric(10001)), "`lower`.*limit.* is 10000")
   expect_refused(dscalemix(1, mix_t(1), method = "mc", nodes = 1e7), "`nodes`")
   expect_refused(GenzBretz(1e13), "`maxpts`")
   skip_on_os(c("windows", "mac"))

@@ -1,5 +1,5 @@
-//! Cholesky factors that are written straight to the caller's storage, since copies of a large matrix
-//! cost more than its factorisation.
+//! Cholesky factors that are written straight to the caller's storage, since copies of a large
+//! matrix cost more than its factorisation.
 //!
 //! Each is false unless the matrix is flawless and clearly definite. The caller then reads it with
 //! care, which gives the same numbers wherever these would.
@@ -18,7 +18,8 @@ fn is_factored(lower: &mut [f64], sd: &[f64], runner: &Runner) -> Result<bool> {
 }
 
 impl Square<'_> {
-    /// Writes the lower triangle, with zeros above it; false unless the upper one is its mirror image.
+    /// Writes the lower triangle, with zeros above it; false unless the upper one is its mirror
+    /// image.
     fn copy_if_symmetric(self, lower: &mut [f64], runner: &Runner) -> Result<bool> {
         let (Self { values, p }, differs) = (self, AtomicBool::new(false));
         let bands = lower.chunks_mut(BAND * p).zip((0..).step_by(BAND));
@@ -36,7 +37,8 @@ impl Square<'_> {
         Ok(!differs.into_inner())
     }
 
-    /// Writes the lower factor of a matrix that needs no copy; `None` if it is not exactly symmetric.
+    /// Writes the lower factor of a matrix that needs no copy; `None` if it is not exactly
+    /// symmetric.
     pub fn cholesky_as_given(self, lower: &mut [f64], runner: &Runner) -> Result<Option<bool>> {
         let sd = Vec::from_iter(self.values.iter().step_by(self.p + 1).map(|own| own.sqrt()));
         // Any other entry that is not finite leaves a pivot that is not positive.

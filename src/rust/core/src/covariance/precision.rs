@@ -1,7 +1,8 @@
 //! `sigma = Q^-1`, from the Cholesky factor of the precision `Q` in some order of its variables.
 //!
 //! With `P Q P' = L L'`, the root is `S = P' L^-T P`: a draw is one triangular solve, and whitening
-//! one product (Rue 2001, JRSS B 63, 325-338). In reverse order, `S` is sigma's own Cholesky factor.
+//! one product (Rue 2001, JRSS B 63, 325-338). In reverse order, `S` is sigma's own Cholesky
+//! factor.
 
 use super::checked::{Covariance, Symmetry};
 use super::dense::{inverse_iteration, rounding_level, DenseFactor};

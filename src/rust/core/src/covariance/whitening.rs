@@ -93,7 +93,8 @@ impl<'a> Whitener<'a> {
         }
     }
 
-    /// Whitens a few rows, one after another, each at the start of [`DenseFactor::dimension`] numbers.
+    /// Whitens a few rows, one after another, each at the start of [`DenseFactor::dimension`]
+    /// numbers.
     #[inline(always)]
     pub(crate) fn whiten_rows<S: Simd>(&self, x: &Observations, rows: Range<usize>) -> Vec<f64> {
         let p = self.factor.dimension();

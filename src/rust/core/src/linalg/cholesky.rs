@@ -207,8 +207,8 @@ pub(crate) fn solve_definite(matrix: &Matrix, vector: &mut [f64], runner: &Runne
 }
 
 /// Inverts a small definite matrix from its lower triangle, with no allocation, by sweeping each
-/// pivot (Goodnight 1979, The American Statistician 33, 149-158). Returns its log determinant, which
-/// is NaN if a pivot is negative.
+/// pivot (Goodnight 1979, The American Statistician 33, 149-158). Returns its log determinant,
+/// which is NaN if a pivot is negative.
 pub(crate) fn invert_in_place(matrix: &mut Matrix) -> f64 {
     mirror_lower(matrix);
     let (size, entries) = (matrix.nrows(), matrix.as_mut_slice());

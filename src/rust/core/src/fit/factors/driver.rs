@@ -87,7 +87,8 @@ impl<'a> FactorProblem<'a> {
         })
     }
 
-    /// A climb that is only as exact as a comparison needs. A law that starts at a limit stays there.
+    /// A climb that is only as exact as a comparison needs. A law that starts at a limit stays
+    /// there.
     fn rough(&self, start: FactorPoint) -> Result<Option<End>> {
         self.rough_with(start.law.iter().map(|at| at.is_finite()).collect(), start)
     }
@@ -146,7 +147,7 @@ impl<'a> FactorProblem<'a> {
 
     /// What the climbs from this family's own starts find, with no drifts. Neighbours are not tried
     /// if the first ends are far below a `rival`.
-    fn from_starts(&self, rival: f64) -> Result<Found> {
+    fn climb_starts(&self, rival: f64) -> Result<Found> {
         /// The multiplications that a round of neighbours may take, and those of any step.
         const WORK: f64 = 4e8;
         const OVERHEAD: f64 = 5e4;
@@ -237,7 +238,7 @@ impl<'a> FactorProblem<'a> {
     }
 
     fn symmetric(&self, normal: &mut Option<Found>) -> Result<Found> {
-        let (family, mut found) = (self.whole.form.family, self.from_starts(f64::NEG_INFINITY)?);
+        let (family, mut found) = (self.whole.form.family, self.climb_starts(f64::NEG_INFINITY)?);
         for inner in family.subfamilies() {
             if let Some(end) = self.within(inner.family, [false; 2]).symmetric(normal)?.best {
                 self.adopt((inner.embedded)(&end.at.point.law), &end, &mut found)?;
@@ -246,7 +247,7 @@ impl<'a> FactorProblem<'a> {
         if family.axes().first().is_some_and(|axis| axis.is_tail) {
             let law = &Fixed(Arc::new(Builtin::Normal.mixing()?));
             if normal.is_none() {
-                *normal = Some(self.within(law, [false; 2]).from_starts(found.height())?);
+                *normal = Some(self.within(law, [false; 2]).climb_starts(found.height())?);
             }
             let end = normal.iter().flat_map(|own| &own.best).next();
             if let Some(end) = end.filter(|own| !self.is_hopeless(own.height(), found.height())) {
@@ -340,7 +341,8 @@ impl<'a> FactorProblem<'a> {
         Ok(Some(best))
     }
 
-    /// What is left where every climb collapses: a fit beside a pole, one through some rows, or the reason.
+    /// What is left where every climb collapses: a fit beside a pole, one through some rows, or the
+    /// reason.
     fn beside(&self, failure: End) -> FitResult<FactorFit> {
         let collapse = failure.collapse.clone().ok_or(Error::internal())?;
         if let Collapse::Pole { row, weight, .. } = collapse {

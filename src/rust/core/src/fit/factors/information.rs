@@ -42,7 +42,8 @@ impl<'a> FactorInformation<'a> {
         Ok(Self { at: search.evaluate(point)?.ok_or(Error::Corrupt)?, search })
     }
 
-    /// For each coordinate, a step over which the likelihood is all but quadratic; zero if it is held.
+    /// For each coordinate, a step over which the likelihood is all but quadratic; zero if it is
+    /// held.
     fn steps(&self) -> Vec<f64> {
         const STEP: f64 = 1e-4;
         let (Evaluation { point, projection, member, .. }, terms) =

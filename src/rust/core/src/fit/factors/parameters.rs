@@ -99,9 +99,9 @@ impl FactorPoint {
         }
     }
 
-    /// The loadings turned so that `B' D^-1 B` is diagonal (Lawley and Maxwell 1971, Factor Analysis
-    /// as a Statistical Method, chapter 4). On the correlation scale, each column then has a
-    /// positive sum, and no more variance than the one before.
+    /// The loadings turned so that `B' D^-1 B` is diagonal (Lawley and Maxwell 1971, Factor
+    /// Analysis as a Statistical Method, chapter 4). On the correlation scale, each column then has
+    /// a positive sum, and no more variance than the one before.
     fn canonical_loadings(&self, runner: &Runner) -> Result<Matrix> {
         let ((p, k), variances) = (self.loadings.shape(), self.variances());
         let mut own =

@@ -363,8 +363,8 @@ fn load_kernel<S: Simd>(pass: &FactorPass, data: &GroupedRows, block: &mut RowBl
 }
 
 dispatch!(
-    /// Multiplies the components by `N^-1`, and takes the missing entries out of the sums that count
-    /// every variable.
+    /// Multiplies the components by `N^-1`, and takes the missing entries out of the sums that
+    /// count every variable.
     fn allow_for_missing = missing_kernel(pass: &FactorPass, data: &GroupedRows, block: &mut RowBlock, sums: &mut FactorSums)
 );
 

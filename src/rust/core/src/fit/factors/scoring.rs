@@ -1,10 +1,11 @@
 //! An approximate inverse of a factor model's information, applied in O(p k^2).
 //!
-//! It is the normal's expected information, in units of the `sd`. For `A = D^-1/2 B`, `S = I + A A'`
-//! and `T = A' S^-1 A`, the loadings' own block has the inverse `G -> (S - A T^-1 A' / 2) G T^-1`.
-//! What they leave of the uniquenesses' block is half the square of each entry of
-//! `S^-1 - S^-1 A T^-1 A' S^-1` (Jöreskog 1967, Psychometrika 32, 443-482), of which the diagonal is
-//! kept. The shifts, and sigma's scale with the law, have the outer product of the rows' scores.
+//! It is the normal's expected information, in units of the `sd`. For `A = D^-1/2 B`,
+//! `S = I + A A'` and `T = A' S^-1 A`, the loadings' own block has the inverse
+//! `G -> (S - A T^-1 A' / 2) G T^-1`. What they leave of the uniquenesses' block is half the square
+//! of each entry of `S^-1 - S^-1 A T^-1 A' S^-1` (Jöreskog 1967, Psychometrika 32, 443-482), of
+//! which the diagonal is kept. The shifts, and sigma's scale with the law, have the outer product
+//! of the rows' scores.
 
 use super::parameters::kinds;
 use super::projection::Projection;

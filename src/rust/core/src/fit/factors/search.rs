@@ -259,7 +259,8 @@ impl Objective for LogLikelihood<'_> {
     }
 
     fn is_abandoned(&mut self, at: &Evaluation) -> Result<bool> {
-        /// A conditional variance that is this share of its variable's has little but rounding left.
+        /// A conditional variance that is this share of its variable's has little but rounding
+        /// left.
         const COLLAPSED: f64 = 1e-13;
         let search = self.search;
         self.stop = if search.form.drifts.contains(&true) && search.is_dominated(at) {

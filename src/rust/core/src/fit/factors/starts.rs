@@ -114,15 +114,19 @@ impl<'a> Scatter<'a> {
         Ok(self.point(shares, &self.axes(shares)?, &Vec::from_iter(0..self.factors)))
     }
 
-    /// The principal components, with what they leave as the uniquenesses.
-    fn components(&self) -> Result<FactorPoint> {
-        const LEAST_SHARE: f64 = 0.02;
-        let mut point = self.leading(&vec![0.5; self.diagonal.uniquenesses.len()])?;
+    /// The same, with what the axes leave as the uniquenesses, down to the `least` share.
+    fn completed(&self, shares: &[f64], least: f64) -> Result<FactorPoint> {
+        let mut point = self.leading(shares)?;
         for (j, own) in self.diagonal.uniquenesses.iter().enumerate() {
-            point.uniquenesses[j] =
-                (own - point.loadings.row(j).norm_squared()).max(LEAST_SHARE * own);
+            point.uniquenesses[j] = (own - point.loadings.row(j).norm_squared()).max(least * own);
         }
         Ok(point)
+    }
+
+    /// The principal components.
+    fn components(&self) -> Result<FactorPoint> {
+        const LEAST_SHARE: f64 = 0.02;
+        self.completed(&vec![0.5; self.diagonal.uniquenesses.len()], LEAST_SHARE)
     }
 
     /// Each variable's variance given all the others, a little shrunk (Jöreskog 1967, Psychometrika
@@ -203,7 +207,7 @@ impl<'a> Scatter<'a> {
             .flat_map(move |(_, j)| bases.clone().into_iter().map(move |own| (j, own)));
         Ok(swapped.into_iter().chain(choices.map(move |(j, mut shares)| {
             shares[j] = if shares[j] == alone { 0.5 } else { alone };
-            self.leading(&shares)
+            self.completed(&shares, alone)
         })))
     }
 }

@@ -54,7 +54,8 @@ pub fn is_singular(point: &FitPoint) -> bool {
 }
 
 /// The variables that have become all but linear functions of each other, if no row has a value or
-/// two finite limits for each of them. The likelihood then only levels off, and its passes grow slow.
+/// two finite limits for each of them. The likelihood then only levels off, and its passes grow
+/// slow.
 pub fn level_plane(sample: &FitData, point: &FitPoint) -> Option<Vec<usize>> {
     const DEPENDENT: f64 = 3e-3;
     let censoring = sample.censoring.as_ref().filter(|_| sample.variables() > 1)?;

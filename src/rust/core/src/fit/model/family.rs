@@ -82,8 +82,9 @@ pub struct Axis {
 }
 
 impl Axis {
-    /// A search's own coordinate among `p` variables, and the law's rate of change with it. A tail's
-    /// is `ln(1 + (p + 2) / df)`, which has about constant information, and ends at the normal.
+    /// A search's own coordinate among `p` variables, and the law's rate of change with it. A
+    /// tail's is `ln(1 + (p + 2) / df)`, which has about constant information, and ends at the
+    /// normal.
     pub(crate) fn transformed(&self, at: f64, p: usize) -> (f64, f64) {
         if !self.is_tail {
             return (at, 1.0);
