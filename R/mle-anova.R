@@ -59,8 +59,10 @@ ratio_test <- function(small, large, statistic, df) {
   place <- family_place(inner$family, outer$family)
   has_drifts <- inner$ncp <= outer$ncp && inner$skew <= outer$skew
   factors <- c(inner[["factors"]] %||% Inf, outer[["factors"]] %||% Inf)
-  is_within <- !is.unsorted(factors) &&
-    all(place != "outside", has_drifts, spans(outer, inner), holds_all(inner, outer))
+  is_within <- all(
+    place != "outside", has_drifts, !is.unsorted(factors), spans(outer, inner),
+    holds_all(inner, outer)
+  )
   if (df == 0 || !is_within) {
     abort("argument", "The fits in `object` and `...` are not nested. Compare them by `AIC()`.")
   }
@@ -70,7 +72,7 @@ ratio_test <- function(small, large, statistic, df) {
   tail <- function(df) stats::pchisq(statistic, df, lower.tail = FALSE)
   # Under the smaller model, these leave some of the larger one's parameters with no meaning.
   is_idle <- place == "normal" && any(outer$ncp, outer$skew, length(law_labels(outer$family)) > 1L)
-  if (is_idle || is.finite(diff(factors)) && diff(factors) > 0) {
+  if (is_idle || all(is.finite(factors), diff(factors) > 0)) {
     NA_real_
   } else if (place == "inside") {
     tail(df)

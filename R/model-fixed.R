@@ -34,16 +34,22 @@ with_fixed <- function(model, fixed) {
   places <- match(given, flat_labels(model))
   check_fixed_places(model, given, places)
   values <- stats::setNames(as.double(fixed), given)
-  if (!all(is.finite(values))) {
-    bad <- which(!is.finite(values))[[1L]]
-    abort("argument", "`fixed` must be finite, but `%s` is %g.", given[[bad]], values[[bad]])
+  check_fixed_values(model, values, places)
+  c(model, list(fixed = list(places = sort(places), values = values[order(places)])))
+}
+
+#' @inheritParams check_fixed_places
+#' @param values Named numeric vector.
+#' @noRd
+check_fixed_values <- function(model, values, places) {
+  for (name in names(which(!is.finite(values)))) {
+    abort("argument", "`fixed` must be finite, but `%s` is %g.", name, values[[name]])
   }
   is_drift <- places %in% unlist(part_places(model)[c("ncp", "skew")])
   if (has_factors(model) && any(values[is_drift] != 0)) {
     abort("argument", "With `factors`, `fixed` can hold a drift only at 0.")
   }
   check_inside(values[law_labels(model$family)], family_bounds(model$family), "fixed")
-  c(model, list(fixed = list(places = sort(places), values = values[order(places)])))
 }
 
 #' @inheritParams less_offset

@@ -231,7 +231,8 @@ flat_init_part <- function(model, labels, name, value) {
   }
   if (inherits(value, "cov_factor")) value <- as.matrix(value)
   value <- as_numbers(value, paste0("init$", name))
-  if (name %in% c("ncp", "skew") && !model[[name]] && isTRUE(all(value == 0))) {
+  absent <- c("ncp", "skew")[!c(model$ncp, model$skew)]
+  if (isTRUE(all(name %in% absent, value == 0))) {
     return(NULL)
   }
   own <- labels[[switch(name, location = "beta", law = "", name)]] %||% name

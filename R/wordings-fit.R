@@ -55,13 +55,13 @@ lighter_tails <- "or fix lighter tails, as with `family = mix_t(10)`"
 #' @param is_pole Logical: whether the density has a pole on them.
 #' @noRd
 tied_rows <- function(model, row, count, is_pole) {
-  if (has_factors(model) && !is_pole && count <= (ncol(model$design) %||% 1L) + model$factors) {
+  if (has_factors(model) && all(!is_pole, count <= max(ncol(model$design), 1L) + model$factors)) {
     cause <- sprintf("the fit collapses onto row %s of `x`", row_of(model$x, row))
     return(
       words("collapse", "The likelihood has no sound maximum: %s. %s", cause, too_few_for_tails)
     )
   }
-  if (!is_pole && count > 1 && !is.null(model$design)) {
+  if (all(!is_pole, count > 1, !is.null(model$design))) {
     cause <- sprintf(
       "the fit collapses onto %.0f rows of `x` that its terms fit exactly (the first is row %s)",
       count, row_of(model$x, row)

@@ -56,11 +56,29 @@ factor_step_gain <- function(fit) {
   max(vapply(Filter(length, unlist(moves, recursive = FALSE)), height, 0)) - density_sum(fit, at)
 }
 
+# The silent fits of the models inside one.
+nested_factor_fits <- function(case, family, drifts) {
+  fitted <- function(family, drifts, factors = case$factors) {
+    attempt(case, family, drifts, factors = factors)
+  }
+  fits <- list(
+    "the normal" = if (is.character(family) && family != "laplace") {
+      fitted("normal", trial_drifts$none)
+    },
+    "no drift" = if (any(drifts)) fitted(family, trial_drifts$none),
+    "a factor fewer" = if (case$factors > 0) fitted(family, drifts, case$factors - 1),
+    "the t" = if (identical(family, "gh")) fitted("t", drifts)
+  )
+  fits <- Filter(function(other) identical(other$status, "silent"), fits)
+  if (all(identical(family, "normal"), is.null(case$data), case$factors > 0) && !anyNA(case$x)) {
+    fits$`factanal()` <- list(loglik = factanal_height(case$x, case$factors, 10))
+  }
+  fits
+}
+
 # The rules that a case's fit breaks, with its status as an attribute.
 factor_breaches <- function(case, family, drifts = c(FALSE, FALSE)) {
-  fitted <- function(own = case, law = family, with = drifts, factors = case$factors, ...) {
-    attempt(own, law, with, factors = factors, ...)
-  }
+  fitted <- function(own = case, ...) attempt(own, family, drifts, factors = case$factors, ...)
   own <- fitted()
   if (own$status != "silent") {
     classes <- grep("^scalemix_(error|warning)_", class(own$condition), value = TRUE)
@@ -68,18 +86,7 @@ factor_breaches <- function(case, family, drifts = c(FALSE, FALSE)) {
     return(structure(if (is_classed) character() else own$condition$message, status = own$status))
   }
   fit <- own$fit
-  smaller <- list(
-    "the normal" = if (is.character(family) && family != "laplace") {
-      fitted(law = "normal", with = trial_drifts$none)
-    },
-    "no drift" = if (any(drifts)) fitted(with = trial_drifts$none),
-    "a factor fewer" = if (case$factors > 0) fitted(factors = case$factors - 1),
-    "the t" = if (identical(family, "gh")) fitted(law = "t")
-  )
-  smaller <- Filter(function(other) identical(other$status, "silent"), smaller)
-  if (identical(family, "normal") && is.null(case$data) && !anyNA(case$x) && case$factors > 0) {
-    smaller$`factanal()` <- list(loglik = factanal_height(case$x, case$factors, 10))
-  }
+  smaller <- nested_factor_fits(case, family, drifts)
   other <- other_form(case, fit$model)
   moved <- fitted(other$case)
   moved$loglik <- moved$loglik - other$shift

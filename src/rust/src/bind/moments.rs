@@ -64,7 +64,7 @@ pub fn mean_of<'r>(model: &LawArguments<'r>) -> Result<'r, Value<'r>> {
     let lacking = moments
         .lacking()
         .filter(|_| !mean.reals().is_ok_and(|all| all.iter().all(|own| own.is_finite())));
-    warn_of_absent(call, (&mixing, lacking), [mean, call.arena.blank(0, Some(0))?.0], false)?;
+    warn_of_absent(call, (mixing, lacking), [mean, call.arena.blank(0, Some(0))?.0], false)?;
     if moments.extrapolated() > ExtrapolatedMass::MOST_SHARE {
         call.warn(Failure::ExtrapolatedMoments { share: Some(moments.extrapolated()) })?;
     }
