@@ -81,6 +81,8 @@ abort_value <- function(name, expected, value) {
 describe <- function(value) {
   if (is.null(value)) {
     "NULL"
+  } else if (isS4(value) && length(dim(value)) == 2L) {
+    sprintf("a %d x %d %s", nrow(value), ncol(value), class(value)[[1L]])
   } else if (is.object(value) || !is.atomic(value)) {
     sprintf("of class %s", class(value)[[1L]])
   } else if (length(dim(value)) > 1L) {

@@ -98,6 +98,9 @@ mv_shortfall <- function(p, dist, weights = NULL, tail = c("lower.tail", "upper.
 #' @inheritParams dist_labels
 #' @noRd
 as_coefficients <- function(value, name, dist) {
+  # The result would be dense, and a sparse matrix of that size could not be made so.
+  size <- min(dim(value) %||% 1L)
+  if (size > most_dense) raise("too_wide", list(name = name, p = size, most = most_dense))
   map <- as_finite_rows(value, name)
   p <- length(dist$ncp)
   # Weights often come as a column, from solve() or %*%.

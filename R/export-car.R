@@ -49,7 +49,8 @@ anova_terms_fit <- function(mod, type = c("II", "III", 2, 3), test.statistic = c
   statistic <- replace(pmax(0, tests[1L, ]), tests[2L, ] == 0, NA)
   p <- ncol(model$x)
   table <- if (is_f) {
-    trace_tests(statistic, tests[2L, ], p, df)
+    free <- if (has_factors(model)) 1L else p
+    trace_tests(statistic, tests[2L, ] * (p %/% free), free, df)
   } else {
     tail <- stats::pchisq(statistic, p * tests[2L, ], lower.tail = FALSE)
     data.frame(Df = p * tests[2L, ], Chisq = statistic, "Pr(>Chisq)" = tail, check.names = FALSE)

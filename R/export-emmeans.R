@@ -119,7 +119,7 @@ latent_scale <- function(model) {
 #' @noRd
 marginal_predictor <- function(fit, type, given) {
   predictor <- withCallingHandlers(
-    linear_predictor(fit, type, TRUE, given),
+    linear_predictor(fit, type, TRUE, given, is_joint = TRUE),
     scalemix_warning_moments = function(cause) {
       abort("argument", "The tails are too heavy for means. Give `mode = \"location\"`.")
     }

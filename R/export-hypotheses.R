@@ -11,7 +11,8 @@ NULL
 #' The `coef`, `vcov`, `df` and `places` of the parameters that a hypothesis is written in
 #'
 #' Those are the coefficients under their terms' names, unless it uses other names from `coef()` or
-#' has more columns. One with no finite estimate is given as 0, and marked in `is_absent`.
+#' has more columns. One with no finite estimate or no standard error is given as 0, and marked
+#' in `is_absent`.
 #' @inheritParams chosen_covariance
 #' @param hypothesis Character vector, numeric matrix or vector, or NULL.
 #' @noRd
@@ -37,7 +38,9 @@ hypothesis_parameters <- function(fit, hypothesis, given) {
     )
   }
   if (!all(chosen)) names(all)[seq_along(terms)] <- terms
-  is_absent <- !is.finite(all[chosen])
+  check_joint_size(fit, sum(chosen))
+  has_no_error <- has_many_parameters(fit) & is.null(given) & which(chosen) > length(terms)
+  is_absent <- !is.finite(all[chosen]) | has_no_error
   places <- fitted_places(model)[chosen][!is_absent]
   covariance <- matrix(0, sum(chosen), sum(chosen), dimnames = rep(list(names(all)[chosen]), 2L))
   covariance[!is_absent, !is_absent] <- chosen_covariance(fit, places, given)
@@ -63,7 +66,10 @@ check_testable <- function(fit, parameters, weights) {
     if (is_told) is_used[parameters$places <= nrow(own)] <- FALSE
   }
   for (label in names(parameters$coef)[parameters$is_absent & is_used]) {
-    abort("argument", "The hypothesis depends on `%s`, which is aliased or infinite.", label)
+    abort(
+      "argument", "The hypothesis depends on `%s`, which is aliased or infinite, or has no %s",
+      label, "standard error."
+    )
   }
   is_known <- fitted_places(model)[parameters$places] %in% known_places(fit)
   if (any(rowSums(weights != 0) > 0 & rowSums(weights[, !is_known, drop = FALSE] != 0) == 0)) {
@@ -107,7 +113,8 @@ linear_hypothesis_fit <- function(model, hypothesis.matrix, rhs = NULL, test = c
   )
   # A contrast between two responses involves only one, their difference.
   p <- ncol(model_of(model)$x)
-  with_trace_tests(table, qr(matrix(coefficient_weights(model, own, weights), ncol = p))$rank)
+  responses <- qr(matrix(coefficient_weights(model, own, weights), ncol = p))$rank
+  with_trace_tests(table, model, responses)
 }
 
 #' @param object A fit.

@@ -71,9 +71,12 @@ waldtest_fit <- function(object, ..., vcov = NULL, test = c("F", "Chisq")) {
   test <- check_choice(test, "test", c("F", "Chisq"))
   covariance <- function(fit) {
     labels <- names(coef(fit, complete = FALSE))
-    with_names(chosen_covariance(fit, seq_along(labels), vcov), labels, labels)
+    found <- suppressWarnings(
+      chosen_covariance(fit, seq_along(labels), vcov), "scalemix_warning_errors"
+    )
+    with_names(found, labels, labels)
   }
   if (is_posterior(object) || has_latent(object$model)) test <- "Chisq"
   table <- lmtest::waldtest.default(object, ..., vcov = covariance, test = test)
-  with_trace_tests(table, ncol(model_of(object)$x))
+  with_trace_tests(table, object, ncol(model_of(object)$x))
 }

@@ -125,12 +125,13 @@ trace_tests <- function(statistic, columns, p, df) {
 }
 
 #' Another package's Wald tests of each model against the one before, with those F tests. Its own
-#' are right for one response alone.
+#' are right for one response alone, and the trace's for a free `sigma`.
 #' @param table Data frame of class `anova`.
+#' @inheritParams is_posterior
 #' @param p Integer: how many responses the tests involve.
 #' @noRd
-with_trace_tests <- function(table, p) {
-  if (p <= 1L || !"F" %in% names(table)) {
+with_trace_tests <- function(table, fit, p) {
+  if (p <= 1L || has_factors(fit$model) || !"F" %in% names(table)) {
     return(table)
   }
   count <- abs(table$Df)

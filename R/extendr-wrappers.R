@@ -138,11 +138,11 @@ find_factor_maximum <- function(model, guess, tolerance, most_steps, law_at) {
 #' The covariance of some estimates, or their variances; NULL if the information has no inverse
 #' @param fit A `scalemix_mle` that has `factors`.
 #' @param places Integer vector: positions in `coef()`, after which come the variables' variances.
-#' @param is_whole Logical.
+#' @param is_whole,is_expected Logical: whether to give covariances too, and which information.
 #' @inheritParams find_maximum
 #' @noRd
-factor_covariance <- function(fit, places, is_whole, law_at) {
-  .External(C_resume, .Call(wrap__factor_covariance, fit, places, is_whole, law_at))
+factor_covariance <- function(fit, places, is_whole, is_expected, law_at) {
+  .External(C_resume, .Call(wrap__factor_covariance, fit, places, is_whole, is_expected, law_at))
 }
 
 #' The standard deviations along the principal axes, longest first
@@ -370,7 +370,7 @@ fill_missing <- function(x, law) {
 
 #' Each row's observed entries, standardized by the Cholesky factor of their own margin
 #' @param rows Double matrix.
-#' @param sigma Numeric matrix.
+#' @param sigma Numeric matrix, or a `cov_factor`.
 #' @noRd
 whiten_rows <- function(rows, sigma) {
   .External(C_resume, .Call(wrap__whiten_rows, rows, sigma))

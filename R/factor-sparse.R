@@ -6,7 +6,6 @@
 #' @param permuted Logical, or NULL to choose by the size.
 #' @noRd
 sparse_cholesky <- function(precision, permuted) {
-  most_reversed <- 1e4
   # A matrix that was read from a file does not load its package.
   if (!isS4(precision) || !any(attr(class(precision), "package") %in% c("Matrix", "spam"))) {
     return(NULL)
@@ -19,10 +18,11 @@ sparse_cholesky <- function(precision, permuted) {
   labels <- dimnames(precision)[[2L]]
   precision <- symmetric_sparse(precision)
   p <- nrow(precision)
-  permuted <- permuted %||% (p > most_reversed)
+  diagonal <- Matrix::diag(precision, names = FALSE)
+  if (any(diagonal <= 0)) raise("sparse_indefinite", list())
+  permuted <- permuted %||% (p > most_dense)
   factor <- supernodes(if (permuted) precision else precision[p:1, p:1, drop = FALSE], permuted)
   if (!permuted) factor$order <- p - 1L - factor$order
-  diagonal <- Matrix::diag(precision, names = FALSE)
   c(factor, list(diagonal = diagonal, permuted = permuted, labels = labels))
 }
 
@@ -80,18 +80,25 @@ refuse_entries <- function(stored, are_flawed, kind, precision) {
 supernodes <- function(precision, permuted) {
   # Matrix would take a factor that the object has kept, even from before its entries were changed.
   precision@factors <- list()
-  refuse <- function(cause) {
-    if (is_time_limit(cause)) stop(cause)
-    text <- conditionMessage(cause)
-    if (grepl("positive", text)) raise("sparse_indefinite", list())
-    abort("memory", "`precision` could not be factored: %s", text)
+  causes <- character()
+  # CHOLMOD warns from the middle of its work. A jump from there would corrupt Matrix's workspace.
+  note <- function(cause) {
+    causes <<- c(causes, conditionMessage(cause))
+    invokeRestart("muffleWarning")
   }
   # Any multiple of the identity, even one that rounding loses, stops it from keeping a copy.
   found <- tryCatch(
-    Matrix::Cholesky(precision, perm = permuted, LDL = FALSE, super = NA, Imult = 2^-1074),
-    warning = identity, error = identity
+    withCallingHandlers(
+      Matrix::Cholesky(precision, perm = permuted, LDL = FALSE, super = NA, Imult = 2^-1074),
+      warning = note
+    ),
+    error = function(cause) {
+      if (is_time_limit(cause)) stop(cause)
+      causes <<- c(causes, conditionMessage(cause))
+    }
   )
-  if (inherits(found, "condition")) refuse(found)
+  if (any(grepl("positive", causes))) raise("sparse_indefinite", list())
+  for (text in causes) abort("memory", "`precision` could not be factored: %s", text)
   order <- if (length(found@perm) > 0L) found@perm else seq_len(nrow(precision)) - 1L
   if (methods::is(found, "dCHMsuper")) {
     return(list(

@@ -41,12 +41,13 @@
 #' | sparse `precision` | `solve(precision)` | to the entries of its Cholesky factor |
 #'
 #' Draws, densities, likelihoods, distances, `cov_times()`, and an [mv_dist()]'s linear maps,
-#' margins, mean and shortfall all use the structure. So do densities with missing entries, except
-#' from a precision. Any other function makes the dense matrix each time that it is called, or
-#' gives an error if there are over 10,000 variables. So does a density under a singular `sigma`.
+#' mean and shortfall all use the structure. So do margins, quantiles and densities with missing
+#' entries, except from a precision; and the result of a linear map is dense. Any other function
+#' makes the dense matrix each time that it is called, or gives an error if there are over 10,000
+#' variables. So does a density under a singular `sigma`.
 #'
 #' The `"chol"` root is the same matrix from every source, so a seed gives the same draws as from
-#' the dense `sigma`. The roots `"eigen"` and `"symmetric"` are dense. So is the root of an `sd`
+#' a dense `sigma` of full rank. The roots `"eigen"` and `"symmetric"` are dense. So is the root of an `sd`
 #' alone that has a zero, up to 10,000 variables. With a sparse `precision` that is not banded,
 #' `"permuted"` is often much quicker than `"chol"`.
 #'
@@ -141,6 +142,15 @@ factor_title <- function(factor) {
     sprintf("%d factor(s) plus a diagonal", ncol(factor$loadings))
   }
 }
+
+# Scripts read these two elements of any factor, so a structured one makes them.
+#' @export
+`$.cov_factor` <- function(x, name) {
+  .subset2(x, name, exact = FALSE) %||% switch(name, sigma = as.matrix(x), root = cov_root(x))
+}
+
+# The most variables of a dense matrix, as in the core.
+most_dense <- 10000L
 
 #' @export
 dim.cov_factor <- function(x) {

@@ -30,7 +30,12 @@
 #' @section Inference:
 #' Standard errors come from the observed information. With over 2000 parameters, only the
 #' coefficients have them, from the expected information, and only if no drift is estimated and no
-#' coefficient is fixed. Profile intervals, the sandwich and `estfun()` are refused.
+#' coefficient is fixed. The others are NA, with a warning. Profile intervals, the sandwich and
+#' `estfun()` are refused. So is anything that needs the covariance of over 4000 estimates at once,
+#' as `vcov()`, emmeans and Wald tests do.
+#'
+#' A Wald test of `q` coefficients refers its statistic over `q` to the F distribution with the
+#' residual degrees of freedom. That is conservative where the responses are many.
 #'
 #' [anova()] tests a factor model against a free `sigma`. Between two numbers of factors the
 #' statistic is not chi-squared, so it gives no p-value: compare those by [BIC()].
@@ -146,8 +151,47 @@ factor_init <- function(model, labels, value) {
 #' @param is_whole Logical.
 #' @noRd
 factor_errors <- function(fit, places, is_whole) {
-  found <- factor_covariance(fit, places, is_whole, law_source(fit$model$family)$at)
+  if (is_whole) check_joint_size(fit, length(places))
+  is_expected <- has_many_parameters(fit)
+  found <- factor_covariance(fit, places, is_whole, is_expected, law_source(fit$model$family)$at)
+  if (is_expected && anyNA(found)) warn("errors", coefficients_alone)
   if (!is.null(found)) replace(found, is.nan(found), NA)
+}
+
+coefficients_alone <- paste(
+  "With over 2000 parameters, only the coefficients have standard errors, and only if none is",
+  "`fixed` and there is no `ncp` or `skew`."
+)
+
+#' Whether a factor model has too many for the observed information
+#' @inheritParams is_posterior
+#' @noRd
+has_many_parameters <- function(fit) {
+  has_factors(fit$model) && sum(lengths(part_places(fit$model))) > 2000L
+}
+
+#' Fails if a factor model's covariance of so many estimates would be too large to work with
+#' @inheritParams is_posterior
+#' @param count Number.
+#' @noRd
+check_joint_size <- function(fit, count) {
+  if (has_factors(fit$model) && count > 4000L) {
+    abort(
+      "argument", "This needs the covariance of %.0f estimates, but with `factors` the %s", count,
+      "limit is 4000. `confint()`, `predict()` and `anova()` have none."
+    )
+  }
+}
+
+#' The covariance of a response's coefficients and shift, as a function of its number. Under the
+#' expected information, each is a multiple of the first.
+#' @inheritParams is_posterior
+#' @noRd
+proportional_covariances <- function(fit) {
+  places <- matrix(part_places(fit$model)$beta, ncol = ncol(fit$model$x))
+  errors <- standard_errors(fit, places[1L, ])$error
+  first <- rbind(cbind(suppressWarnings(corrected_covariance(fit, places[, 1L])), 0), 0)
+  function(k) first * (errors[[k]] / errors[[1L]])^2
 }
 
 #' @inheritParams less_offset

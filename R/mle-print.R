@@ -19,7 +19,8 @@ summary.scalemix_mle <- function(object, ...) {
   estimate <- coef(object, complete = FALSE)
   places <- part_places(object$model)
   wanted <- setdiff(seq_along(estimate), if (has_large_sigma(object)) places$sigma)
-  errors <- standard_errors(object, wanted)
+  # Printing says which are missing.
+  errors <- suppressWarnings(standard_errors(object, wanted), "scalemix_warning_errors")
   error <- replace(NA * estimate, wanted, errors$error)
   z <- replace(estimate / error, c(places$sigma, places[["sd"]], places$law, places$cut), NA)
   df <- replace(rep(Inf, length(z)), wanted, errors$df)
@@ -51,7 +52,9 @@ print.summary.scalemix_mle <- function(x, digits = 4, ...) {
     print(x$coefficients[own, 1:2, drop = FALSE], digits = digits)
   }
   print_scale(model, x$fit$parameters, digits)
-  if (has_factors(model)) {
+  if (has_many_parameters(x$fit)) {
+    paragraph(coefficients_alone)
+  } else if (has_factors(model)) {
     paragraph("`confint()` and `vcov()` give the uncertainty of the loadings and `sd` in `coef()`.")
   } else if (has_large_sigma(x$fit)) {
     paragraph("Its standard errors are left out. `confint()` gives single ones, and `vcov()` all.")

@@ -110,6 +110,7 @@ corrected_covariance <- function(fit, places) {
   if (is_posterior(fit)) {
     return(unname(stats::cov(some_draws(fit)[, places, drop = FALSE])))
   }
+  check_joint_size(fit, length(places))
   covariance <- matrix(0, length(places), length(places))
   is_free <- !places %in% known_places(fit)
   if (any(is_free)) {

@@ -2,13 +2,15 @@
 # the same in every row. So all three are linear in the coefficients and that shift.
 
 #' A list of the `estimate`, with a column of coefficients and a shift for each response; and, if
-#' it `has_errors`, their `covariance`, each response's `df`, and a posterior's `draws`
+#' it `has_errors`, their `covariance`, each response's `df`, and a posterior's `draws`.
+#' `covariance_of(k)` is the block of one response.
 #' @inheritParams is_posterior
 #' @param type String: `"location"`, `"mean"` or `"median"`.
 #' @param has_errors Logical.
+#' @param is_joint Logical: whether more than those blocks is needed.
 #' @inheritParams chosen_covariance
 #' @noRd
-linear_predictor <- function(fit, type, has_errors, given = NULL) {
+linear_predictor <- function(fit, type, has_errors, given = NULL, is_joint = FALSE) {
   model <- model_of(fit)
   p <- ncol(model$x)
   is_shifted <- type != "location" && (model$ncp || model$skew)
@@ -31,15 +33,30 @@ linear_predictor <- function(fit, type, has_errors, given = NULL) {
     drawn_predictor(model, spread_parts(fit, 1000L), shift)
   }
   warn_of_means(model, predictor$estimate[nrow(predictor$estimate), ], is_posterior(fit))
-  if (has_errors) {
-    predictor$df <- test_df(fit)
-    predictor$covariance <- if (is_posterior(fit) && is.null(given)) {
-      stats::cov(predictor$draws)
-    } else {
-      delta_covariance(fit, if (is_shifted) shift, given)
-    }
+  if (!has_errors) {
+    return(predictor)
   }
-  predictor
+  with_covariance(predictor, fit, if (is_shifted) shift, given, is_joint)
+}
+
+#' @inheritParams predictor_at
+#' @inheritParams delta_covariance
+#' @inheritParams linear_predictor
+#' @noRd
+with_covariance <- function(predictor, fit, shift, given, is_joint) {
+  size <- nrow(predictor$estimate)
+  predictor$df <- test_df(fit)
+  if (!is_joint && size > 1L && has_many_parameters(fit)) {
+    return(c(predictor, covariance_of = proportional_covariances(fit)))
+  }
+  check_joint_size(fit, length(predictor$estimate))
+  is_drawn <- is_posterior(fit) && is.null(given)
+  covariance <- if (is_drawn) stats::cov(predictor$draws) else delta_covariance(fit, shift, given)
+  covariance_of <- function(k) {
+    own <- (k - 1L) * size + seq_len(size)
+    covariance[own, own, drop = FALSE]
+  }
+  c(predictor, list(covariance = covariance, covariance_of = covariance_of))
 }
 
 #' @inheritParams less_offset
@@ -140,13 +157,10 @@ predictor_at <- function(model, predictor) {
     rows <- if (is.null(model$design)) rownames(model$x) else rownames(model$design)
     with_names(array(values, dim(model$x)), rows, colnames(model$x))
   }
-  error <- function(k) {
-    own <- (k - 1L) * ncol(design) + seq_len(ncol(design))
-    sqrt(pmax(0, rowSums(design %*% predictor$covariance[own, own, drop = FALSE] * design)))
-  }
+  error <- function(k) sqrt(pmax(0, rowSums(design %*% predictor$covariance_of(k) * design)))
   errors <- function() vapply(seq_len(ncol(model$x)), error, numeric(nrow(design)))
   list(
     value = shaped(design %*% predictor$estimate + (model$offset %||% 0)),
-    error = if (!is.null(predictor$covariance)) shaped(errors())
+    error = if (!is.null(predictor$covariance_of)) shaped(errors())
   )
 }

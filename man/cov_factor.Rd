@@ -109,12 +109,13 @@ million:\tabular{lll}{
 
 
 Draws, densities, likelihoods, distances, \code{cov_times()}, and an \code{\link[=mv_dist]{mv_dist()}}'s linear maps,
-margins, mean and shortfall all use the structure. So do densities with missing entries, except
-from a precision. Any other function makes the dense matrix each time that it is called, or
-gives an error if there are over 10,000 variables. So does a density under a singular \code{sigma}.
+mean and shortfall all use the structure. So do margins, quantiles and densities with missing
+entries, except from a precision; and the result of a linear map is dense. Any other function
+makes the dense matrix each time that it is called, or gives an error if there are over 10,000
+variables. So does a density under a singular \code{sigma}.
 
 The \code{"chol"} root is the same matrix from every source, so a seed gives the same draws as from
-the dense \code{sigma}. The roots \code{"eigen"} and \code{"symmetric"} are dense. So is the root of an \code{sd}
+a dense \code{sigma} of full rank. The roots \code{"eigen"} and \code{"symmetric"} are dense. So is the root of an \code{sd}
 alone that has a zero, up to 10,000 variables. With a sparse \code{precision} that is not banded,
 \code{"permuted"} is often much quicker than \code{"chol"}.
 

@@ -17,8 +17,8 @@ may be higher.
 }
 \section{The estimates}{
 
-Any rotation of the loadings gives the same \code{sigma}. Those returned make \code{t(B) \%*\% solve(D) \%*\% B}
-diagonal, as \code{factanal(rotation = "none")} does.
+Any rotation of the loadings gives the same \code{sigma}. Those returned make
+\code{t(B) \%*\% solve(D) \%*\% B} diagonal, as \code{factanal(rotation = "none")} does.
 \itemize{
 \item \code{loadings(fit)} and \code{fit$uniquenesses} are on the correlation scale, as in \code{\link[=factanal]{factanal()}}. So
 \code{\link[=varimax]{varimax()}} and \code{\link[=promax]{promax()}} can rotate them.
@@ -39,7 +39,12 @@ means that there are too many factors, or too few variables that measure one of 
 
 Standard errors come from the observed information. With over 2000 parameters, only the
 coefficients have them, from the expected information, and only if no drift is estimated and no
-coefficient is fixed. Profile intervals, the sandwich and \code{estfun()} are refused.
+coefficient is fixed. The others are NA, with a warning. Profile intervals, the sandwich and
+\code{estfun()} are refused. So is anything that needs the covariance of over 4000 estimates at once,
+as \code{vcov()}, emmeans and Wald tests do.
+
+A Wald test of \code{q} coefficients refers its statistic over \code{q} to the F distribution with the
+residual degrees of freedom. That is conservative where the responses are many.
 
 \code{\link[=anova]{anova()}} tests a factor model against a free \code{sigma}. Between two numbers of factors the
 statistic is not chi-squared, so it gives no p-value: compare those by \code{\link[=BIC]{BIC()}}.

@@ -82,6 +82,7 @@ Errors have class \code{scalemix_error} and warnings \code{scalemix_warning}, ea
    \code{scalemix_warning_covariance} \tab a flawed matrix, on which the call goes on \cr
    \code{scalemix_warning_argument} \tab draws around a mean that is not finite \cr
    \code{scalemix_warning_aliased} \tab a prediction that depends on an aliased term \cr
+   \code{scalemix_warning_errors} \tab standard errors that a large factor model lacks \cr
    \code{scalemix_warning_coverage} \tab intervals from too few rows \cr
    \code{scalemix_warning_object} \tab an old fit that lacks an argument's value \cr
    \code{scalemix_warning_names} \tab names in another order \cr

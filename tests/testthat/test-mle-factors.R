@@ -155,3 +155,45 @@ test_that("what a factor model cannot do is refused", {
   fit$format <- 3L
   expect_refused(vcov(fit), "newer scalemix", "object")
 })
+
+test_that("with very many parameters, the normal's coefficients still have the errors of lm()", {
+  skip_if_not_installed("car")
+  z <- rep(1:0, c(2, 22))
+  for (p in c(520, 2100)) {
+    x <- factor_rows(24, p, Inf)
+    fit <- mle_scalemix(x ~ z, "normal", factors = 2)
+    peer <- lm(x[, p] ~ z)
+    expect_close(confint(fit, 2 * p - 1:0), confint(peer), 1e-5)
+    for (interval in c("confidence", "prediction")) {
+      found <- predict(fit, data.frame(z = 0:1), interval = interval)[, p, ]
+      expect_close(found, predict(peer, data.frame(z = 0:1), interval = interval), 1e-5)
+    }
+    expect_warning(confint(fit, "sd[y1]"), "2000", class = "scalemix_warning_errors")
+    expect_output(print(expect_silent(summary(fit))), "only the coefficients")
+  }
+  expect_refused(car::Anova(fit), "limit is 4000")
+  expect_refused(vcov(fit), "limit is 4000")
+  fit <- mle_scalemix(x[, 1:520] ~ z, "normal", factors = 1)
+  test <- car::linearHypothesis(fit, "beta[z,y1] = 0")
+  expect_close(test$`Pr(>F)`[[2]], coef(summary(lm(x[, 1] ~ z)))[[2, 4]], 1e-5)
+  expect_refused(car::linearHypothesis(fit, "sd[y1] = 1"), "no standard error")
+})
+
+test_that("the expected information is near the observed, under heavy tails and with gaps", {
+  x <- factor_rows(400, 40)
+  x[1:100, 1:5] <- NA
+  fit <- mle_scalemix(x, factors = 2)
+  variances <- function(is_expected) factor_covariance(fit, 1:40, FALSE, is_expected, identity)
+  expect_close(sqrt(variances(TRUE) / variances(FALSE)), rep(1, 40), 0.05)
+})
+
+test_that("a Wald test of more responses than rows keeps its level, and has power", {
+  skip_if_not_installed("car")
+  z <- sin(1:24)
+  p_value <- function(seed, effect) {
+    x <- factor_rows(24, 30, Inf, seed) + effect * z
+    car::Anova(mle_scalemix(x ~ z, "normal", factors = 2))$`Pr(>F)`
+  }
+  expect_lte(sum(sapply(1:20, p_value, 0) < 0.05), 3)
+  expect_lt(p_value(1, 1), 0.001)
+})

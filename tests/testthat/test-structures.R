@@ -196,3 +196,26 @@ test_that("factors that were saved with a dense matrix open, and seeds give what
     expect_close(uses[[1]], uses[[2]], 1e-10)
   }
 })
+
+test_that("a precision that is refused leaves Matrix sound", {
+  sound <- grid_precision(20)
+  for (ridge in c(0, -0.5)) {
+    for (method in c("chol", "permuted")) {
+      flawed <- grid_precision(70, ridge)
+      expect_refused(cov_factor(precision = flawed, method = method), "singular", "covariance")
+      expect_identical(as.matrix(sound[400:1, 400:1]), as.matrix(sound)[400:1, 400:1])
+      expect_close(cov_times(cov_factor(precision = sound), rep(0.1, 400)), rep(1, 400))
+    }
+  }
+  expect_refused(cov_factor(precision = Matrix::Diagonal(x = 1:0)), "singular", "covariance")
+  expect_error(cov_factor(precision = sound[1:3, 1:2]), "3 x 2", class = "scalemix_error")
+})
+
+test_that("a structure has the elements of a dense factor, and takes the same inputs", {
+  f <- cov_factor(sd = c(a = 1, b = 2))
+  expect_identical(list(f$sigma, f$root, f$other), list(as.matrix(f), cov_root(f), NULL))
+  expect_identical(cov_times(f, ts(1:2)), c(a = 1, b = 8))
+  expect_identical(dim(cov_times(f, data.frame(z = 1:2))), 2:1)
+  dist <- mv_dist(mix_t(4), numeric(2e5))
+  expect_refused(mv_linear(dist, Matrix::Diagonal(2e5)), "`A`.*dense")
+})

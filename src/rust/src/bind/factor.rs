@@ -3,7 +3,7 @@
 use super::structured::{check_sd, of_loadings, of_low_rank, of_precision};
 use crate::call::{Arg, Call};
 use crate::failure::{Failure, Result, Subject};
-use crate::r_api::{Attribute, Value};
+use crate::r_api::{Attribute, Kind, Value};
 use crate::read::{check_names, to_matrix, Labels, Sigma, Size, Source, Table};
 use crate::seal::sealed;
 use scalemix_core::covariance::{
@@ -302,7 +302,15 @@ pub fn cov_root<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
 
 pub fn cov_times<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let (sigma, b) = (call.given("f")?.sigma()?, call.given("b")?.numbers()?);
-    let (rows, columns) = b.shape.map_or((b.length, None), |shape| (shape.0, Some(shape.1)));
+    // A time series is read as one column, though it is a vector.
+    let is_vector = match b.arg.value {
+        Some(given) => {
+            matches!(given.kind(), Kind::Real | Kind::Integer) && given.dims()?.is_empty()
+        }
+        None => false,
+    };
+    let shape = b.shape.filter(|_| !is_vector);
+    let (rows, columns) = shape.map_or((b.length, None), |shape| (shape.0, Some(shape.1)));
     if rows != sigma.p {
         return Err(Failure::NotOperand { value: b.value, p: sigma.p });
     }

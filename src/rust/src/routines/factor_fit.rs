@@ -51,11 +51,17 @@ fn find_factor_maximum(
 /// The covariance of some estimates, or their variances; NULL if the information has no inverse
 /// @param fit A `scalemix_mle` that has `factors`.
 /// @param places Integer vector: positions in `coef()`, after which come the variables' variances.
-/// @param is_whole Logical.
+/// @param is_whole,is_expected Logical: whether to give covariances too, and which information.
 /// @inheritParams find_maximum
 /// @noRd
 #[extendr]
-fn factor_covariance(fit: Saved<List>, places: Vec<i32>, is_whole: bool, law_at: Function) -> Robj {
+fn factor_covariance(
+    fit: Saved<List>,
+    places: Vec<i32>,
+    is_whole: bool,
+    is_expected: bool,
+    law_at: Function,
+) -> Robj {
     routine(|call| {
         let fit = call.hold(&fit.get()?)?;
         let model = FitModel::holding(call, fit.part("model")?, &law_at)?;
@@ -77,8 +83,11 @@ fn factor_covariance(fit: Saved<List>, places: Vec<i32>, is_whole: bool, law_at:
         let found = model.with_form_around((&estimate.law, &limits), |form| {
             with_progress(call, |runner| {
                 let whole = FitProblem::new(sample, form, (0.0, 0), runner);
-                Ok(FactorInformation::new(whole, &estimate, &limits)?
-                    .covariance(&places, is_whole)?)
+                Ok(FactorInformation::new(whole, &estimate, &limits)?.covariance(
+                    &places,
+                    is_whole,
+                    is_expected,
+                )?)
             })
         })?;
         Ok(call.make(&found.as_ref())?)

@@ -5,7 +5,8 @@
 //! loadings and no parameter of the user's changes there, so any curvature may be added there.
 //!
 //! With too many parameters for that, the coefficients of a symmetric model have their expected
-//! information, which is sigma's inverse times the scores' own Gram matrix.
+//! information. That is sigma's inverse times the design's Gram matrix, times `E(u^2 d) / p` for a
+//! row's squared distance `d` and weight `u` (Lange, Little and Taylor 1989, JASA 84, 881-896).
 
 use super::driver::FactorProblem;
 use super::parameters::{FactorParameters, FactorPoint};
@@ -14,7 +15,7 @@ use super::search::{Evaluation, Search};
 use crate::fit::mle::FitProblem;
 use crate::linalg::blocked::{inner_square, solve_columns};
 use crate::linalg::cholesky::{factor, solve_lower};
-use crate::linalg::{add_outer, column, dot, multiply_each, scale_by};
+use crate::linalg::{add_outer, column, dot, multiply_each};
 use crate::runtime::{ensure_memory, Task};
 use crate::{ensure, ensure_valid, Error, Matrix, Result};
 
@@ -24,9 +25,6 @@ pub struct FactorInformation<'a> {
 }
 
 impl<'a> FactorInformation<'a> {
-    /// The most parameters whose observed information is found.
-    pub const MOST_OBSERVED: usize = 2000;
-
     /// `limits` are the law's coordinates that ran to an end.
     pub fn new(
         whole: FitProblem<'a>,
@@ -153,12 +151,15 @@ impl<'a> FactorInformation<'a> {
             .as_mut_slice()
             .chunks_mut(terms.max(1))
             .for_each(|own| solve_lower(&sample.triangle, own));
-        let mut within = rotation
-            .tr_mul(&inverted(&sums.gram, runner)?.view((0, 0), (terms, terms)))
-            * &rotation;
-        // The Gram matrix is a mean over the variables, of which some are missing.
-        let seen = sums.counts.iter().sum::<f64>() / (total * sums.counts.len() as f64);
-        scale_by(within.as_mut_slice(), seen / sample.mean_weight);
+        let (mut gram, mut efficiency) = (Matrix::zeros(terms, terms), 0.0);
+        for (row, (u, d)) in sums.precisions.iter().zip(&sums.squares).enumerate() {
+            let own = Vec::from_iter((0..terms).map(|term| sample.covariate(row, term)));
+            add_outer(&mut gram, sample.weight(row), &own, &own);
+            efficiency += sample.weight(row) * u * u * d;
+        }
+        efficiency /= sums.counts.iter().sum::<f64>();
+        let within = rotation.tr_mul(&inverted(&gram, runner)?) * &rotation
+            / (efficiency * sample.mean_weight);
         Ok(move |a: usize, b: usize| {
             if !is_known || a.max(b) >= terms * sample.variables() {
                 return f64::NAN;
@@ -177,14 +178,19 @@ impl<'a> FactorInformation<'a> {
 
     /// That of the entries at some places; or with `is_whole` false, a column of their variances.
     /// `None` if the information is not positive definite.
-    pub fn covariance(&self, places: &[usize], is_whole: bool) -> Result<Option<Matrix>> {
-        let (size, count) = (self.at.point.layout().law.end, places.len());
+    pub fn covariance(
+        &self,
+        places: &[usize],
+        is_whole: bool,
+        is_expected: bool,
+    ) -> Result<Option<Matrix>> {
+        let count = places.len();
         let natural =
             self.at.point.natural(self.search.sample, self.search.form, self.search.runner)?;
         let all = natural.flatten(self.search.form.drifts).len();
         ensure(places.iter().all(|&place| place < all))?;
         ensure_memory(2 * count * if is_whole { count } else { 1 })?;
-        if size > Self::MOST_OBSERVED {
+        if is_expected {
             let of = self.expected()?;
             let entry = |a: usize, b: usize| of(places[a], places[if is_whole { b } else { a }]);
             return Ok(Some(Matrix::from_fn(count, if is_whole { count } else { 1 }, entry)));
