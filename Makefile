@@ -16,7 +16,7 @@ CHECK_TOOLS := $(TEST_PACKAGES) apt:qpdf=qpdf apt:devscripts=checkbashisms
 CORE_TESTS := cargo test --quiet $(CARGO) --package scalemix-core
 # The test files that compare a vector kernel's results with something independent.
 KERNEL_FILES := censored density differential factor laplace loglik miwa mle moments-truncated normal one-variable rectangles saved \
-	scalemix score slices standardize structures student truncation
+	scalemix score slices standardize student truncation
 OTHER_PATHS := Rscript -e 'cat(head(scalemix:::simd_paths(), -1))'
 
 # The R tests in these files, or in all.

@@ -46,9 +46,9 @@
 #' makes the dense matrix each time that it is called, or gives an error if there are over 10,000
 #' variables. So does a density under a singular `sigma`.
 #'
-#' The `"chol"` root is the same matrix from every source, so a seed gives the same draws as from
-#' a dense `sigma` of full rank. The roots `"eigen"` and `"symmetric"` are dense. So is the root of an `sd`
-#' alone that has a zero, up to 10,000 variables. With a sparse `precision` that is not banded,
+#' The `"chol"` root is the same matrix from every source, so a seed gives the same draws as from a
+#' dense `sigma` of full rank. The roots `"eigen"` and `"symmetric"` are dense. So is the root of an
+#' `sd` alone that has a zero, up to 10,000 variables. With a sparse `precision` that is not banded,
 #' `"permuted"` is often much quicker than `"chol"`.
 #'
 #' A Gibbs step draws from the normal with precision `Q` and mean `solve(Q, b)`. That is

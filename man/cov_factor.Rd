@@ -114,9 +114,9 @@ entries, except from a precision; and the result of a linear map is dense. Any o
 makes the dense matrix each time that it is called, or gives an error if there are over 10,000
 variables. So does a density under a singular \code{sigma}.
 
-The \code{"chol"} root is the same matrix from every source, so a seed gives the same draws as from
-a dense \code{sigma} of full rank. The roots \code{"eigen"} and \code{"symmetric"} are dense. So is the root of an \code{sd}
-alone that has a zero, up to 10,000 variables. With a sparse \code{precision} that is not banded,
+The \code{"chol"} root is the same matrix from every source, so a seed gives the same draws as from a
+dense \code{sigma} of full rank. The roots \code{"eigen"} and \code{"symmetric"} are dense. So is the root of an
+\code{sd} alone that has a zero, up to 10,000 variables. With a sparse \code{precision} that is not banded,
 \code{"permuted"} is often much quicker than \code{"chol"}.
 
 A Gibbs step draws from the normal with precision \code{Q} and mean \code{solve(Q, b)}. That is

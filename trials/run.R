@@ -59,9 +59,9 @@ if (grepl(only, "specified")) {
     unlist(sweep_over(seq_len(if (family %in% with_pole) 300L else 600L), function(seed) {
       drifts <- trial_drifts[[1L + seed %% 3L]]
       case <- specified_case(seed, laws[[family]], 1L + (family == "gh"), drifts, rows)
-      height <- function(law) attempt(case, law, trial_drifts$none)$loglik
+      height <- function(law) try_fit(case, law, trial_drifts$none)$loglik
       do_show <- height(laws[[family]]) > height("normal") + 2
-      if (do_show) attempt(case, family, drifts)$status else character()
+      if (do_show) try_fit(case, family, drifts)$status else character()
     }))
   })
   labels <- sprintf("%s, %.0f rows a parameter", designs$family, designs$rows)

@@ -59,7 +59,7 @@ factor_step_gain <- function(fit) {
 # The silent fits of the models inside one.
 nested_factor_fits <- function(case, family, drifts) {
   fitted <- function(family, drifts, factors = case$factors) {
-    attempt(case, family, drifts, factors = factors)
+    try_fit(case, family, drifts, factors = factors)
   }
   fits <- list(
     "the normal" = if (is.character(family) && family != "laplace") {
@@ -78,7 +78,7 @@ nested_factor_fits <- function(case, family, drifts) {
 
 # The rules that a case's fit breaks, with its status as an attribute.
 factor_breaches <- function(case, family, drifts = c(FALSE, FALSE)) {
-  fitted <- function(own = case, ...) attempt(own, family, drifts, factors = case$factors, ...)
+  fitted <- function(own = case, ...) try_fit(own, family, drifts, factors = case$factors, ...)
   own <- fitted()
   if (own$status != "silent") {
     classes <- grep("^scalemix_(error|warning)_", class(own$condition), value = TRUE)

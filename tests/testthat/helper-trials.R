@@ -19,7 +19,7 @@ trial_members <- list(
 trial_nested <- list(vg = "laplace", gh = c("t", "nig", "vg", "laplace"))
 
 # A fit's `status`, "silent", "warned" or "refused", with its `condition` and its `loglik`.
-attempt <- function(case, family, drifts, ...) {
+try_fit <- function(case, family, drifts, ...) {
   condition <- NULL
   arguments <- list(case$x, family, drifts[[1]], drifts[[2]], data = case$data, ...)
   fit <- tryCatch(
@@ -116,16 +116,16 @@ agree <- function(a, b, what) {
 # The breaches among a model's other forms and starts. `starts` are fits of the same data.
 form_breaches <- function(case, family, drifts, own, starts) {
   other <- other_form(case, own$fit$model)
-  moved <- attempt(other$case, family, drifts)
+  moved <- try_fit(other$case, family, drifts)
   moved$loglik <- moved$loglik - other$shift
   rows <- seq_len(nrow(if (is.null(case$data)) case$x else case$data))
   weights <- c(1, 2, 0, 1, 3, 1, 1)[1 + rows %% 7]
-  warm <- lapply(starts, function(start) attempt(case, family, drifts, init = start))
+  warm <- lapply(starts, function(start) try_fit(case, family, drifts, init = start))
   c(
     agree(own, moved, "other units and order"),
     agree(
-      attempt(case, family, drifts, weights = weights),
-      attempt(case_rows(case, rep(rows, weights)), family, drifts), "weights and repeated rows"
+      try_fit(case, family, drifts, weights = weights),
+      try_fit(case_rows(case, rep(rows, weights)), family, drifts), "weights and repeated rows"
     ),
     unlist(lapply(warm, function(warm) {
       if (!isTRUE(warm$loglik > own$loglik - trial_tolerance)) {
@@ -142,7 +142,7 @@ bound_breaches <- function(case, own) {
   }
   bounded <- lapply(c(Inf, 1e4), function(upper) {
     family <- mix_family(function(theta) mix_t(theta[[1]]), c(df = 4), 0, upper)
-    attempt(case, family, trial_drifts$none)
+    try_fit(case, family, trial_drifts$none)
   })
   agree(bounded[[1]], bounded[[2]], "a far bound")
 }
@@ -214,7 +214,7 @@ contaminated_case <- function(seed) {
 # The rules that a `partly_known_case()` breaks, with the fit's status as an attribute. `members`
 # are laws of the family, besides the normal.
 partly_known_breaches <- function(case, family, drifts = c(FALSE, FALSE), members = list()) {
-  own <- attempt(case, family, drifts)
+  own <- try_fit(case, family, drifts)
   if (own$status != "silent") {
     is_classed <- inherits(own$condition, c("scalemix_error", "scalemix_warning")) &&
       !inherits(own$condition, c("scalemix_error_internal", "scalemix_error_numerical"))
@@ -233,8 +233,8 @@ partly_known_breaches <- function(case, family, drifts = c(FALSE, FALSE), member
   reversed <- replace(case, "data", list(case$data[rev(seq_len(nrow(case$data))), ]))
   height <- function(other) if (other$status == "silent") other$loglik else -Inf
   members <- c(if (is.character(family)) "normal", members)
-  heights <- vapply(members, function(law) height(attempt(case, law, trial_drifts$none)), 0)
-  again <- attempt(reversed, family, drifts)
+  heights <- vapply(members, function(law) height(try_fit(case, law, trial_drifts$none)), 0)
+  again <- try_fit(reversed, family, drifts)
   holds <- c(
     "its likelihood is the density's" = abs(latent_loglik(fit) - fit$loglik) < trial_tolerance,
     "no step from it gains" = max(apply(rbind(moves, -moves), 1, gain)) < 1e-4,
@@ -252,7 +252,7 @@ narrow_limits_gap <- function(case, family) {
     withr::with_seed(1, 10^runif(length(case$latent), -8, -3))
   forms <- list(case$latent, mv_censored(case$latent - half, case$latent + half))
   fits <- lapply(forms, function(y) {
-    attempt(list(x = y ~ z, data = case$data), family, c(FALSE, FALSE))
+    try_fit(list(x = y ~ z, data = case$data), family, c(FALSE, FALSE))
   })
   widths <- sum(log(2 * half[!is.na(case$latent)]))
   is_silent <- fits[[1]]$status == "silent" && fits[[2]]$status == "silent"

@@ -156,6 +156,10 @@ test_that("a large matrix gives one factor, however it is stored, and is left as
   for (at in list(c(2, 1), c(69, 70), c(70, 3), c(33, 64))) {
     near <- as.matrix(cov_factor(replace(sigma, rbind(at), sigma[rbind(at)] + 1e-6)))
     expect_identical(near, t(near))
+    for (precision in list(sigma, replace(sigma, rbind(at), sigma[rbind(at)] + 1e-9))) {
+      expect_close(as.matrix(cov_factor(precision = precision)), solve(sigma), 1e-10)
+    }
+    expect_refused(cov_factor(precision = replace(sigma, rbind(at), 77)), "symmetric", "covariance")
     expect_refused(cov_factor(replace(sigma, rbind(at), 77)), "symmetric", "covariance")
     for (bad in c(NA, Inf, -Inf)) {
       expect_refused(cov_factor(replace(sigma, rbind(at, rev(at)), bad)), "finite", "covariance")

@@ -140,8 +140,9 @@ test_that("default tuning has over half the effective draws of the ideal proposa
     ideal <- jump(brief(pm_mcmc(standard, numeric(size), warmup = 0, proposal = diag(size))))
     expect_gt(jump(brief(pm_mcmc(standard, numeric(size)))), 0.7 * ideal)
     root <- chol(random_sigma(size)) * rep(10^seq(-3, 3, length.out = size), each = size)
-    result <- brief(pm_mcmc(function(theta) standard(theta %*% solve(root)), root[1, ]))
-    result$draws[] <- as.matrix(result) %*% solve(root)
+    inverse <- solve(root)
+    result <- brief(pm_mcmc(function(theta) standard(theta %*% inverse), root[1, ]))
+    result$draws[] <- as.matrix(result) %*% inverse
     expect_gt(jump(result), 0.7 * ideal)
   }
 })

@@ -95,8 +95,8 @@ test_that("the trials see a fit that is no maximum", {
   skip_if_not_installed("MASS")
   case <- list(x = as.matrix(MASS::hills[1:2]))
   attempts <- list(
-    normal = list(none = attempt(case, "normal", c(FALSE, FALSE))),
-    t = list(none = attempt(case, mix_t(20), c(FALSE, FALSE)))
+    normal = list(none = try_fit(case, "normal", c(FALSE, FALSE))),
+    t = list(none = try_fit(case, mix_t(20), c(FALSE, FALSE)))
   )
   expect_match(model_breaches(case, "t", "none", attempts), "^2 has", all = FALSE)
   attempts$t$none$fit$parameters$beta <- attempts$t$none$fit$parameters$beta + 2
@@ -123,7 +123,7 @@ test_that("a user's family cannot hide a collapse in an atom, or a maximum behin
   data("ais", package = "sn", envir = environment())
   family <- contaminated_family()
   family <- mix_family(family$law, c(ratio = 50, share = 0.9), family$lower, family$upper)
-  heard <- attempt(list(x = Ht ~ sex, data = ais), family, c(FALSE, FALSE))
+  heard <- try_fit(list(x = Ht ~ sex, data = ais), family, c(FALSE, FALSE))
   expect_match(class(heard$condition)[[1]], "collapse")
   far <- mix_family(function(theta) mix_t(theta[[1]]), c(df = 200))
   fits <- lapply(list(far, "t"), mle_scalemix, x = cbind(Fe, BMI) ~ sex, data = ais)

@@ -116,7 +116,7 @@ fn in_place<'r>(
     let is_plain =
         || call.holding("sigma", call.r("is_plain_matrix", &[&sigma.matrix, &labels])?).flag();
     if p >= LEAST_SHARED && is_plain()? {
-        if let Some(is_definite) = square.cholesky_as_given(entries, call.runner())? {
+        if let Some(is_definite) = square.cholesky_as_given(entries, false, call.runner())? {
             return Ok(is_definite.then_some([sigma.matrix, lower]));
         }
     }

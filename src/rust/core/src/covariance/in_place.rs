@@ -18,32 +18,46 @@ fn is_factored(lower: &mut [f64], sd: &[f64], runner: &Runner) -> Result<bool> {
 }
 
 impl Square<'_> {
-    /// Writes the lower triangle, with zeros above it; false unless the upper one is its mirror
-    /// image.
-    fn copy_if_symmetric(self, lower: &mut [f64], runner: &Runner) -> Result<bool> {
+    /// Writes the lower triangle, with zeros above it, and the variables in their own order or in
+    /// reverse. False unless the matrix is exactly symmetric.
+    fn copy_if_symmetric(self, lower: &mut [f64], reverses: bool, runner: &Runner) -> Result<bool> {
         let (Self { values, p }, differs) = (self, AtomicBool::new(false));
         let bands = lower.chunks_mut(BAND * p).zip((0..).step_by(BAND));
         let bands = bands.take_while(|_| !differs.load(Ordering::Relaxed));
-        runner.for_each(values.len() as f64, bands, |(band, first)| {
-            mirror(values, p, first..p, first, band);
+        runner.for_each(values.len() as f64, bands, |(band, place)| {
+            let width = band.len() / p;
+            let first = if reverses { p - place - width } else { place };
+            mirror(values, p, if reverses { 0..first + width } else { first..p }, first, band);
             for (j, own) in (first..).zip(band.chunks_mut(p)) {
-                own[..j].fill(0.0);
-                let pairs = own[j..].iter().zip(&values[j * p + j..]);
-                if pairs.fold(false, |any, (upper, lower)| any | (upper != lower)) {
+                let (kept, cleared) = if reverses { (0..j + 1, j + 1..p) } else { (j..p, 0..j) };
+                own[cleared].fill(0.0);
+                let pairs = own[kept.clone()].iter().zip(&values[j * p..][kept]);
+                if pairs.fold(false, |any, (a, b)| any | (a != b)) {
                     differs.store(true, Ordering::Relaxed);
                 }
+            }
+            if reverses {
+                band.reverse();
             }
         })?;
         Ok(!differs.into_inner())
     }
 
-    /// Writes the lower factor of a matrix that needs no copy; `None` if it is not exactly
+    /// Writes the lower factor of a matrix that needs no change; `None` if it is not exactly
     /// symmetric.
-    pub fn cholesky_as_given(self, lower: &mut [f64], runner: &Runner) -> Result<Option<bool>> {
-        let sd = Vec::from_iter(self.values.iter().step_by(self.p + 1).map(|own| own.sqrt()));
+    pub fn cholesky_as_given(
+        self,
+        lower: &mut [f64],
+        reverses: bool,
+        runner: &Runner,
+    ) -> Result<Option<bool>> {
+        let mut sd = Vec::from_iter(self.values.iter().step_by(self.p + 1).map(|own| own.sqrt()));
+        if reverses {
+            sd.reverse();
+        }
         // Any other entry that is not finite leaves a pivot that is not positive.
-        let is_usable =
-            sd.iter().all(|own| own.is_normal()) && self.copy_if_symmetric(lower, runner)?;
+        let is_usable = sd.iter().all(|own| own.is_normal())
+            && self.copy_if_symmetric(lower, reverses, runner)?;
         is_usable.then(|| is_factored(lower, &sd, runner)).transpose()
     }
 
@@ -63,6 +77,9 @@ impl Square<'_> {
 
     /// Writes the lower factor of the matrix with its variables in reverse order.
     pub(super) fn reversed_cholesky(self, lower: &mut [f64], runner: &Runner) -> Result<bool> {
+        if let Some(is_definite) = self.cholesky_as_given(lower, true, runner)? {
+            return Ok(is_definite);
+        }
         let p = self.p;
         let bands = lower.rchunks_mut(BAND * p).map(|band| (band, ()));
         let reverse = |first: usize, band: &mut [f64], ()| {
