@@ -168,7 +168,7 @@ model_breaches <- function(case, family, drift, attempts) {
   if (own$status != "silent") {
     return(NULL)
   }
-  members <- lapply(trial_members[[family]], attempt, case = case, drifts = drifts)
+  members <- lapply(trial_members[[family]], try_fit, case = case, drifts = drifts)
   names(members) <- vapply(trial_members[[family]], function(law) toString(law$parameters), "")
   smaller <- c(Filter(is_sound, nested), lapply(Filter(is_sound, members), charged))
   starts <- Filter(is_sound, c(attempts$normal["none"], utils::head(members, 1)))
@@ -183,7 +183,7 @@ model_breaches <- function(case, family, drift, attempts) {
 try_case <- function(case, families = trial_families, drifts = names(trial_drifts)) {
   attempts <- lapply(stats::setNames(nm = families), function(family) {
     own <- trial_drifts[if (family == "normal") "none" else drifts]
-    lapply(own, attempt, case = case, family = family)
+    lapply(own, try_fit, case = case, family = family)
   })
   models <- data.frame(
     family = rep(families, lengths(attempts)), drift = unlist(lapply(attempts, names))

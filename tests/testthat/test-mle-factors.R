@@ -53,6 +53,12 @@ test_that("seeded samples keep the rules of the trials", {
   }
 })
 
+test_that("the best of several Heywood cases is found in any order and units", {
+  skip_if_not_installed("MASS")
+  case <- list(x = unname(as.matrix(MASS::caith)), factors = 2)
+  expect_identical(c(factor_breaches(case, "normal")), character())
+})
+
 test_that("with fewer rows than variables, a portfolio is near the least variance", {
   withr::local_seed(1)
   p <- 300
