@@ -1,6 +1,5 @@
 //! A matrix checked to be a plausible covariance. Every check is on the correlation scale.
 
-use super::reading::Square;
 use crate::linalg::{column, for_lower_triangle, Context};
 use crate::runtime::{dispatch, ensure_memory, prefetch, Runner, Simd};
 use crate::{ensure, Error, Matrix, Result};
@@ -76,7 +75,7 @@ impl Covariance {
     ) -> Result<Option<Self>> {
         let mut entries = runner.zeros(p * p);
         let bands = entries.chunks_mut(BAND * p).map(|band| (band, ()));
-        let found = write_flawless(Square { values, p }, symmetry, bands, |_, _, ()| (), runner)?;
+        let found = write_flawless((values, p), symmetry, bands, |_, _, ()| (), runner)?;
         let matrix = Matrix::from_vec(p, p, entries);
         Ok(found.map(|(sd, diagonal)| Self { matrix, sd, diagonal, mended: false }))
     }
@@ -187,7 +186,7 @@ impl Covariance {
 /// first column's index, while it is in the cache. Gives the standard deviations and whether the
 /// matrix is diagonal; or `None` if there is anything in it to mend or refuse.
 pub(super) fn write_flawless<'a, T>(
-    Square { values, p }: Square,
+    (values, p): (&[f64], usize),
     symmetry: Symmetry,
     bands: impl Iterator<Item = (&'a mut [f64], T)> + Send,
     finish: impl Fn(usize, &mut [f64], T) + Sync,

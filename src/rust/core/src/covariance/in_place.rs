@@ -71,7 +71,7 @@ impl Square<'_> {
                 to[j..].copy_from_slice(&from[j..]);
             }
         };
-        let found = write_flawless(self, Symmetry::Check, bands, copy, runner)?;
+        let found = write_flawless((self.values, p), Symmetry::Check, bands, copy, runner)?;
         found.map_or(Ok(false), |(sd, _)| is_factored(lower, &sd, runner))
     }
 
@@ -86,7 +86,7 @@ impl Square<'_> {
             band.reverse();
             (first..).zip(band.rchunks_mut(p)).for_each(|(j, own)| own[..p - 1 - j].fill(0.0));
         };
-        let found = write_flawless(self, Symmetry::Check, bands, reverse, runner)?;
+        let found = write_flawless((self.values, p), Symmetry::Check, bands, reverse, runner)?;
         found.map_or(Ok(false), |(mut sd, _)| {
             sd.reverse();
             is_factored(lower, &sd, runner)

@@ -1,9 +1,9 @@
 //! One climb of a factor model's likelihood, and what its end amounts to.
 
+use super::evaluation::Evaluation;
 use super::parameters::FactorPoint;
-use super::regressors::Regressors;
-use super::scoring::inverted;
-use super::search::{Evaluation, Search};
+use super::regressors::{inverted, Regressors};
+use super::search::Search;
 use crate::fit::likelihood::CentreShape;
 use crate::fit::mle::{SearchEnd, CLEARLY_HIGHER, SMOOTHING_DISTANCES};
 use crate::fit::model::weighted_quantile;

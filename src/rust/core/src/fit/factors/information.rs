@@ -9,9 +9,10 @@
 //! row's squared distance `d` and weight `u` (Lange, Little and Taylor 1989, JASA 84, 881-896).
 
 use super::driver::FactorProblem;
+use super::evaluation::Evaluation;
 use super::parameters::{FactorParameters, FactorPoint};
-use super::scoring::inverted;
-use super::search::{Evaluation, Search};
+use super::regressors::inverted;
+use super::search::Search;
 use crate::fit::mle::FitProblem;
 use crate::linalg::blocked::{inner_square, solve_columns};
 use crate::linalg::cholesky::{factor, solve_lower};

@@ -5,6 +5,7 @@
 mod climb;
 mod constraints;
 mod driver;
+mod evaluation;
 mod information;
 mod parameters;
 mod pass;

@@ -1,12 +1,17 @@
 //! Given its factors, a row is a regression of each variable on the covariates and those factors.
 
-use super::scoring::inverted;
-use super::search::Evaluation;
+use super::evaluation::Evaluation;
 use crate::fit::model::FitData;
-use crate::linalg::cholesky::solve_definite;
-use crate::linalg::{add_outer, add_scaled, column, is_zero, scaled_columns, times};
+use crate::linalg::cholesky::{factor_with_ridge, solve_definite};
+use crate::linalg::{add_outer, add_scaled, column, inverse, is_zero, scaled_columns, times};
 use crate::runtime::{ensure_memory, Runner};
-use crate::{Matrix, Result};
+use crate::{Error, Matrix, Result};
+
+/// The inverse of a Gram matrix, which may be all but singular.
+pub fn inverted(matrix: &Matrix, runner: &Runner) -> Result<Matrix> {
+    let root = inverse(&factor_with_ridge(matrix, runner)?.ok_or(Error::NoConvergence)?);
+    Ok(root.tr_mul(&root))
+}
 
 pub struct Regressors {
     /// A column for each row: its covariates, and its factors' mean.

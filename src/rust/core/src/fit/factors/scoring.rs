@@ -7,21 +7,14 @@
 //! which the diagonal is kept. The shifts, and sigma's scale with the law, have the outer product
 //! of the rows' scores.
 
+use super::evaluation::Evaluation;
 use super::parameters::kinds;
 use super::projection::Projection;
-use super::regressors::Regressors;
-use super::search::Evaluation;
+use super::regressors::{inverted, Regressors};
 use crate::fit::model::FitData;
-use crate::linalg::cholesky::factor_with_ridge;
-use crate::linalg::{add_scaled, dot, inverse, scaled_rows, times};
+use crate::linalg::{add_scaled, dot, scaled_rows, times};
 use crate::runtime::Runner;
-use crate::{Error, Matrix, Result};
-
-/// A definite matrix's inverse.
-pub fn inverted(matrix: &Matrix, runner: &Runner) -> Result<Matrix> {
-    let root = inverse(&factor_with_ridge(matrix, runner)?.ok_or(Error::NoConvergence)?);
-    Ok(root.tr_mul(&root))
-}
+use crate::{Matrix, Result};
 
 /// The inner product of each row of one matrix with that of the other.
 fn row_products(a: &Matrix, b: &Matrix) -> Vec<f64> {

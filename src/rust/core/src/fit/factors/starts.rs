@@ -5,8 +5,8 @@
 //! as a Statistical Method, chapter 4). So a start is a choice of uniquenesses, and of axes. None
 //! depends on the variables' order or units.
 
+use super::evaluation::Evaluation;
 use super::parameters::FactorPoint;
-use super::search::Evaluation;
 use crate::fit::model::{FitData, Normals};
 use crate::linalg::blocked::{inner_square, solve_columns};
 use crate::linalg::cholesky::factor_with_ridge;
