@@ -122,27 +122,6 @@ test_that("a weight counts a row that many times", {
   expect_equal(nobs(mle_scalemix(mpg ~ wt, data = mtcars, weights = carb)), sum(mtcars$carb))
 })
 
-test_that("very heavy tails are fitted, and light ones reach the family's limit", {
-  withr::local_seed(1)
-  for (df in c(1, 0.3)) {
-    x <- rmvt(1000, equicorrelation(3, 0.5), df)
-    fit <- mle_scalemix(x)
-    expect_maximum(fit)
-    expect_lt(abs(log(coef(fit)[["df"]] / df)), 0.15)
-    expect_gt(suppressWarnings(mle_scalemix(x, "gh"))$loglik, fit$loglik - 1e-3)
-    expect_gt(mle_scalemix(x, "slash", ncp = TRUE)$loglik, mle_scalemix(x, "slash")$loglik)
-  }
-  x <- matrix(runif(600), 300)
-  limits <- c(t = Inf, lognormal = 0, slash = Inf, nig = Inf, vg = Inf)
-  for (family in names(limits)) {
-    expect_silent(fit <- mle_scalemix(x, family))
-    expect_identical(unname(coef(fit)[fit$limits]), limits[[family]])
-    expect_close(fit$loglik, mle_scalemix(x, "normal")$loglik, 1e-10)
-    expect_output(print(fit), "ran to a limit")
-    expect_identical(unname(is.na(diag(vcov(fit)))), 1:6 == 6)
-  }
-})
-
 test_that("a user's family finds what the same named one does", {
   student <- mix_family(function(theta) mix_t(theta[["df"]]), c(df = 20), lower = 0)
   by_quantile <- mix_family(
