@@ -2,10 +2,10 @@
 //! substitution against the rows above it. A tile needs its predecessor only at its very end, so
 //! threads take tiles in turn and seldom wait.
 
-use super::matrix::{column, mirror_lower, simd_add_scaled};
+use super::matrix::{column, simd_add_scaled};
 use super::packed::{accumulate, substitute, PackedColumn, Step, WIDTH};
 use crate::runtime::{
-    blocks, dispatch, ln_product, prefetch, simd_dot, Block, Once, Runner, Simd, Strip, TILE,
+    blocks, dispatch, prefetch, simd_dot, Block, Once, Runner, Simd, Strip, TILE,
 };
 use crate::{Matrix, Result};
 
@@ -49,7 +49,10 @@ pub(crate) fn factor_untiled(matrix: &Matrix) -> Option<Matrix> {
     factor_by_columns(lower.as_mut_slice(), matrix.nrows()).then_some(lower)
 }
 
-dispatch!(fn factor_by_columns = columns_kernel(lower: &mut [f64], p: usize) -> bool);
+dispatch!(
+    /// Factors a small matrix in place, from its lower triangle.
+    pub(crate) fn factor_by_columns = columns_kernel(lower: &mut [f64], p: usize) -> bool
+);
 
 #[inline(always)]
 fn columns_kernel<S: Simd>(lower: &mut [f64], p: usize) -> bool {
@@ -204,24 +207,6 @@ pub(crate) fn solve_definite(matrix: &Matrix, vector: &mut [f64], runner: &Runne
     let Some(lower) = factor(matrix, runner)? else { return Ok(false) };
     solve_factored(lower.as_slice(), vector);
     Ok(true)
-}
-
-/// Inverts a small definite matrix from its lower triangle, with no allocation, by sweeping each
-/// pivot (Goodnight 1979, The American Statistician 33, 149-158). Returns its log determinant,
-/// which is NaN if a pivot is negative.
-pub(crate) fn invert_in_place(matrix: &mut Matrix) -> f64 {
-    mirror_lower(matrix);
-    let (size, entries) = (matrix.nrows(), matrix.as_mut_slice());
-    let sweep = |k: usize| {
-        let pivot = std::mem::replace(&mut entries[k * size + k], 1.0);
-        entries[k * size..][..size].iter_mut().for_each(|entry| *entry /= pivot);
-        for j in (0..size).filter(|&j| j != k) {
-            let multiple = std::mem::take(&mut entries[j * size + k]);
-            (0..size).for_each(|i| entries[j * size + i] -= multiple * entries[k * size + i]);
-        }
-        pivot.sqrt()
-    };
-    2.0 * ln_product((0..size).map(sweep))
 }
 
 /// The Cholesky factor, after the least inflation of the diagonal that allows one.

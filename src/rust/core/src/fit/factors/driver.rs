@@ -145,6 +145,10 @@ impl<'a> FactorProblem<'a> {
         Ok(None)
     }
 
+    fn scatter(&self, diagonal: &End, best: &End) -> Result<Scatter<'a>> {
+        Scatter::new(self.whole.sample, [&diagonal.at, &best.at], self.factors, self.whole.runner)
+    }
+
     /// What the climbs from this family's own starts find, with no drifts. Neighbours are not tried
     /// if the first ends are far below a `rival`.
     fn climb_starts(&self, rival: f64) -> Result<Found> {
@@ -155,7 +159,7 @@ impl<'a> FactorProblem<'a> {
         const MOST_ROUNDS: usize = 4;
         let (sample, mut found) = (self.whole.sample, Found::default());
         let Some(diagonal) = self.diagonal()? else { return Ok(found) };
-        let scatter = Scatter::new(sample, &diagonal.at, self.factors, self.whole.runner)?;
+        let mut scatter = self.scatter(&diagonal, &diagonal)?;
         let (starts, mut lowest) = (scatter.first_starts()?, f64::INFINITY);
         for start in &starts {
             let end = self.rough(start.clone())?;
@@ -176,6 +180,9 @@ impl<'a> FactorProblem<'a> {
             else {
                 break;
             };
+            if !sample.is_complete() {
+                scatter = self.scatter(&diagonal, &best)?;
+            }
             if round == 0 && !gains(&found, lowest) && scatter.is_clear(&best.at)? {
                 break;
             }
@@ -270,6 +277,31 @@ impl<'a> FactorProblem<'a> {
         }
         if found.best.is_none() {
             found.failure = found.failure.or(symmetric.failure.clone());
+        }
+        Ok(found)
+    }
+
+    /// All of the searches. A drift adds a term of rank one to the covariance, and so may do a
+    /// factor's work: the model with a factor fewer is then a start, unless this one is already far
+    /// below a `rival`.
+    fn searched(&self, rival: f64) -> Result<Found> {
+        let ModelForm { family, drifts, .. } = self.whole.form;
+        let plain = self.within(family, [false; 2]);
+        let symmetric = plain.symmetric(&mut None)?;
+        let mut found = self.drifting(&symmetric)?;
+        if !drifts.contains(&true) || self.factors == 0 || self.is_hopeless(found.height(), rival) {
+            return Ok(found);
+        }
+        let rival = rival.max(found.height());
+        let fewer = Self { factors: self.factors - 1, ..*self }.searched(rival)?.best;
+        let fewer =
+            fewer.filter(|own| own.drifts == drifts && !self.is_hopeless(own.height(), rival));
+        if let (Some(fewer), Some(best), Some(diagonal)) =
+            (fewer, symmetric.best, plain.diagonal()?)
+        {
+            found.add(
+                self.rough(self.scatter(&diagonal, &best)?.extended(fewer.at.point, &best.at)?)?,
+            );
         }
         Ok(found)
     }
@@ -431,7 +463,7 @@ impl<'a> FactorProblem<'a> {
             .within(centred.as_deref().unwrap_or(self.whole.form.family), self.whole.form.drifts);
         let family = own.whole.form.family;
         own.whole.check_drifts(&own.whole.law_at(&family.start(ROBUST_DF))?)?;
-        let mut found = own.drifting(&own.within(family, [false; 2]).symmetric(&mut None)?)?;
+        let mut found = own.searched(f64::NEG_INFINITY)?;
         if let Some(end) =
             found.best.as_ref().or(found.failure.as_ref()).filter(|_| !guess.is_empty())
         {

@@ -19,7 +19,7 @@ use crate::density::{
     ConditionalMoments, InnerProducts, MomentRule, Precision, INVERSE, PRECISION, SCALE, SQUARE,
 };
 use crate::fit::model::{FitData, GroupedRows, Member, Pattern, Slope};
-use crate::linalg::cholesky::invert_in_place;
+use crate::linalg::cholesky::{factor_by_columns, solve_factored};
 use crate::linalg::{
     add_outer, add_scaled, column, dot, mirror_lower, simd_add_scaled, write_products,
 };
@@ -378,8 +378,8 @@ fn missing_kernel<S: Simd>(
     let (Projection { sd, axes, half_ln_det, .. }, rows) = (pass.projection, block.rows.clone());
     let ((p, k), n) = (axes.shape(), rows.len());
     let (mut absent, mut solved, mut given) = (Vec::new(), Vec::new(), vec![0.0; k]);
-    let (first, mut left) =
-        (data.patterns.partition_point(|own| own.rows.end <= rows.start), Matrix::zeros(k, k));
+    let (mut lower, mut inverse) = (Matrix::zeros(k, k), Matrix::zeros(k, k));
+    let first = data.patterns.partition_point(|own| own.rows.end <= rows.start);
     for Pattern { rows: all, missing } in
         data.patterns[first..].iter().take_while(|own| own.rows.start < rows.end)
     {
@@ -388,15 +388,22 @@ fn missing_kernel<S: Simd>(
         absent.clear();
         (0..k).for_each(|c| absent.extend(missing.iter().map(|&j| column(axes, c)[j])));
         for (a, b) in (0..k).flat_map(|a| (0..=a).map(move |b| (a, b))) {
-            left[(a, b)] =
+            lower[(a, b)] =
                 f64::from(a == b) - simd_dot::<S>(part(&absent, m, a), part(&absent, m, b));
         }
-        let ln_det = invert_in_place(&mut left);
+        let ln_det = match factor_by_columns(lower.as_mut_slice(), k) {
+            true => 2.0 * ln_product((0..k).map(|c| lower[(c, c)])),
+            false => f64::NAN,
+        };
+        inverse.fill_with_identity();
+        for own in inverse.as_mut_slice().chunks_mut(k.max(1)) {
+            solve_factored(lower.as_slice(), own);
+        }
         for c in 0..k * m.min(1) {
             solved.clear();
             solved.resize(m, 0.0);
             for b in 0..k {
-                simd_add_scaled::<S>(&mut solved, weight * left[(b, c)], part(&absent, m, b));
+                simd_add_scaled::<S>(&mut solved, weight * inverse[(b, c)], part(&absent, m, b));
             }
             let loadings = part_mut(sums.loadings.as_mut_slice(), p, c);
             for ((&j, own), entry) in missing.iter().zip(&solved).zip(part(&absent, m, c)) {
@@ -409,11 +416,12 @@ fn missing_kernel<S: Simd>(
             (0..pass.vectors() * m.min(1)).flat_map(|a| own.clone().map(move |row| a * k * n + row))
         {
             (0..k).for_each(|c| given[c] = block.components[at + c * n]);
-            (0..k).for_each(|c| {
-                block.components[at + c * n] = simd_dot::<S>(&given, column(&left, c))
-            });
+            // `N` is all but singular where a variable with a tiny uniqueness is missing. A
+            // product with its inverse would then lose the residual to rounding.
+            solve_factored(lower.as_slice(), &mut given);
+            (0..k).for_each(|c| block.components[at + c * n] = given[c]);
         }
-        add_scaled(sums.inverses.as_mut_slice(), weight, left.as_slice());
+        add_scaled(sums.inverses.as_mut_slice(), weight, inverse.as_slice());
         let (dimension, ln_absent) = ((p - m) as f64, ln_product(missing.iter().map(|&j| sd[j])));
         block.constants[own.clone()]
             .fill(ln_absent - half_ln_det - 0.5 * (ln_det + dimension * LN_2PI));

@@ -7,6 +7,7 @@
 
 use super::evaluation::Evaluation;
 use super::parameters::FactorPoint;
+use super::regressors::Regressors;
 use crate::fit::model::{FitData, Normals};
 use crate::linalg::blocked::{inner_square, solve_columns};
 use crate::linalg::cholesky::factor_with_ridge;
@@ -19,6 +20,12 @@ use crate::{Matrix, Result};
 
 /// The axes that are found beyond the factors' own.
 const SPARE: usize = 2;
+/// The steps of subspace iteration that find a factor's axis, and those that tell the spare axes
+/// apart, whose eigenvalues lie close together.
+const FEW_STEPS: usize = 5;
+const MANY_STEPS: usize = 30;
+/// The least variance of a new factor, over the uniquenesses. One with no loadings has no slope.
+const WEAKEST: f64 = 0.1;
 
 /// The correlations `S` of the residuals about a fit with no factors.
 pub struct Scatter<'a> {
@@ -31,10 +38,11 @@ pub struct Scatter<'a> {
 }
 
 impl<'a> Scatter<'a> {
-    /// Each row counts by its mean of `W^-2`, and a missing entry as zero.
+    /// Each row counts by its mean of `W^-2`. A missing entry is what `best`, which has no drift,
+    /// predicts from the rest of its row.
     pub fn new(
         sample: &FitData,
-        diagonal: &Evaluation,
+        [diagonal, best]: [&Evaluation; 2],
         factors: usize,
         runner: &'a Runner<'a>,
     ) -> Result<Self> {
@@ -45,13 +53,20 @@ impl<'a> Scatter<'a> {
         let weights = diagonal.sums.precisions.iter().enumerate();
         let roots = Vec::from_iter(weights.map(|(row, own)| (own * sample.weight(row)).sqrt()));
         let design = Matrix::from_fn(n, sample.terms(), |row, term| sample.covariate(row, term));
+        let regressors = (!sample.is_complete()).then(|| Regressors::new(sample, best).rows);
         let mut entries = Matrix::from_vec(n, p, runner.zeros(n * p));
         let jobs = entries.as_mut_slice().chunks_mut(n).enumerate();
         runner.for_each((n * p * (2 + design.ncols())) as f64, jobs, |(j, own)| {
             own.copy_from_slice(sample.column(j));
+            if let Some(regressors) = &regressors {
+                let (shifts, loadings) = (best.point.shifts.row(j), best.point.loadings.row(j));
+                let slopes = Vec::from_iter(shifts.iter().chain(&loadings).copied());
+                for (row, value) in own.iter_mut().enumerate().filter(|own| own.1.is_nan()) {
+                    *value = dot(&slopes, column(regressors, row));
+                }
+            }
             (0..design.ncols())
                 .for_each(|term| add_scaled(own, -point.shifts[(j, term)], column(&design, term)));
-            own.iter_mut().for_each(|value| *value = if value.is_nan() { 0.0 } else { *value });
             multiply_each(own, &roots);
             scale_by(own, dot(own, own).max(f64::MIN_POSITIVE).sqrt().recip());
         })?;
@@ -62,8 +77,7 @@ impl<'a> Scatter<'a> {
 
     /// The leading axes under uniquenesses that are these `shares` of the variances, by subspace
     /// iteration.
-    pub fn axes(&self, shares: &[f64]) -> Result<Eigen> {
-        const STEPS: usize = 5;
+    fn axes(&self, shares: &[f64], steps: usize) -> Result<Eigen> {
         /// Up to this size, the whole space is the quicker.
         const WHOLE: usize = 24;
         let (p, units) =
@@ -85,7 +99,7 @@ impl<'a> Scatter<'a> {
                 open_unit(scatter((1 + j * count + c) as u64)) - 0.5
             });
         }
-        for _ in 0..STEPS * usize::from(count < p) {
+        for _ in 0..steps * usize::from(count < p) {
             let mut basis = Normals::default();
             times(&block).as_slice().chunks(p).for_each(|own| basis.add(own.to_vec()));
             basis.0.resize(count, vec![0.0; p]);
@@ -99,19 +113,17 @@ impl<'a> Scatter<'a> {
 
     /// The point with these shares, and the `chosen` axes as its factors.
     fn point(&self, shares: &[f64], axes: &Eigen, chosen: &[usize]) -> FactorPoint {
-        /// A factor with no loadings has no slope.
-        const LEAST: f64 = 0.1;
         let mut point = self.diagonal.clone();
         multiply_each(&mut point.uniquenesses, shares);
         point.loadings = Matrix::from_fn(shares.len(), chosen.len(), |j, c| {
-            let variance = (axes.values[chosen[c]] - 1.0).max(LEAST) * point.uniquenesses[j];
+            let variance = (axes.values[chosen[c]] - 1.0).max(WEAKEST) * point.uniquenesses[j];
             axes.vectors[(j, chosen[c])] * variance.sqrt()
         });
         point
     }
 
     fn leading(&self, shares: &[f64]) -> Result<FactorPoint> {
-        Ok(self.point(shares, &self.axes(shares)?, &Vec::from_iter(0..self.factors)))
+        Ok(self.point(shares, &self.axes(shares, FEW_STEPS)?, &Vec::from_iter(0..self.factors)))
     }
 
     /// The same, with what the axes leave as the uniquenesses, down to the `least` share.
@@ -167,8 +179,18 @@ impl<'a> Scatter<'a> {
         if (0..best.point.uniquenesses.len()).any(|j| best.is_at_zero(j)) {
             return Ok(false);
         }
-        let values = self.axes(&Self::shares_of(best, 0.0))?.values;
+        let values = self.axes(&Self::shares_of(best, 0.0), FEW_STEPS)?.values;
         Ok(values[self.factors - 1] > FAR_ABOVE * values[self.factors].max(1.0))
+    }
+
+    /// A point with a factor fewer, given a weak one along the first axis that `best` leaves.
+    pub fn extended(&self, mut fewer: FactorPoint, best: &Evaluation) -> Result<FactorPoint> {
+        let (k, axes) = (self.factors, self.axes(&Self::shares_of(best, 0.5), MANY_STEPS)?);
+        fewer.loadings = fewer.loadings.insert_column(k - 1, 0.0);
+        for (j, own) in fewer.uniquenesses.iter().enumerate() {
+            fewer.loadings[(j, k - 1)] = axes.vectors[(j, k)] * (WEAKEST * own).sqrt();
+        }
+        Ok(fewer)
     }
 
     /// Starts that differ from a maximum in one factor: another axis, or one variable alone. The
@@ -180,7 +202,7 @@ impl<'a> Scatter<'a> {
         const ALONE: f64 = 2e-3;
         let (k, shares) = (self.factors, Self::shares_of(best, 0.5));
         let alone = ALONE * shares.iter().copied().fold(1.0, f64::min);
-        let (axes, kept) = (self.axes(&shares)?, Self::shares_of(best, alone));
+        let (axes, kept) = (self.axes(&shares, MANY_STEPS)?, Self::shares_of(best, alone));
         let others = k..axes.values.len().min(k + SPARE);
         let mut swaps = vec![Vec::from_iter(0..k)];
         for (dropped, added) in others
@@ -189,10 +211,15 @@ impl<'a> Scatter<'a> {
         {
             swaps.push((0..k).filter(|&c| c != dropped).chain([added]).collect());
         }
-        let left = |j: usize| {
-            others.clone().map(|c| axes.values[c] * axes.vectors[(j, c)].powi(2)).sum::<f64>()
+        // A variable alone gains by its squared correlations with the others, given the factors
+        // but the weakest.
+        let gain = |j: usize| {
+            let square = |c: usize| axes.vectors[(j, c)].powi(2);
+            let left =
+                (k - 1..axes.values.len()).map(|c| (axes.values[c] - 1.0).powi(2) * square(c));
+            left.sum::<f64>() / (1.0 - (0..k - 1).map(square).sum::<f64>()).max(1e-3)
         };
-        let mut ranked = Vec::from_iter((0..shares.len()).map(|j| (left(j) / shares[j], j)));
+        let mut ranked = Vec::from_iter((0..shares.len()).map(|j| (gain(j), j)));
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
         let swapped =
             Vec::from_iter(swaps.iter().map(|chosen| Ok(self.point(&shares, &axes, chosen))));
