@@ -72,7 +72,7 @@ waldtest_fit <- function(object, ..., vcov = NULL, test = c("F", "Chisq")) {
   covariance <- function(fit) {
     labels <- names(coef(fit, complete = FALSE))
     found <- suppressWarnings(
-      chosen_covariance(fit, seq_along(labels), vcov), "scalemix_warning_errors"
+      chosen_covariance(fit, seq_along(labels), vcov), "scalemix_warning_standard_errors"
     )
     with_names(found, labels, labels)
   }

@@ -46,7 +46,8 @@
 #' A fit with no factors gives each row a weight. The starts are principal axes of the weighted
 #' residuals, and each is climbed from by L-BFGS. Unless the weakest factor stands far above the
 #' next axis, further starts replace one factor by another axis or by a single variable. The maxima
-#' of nested families and of fewer drifts are starts too.
+#' of nested families and of fewer drifts are starts too. So is that of a factor fewer if there is a
+#' drift, which can take a factor's place.
 #'
 #' The estimate is the highest interior maximum that is found, and no search can rule out a higher
 #' one. The starts withstand outlying responses, but not rows of high leverage. With heavy tails and
@@ -154,7 +155,7 @@ factor_errors <- function(fit, places, is_whole) {
   if (is_whole) check_joint_size(fit, length(places))
   is_expected <- has_many_parameters(fit)
   found <- factor_covariance(fit, places, is_whole, is_expected, law_source(fit$model$family)$at)
-  if (is_expected && anyNA(found)) warn("errors", coefficients_alone)
+  if (is_expected && anyNA(found)) warn("standard_errors", coefficients_alone)
   if (!is.null(found)) replace(found, is.nan(found), NA)
 }
 

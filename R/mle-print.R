@@ -20,7 +20,7 @@ summary.scalemix_mle <- function(object, ...) {
   places <- part_places(object$model)
   wanted <- setdiff(seq_along(estimate), if (has_large_sigma(object)) places$sigma)
   # Printing says which are missing.
-  errors <- suppressWarnings(standard_errors(object, wanted), "scalemix_warning_errors")
+  errors <- suppressWarnings(standard_errors(object, wanted), "scalemix_warning_standard_errors")
   error <- replace(NA * estimate, wanted, errors$error)
   z <- replace(estimate / error, c(places$sigma, places[["sd"]], places$law, places$cut), NA)
   df <- replace(rep(Inf, length(z)), wanted, errors$df)

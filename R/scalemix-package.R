@@ -65,7 +65,7 @@
 #' | `scalemix_warning_covariance` | a flawed matrix, on which the call goes on |
 #' | `scalemix_warning_argument` | draws around a mean that is not finite |
 #' | `scalemix_warning_aliased` | a prediction that depends on an aliased term |
-#' | `scalemix_warning_errors` | standard errors that a large factor model lacks |
+#' | `scalemix_warning_standard_errors` | standard errors that a large factor model lacks |
 #' | `scalemix_warning_coverage` | intervals from too few rows |
 #' | `scalemix_warning_object` | an old fit that lacks an argument's value |
 #' | `scalemix_warning_names` | names in another order |

@@ -59,6 +59,21 @@ test_that("the best of several Heywood cases is found in any order and units", {
   expect_identical(c(factor_breaches(case, "normal")), character())
 })
 
+test_that("long drifts keep their digits where a variable with no uniqueness is missing", {
+  fit <- try_fit(factor_case(221), "t", trial_drifts$both, factors = 2)$fit
+  expect_gt(sum(fit$parameters$sd == 0), 0)
+  expect_lt(abs(density_sum(fit, coef(fit, flat = FALSE)) - fit$loglik), 1e-4)
+})
+
+test_that("a fit with a drift is not silently below one with a factor fewer", {
+  skip_on_cran()
+  fitted <- function(case, factors) try_fit(case, "t", trial_drifts$skew, factors = factors)
+  expect_gt(fitted(factor_case(217), 2)$loglik, fitted(factor_case(217), 1)$loglik)
+  belts <- fitted(list(x = Seatbelts), 3)$condition
+  expect_s3_class(belts, "scalemix_warning_collapse")
+  expect_match(conditionMessage(belts), "only a local maximum")
+})
+
 test_that("with fewer rows than variables, a portfolio is near the least variance", {
   withr::local_seed(1)
   p <- 300
@@ -174,7 +189,7 @@ test_that("with very many parameters, the normal's coefficients still have the e
       found <- predict(fit, data.frame(z = 0:1), interval = interval)[, p, ]
       expect_close(found, predict(peer, data.frame(z = 0:1), interval = interval), 1e-5)
     }
-    expect_warning(confint(fit, "sd[y1]"), "2000", class = "scalemix_warning_errors")
+    expect_warning(confint(fit, "sd[y1]"), "2000", class = "scalemix_warning_standard_errors")
     expect_output(print(expect_silent(summary(fit))), "only the coefficients")
   }
   expect_refused(car::Anova(fit), "limit is 4000")

@@ -7,6 +7,7 @@ mod density;
 mod draw;
 mod evaluate;
 mod factor;
+mod factor_object;
 mod law;
 mod moments;
 mod per_row;
@@ -20,7 +21,8 @@ mod truncated;
 
 pub use censored::warn_of_lattice;
 pub use density::METHODS;
-pub use factor::{as_factor, new_factor, of_matrix, Method};
+pub use factor::{as_factor, of_matrix};
+pub use factor_object::{new_factor, Method};
 pub use moments::mean_of;
 pub use score::distribution;
 pub use stream::fill_normals;

@@ -1,6 +1,7 @@
 //! Standardization and exact moments.
 
-use super::factor::{as_dense_factor, of_data, Method};
+use super::factor::{as_dense_factor, of_data};
+use super::factor_object::Method;
 use crate::call::{Arg, Call, ToR};
 use crate::failure::{Failure, Result};
 use crate::r_api::{Attribute, Value};

@@ -1,6 +1,6 @@
 //! Factors that hold no dense matrix: from `sd`, `loadings` or `precision`.
 
-use super::factor::{new_factor, Method};
+use super::factor_object::{new_factor, Method};
 use crate::call::{Arg, Call, ToR};
 use crate::failure::{Failure, Result, Role, Subject};
 use crate::r_api::{Attribute, Value};

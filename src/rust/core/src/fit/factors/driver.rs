@@ -5,36 +5,17 @@
 //! Each nested model is fitted in the same way, and its maximum is a start.
 
 use super::climb::End;
-use super::constraints::Constraints;
-use super::parameters::{kinds, FactorParameters, FactorPoint, LEAST_SHARE};
+use super::convergence::FactorFit;
+use super::parameters::{kinds, FactorPoint};
+use super::problem::FactorProblem;
 use super::search::Search;
 use super::starts::Scatter;
-use crate::density::Precision;
-use crate::fit::mle::{
-    is_unscaled, FitProblem, Outcome, SearchEnd, CLEARLY_HIGHER, LIGHT_DF, ROBUST_DF, TIE,
-};
-use crate::fit::model::{overwrite, Family, Fixed, InitialGuess, ModelForm};
-use crate::fit::refusal::{Collapse, FitRefusal, FitResult};
+use crate::fit::mle::{FitProblem, CLEARLY_HIGHER, LIGHT_DF, ROBUST_DF, TIE};
+use crate::fit::model::{overwrite, Fixed, InitialGuess, ModelForm};
+use crate::fit::refusal::{Collapse, FitResult};
 use crate::mixing::Builtin;
 use crate::{Error, Matrix, Result};
 use std::sync::Arc;
-
-pub struct FactorFit {
-    pub parameters: FactorParameters,
-    pub ln_likelihood: f64,
-    pub steps: usize,
-    pub outcome: Outcome,
-    /// Which of the law's coordinates ran to an end.
-    pub limits: Vec<bool>,
-    pub extrapolated: usize,
-}
-
-#[derive(Clone, Copy)]
-pub struct FactorProblem<'a> {
-    /// The data, the model but for its sigma, and the settings.
-    pub whole: FitProblem<'a>,
-    pub factors: usize,
-}
 
 /// The best of some climbs' ends, and the first that collapsed.
 #[derive(Default, Clone)]
@@ -43,6 +24,8 @@ struct Found {
     failure: Option<End>,
     /// Where the law's own climbs all collapse, the heaviest fixed member that does not.
     member: Option<End>,
+    /// What a nested model's maximum that is above `best` rises to in this model.
+    beyond: Option<Collapse>,
 }
 
 impl Found {
@@ -62,46 +45,6 @@ impl Found {
 }
 
 impl<'a> FactorProblem<'a> {
-    fn within<'b>(&self, family: &'b dyn Family, drifts: [bool; 2]) -> FactorProblem<'b>
-    where
-        'a: 'b,
-    {
-        let form = ModelForm { family, drifts, ..self.whole.form };
-        FactorProblem { whole: FitProblem { form, ..self.whole }, factors: self.factors }
-    }
-
-    pub(super) fn search(&self) -> Result<Search<'a>> {
-        let FitProblem { sample, form, runner, .. } = self.whole;
-        let dense = self.whole.search();
-        Ok(Search {
-            sample,
-            form,
-            constraints: Constraints::new(sample, form)?,
-            free: dense.free,
-            axes: dense.axes,
-            moves_location: true,
-            precision: Precision::Full,
-            smoothing: 0.0,
-            tolerance: dense.tolerance,
-            runner,
-        })
-    }
-
-    /// A climb that is only as exact as a comparison needs. A law that starts at a limit stays
-    /// there.
-    fn rough(&self, start: FactorPoint) -> Result<Option<End>> {
-        self.rough_with(start.law.iter().map(|at| at.is_finite()).collect(), start)
-    }
-
-    fn rough_with(&self, free: Vec<bool>, start: FactorPoint) -> Result<Option<End>> {
-        const TOLERANCE: f64 = 2e-5;
-        const MOST_STEPS: usize = 300;
-        let sample = self.whole.sample;
-        let tolerance = TOLERANCE * (1.0 + 1e-3 * sample.count()) / sample.gain(1.0);
-        let search = Search { free, precision: Precision::Medium, tolerance, ..self.search()? };
-        search.climb(start, MOST_STEPS.min(self.whole.most_steps))
-    }
-
     /// The fit with no factors, from the columns' medians, on the scale of the family's robust
     /// member. Its own law is a t with tails as heavy as the rows allow, unless that member is the
     /// normal.
@@ -208,13 +151,6 @@ impl<'a> FactorProblem<'a> {
         sample.gain(rival - height) > 10.0 + 0.3 * sample.count()
     }
 
-    /// An end under another law, with its typical `W` kept.
-    fn under(&self, law: Vec<f64>, end: &End) -> Result<FactorPoint> {
-        let ratio = end.at.member.scale() / self.whole.law_at(&law)?.scale();
-        let point = end.at.point.with_drifts(end.drifts, self.whole.form.drifts);
-        Ok(FactorPoint { law, ..point.scaled(ratio) })
-    }
-
     /// Adds the climbs from the end of a nested model, whose law is at these coordinates here. One
     /// at a limit is also climbed from just inside, since no slope leads away from it.
     fn adopt(&self, law: Vec<f64>, end: &End, found: &mut Found) -> Result<()> {
@@ -294,15 +230,16 @@ impl<'a> FactorProblem<'a> {
         }
         let rival = rival.max(found.height());
         let fewer = Self { factors: self.factors - 1, ..*self }.searched(rival)?.best;
-        let fewer =
-            fewer.filter(|own| own.drifts == drifts && !self.is_hopeless(own.height(), rival));
-        if let (Some(fewer), Some(best), Some(diagonal)) =
-            (fewer, symmetric.best, plain.diagonal()?)
-        {
-            found.add(
-                self.rough(self.scatter(&diagonal, &best)?.extended(fewer.at.point, &best.at)?)?,
-            );
-        }
+        let is_start = |own: &End| own.drifts == drifts && !self.is_hopeless(own.height(), rival);
+        let Some((fewer, best)) = fewer.filter(is_start).zip(symmetric.best) else {
+            return Ok(found);
+        };
+        let Some(diagonal) = plain.diagonal()? else { return Ok(found) };
+        let scatter = self.scatter(&diagonal, &best)?;
+        let end = self.rough(scatter.extended(fewer.at.point.clone(), &best.at)?)?;
+        let collapse = end.as_ref().and_then(|own| own.collapse.clone());
+        found.add(end);
+        found.beyond = collapse.filter(|_| fewer.height() > found.height() + CLEARLY_HIGHER);
         Ok(found)
     }
 
@@ -330,133 +267,6 @@ impl<'a> FactorProblem<'a> {
         FactorPoint::under(law.collect(), &own, sample, form)
     }
 
-    /// The search that goes on from an end.
-    fn resuming(&self, end: &End) -> Result<Search<'a>> {
-        let search = self.within(self.whole.form.family, end.drifts).search()?;
-        Ok(Search { free: end.free.clone(), ..search })
-    }
-
-    /// The end climbed to full precision, and moved to each limit of the family that is as good.
-    fn finished(&self, rough: &End) -> Result<Option<End>> {
-        let (FitProblem { sample, form, most_steps, .. }, start) =
-            (self.whole, rough.at.point.clone());
-        let Some(mut best) =
-            self.resuming(rough)?.climb(start, most_steps.saturating_sub(rough.steps))?
-        else {
-            return Ok(None);
-        };
-        best.steps += rough.steps;
-        for (k, axis) in self.search()?.axes.iter().enumerate() {
-            let limit = axis.limit_beyond(best.at.point.law[k]);
-            let Some(limit) = limit.filter(|_| best.free[k] && best.collapse.is_none()) else {
-                continue;
-            };
-            let mut there = best.clone();
-            (there.at.point.law[k], there.free[k]) = (limit, false);
-            let Some(law) = form.family.law_at(&there.at.point.law)? else { continue };
-            if law.law().is_constant() {
-                there.at.point = there.at.point.with_drifts(there.drifts, [false; 2]);
-                (there.drifts, there.free) = ([false; 2], vec![false; there.free.len()]);
-            }
-            if !form.family.natural(&there.at.point.law)?.unit.is_finite() {
-                continue;
-            }
-            let there = self.resuming(&there)?.climb(there.at.point, most_steps)?;
-            let is_as_good = |own: &End| {
-                own.stop == SearchEnd::Converged
-                    && sample.gain(best.height() - own.height()) < TIE + 1e-10 * sample.count()
-            };
-            if let Some(there) = there.filter(is_as_good) {
-                best = End { steps: best.steps, ..there };
-            }
-        }
-        Ok(Some(best))
-    }
-
-    /// What is left where every climb collapses: a fit beside a pole, one through some rows, or the
-    /// reason.
-    fn beside(&self, failure: End) -> FitResult<FactorFit> {
-        let collapse = failure.collapse.clone().ok_or(Error::internal())?;
-        if let Collapse::Pole { row, weight, .. } = collapse {
-            // A regression can pass through as many rows as it has terms, without any tie.
-            let search = Search { moves_location: false, ..self.resuming(&failure)? };
-            let end = (weight < self.whole.sample.terms() as f64 + 0.5)
-                .then(|| search.run(failure.at.point.clone(), &mut { self.whole.most_steps }));
-            if let Some((at, SearchEnd::Converged)) = end.transpose()?.flatten() {
-                return Ok(self.report(&End { at, ..failure }, Outcome::Pole(row))?);
-            }
-        }
-        if let (Collapse::Rows { row, .. }, SearchEnd::Converged) = (&collapse, failure.stop) {
-            if let Some(end) =
-                self.finished(&failure)?.filter(|own| own.stop == SearchEnd::Converged)
-            {
-                return Ok(self.report(&end, Outcome::Interpolates(*row))?);
-            }
-        }
-        Err(FitRefusal::Collapse(collapse))
-    }
-
-    fn outcome(&self, end: &End, failure: Option<Collapse>) -> Result<Outcome> {
-        let (sample, search, point) = (self.whole.sample, self.resuming(end)?, &end.at.point);
-        let side = |k: usize| if end.free[k] { search.axes[k].side(point.law[k]) } else { 0.0 };
-        let loss_at = |law| {
-            let there = search.evaluate(FactorPoint { law, ..point.clone() })?;
-            Ok(there.map(|at| sample.gain(end.height() - at.sums.ln_likelihood)))
-        };
-        let is_lightest = |k: usize| search.axes[k].is_tail && side(k) < 0.0;
-        Ok(match (end.stop, failure) {
-            (SearchEnd::DriftDominates(_), _) => Outcome::DriftDominates(None),
-            (SearchEnd::OutOfSteps(gain), _) => Outcome::OutOfSteps(sample.mean_weight * gain),
-            (SearchEnd::Stalled(gain), _) => Outcome::Stalled(sample.mean_weight * gain),
-            // Under any law, the likelihood is unbounded where every row is on a plane.
-            (_, Some(own @ Collapse::Plane { count, .. })) if count == sample.rows() => {
-                Outcome::OnlyLocal(own)
-            }
-            _ if end.drifts.contains(&true) && (0..point.law.len()).any(is_lightest) => {
-                Outcome::DriftAliased
-            }
-            _ if (0..point.law.len()).any(|k| side(k) != 0.0) => Outcome::OutOfRange,
-            _ if is_unscaled(self.whole.form.family, &point.law, &end.free, loss_at)? => {
-                Outcome::Unscaled
-            }
-            _ => Outcome::Converged,
-        })
-    }
-
-    /// An end in the user's terms, with the uniquenesses that have run to zero at exactly that.
-    fn report(&self, end: &End, outcome: Outcome) -> Result<FactorFit> {
-        let (FitProblem { sample, form, runner, .. }, search) = (self.whole, self.resuming(end)?);
-        let at_zero = Vec::from_iter((0..sample.variables()).filter(|&j| end.at.is_at_zero(j)));
-        let mut point = end.at.point.clone();
-        point.set_shares(&at_zero, 1e-2 * LEAST_SHARE);
-        let nearer =
-            (!at_zero.is_empty()).then(|| search.evaluate(point.clone())).transpose()?.flatten();
-        let sums = &nearer.as_ref().unwrap_or(&end.at).sums;
-        let mut parameters =
-            point.with_drifts(end.drifts, form.drifts).natural(sample, form, runner)?;
-        at_zero.iter().for_each(|&j| parameters.sd[j] = 0.0);
-        parameters.write_held(form);
-        let is_limit = |k: usize| !end.free[k] || search.axes[k].side(point.law[k]) != 0.0;
-        Ok(FactorFit {
-            parameters,
-            ln_likelihood: sample.mean_weight * (sums.ln_likelihood + sample.ln_jacobian),
-            steps: end.steps,
-            outcome,
-            limits: (0..point.law.len()).map(is_limit).collect(),
-            extrapolated: sums.extrapolated,
-        })
-    }
-
-    /// The fit of a fixed member that is above every maximum, with the drifts if they allow one.
-    fn surpassed(&self, member: End, cause: Option<Collapse>) -> FitResult<FactorFit> {
-        let drifting = self
-            .rough_with(member.free.clone(), self.under(member.at.point.law.clone(), &member)?)?;
-        let end = drifting.filter(|own| own.collapse.is_none()).unwrap_or(member);
-        let end = self.finished(&end)?.filter(|own| own.collapse.is_none()).unwrap_or(end);
-        let fit = self.report(&end, Outcome::Surpassed(cause))?;
-        Ok(FactorFit { limits: vec![false; fit.limits.len()], ..fit })
-    }
-
     pub fn maximise(&self, guess: &InitialGuess) -> FitResult<FactorFit> {
         let centred = self.whole.form.family.centred_at(None);
         let own = self
@@ -478,7 +288,12 @@ impl<'a> FactorProblem<'a> {
         last.add(found.best.map(|end| own.finished(&end)).transpose()?.flatten());
         match last {
             Found { best: Some(end), failure, .. } => {
-                Ok(own.report(&end, own.outcome(&end, failure.and_then(|own| own.collapse))?)?)
+                // Under any law, the likelihood is unbounded where every row is on a plane.
+                let rows = self.whole.sample.rows();
+                let has_all =
+                    |own: &Collapse| matches!(own, Collapse::Plane { count, .. } if *count == rows);
+                let beyond = failure.and_then(|own| own.collapse).filter(has_all).or(found.beyond);
+                Ok(own.report(&end, own.outcome(&end, beyond)?)?)
             }
             Found { failure, .. } => own.beside(failure.ok_or(Error::NoConvergence)?),
         }

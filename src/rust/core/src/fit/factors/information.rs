@@ -8,9 +8,9 @@
 //! information. That is sigma's inverse times the design's Gram matrix, times `E(u^2 d) / p` for a
 //! row's squared distance `d` and weight `u` (Lange, Little and Taylor 1989, JASA 84, 881-896).
 
-use super::driver::FactorProblem;
 use super::evaluation::Evaluation;
 use super::parameters::{FactorParameters, FactorPoint};
+use super::problem::FactorProblem;
 use super::regressors::inverted;
 use super::search::Search;
 use crate::fit::mle::FitProblem;

@@ -4,11 +4,13 @@
 
 mod climb;
 mod constraints;
+mod convergence;
 mod driver;
 mod evaluation;
 mod information;
 mod parameters;
 mod pass;
+mod problem;
 mod projection;
 mod regressors;
 mod rows;
@@ -16,7 +18,8 @@ mod scoring;
 mod search;
 mod starts;
 
-pub use driver::{FactorFit, FactorProblem};
+pub use convergence::FactorFit;
 pub use information::FactorInformation;
 pub use parameters::FactorParameters;
+pub use problem::FactorProblem;
 pub use rows::FactorRows;

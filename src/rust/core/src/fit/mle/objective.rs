@@ -96,11 +96,7 @@ impl Search<'_> {
 
     /// The search's own coordinate, and the law's rate of change with it.
     fn transformed(&self, k: usize, at: f64) -> (f64, f64) {
-        if self.free[k] {
-            self.axes[k].transformed(at, self.sample.variables())
-        } else {
-            (at, 1.0)
-        }
+        self.axes[k].transformed_if(self.free[k], at, self.sample.variables())
     }
 
     pub fn side(&self, k: usize, at: f64) -> f64 {

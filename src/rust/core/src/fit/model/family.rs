@@ -93,7 +93,16 @@ impl Axis {
         (transformed, -(-transformed).exp_m1().recip())
     }
 
-    /// Its inverse, kept within the range.
+    /// The same for a coordinate that may be held, perhaps at a limit.
+    pub(crate) fn transformed_if(&self, is_free: bool, at: f64, p: usize) -> (f64, f64) {
+        if is_free {
+            self.transformed(at, p)
+        } else {
+            (at, 1.0)
+        }
+    }
+
+    /// The inverse of [`Self::transformed`], kept within the range.
     pub(crate) fn untransformed(&self, transformed: f64, p: usize) -> f64 {
         let at = match self.is_tail {
             true => transformed + ln_complement(-transformed) - (p as f64 + 2.0).ln(),
