@@ -2,8 +2,8 @@
 #'
 #' In [mle_scalemix()] and [fit_scalemix()], a response may be an [mv_censored()], a
 #' `survival::Surv()`, an ordered factor, or a factor of two levels. Give them as `x`, as columns of
-#' a data frame, or on the left of a formula, where `cbind()` may join any kinds. Logical responses
-#' are numbers.
+#' a data frame, or on the left of a formula, where `cbind()` may join any kinds. A logical response
+#' is read as the numbers 0 and 1, so make it a factor for a probit model.
 #'
 #' | Responses | With `family = "normal"` |
 #' |---|---|
@@ -12,71 +12,80 @@
 #' | several factors | multivariate probit; `sigma` has the polychoric correlations |
 #' | factors and numbers | polyserial correlations, by `cov2cor()` of `sigma` |
 #'
-#' Other families give their robust versions. The default family is `"t"`.
+#' Families with heavier tails give robust versions of these models. The default family is `"t"`.
 #'
 #' @section Ordinal responses:
-#' A factor is a latent variable that is cut into its levels. The latent variable's entry of `sigma`
-#' is 1, and its cuts are parameters, with names like `cut[Low|Medium,Sat]`. If the model has an
-#' intercept or a location, the first cut is 0. These constants are in `coef()`, with no standard
-#' error, and AIC does not count them. Where `MASS::polr()` has the cuts `zeta`, the intercept here
-#' is `-zeta[1]` and the cuts are `zeta - zeta[1]`.
+#' A factor is modelled as a latent variable that is cut into its levels. The cut points are
+#' parameters, with names like `cut[Low|Medium,Sat]`. To identify the model, the latent variable's
+#' diagonal entry of `sigma` is 1, and the first cut point is 0 if the model has an intercept or a
+#' location. These constants appear in `coef()`, but they have no standard error and AIC does not
+#' count them. If `MASS::polr()` reports the cut points `zeta`, then the intercept here is
+#' `-zeta[1]`, and the cut points are `zeta - zeta[1]`.
 #'
-#' `fixed` cannot hold a cut. A formula cannot have an offset: make it a term, and fix its
-#' coefficient.
+#' A cut point cannot be `fixed`. The formula cannot have an offset: make it an ordinary term, and
+#' fix its coefficient at 1.
 #'
 #' @section Accuracy and speed:
-#' Rows with up to three censored or ordinal entries are integrated as closely as [mv_censored()]
-#' says. Rows with more are integrated on fixed lattices during the search, and the log likelihood
-#' that is reported comes from lattices eight times as large. There is a warning if the two differ
-#' by over 0.1.
+#' A row with up to three censored or ordinal entries is integrated by quadrature, to the accuracy
+#' given in [mv_censored()]. A row with more is integrated by a fixed lattice rule during the
+#' search. The reported log likelihood is then recomputed with eight times as many points, and there
+#' is a warning if the two values differ by more than 0.1.
 #'
-#' Equal rows are computed once. With `ncp` or `skew`, a fit of a few hundred rows takes seconds.
-#' Under tails far heavier than the Cauchy's, a fit of several responses can take minutes. If all
-#' responses are ordinal, `df` is searched only down to 1/8.
+#' Identical rows are computed only once. With `ncp` or `skew`, a fit of a few hundred rows takes
+#' seconds. Under tails far heavier than the Cauchy's, a fit of several responses can take minutes.
+#' If all responses are ordinal, `df` is searched only down to 1/8.
 #'
 #' Standard errors come from the observed information. Tests and Wald intervals refer to the normal,
 #' with no correction for small samples.
 #'
-#' A posterior is exact. It uses the likelihood itself under the normal or a discrete law, if no row
-#' has over three such entries, and otherwise an unbiased estimate. With `weights`, `"integrate"` is
-#' the default in place of that estimate.
+#' [fit_scalemix()] samples the exact posterior. It uses the likelihood itself if the law is normal
+#' or discrete and no row has more than three censored or ordinal entries. Otherwise it uses an
+#' unbiased estimate of the likelihood, except that with `weights` the default is quadrature
+#' (`method = "integrate"`).
 #'
 #' @section Priors:
-#' Censored responses have the usual defaults. With any ordinal response:
+#' Censored responses have the default priors of [fit_scalemix()]. If any response is ordinal, these
+#' priors apply instead:
 #'
-#' * `sigma` is uniform over correlation matrices. Each numeric response's variance `v` has the
-#'   density `exp(-(v / c + c / v) / 1000) / v`, where `c` is its value at the posterior's mode.
-#' * An ordinal response's coefficients are normal, with mean 0 and standard deviation 10, for
-#'   covariates that are orthonormal in the mean. So is a first cut that is not 0.
+#' * The correlation matrix of `sigma` has a uniform prior. Each numeric response's variance `v` has
+#'   the density `exp(-(v / c + c / v) / 1000) / v`, where `c` is its value at the posterior's mode.
+#' * An ordinal response's coefficients are normal, with mean 0 and standard deviation 10, after the
+#'   covariates are transformed to be orthogonal with mean square 1. A first cut point that is not
+#'   fixed at 0 has the same prior.
 #' * The gaps between cuts are lognormal, with median 1 and a standard deviation of 1.5 in the log.
 #'
-#' A `prior` of yours on `cut` gets the cuts of all responses as one vector. That, like one on
-#' `sigma`, is a density of the entries that are not constant.
+#' If you give a `prior` for `cut`, it receives the cut points of all responses as one vector. It is
+#' a density of only those that are estimated, and likewise a prior for `sigma` is a density of its
+#' estimated entries.
 #'
 #' @section Methods:
 #' * `predict(type = "conditional")` gives the mean of each censored or latent value, given its row.
 #'   `type = "probabilities"` gives the probability of each level, given the covariates alone. The
-#'   other types, `fitted()` and emmeans are on the latent scale. emmeans can take a probit's means
-#'   to probabilities.
-#' * `residuals()` are those of the conditional means, and so vary less than the errors do. `plot()`
-#'   and `pp_check()` take a draw within each entry's limits instead.
+#'   other types, `fitted()` and emmeans are on the latent scale. For a binary probit model, emmeans
+#'   can transform the means back to probabilities.
+#' * `residuals()` replaces each censored or latent value by its conditional mean, so the residuals
+#'   vary less than the true errors do. `plot()` and `pp_check()` use a random draw within each
+#'   entry's limits instead.
 #' * `simulate()` gives values that are not censored, since the model does not say how limits arise.
 #'   With an ordinal response it gives data frames, with factors. `type = "conditional"` draws each
 #'   value within its limits.
-#' * `loo()` leaves out a row's limits. Its lattices are small, with errors of about 0.001 a row.
+#' * `loo()` evaluates each row by the probability of its limits. It uses small lattice rules, whose
+#'   error in the log likelihood is about 0.001 a row.
 #'
 #' @section When there is no fit:
-#' * `scalemix_error_argument`: a column that is always censored on one side, or always at one
-#'   limit; a level that no row has; a factor of over two levels with no order; tails or a drift
-#'   that the other parameters can imitate exactly, as in a table of two binary responses.
-#' * `scalemix_error_separation`: some terms separate a response's levels or limits, so that their
-#'   coefficients run to infinity; one fit lies within the limits of every row; or a column's
-#'   scale runs to infinity. With a `prior` of yours on the coefficients, `fit_scalemix()` accepts
-#'   the first.
-#' * `scalemix_warning_limit`: the likelihood is level as a correlation runs to 1 or -1;
-#'   or the responses hardly tell the tails or a drift. The last means a standard error
-#'   above 2 in the logarithm of `df`, or in a standardized drift, under a law like the t with 4
-#'   degrees of freedom. It is usual with ordinal responses alone, so give those a fixed `family`.
+#' * `scalemix_error_argument` is raised if a column is always censored on the same side or at the
+#'   same limit, if a level occurs in no row, or if a factor of more than two levels is not ordered.
+#'   It is also raised if the tails or a drift (`ncp` or `skew`) are not identified, as in a table
+#'   of two binary responses.
+#' * `scalemix_error_separation` is raised if the covariates separate a response's levels or limits,
+#'   so that some coefficients are infinite (Albert and Anderson 1984). [fit_scalemix()] accepts
+#'   such data if you give a `prior` for the coefficients. The error is also raised if one
+#'   regression passes within the limits of every row, or if a column's estimated scale is infinite.
+#' * `scalemix_warning_limit` is raised if the likelihood stays level as a correlation tends to 1 or
+#'   -1, or if the responses carry little information on the tails or on a drift. Little information
+#'   means that the standard error of `log(df)`, or of a standardized drift, would exceed 2 under a
+#'   law like the t with 4 degrees of freedom. That is usual if all responses are ordinal, so give
+#'   such models a fixed `family`, such as `mix_t(4)`.
 #'
 #' @references Albert, A. and Anderson, J. A. (1984). On the existence of maximum likelihood
 #'   estimates in logistic regression models. *Biometrika* 71, 1-10.

@@ -3,35 +3,39 @@
 #' `mv_censored()` holds observations that may be censored: below a detection limit, above a last
 #' follow-up, or rounded to an interval. It serves as `x` in [dscalemix()], [loglik_scalemix()],
 #' [score_scalemix()], [mle_scalemix()] and [fit_scalemix()], and as a formula's response, alone or
-#' inside `cbind()`. So does a `survival::Surv()` of type right, left or interval.
+#' inside `cbind()`. A `survival::Surv()` object of type right, left or interval can be used in the
+#' same places.
 #'
-#' Equal limits are an exact value, and an infinite limit leaves that side open. `NA`, or
-#' `(-Inf, Inf)`, is a missing value; it always counts by the other entries of its row, whatever
-#' `na` is.
+#' Equal limits are an exact value, and an infinite limit leaves that side open. `NA`, or the limits
+#' `(-Inf, Inf)`, mark a missing value. Its row contributes the marginal likelihood of its other
+#' entries, whatever the argument `na` says.
 #'
-#' The object can be indexed, sorted, tabulated and kept as a column of a data frame. `c()`, which
-#' needs it first, `cbind()` and `rbind()` join it with others or with numbers. `x$lower` and
-#' `x$upper` are its limits. It has no arithmetic: transform the limits. Functions that drop a
-#' class, such as `ifelse()`, show the limits as complex numbers. Outside a formula, `cbind()` drops
-#' the class of a `Surv()` or a factor, so put those in a data frame.
+#' The object can be indexed, sorted, tabulated and kept as a column of a data frame. `c()`,
+#' `cbind()` and `rbind()` join it with other such objects or with numbers; in `c()` it must be the
+#' first argument. `x$lower` and `x$upper` are its limits. It has no arithmetic, so transform the
+#' limits before you make it. Functions that drop a class, such as `ifelse()`, show the limits as
+#' complex numbers. Outside a formula, `cbind()` drops the class of a `Surv()` or a factor, so put
+#' those in a data frame.
 #'
 #' @section The likelihood:
 #' A row's likelihood is the density of its exact entries, times the probability that the censored
-#' ones lie within their limits, given those. `sigma` must be one positive definite matrix. A
-#' limit over 1e7 standard deviations away counts as being at that distance.
+#' ones lie within their limits, given those. `sigma` must be one positive definite matrix. A limit
+#' more than 1e7 standard deviations away is moved in to that distance.
 #'
-#' * **Deterministic methods.** A row with up to three censored entries is right to about 1e-9.
-#'   With more, or with two or three whose probability is tiny, that probability is a mean over a
-#'   fixed lattice, which is typically right to a few parts in 1e4. The result is one smooth
-#'   function of the parameters and the limits, and [score_scalemix()] gives that function's own
-#'   gradient. If the error of the whole log likelihood may exceed 0.1, there is a
-#'   `scalemix_warning_accuracy`. `"exact"` needs the normal or a discrete law, and at most three
-#'   censored entries in a row.
-#' * **Random methods** are positive and unbiased for any number of censored entries. Beyond three,
-#'   each of the `nodes` values of \eqn{W} has a randomly shifted lattice of `nodes` points; or of
-#'   at most 32 under `"mc"` and `"rrs"`, unless the law is the normal.
-#' * **`u`** has `p - 1` more normals for each row of `p` variables than a plain `x` needs. They
-#'   come last, and shift its lattice.
+#' * **Deterministic methods.** The likelihood of a row with up to three censored entries is
+#'   accurate to about 1e-9. With more entries, or with two or three whose probability is tiny, the
+#'   probability comes from a fixed lattice rule, whose relative error is typically a few parts in
+#'   10,000. The result is one smooth function of the parameters and the limits, and
+#'   [score_scalemix()] gives the exact gradient of that function. If the error of the whole log
+#'   likelihood may exceed 0.1, there is a `scalemix_warning_accuracy`. `"exact"` needs the normal
+#'   or a discrete law, and at most three censored entries in a row.
+#' * **Random methods** give positive, unbiased estimates for any number of censored entries. If a
+#'   row has more than three, each of the `nodes` values of \eqn{W} is paired with a randomly
+#'   shifted lattice rule of `nodes` points. Under `"mc"` and `"rrs"` that rule has at most 32
+#'   points, unless the law is the normal.
+#' * **The argument `u`** of [loglik_scalemix()] needs `p - 1` further columns of normals for
+#'   censored rows of `p` variables. They come last, and give the random shift of each row's
+#'   lattice.
 #'
 #' @param lower,upper Numeric vectors, matrices or data frames of the same size; either may be one
 #'   number for all. A matrix has one observation a row.

@@ -1,32 +1,37 @@
 #' Conditional distributions
 #'
-#' The distribution of the remaining variables when some are known. Redundant known variables are
-#' allowed, if their values agree with each other.
+#' The distribution of the remaining variables when the values of some are known. Known variables
+#' may be linearly dependent, provided that their values are consistent.
 #'
-#' Given k independent values at squared Mahalanobis distance \eqn{a}, a t has `df + k` degrees of
-#' freedom, and its scale matrix is the normal's times `(df + a) / (df + k)`.
+#' Suppose that k linearly independent variables of a t distribution are known, and that their
+#' squared Mahalanobis distance is `a`. The others then have a t distribution with `df + k` degrees
+#' of freedom. Its scale matrix is the normal's conditional covariance times `(df + a) / (df + k)`.
 #'
-#' That t is a shifted one. [pmvt()] and [qmvt()] take `delta` as a non-centrality by default, and
-#' then give a wrong value without any warning: pass `type = "shifted"` with `delta = ` the result's
-#' `mean`.
+#' That t distribution is shifted, not non-central. By default [pmvt()] and [qmvt()] read `delta` as
+#' a non-centrality, which here gives a wrong value without any warning. So pass them
+#' `type = "shifted"`, with the result's `mean` as `delta`.
 #'
 #' @section Any mixture:
-#' With `mixing`, the distribution is that of [rscalemix()], with `mean` as its location, and so is
-#' the result, for one case. The given values shift the location, `ncp` and `skew`, and they tell
-#' something of \eqn{W}: its density is multiplied by theirs given \eqn{W}. The new law serves
-#' wherever a law does, and can be saved or conditioned again. The normal stays normal. A discrete
-#' law stays discrete, and the t, Laplace and GIG laws become a [mix_gig()] unless the given
-#' variables have `ncp`. For a t, the widening is then in the law and not in `sigma`.
+#' With `mixing`, the distribution is the mixture of [rscalemix()], with `mean` as its location, and
+#' `values` must be a single case. The conditional distribution is again such a mixture. It has a
+#' new location, `sigma`, `ncp` and `skew`, and a new mixing law, whose density is the old one times
+#' the likelihood of the known values given \eqn{W}. That law can be used like any other, and can be
+#' saved or conditioned again.
+#'
+#' The normal stays normal, and a discrete law stays discrete. The t, the Laplace and the
+#' generalized hyperbolic get a [mix_gig()] law, unless the known variables have an `ncp`. For a t,
+#' the factor `(df + a) / (df + k)` is then part of the mixing law and not of `sigma`.
 #'
 #' The result's `mean` is a location, which the other functions call `location`; [mv_moments()]
 #' gives the conditional mean.
 #'
 #' It is simpler to give an [mv_dist()] in place of `mean`, `sigma`, `mixing`, `ncp` and `skew`. The
-#' result is then another.
+#' result is then an `mv_dist` too.
 #'
-#' No conditional law exists where the given variables' density is infinite, as the Laplace's is at
-#' the location of two or more. That is an error, as are redundant given variables whose `ncp` or
-#' `skew` is not redundant in the same way, since their values reveal \eqn{W}.
+#' Two cases are errors. No conditional distribution exists where the density of the known variables
+#' is infinite, as the Laplace's is at its location in two or more dimensions. And if the known
+#' variables are linearly dependent under `sigma`, their `ncp` and `skew` must obey the same
+#' dependence, since otherwise their values would determine \eqn{W}.
 #'
 #' @param mean Numeric vector, or a matrix with one row for each case: the mean or location. Or an
 #'   [mv_dist()], followed by `given` and `values` alone.
@@ -35,10 +40,10 @@
 #' @param values Numeric vector in the order of `given`, or a matrix or data frame with one row for
 #'   each case.
 #' @param df Positive number: the degrees of freedom; `Inf` for the normal.
-#' @param mixing `NULL`, or in place of `df` a mixing law: see [mixing_laws]. A custom law needs
-#'   more than its `draw`.
-#' @param ncp,skew Numeric vectors, or one number for all variables: the drifts in [rscalemix()].
-#'   They need `mixing`.
+#' @param mixing `NULL`, or in place of `df` a mixing law: see [mixing_laws]. A custom law must have
+#'   a quantile function or a density.
+#' @param ncp,skew Numeric vectors, or one number for all variables: the non-centrality and the
+#'   skewness, as in [rscalemix()]. They need `mixing`.
 #' @return A list of `mean`, `sigma` and `df`, which the draw and density functions take as they
 #'   are. With several cases, `mean` has a row for each; for the t, `sigma` is then an array with a
 #'   slice `sigma[, , i]` for each.
@@ -46,7 +51,8 @@
 #'   With `mixing`, a list of `mean`, `sigma`, `mixing`, `ncp` and `skew`. [as_mv_dist()] takes
 #'   either list.
 #'
-#'   From an `mv_dist`, an `mv_dist`. Only the normal's may have several cases.
+#'   Given an `mv_dist`, the result is an `mv_dist`. Several cases are then allowed only for the
+#'   normal.
 #' @examples
 #' volume <- mv_conditional(colMeans(trees), cov(trees), c("Girth", "Height"), c(12, 80))
 #' volume

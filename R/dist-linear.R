@@ -2,10 +2,10 @@
 #'
 #' The distribution of `A %*% X + b`, such as a portfolio, a set of contrasts or a change of units.
 #' It has the same mixing law, the location `A %*% location + b`, the scale matrix
-#' `A %*% sigma %*% t(A)`, and the drifts `A %*% ncp` and `A %*% skew`.
+#' `A %*% sigma %*% t(A)`, the non-centrality `A %*% ncp` and the skewness `A %*% skew`.
 #'
-#' `A` may have any number of rows, and the result may be singular. A variance or a drift whose
-#' terms cancel to their rounding is exactly zero.
+#' `A` may have any number of rows, and the result may be singular. A variance, `ncp` or `skew`
+#' whose terms cancel up to rounding error is set to exactly zero.
 #'
 #' @param dist An [mv_dist()].
 #' @param A Numeric matrix with a column for each variable, or a vector, which gives one variable.
@@ -36,21 +36,24 @@ mv_linear <- function(dist, A, b = 0) {
 
 #' Expected shortfall, and each variable's share of it
 #'
-#' The `p` quantile of `sum(weights * X)`, which is its value at risk; its mean beyond that
-#' quantile, which is its expected shortfall; and the part of that mean that comes from each
-#' variable. None changes sign, so the shortfall of a return is negative in the lower tail.
+#' For the portfolio `sum(weights * X)`, this gives the value at risk (its `p` quantile), the
+#' expected shortfall (its mean beyond that quantile), and each variable's contribution to the
+#' shortfall. The results keep the sign of the portfolio, so the shortfall of a return is negative
+#' in the lower tail.
 #'
 #' Given \eqn{W} the variables are normal, and these means have closed forms. They are averaged over
-#' \eqn{W} by quadrature, for any law, to a relative error of 1e-8. If that is missed, as where the
-#' result depends on a custom law's tail beyond its table, there is a `scalemix_warning_accuracy`.
-#' The shortfall is the mean of the quantiles from 0 to `p`, which defines it also where the sum has
-#' atoms.
+#' \eqn{W} by quadrature, for any law, to a relative error of 1e-8. If that accuracy is missed,
+#' there is a `scalemix_warning_accuracy`. That can happen if the result depends on the extrapolated
+#' tail of a [mix_custom()] law. The shortfall is the mean of the quantiles from 0 to `p`, a
+#' definition that also covers a portfolio with point masses (Acerbi and Tasche 2002).
 #'
 #' @section A shortfall that does not exist:
-#' Under a power tail, such as the t's, the shortfall needs `E(W)`; and `E(W^2)` if the sum has a
-#' skew toward that tail. So a skewed t needs more than 2 degrees of freedom. Otherwise the
-#' shortfall is infinite, with a `scalemix_warning_moments`. A share that does not exist is infinite
-#' too, or `NaN` if it has no one sign. With a skew away from the tail, all exist.
+#' If \eqn{W} has a power tail, as for the t, the shortfall is finite only if `E(W)` is. If the
+#' portfolio is skewed toward the tail in question, `E(W^2)` must be finite too, so a skewed t needs
+#' more than 2 degrees of freedom. Otherwise the shortfall is infinite, with a
+#' `scalemix_warning_moments`. A contribution that does not exist is infinite, or `NaN` if it
+#' diverges in both directions. If the portfolio is skewed away from the tail, the shortfall and all
+#' contributions exist.
 #'
 #' @param p Numeric vector: probabilities of the tail, strictly between 0 and 1. If `dist` has a
 #'   location for each row, there is one for each row or one for all.

@@ -1,16 +1,18 @@
 #' Plot a distribution, over data
 #'
-#' For one variable, its density, over a histogram of any data. For two, contours of their density,
-#' over the data's points. For more, a panel for each variable and each pair.
+#' For one variable, this plots the density over a histogram of the data, if any are given. For two,
+#' it plots contours of the density over the data's points. For more, it draws one panel for each
+#' variable and one for each pair.
 #'
-#' Each contour encloses one of the probabilities in `levels`. Their heights come from draws under a
-#' fixed seed, which leaves your generator as it was. Where `sigma` is singular, a variable or pair
-#' may have no density, and those draws are shown in its place.
+#' Each contour encloses one of the probabilities in `levels`. The contours' levels are estimated
+#' from draws under a fixed seed, and the state of R's generator is restored afterwards. Where
+#' `sigma` is singular, a variable or pair may have no density, and those draws are shown in its
+#' place.
 #'
 #' @param x An [mv_dist()] of up to 8 variables, with one location.
 #' @param y,data Numeric matrix or data frame with a column for each variable, or `NULL`. If the
 #'   columns and the variables both have names, they are matched by name, and other columns are
-#'   ignored. Give either.
+#'   ignored. The two names mean the same, so give only one.
 #' @param levels Numeric vector of probabilities.
 #' @param ... Further arguments of [plot.default()], for each panel. `col`, `lty` and `lwd` set the
 #'   distribution's curves, `pch` and `cex` the data's points, and `main` one title for all panels.

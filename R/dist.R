@@ -1,7 +1,8 @@
 #' A distribution as one value
 #'
-#' `mv_dist()` holds the five arguments that give a distribution in [rscalemix()], checked and
-#' factored once. `as_mv_dist()` makes one from a fit, or from a list of those arguments.
+#' `mv_dist()` holds the five arguments that define a distribution in [rscalemix()]: `mixing`,
+#' `location`, `sigma`, `ncp` and `skew`. They are checked, and `sigma` is factored, only once.
+#' `as_mv_dist()` makes one from a fit, or from a list of those arguments.
 #'
 #' An `mv_dist` stands in place of `mixing`, and of the four arguments after it, in [rscalemix()],
 #' [dscalemix()], [pscalemix()], [qscalemix()], [mv_moments()], [loglik_scalemix()] and
@@ -10,13 +11,14 @@
 #' their `sigma` is singular. [mv_shortfall()] gives its expected shortfall.
 #'
 #' It is a plain list, so it can be saved. Its parts can be read, as in `dist$location` and
-#' `as.matrix(dist$sigma)`, but one whose numbers have been edited is refused.
+#' `as.matrix(dist$sigma)`, but an object whose numbers have been edited gives an error when it is
+#' next used.
 #'
 #' @section A location for each row:
 #' A regression has a distribution for each row of its data, and they differ in their location
-#' alone. An `mv_dist` holds them all, and then serves calls with that many rows: one draw,
-#' probability or quantile for each. [mv_moments()], `plot()` and a mixture's [mv_conditional()]
-#' need one row.
+#' alone. An `mv_dist` can hold all of these locations, as the rows of a matrix. Functions then give
+#' one draw, probability or quantile for each row. [mv_moments()] and `plot()` need a single
+#' location, and so does [mv_conditional()] unless the law is the normal.
 #'
 #' @param mixing A mixing law: see [mixing_laws].
 #' @param location Numeric vector, one number for all variables, or a matrix with one row for each
@@ -24,8 +26,8 @@
 #' @param sigma Numeric matrix, or a [cov_factor()]: the scale matrix; the identity if missing. For
 #'   one variable it is a number, the square of the scale.
 #' @inheritParams rscalemix
-#' @param x A result of [mle_scalemix()] or [fit_scalemix()], which is taken at its [coef()]; a list
-#'   from `coef(flat = FALSE)` or from [mv_conditional()]; or an `mv_dist`.
+#' @param x A result of [mle_scalemix()] or [fit_scalemix()], whose estimates are taken from
+#'   [coef()]; a list from `coef(flat = FALSE)` or from [mv_conditional()]; or an `mv_dist`.
 #' @param newdata Data frame of covariates, for a fit with a formula; `NULL` for the rows that
 #'   were fitted, or for one row if the formula has no covariate or offset.
 #' @return An object of class `mv_dist`: a list of `mixing`, `location`, `sigma` (a [cov_factor()]),

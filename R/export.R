@@ -1,65 +1,71 @@
 #' Fits in other packages
 #'
-#' These packages take a result of [mle_scalemix()] or [fit_scalemix()] as they take one of [lm()].
-#' None needs to be installed for scalemix to work. Tests and intervals of a maximum have the
-#' corrections of [confint.scalemix_mle()], so the normal family gives the numbers of [lm()]. Those
-#' of a posterior use its means and covariance, or its draws.
+#' The packages below accept a result of [mle_scalemix()] or [fit_scalemix()] much as they accept
+#' one of [lm()]. None of them needs to be installed for scalemix to work. For a maximum likelihood
+#' fit, tests and intervals have the small-sample corrections of [confint.scalemix_mle()], so the
+#' normal family gives the same numbers as [lm()]. For a Bayesian fit they use the posterior's means
+#' and covariance, or its draws.
 #'
-#' As for [lm()], sandwich and the bootstrap take a row of weight 2 as one unit, and emmeans holds a
-#' covariate at its unweighted mean. `vcov(type = "sandwich")` takes that row as two.
+#' As for [lm()], 'sandwich' and the bootstrap treat a row of weight 2 as a single observation, and
+#' 'emmeans' holds a covariate at its unweighted mean. By contrast, `vcov(type = "sandwich")` treats
+#' that row as two observations.
 #'
 #' @section broom and mice:
 #' * `tidy(x, conf.int, conf.level, exponentiate, effects)` has a row for each coefficient. With
-#'   `effects = "all"` it has every parameter, under its name in `coef()`. Several responses have
-#'   the column `response`, and its copy `y.level`, by which `mice::pool()` groups.
-#' * `glance(x)` has `sigma()`, the residual degrees of freedom and the rows; and the likelihood of
-#'   a maximum, or the worst diagnostics of a posterior.
+#'   `effects = "all"` it has every parameter, under its name in `coef()`. With several responses,
+#'   the column `response` names them. It is repeated as `y.level`, the column by which
+#'   `mice::pool()` groups.
+#' * `glance(x)` gives `sigma()`, the residual degrees of freedom and the number of observations. It
+#'   adds the log likelihood of a maximum likelihood fit, or the worst convergence diagnostics of a
+#'   Bayesian one.
 #' * `augment(x, data, newdata, se_fit, interval, conf.level, type.predict)` adds `.fitted`, the
 #'   location or the mean. Where the responses are known it also adds `.resid`, and each row's
-#'   squared `.distance` and robustness `.weight`. With several responses, names end in theirs.
+#'   squared `.distance` and robustness `.weight`. With several responses, each response's name is
+#'   appended to the names of its columns.
 #'
 #' @section sandwich and lmtest:
-#' `estfun()` and `bread()` of a maximum have a column for each parameter that was estimated, so
-#' `sandwich()`, `vcovCL()`, `vcovHAC()` and `NeweyWest()` cover `sigma` and the law too. They
-#' differ from their results for [lm()] in these ways:
+#' For a maximum likelihood fit, `estfun()` and `bread()` have a column for each parameter that was
+#' estimated, so `sandwich()`, `vcovCL()`, `vcovHAC()` and `NeweyWest()` cover `sigma` and the
+#' parameters of the mixing law too. They differ from their results for [lm()] in these ways:
 #' * The factor `n / (n - k)` of `type = "HC1"` and of `adjust = TRUE` counts all `k` parameters,
 #'   and so is larger. There must be more rows than parameters.
-#' * An automatic lag or prewhitening depends on all columns. With several responses `NeweyWest()`
-#'   needs its `lag`.
+#' * An automatic lag and prewhitening depend on the scores of all parameters. With several
+#'   responses, you must give `NeweyWest()` its `lag`.
 #' * `vcovCL()` has the types HC0 and HC1, and its default is HC0, as for any class but `lm`.
 #'
-#' `vcovHC()` has HC0 to HC3, with the leverages and the factor of least squares. `vcovBS()` takes
-#' one `cluster`. None of these takes a posterior.
+#' `vcovHC()` has HC0 to HC3, with the same leverages and degrees of freedom as least squares.
+#' `vcovBS()` takes one `cluster` variable. None of these functions accepts a Bayesian fit.
 #'
 #' `coeftest()`, `coefci()` and `waldtest()` have the standard errors of `summary()`, unless you
 #' give a covariance.
 #'
 #' @section emmeans:
-#' Several responses are the levels of `rep.meas`. Under `ncp` or `skew` the marginal means are
-#' means, unless you ask for `mode = "location"`. Take prediction intervals from `predict()`.
-#' `qdrg()` cannot read a fit.
+#' Several responses are the levels of `rep.meas`. With `ncp` or `skew`, the mean differs from the
+#' location. The estimated marginal means are then true means, unless you ask for
+#' `mode = "location"`. Take prediction intervals from `predict()`. `qdrg()` cannot read a fit.
 #'
 #' @section car and multcomp:
 #' * `Anova(mod, type, test.statistic, vcov.)` gives Wald tests of types II and III.
 #' * Where a test involves several responses, `Anova()`, `linearHypothesis()` and
 #'   `lmtest::waldtest()` use the F approximation of the Hotelling-Lawley trace. multcomp's
 #'   `Ftest()` does not, and rejects too often there if the rows are few.
-#' * `linearHypothesis()` and `glht()` take a hypothesis on the coefficients, by the terms' names or
-#'   as a matrix with a column for each; with several responses the names are like `mpg:wt`. They
-#'   also take one on all parameters, by the names or in the order of `coef()`. `deltaMethod()`
-#'   takes the same names.
+#' * `linearHypothesis()` and `glht()` take a hypothesis on the regression coefficients, written
+#'   with the terms' names or as a matrix with a column for each coefficient. With several responses
+#'   the names have the form `response:term`, as in `mpg:wt`. They also take a hypothesis on all
+#'   parameters, with the names or in the order of `coef()`. `deltaMethod()` takes the same names.
 #' * `vif()`, and `glht()` with `mcp()`, need a single response.
-#' * `Boot()` resamples rows. A resample that has no sound fit gives NA, with one warning in all.
+#' * `Boot()` resamples rows. A resample whose fit fails or warns gives NA, and one warning covers
+#'   all such resamples.
 #'
 #' @section loo, coda and bayesplot:
-#' These take a posterior. `loo()` and `waic()` leave out one row at a time, with all of its weight,
-#' and use up to 4000 draws. `loo_compare()` warns if the responses differ. `pareto_k_ids()` gives
-#' the rows of the data, so `pareto_k_values()` has `-Inf` for a row that was not fitted.
-#' `coda::as.mcmc()` joins the chains end to end.
+#' These take a result of [fit_scalemix()]. `loo()` and `waic()` leave out one row at a time, with
+#' all of its weight, and use up to 4000 draws. `loo_compare()` warns if the responses differ.
+#' `pareto_k_ids()` gives the rows of the data, so `pareto_k_values()` has `-Inf` for a row that was
+#' not fitted. `coda::as.mcmc()` joins the chains end to end.
 #'
 #' `pp_check(object, fun = "dens_overlay", ndraws = 50, response = 1)` compares one response with
 #' simulated ones, by any of bayesplot's `ppc_` functions. Its `x` or `group` has a value for each
-#' row of the data. It takes a maximum too.
+#' row of the data. It accepts a maximum likelihood fit too.
 #'
 #' @examples
 #' fit <- mle_scalemix(breaks ~ wool * tension, data = warpbreaks)

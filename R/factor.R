@@ -1,11 +1,13 @@
 #' Factor a covariance matrix once
 #'
-#' A `cov_factor` is accepted wherever `sigma` is, and is then not factored again. Draws use its
-#' root, whatever their own `method`. Give one source: `sigma`; `sd`, alone or with `corr` or
-#' `loadings`; `precision`; `chol`; or `data`. `cov_times(f, b)` is `sigma %*% b`.
+#' A `cov_factor` is accepted wherever `sigma` is, and is then not factored again. Draws use the
+#' factor's root, and ignore their own `method` argument. Give the matrix in one of these forms:
+#' `sigma`; `sd`, alone or with `corr` or `loadings`; `precision`; `chol`; or `data`. `cov_root()`
+#' returns the root, and `cov_times(f, b)` computes `sigma %*% b`.
 #'
-#' Any \eqn{S} with \eqn{S S'} equal to `sigma` turns standard normals into draws. With
-#' eigenvectors \eqn{V} and eigenvalues \eqn{\lambda}, the roots are:
+#' A root is a matrix \eqn{S} with \eqn{S S'} equal to `sigma`. Every root turns standard normals
+#' into draws from the same distribution, but each gives different draws from the same seed. If
+#' `sigma` has eigenvectors \eqn{V} and eigenvalues \eqn{\lambda}, `method` chooses among these:
 #'
 #' * `"chol"`: lower triangular, the transpose of [chol()]'s result. For a singular `sigma` it is
 #'   pivoted, and its columns past the rank are zero.
@@ -19,37 +21,40 @@
 #'   or `"eigen"` if a dense `sigma` is singular.
 #'
 #' Symmetry, definiteness and rank are judged on the correlation scale, so units do not matter.
-#' Asymmetry up to 1e-6 is averaged away. Where variances are so far apart that an eigensolver
-#' would lose the small ones, the axes come from Jacobi rotations of the Cholesky factor, which
-#' keep them.
+#' Asymmetry up to 1e-6 is averaged away. Where variances are so far apart that an eigensolver would
+#' lose the small ones, the eigenvectors come from Jacobi rotations of the Cholesky factor, which
+#' keep their relative accuracy.
 #'
-#' A difference of larger matrices, such as a Gaussian process's conditional covariance, carries
-#' their rounding noise, which may make its smallest variances negative. That noise is removed if it
-#' is below 1e-6 of the largest eigenvalue and bears the marks of rounding: whole rows of it, or a
-#' crowd of eigenvalues of both signs. Any other negative variance is an error, unless it is within
-#' 1e-13 of the largest.
+#' A matrix computed as a difference of larger ones, such as a Gaussian process's conditional
+#' covariance, inherits their rounding error, which can make its smallest eigenvalues negative. They
+#' are set to zero if they are below 1e-6 of the largest and look like rounding error: either whole
+#' rows of the matrix are that small, or many such eigenvalues occur with both signs. Any other
+#' negative variance is an error, unless it is within 1e-13 of the largest.
 #'
 #' @section Many variables:
-#' A dense matrix may have up to 10,000 variables. These sources hold no dense `sigma`, and serve a
-#' million:
+#' A dense matrix may have up to 10,000 variables. The forms below never store a dense `sigma`. All
+#' but a dense `precision` work for a million variables.
 #'
 #' | Source | `sigma` | Memory, and time for each row |
 #' |---|---|---|
 #' | `sd` | `diag(sd^2)` | proportional to p |
-#' | `loadings` and `sd` | `tcrossprod(loadings) + diag(sd^2)` | to p times the factors |
-#' | dense `precision` | `solve(precision)` | to p^2, with no inverse taken |
-#' | sparse `precision` | `solve(precision)` | to the entries of its Cholesky factor |
+#' | `loadings` and `sd` | `tcrossprod(loadings) + diag(sd^2)` | proportional to p k, for k factors |
+#' | dense `precision` | `solve(precision)` | proportional to p^2; no inverse is computed |
+#' | sparse `precision` | `solve(precision)` | proportional to the size of its sparse factor |
 #'
-#' Draws, densities, likelihoods, distances, `cov_times()`, and an [mv_dist()]'s linear maps,
-#' mean and shortfall all use the structure. So do margins, quantiles and densities with missing
-#' entries, except from a precision; and the result of a linear map is dense. Any other function
-#' makes the dense matrix each time that it is called, or gives an error if there are over 10,000
-#' variables. So does a density under a singular `sigma`.
+#' Draws, densities, likelihoods, distances and `cov_times()` all use the structure, as do the
+#' linear maps, mean and expected shortfall of an [mv_dist()]. The result of a linear map is dense.
+#' Margins, quantiles and densities with missing entries use the structure of `sd` and `loadings`,
+#' but not that of a `precision`.
 #'
-#' The `"chol"` root is the same matrix from every source, so a seed gives the same draws as from a
-#' dense `sigma` of full rank. The roots `"eigen"` and `"symmetric"` are dense. So is the root of an
-#' `sd` alone that has a zero, up to 10,000 variables. With a sparse `precision` that is not banded,
-#' `"permuted"` is often much quicker than `"chol"`.
+#' Every other computation builds the dense matrix on each call, or gives an error if there are over
+#' 10,000 variables. That includes a density under a singular `sigma`.
+#'
+#' The `"chol"` root is the same matrix in whichever form `sigma` is given, so a seed gives the same
+#' draws as from a dense `sigma` of full rank. The roots `"eigen"` and `"symmetric"` are always
+#' stored as dense matrices. So is the root of an `sd` that contains a zero and has no `loadings`,
+#' if there are at most 10,000 variables. With a sparse `precision` that is not banded, `"permuted"`
+#' is often much quicker than `"chol"`.
 #'
 #' A Gibbs step draws from the normal with precision `Q` and mean `solve(Q, b)`. That is
 #' `f <- cov_factor(precision = Q)`, and then `rmvnorm(1, cov_times(f, b), f)`.
@@ -58,8 +63,9 @@
 #' @param method String: the root.
 #' @param tol Number: eigenvalues of the correlation matrix down to `-tol` times the largest become
 #'   zero; lower ones are an error.
-#' @param sd Numeric vector of standard deviations; with `corr`, by default ones. With `loadings`
-#'   they are those of each variable's own noise, and may be zero, or one number for all.
+#' @param sd Numeric vector of standard deviations. With `corr` they are 1 by default. With
+#'   `loadings` they are the standard deviations of the specific errors, and may be zero, or one
+#'   number for all variables.
 #' @param corr Numeric matrix of correlations, or one number for all pairs; by default zero.
 #' @param precision Numeric matrix, or a sparse one from Matrix or spam: the inverse of `sigma`.
 #' @param chol Numeric matrix: upper triangular, as [chol()] returns it.

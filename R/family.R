@@ -1,13 +1,15 @@
 #' A family of mixing laws of your own
 #'
-#' Makes the parameters of any law free in [mle_scalemix()] and [fit_scalemix()].
+#' Defines a parametric family of mixing laws, whose parameters [mle_scalemix()] and
+#' [fit_scalemix()] can then estimate.
 #'
-#' `sigma` already sets the scale of \eqn{W}, so no parameter should do only that: fix a Weibull's
-#' `scale`, and free its `shape`. The support may depend on the parameters, since their score is a
-#' difference between nearby laws. `law` is never called on a bound. Where it fails, other than at
-#' `init`, the parameters count as impossible.
+#' `sigma` already sets the scale of \eqn{W}, so a pure scale parameter is not identified. For a
+#' Weibull law, for example, fix the `scale` and estimate the `shape`. The support may depend on the
+#' parameters, since their score is computed by finite differences. `law` is never called with a
+#' parameter exactly on a bound. If it raises an error anywhere but at `init`, those parameter
+#' values are treated as having zero likelihood.
 #'
-#' A parameter that runs to a bound, or to infinity, is reported as at its limit.
+#' If an estimate tends to a bound, or to infinity, the fit reports that it has reached a limit.
 #'
 #' @param law Function of a named numeric vector of parameters, which returns a mixing law: see
 #'   [mixing_laws], [mix_discrete()] and [mix_custom()].

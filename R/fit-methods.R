@@ -1,8 +1,9 @@
-#' Methods for posterior fits
+#' Methods for Bayesian fits
 #'
-#' `coef()` and `vcov()` give the means and covariance of a result of [fit_scalemix()], and
-#' `confint()` its equal-tailed intervals. An aliased term has no draws, and is NA in these.
-#' `posterior::as_draws_rvars()` gives the parameters in their shapes, with `sigma` whole.
+#' `coef()` and `vcov()` give the posterior means and covariance of a result of [fit_scalemix()],
+#' and `confint()` its equal-tailed credible intervals. An aliased term has no draws, and is NA in
+#' these. `posterior::as_draws_rvars()` gives the draws as vectors and matrices, with both triangles
+#' of `sigma`.
 #'
 #' @param parm Vector of names or indices of parameters; by default all. With one response, a term's
 #'   name will do.
@@ -10,7 +11,8 @@
 #' @param object,x A result of [fit_scalemix()].
 #' @inheritParams mle_methods
 #' @param digits Whole number: significant digits.
-#' @return As for a maximum: see [mle_methods] and [vcov.scalemix_mle()].
+#' @return The same forms as for a maximum likelihood fit: see [mle_methods] and
+#'   [vcov.scalemix_mle()].
 #' @seealso [summary.pm_mcmc()] for summaries, trace plots and the draws in other forms;
 #'   [fit_accessors], [predict.scalemix_fit()] and [scalemix_ecosystem].
 #' @examples

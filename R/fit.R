@@ -1,64 +1,74 @@
 #' The posterior of any scale mixture
 #'
 #' Samples the posterior of the model that [mle_scalemix()] fits: a location or a regression,
-#' `sigma`, the law's parameters, and on request `ncp` and `skew`. Rows may have missing entries.
-#' The chains are exact for every law, with a closed-form density or without. It takes up to 500
-#' variables; the draws of p variables fill `2 * p^2` times `iter` doubles, with four chains.
+#' `sigma`, the parameters of the mixing law, and on request `ncp` and `skew`. Rows may have missing
+#' entries. The chains target the exact posterior for every law, whether or not its density has a
+#' closed form. There may be up to 500 variables. With p variables and four chains, the draws take
+#' about `16 * p^2 * iter` bytes.
 #'
 #' @section Priors:
 #' The defaults are proper and weak. [censored_fits] has those for ordinal responses.
 #'
-#' * `location`: normal, around its column's median. The standard deviation is 10 times the column's
-#'   root mean square about that median. `beta` has the same for the coefficients of covariates that
-#'   are made orthonormal in the mean; without an intercept, 0 stands for the median.
-#' * `sigma`: `det(sigma)^(-(p + 1) / 2) * exp(-tr(solve(C, sigma) + solve(sigma, C)) / 1000)`,
-#'   where `C` is `sigma` at the posterior's mode. This is Jeffreys' prior, which favours no
-#'   correlation, cut off a thousand times above and below what is plausible. With 10 rows a
-#'   variable it puts variances about 13% above their maximum likelihood values.
-#' * `ncp`, `skew`: multivariate t, with 4 df, centre 0 and scale matrix `2.5^2 * sigma`.
-#' * `df`, `sdlog`, `shape`, and the `lambda` of `"vg"`: lognormal, with medians 6, 0.3, 3 and 3,
+#' * `location` is normal and centred on its column's median. The standard deviation is 10 times the
+#'   column's root mean square about that median. The regression coefficients `beta` have the same
+#'   prior, after the covariates are transformed to be orthogonal with mean square 1. Without an
+#'   intercept, 0 takes the place of the median.
+#' * `sigma` has a density proportional to
+#'   `det(sigma)^(-(p + 1) / 2) * exp(-tr(solve(C, sigma) + solve(sigma, C)) / 1000)`, where `C` is
+#'   `sigma` at the posterior's mode. This is Jeffreys' prior, made proper by damping it where
+#'   `sigma` is a thousand times larger or smaller than `C`. With 10 rows for each variable, it puts
+#'   the variances about 13% above their maximum likelihood values.
+#' * `ncp` and `skew` are multivariate t, with 4 df, centre 0 and scale matrix `2.5^2 * sigma`.
+#' * `df`, `sdlog`, `shape`, and the `lambda` of `"vg"` are lognormal, with medians 6, 0.3, 3 and 3,
 #'   and a standard deviation of 1 in the log.
-#' * `omega`: lognormal, with median 1.5 and a standard deviation of 1.5 in the log.
-#' * The `lambda` of `"gh"`: normal, with mean 0 and standard deviation 3.
-#' * A parameter of a [mix_family()]: normal around its `init`, with standard deviation 1.5, on a
+#' * `omega` is lognormal, with median 1.5 and a standard deviation of 1.5 in the log.
+#' * The `lambda` of `"gh"` is normal, with mean 0 and standard deviation 3.
+#' * A parameter of a [mix_family()] is normal around its `init`, with standard deviation 1.5, on a
 #'   log scale if it has one bound and a logit scale if two. With none, the scale is
 #'   `asinh((theta - init) / abs(init))`, or `asinh(theta)` if `init` is 0.
 #'
-#' Replacements give log densities on the natural scale, up to a constant; for `sigma` that is with
-#' respect to its distinct entries. Their arguments are plain vectors, or matrices for `sigma` and
-#' for `beta`, which has a row for each term that is not aliased. They may be tight, or `-Inf`
-#' outside bounds. If no start is found within those, give one as `init`. A prior of yours is called
-#' from R, several times a step, so the chains then take turns unless there is a future plan.
+#' A `prior` of your own is a function that returns a log density on the parameter's natural scale,
+#' up to a constant. For `sigma`, that is a density of its distinct entries. The function's argument
+#' is a plain vector, or a matrix for `sigma` and for `beta`, which has a row for each term that is
+#' not aliased. The prior may be very informative, and may be `-Inf` outside some bounds. If no
+#' starting value is found within them, give one as `init`. Your function runs in R several times a
+#' step, so the chains then run one after another, unless a [future::plan()] is set.
 #'
 #' @section Method:
 #' The sampler is Hamiltonian Monte Carlo (HMC; Neal 2011). Its trajectories follow an approximate
-#' gradient, in coordinates that the mode whitens, and reflect at the bounds of a prior. The end of
-#' each is accepted or rejected using the prior itself and the likelihood by `method`, which may be
-#' an unbiased estimate (Andrieu and Roberts 2009). So a poor gradient or a noisy estimate slows a
-#' chain, but cannot bias it. Warm-up tunes the step, the trajectories' length and the mass matrix.
+#' gradient, in coordinates that are standardized at the posterior's mode, and are reflected at the
+#' bounds of a prior. The end of each trajectory is accepted or rejected using the exact prior and
+#' the likelihood from `method`, which may be an unbiased estimate (Andrieu and Roberts 2009). So a
+#' poor gradient or a noisy estimate slows a chain, but cannot bias it. Warm-up tunes the step size,
+#' the trajectories' length and the mass matrix.
 #'
 #' All chains begin around one mode, so R-hat cannot reveal another. The search for that mode starts
 #' from each maximum that [mle_scalemix()] would find, and from `init`. If your prior conflicts with
-#' the data, it also tries values that the prior favours: for all coefficients together, for each of
-#' the six in most conflict, and for the overall size of `sigma`. The mode with most mass, by
-#' Laplace's approximation, is taken. There is a warning if another has over 1/200 of that mass and
-#' the chains do not reach it. Other modes, as of a spike-and-slab prior, can be looked for with
-#' `init`.
+#' the data, the search also starts from values that the prior favours. It moves all coefficients to
+#' such values at once, then each of the six coefficients that conflict most, and then the overall
+#' size of `sigma`.
+#'
+#' The chains start at the mode with the most posterior mass by Laplace's approximation. There is a
+#' warning if another mode has over 1/200 of that mass and the chains never reach it. To look for
+#' further modes, such as those of a spike-and-slab prior, give an `init` near them.
 #'
 #' The chains share the threads of `options(scalemix.threads)`, or run on the current
 #' [future::plan()], with the same draws either way. [pm_mcmc()] says what a `prior` or a `family`
 #' can use on a worker, and what an interrupt or an error returns.
 #'
 #' @section Warnings:
-#' * `scalemix_warning_convergence`: an R-hat above 1.05, fewer than 100 effective draws, over 1 in
-#'   500 trajectories diverging, or a second mode that was missed.
-#' * `scalemix_warning_improper`: the likelihood is unbounded, because of a tied column, tied rows
-#'   or a plane of rows. From two dimensions up the Laplace's has a pole at each row, and k
-#'   identical rows make the posterior improper once `k * (p - 2) >= p`.
-#' * `scalemix_warning_limit`: the likelihood rises until `sigma` is singular along `ncp` or `skew`,
-#'   so only the default prior settles those. This is common with light tails or few rows.
-#' * `scalemix_warning_noise`: the estimate is so noisy that the chains stick, or one hardly moves.
-#'   If the run has not converged, this warning has the first class too.
+#' * `scalemix_warning_convergence`: an R-hat above 1.05, fewer than 100 effective draws, more than
+#'   1 divergent trajectory in 500, or a second mode that the chains missed.
+#' * `scalemix_warning_improper`: the likelihood is unbounded, because many values in a column are
+#'   tied, many rows are identical, or many rows lie in one plane. In two or more dimensions the
+#'   Laplace's density is infinite at its location, and k identical rows make its posterior improper
+#'   if `k * (p - 2) >= p`.
+#' * `scalemix_warning_limit`: the likelihood keeps rising as `sigma` becomes singular in the
+#'   direction of `ncp` or `skew`, so that only the default prior determines those parameters. This
+#'   is common with light tails or few rows.
+#' * `scalemix_warning_noise`: the likelihood estimate is so noisy that the chains stick, or one
+#'   chain hardly moves. If the run has not converged, the warning also has the class
+#'   `scalemix_warning_convergence`.
 #'
 #' @inheritParams mle_scalemix
 #' @param family String: a name from the table in [mle_scalemix()]; a mixing law, which stays fixed;
@@ -67,18 +77,22 @@
 #'   defaults; or one function of the list of all parameters.
 #' @param ... Arguments of [pm_mcmc()]: `iter`, `warmup`, `chains`, `thin` and `progress`. Here
 #'   `warmup` defaults to 200, and a step is one trajectory.
-#' @param method,nodes As in [loglik_scalemix()]. By default discrete laws, and the normal, t and
-#'   slash without `ncp` and `skew`, use their closed forms, and other models `"shift"` with just
-#'   enough nodes to keep the noise small. For a [mix_custom()] law `"integrate"` is much faster,
-#'   and right to about 1e-10 a row, though not unbiased. With `weights` it is the default in place
-#'   of `"shift"`, and a random method needs whole weights, for which it repeats the rows.
-#' @param init `NULL`; or an earlier result for the same data, model and prior, whose chains then go
-#'   on without warm-up, and whose draws are not repeated. Any other fit, or parameters in a form
-#'   that [mle_scalemix()] takes, are one more start for the mode around which the chains begin.
-#' @param weights Numeric vector of case weights, or `NULL`: the power of each row's likelihood. A
-#'   row of weight 2 counts as two rows. With a formula it is looked for in `data`.
+#' @param method,nodes As in [loglik_scalemix()]. By default the closed form is used for discrete
+#'   laws, and for the normal, t and slash without `ncp` and `skew`. Other models use `"shift"`,
+#'   with just enough nodes to keep the noise small. For a [mix_custom()] law, `"integrate"` is much
+#'   faster and is accurate to about 1e-10 a row, though it is not unbiased. With `weights`,
+#'   `"integrate"` replaces `"shift"` as the default; a random method then needs whole-number
+#'   weights, because it repeats the rows.
+#' @param init `NULL`, an earlier result, or starting values. If it is an earlier result for the
+#'   same data, model and prior, its chains continue without warm-up, and only the new draws are
+#'   returned. Any other fit, or parameters in a form that [mle_scalemix()] takes, give one more
+#'   starting point in the search for the mode.
+#' @param weights Numeric vector of case weights, or `NULL`: each row's likelihood is raised to the
+#'   power of its weight. A row of weight 2 counts as two rows. With a formula it is looked for in
+#'   `data`.
 #' @param fixed As in [mle_scalemix()]. The priors of the other parameters are conditioned on these
-#'   values, which a `prior` of yours sees with the rest. Their draws are constant.
+#'   values. A `prior` of your own receives the fixed values along with the free ones. A fixed
+#'   parameter has constant draws.
 #' @return An object of class `scalemix_fit`, with draws on the natural scale: see [fit_methods] and
 #'   [summary.pm_mcmc()]. It is a plain list that holds the data and survives [saveRDS()].
 #' @references Andrieu, C. and Roberts, G. O. (2009). The pseudo-marginal approach for efficient

@@ -4,8 +4,8 @@
 #' covariance is `sigma`; with it, the mean is `location + skew` and the covariance
 #' `sigma + tcrossprod(skew)`.
 #'
-#' The density is exact, through the logarithm of a Bessel function that does not overflow in any
-#' dimension. From two dimensions up it is infinite at `location`.
+#' The density has a closed form in a Bessel function. It is computed on the log scale, and so does
+#' not overflow in any dimension. From two dimensions up it is infinite at `location`.
 #'
 #' @inheritParams rscalemix
 #' @return `rmvlaplace()` returns an n x p matrix, and `dmvlaplace()` a vector.

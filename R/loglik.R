@@ -1,6 +1,6 @@
 #' An unbiased likelihood estimate
 #'
-#' The logarithm of an unbiased estimate of the likelihood of all rows, as one number. Any
+#' Returns the logarithm of an unbiased estimate of the likelihood of all rows. Any
 #' Metropolis-Hastings sampler that keeps the estimate of its current state, such as [pm_mcmc()] or
 #' `mcmc::metrop()`, targets the exact posterior with it.
 #'
@@ -12,8 +12,9 @@
 #' @param method String: any method of [dscalemix()].
 #' @param u Numeric vector of standard normals, or `NULL` to draw afresh. `"shift"` needs one for
 #'   each row; `"mc"` and `"rrs"` need rows times `nodes`, laid out as a matrix with a row for each
-#'   observation. A censored `x` of p variables needs p - 1 more columns. The result is then a
-#'   continuous function of `u`, and nothing is drawn.
+#'   observation. A censored `x` of p variables needs p - 1 more columns. Given `u`, no random
+#'   numbers are drawn, and the result is a continuous function of `u`, as correlated
+#'   pseudo-marginal samplers need.
 #' @param na String: whether missing entries of `x` are an error, or leave each row with the
 #'   marginal density of its other entries.
 #' @return A number.

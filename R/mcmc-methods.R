@@ -71,9 +71,9 @@ pooled <- function(sd) {
 #' @param ... Unused.
 #' @return `summary()` returns a data frame with a row for each parameter: its mean, standard
 #'   deviation, quantiles, `rhat`, `ess_bulk` and `ess_tail`. Its attributes `"acceptance"` and
-#'   `"noise"` hold each chain's acceptance rate and standard deviation of the log estimate.
-#'   `as.matrix()` and `as.data.frame()` give draws by parameters, and `as.array()` iteration by
-#'   chain by parameter.
+#'   `"noise"` hold each chain's acceptance rate and the standard deviation of its log likelihood
+#'   estimate. `as.matrix()` and `as.data.frame()` give a row for each draw and a column for each
+#'   parameter. `as.array()` gives an array of iterations by chains by parameters.
 #' @references Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Buerkner, P.-C. (2021).
 #'   Rank-normalization, folding, and localization: an improved R-hat for assessing convergence of
 #'   MCMC. *Bayesian Analysis* 16, 667-718.

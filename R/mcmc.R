@@ -6,22 +6,24 @@
 #'
 #' @section Tuning:
 #' Warm-up first finds a step size for each parameter, then learns their covariance and a common
-#' scale; nothing is tuned afterwards. From five parameters up, a random walk would be slow to learn
-#' that matrix, so without a `proposal` it is taken from second differences of the log posterior,
-#' wherever that is concave; the same differences carry a chain in from a far start. For d
-#' parameters this costs each chain `2 * d^2` more calls of `log_lik`, or several times that if the
-#' posterior is far from normal. Above 64 parameters only their scales are taken.
+#' scale; nothing is tuned afterwards. With five or more parameters, a random walk would be slow to
+#' learn that covariance. So unless you give a `proposal`, it is estimated from a finite-difference
+#' Hessian of the log posterior, wherever that is concave. The Hessian is also used to move a chain
+#' toward the mode from a distant start. For d parameters this costs each chain `2 * d^2` more calls
+#' of `log_lik`, or several times that if the posterior is far from normal. Above 64 parameters,
+#' only the Hessian's diagonal is computed.
 #'
 #' Even the best random walk makes only about `0.3 / d` effective draws a step, so raise `thin` or
 #' `iter` with d. An R-hat above 1.05, or fewer than 100 effective draws, gives a
 #' `scalemix_warning_convergence`.
 #'
-#' Noise caps the acceptance rate even for a step of zero, so the scale aims at a share of what such
-#' steps achieve, which warm-up measures as it goes.
+#' A noisy likelihood lowers the acceptance rate even for a step of size zero. Warm-up measures the
+#' rate of such steps, and tunes the proposal's scale to reach a fixed fraction of it.
 #'
-#' At the end of warm-up each chain measures the standard deviation of the log estimate. Near 1 is
-#' efficient. Above 2 the chains stick, and there is a warning. With `aux`, what counts is the noise
-#' between successive, correlated estimates, which is far smaller.
+#' At the end of warm-up each chain measures the standard deviation of the log likelihood estimate.
+#' A value near 1 is the most efficient for its cost. Above 2 the chains stick, and there is a
+#' warning. With `aux`, what counts is the noise between successive, correlated estimates, which is
+#' far smaller.
 #'
 #' @section Parallel chains:
 #' The chains run on the current [future::plan()]. Each has its own random stream, so one seed
@@ -30,18 +32,20 @@
 #' A worker, which needs scalemix installed, sees what your functions would see here: closures with
 #' all that they enclose, global and attached objects, packages in their order, methods, and options
 #' that are plain data. A large global is sent only once it is used, and counts toward future's
-#' `future.globals.maxSize`; in newer versions of future, so does all that a closure encloses.
-#' Three things do not travel:
+#' `future.globals.maxSize`; in newer versions of future, so does all that a closure encloses. Three
+#' things are not sent to a worker:
 #'
 #' * External pointers and connections, such as those of `Rcpp::cppFunction()`. Put compiled code
 #'   in a package, or use `plan(multicore)`.
-#' * State. What a function assigns with `<<-` on a worker lasts a few seconds, and reaches neither
-#'   your session nor the other workers. A cache is harmless; values must not depend on past calls.
+#' * Changes of state. A value that a function assigns with `<<-` on a worker is kept for only a few
+#'   seconds, and reaches neither your session nor the other workers. A cache is harmless, but a
+#'   function's value must not depend on its earlier calls.
 #' * Files, the working directory, environment variables and the locale.
 #'
-#' The first chain makes its first draw in your session. At the start and the end of the run, each
-#' chain's prior and likelihood are computed at one point both there and on its worker. Different
-#' values raise a `scalemix_error_parallel`, and a failure on the worker alone a
+#' The workers are checked against your session, where the first chain also makes its first draw. At
+#' the start and at the end of the run, each chain's prior and likelihood are computed at one point,
+#' both in your session and on the chain's worker. If the values differ, there is a
+#' `scalemix_error_parallel`. If the function fails only on the worker, there is a
 #' `scalemix_error_sampler` that says so. A function that does not repeat its own value from the
 #' same seed cannot be checked, and gives a `scalemix_warning_parallel`.
 #'
@@ -54,15 +58,17 @@
 #'   of a non-negative, unbiased estimate of the likelihood. It is not called where the prior is
 #'   zero.
 #' @param init Numeric vector, whose names name the parameters; a matrix with a row for each chain;
-#'   or an earlier result. Its chains then go on as they were tuned, with their own random streams,
-#'   and only the new draws are returned; `chains`, `aux`, `rho` and `thin` default to its own. If
-#'   you change the first two, or ask for `warmup` or a `proposal`, or if it was interrupted or
-#'   saved by scalemix 0.1, new chains start from its last draws.
+#'   or an earlier result. The chains of an earlier result continue with their own tuning and random
+#'   streams, and only the new draws are returned. `chains`, `aux`, `rho` and `thin` then default to
+#'   that result's values. New chains start from its last draws instead if you change `chains` or
+#'   `aux`, if you give `warmup` or `proposal`, or if the result was interrupted or was saved by
+#'   scalemix 0.1.
 #' @param log_prior Function of the parameter vector, or `NULL` for a flat prior.
 #' @param iter,warmup Whole numbers: the draws to keep, and to discard first, in each chain.
 #' @param chains Whole number.
-#' @param aux Whole number. If positive, the sampler is the correlated variant: it keeps that many
-#'   standard normals `u` in its state, and calls `log_lik(theta, u)`.
+#' @param aux Whole number. If positive, the sampler is the correlated pseudo-marginal method
+#'   (Deligiannidis, Doucet and Pitt 2018). It keeps that many standard normals `u` in its state,
+#'   and calls `log_lik(theta, u)`.
 #' @param rho Number from 0 to below 1: the correlation between the current and the proposed `u`.
 #' @param progress Logical: whether to show a progress bar.
 #' @param ... Further arguments of `log_lik`. By R's partial matching, a name such as `w` is taken
@@ -72,6 +78,9 @@
 #' @return An object of class `pm_mcmc`: see [summary.pm_mcmc()].
 #' @references Andrieu, C. and Roberts, G. O. (2009). The pseudo-marginal approach for efficient
 #'   Monte Carlo computations. *The Annals of Statistics* 37, 697-725.
+#'
+#'   Deligiannidis, G., Doucet, A. and Pitt, M. K. (2018). The correlated pseudomarginal method.
+#'   *Journal of the Royal Statistical Society B* 80, 839-870.
 #' @examples
 #' x <- rscalemix(100, mix_lognormal(0.5), location = 1)
 #' log_lik <- function(theta) loglik_scalemix(x, mix_lognormal(0.5), theta[1], exp(theta[2]))

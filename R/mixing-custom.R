@@ -1,24 +1,25 @@
 #' A mixing law from your own functions
 #'
-#' A quantile function or a log density of \eqn{W} is enough for every function, and every method of
-#' [dscalemix()] but `"exact"`. `draw` alone serves draws and `"mc"`, and truncated draws from
-#' regions that are not rare.
+#' Give a quantile function or a log density of \eqn{W}, and the law works in every function of the
+#' package, and with every method of [dscalemix()] but `"exact"`. A law that has only `draw`
+#' supports random draws, densities by `"mc"`, and truncated draws from regions whose probability is
+#' not small. It has no probabilities, quantiles or moments.
 #'
 #' `mix_custom()` calls the function on batches of points (a few thousand in all, if it is smooth)
 #' and keeps a piecewise polynomial table of it, accurate to about 1e-11; it warns if the function
 #' is too noisy for that. The methods then run on the table, in threads, without calling R. Given
-#' both functions, it checks that they agree and uses the density. Given `draw`, untruncated draws
-#' and `"mc"` call that instead.
+#' both functions, it checks that they agree and uses the density. If you also give `draw`,
+#' untruncated draws and `"mc"` call it in place of the table.
 #'
-#' The law may have gaps, edges, kinks and several peaks, and by its quantile function atoms too.
-#' They are found from the table, and need not be declared. For atoms alone, of which there may be
-#' 20,000, [mix_discrete()] is simpler and faster.
+#' The law may have gaps, hard edges, kinks and several modes. If it is given by its quantile
+#' function, it may also have atoms (point masses). They are found from the table, and need not be
+#' declared. For atoms alone, of which there may be 20,000, [mix_discrete()] is simpler and faster.
 #'
 #' A log density is tabulated for \eqn{W} from 1e-87 to 1e87; a peak narrower than 0.1% of its
 #' position may be missed, unless `support` is tight around it. A quantile function reaches tail
 #' probabilities of 1e-14, or 1e-300 if it is accurate there; for the upper tail it then needs a
-#' `lower.tail` argument. Beyond the table the tails go on as power laws, and a density that
-#' depends on them comes with a warning.
+#' `lower.tail` argument. Beyond the table the tails are extrapolated as power laws, and a result
+#' that depends on them comes with a warning.
 #'
 #' @param quantile Function: vectorised, from probabilities to quantiles of \eqn{W}.
 #' @param log_density Function: vectorised, from values of \eqn{W} to their log density, which

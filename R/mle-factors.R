@@ -2,13 +2,13 @@
 #'
 #' `mle_scalemix(factors = k)` fits `sigma = B B' + D`, where the loadings `B` have `k` columns and
 #' `D` is diagonal. Its entries are the uniquenesses. With `factors = 0`, `sigma` is diagonal. The
-#' model takes any family, `ncp`, `skew`, formulas, weights and missing entries, and needs no more
-#' rows than variables. Time and memory grow as the rows times the variables. Censored and ordinal
-#' responses are refused.
+#' model takes any family, `ncp`, `skew`, formulas, weights and missing entries, and there may be
+#' fewer rows than variables. Time and memory grow as the rows times the variables. Censored and
+#' ordinal responses are refused.
 #'
-#' With `family = "normal"` the fit is that of [factanal()], but for two things. That function keeps
-#' each uniqueness above 0.005 of its variance, and climbs from one start. So the likelihood here
-#' may be higher.
+#' With `family = "normal"`, this is the model of [factanal()], and usually gives the same fit. The
+#' likelihood here can be higher, because `factanal()` keeps each uniqueness above 0.005 of its
+#' variance, and by default searches from only one starting point.
 #'
 #' @section The estimates:
 #' Any rotation of the loadings gives the same `sigma`. Those returned make
@@ -20,42 +20,46 @@
 #'   `sigma`. The squares of `sd` are the diagonal of `D`.
 #' * `coef(fit, flat = FALSE)` and [as_mv_dist()] hold `sigma` as a [cov_factor()], with no dense
 #'   matrix.
-#' * AIC counts `p (k + 1) - k (k - 1) / 2` parameters for the `sigma` of `p` variables. More than a
-#'   free `sigma` has are an error.
+#' * AIC counts `p (k + 1) - k (k - 1) / 2` parameters for the `sigma` of `p` variables. It is an
+#'   error to ask for so many factors that this exceeds `p (p + 1) / 2`.
 #'
-#' A uniqueness may run to zero, which is known as a Heywood case. That is a true maximum, so there
-#' is no warning: its `sd` is 0, `print()` says so, and the element `limits` names it. It often
-#' means that there are too many factors, or too few variables that measure one of them.
+#' A uniqueness may be estimated as zero, which is known as a Heywood case. That is a true maximum,
+#' so there is no warning: its `sd` is 0, `print()` says so, and the element `limits` names it. It
+#' often means that there are too many factors, or too few variables that measure one of them.
 #'
 #' @section Inference:
 #' Standard errors come from the observed information. With over 2000 parameters, only the
-#' coefficients have them, from the expected information, and only if no drift is estimated and no
-#' coefficient is fixed. The others are NA, with a warning. Profile intervals, the sandwich and
-#' `estfun()` are refused. So is anything that needs the covariance of over 4000 estimates at once,
-#' as `vcov()`, emmeans and Wald tests do.
+#' coefficients have them, from the expected information, and only if neither `ncp` nor `skew` is
+#' estimated and no coefficient is fixed. The others are NA, with a warning. Profile intervals, the
+#' sandwich covariance and `estfun()` are not available. It is an error to ask for the joint
+#' covariance of more than 4000 estimates, which `vcov()`, emmeans and Wald tests may need.
 #'
-#' A Wald test of `q` coefficients refers its statistic over `q` to the F distribution with the
-#' residual degrees of freedom. That is conservative where the responses are many.
+#' A Wald test of `q` coefficients divides its statistic by `q`, and compares that with the F
+#' distribution on `q` and the residual degrees of freedom. The test is conservative if there are
+#' many responses.
 #'
 #' [anova()] tests a factor model against a free `sigma`. Between two numbers of factors the
 #' statistic is not chi-squared, so it gives no p-value: compare those by [BIC()].
 #'
-#' `fixed` may hold coefficients and the law's parameters at any values, and drifts at zero.
+#' `fixed` may hold coefficients and the mixing law's parameters at any values, but entries of `ncp`
+#' and `skew` only at zero.
 #'
 #' @section Method:
-#' A fit with no factors gives each row a weight. The starts are principal axes of the weighted
-#' residuals, and each is climbed from by L-BFGS. Unless the weakest factor stands far above the
-#' next axis, further starts replace one factor by another axis or by a single variable. The maxima
-#' of nested families and of fewer drifts are starts too. So is that of a factor fewer if there is a
-#' drift, which can take a factor's place.
+#' A first fit with no factors gives each row a robustness weight. The principal components of the
+#' weighted residuals then give starting values, from which L-BFGS maximises the likelihood. Unless
+#' the weakest factor is far stronger than the next component, further starts replace one factor by
+#' another component or by a single variable. The fits of nested families, and those without `ncp`
+#' or `skew`, are starts too. Since `ncp` or `skew` can take the place of a factor, a model with
+#' either also starts from the fit with one factor fewer.
 #'
 #' The estimate is the highest interior maximum that is found, and no search can rule out a higher
-#' one. The starts withstand outlying responses, but not rows of high leverage. With heavy tails and
-#' many variables for each row, the likelihood is also unbounded where the location and the factors
-#' pass through a few rows exactly. The fit is then the highest maximum that keeps clear of that. If
-#' every search is drawn to such rows, there is a warning of class `scalemix_warning_collapse`, and
-#' the fit has the heaviest tails that were found to avoid them. Fixing `df` at a higher value, or
-#' using fewer factors, usually helps.
+#' one. The starting values are robust to outlying responses, but not to rows of high leverage.
+#'
+#' With heavy tails and many variables for each row, the likelihood is unbounded at degenerate
+#' solutions, in which the location and the factors fit a few rows exactly. The estimate is then the
+#' highest maximum that is not degenerate. If every search ends at a degenerate solution, there is a
+#' warning of class `scalemix_warning_collapse`, and the fit has the heaviest tails that were found
+#' to avoid one. Fixing `df` at a higher value, or using fewer factors, usually helps.
 #'
 #' @references Jöreskog, K. G. (1967). Some contributions to maximum likelihood factor analysis.
 #'   *Psychometrika* 32, 443-482.

@@ -6,10 +6,10 @@
 #' @param object,fit A result of [mle_scalemix()].
 #' @param scale,k Numbers, as in [extractAIC()]; the first is unused.
 #' @param flat Logical. If `TRUE`, a named vector: `location[a]` or `beta[term,a]`, the lower
-#'   triangle `sigma[b,a]`, the law's parameters, `ncp[a]`, `skew[a]` and any cuts. A factor
-#'   model has `loadings[a,Factor1]` and `sd[a]` in place of `sigma`. If `FALSE`,
-#'   `list(mixing, location, sigma, ncp, skew)`, ready for [do.call()] on [dscalemix()] and its
-#'   kin; with a formula, `location` has a row for each observation.
+#'   triangle `sigma[b,a]`, the law's parameters, `ncp[a]`, `skew[a]` and any cuts. A factor model
+#'   has `loadings[a,Factor1]` and `sd[a]` in place of `sigma`. If `FALSE`,
+#'   `list(mixing, location, sigma, ncp, skew)`, which [do.call()] can pass to [dscalemix()] and the
+#'   other distribution functions; with a formula, `location` has a row for each observation.
 #' @param complete Logical: whether to keep the coefficients of aliased terms.
 #' @param ... Unused; an argument here gives a warning.
 #' @return `coef()` gives the form that `flat` asks for. `deviance()` gives -2 times the log

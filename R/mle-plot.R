@@ -1,9 +1,10 @@
-#' Plot a fit's distances against its own quantiles
+#' Quantile-quantile plot of a fit's Mahalanobis distances
 #'
-#' Each row's Mahalanobis distance from its location, against the quantile that the fitted model
-#' expects at its rank. Points above the line are farther out than the model's tails allow. The
-#' quantiles are simulated, with the data's own pattern of missing entries, from a fixed seed that
-#' leaves your generator as it was. A censored or ordinal entry gets a draw within its limits.
+#' Plots each row's Mahalanobis distance from its location against the corresponding quantile under
+#' the fitted model. Points above the line are farther out than the model's tails allow. The
+#' quantiles are simulated, with the data's own pattern of missing entries, from a fixed seed; the
+#' state of R's generator is restored afterwards. A censored or ordinal entry gets a draw within its
+#' limits.
 #'
 #' @param x A result of [mle_scalemix()].
 #' @param labelled Whole number: how many of the farthest rows to label.

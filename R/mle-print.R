@@ -2,15 +2,16 @@
 #'
 #' `print()` shows the estimates, and `summary()` their standard errors too. Those of coefficients,
 #' `ncp` and `skew`, and their tests, have the corrections for small samples that
-#' [confint.scalemix_mle()] describes. Of more than eight variables, `print()` shows the first few.
-#' Of more than 50, `summary()` leaves out the errors of `sigma`.
+#' [confint.scalemix_mle()] describes. With more than eight variables, `print()` shows only the
+#' first few. With more than 50, `summary()` leaves out the standard errors of `sigma`.
 #'
 #' @param object,x A result of [mle_scalemix()], or its summary.
 #' @param digits Whole number: significant digits.
 #' @param ... Unused; an argument here gives a warning.
 #' @return `summary()` returns a list, whose `coefficients` has a row for each parameter: its
-#'   estimate, standard error and, where zero is a value that it could have, Wald test. The last
-#'   two columns are named `z value` and `Pr(>|z|)`, though the test refers to a t distribution.
+#'   estimate, standard error and, unless the parameter is a variance, a cut point or part of the
+#'   mixing law, a Wald test that it is zero. The last two columns are named `z value` and
+#'   `Pr(>|z|)`, though the test refers to a t distribution.
 #' @examples
 #' summary(mle_scalemix(cbind(mpg, qsec) ~ wt, data = mtcars))
 #' @export

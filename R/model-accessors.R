@@ -1,33 +1,38 @@
 #' The accessors of a fit
 #'
-#' What the usual generics give for a result of [mle_scalemix()] or [fit_scalemix()]. They answer as
-#' they do for [lm()]. A posterior's `fitted()`, `residuals()` and `sigma()` are at its means.
+#' The usual accessor functions work on a result of [mle_scalemix()] or [fit_scalemix()] as they do
+#' on one of [lm()]. For a Bayesian fit, `fitted()`, `residuals()` and `sigma()` are evaluated at
+#' the posterior means.
 #'
 #' @section What a fit holds:
 #' A fit has its own copy of everything that it was made from: the data, every argument, a formula's
-#' constants, and the variables that your functions use, as in a `prior` or a [mix_family()]. So it
-#' answers as it did at first when those have changed or are gone, and after [saveRDS()].
+#' constants, and the variables that your functions use, as in a `prior` or a [mix_family()]. So its
+#' methods give the same results after those variables have changed or been removed, and after
+#' [saveRDS()].
 #'
-#' `update()` therefore fits the fit's own data again, where [lm()]'s method would read them anew.
-#' To fit others, give `data`; any variable outside it that has a value for each row is then read
-#' anew too. Without `data`, a column that the fit holds may keep its old values wherever you name
-#' it. Any other variable or function that you write in the changes is taken as it is now, as `k` is
-#' in `. ~ . + poly(z, k)`, while the terms and arguments that stay keep the fit's own values.
+#' `update()` therefore refits the data stored in the fit, whereas the method for [lm()] would look
+#' the data up again. To fit new data, give `data`. Any variable outside `data` that has a value for
+#' each row is then looked up again too. Without `data`, a column that is stored in the fit may keep
+#' its old values even where you name it in the changes. Any other variable or function in the
+#' changes has its current value, as `k` does in `. ~ . + poly(z, k)`. Terms and arguments that you
+#' do not change keep the values stored in the fit.
 #'
-#' A variable that code names only by a string, as in `get("k")`, is not seen and so not held.
+#' A variable that is named only by a string, as in `get("k")`, cannot be detected, and so is not
+#' stored.
 #'
 #' Fits that older versions saved hold less, and a method that needs more says so.
 #'
 #' @section Robustness weights:
 #' A row's robustness weight is \eqn{E(1 / W^2)} given that row, averaged over a posterior's draws.
-#' Without drifts or missing entries, the coefficients are those of least squares with these
+#' Without `ncp`, `skew` or missing entries, the coefficients are those of least squares with these
 #' weights, times any case weights. An outlier has a weight near 0.
 #'
 #' @param object,x,formula A result of [mle_scalemix()] or [fit_scalemix()].
-#' @param type String. For `residuals()`: `"raw"` or `"response"`, the rows less their location;
-#'   `"standardized"`, those whitened by the Cholesky factor of `sigma`; or `"distance"`, each row's
-#'   squared Mahalanobis distance. Incomplete rows use their own margin. For `weights()`: `"prior"`,
-#'   the case weights; or `"robustness"`.
+#' @param type String. For `residuals()`, `"raw"` or `"response"` gives each row minus its location;
+#'   `"standardized"` multiplies those by the inverse Cholesky factor of `sigma`; and `"distance"`
+#'   gives each row's squared Mahalanobis distance. An incomplete row uses the marginal distribution
+#'   of its observed entries. For `weights()`, `"prior"` gives the case weights, and `"robustness"`
+#'   the robustness weights.
 #' @param data Data frame whose rows to give in place of the fit's own, without its `subset` or
 #'   `weights`; or `NULL`.
 #' @param evaluate Logical: whether to fit the updated model, or return its call.
@@ -35,8 +40,9 @@
 #'   `. ~ . + z`. Otherwise unused, and an argument here gives a warning.
 #' @return `fitted()` and `residuals()` give a matrix, or a vector if the response was one.
 #'   `sigma()` gives the square roots of the diagonal of `sigma`, which are standard deviations only
-#'   if \eqn{E W^2 = 1} and there are no drifts. `df.residual()` gives the observed values less the
-#'   coefficients and drifts, for the response that has fewest.
+#'   if \eqn{E W^2 = 1} and there is no `ncp` or `skew`. `df.residual()` gives a response's number
+#'   of observed values, minus its number of coefficients and entries of `ncp` and `skew`. With
+#'   several responses it gives the smallest.
 #' @seealso [predict.scalemix_mle()], [mle_methods], [fit_methods] and [scalemix_ecosystem].
 #' @examples
 #' fit <- mle_scalemix(stack.loss ~ ., mix_t(2), data = stackloss)

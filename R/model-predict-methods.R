@@ -1,6 +1,7 @@
 #' Predictions and simulations from a fit
 #'
-#' For a result of [mle_scalemix()] or [fit_scalemix()], at its own rows or at new ones.
+#' Predicts or simulates responses from a result of [mle_scalemix()] or [fit_scalemix()], for the
+#' rows that were fitted or for new data.
 #'
 #' @section What is predicted:
 #' * `type = "location"` gives the location. That is the centre of a symmetric law, but neither the
@@ -14,25 +15,30 @@
 #'   ordinal response, or a list of those for several. In such a model `"response"` means this too;
 #'   for one binary response it gives the second level's alone, as in [glm()].
 #'
-#' A posterior averages these over its draws.
+#' For a Bayesian fit, these are averaged over the posterior draws.
 #'
 #' @section Intervals:
-#' A confidence interval is for the location or the mean. For a maximum it has the corrections of
-#' [confint.scalemix_mle()], and for a posterior it is equal-tailed.
+#' A confidence interval is for the location or the mean. For a maximum likelihood fit it has the
+#' corrections of [confint.scalemix_mle()]. For a Bayesian fit it is an equal-tailed credible
+#' interval.
 #'
-#' A prediction interval is for a new value of each response, and does not depend on `type`. A
-#' posterior gives the quantiles of its predictive distribution, from up to 1000 draws. A maximum
-#' starts from the fitted law's own quantiles, at a distance `d` from its median, and widens that to
+#' A prediction interval is for a new value of each response, and does not depend on `type`. For a
+#' Bayesian fit, its ends are quantiles of the posterior predictive distribution, from up to 1000
+#' draws.
+#'
+#' For a maximum likelihood fit, the fitted distribution's quantiles are widened to allow for
+#' estimation. A quantile at a distance `d` from the median moves out to the distance
 #' `t / z * sqrt(d^2 * n / df + z^2 * se^2)`. Here `se` is the median's standard error, and `t` and
 #' `z` are the quantiles of the t with the residual `df` and of the normal. The normal family then
-#' has the intervals of [predict.lm()]. The tails' own uncertainty is left out, so with few rows and
-#' a `level` above 0.95 the posterior is the safer choice.
+#' has the intervals of [predict.lm()]. Uncertainty about the tail parameters is ignored, so with
+#' few rows and a `level` above 0.95 a Bayesian fit is the safer choice.
 #'
 #' @section Imputation:
 #' `simulate(type = "conditional")` keeps every observed response, and draws the missing ones
-#' exactly from their law given the rest of the row. A posterior takes each data set from another
-#' draw, as multiple imputation requires; a maximum takes its estimates as known. Rows with no
-#' response at all are not among a formula's own, so give the data as `newdata` to fill those too.
+#' exactly from their conditional distribution given the rest of the row. A Bayesian fit uses a
+#' different posterior draw for each data set, as multiple imputation requires. A maximum likelihood
+#' fit treats its estimates as known. A fit by formula drops the rows in which every response is
+#' missing, so pass the data as `newdata` to fill those rows too.
 #'
 #' @param object A result of [mle_scalemix()] or [fit_scalemix()].
 #' @param newdata Data frame or matrix; or `NULL` for the fit's own rows. A formula's constants keep
@@ -45,7 +51,8 @@
 #' @param level Number between 0 and 1.
 #' @param se.fit Logical: whether to add the standard errors of the location or mean.
 #' @param nsim Whole number: how many data sets to simulate.
-#' @param seed `NULL`, or a number for [set.seed()]; the generator is then left as it was.
+#' @param seed `NULL`, or a number for [set.seed()]; the state of R's generator is then restored
+#'   afterwards.
 #' @return `predict()` gives a matrix with a column for each response, or a vector if the response
 #'   was one. With an `interval` it has one more dimension, of `fit`, `lwr` and `upr`. With `se.fit`
 #'   that is the first element of a list, as in [predict.lm()].

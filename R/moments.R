@@ -1,11 +1,12 @@
 #' Mean and covariance of a mixture, whole or in a rectangle
 #'
-#' The moments of the distribution in [rscalemix()]. They are not `location` and `sigma`: a t with 4
-#' degrees of freedom has covariance `2 * sigma`, and `ncp` and `skew` add to both moments.
+#' Computes the mean and covariance of the distribution in [rscalemix()]. They are not `location`
+#' and `sigma`: a t with 4 degrees of freedom has covariance `2 * sigma`, and `ncp` and `skew` add
+#' to both moments.
 #'
 #' The mean is `location + E(W) * ncp + E(W^2) * skew`. The covariance is `E(W^2) * sigma` plus that
 #' of `W * ncp + W^2 * skew`. The moments of \eqn{W} are exact for the built-in and discrete laws,
-#' and otherwise as accurate as the law's table.
+#' and for a [mix_custom()] law they are as accurate as its table.
 #'
 #' @section Inside a rectangle:
 #' With `lower` or `upper`, the moments are those of \eqn{X} given that it lies between them. Equal
@@ -15,20 +16,21 @@
 #'
 #' Only the variables that have a finite limit count toward the work. Up to three of them, or
 #' uncorrelated groups of up to three, are integrated by quadrature, to 1e-8 of the standard
-#' deviations (under a custom law, to 100 times its table's error). More are averaged over a
-#' lattice of points that all lie inside the rectangle, so the error does not grow as the region's
-#' probability falls. The points are doubled until every mean is within `abseps` standard deviations
-#' (by default 0.001), and every covariance within `abseps` times the product of the two. They stop
-#' at 256 times `maxpts`, or in proportion fewer above 20 variables. With 50 correlated variables
-#' the error is then 0.005 to 0.01. An error above three times `abseps` comes with a
-#' `scalemix_warning_accuracy`. The same call always gives the same values, and R's random numbers
-#' are not touched.
+#' deviations (under a custom law, to 100 times its table's error). More variables are integrated by
+#' quasi-Monte Carlo, with points that all lie inside the rectangle, so the error does not grow as
+#' the region's probability falls. The points are doubled until every mean is within `abseps`
+#' standard deviations (by default 0.001), and every covariance within `abseps` times the product of
+#' the two. At most 256 times `maxpts` points are used, and proportionally fewer above 20 variables.
+#' With 50 correlated variables the error is then 0.005 to 0.01. An error above three times `abseps`
+#' comes with a `scalemix_warning_accuracy`. The same call always gives the same values, and R's
+#' random numbers are not touched.
 #'
 #' Rounding adds to the error beyond about 1e5 standard deviations under a light tail, and the
 #' stated error includes that.
 #'
 #' @section Moments that do not exist:
-#' Each entry is judged by itself, with a warning of class `scalemix_warning_moments`.
+#' Whether a moment exists is decided for each entry separately. An entry that does not exist has
+#' the value in the table, and there is a warning of class `scalemix_warning_moments`.
 #'
 #' | Entry | Needs | Otherwise |
 #' |---|---|---|
@@ -40,31 +42,31 @@
 #' | covariance, one with skew | `E(W^3)` | `NaN` |
 #' | covariance, both with skew | `E(W^4)` | `Inf`, with the sign of the skews' product |
 #'
-#' A variance or covariance about a mean that is not finite is `NaN`. Where a singular `sigma`
-#' leaves a divergent entry only one sign, it is `Inf` or `-Inf` in place of `NaN`, and a constant
+#' A variance or covariance about a mean that is not finite is `NaN`. If a singular `sigma` lets an
+#' entry diverge in only one direction, it is `Inf` or `-Inf` in place of `NaN`. A constant variable
 #' has covariances of zero.
 #'
 #' Limits can make a moment exist. A variable with two finite limits has all its moments, and adds 1
 #' to the tail index of the others. A limit in the direction of a variable's skew makes every moment
-#' exist. A mean that does not exist is infinite if a limit leaves it one sign.
+#' exist. A mean that does not exist is infinite, not `NaN`, if the variable is bounded on one side.
 #'
-#' The tail of a [mix_custom()] law is the power law at which its table ends. If more than a
+#' Beyond its table, the tail of a [mix_custom()] law is extrapolated as a power law. If more than a
 #' millionth of a moment comes from beyond the table, there is a `scalemix_warning_accuracy`.
 #'
-#' @param mixing A mixing law: see [mixing_laws]. A custom law needs more than its `draw`. Or an
-#'   [mv_dist()], in place of this argument and the next four.
+#' @param mixing A mixing law: see [mixing_laws]. A custom law must have a quantile function or a
+#'   density. Or an [mv_dist()], in place of this argument and the next four.
 #' @param location Numeric vector; by default zero.
 #' @param sigma Numeric matrix, or a [cov_factor()]: the scale matrix; by default the identity.
-#' @param ... Nothing.
+#' @param ... Must be empty. The arguments after it must be named in full.
 #' @param lower,upper Numeric vector, or one number for all variables: limits, which may be
 #'   infinite.
 #' @param algorithm A result of [GenzBretz()], whose `maxpts` and `abseps` (or `releps`, if larger)
-#'   steer the lattice.
+#'   set the accuracy of quasi-Monte Carlo.
 #' @param seed Whole number or `NULL`: which randomisation of the lattice to use.
 #' @inheritParams rscalemix
 #' @return A list of the vector `mean` and the matrix `cov`, with the variables' names. With limits,
 #'   its attribute `"error"` is a list of the same form, with a bound on each entry's absolute
-#'   error. From the lattice, all bounds hold together in more than 99% of calls.
+#'   error. Under quasi-Monte Carlo, all bounds hold together in more than 99% of calls.
 #' @references Tallis, G. M. (1961). The moment generating function of the truncated multi-normal
 #'   distribution. *Journal of the Royal Statistical Society B* 23, 223-229.
 #'

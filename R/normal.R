@@ -1,8 +1,9 @@
 #' The multivariate normal distribution
 #'
-#' Draws and densities, with the arguments and results of their namesakes in 'mvtnorm'. After the
-#' same [set.seed()], `rmvnorm()` returns the same draws to rounding and leaves the generator in
-#' the same state. [scalemix_differences] lists the inputs on which they part.
+#' Draws and densities, with the arguments and results of the functions of the same names in
+#' 'mvtnorm'. After the same [set.seed()], `rmvnorm()` returns the same draws to rounding and leaves
+#' the generator in the same state. [scalemix_differences] lists the inputs on which the packages
+#' differ.
 #'
 #' Under a singular `sigma` the density is zero, except at the mean, where it is infinite. Under an
 #' indefinite one it is zero everywhere, so that an optimiser can go on. Both come with a warning.
@@ -28,11 +29,12 @@
 #'   the request exactly. `n` must then exceed the rank of the covariance. Such rows are not
 #'   independent draws: see [mv_match_moments()].
 #' @param allow_singular Logical: whether a singular `sigma` gives the density on its support, with
-#'   respect to the support's own volume. Rows further off it than rounding explains (about 2e-7
-#'   standard deviations) have density zero.
+#'   respect to Lebesgue measure on that subspace. Rows further from it than rounding error explains
+#'   (about 2e-7 standard deviations) have density zero.
 #' @param na String. With `"propagate"` a row with a missing value has a missing density. With
-#'   `"marginal"` it has the density of its observed entries, which is 1 if there are none. A
-#'   row's own centre and matrix may then be missing for the variables that it lacks.
+#'   `"marginal"` it has the density of its observed entries, which is 1 if there are none. If each
+#'   row has its own mean or matrix, their entries for the row's missing variables may be missing
+#'   too.
 #' @param log Logical: whether to return the logarithm of the density.
 #' @param tol Number: eigenvalues down to `-tol` times the largest become zero, and lower ones are
 #'   an error. A matrix passes if either its correlation matrix meets this test, or it passes the
@@ -60,8 +62,8 @@ dmvnorm <- function(x, mean = rep(0, p), sigma = diag(p), log = FALSE, checkSymm
 
 #' Normal draws as MASS makes them
 #'
-#' Has the arguments and result of `MASS::mvrnorm()`, and its draws after the same [set.seed()].
-#' [scalemix_differences] lists the inputs on which they part.
+#' This function has the arguments and result of `MASS::mvrnorm()`, and gives the same draws after
+#' the same [set.seed()]. [scalemix_differences] lists the inputs on which the two functions differ.
 #'
 #' @inheritParams rmvnorm
 #' @param mu Numeric vector, or a matrix with one row for each draw: the mean.

@@ -1,8 +1,8 @@
 #' Probabilities of rectangles
 #'
 #' The probability that every variable lies between its limits. `pmvnorm()` and `pmvt()` have the
-#' arguments and results of their namesakes in 'mvtnorm'; `pscalemix()` does the same for any
-#' mixture in [rscalemix()]. [GenzBretz()] describes the methods.
+#' arguments and results of the functions of the same names in 'mvtnorm'; `pscalemix()` does the
+#' same for any mixture in [rscalemix()]. [GenzBretz()] describes the methods.
 #'
 #' The same call always gives the same value, and R's random numbers are not touched. The matrix may
 #' be singular. A small probability is accurate to 1% of itself, however small, unless `"msg"` says
@@ -18,20 +18,27 @@
 #' probabilities. For a likelihood, pass all rows in one call: they share the threads and vector
 #' instructions.
 #'
-#' Up to three variables, every row is exact. So are normal rows of up to six variables; of up to
-#' eight, if no variable has two limits, as for binary responses; and of more, if the matrix has one
-#' of the quicker structures in [GenzBretz()], such as one factor or AR(1). The matrix must not be
-#' near singular, nor the row's probability below 1e-8, or about 1e-10 under a structure. The sum of
-#' such rows is smooth enough for [optimHess()].
+#' Rows of up to three variables are always computed by quadrature. So are normal rows in these
+#' cases:
 #'
-#' Other rows are sampled. They meet the same tolerances as one alone, but after the first they take
-#' fewer digits beyond them, and each has its own randomisation, so that their errors cancel in a
-#' sum. That depends only on `seed` and the row's number. A likelihood is thus deterministic, but it
-#' has steps of the size of one row's error, where an order of integration or a number of points
-#' changes. These do little to a maximum, but can put standard errors from a numerical Hessian off
-#' by several percent or more. For a smooth sum, pass `algorithm = Miwa()`, which is exact for more
-#' normal variables. Where that is too slow, or for a mixture, take differences over about one
-#' standard error, as with `optimHess(control = list(ndeps = ))`.
+#' * there are up to six variables;
+#' * there are up to eight, and none has two finite limits, as for binary responses;
+#' * the matrix has one of the quicker structures in [GenzBretz()], such as one factor or AR(1).
+#'
+#' In these cases the matrix must not be nearly singular, and the row's probability must be above
+#' 1e-8, or about 1e-10 under a structure. A log likelihood summed over such rows is smooth enough
+#' for [optimHess()].
+#'
+#' Other rows use randomised quasi-Monte Carlo. Each meets the same tolerance as a single rectangle
+#' would, but rows after the first stop sooner once it is met. Each row has its own randomisation,
+#' which depends only on `seed` and the row's number, so their errors tend to cancel in a sum.
+#'
+#' A likelihood from such rows is deterministic, but it is not quite smooth. It jumps by about one
+#' row's error wherever the order of integration or the number of points changes. The jumps hardly
+#' move a maximum, but they can make standard errors from a numerical Hessian wrong by several
+#' percent or more. For a smooth sum, pass `algorithm = Miwa()`, which is exact for more normal
+#' variables. Where that is too slow, or for a mixture, take differences over about one standard
+#' error, as with `optimHess(control = list(ndeps = ))`.
 #'
 #' Separate calls share one randomisation, and their errors can add up: in a loop over rows, pass
 #' `seed = i`.
@@ -49,7 +56,8 @@
 #'   with `"shifted"` it is the location.
 #' @param algorithm A result of [GenzBretz()], [Miwa()] or [TVPACK()].
 #' @param keepAttr Logical: whether to attach the error and the message.
-#' @param seed `NULL`, or a whole number that picks another randomisation.
+#' @param seed `NULL`, or a seed as for [set.seed()]: a whole number, or a time such as
+#'   `Sys.time()`. It picks another randomisation, and leaves R's generator alone.
 #' @param ... Arguments of [GenzBretz()], which then replaces `algorithm`.
 #' @param log.p Logical: whether to return the logarithm.
 #' @param complement Logical: whether to return the probability outside the rectangle.

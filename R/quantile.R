@@ -1,14 +1,15 @@
 #' Equicoordinate quantiles
 #'
-#' The one limit, common to all variables, that gives a rectangle the probability `p`. These have
-#' the arguments and results of their namesakes in 'mvtnorm'.
+#' An equicoordinate quantile is the one limit, common to all variables, that gives a rectangle the
+#' probability `p`. These functions have the arguments and results of those of the same names in
+#' 'mvtnorm'.
 #'
 #' The same call always gives the same value, and quantiles increase with `p` (for `"upper.tail"`,
 #' they decrease). For up to three variables, or independent groups of up to three, they are
-#' accurate to about 1e-9 of their size.
-#' Otherwise the probability is estimated on a fixed grid, with up to 32 times `maxpts` points at
-#' each place, and interpolated. Far in a heavy tail, where quantiles are in the hundreds, that may
-#' not reach `ptol`; the message then gives the error.
+#' accurate to about 1e-9 of their size. Otherwise the probability is estimated at a fixed grid of
+#' limits, with up to 32 times `maxpts` points for each, and is interpolated between them. Far in a
+#' heavy tail, where quantiles are in the hundreds, that may not reach `ptol`; the message then
+#' gives the error.
 #'
 #' @param p Numeric vector of probabilities.
 #' @param tail String: `"lower.tail"` for all variables below the quantile, `"upper.tail"` for all
@@ -19,7 +20,7 @@
 #'   not given. Without either, the identity.
 #' @param df Number from 0.01, whole or not: the degrees of freedom. `Inf` and 0 give the normal.
 #' @param ptol Number: the error allowed in the quantile.
-#' @param interval,maxiter Accepted and ignored, since the search needs no help.
+#' @param interval,maxiter Any values: they are accepted for compatibility, and ignored.
 #' @param trace Logical: whether to print each quantile with its error.
 #' @inheritParams pmvnorm
 #' @return A list of `quantile` and `f.quantile`, the fitted probability there less `p`, which is
@@ -48,17 +49,17 @@ qmvt <- function(p, interval = NULL, tail = c("lower.tail", "upper.tail", "both.
 
 #' Quantiles of a mixture
 #'
-#' For one variable, the quantile function of the distribution in [rscalemix()], which gives its
-#' value at risk. For more, the one limit, common to all variables, that gives a rectangle the
-#' probability `p`, as in [qmvt()].
+#' For one variable, this is the quantile function of the distribution in [rscalemix()], which gives
+#' its value at risk. For more, it gives the equicoordinate quantile, as [qmvt()] does: the one
+#' limit, common to all variables, that gives a rectangle the probability `p`.
 #'
 #' The same call always gives the same values, whatever the number of threads, and R's random
 #' numbers are not touched. Quantiles increase with `p` (for `"upper.tail"`, they decrease). A long
 #' vector shares its work, so one call is far quicker than a loop.
 #'
 #' With a location or a matrix for each of n rows, each row has its own quantile, and `p` has one
-#' value or n. For one variable, the rows share their work too, unless the tail is `"both.tails"`,
-#' or each has its own scale and there is a drift.
+#' value or n. For one variable, many rows are computed together quickly, unless the tail is
+#' `"both.tails"`, or each row has its own scale and there is an `ncp` or a `skew`.
 #'
 #' Accuracy is stated for the smaller of `p` and `1 - p`, and so holds at any scale:
 #'
@@ -71,8 +72,8 @@ qmvt <- function(p, interval = NULL, tail = c("lower.tail", "upper.tail", "both.
 #' In the last case, `qnorm()` of the quantile's true probability is within `abseps` of `qnorm(p)`.
 #' That tolerance is the larger of the algorithm's `abseps` and `releps`, kept from 1e-5 to 0.1, and
 #' up to 32 times `maxpts` points are spent on each probability that is estimated. A quantile that
-#' misses its accuracy comes with a `scalemix_warning_accuracy`, as does one that depends on a
-#' custom law's tail beyond its table. A quantile is also rounded to a double, which is the larger
+#' misses its accuracy comes with a `scalemix_warning_accuracy`, as does one that depends on the
+#' extrapolated tail of a custom law. A quantile is also rounded to a double, which is the larger
 #' error if the distribution is millions of times narrower there than its distance from zero.
 #'
 #' @param p Numeric vector of probabilities. As in [qnorm()], 0 and 1 give the ends of the line, and

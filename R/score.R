@@ -1,28 +1,31 @@
 #' The gradient of the log likelihood
 #'
-#' The log likelihood of all rows and its derivatives, for any law, in closed form or by quadrature
-#' to about 1e-10 a row. Use it to fit models of your own, such as one with a structured `sigma`.
+#' Computes the log likelihood of all rows and its derivatives, for any law. It uses a closed form,
+#' or quadrature that is accurate to about 1e-10 a row. Use it to fit models of your own, such as
+#' one with a structured `sigma`.
 #'
 #' @inheritParams loglik_scalemix
 #' @param sigma Numeric matrix, or a [cov_factor()].
-#' @param ... Nothing.
+#' @param ... Must be empty. The arguments after it must be named in full.
 #' @param weights Numeric vector with a case weight for each row, or `NULL`.
-#' @param by_row Logical: whether to give each row's share, times its weight, in place of the sum.
-#'   `loglik` is then a vector, `sigma` a p x p x n array, and the others have a row for each row.
+#' @param by_row Logical: whether to give each row's contribution, times its weight, in place of the
+#'   sum. `loglik` is then a vector, `sigma` a p x p x n array, and the others have a row for each
+#'   row.
 #' @return A list:
-#' * `loglik`: the log likelihood. It is `Inf`, and the rest NaN, if a row lies on a pole. It is
-#'   `-Inf`, and the rest NaN, if `sigma` is not positive definite or has an infinite variance. An
-#'   optimiser then steps back, unless it needs finite values, as `"L-BFGS-B"` does.
-#'   Rows beyond about 1e100 standard deviations leave the rest NaN too, with a warning.
-#' * `location`, `ncp`, `skew`: the derivatives by these vectors, also where they are zero.
-#'   If each row has its own location, `location` is a matrix of the same size.
+#' * `loglik`: the log likelihood. It is `Inf`, and the rest NaN, if the density of a row is
+#'   infinite. It is `-Inf`, and the rest NaN, if `sigma` is not positive definite or has an
+#'   infinite variance. An optimiser then steps back, unless it needs finite values, as `"L-BFGS-B"`
+#'   does. Rows beyond about 1e100 standard deviations leave the rest NaN too, with a warning.
+#' * `location`, `ncp`, `skew`: the derivatives with respect to these vectors, which are given even
+#'   if the vectors are zero. If each row has its own location, `location` is a matrix of the same
+#'   size.
 #' * `sigma`: the symmetric matrix `G` for which a small symmetric change `D` in `sigma` changes
 #'   the log likelihood by `sum(G * D)`. So an entry off the diagonal has derivative `2 * G[i, j]`.
-#' * `mixing`: the derivatives by a built-in law's parameters; empty for other laws. Where `chi` or
-#'   `psi` of [mix_gig()] is zero, its derivative is from above, and may be infinite.
-#' * `lower`, `upper`: only for a censored `x`, matrices of the derivatives by its limits. That by
-#'   an exact value is split evenly between the two. [mv_censored()] gives the accuracy of such
-#'   rows.
+#' * `mixing`: the derivatives with respect to a built-in law's parameters; empty for other laws.
+#'   Where `chi` or `psi` of [mix_gig()] is zero, its derivative is one-sided, and may be infinite.
+#' * `lower`, `upper`: only for a censored `x`, matrices of the derivatives with respect to its
+#'   limits. For an exact value, each matrix holds half of the derivative. [mv_censored()] gives the
+#'   accuracy of such rows.
 #' @seealso [mle_scalemix()], which uses it to maximise the likelihood.
 #' @examples
 #' x <- 100 * diff(log(EuStockMarkets))

@@ -33,9 +33,17 @@ with_seed <- function(seed, code) {
   if (is.null(seed)) {
     return(code)
   }
-  seed <- check_count(seed, "seed", -.Machine$integer.max)
+  seed <- check_count(without_time(seed), "seed", -.Machine$integer.max)
   keeping_seed({
     set.seed(seed)
     code
   })
+}
+
+#' A time or a date as a whole number, and any other seed as it is
+#' @param seed Any object.
+#' @noRd
+without_time <- function(seed) {
+  # From 2038 on, the seconds are too many for an integer.
+  if (inherits(seed, c("POSIXct", "Date"))) trunc(as.numeric(seed)) %% 2^31 else seed
 }

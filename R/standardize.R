@@ -6,10 +6,10 @@
 #'
 #' | `method` | Root | Use |
 #' |---|---|---|
-#' | `"chol"` | Cholesky | each variable given the ones before it |
+#' | `"chol"` | Cholesky | each variable's residual on those before it |
 #' | `"zca"` | symmetric | stays closest to the data |
 #' | `"pca"` | eigen | principal components, largest first |
-#' | `"zca-cor"`, `"pca-cor"` | the same of the correlation matrix | free of units |
+#' | `"zca-cor"`, `"pca-cor"` | those of the correlation matrix | independent of units |
 #'
 #' The sample's own covariance (divisor n - 1) comes from the QR factorisation of the centred data,
 #' so the error grows with the condition number of the data, not with its square. Where a column
@@ -99,8 +99,9 @@ mv_match_moments <- function(x, mean, sigma) {
 
 #' Squared Mahalanobis distances
 #'
-#' As [stats::mahalanobis()], but by a triangular solve, so that the variables' units do not
-#' matter. Under a singular `sigma` the distance is that within its support, and infinite off it.
+#' This gives the same distances as [stats::mahalanobis()]. It uses a triangular solve in place of
+#' an inverse, and so stays accurate however different the variables' units are. Under a singular
+#' `sigma` the distance is measured within the support, and is infinite for a row outside it.
 #'
 #' @inheritParams rmvnorm
 #' @param x Numeric matrix or data frame with one observation a row, or a vector for one.

@@ -1,8 +1,8 @@
 #' The multivariate t distribution
 #'
-#' Draws and densities, with the arguments and results of their namesakes in 'mvtnorm', and the
-#' same draws after the same [set.seed()]. `rscalemix(n, mix_t(df), ...)` draws from the same
-#' distribution faster, because it need not follow R's stream.
+#' Draws and densities, with the arguments and results of the functions of the same names in
+#' 'mvtnorm', and the same draws after the same [set.seed()]. `rscalemix(n, mix_t(df), ...)` draws
+#' from the same distribution faster, because it need not reproduce the draws of 'mvtnorm'.
 #'
 #' @inheritParams rmvnorm
 #' @param sigma Numeric matrix, a [cov_factor()], or a p x p x n array with a matrix for each
