@@ -26,6 +26,9 @@ test_that("a call is repeatable, on any threads, and leaves the generator alone"
   expect_identical(withr::with_options(list(scalemix.threads = 2), run()), first)
   expect_false(c(run(seed = 1)) == c(first))
   expect_identical(run(seed = 1), run(seed = 1))
+  expect_identical(run(seed = .POSIXct(1.7e9 + 0.6)), run(seed = 1.7e9))
+  expect_identical(run(seed = .POSIXct(2^31 + 5)), run(seed = 5))
+  expect_identical(run(seed = as.Date("1970-01-08")), run(seed = 7))
   expect_false(exists(".Random.seed", globalenv()))
 })
 

@@ -70,9 +70,12 @@ impl<'r> Arg<'r> {
         Ok(self.whole_or_cut(0.0, MOST_INTEGER, fills_rows)? as usize)
     }
 
-    /// A seed, of which `set.seed()` too keeps the whole part.
+    /// A number or a time, of which `set.seed()` too keeps the whole part.
     pub fn seed(&self) -> Result<'r, i64> {
-        Ok(self.whole_or_cut(-MOST_INTEGER, MOST_INTEGER, |_| true)? as i64)
+        let classed = self.value.filter(|value| value.has_class());
+        let plain = classed.map(|value| self.call.r("without_time", &[&value])).transpose()?;
+        Ok(self.as_if(plain.or(self.value)).whole_or_cut(-MOST_INTEGER, MOST_INTEGER, |_| true)?
+            as i64)
     }
 
     pub fn flag(&self) -> Result<'r, bool> {

@@ -15,6 +15,7 @@ pub type Stream = Xoshiro256PlusPlus;
 pub struct Key(pub u64);
 
 /// The finaliser of SplitMix64 (Steele, Lea and Flood, 2014): a bijection that scatters its input.
+#[inline(always)]
 pub(crate) fn scatter(mut word: u64) -> u64 {
     word = (word ^ (word >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     word = (word ^ (word >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);

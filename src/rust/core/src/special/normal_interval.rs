@@ -3,7 +3,9 @@
 use super::normal::{ln_cdf, ln_density, quantile_of_ln, scaled_tail, tail};
 use super::LN_2PI;
 use crate::numeric::{gauss_legendre, ORDER};
-use crate::runtime::{ln_add, ln_complement, Portable};
+use crate::runtime::{
+    clamp, dispatch, exp_in_range, lanes, ln_add, ln_complement, Lanes, Portable, Simd, LANES,
+};
 
 /// Whether the density is so nearly constant that subtracting tails would lose digits.
 pub(crate) fn is_narrow(low: f64, width: f64) -> bool {
@@ -76,6 +78,64 @@ pub(crate) fn moments(low: f64, high: f64) -> (f64, f64) {
     (mean, (1.0 + moment(low, at_low) - moment(high, at_high) - mean * mean).clamp(0.0, 1.0))
 }
 
+/// The masses, means and variances of intervals side by side. A mass of zero marks one that is
+/// too narrow or too far out for these, and is left to [`ln_mass`] and [`moments`].
+pub(crate) struct IntervalLanes {
+    pub masses: Lanes,
+    pub means: Lanes,
+    pub variances: Lanes,
+}
+
+dispatch!(
+    /// Of the first [`LANES`] intervals, or as many as there are.
+    pub(crate) fn in_lanes = lanes_kernel(intervals: &[(f64, f64)]) -> IntervalLanes
+);
+
+#[inline(always)]
+fn lanes_kernel<S: Simd>(intervals: &[(f64, f64)]) -> IntervalLanes {
+    /// The density at `REACH` is nothing beside a mass that starts within `FARTHEST`.
+    const FARTHEST: f64 = 25.0;
+    const REACH: f64 = 36.0;
+    /// The least share of the tail beside an interval that it may hold.
+    const LEAST_SHARE: f64 = 0.01;
+    let (mut low, mut high) = ([0.0; LANES], [0.0; LANES]);
+    for (k, &own) in intervals.iter().take(LANES).enumerate() {
+        (low[k], high[k]) = own;
+    }
+    let sign = lanes!(k => if -low[k] > high[k] { -1.0 } else { 1.0 });
+    let near = lanes!(k => clamp(if sign[k] < 0.0 { -high[k] } else { low[k] }, -REACH, REACH));
+    let far = lanes!(k => clamp(if sign[k] < 0.0 { -low[k] } else { high[k] }, -REACH, REACH));
+    let at_near = lanes!(k => exp_in_range::<S>(-0.5 * near[k] * near[k]));
+    let at_far = lanes!(k => exp_in_range::<S>(-0.5 * far[k] * far[k]));
+    let edge = lanes!(k => scaled_tail::<S>(near[k].abs()) * at_near[k]);
+    let over = lanes!(k => if near[k] > 0.0 { edge[k] } else { 1.0 - edge[k] });
+    let mass = lanes!(k => over[k] - scaled_tail::<S>(far[k].abs()) * at_far[k]);
+    let constant = (-0.5 * LN_2PI).exp();
+    let unit = lanes!(k => constant / mass[k]);
+    let mean = lanes!(k => (at_near[k] - at_far[k]) * unit[k]);
+    let square = lanes!(k => 1.0 + (near[k] * at_near[k] - far[k] * at_far[k]) * unit[k]);
+    let is_easy =
+        |k: usize| (low[k] < high[k]) & (near[k] < FARTHEST) & (mass[k] > LEAST_SHARE * over[k]);
+    IntervalLanes {
+        masses: lanes!(k => if is_easy(k) { mass[k] } else { 0.0 }),
+        means: lanes!(k => sign[k] * mean[k]),
+        variances: lanes!(k => clamp(square[k] - mean[k] * mean[k], 0.0, 1.0)),
+    }
+}
+
+/// Writes the [`moments`] of each interval.
+pub(crate) fn moments_all(intervals: &[(f64, f64)], means: &mut [f64], variances: &mut [f64]) {
+    for first in (0..intervals.len()).step_by(LANES) {
+        let found = in_lanes(&intervals[first..]);
+        for (k, &(low, high)) in intervals[first..].iter().take(LANES).enumerate() {
+            (means[first + k], variances[first + k]) = match found.masses[k] > 0.0 {
+                true => (found.means[k], found.variances[k]),
+                false => moments(low, high),
+            };
+        }
+    }
+}
+
 /// As [`moments`], whose variance cancels in an interval that is narrow or far out. There this
 /// integrates the excess over the nearer end, and so keeps eleven digits everywhere.
 pub(crate) fn accurate_moments(low: f64, high: f64) -> (f64, f64) {
@@ -124,6 +184,39 @@ pub(crate) fn quantile(low: f64, high: f64, ln_mass: f64, u: f64) -> f64 {
 mod tests {
     use super::*;
     use crate::numeric::ln_integral;
+
+    #[test]
+    fn intervals_in_lanes_agree_with_those_taken_singly() {
+        let ends = [
+            f64::NEG_INFINITY,
+            -50.0,
+            -30.0,
+            -24.0,
+            -3.0,
+            -1e-4,
+            0.0,
+            0.02,
+            1.0,
+            9.0,
+            24.9,
+            40.0,
+            f64::INFINITY,
+        ];
+        let pairs = Vec::from_iter(ends.iter().flat_map(|&low| ends.map(|high| (low, high))));
+        let mut easy = 0;
+        for own in pairs.chunks(LANES) {
+            let found = in_lanes(own);
+            for (k, &(low, high)) in own.iter().enumerate().filter(|own| found.masses[own.0] > 0.0)
+            {
+                let (mean, variance) = moments(low, high);
+                assert!((found.masses[k].ln() - ln_mass(low, high)).abs() < 1e-12, "{low}, {high}");
+                assert!((found.means[k] - mean).abs() < 1e-11, "{low}, {high}");
+                assert!((found.variances[k] - variance).abs() < 1e-10, "{low}, {high}");
+                easy += 1;
+            }
+        }
+        assert!(easy > 60);
+    }
 
     #[test]
     fn mass_and_quantile_agree_with_quadrature_anywhere() {

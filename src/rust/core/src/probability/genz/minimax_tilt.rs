@@ -6,12 +6,11 @@
 //! estimate unbiased, so an unfinished solve costs only accuracy.
 
 use super::ordering::{Constraint, Separation};
-use crate::linalg::cholesky::solve_definite;
-use crate::linalg::times_transposed;
-use crate::runtime::Runner;
-use crate::special::normal_interval::{ln_mass, moments};
+use crate::linalg::cholesky::{factor_in_place, solve_factored};
+use crate::linalg::{column, dot, simd_add_scaled, times_transposed};
+use crate::runtime::{dispatch, Runner, Simd};
+use crate::special::normal_interval::{ln_mass, moments_all};
 use crate::{Matrix, Result};
-use nalgebra::DVector;
 
 pub struct Saddle {
     /// The mean of each step's proposal.
@@ -52,36 +51,7 @@ pub fn saddle(
     let limits = rows.iter().map(|row| scaled(row.0.side.at_ln_scale(ln_scale), scale(row)));
     let limits: Vec<(f64, f64)> = limits.collect();
 
-    // The equation's misfit, and each truncated variance.
-    let assess = |means: &DVector<f64>| {
-        let shifts = &coupling * means;
-        let each =
-            limits.iter().zip(&shifts).map(|(&(low, high), at)| moments(low - at, high - at));
-        let (implied, variances): (Vec<f64>, Vec<f64>) = each.unzip();
-        (DVector::from_vec(implied) - means, variances)
-    };
-    let mut means = DVector::zeros(rows.len());
-    let (mut misfit, mut variances) = assess(&means);
-    for _ in 0..200 {
-        if misfit.amax() < tolerance {
-            break;
-        }
-        // Newton's step, rearranged into a positive definite system.
-        let root_weights = DVector::from_fn(rows.len(), |i, _| (1.0 - variances[i]).sqrt());
-        let system = Matrix::from_fn(rows.len(), rows.len(), |i, j| {
-            root_weights[i] * coupling[(i, j)] * root_weights[j] + f64::from(i == j) * (1.0 + 1e-10)
-        });
-        let mut correction = -(&coupling * &misfit).component_mul(&root_weights);
-        if !solve_definite(&system, correction.as_mut_slice(), runner)? {
-            break;
-        }
-        let step = &misfit + correction.component_mul(&root_weights);
-        let trials = (0..30).map(|halvings| &means + &step * 0.5f64.powi(halvings));
-        let mut trials = trials.map(|trial| (assess(&trial), trial));
-        let Some(better) = trials.find(|((next, _), _)| next.norm() < misfit.norm()) else { break };
-        ((misfit, variances), means) = better;
-        runner.poll()?;
-    }
+    let Iterate { means, shifts, .. } = solve(&coupling, &limits, tolerance, runner)?;
     // A step's own limits are enforced by truncation, and need no tilt.
     let tilt = |k: usize| {
         let later = (0..rows.len()).filter(|&i| rows[i].0.weights.len() > k);
@@ -89,11 +59,88 @@ pub fn saddle(
     };
     let tilt: Vec<f64> =
         (0..steps).map(tilt).map(|tilt| if tilt.is_finite() { tilt } else { 0.0 }).collect();
-    let shifts = &coupling * &means;
     let ln_masses =
         limits.iter().zip(&shifts).map(|(&(low, high), at)| ln_mass(low - at, high - at));
-    let ln_height = ln_masses.sum::<f64>() - 0.5 * means.dot(&shifts);
+    let ln_height = ln_masses.sum::<f64>() - 0.5 * dot(&means, &shifts);
     let own_means = means.iter().zip(&rows).filter(|(_, row)| row.1);
     let point = own_means.zip(&tilt).map(|((mean, _), tilt)| tilt + mean).collect();
-    Ok(Saddle { tilt, point, means: means.data.into(), ln_height })
+    Ok(Saddle { tilt, point, means, ln_height })
+}
+
+/// Multipliers, with the limits' shifts, the equation's misfit and the truncated variances there.
+#[derive(Clone)]
+struct Iterate {
+    means: Vec<f64>,
+    shifts: Vec<f64>,
+    intervals: Vec<(f64, f64)>,
+    misfit: Vec<f64>,
+    variances: Vec<f64>,
+}
+
+impl Iterate {
+    /// Brings the rest up to date with the `means`, and returns the misfit's squared length.
+    fn assess(&mut self, coupling: &Matrix, limits: &[(f64, f64)]) -> f64 {
+        multiply(coupling, &self.means, &mut self.shifts);
+        for ((to, (low, high)), at) in self.intervals.iter_mut().zip(limits).zip(&self.shifts) {
+            *to = (low - at, high - at);
+        }
+        moments_all(&self.intervals, &mut self.misfit, &mut self.variances);
+        self.misfit.iter_mut().zip(&self.means).for_each(|(implied, mean)| *implied -= mean);
+        dot(&self.misfit, &self.misfit)
+    }
+}
+
+dispatch!(fn multiply = multiply_kernel(matrix: &Matrix, vector: &[f64], product: &mut [f64]));
+
+#[inline(always)]
+fn multiply_kernel<S: Simd>(matrix: &Matrix, vector: &[f64], product: &mut [f64]) {
+    product.fill(0.0);
+    for (j, &entry) in vector.iter().enumerate() {
+        simd_add_scaled::<S>(product, entry, column(matrix, j));
+    }
+}
+
+/// Newton's method from zero. Each step is halved until the misfit falls.
+fn solve(
+    coupling: &Matrix,
+    limits: &[(f64, f64)],
+    tolerance: f64,
+    runner: &Runner,
+) -> Result<Iterate> {
+    const MOST_STEPS: usize = 200;
+    const MOST_HALVINGS: i32 = 30;
+    let (n, intervals) = (limits.len(), limits.to_vec());
+    let [means, shifts, misfit, variances, mut roots, mut step] = [(); 6].map(|()| vec![0.0; n]);
+    let mut here = Iterate { means, shifts, intervals, misfit, variances };
+    let mut square = here.assess(coupling, limits);
+    let (mut trial, mut system) = (here.clone(), runner.zeros(n * n));
+    for _ in 0..MOST_STEPS {
+        if here.misfit.iter().all(|own| own.abs() < tolerance) {
+            break;
+        }
+        // The step's equations, rearranged to be positive definite.
+        roots.iter_mut().zip(&here.variances).for_each(|(to, own)| *to = (1.0 - own).sqrt());
+        for (j, own) in system.chunks_mut(n).enumerate() {
+            let entries = column(coupling, j)[j..].iter().zip(&roots[j..]);
+            own[j..].iter_mut().zip(entries).for_each(|(to, (a, b))| *to = b * a * roots[j]);
+            own[j] += 1.0 + 1e-10;
+        }
+        if !factor_in_place(&mut system, n, runner)? {
+            break;
+        }
+        multiply(coupling, &here.misfit, &mut step);
+        step.iter_mut().zip(&roots).for_each(|(to, root)| *to *= -root);
+        solve_factored(&system, &mut step);
+        (0..n).for_each(|i| step[i] = here.misfit[i] + step[i] * roots[i]);
+        let mut squares = (0..MOST_HALVINGS).map(|halvings| {
+            let length = 0.5f64.powi(halvings);
+            (0..n).for_each(|i| trial.means[i] = here.means[i] + length * step[i]);
+            trial.assess(coupling, limits)
+        });
+        let Some(better) = squares.find(|&next| next < square) else { break };
+        std::mem::swap(&mut here, &mut trial);
+        square = better;
+        runner.poll()?;
+    }
+    Ok(here)
 }

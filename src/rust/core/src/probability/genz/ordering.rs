@@ -7,8 +7,8 @@
 //! adds its limits to the last step on which it depends.
 
 use crate::probability::region::{Region, Side};
-use crate::runtime::{dispatch, simd_dot, Runner};
-use crate::special::normal_interval::{ln_mass, moments};
+use crate::runtime::{dispatch, simd_dot, Runner, LANES};
+use crate::special::normal_interval::{in_lanes, ln_mass, moments};
 use crate::Result;
 
 /// `side` limits the sum of `weights` times the earlier steps' values and `pivot` times this one's.
@@ -52,34 +52,58 @@ struct Pending {
     offset: f64,
 }
 
+/// The place of the interval with the least mass. Ties within rounding go to the earlier one, on
+/// every machine. `masses` is room to work in.
+fn least_likely(intervals: &[(f64, f64)], masses: &mut Vec<f64>) -> usize {
+    const TIE: f64 = 1e-9;
+    /// Only masses within this factor of the least are compared in logs, which is slow.
+    const CLOSE: f64 = 1.0001;
+    masses.clear();
+    for own in intervals.chunks(LANES) {
+        masses.extend(&in_lanes(own).masses[..own.len()]);
+    }
+    let most = CLOSE * masses.iter().filter(|&&mass| mass > 0.0).fold(1.0, |a: f64, &b| a.min(b));
+    let mut close = (0..masses.len()).filter(|&index| masses[index] <= most).peekable();
+    let (mut best, mut least) = (0, f64::INFINITY);
+    while let Some(index) = close.next() {
+        if least == f64::INFINITY && close.peek().is_none() {
+            return index;
+        }
+        let score = ln_mass(intervals[index].0, intervals[index].1);
+        if score * (1.0 - TIE) < least {
+            (best, least) = (index, score);
+        }
+    }
+    best
+}
+
 impl Separation {
     /// Orders the variables as they stand at this scale.
     pub fn new(region: &Region, ln_scale: f64, runner: &Runner) -> Result<Self> {
-        const TIE: f64 = 1e-9;
         let limits = region.limits(ln_scale);
         let negligible = if region.rank.is_some() { 1e-11 } else { 2e-16 };
-        let start = |variable| Pending { variable, weights: vec![], variance: 1.0, offset: 0.0 };
+        let room = region.len().min(64);
+        let start = |variable| Pending {
+            variable,
+            weights: Vec::with_capacity(room),
+            variance: 1.0,
+            offset: 0.0,
+        };
         let mut pending: Vec<Pending> = (0..region.len()).map(start).collect();
-        let mut separation = Self { steps: Vec::new() };
-        let mut expected = Vec::new();
+        let mut separation = Self { steps: Vec::with_capacity(room) };
+        let (mut expected, mut masses) = (Vec::with_capacity(room), Vec::with_capacity(room));
+        let mut intervals = Vec::with_capacity(room);
         while !pending.is_empty() {
             // In a singular matrix a small pivot would magnify rounding until it passed for rank.
             let most = || pending.iter().fold(0.0, |most: f64, next| most.max(next.variance));
             let floor = region.rank.map_or(0.0, |_| 1e-3 * most());
-            let score = |next: &Pending| {
+            let eligible = || pending.iter().enumerate().filter(|next| next.1.variance >= floor);
+            intervals.clear();
+            intervals.extend(eligible().map(|(_, next)| {
                 let ((low, high), sd) = (limits[next.variable], next.variance.sqrt());
-                match next.variance < floor {
-                    true => f64::INFINITY,
-                    false => ln_mass((low - next.offset) / sd, (high - next.offset) / sd),
-                }
-            };
-            // Ties within rounding go to the earlier variable, on every machine.
-            let (mut best, mut least) = (0, f64::INFINITY);
-            for (index, score) in pending.iter().map(score).enumerate() {
-                if score * (1.0 - TIE) < least {
-                    (best, least) = (index, score);
-                }
-            }
+                ((low - next.offset) / sd, (high - next.offset) / sd)
+            }));
+            let best = eligible().nth(least_likely(&intervals, &mut masses)).map_or(0, |own| own.0);
             let Pending { variable, weights, variance, .. } = pending.remove(best);
             let (pivot, side) = (variance.sqrt(), region.sides[variable]);
             for other in &mut pending {
