@@ -129,9 +129,11 @@ impl<'a> FactorProblem<'a> {
             if round == 0 && !gains(&found, lowest) && scatter.is_clear(&best.at)? {
                 break;
             }
-            let mut steps = 0;
+            // They take its law, since a long way to that could undo their choice of factor.
+            let ratio = self.whole.law_at(&diagonal.at.point.law)?.scale() / best.at.member.scale();
+            let (law, mut steps) = (&best.at.point.law, 0);
             for (count, start) in scatter.neighbours(&best.at)?.enumerate() {
-                let end = self.rough(start?)?;
+                let end = self.rough(FactorPoint { law: law.clone(), ..start?.scaled(ratio) })?;
                 steps += end.as_ref().map_or(1, |own| own.steps + 3);
                 found.add(end);
                 if count >= LEAST_NEIGHBOURS && steps as f64 * step > WORK {
