@@ -23,7 +23,7 @@ OTHER_PATHS := Rscript -e 'cat(head(scalemix:::simd_paths(), -1))'
 r_tests = (cd tests && NOT_CRAN=true Rscript testthat.R $(1))
 
 .PHONY: demo setup install quick test-rust test test-simd lint-rust lint dist check check-installed oldest-rust \
-	platforms torture trials bench document clean
+	platforms torture trials bench document site clean
 .NOTPARALLEL:
 
 demo: install
@@ -117,6 +117,10 @@ document: install
 	@$(SETUP) roxygen2
 	Rscript tools/dev/wrappers.R
 	Rscript -e 'roxygen2::roxygenise(load_code = "installed")'
+
+site: install
+	@$(SETUP) pkgdown $(DIST_TOOLS) $(TEST_PACKAGES)
+	Rscript tools/dev/site.R
 
 clean:
 	rm -rf "$(WORK)"

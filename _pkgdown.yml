@@ -1,6 +1,13 @@
-destination: .work/site
 template:
   bootstrap: 5
+
+news:
+  cran_dates: false
+
+articles:
+- title: Guides
+  navbar: ~
+  contents: [from-mvtnorm, normal-samples, regions, density-estimation, fitting, censored, pseudo-marginal]
 
 reference:
 - title: In place of mvtnorm and MASS

@@ -35,12 +35,12 @@
 #' A dense matrix may have up to 10,000 variables. The forms below never store a dense `sigma`. All
 #' but a dense `precision` work for a million variables.
 #'
-#' | Source | `sigma` | Memory, and time for each row |
+#' | Source | `sigma` | Memory, and time a row, grow as |
 #' |---|---|---|
-#' | `sd` | `diag(sd^2)` | proportional to p |
-#' | `loadings` and `sd` | `tcrossprod(loadings) + diag(sd^2)` | proportional to p k, for k factors |
-#' | dense `precision` | `solve(precision)` | proportional to p^2; no inverse is computed |
-#' | sparse `precision` | `solve(precision)` | proportional to the size of its sparse factor |
+#' | `sd` | `diag(sd^2)` | p |
+#' | `loadings` and `sd` | `tcrossprod(loadings) + diag(sd^2)` | p times the factors |
+#' | dense `precision` | `solve(precision)` | p^2; no inverse is computed |
+#' | sparse `precision` | `solve(precision)` | the entries of its Cholesky factor |
 #'
 #' Draws, densities, likelihoods, distances and `cov_times()` all use the structure, as do the
 #' linear maps, mean and expected shortfall of an [mv_dist()]. The result of a linear map is dense.

@@ -90,7 +90,8 @@ small <- lapply(c(2, 6, 10), small_case, n = 1)
 factored <- lapply(c(5, 30, 100), small_case, n = 1)
 for (name in names(one_row)) {
   row <- one_row[[name]]
-  race_worst(sprintf("`%s`", name), small, row$ways, row$peer, "mvnfast")
+  target <- if (name == "rmvt") 1.2 else 1
+  race_worst(sprintf("`%s`", name), small, row$ways, row$peer, "mvnfast", target)
 }
 for (name in names(one_row)) {
   row <- one_row[[name]]

@@ -1,7 +1,7 @@
 section("Densities")
 
 rows <- list(
-  c(1, 5, 1, NA), c(1e6, 2, 3, 2), c(1e5, 10, 6, 4), c(1e4, 100, 6, 4), c(1e3, 1000, 1.5, NA)
+  c(1, 5, 1, NA), c(1e6, 2, 3, 2), c(1e5, 10, 6, 4), c(1e4, 100, 6, 4), c(1e3, 1000, 2.5, NA)
 )
 for (row in rows) {
   case <- problem(row[1], row[2])

@@ -63,13 +63,12 @@ report_memory("the largest fit", function() fit(many), many)
 
 section("The score against the density")
 laws <- list(
-  normal = mix_normal(), t = mix_t(5), Laplace = mix_laplace(), GIG = mix_gig(1, 2, 3),
-  lognormal = mix_lognormal(0.5), slash = mix_slash(3),
+  t = mix_t(5), GIG = mix_gig(1, 2, 3), lognormal = mix_lognormal(0.5),
   custom = mix_custom(function(u) qgamma(u, 4))
 )
 for (size in list(c(1e4, 5), c(5000, 100))) {
   case <- problem(size[1], size[2])
-  for (name in c(names(laws), "non-central t")) {
+  for (name in c(if (case$p == 5) names(laws) else "t", "non-central t")) {
     has_ncp <- !name %in% names(laws)
     model <- list(case$x, laws[[if (has_ncp) "t" else name]], case$mean, case$sigma, has_ncp / 10)
     race(

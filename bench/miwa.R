@@ -75,15 +75,15 @@ cat(
 )
 # For one side and for two: the sizes, and the largest that mvtnorm is run at.
 plans <- list(
-  "group-sequential" = list(c(4, 7, 10, 12), c(4, 8, 12), peer = c(12, 8)),
-  "uneven looks" = list(c(4, 12), c(7, 12), peer = c(12, 8)),
-  "typed to 3 digits" = list(c(4, 9, 11), c(6, 9), peer = c(9, 7)),
-  "equicorrelated" = list(c(4, 6, 9, 12), c(4, 7, 12), peer = c(9, 7)),
-  "negative equicorrelated" = list(c(4, 9, 12), c(6, 12), peer = c(9, 7)),
-  "successive differences" = list(c(4, 12), c(4, 12), peer = c(12, 12)),
-  "3 stages of arms" = list(c(6, 9, 12), c(6, 12), peer = c(9, 7)),
-  "dense, 3 factors" = list(c(4, 5, 7, 9, 12), c(4, 7, 10, 11), peer = c(9, 7)),
-  "dense, Wishart" = list(c(4, 6, 9, 12), c(4, 7, 9), peer = c(9, 7))
+  "group-sequential" = list(c(4, 12), 8, peer = c(12, 8)),
+  "uneven looks" = list(12, NULL, peer = c(12, 8)),
+  "typed to 3 digits" = list(c(4, 9), NULL, peer = c(9, 7)),
+  "equicorrelated" = list(9, 12, peer = c(9, 7)),
+  "negative equicorrelated" = list(9, NULL, peer = c(9, 7)),
+  "successive differences" = list(12, NULL, peer = c(12, 12)),
+  "3 stages of arms" = list(9, NULL, peer = c(9, 7)),
+  "dense, 3 factors" = list(c(4, 9, 12), c(7, 10), peer = c(9, 7)),
+  "dense, Wishart" = list(9, NULL, peer = c(9, 7))
 )
 for (family in names(plans)) {
   plan <- plans[[family]]

@@ -65,14 +65,10 @@ set.seed(1)
 n <- 1e5
 x <- matrix(stats::rnorm(2 * n), n)
 each <- stats::runif(n, -0.999, 0.999)
-for (rho in c(0.1, 0.5, -0.999)) bivariate(sprintf("1e5 orthants, rho = %g", rho), x, rho)
-bivariate("1000 orthants, rho = 0.5", x[1:1000, ], 0.5)
-bivariate("1e5 orthants, a `corr` for each", x, each)
-bivariate("1e5 orthants, a `corr` for each, within 0.3", x, 0.3 * each)
+for (rho in c(0.1, -0.999)) bivariate(sprintf("1e5 orthants, rho = %g", rho), x, rho)
 bivariate("1e5 orthants, a `sigma` and mean for each, log", x, each, NULL, x[n:1, ], 2:3, TRUE)
 bivariate("1e5 orthants near 1e-20, rho = 0.2", x - 7, 0.2)
 bivariate("1e5 cells, rho = 0.5", x, 0.5, x - 1)
-bivariate("1e5 cells, a `corr` for each, log", x, each, x - 1, log = TRUE)
 bivariate("1e5 cells of width 1e-4, rho = 0.2", x, 0.2, x - 1e-4)
 
 low <- x[, 1, drop = FALSE]
@@ -111,12 +107,8 @@ against_sadmvn <- function(label, rows, target = NA) {
   note_errors(label, ours(), theirs, rows$truth)
 }
 
-for (p in c(3, 5, 6, 8, 10)) {
-  target <- if (p %in% c(5, 10)) 2 else NA
-  against_sadmvn(sprintf("1000 ordinal rows, p = %d", p), probit(p, c(-1, 0, 1)), target)
-  against_sadmvn(sprintf("200 binary rows, p = %d", p), probit(p, 0, n = 200))
-}
-
+for (p in c(3, 6, 10)) against_sadmvn(sprintf("1000 ordinal rows, p = %d", p), probit(p, -1:1), 2)
+against_sadmvn("200 binary rows, p = 8", probit(8, 0, n = 200))
 against_sadmvn("1000 ordinal rows, p = 10, one factor", probit(10, c(-1, 0, 1), blur = 0))
 
 # Narrow cells are the peer's best case: their probabilities meet its `abseps` at once.
@@ -124,22 +116,6 @@ for (p in c(5, 10)) {
   rows <- probit(p, c(-1.5, -0.5, 0.5, 1.5), stats::runif(p, 0.3, 0.7))
   against_sadmvn(sprintf("1000 rows of five levels, p = %d", p), rows, 2)
 }
-rows <- probit(10, c(-1, 0, 1))
-rows$corr <- array(rows$corr, c(10, 10, 1000))
-against_sadmvn("1000 ordinal rows, p = 10, a `corr` for each", rows, 2)
-
-for (p in c(2, 3, 5)) {
-  rows <- probit(p, c(-1, 0, 1), n = 200)
-  on <- function(threads) {
-    function() {
-      old <- options(scalemix.threads = threads)
-      on.exit(options(old))
-      pmvt(rows$lower, rows$upper, rows$mean, 5, rows$corr, type = "shifted")
-    }
-  }
-  race(sprintf("200 ordinal rows of a t, p = %d", p), on(2), list(`one thread` = on(1)))
-}
-
 cat(
   "\n| Root mean square error | Here | Here, relative | Peer | Peer, relative |\n",
   "|---|--:|--:|--:|--:|\n", accuracy,

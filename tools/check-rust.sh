@@ -1,5 +1,6 @@
 #!/bin/sh
-# Stops with advice unless cargo and a new enough rustc are installed. Run from the package root.
+# Stops with advice unless cargo and a new enough rustc are installed, with the standard library
+# for TARGET if one is given. Run from the package root:  check-rust.sh [TARGET]
 PATH="$PATH:${HOME:-}/.cargo/bin"
 needed=$(sh tools/rust-version.sh)
 
@@ -24,3 +25,8 @@ for tool in cargo rustc; do
     exit !(have[1] + 0 > want[1] + 0 || (have[1] + 0 == want[1] + 0 && have[2] + 0 >= want[2] + 0)) }' ||
     refuse "found $version, which is too old" "Run 'rustup update stable', or get rustup from https://rustup.rs"
 done
+
+if [ $# -gt 0 ]; then
+  ls "$(rustc --print target-libdir --target "$1")" 2> /dev/null | grep -q '^libstd-' ||
+    refuse "it lacks the target $1, which R links with" "Run 'rustup target add $1'."
+fi

@@ -33,6 +33,19 @@ test_that("objects saved by 0.2.0 open whole, and seeds give the draws that they
   expect_close(as.matrix(objects_of_0_2()$chain), as.matrix(saved$objects$chain), 1e-6)
 })
 
+test_that("objects saved by 0.3.0 open whole, and seeds give the draws that they gave", {
+  saved <- readRDS(test_path("saved", "release-0.3.0.rds"))
+  objects <- saved$objects
+  expect_close(use_objects_of_0_3(objects), saved$uses, 1e-7)
+  expect_close(seeded_results_of_0_3(), saved$seeded, 1e-8)
+  for (object in c(objects$factors, objects$dists, objects$maxima, objects$posteriors)) {
+    expect_output(print(object))
+  }
+  # A fit holds its data and its prior, so that it can be made again, or go on.
+  for (fit in objects$maxima) expect_gt(update(fit)$loglik, fit$loglik - 1e-6)
+  for (fit in objects$posteriors) expect_identical(brief(update(fit, init = fit))$warmup, 0L)
+})
+
 test_that("a run of fit_scalemix() saved by 0.2.0 goes on, in the posterior of a new one", {
   skip_if_not_installed("posterior")
   skip_on_cran()

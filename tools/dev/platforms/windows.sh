@@ -18,7 +18,10 @@ sh tools/dev/setup.sh apt:wine64
 
 export PATH="$mingw/usr/bin:$PATH"
 gcc=x86_64-w64-mingw32-gcc-win32
-# Debian ships no standard library for this target, so cargo builds it.
+# Debian ships no standard library for this target. So configure.win must refuse, and cargo builds it.
+sh tools/check-rust.sh x86_64-unknown-linux-gnu
+if R_HOME=$(R RHOME) sh configure.win 2> "$platforms/advice"; then exit 1; fi
+grep "rustup target add $target" "$platforms/advice"
 RUSTC_BOOTSTRAP=1 cargo build --lib --release --locked --manifest-path src/rust/Cargo.toml \
   --target $target -Zbuild-std=std
 

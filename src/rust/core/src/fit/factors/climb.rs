@@ -122,6 +122,12 @@ impl Search<'_> {
         let (shares, nearest) = (at.conditional_shares(), at.nearest().1);
         let least = shares.iter().copied().fold(1.0, f64::min);
         if stop == SearchEnd::Collapsed || (stop != SearchEnd::Converged && least < SHRUNKEN) {
+            // The loadings may have grown instead, to reach rows whose `W` vanishes.
+            let variance = |j| at.projection.conditional_variance(j) * at.member.scale().powi(2);
+            if (0..shares.len()).all(|j| variance(j) > least.sqrt()) {
+                let (row, count, _) = self.rows_within(at, nearest * (1.0 + 1e-6));
+                return Some(Collapse::Rows { row, count });
+            }
             // Halfway, in logs, between what has collapsed and what has not.
             let (row, count, _) =
                 self.rows_within(at, least.sqrt().recip().max(10.0 * shares.len() as f64));
