@@ -64,6 +64,34 @@ impl<'r> Call<'r> {
         Ok(())
     }
 
+    /// The arguments in the dots, in the order of `names`, if each is given once under one of those
+    /// in full. That is far quicker than having R match them.
+    pub fn named_dots<const N: usize>(&self, names: [&'r str; N]) -> Core<Option<[Arg<'r>; N]>> {
+        const PLACES: [&str; 6] = ["..1", "..2", "..3", "..4", "..5", "..6"];
+        let Some(given) = self.r("...names", &[])?.unless_null() else { return Ok(None) };
+        let mut places = [None; N];
+        for (index, name) in given.strings()?.enumerate() {
+            let own = names.iter().position(|own| Some(own.as_bytes()) == name);
+            match (own, PLACES.get(index)) {
+                (Some(own), Some(&place)) if places[own].is_none() => places[own] = Some(place),
+                _ => return Ok(None),
+            }
+        }
+        let mut found = names.map(|name| Arg { call: *self, name, value: None });
+        for (arg, place) in found.iter_mut().zip(places) {
+            match place
+                .map(|place| self.arena.variable(self.frame, place, Absent::Skip))
+                .transpose()?
+            {
+                Some(Found::Given(value)) => arg.value = Some(value),
+                // R knows what to make of one that is missing in the caller.
+                Some(_) => return Ok(None),
+                None => {}
+            }
+        }
+        Ok(Some(found))
+    }
+
     /// The same call, reading from another frame.
     pub fn within(&self, frame: Value<'r>) -> Self {
         Self { frame, supplied: None, ..*self }

@@ -40,24 +40,49 @@ impl<'r> DrawSettings<'r> {
         tol: DEFAULT_TOL,
     };
 
-    /// From the frame of `rmvnorm()`, or of the options that `rmvt()` takes through its dots.
-    fn of_mvtnorm(call: &Call<'r>) -> Result<'r, Self> {
+    /// In the order in which they are evaluated.
+    const OPTIONS: [&'static str; 5] =
+        ["method", "pre0.9_9994", "checkSymmetry", "empirical", "tol"];
+
+    fn of_options([method, by_column, check, empirical, tol]: [Arg<'r>; 5]) -> Result<'r, Self> {
         let methods = [
             ("eigen", CompatibleRoot::Eigen),
             ("svd", CompatibleRoot::Svd),
             ("chol", CompatibleRoot::Chol),
         ];
+        let flag = |arg: Arg<'r>, default| arg.if_given().map_or(Ok(default), |own| own.flag());
         Ok(Self {
-            root_kind: call.given("method")?.choice(&methods)?.1,
-            by_row: !call.arg("pre0.9_9994")?.flag()?,
-            check_symmetry: call.arg("checkSymmetry")?.flag()?,
-            rnorm: match call.given("rnorm")?.value {
-                Some(_) => call.r("own_rnorm", &[&Variable("rnorm")])?.unless_null(),
-                None => None,
-            },
-            empirical: call.arg("empirical")?.flag()?,
-            tol: call.arg("tol")?.number(0.0, f64::INFINITY)?,
+            root_kind: method.choice(&methods)?.1,
+            by_row: !flag(by_column, false)?,
+            check_symmetry: flag(check, true)?,
+            rnorm: None,
+            empirical: flag(empirical, false)?,
+            tol: tol.if_given().map_or(Ok(DEFAULT_TOL), |own| own.number(0.0, f64::INFINITY))?,
         })
+    }
+
+    /// From the frame of `rmvnorm()`, or one with the same options.
+    fn of_mvtnorm(call: &Call<'r>) -> Result<'r, Self> {
+        let [method, by_column, check, empirical, tol] = Self::OPTIONS;
+        let (method, by_column, check) =
+            (call.given(method)?, call.optional(by_column)?, call.optional(check)?);
+        let rnorm = match call.given("rnorm")?.value {
+            Some(_) => call.r("own_rnorm", &[&Variable("rnorm")])?.unless_null(),
+            None => None,
+        };
+        let options = [method, by_column, check, call.optional(empirical)?, call.optional(tol)?];
+        Ok(Self { rnorm, ..Self::of_options(options)? })
+    }
+
+    /// From the dots of `rmvt()`.
+    fn of_dots(call: &Call<'r>) -> Result<'r, Self> {
+        if !call.has_dots()? {
+            return Ok(Self::DEFAULT);
+        }
+        match call.named_dots(Self::OPTIONS)? {
+            Some(options) => Self::of_options(options),
+            None => Self::of_mvtnorm(&call.within(call.r("draw_options", &[&Variable("...")])?)),
+        }
     }
 
     /// Rows of `(mean + S Z) / sqrt(chisq / df) + shift`; the normal for infinite `df`.
@@ -226,11 +251,7 @@ pub fn rmvt<'r>(call: &Call<'r>) -> Result<'r, Value<'r>> {
     let sigma = Sigma { multiples: sigma.multiples.filter(|_| is_shifted), ..sigma };
     let delta = compatible_mean(delta, n, &sigma)?;
     let df = df.compatible_df(f64::MIN_POSITIVE)?;
-    let recipe = if call.has_dots()? {
-        DrawSettings::of_mvtnorm(&call.within(call.r("draw_options", &[&Variable("...")])?))?
-    } else {
-        DrawSettings::DEFAULT
-    };
+    let recipe = DrawSettings::of_dots(call)?;
     let zero = Location::constant(call, "delta", 0.0, sigma.p)?;
     let student = |shift: &Location<'r>| df.is_finite().then_some((df, shift.centre));
     let (draws, labels) = if let Some(multiples) = sigma.multiples {

@@ -6,6 +6,8 @@ use super::rounding;
 use crate::linalg::{cholesky, for_lower_triangle, times_transposed, Context};
 use crate::runtime::{ensure_memory, gather, Runner};
 use crate::{Error, Matrix, Result};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 /// The tolerance of mvtnorm's tests, the square root of the machine epsilon.
 pub const MVTNORM_TOLERANCE: f64 = 1.490_116_119_384_765_6e-8;
@@ -150,12 +152,14 @@ impl Square<'_> {
 
     /// Whether each entry is so close to its mirror image that mvtnorm's test of their means must
     /// pass; and the widest gap between the two.
-    fn gaps(&self) -> (bool, f64) {
+    fn gaps(&self, runner: &Runner) -> Result<(bool, f64)> {
         /// Columns whose mirror images share a cache line.
         const BAND: usize = 8;
         let (p, values) = (self.p, self.values);
-        let (mut is_close, mut widest) = (true, [0.0; BAND]);
-        for start in (0..p).step_by(BAND) {
+        // The bits of numbers that are not negative are in the numbers' own order.
+        let (are_close, most) = (AtomicBool::new(true), AtomicU64::new(0));
+        runner.for_each(0.5 * values.len() as f64, (0..p).step_by(BAND), |start| {
+            let (mut is_close, mut widest) = (true, [0.0; BAND]);
             for row in start + 1..p {
                 let mirrors = &values[row * p..][start..row];
                 for (k, (mirror, widest)) in mirrors.iter().zip(&mut widest).enumerate() {
@@ -165,9 +169,11 @@ impl Square<'_> {
                     *widest = if gap > *widest { gap } else { *widest };
                 }
             }
-        }
-        let widest = widest.into_iter().fold(0.0, f64::max);
-        (is_close && widest.is_finite(), widest)
+            are_close.fetch_and(is_close, Relaxed);
+            most.fetch_max(widest.into_iter().fold(0.0, f64::max).to_bits(), Relaxed);
+        })?;
+        let widest = f64::from_bits(most.into_inner());
+        Ok((are_close.into_inner() && widest.is_finite(), widest))
     }
 
     /// The triangle that mvtnorm or MASS reads, unless it would refuse the matrix; and any
@@ -183,7 +189,7 @@ impl Square<'_> {
             SymmetryCheck::Tested(triangle) => (triangle, true),
         };
         let (p, values) = (self.p, self.values);
-        let (is_close, widest) = self.gaps();
+        let (is_close, widest) = self.gaps(context.runner)?;
         // Only a waiver excuses a triangle that is not finite.
         let is_finite = || values.iter().all(|value| value.is_finite());
         if !is_close && (!is_finite() || (is_tested && !self.is_symmetric_to_mvtnorm())) {

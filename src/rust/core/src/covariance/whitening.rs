@@ -34,6 +34,14 @@ impl<'a> Whitener<'a> {
         self.solver.get_or_init(|| Solver::new(lower))
     }
 
+    /// Makes ready for tiles on the runner's threads, where their first use would on one.
+    pub fn pack(&self, runner: &Runner) -> Result<()> {
+        if let (Factor::Dense(own), None) = (&self.factor, self.solver.get()) {
+            self.solver.offer(Solver::on_threads(&own.lower, runner)?);
+        }
+        Ok(())
+    }
+
     /// Rough cost of one row alone.
     pub fn unpacked_nanoseconds(&self) -> f64 {
         match &self.factor {

@@ -67,6 +67,7 @@ impl<'a> Reducer<'a> {
             });
         }
         let room = (1 + self.axes.0.len()) * size.min(n).next_multiple_of(TILE);
+        self.whitener.pack(runner)?;
         let total = n as f64 * (nanoseconds + self.whitener.nanoseconds());
         ensure_memory(runner.threads().min(n.div_ceil(size)) * TILE * p)?;
         let scratch = || (vec![0.0; room], self.whitener.tile());

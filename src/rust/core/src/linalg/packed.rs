@@ -4,8 +4,9 @@
 //! a diagonal or banded one O(p) a row.
 
 use super::matrix::column;
-use crate::runtime::{prefetch, Simd, Strip, TILE};
-use crate::Matrix;
+use crate::runtime::{prefetch, Runner, Simd, Strip, TILE};
+use crate::{Matrix, Result};
+use std::ops::Range;
 
 pub const WIDTH: usize = 4;
 /// Terms by which fetching runs ahead: a large matrix's come from beyond the core's own caches.
@@ -250,19 +251,36 @@ pub struct Solver {
 
 impl Solver {
     pub fn new(lower: &Matrix) -> Self {
-        let (p, rank) = lower.shape();
-        let rows: Vec<usize> = (0..p).collect();
+        Self { steps: Self::steps(lower, 0..lower.nrows()), dimension: lower.nrows() }
+    }
+
+    /// The same, packed on the runner's threads.
+    pub fn on_threads(lower: &Matrix, runner: &Runner) -> Result<Self> {
+        const ROWS: usize = 32 * WIDTH;
+        let p = lower.nrows();
+        let mut parts = Vec::from_iter((0..p).step_by(ROWS).map(|first| (first, Vec::new())));
+        // The last rows are the longest.
+        runner.for_each(lower.len() as f64, parts.iter_mut().rev(), |(first, steps)| {
+            *steps = Self::steps(lower, *first..p.min(*first + ROWS));
+        })?;
+        Ok(Self { steps: parts.into_iter().flat_map(|part| part.1).collect(), dimension: p })
+    }
+
+    /// The steps of some rows, of which the first begins a panel.
+    fn steps(lower: &Matrix, rows: Range<usize>) -> Vec<Step> {
+        let ((p, rank), first) = (lower.shape(), rows.start);
         let entry = |i: usize, k: usize| match (i < p && k < rank, i == k) {
             (true, true) => 1.0 / lower[(i, k)],
             (true, false) => -lower[(i, k)],
             (false, on_diagonal) => f64::from(on_diagonal),
         };
-        let panels = pack(lower, &rows, -1.0, |panel| rank.min(panel * WIDTH));
-        let steps = panels.into_iter().zip((0..).step_by(WIDTH)).map(|(terms, at)| Step {
+        let panels =
+            pack(lower, &Vec::from_iter(rows), -1.0, |panel| rank.min(first + panel * WIDTH));
+        let steps = panels.into_iter().zip((first..).step_by(WIDTH)).map(|(terms, at)| Step {
             terms,
             block: std::array::from_fn(|i| std::array::from_fn(|k| entry(at + i, at + k))),
         });
-        Self { steps: steps.collect(), dimension: p }
+        steps.collect()
     }
 
     /// Rough cost of one row.

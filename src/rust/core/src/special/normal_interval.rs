@@ -25,8 +25,16 @@ pub(crate) fn ln_mass_of_width(low: f64, high: f64, width: f64) -> f64 {
     ln_mass(low, if width < 1.0 { low + width } else { high })
 }
 
+/// The tail beyond a limit. Many are infinite, and cost nothing.
+fn beyond(limit: f64) -> f64 {
+    if limit.is_finite() {
+        tail::<Portable>(limit)
+    } else {
+        0.0
+    }
+}
+
 pub(crate) fn mass(low: f64, high: f64) -> f64 {
-    let beyond = |x: f64| if x.is_finite() { tail::<Portable>(x) } else { 0.0 };
     match (beyond(low), beyond(high)) {
         (near, far) if low > 0.0 => near - far,
         (far, near) if high < 0.0 => near - far,
@@ -42,9 +50,12 @@ pub(crate) fn ln_mass(low: f64, high: f64) -> f64 {
         return ln_narrow_mass(0.5 * (low + high), high - low, (high - low).ln());
     }
     if low < 0.0 && high > 0.0 {
-        return (-tail::<Portable>(low) - tail::<Portable>(high)).ln_1p();
+        return (-beyond(low) - beyond(high)).ln_1p();
     }
     let (near, far) = if low >= 0.0 { (low, high) } else { (-high, -low) };
+    if far == f64::INFINITY {
+        return ln_cdf(-near);
+    }
     let ratio = scaled_tail::<Portable>(far) / scaled_tail::<Portable>(near);
     ln_cdf(-near) + ln_complement(ratio.ln() - 0.5 * (far - near) * (far + near))
 }
@@ -121,6 +132,16 @@ fn lanes_kernel<S: Simd>(intervals: &[(f64, f64)]) -> IntervalLanes {
         means: lanes!(k => sign[k] * mean[k]),
         variances: lanes!(k => clamp(square[k] - mean[k] * mean[k], 0.0, 1.0)),
     }
+}
+
+/// The sum of each interval's [`ln_mass`], to an absolute error of rounding.
+pub(crate) fn ln_mass_of_all(intervals: &[(f64, f64)]) -> f64 {
+    let of_lanes = |own: &[(f64, f64)]| {
+        let each = own.iter().zip(in_lanes(own).masses);
+        each.map(|(&(low, high), mass)| if mass > 0.0 { mass.ln() } else { ln_mass(low, high) })
+            .sum::<f64>()
+    };
+    intervals.chunks(LANES).map(of_lanes).sum()
 }
 
 /// Writes the [`moments`] of each interval.

@@ -9,7 +9,7 @@ use super::ordering::{Constraint, Separation};
 use crate::linalg::cholesky::{factor_in_place, solve_factored};
 use crate::linalg::{column, dot, simd_add_scaled, times_transposed};
 use crate::runtime::{dispatch, Runner, Simd};
-use crate::special::normal_interval::{ln_mass, moments_all};
+use crate::special::normal_interval::{ln_mass_of_all, moments_all};
 use crate::{Matrix, Result};
 
 pub struct Saddle {
@@ -51,17 +51,15 @@ pub fn saddle(
     let limits = rows.iter().map(|row| scaled(row.0.side.at_ln_scale(ln_scale), scale(row)));
     let limits: Vec<(f64, f64)> = limits.collect();
 
-    let Iterate { means, shifts, .. } = solve(&coupling, &limits, tolerance, runner)?;
+    let Iterate { means, shifts, intervals, .. } = solve(&coupling, &limits, tolerance, runner)?;
     // A step's own limits are enforced by truncation, and need no tilt.
     let tilt = |k: usize| {
-        let later = (0..rows.len()).filter(|&i| rows[i].0.weights.len() > k);
-        later.map(|i| lower[(i, k)] * means[i]).sum::<f64>()
+        let later = rows.partition_point(|row| row.0.weights.len() <= k);
+        dot(&column(&lower, k)[later..], &means[later..])
     };
     let tilt: Vec<f64> =
         (0..steps).map(tilt).map(|tilt| if tilt.is_finite() { tilt } else { 0.0 }).collect();
-    let ln_masses =
-        limits.iter().zip(&shifts).map(|(&(low, high), at)| ln_mass(low - at, high - at));
-    let ln_height = ln_masses.sum::<f64>() - 0.5 * dot(&means, &shifts);
+    let ln_height = ln_mass_of_all(&intervals) - 0.5 * dot(&means, &shifts);
     let own_means = means.iter().zip(&rows).filter(|(_, row)| row.1);
     let point = own_means.zip(&tilt).map(|((mean, _), tilt)| tilt + mean).collect();
     Ok(Saddle { tilt, point, means, ln_height })

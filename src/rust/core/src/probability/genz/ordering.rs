@@ -6,8 +6,9 @@
 //! it, goes next (Gibson, Glasbey and Elston, 1994). A variable that the earlier ones determine
 //! adds its limits to the last step on which it depends.
 
+use crate::linalg::column;
 use crate::probability::region::{Region, Side};
-use crate::runtime::{dispatch, simd_dot, Runner, LANES};
+use crate::runtime::{dispatch, simd_dot, Runner, Simd, LANES};
 use crate::special::normal_interval::{in_lanes, ln_mass, moments};
 use crate::Result;
 
@@ -50,6 +51,26 @@ struct Pending {
     weights: Vec<f64>,
     variance: f64,
     offset: f64,
+}
+
+dispatch!(
+    /// One step of Cholesky's factorisation, for a variable with these `weights` and `correlations`.
+    fn eliminate = eliminate_kernel(pending: &mut [Pending], correlations: &[f64], weights: &[f64], pivot: f64)
+);
+
+#[inline(always)]
+fn eliminate_kernel<S: Simd>(
+    pending: &mut [Pending],
+    correlations: &[f64],
+    weights: &[f64],
+    pivot: f64,
+) {
+    for other in pending {
+        let weight =
+            (correlations[other.variable] - simd_dot::<S>(&other.weights, weights)) / pivot;
+        other.weights.push(weight);
+        other.variance -= weight * weight;
+    }
 }
 
 /// The place of the interval with the least mass. Ties within rounding go to the earlier one, on
@@ -106,12 +127,7 @@ impl Separation {
             let best = eligible().nth(least_likely(&intervals, &mut masses)).map_or(0, |own| own.0);
             let Pending { variable, weights, variance, .. } = pending.remove(best);
             let (pivot, side) = (variance.sqrt(), region.sides[variable]);
-            for other in &mut pending {
-                let explained = inner_product(&other.weights, &weights);
-                let weight = (region.correlation[(other.variable, variable)] - explained) / pivot;
-                other.weights.push(weight);
-                other.variance -= weight * weight;
-            }
+            eliminate(&mut pending, column(&region.correlation, variable), &weights, pivot);
             separation.steps.push(vec![Constraint { side, weights, pivot, variable }]);
             let is_complete = Some(separation.steps.len()) == region.rank;
             pending.retain_mut(|other| {
