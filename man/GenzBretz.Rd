@@ -14,14 +14,14 @@ TVPACK(abseps = 1e-06)
 }
 \arguments{
 \item{maxpts}{Number up to 1e12: the most antithetic pairs of points to evaluate; at least 192
-are used. A sum over the ways of leaving the rectangle takes up to four times \code{maxpts},
-and a probability not yet known to 1\% of itself up to 32 times.}
+are used. A probability that is computed from its complement may use up to four times \code{maxpts}.
+One whose relative error is still above 1\% may use up to 32 times \code{maxpts}.}
 
 \item{abseps, releps}{Numbers: the computation stops once the error is below \code{abseps}, or below
 \code{releps} times the probability. With \code{complement} or \code{log.p}, that is the smaller of the
 probability and its complement.}
 
-\item{steps}{Whole number up to 4097: more asks for more digits.}
+\item{steps}{Whole number up to 4097. Larger values ask for more accuracy.}
 
 \item{checkCorr, maxval}{Logical and number: accepted and ignored, since singular matrices and
 infinite limits need no special treatment.}
@@ -30,44 +30,70 @@ infinite limits need no special treatment.}
 A list of the arguments, with the function's name as its class.
 }
 \description{
-These take the arguments of their namesakes in 'mvtnorm', and objects made there work too. Each
-sets an accuracy; the problem decides what runs.
+These functions take the same arguments as those of 'mvtnorm', and objects made by that package
+work too. Here they only set the accuracy that is wanted. The method of integration is chosen
+from the problem, as follows.
 }
 \details{
 \itemize{
-\item \strong{Up to three variables}, or independent groups of up to three: to 1e-10 or better, under
-every algorithm. Two variables are a sum of Owen's wedges, and three a quadrature of Plackett's
-identity. Singular matrices, and probabilities of three variables below 1e-6, use nested
-quadrature in logs instead, which for a nearly singular mixture can take seconds. This
-exceeds what \code{TVPACK()} asks for.
-\item \strong{Four or five normal variables}: Plackett's recursion, to 1e-11, unless the matrix is near
-singular or the probability is within 1e-6 of 0 or 1.
-\item \strong{More, with \code{GenzBretz()}}: Genz's separation of variables with reordering, on 12 random
-shifts of a lattice rule, and with Botev's minimax tilting where a trial shows that it helps.
-The error is four standard errors, rising to eight at a probability of 1e-6. A probability
-near 1 is computed from its complement. Under a mixture, a matrix that is nearly singular, or
-singular across \code{ncp} or \code{skew}, takes the bounded proposals of \code{\link[=rscalemix]{rscalemix()}}'s truncated draws
-instead, whose error is surer, and can be larger.
-\item \strong{More, with \code{Miwa()}}: normal probabilities by quadrature, to 1e-8 at the default \code{steps} and
-up to 1e-11 at more. Any matrix that is not near singular works for orthants of up to 11
-variables and rectangles of up to 8, and for up to 14 if that takes under about 30 seconds.
-These structures are found in any order of the variables, are far faster, and work for many
-more: Markov chains and trees (group-sequential, AR(1)), common and nested factors
-(equicorrelation, Dunnett), negative equicorrelation, tridiagonal matrices, and arms that share
-a control over a few stages. A structure must hold to about 9 digits, so compute such a matrix
-rather than type it; the \code{"error"} attribute includes the misfit. Anything else, and a
-probability below 100 times the error, uses the lattice rule with up to 3e7 points and an
-\code{abseps} of 1e-7; the \code{"msg"} attribute says if that was missed. Beyond three variables,
-\code{TVPACK()} works like \code{Miwa()}.
+\item \strong{Up to three variables}, or independent groups of up to three, are integrated by quadrature
+to 1e-10 or better, whichever algorithm is given. Two variables use the T function of Owen
+(1956), and three the identity of Plackett (1954). Singular matrices, and probabilities of
+three variables below 1e-6, use nested quadrature on the log scale, which can take seconds for
+a mixture with a nearly singular matrix.
+\item \strong{Four or five normal variables} use Plackett's identity recursively, to 1e-11, unless the
+matrix is nearly singular or the probability is within 1e-6 of 0 or 1.
+\item \strong{Other problems, with \code{GenzBretz()}}, use randomised quasi-Monte Carlo.
+\item \strong{Other problems, with \code{Miwa()} or \code{TVPACK()}}, use quadrature if the variables are normal and
+it is feasible, and otherwise quasi-Monte Carlo with a tight tolerance.
+}
+}
+\section{Quasi-Monte Carlo}{
+
+The method is the separation of variables of Genz (1992), with the variables reordered, on 12
+random shifts of a lattice rule. The minimax tilting of Botev (2017) is added where a pilot run
+shows that it helps. A probability near 1 is computed from its complement. The reported error is
+four standard errors, rising to eight as the probability falls to 1e-6.
+
+A mixture is harder to integrate if its matrix is nearly singular, or if \code{ncp} or \code{skew} points
+outside the span of a singular matrix. It is then integrated with the importance sampler behind
+the truncated draws of \code{\link[=rscalemix]{rscalemix()}}. Its weights are bounded, so its reported error is more
+reliable, though it can be larger.
 }
 
-A single rectangle of four or more variables gets far more digits than the default \code{abseps} asks
-for, since they take only milliseconds. Among many, \code{GenzBretz()} takes the structures above, and
-the recursion for up to eight variables, where they are about as quick as the lattice rule (see
-\code{\link[=pmvnorm]{pmvnorm()}}). It also aims lower. The recursion's bound is then 1e-5, or about 0.1\% of a small
-probability, and its true error some thousand times less. The lattice rule may stop once its
-error is below both 1e-6 and 0.4\%. A smaller \code{abseps} or \code{releps} holds for every row.
+\section{Quadrature with \code{Miwa()}}{
+
+The error is 1e-8 at the default \code{steps}, and as low as 1e-11 with more. For a general matrix
+that is not nearly singular, this works for up to 11 variables if each has one finite limit, and
+for up to 8 if they have two. Up to 14 variables are attempted if that should take under about 30
+seconds.
+
+These correlation structures are recognised in any order of the variables. They are far faster,
+and work for many more variables:
+\itemize{
+\item Markov chains and trees, as in group-sequential designs and AR(1) processes;
+\item common and nested factors, as in equicorrelation and Dunnett's test;
+\item negative equicorrelation, and tridiagonal matrices;
+\item multi-arm multi-stage designs with a shared control and a few stages.
 }
+
+A structure must hold to about 9 digits, so compute such a matrix rather than type it. The
+\code{"error"} attribute includes the effect of any misfit. Every other problem, and any probability
+below 100 times the error, goes to the lattice rule with up to 3e7 points and an \code{abseps} of
+1e-7. The \code{"msg"} attribute says if that tolerance was missed.
+}
+
+\section{One rectangle and many}{
+
+A single rectangle of four or more variables is computed more accurately than the default
+\code{abseps} requires, since that takes only milliseconds. A call with many rectangles aims at speed
+instead. \code{GenzBretz()} then uses the structures above, and Plackett's recursion for up to eight
+variables, wherever they are about as quick as the lattice rule (see \code{\link[=pmvnorm]{pmvnorm()}}). The
+recursion's error bound is then 1e-5, or about 0.1\% of a small probability, and its true error is
+about a thousand times smaller. The lattice rule may stop once its error is below both 1e-6 and
+0.4\% of the probability. A smaller \code{abseps} or \code{releps} applies to every row.
+}
+
 \examples{
 corr <- diag(0.5, 5) + 0.5
 pmvnorm(upper = rep(1, 5), corr = corr, algorithm = GenzBretz(maxpts = 1e6, abseps = 1e-6))

@@ -13,16 +13,20 @@
 A data frame of class \code{anova}.
 }
 \description{
-Orders fits of the same data by their number of parameters, and tests each against the one
-before it. Fits that are not nested are an error: compare those by \code{\link[=AIC]{AIC()}}. Of a \code{\link[=mix_family]{mix_family()}},
-it is taken on trust that it holds a fixed law with which it is compared.
+Orders fits of the same data by their number of parameters, and tests each against the one before
+it. Fits that are not nested are an error: compare those by \code{\link[=AIC]{AIC()}}. When a \code{\link[=mix_family]{mix_family()}} is
+compared with a fixed law, the law is assumed to be a member of that family.
 }
 \details{
-The normal lies on the edge of the other families, as the t and the variance gamma do in \code{"gh"}.
-With k more parameters in the larger model, the statistic then follows an equal mixture of
-chi-squared distributions with k - 1 and k degrees of freedom, which the p-value uses. It is NA
-where the smaller model leaves parameters of the larger one without meaning, as the normal does
-with \code{ncp}, \code{skew} and any family of several parameters, or as fewer \code{factors} do.
+The normal lies on the boundary of the other families, as the t and the variance gamma do in
+\code{"gh"}. If the larger model has k more parameters, the statistic then follows an equal mixture of
+chi-squared distributions with k - 1 and k degrees of freedom, and the p-value comes from that
+mixture.
+
+The p-value is NA if some parameters of the larger model are not identified under the smaller
+one, since the statistic is then not chi-squared. That is so when the normal is tested against a
+model with \code{ncp}, \code{skew} or several tail parameters, and when two numbers of \code{factors} are
+compared.
 }
 \examples{
 x <- 100 * diff(log(EuStockMarkets))

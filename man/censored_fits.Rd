@@ -6,8 +6,8 @@
 \description{
 In \code{\link[=mle_scalemix]{mle_scalemix()}} and \code{\link[=fit_scalemix]{fit_scalemix()}}, a response may be an \code{\link[=mv_censored]{mv_censored()}}, a
 \code{survival::Surv()}, an ordered factor, or a factor of two levels. Give them as \code{x}, as columns of
-a data frame, or on the left of a formula, where \code{cbind()} may join any kinds. Logical responses
-are numbers.
+a data frame, or on the left of a formula, where \code{cbind()} may join any kinds. A logical response
+is read as the numbers 0 and 1, so make it a factor for a probit model.
 }
 \details{
 \tabular{ll}{
@@ -19,52 +19,57 @@ are numbers.
 }
 
 
-Other families give their robust versions. The default family is \code{"t"}.
+Families with heavier tails give robust versions of these models. The default family is \code{"t"}.
 }
 \section{Ordinal responses}{
 
-A factor is a latent variable that is cut into its levels. The latent variable's entry of \code{sigma}
-is 1, and its cuts are parameters, with names like \code{cut[Low|Medium,Sat]}. If the model has an
-intercept or a location, the first cut is 0. These constants are in \code{coef()}, with no standard
-error, and AIC does not count them. Where \code{MASS::polr()} has the cuts \code{zeta}, the intercept here
-is \code{-zeta[1]} and the cuts are \code{zeta - zeta[1]}.
+A factor is modelled as a latent variable that is cut into its levels. The cut points are
+parameters, with names like \code{cut[Low|Medium,Sat]}. To identify the model, the latent variable's
+diagonal entry of \code{sigma} is 1, and the first cut point is 0 if the model has an intercept or a
+location. These constants appear in \code{coef()}, but they have no standard error and AIC does not
+count them. If \code{MASS::polr()} reports the cut points \code{zeta}, then the intercept here is
+\code{-zeta[1]}, and the cut points are \code{zeta - zeta[1]}.
 
-\code{fixed} cannot hold a cut. A formula cannot have an offset: make it a term, and fix its
-coefficient.
+A cut point cannot be \code{fixed}. The formula cannot have an offset: make it an ordinary term, and
+fix its coefficient at 1.
 }
 
 \section{Accuracy and speed}{
 
-Rows with up to three censored or ordinal entries are integrated as closely as \code{\link[=mv_censored]{mv_censored()}}
-says. Rows with more are integrated on fixed lattices during the search, and the log likelihood
-that is reported comes from lattices eight times as large. There is a warning if the two differ
-by over 0.1.
+A row with up to three censored or ordinal entries is integrated by quadrature, to the accuracy
+given in \code{\link[=mv_censored]{mv_censored()}}. A row with more is integrated by a fixed lattice rule during the
+search. The reported log likelihood is then recomputed with eight times as many points, and there
+is a warning if the two values differ by more than 0.1.
 
-Equal rows are computed once. With \code{ncp} or \code{skew}, a fit of a few hundred rows takes seconds.
-Under tails far heavier than the Cauchy's, a fit of several responses can take minutes. If all
-responses are ordinal, \code{df} is searched only down to 1/8.
+Identical rows are computed only once. With \code{ncp} or \code{skew}, a fit of a few hundred rows takes
+seconds. Under tails far heavier than the Cauchy's, a fit of several responses can take minutes.
+If all responses are ordinal, \code{df} is searched only down to 1/8.
 
 Standard errors come from the observed information. Tests and Wald intervals refer to the normal,
 with no correction for small samples.
 
-A posterior is exact. It uses the likelihood itself under the normal or a discrete law, if no row
-has over three such entries, and otherwise an unbiased estimate. With \code{weights}, \code{"integrate"} is
-the default in place of that estimate.
+\code{\link[=fit_scalemix]{fit_scalemix()}} samples the exact posterior. It uses the likelihood itself if the law is normal
+or discrete and no row has more than three censored or ordinal entries. Otherwise it uses an
+unbiased estimate of the likelihood, except that with \code{weights} the default is quadrature
+(\code{method = "integrate"}).
 }
 
 \section{Priors}{
 
-Censored responses have the usual defaults. With any ordinal response:
+Censored responses have the default priors of \code{\link[=fit_scalemix]{fit_scalemix()}}. If any response is ordinal, these
+priors apply instead:
 \itemize{
-\item \code{sigma} is uniform over correlation matrices. Each numeric response's variance \code{v} has the
-density \code{exp(-(v / c + c / v) / 1000) / v}, where \code{c} is its value at the posterior's mode.
-\item An ordinal response's coefficients are normal, with mean 0 and standard deviation 10, for
-covariates that are orthonormal in the mean. So is a first cut that is not 0.
+\item The correlation matrix of \code{sigma} has a uniform prior. Each numeric response's variance \code{v} has
+the density \code{exp(-(v / c + c / v) / 1000) / v}, where \code{c} is its value at the posterior's mode.
+\item An ordinal response's coefficients are normal, with mean 0 and standard deviation 10, after the
+covariates are transformed to be orthogonal with mean square 1. A first cut point that is not
+fixed at 0 has the same prior.
 \item The gaps between cuts are lognormal, with median 1 and a standard deviation of 1.5 in the log.
 }
 
-A \code{prior} of yours on \code{cut} gets the cuts of all responses as one vector. That, like one on
-\code{sigma}, is a density of the entries that are not constant.
+If you give a \code{prior} for \code{cut}, it receives the cut points of all responses as one vector. It is
+a density of only those that are estimated, and likewise a prior for \code{sigma} is a density of its
+estimated entries.
 }
 
 \section{Methods}{
@@ -72,31 +77,35 @@ A \code{prior} of yours on \code{cut} gets the cuts of all responses as one vect
 \itemize{
 \item \code{predict(type = "conditional")} gives the mean of each censored or latent value, given its row.
 \code{type = "probabilities"} gives the probability of each level, given the covariates alone. The
-other types, \code{fitted()} and emmeans are on the latent scale. emmeans can take a probit's means
-to probabilities.
-\item \code{residuals()} are those of the conditional means, and so vary less than the errors do. \code{plot()}
-and \code{pp_check()} take a draw within each entry's limits instead.
+other types, \code{fitted()} and emmeans are on the latent scale. For a binary probit model, emmeans
+can transform the means back to probabilities.
+\item \code{residuals()} replaces each censored or latent value by its conditional mean, so the residuals
+vary less than the true errors do. \code{plot()} and \code{pp_check()} use a random draw within each
+entry's limits instead.
 \item \code{simulate()} gives values that are not censored, since the model does not say how limits arise.
 With an ordinal response it gives data frames, with factors. \code{type = "conditional"} draws each
 value within its limits.
-\item \code{loo()} leaves out a row's limits. Its lattices are small, with errors of about 0.001 a row.
+\item \code{loo()} evaluates each row by the probability of its limits. It uses small lattice rules, whose
+error in the log likelihood is about 0.001 a row.
 }
 }
 
 \section{When there is no fit}{
 
 \itemize{
-\item \code{scalemix_error_argument}: a column that is always censored on one side, or always at one
-limit; a level that no row has; a factor of over two levels with no order; tails or a drift
-that the other parameters can imitate exactly, as in a table of two binary responses.
-\item \code{scalemix_error_separation}: some terms separate a response's levels or limits, so that their
-coefficients run to infinity; one fit lies within the limits of every row; or a column's
-scale runs to infinity. With a \code{prior} of yours on the coefficients, \code{fit_scalemix()} accepts
-the first.
-\item \code{scalemix_warning_limit}: the likelihood is level as a correlation runs to 1 or -1;
-or the responses hardly tell the tails or a drift. The last means a standard error
-above 2 in the logarithm of \code{df}, or in a standardized drift, under a law like the t with 4
-degrees of freedom. It is usual with ordinal responses alone, so give those a fixed \code{family}.
+\item \code{scalemix_error_argument} is raised if a column is always censored on the same side or at the
+same limit, if a level occurs in no row, or if a factor of more than two levels is not ordered.
+It is also raised if the tails or a drift (\code{ncp} or \code{skew}) are not identified, as in a table
+of two binary responses.
+\item \code{scalemix_error_separation} is raised if the covariates separate a response's levels or limits,
+so that some coefficients are infinite (Albert and Anderson 1984). \code{\link[=fit_scalemix]{fit_scalemix()}} accepts
+such data if you give a \code{prior} for the coefficients. The error is also raised if one
+regression passes within the limits of every row, or if a column's estimated scale is infinite.
+\item \code{scalemix_warning_limit} is raised if the likelihood stays level as a correlation tends to 1 or
+-1, or if the responses carry little information on the tails or on a drift. Little information
+means that the standard error of \code{log(df)}, or of a standardized drift, would exceed 2 under a
+law like the t with 4 degrees of freedom. That is usual if all responses are ordinal, so give
+such models a fixed \code{family}, such as \code{mix_t(4)}.
 }
 }
 

@@ -37,8 +37,9 @@ cov_times(f, b)
 \item{tol}{Number: eigenvalues of the correlation matrix down to \code{-tol} times the largest become
 zero; lower ones are an error.}
 
-\item{sd}{Numeric vector of standard deviations; with \code{corr}, by default ones. With \code{loadings}
-they are those of each variable's own noise, and may be zero, or one number for all.}
+\item{sd}{Numeric vector of standard deviations. With \code{corr} they are 1 by default. With
+\code{loadings} they are the standard deviations of the specific errors, and may be zero, or one
+number for all variables.}
 
 \item{corr}{Numeric matrix of correlations, or one number for all pairs; by default zero.}
 
@@ -65,13 +66,15 @@ its next use. \code{cov_root()} returns the p x p matrix \eqn{S}, and \code{as.m
 \code{cov_times()} returns a vector or a matrix like \code{b}.
 }
 \description{
-A \code{cov_factor} is accepted wherever \code{sigma} is, and is then not factored again. Draws use its
-root, whatever their own \code{method}. Give one source: \code{sigma}; \code{sd}, alone or with \code{corr} or
-\code{loadings}; \code{precision}; \code{chol}; or \code{data}. \code{cov_times(f, b)} is \code{sigma \%*\% b}.
+A \code{cov_factor} is accepted wherever \code{sigma} is, and is then not factored again. Draws use the
+factor's root, and ignore their own \code{method} argument. Give the matrix in one of these forms:
+\code{sigma}; \code{sd}, alone or with \code{corr} or \code{loadings}; \code{precision}; \code{chol}; or \code{data}. \code{cov_root()}
+returns the root, and \code{cov_times(f, b)} computes \code{sigma \%*\% b}.
 }
 \details{
-Any \eqn{S} with \eqn{S S'} equal to \code{sigma} turns standard normals into draws. With
-eigenvectors \eqn{V} and eigenvalues \eqn{\lambda}, the roots are:
+A root is a matrix \eqn{S} with \eqn{S S'} equal to \code{sigma}. Every root turns standard normals
+into draws from the same distribution, but each gives different draws from the same seed. If
+\code{sigma} has eigenvectors \eqn{V} and eigenvalues \eqn{\lambda}, \code{method} chooses among these:
 \itemize{
 \item \code{"chol"}: lower triangular, the transpose of \code{\link[=chol]{chol()}}'s result. For a singular \code{sigma} it is
 pivoted, and its columns past the rank are zero.
@@ -86,38 +89,41 @@ or \code{"eigen"} if a dense \code{sigma} is singular.
 }
 
 Symmetry, definiteness and rank are judged on the correlation scale, so units do not matter.
-Asymmetry up to 1e-6 is averaged away. Where variances are so far apart that an eigensolver
-would lose the small ones, the axes come from Jacobi rotations of the Cholesky factor, which
-keep them.
+Asymmetry up to 1e-6 is averaged away. Where variances are so far apart that an eigensolver would
+lose the small ones, the eigenvectors come from Jacobi rotations of the Cholesky factor, which
+keep their relative accuracy.
 
-A difference of larger matrices, such as a Gaussian process's conditional covariance, carries
-their rounding noise, which may make its smallest variances negative. That noise is removed if it
-is below 1e-6 of the largest eigenvalue and bears the marks of rounding: whole rows of it, or a
-crowd of eigenvalues of both signs. Any other negative variance is an error, unless it is within
-1e-13 of the largest.
+A matrix computed as a difference of larger ones, such as a Gaussian process's conditional
+covariance, inherits their rounding error, which can make its smallest eigenvalues negative. They
+are set to zero if they are below 1e-6 of the largest and look like rounding error: either whole
+rows of the matrix are that small, or many such eigenvalues occur with both signs. Any other
+negative variance is an error, unless it is within 1e-13 of the largest.
 }
 \section{Many variables}{
 
-A dense matrix may have up to 10,000 variables. These sources hold no dense \code{sigma}, and serve a
-million:\tabular{lll}{
-   Source \tab \code{sigma} \tab Memory, and time for each row \cr
-   \code{sd} \tab \code{diag(sd^2)} \tab proportional to p \cr
-   \code{loadings} and \code{sd} \tab \code{tcrossprod(loadings) + diag(sd^2)} \tab to p times the factors \cr
-   dense \code{precision} \tab \code{solve(precision)} \tab to p^2, with no inverse taken \cr
-   sparse \code{precision} \tab \code{solve(precision)} \tab to the entries of its Cholesky factor \cr
+A dense matrix may have up to 10,000 variables. The forms below never store a dense \code{sigma}. All
+but a dense \code{precision} work for a million variables.\tabular{lll}{
+   Source \tab \code{sigma} \tab Memory, and time a row, grow as \cr
+   \code{sd} \tab \code{diag(sd^2)} \tab p \cr
+   \code{loadings} and \code{sd} \tab \code{tcrossprod(loadings) + diag(sd^2)} \tab p times the factors \cr
+   dense \code{precision} \tab \code{solve(precision)} \tab p^2; no inverse is computed \cr
+   sparse \code{precision} \tab \code{solve(precision)} \tab the entries of its Cholesky factor \cr
 }
 
 
-Draws, densities, likelihoods, distances, \code{cov_times()}, and an \code{\link[=mv_dist]{mv_dist()}}'s linear maps,
-mean and shortfall all use the structure. So do margins, quantiles and densities with missing
-entries, except from a precision; and the result of a linear map is dense. Any other function
-makes the dense matrix each time that it is called, or gives an error if there are over 10,000
-variables. So does a density under a singular \code{sigma}.
+Draws, densities, likelihoods, distances and \code{cov_times()} all use the structure, as do the
+linear maps, mean and expected shortfall of an \code{\link[=mv_dist]{mv_dist()}}. The result of a linear map is dense.
+Margins, quantiles and densities with missing entries use the structure of \code{sd} and \code{loadings},
+but not that of a \code{precision}.
 
-The \code{"chol"} root is the same matrix from every source, so a seed gives the same draws as from a
-dense \code{sigma} of full rank. The roots \code{"eigen"} and \code{"symmetric"} are dense. So is the root of an
-\code{sd} alone that has a zero, up to 10,000 variables. With a sparse \code{precision} that is not banded,
-\code{"permuted"} is often much quicker than \code{"chol"}.
+Every other computation builds the dense matrix on each call, or gives an error if there are over
+10,000 variables. That includes a density under a singular \code{sigma}.
+
+The \code{"chol"} root is the same matrix in whichever form \code{sigma} is given, so a seed gives the same
+draws as from a dense \code{sigma} of full rank. The roots \code{"eigen"} and \code{"symmetric"} are always
+stored as dense matrices. So is the root of an \code{sd} that contains a zero and has no \code{loadings},
+if there are at most 10,000 variables. With a sparse \code{precision} that is not banded, \code{"permuted"}
+is often much quicker than \code{"chol"}.
 
 A Gibbs step draws from the normal with precision \code{Q} and mean \code{solve(Q, b)}. That is
 \code{f <- cov_factor(precision = Q)}, and then \code{rmvnorm(1, cov_times(f, b), f)}.

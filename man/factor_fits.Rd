@@ -6,14 +6,14 @@
 \description{
 \code{mle_scalemix(factors = k)} fits \verb{sigma = B B' + D}, where the loadings \code{B} have \code{k} columns and
 \code{D} is diagonal. Its entries are the uniquenesses. With \code{factors = 0}, \code{sigma} is diagonal. The
-model takes any family, \code{ncp}, \code{skew}, formulas, weights and missing entries, and needs no more
-rows than variables. Time and memory grow as the rows times the variables. Censored and ordinal
-responses are refused.
+model takes any family, \code{ncp}, \code{skew}, formulas, weights and missing entries, and there may be
+fewer rows than variables. Time and memory grow as the rows times the variables. Censored and
+ordinal responses are refused.
 }
 \details{
-With \code{family = "normal"} the fit is that of \code{\link[=factanal]{factanal()}}, but for two things. That function keeps
-each uniqueness above 0.005 of its variance, and climbs from one start. So the likelihood here
-may be higher.
+With \code{family = "normal"}, this is the model of \code{\link[=factanal]{factanal()}}, and usually gives the same fit. The
+likelihood here can be higher, because \code{factanal()} keeps each uniqueness above 0.005 of its
+variance, and by default searches from only one starting point.
 }
 \section{The estimates}{
 
@@ -26,46 +26,51 @@ Any rotation of the loadings gives the same \code{sigma}. Those returned make
 \code{sigma}. The squares of \code{sd} are the diagonal of \code{D}.
 \item \code{coef(fit, flat = FALSE)} and \code{\link[=as_mv_dist]{as_mv_dist()}} hold \code{sigma} as a \code{\link[=cov_factor]{cov_factor()}}, with no dense
 matrix.
-\item AIC counts \code{p (k + 1) - k (k - 1) / 2} parameters for the \code{sigma} of \code{p} variables. More than a
-free \code{sigma} has are an error.
+\item AIC counts \code{p (k + 1) - k (k - 1) / 2} parameters for the \code{sigma} of \code{p} variables. It is an
+error to ask for so many factors that this exceeds \code{p (p + 1) / 2}.
 }
 
-A uniqueness may run to zero, which is known as a Heywood case. That is a true maximum, so there
-is no warning: its \code{sd} is 0, \code{print()} says so, and the element \code{limits} names it. It often
-means that there are too many factors, or too few variables that measure one of them.
+A uniqueness may be estimated as zero, which is known as a Heywood case. That is a true maximum,
+so there is no warning: its \code{sd} is 0, \code{print()} says so, and the element \code{limits} names it. It
+often means that there are too many factors, or too few variables that measure one of them.
 }
 
 \section{Inference}{
 
 Standard errors come from the observed information. With over 2000 parameters, only the
-coefficients have them, from the expected information, and only if no drift is estimated and no
-coefficient is fixed. The others are NA, with a warning. Profile intervals, the sandwich and
-\code{estfun()} are refused. So is anything that needs the covariance of over 4000 estimates at once,
-as \code{vcov()}, emmeans and Wald tests do.
+coefficients have them, from the expected information, and only if neither \code{ncp} nor \code{skew} is
+estimated and no coefficient is fixed. The others are NA, with a warning. Profile intervals, the
+sandwich covariance and \code{estfun()} are not available. It is an error to ask for the joint
+covariance of more than 4000 estimates, which \code{vcov()}, emmeans and Wald tests may need.
 
-A Wald test of \code{q} coefficients refers its statistic over \code{q} to the F distribution with the
-residual degrees of freedom. That is conservative where the responses are many.
+A Wald test of \code{q} coefficients divides its statistic by \code{q}, and compares that with the F
+distribution on \code{q} and the residual degrees of freedom. The test is conservative if there are
+many responses.
 
 \code{\link[=anova]{anova()}} tests a factor model against a free \code{sigma}. Between two numbers of factors the
 statistic is not chi-squared, so it gives no p-value: compare those by \code{\link[=BIC]{BIC()}}.
 
-\code{fixed} may hold coefficients and the law's parameters at any values, and drifts at zero.
+\code{fixed} may hold coefficients and the mixing law's parameters at any values, but entries of \code{ncp}
+and \code{skew} only at zero.
 }
 
 \section{Method}{
 
-A fit with no factors gives each row a weight. The starts are principal axes of the weighted
-residuals, and each is climbed from by L-BFGS. Unless the weakest factor stands far above the
-next axis, further starts replace one factor by another axis or by a single variable. The maxima
-of nested families and of fewer drifts are starts too.
+A first fit with no factors gives each row a robustness weight. The principal components of the
+weighted residuals then give starting values, from which L-BFGS maximises the likelihood. Unless
+the weakest factor is far stronger than the next component, further starts replace one factor by
+another component or by a single variable. The fits of nested families, and those without \code{ncp}
+or \code{skew}, are starts too. Since \code{ncp} or \code{skew} can take the place of a factor, a model with
+either also starts from the fit with one factor fewer.
 
 The estimate is the highest interior maximum that is found, and no search can rule out a higher
-one. The starts withstand outlying responses, but not rows of high leverage. With heavy tails and
-many variables for each row, the likelihood is also unbounded where the location and the factors
-pass through a few rows exactly. The fit is then the highest maximum that keeps clear of that. If
-every search is drawn to such rows, there is a warning of class \code{scalemix_warning_collapse}, and
-the fit has the heaviest tails that were found to avoid them. Fixing \code{df} at a higher value, or
-using fewer factors, usually helps.
+one. The starting values are robust to outlying responses, but not to rows of high leverage.
+
+With heavy tails and many variables for each row, the likelihood is unbounded at degenerate
+solutions, in which the location and the factors fit a few rows exactly. The estimate is then the
+highest maximum that is not degenerate. If every search ends at a degenerate solution, there is a
+warning of class \code{scalemix_warning_collapse}, and the fit has the heaviest tails that were found
+to avoid one. Fixing \code{df} at a higher value, or using fewer factors, usually helps.
 }
 
 \examples{

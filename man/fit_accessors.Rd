@@ -66,10 +66,11 @@
 \item{...}{For \code{update()}, arguments of the fitter to change; the first may be a formula such as
 \code{. ~ . + z}. Otherwise unused, and an argument here gives a warning.}
 
-\item{type}{String. For \code{residuals()}: \code{"raw"} or \code{"response"}, the rows less their location;
-\code{"standardized"}, those whitened by the Cholesky factor of \code{sigma}; or \code{"distance"}, each row's
-squared Mahalanobis distance. Incomplete rows use their own margin. For \code{weights()}: \code{"prior"},
-the case weights; or \code{"robustness"}.}
+\item{type}{String. For \code{residuals()}, \code{"raw"} or \code{"response"} gives each row minus its location;
+\code{"standardized"} multiplies those by the inverse Cholesky factor of \code{sigma}; and \code{"distance"}
+gives each row's squared Mahalanobis distance. An incomplete row uses the marginal distribution
+of its observed entries. For \code{weights()}, \code{"prior"} gives the case weights, and \code{"robustness"}
+the robustness weights.}
 
 \item{evaluate}{Logical: whether to fit the updated model, or return its call.}
 
@@ -79,26 +80,31 @@ the case weights; or \code{"robustness"}.}
 \value{
 \code{fitted()} and \code{residuals()} give a matrix, or a vector if the response was one.
 \code{sigma()} gives the square roots of the diagonal of \code{sigma}, which are standard deviations only
-if \eqn{E W^2 = 1} and there are no drifts. \code{df.residual()} gives the observed values less the
-coefficients and drifts, for the response that has fewest.
+if \eqn{E W^2 = 1} and there is no \code{ncp} or \code{skew}. \code{df.residual()} gives a response's number
+of observed values, minus its number of coefficients and entries of \code{ncp} and \code{skew}. With
+several responses it gives the smallest.
 }
 \description{
-What the usual generics give for a result of \code{\link[=mle_scalemix]{mle_scalemix()}} or \code{\link[=fit_scalemix]{fit_scalemix()}}. They answer as
-they do for \code{\link[=lm]{lm()}}. A posterior's \code{fitted()}, \code{residuals()} and \code{sigma()} are at its means.
+The usual accessor functions work on a result of \code{\link[=mle_scalemix]{mle_scalemix()}} or \code{\link[=fit_scalemix]{fit_scalemix()}} as they do
+on one of \code{\link[=lm]{lm()}}. For a Bayesian fit, \code{fitted()}, \code{residuals()} and \code{sigma()} are evaluated at
+the posterior means.
 }
 \section{What a fit holds}{
 
 A fit has its own copy of everything that it was made from: the data, every argument, a formula's
-constants, and the variables that your functions use, as in a \code{prior} or a \code{\link[=mix_family]{mix_family()}}. So it
-answers as it did at first when those have changed or are gone, and after \code{\link[=saveRDS]{saveRDS()}}.
+constants, and the variables that your functions use, as in a \code{prior} or a \code{\link[=mix_family]{mix_family()}}. So its
+methods give the same results after those variables have changed or been removed, and after
+\code{\link[=saveRDS]{saveRDS()}}.
 
-\code{update()} therefore fits the fit's own data again, where \code{\link[=lm]{lm()}}'s method would read them anew.
-To fit others, give \code{data}; any variable outside it that has a value for each row is then read
-anew too. Without \code{data}, a column that the fit holds may keep its old values wherever you name
-it. Any other variable or function that you write in the changes is taken as it is now, as \code{k} is
-in \code{. ~ . + poly(z, k)}, while the terms and arguments that stay keep the fit's own values.
+\code{update()} therefore refits the data stored in the fit, whereas the method for \code{\link[=lm]{lm()}} would look
+the data up again. To fit new data, give \code{data}. Any variable outside \code{data} that has a value for
+each row is then looked up again too. Without \code{data}, a column that is stored in the fit may keep
+its old values even where you name it in the changes. Any other variable or function in the
+changes has its current value, as \code{k} does in \code{. ~ . + poly(z, k)}. Terms and arguments that you
+do not change keep the values stored in the fit.
 
-A variable that code names only by a string, as in \code{get("k")}, is not seen and so not held.
+A variable that is named only by a string, as in \code{get("k")}, cannot be detected, and so is not
+stored.
 
 Fits that older versions saved hold less, and a method that needs more says so.
 }
@@ -106,7 +112,7 @@ Fits that older versions saved hold less, and a method that needs more says so.
 \section{Robustness weights}{
 
 A row's robustness weight is \eqn{E(1 / W^2)} given that row, averaged over a posterior's draws.
-Without drifts or missing entries, the coefficients are those of least squares with these
+Without \code{ncp}, \code{skew} or missing entries, the coefficients are those of least squares with these
 weights, times any case weights. An outlier has a weight near 0.
 }
 

@@ -6,7 +6,7 @@
 \alias{vcov.scalemix_fit}
 \alias{confint.scalemix_fit}
 \alias{print.scalemix_fit}
-\title{Methods for posterior fits}
+\title{Methods for Bayesian fits}
 \usage{
 \method{coef}{scalemix_fit}(object, flat = TRUE, ..., complete = TRUE)
 
@@ -20,10 +20,10 @@
 \item{object, x}{A result of \code{\link[=fit_scalemix]{fit_scalemix()}}.}
 
 \item{flat}{Logical. If \code{TRUE}, a named vector: \code{location[a]} or \code{beta[term,a]}, the lower
-triangle \code{sigma[b,a]}, the law's parameters, \code{ncp[a]}, \code{skew[a]} and any cuts. A factor
-model has \code{loadings[a,Factor1]} and \code{sd[a]} in place of \code{sigma}. If \code{FALSE},
-\code{list(mixing, location, sigma, ncp, skew)}, ready for \code{\link[=do.call]{do.call()}} on \code{\link[=dscalemix]{dscalemix()}} and its
-kin; with a formula, \code{location} has a row for each observation.}
+triangle \code{sigma[b,a]}, the law's parameters, \code{ncp[a]}, \code{skew[a]} and any cuts. A factor model
+has \code{loadings[a,Factor1]} and \code{sd[a]} in place of \code{sigma}. If \code{FALSE},
+\code{list(mixing, location, sigma, ncp, skew)}, which \code{\link[=do.call]{do.call()}} can pass to \code{\link[=dscalemix]{dscalemix()}} and the
+other distribution functions; with a formula, \code{location} has a row for each observation.}
 
 \item{...}{Unused; an argument here gives a warning.}
 
@@ -37,12 +37,14 @@ name will do.}
 \item{digits}{Whole number: significant digits.}
 }
 \value{
-As for a maximum: see \link{mle_methods} and \code{\link[=vcov.scalemix_mle]{vcov.scalemix_mle()}}.
+The same forms as for a maximum likelihood fit: see \link{mle_methods} and
+\code{\link[=vcov.scalemix_mle]{vcov.scalemix_mle()}}.
 }
 \description{
-\code{coef()} and \code{vcov()} give the means and covariance of a result of \code{\link[=fit_scalemix]{fit_scalemix()}}, and
-\code{confint()} its equal-tailed intervals. An aliased term has no draws, and is NA in these.
-\code{posterior::as_draws_rvars()} gives the parameters in their shapes, with \code{sigma} whole.
+\code{coef()} and \code{vcov()} give the posterior means and covariance of a result of \code{\link[=fit_scalemix]{fit_scalemix()}},
+and \code{confint()} its equal-tailed credible intervals. An aliased term has no draws, and is NA in
+these. \code{posterior::as_draws_rvars()} gives the draws as vectors and matrices, with both triangles
+of \code{sigma}.
 }
 \examples{
 fit <- fit_scalemix(airquality[1:4], iter = 300)

@@ -38,17 +38,19 @@ defaults; or one function of the list of all parameters.}
 \item{...}{Arguments of \code{\link[=pm_mcmc]{pm_mcmc()}}: \code{iter}, \code{warmup}, \code{chains}, \code{thin} and \code{progress}. Here
 \code{warmup} defaults to 200, and a step is one trajectory.}
 
-\item{method, nodes}{As in \code{\link[=loglik_scalemix]{loglik_scalemix()}}. By default discrete laws, and the normal, t and
-slash without \code{ncp} and \code{skew}, use their closed forms, and other models \code{"shift"} with just
-enough nodes to keep the noise small. For a \code{\link[=mix_custom]{mix_custom()}} law \code{"integrate"} is much faster,
-and right to about 1e-10 a row, though not unbiased. With \code{weights} it is the default in place
-of \code{"shift"}, and a random method needs whole weights, for which it repeats the rows.}
+\item{method, nodes}{As in \code{\link[=loglik_scalemix]{loglik_scalemix()}}. By default the closed form is used for discrete
+laws, and for the normal, t and slash without \code{ncp} and \code{skew}. Other models use \code{"shift"},
+with just enough nodes to keep the noise small. For a \code{\link[=mix_custom]{mix_custom()}} law, \code{"integrate"} is much
+faster and is accurate to about 1e-10 a row, though it is not unbiased. With \code{weights},
+\code{"integrate"} replaces \code{"shift"} as the default; a random method then needs whole-number
+weights, because it repeats the rows.}
 
 \item{data}{Data frame, list or environment for a formula's variables, or \code{NULL}.}
 
-\item{init}{\code{NULL}; or an earlier result for the same data, model and prior, whose chains then go
-on without warm-up, and whose draws are not repeated. Any other fit, or parameters in a form
-that \code{\link[=mle_scalemix]{mle_scalemix()}} takes, are one more start for the mode around which the chains begin.}
+\item{init}{\code{NULL}, an earlier result, or starting values. If it is an earlier result for the
+same data, model and prior, its chains continue without warm-up, and only the new draws are
+returned. Any other fit, or parameters in a form that \code{\link[=mle_scalemix]{mle_scalemix()}} takes, give one more
+starting point in the search for the mode.}
 
 \item{subset}{Logical vector, indices or row names: the rows to fit. With a formula it is looked
 for in \code{data}.}
@@ -59,10 +61,12 @@ for in \code{data}.}
 \item{contrasts}{\code{NULL}, or a named list with the coding of some factors, as in \code{\link[=lm]{lm()}}.}
 
 \item{fixed}{As in \code{\link[=mle_scalemix]{mle_scalemix()}}. The priors of the other parameters are conditioned on these
-values, which a \code{prior} of yours sees with the rest. Their draws are constant.}
+values. A \code{prior} of your own receives the fixed values along with the free ones. A fixed
+parameter has constant draws.}
 
-\item{weights}{Numeric vector of case weights, or \code{NULL}: the power of each row's likelihood. A
-row of weight 2 counts as two rows. With a formula it is looked for in \code{data}.}
+\item{weights}{Numeric vector of case weights, or \code{NULL}: each row's likelihood is raised to the
+power of its weight. A row of weight 2 counts as two rows. With a formula it is looked for in
+\code{data}.}
 }
 \value{
 An object of class \code{scalemix_fit}, with draws on the natural scale: see \link{fit_methods} and
@@ -70,53 +74,60 @@ An object of class \code{scalemix_fit}, with draws on the natural scale: see \li
 }
 \description{
 Samples the posterior of the model that \code{\link[=mle_scalemix]{mle_scalemix()}} fits: a location or a regression,
-\code{sigma}, the law's parameters, and on request \code{ncp} and \code{skew}. Rows may have missing entries.
-The chains are exact for every law, with a closed-form density or without. It takes up to 500
-variables; the draws of p variables fill \code{2 * p^2} times \code{iter} doubles, with four chains.
+\code{sigma}, the parameters of the mixing law, and on request \code{ncp} and \code{skew}. Rows may have missing
+entries. The chains target the exact posterior for every law, whether or not its density has a
+closed form. There may be up to 500 variables. With p variables and four chains, the draws take
+about \code{16 * p^2 * iter} bytes.
 }
 \section{Priors}{
 
 The defaults are proper and weak. \link{censored_fits} has those for ordinal responses.
 \itemize{
-\item \code{location}: normal, around its column's median. The standard deviation is 10 times the column's
-root mean square about that median. \code{beta} has the same for the coefficients of covariates that
-are made orthonormal in the mean; without an intercept, 0 stands for the median.
-\item \code{sigma}: \code{det(sigma)^(-(p + 1) / 2) * exp(-tr(solve(C, sigma) + solve(sigma, C)) / 1000)},
-where \code{C} is \code{sigma} at the posterior's mode. This is Jeffreys' prior, which favours no
-correlation, cut off a thousand times above and below what is plausible. With 10 rows a
-variable it puts variances about 13\% above their maximum likelihood values.
-\item \code{ncp}, \code{skew}: multivariate t, with 4 df, centre 0 and scale matrix \code{2.5^2 * sigma}.
-\item \code{df}, \code{sdlog}, \code{shape}, and the \code{lambda} of \code{"vg"}: lognormal, with medians 6, 0.3, 3 and 3,
+\item \code{location} is normal and centred on its column's median. The standard deviation is 10 times the
+column's root mean square about that median. The regression coefficients \code{beta} have the same
+prior, after the covariates are transformed to be orthogonal with mean square 1. Without an
+intercept, 0 takes the place of the median.
+\item \code{sigma} has a density proportional to
+\code{det(sigma)^(-(p + 1) / 2) * exp(-tr(solve(C, sigma) + solve(sigma, C)) / 1000)}, where \code{C} is
+\code{sigma} at the posterior's mode. This is Jeffreys' prior, made proper by damping it where
+\code{sigma} is a thousand times larger or smaller than \code{C}. With 10 rows for each variable, it puts
+the variances about 13\% above their maximum likelihood values.
+\item \code{ncp} and \code{skew} are multivariate t, with 4 df, centre 0 and scale matrix \code{2.5^2 * sigma}.
+\item \code{df}, \code{sdlog}, \code{shape}, and the \code{lambda} of \code{"vg"} are lognormal, with medians 6, 0.3, 3 and 3,
 and a standard deviation of 1 in the log.
-\item \code{omega}: lognormal, with median 1.5 and a standard deviation of 1.5 in the log.
-\item The \code{lambda} of \code{"gh"}: normal, with mean 0 and standard deviation 3.
-\item A parameter of a \code{\link[=mix_family]{mix_family()}}: normal around its \code{init}, with standard deviation 1.5, on a
+\item \code{omega} is lognormal, with median 1.5 and a standard deviation of 1.5 in the log.
+\item The \code{lambda} of \code{"gh"} is normal, with mean 0 and standard deviation 3.
+\item A parameter of a \code{\link[=mix_family]{mix_family()}} is normal around its \code{init}, with standard deviation 1.5, on a
 log scale if it has one bound and a logit scale if two. With none, the scale is
 \code{asinh((theta - init) / abs(init))}, or \code{asinh(theta)} if \code{init} is 0.
 }
 
-Replacements give log densities on the natural scale, up to a constant; for \code{sigma} that is with
-respect to its distinct entries. Their arguments are plain vectors, or matrices for \code{sigma} and
-for \code{beta}, which has a row for each term that is not aliased. They may be tight, or \code{-Inf}
-outside bounds. If no start is found within those, give one as \code{init}. A prior of yours is called
-from R, several times a step, so the chains then take turns unless there is a future plan.
+A \code{prior} of your own is a function that returns a log density on the parameter's natural scale,
+up to a constant. For \code{sigma}, that is a density of its distinct entries. The function's argument
+is a plain vector, or a matrix for \code{sigma} and for \code{beta}, which has a row for each term that is
+not aliased. The prior may be very informative, and may be \code{-Inf} outside some bounds. If no
+starting value is found within them, give one as \code{init}. Your function runs in R several times a
+step, so the chains then run one after another, unless a \code{\link[future:plan]{future::plan()}} is set.
 }
 
 \section{Method}{
 
 The sampler is Hamiltonian Monte Carlo (HMC; Neal 2011). Its trajectories follow an approximate
-gradient, in coordinates that the mode whitens, and reflect at the bounds of a prior. The end of
-each is accepted or rejected using the prior itself and the likelihood by \code{method}, which may be
-an unbiased estimate (Andrieu and Roberts 2009). So a poor gradient or a noisy estimate slows a
-chain, but cannot bias it. Warm-up tunes the step, the trajectories' length and the mass matrix.
+gradient, in coordinates that are standardized at the posterior's mode, and are reflected at the
+bounds of a prior. The end of each trajectory is accepted or rejected using the exact prior and
+the likelihood from \code{method}, which may be an unbiased estimate (Andrieu and Roberts 2009). So a
+poor gradient or a noisy estimate slows a chain, but cannot bias it. Warm-up tunes the step size,
+the trajectories' length and the mass matrix.
 
 All chains begin around one mode, so R-hat cannot reveal another. The search for that mode starts
 from each maximum that \code{\link[=mle_scalemix]{mle_scalemix()}} would find, and from \code{init}. If your prior conflicts with
-the data, it also tries values that the prior favours: for all coefficients together, for each of
-the six in most conflict, and for the overall size of \code{sigma}. The mode with most mass, by
-Laplace's approximation, is taken. There is a warning if another has over 1/200 of that mass and
-the chains do not reach it. Other modes, as of a spike-and-slab prior, can be looked for with
-\code{init}.
+the data, the search also starts from values that the prior favours. It moves all coefficients to
+such values at once, then each of the six coefficients that conflict most, and then the overall
+size of \code{sigma}.
+
+The chains start at the mode with the most posterior mass by Laplace's approximation. There is a
+warning if another mode has over 1/200 of that mass and the chains never reach it. To look for
+further modes, such as those of a spike-and-slab prior, give an \code{init} near them.
 
 The chains share the threads of \code{options(scalemix.threads)}, or run on the current
 \code{\link[future:plan]{future::plan()}}, with the same draws either way. \code{\link[=pm_mcmc]{pm_mcmc()}} says what a \code{prior} or a \code{family}
@@ -126,15 +137,18 @@ can use on a worker, and what an interrupt or an error returns.
 \section{Warnings}{
 
 \itemize{
-\item \code{scalemix_warning_convergence}: an R-hat above 1.05, fewer than 100 effective draws, over 1 in
-500 trajectories diverging, or a second mode that was missed.
-\item \code{scalemix_warning_improper}: the likelihood is unbounded, because of a tied column, tied rows
-or a plane of rows. From two dimensions up the Laplace's has a pole at each row, and k
-identical rows make the posterior improper once \code{k * (p - 2) >= p}.
-\item \code{scalemix_warning_limit}: the likelihood rises until \code{sigma} is singular along \code{ncp} or \code{skew},
-so only the default prior settles those. This is common with light tails or few rows.
-\item \code{scalemix_warning_noise}: the estimate is so noisy that the chains stick, or one hardly moves.
-If the run has not converged, this warning has the first class too.
+\item \code{scalemix_warning_convergence}: an R-hat above 1.05, fewer than 100 effective draws, more than
+1 divergent trajectory in 500, or a second mode that the chains missed.
+\item \code{scalemix_warning_improper}: the likelihood is unbounded, because many values in a column are
+tied, many rows are identical, or many rows lie in one plane. In two or more dimensions the
+Laplace's density is infinite at its location, and k identical rows make its posterior improper
+if \code{k * (p - 2) >= p}.
+\item \code{scalemix_warning_limit}: the likelihood keeps rising as \code{sigma} becomes singular in the
+direction of \code{ncp} or \code{skew}, so that only the default prior determines those parameters. This
+is common with light tails or few rows.
+\item \code{scalemix_warning_noise}: the likelihood estimate is so noisy that the chains stick, or one
+chain hardly moves. If the run has not converged, the warning also has the class
+\code{scalemix_warning_convergence}.
 }
 }
 

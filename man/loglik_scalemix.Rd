@@ -29,19 +29,23 @@ the next four.}
 If one is not positive definite, or has an infinite variance, the result is \code{-Inf}, without a
 warning, so that a sampler just rejects it.}
 
-\item{ncp}{Numeric vector, or one number for all variables: the non-centrality.}
+\item{ncp}{Numeric vector, or one number for all variables: the non-centrality, which is
+multiplied by \eqn{W}.}
 
-\item{skew}{Numeric vector, or one number for all variables.}
+\item{skew}{Numeric vector, or one number for all variables: the skewness parameter, which is
+multiplied by \eqn{W^2}.}
 
 \item{method}{String: any method of \code{\link[=dscalemix]{dscalemix()}}.}
 
-\item{nodes}{Whole number up to 1e6: the values of \eqn{W} for each row; by default 32 for
-\code{"shift"}, else 500. Under a law in pieces, \code{"shift"} takes twice this many for each piece.}
+\item{nodes}{Whole number up to 1e6: how many values of \eqn{W} are used for each row. The
+default is 32 for \code{"shift"}, and otherwise 500. If the law has several smooth pieces, \code{"shift"}
+uses twice this many for each piece.}
 
 \item{u}{Numeric vector of standard normals, or \code{NULL} to draw afresh. \code{"shift"} needs one for
 each row; \code{"mc"} and \code{"rrs"} need rows times \code{nodes}, laid out as a matrix with a row for each
-observation. A censored \code{x} of p variables needs p - 1 more columns. The result is then a
-continuous function of \code{u}, and nothing is drawn.}
+observation. A censored \code{x} of p variables needs p - 1 more columns. Given \code{u}, no random
+numbers are drawn, and the result is a continuous function of \code{u}, as correlated
+pseudo-marginal samplers need.}
 
 \item{na}{String: whether missing entries of \code{x} are an error, or leave each row with the
 marginal density of its other entries.}
@@ -50,7 +54,7 @@ marginal density of its other entries.}
 A number.
 }
 \description{
-The logarithm of an unbiased estimate of the likelihood of all rows, as one number. Any
+Returns the logarithm of an unbiased estimate of the likelihood of all rows. Any
 Metropolis-Hastings sampler that keeps the estimate of its current state, such as \code{\link[=pm_mcmc]{pm_mcmc()}} or
 \code{mcmc::metrop()}, targets the exact posterior with it.
 }

@@ -25,26 +25,27 @@ must integrate to 1 within 1e-6.}
 An object of class \code{mixing_law}: a plain list that survives \code{\link[=saveRDS]{saveRDS()}}.
 }
 \description{
-A quantile function or a log density of \eqn{W} is enough for every function, and every method of
-\code{\link[=dscalemix]{dscalemix()}} but \code{"exact"}. \code{draw} alone serves draws and \code{"mc"}, and truncated draws from
-regions that are not rare.
+Give a quantile function or a log density of \eqn{W}, and the law works in every function of the
+package, and with every method of \code{\link[=dscalemix]{dscalemix()}} but \code{"exact"}. A law that has only \code{draw}
+supports random draws, densities by \code{"mc"}, and truncated draws from regions whose probability is
+not small. It has no probabilities, quantiles or moments.
 }
 \details{
 \code{mix_custom()} calls the function on batches of points (a few thousand in all, if it is smooth)
 and keeps a piecewise polynomial table of it, accurate to about 1e-11; it warns if the function
 is too noisy for that. The methods then run on the table, in threads, without calling R. Given
-both functions, it checks that they agree and uses the density. Given \code{draw}, untruncated draws
-and \code{"mc"} call that instead.
+both functions, it checks that they agree and uses the density. If you also give \code{draw},
+untruncated draws and \code{"mc"} call it in place of the table.
 
-The law may have gaps, edges, kinks and several peaks, and by its quantile function atoms too.
-They are found from the table, and need not be declared. For atoms alone, of which there may be
-20,000, \code{\link[=mix_discrete]{mix_discrete()}} is simpler and faster.
+The law may have gaps, hard edges, kinks and several modes. If it is given by its quantile
+function, it may also have atoms (point masses). They are found from the table, and need not be
+declared. For atoms alone, of which there may be 20,000, \code{\link[=mix_discrete]{mix_discrete()}} is simpler and faster.
 
 A log density is tabulated for \eqn{W} from 1e-87 to 1e87; a peak narrower than 0.1\% of its
 position may be missed, unless \code{support} is tight around it. A quantile function reaches tail
 probabilities of 1e-14, or 1e-300 if it is accurate there; for the upper tail it then needs a
-\code{lower.tail} argument. Beyond the table the tails go on as power laws, and a density that
-depends on them comes with a warning.
+\code{lower.tail} argument. Beyond the table the tails are extrapolated as power laws, and a result
+that depends on them comes with a warning.
 }
 \examples{
 weibull <- mix_custom(log_density = function(w) dweibull(w, 3, log = TRUE))

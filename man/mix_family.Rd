@@ -26,15 +26,17 @@ only some of the parameters.}
 An object of class \code{mix_family}.
 }
 \description{
-Makes the parameters of any law free in \code{\link[=mle_scalemix]{mle_scalemix()}} and \code{\link[=fit_scalemix]{fit_scalemix()}}.
+Defines a parametric family of mixing laws, whose parameters \code{\link[=mle_scalemix]{mle_scalemix()}} and
+\code{\link[=fit_scalemix]{fit_scalemix()}} can then estimate.
 }
 \details{
-\code{sigma} already sets the scale of \eqn{W}, so no parameter should do only that: fix a Weibull's
-\code{scale}, and free its \code{shape}. The support may depend on the parameters, since their score is a
-difference between nearby laws. \code{law} is never called on a bound. Where it fails, other than at
-\code{init}, the parameters count as impossible.
+\code{sigma} already sets the scale of \eqn{W}, so a pure scale parameter is not identified. For a
+Weibull law, for example, fix the \code{scale} and estimate the \code{shape}. The support may depend on the
+parameters, since their score is computed by finite differences. \code{law} is never called with a
+parameter exactly on a bound. If it raises an error anywhere but at \code{init}, those parameter
+values are treated as having zero likelihood.
 
-A parameter that runs to a bound, or to infinity, is reported as at its limit.
+If an estimate tends to a bound, or to infinity, the fit reports that it has reached a limit.
 }
 \examples{
 law <- function(theta) {

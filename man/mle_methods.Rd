@@ -21,10 +21,10 @@
 \item{object, fit}{A result of \code{\link[=mle_scalemix]{mle_scalemix()}}.}
 
 \item{flat}{Logical. If \code{TRUE}, a named vector: \code{location[a]} or \code{beta[term,a]}, the lower
-triangle \code{sigma[b,a]}, the law's parameters, \code{ncp[a]}, \code{skew[a]} and any cuts. A factor
-model has \code{loadings[a,Factor1]} and \code{sd[a]} in place of \code{sigma}. If \code{FALSE},
-\code{list(mixing, location, sigma, ncp, skew)}, ready for \code{\link[=do.call]{do.call()}} on \code{\link[=dscalemix]{dscalemix()}} and its
-kin; with a formula, \code{location} has a row for each observation.}
+triangle \code{sigma[b,a]}, the law's parameters, \code{ncp[a]}, \code{skew[a]} and any cuts. A factor model
+has \code{loadings[a,Factor1]} and \code{sd[a]} in place of \code{sigma}. If \code{FALSE},
+\code{list(mixing, location, sigma, ncp, skew)}, which \code{\link[=do.call]{do.call()}} can pass to \code{\link[=dscalemix]{dscalemix()}} and the
+other distribution functions; with a formula, \code{location} has a row for each observation.}
 
 \item{...}{Unused; an argument here gives a warning.}
 

@@ -44,9 +44,9 @@ parameters.}
 \item{tol}{Positive number: the search stops when a step promises less gain than this in the log
 likelihood.}
 
-\item{maxit}{Whole number: the most quasi-Newton steps of a climb.}
+\item{maxit}{Whole number: the most quasi-Newton steps in one search.}
 
-\item{...}{Nothing.}
+\item{...}{Must be empty. The arguments after it must be named in full.}
 
 \item{subset}{Logical vector, indices or row names: the rows to fit. With a formula it is looked
 for in \code{data}.}
@@ -60,8 +60,9 @@ for in \code{data}.}
 or \code{skew}, or parameters of the law. The names are those of \code{coef()}; with one response, a
 term's own name will do.}
 
-\item{factors}{\code{NULL} for a free \code{sigma}, or a whole number: the factors of \verb{sigma = B B' + D}.
-This serves many variables, even more than there are rows. See \link{factor_fits}.}
+\item{factors}{\code{NULL} for a free \code{sigma}, or a whole number: the number of factors in
+\verb{sigma = B B' + D}. A factor model can have many variables, even more than there are rows. See
+\link{factor_fits}.}
 }
 \value{
 An object of class \code{scalemix_mle}: see \link{mle_methods} and \link{fit_accessors}. It is a plain
@@ -69,9 +70,9 @@ list that holds all that it was made from, and survives \code{\link[=saveRDS]{sa
 \code{loglik}, \code{converged}, \code{iterations}, \code{limits} and \code{message} describe the search.
 }
 \description{
-Fits the model of \code{\link[=rscalemix]{rscalemix()}}: a location or a regression, \code{sigma}, the law's parameters, and
-on request \code{ncp} and \code{skew}. The result does not depend on the columns' units or order, and no
-random numbers are drawn.
+Fits the model of \code{\link[=rscalemix]{rscalemix()}}: a location or a regression, \code{sigma}, the parameters of the
+mixing law, and on request \code{ncp} and \code{skew}. The result does not depend on the columns' units or
+order, and no random numbers are drawn.
 }
 \section{Families}{
 \tabular{lll}{
@@ -92,53 +93,66 @@ The last three have \code{omega = sqrt(chi * psi)} and \eqn{E W^2 = 1}, so that 
 
 \section{Missing values}{
 
-A row counts by the marginal density of its observed entries, which is right if they are missing
-at random. So only rows that lack a covariate, a weight or every response go to \code{na.action}.
+A row contributes the marginal density of its observed entries, which is valid if the others are
+missing at random. So \code{na.action} applies only to rows that lack a covariate, a weight or every
+response.
 }
 
 \section{Limits of a family}{
 
-Tails no heavier than the normal's send \code{df}, \code{shape}, \code{omega} or \code{lambda} to \code{Inf}, and \code{sdlog}
-to 0; the fit is then the normal's. In \code{"gh"}, \code{omega} may reach 0, which is a t or a variance
-gamma. These are true maxima, so there is no warning: \code{print()} says so, and the element \code{limits}
-names the parameters.
+If the data's tails are no heavier than the normal's, the estimate of \code{df}, \code{shape}, \code{omega} or
+\code{lambda} is \code{Inf}, and that of \code{sdlog} is 0. The fit is then the normal one. In \code{"gh"}, \code{omega}
+may reach 0, which is a t or a variance gamma. These are true maxima, so there is no warning:
+\code{print()} says so, and the element \code{limits} names the parameters.
 }
 
-\section{When there is no sound fit}{
+\section{Several maxima}{
 
-These likelihoods can have several maxima, and can be unbounded. The estimate is the highest
-interior maximum that is found, or a limit as above. A fit that raises no condition is no lower
-than its \code{init}, than the fit of a model nested in it, or than the sound fits of the fixed
-members of its family that were tried.
+These likelihoods can have several local maxima. They can also be unbounded at \emph{degenerate}
+solutions, in which the distribution collapses onto some of the rows. The estimate is the highest
+maximum found that is not degenerate, or a limit as above.
 
-One kind of member has to be clearly higher to count. A variance gamma with
-\code{lambda < (p + 1) / 2} has an infinite slope at its centre, and its location may pass through as
-many rows as there are terms. What those rows add grows without bound as \code{lambda} falls to
-\code{p / 2}, whatever the data. So such a fit is charged 1 for each term. Likewise, a point on the
-way to a singular \code{sigma} at which the likelihood is unbounded is charged that and 2 more.
+If a fit gives no warning, its log likelihood is at least that of \code{init}, that of any model
+nested in it, and that of every non-degenerate fit with fixed tail parameters that the search
+tried.
 
-Where there is no sound fit, one of these conditions names the cause:
+Two kinds of solution are penalised in this comparison, because their likelihood is inflated
+whatever the data. The density of a variance gamma with \code{lambda < (p + 1) / 2} has an infinite
+slope at its centre. Its regression can pass exactly through as many rows as it has terms, and
+the contribution of those rows grows without bound as \code{lambda} falls to \code{p / 2}. So 1 is
+subtracted from its log likelihood for each term. A solution on the way to a singular \code{sigma}
+with an unbounded likelihood has the same penalty, plus 2.
+}
+
+\section{Errors and warnings}{
+
+If there is no regular maximum, one of these conditions names the cause.
 \itemize{
-\item \code{scalemix_error_argument}: too few rows; a column that is constant, redundant or never
-observed; two columns that are never observed together; a term that is aliased in the rows
-where one response is observed. A term that is aliased in all rows gets NA, as in \code{\link[=lm]{lm()}}.
-\item \code{scalemix_error_collapse}: the fit collapses onto tied rows, a tied column or a plane of rows.
-\item \code{scalemix_warning_collapse}: the location is drawn to one row, where the density has a pole.
-This is common for \code{"laplace"} from two variables up, and for \code{"vg"} once \code{lambda <= p / 2}.
-The location returned is that of a density whose peak is rounded off over a tenth of a standard
-deviation, and the other parameters are maximised beside it.
-\item \code{scalemix_warning_collapse} also marks a maximum that is only local. A fixed member of the
-family may be higher, with the likelihood rising from there to a collapse; the tails may be so
-heavy that any exact fit to a few rows makes it unbounded; or the peak may be nearly a pole.
-The data then do not settle how heavy the tails are: fix them, or use \code{\link[=fit_scalemix]{fit_scalemix()}}. With
-under 30 rows for each parameter, and above all with one variable, \code{"vg"} and \code{"gh"} often end
-so.
-\item \code{scalemix_warning_limit}: \code{sigma} vanishes along \code{ncp} or \code{skew}, which is common with light
-tails or few rows, and the fit is then within about 1 of the supremum unless it says not; the
-tails of \code{"nig"} or \code{"gh"} are too heavy for a covariance; a parameter leaves the range
-searched; the law is so near the normal that a drift cannot be told from the location; or the
-fit is the normal's, but the rows hardly outnumber the variables and terms.
-\item \code{scalemix_warning_convergence}: no convergence, or a parameter that the data cannot tell.
+\item \code{scalemix_error_argument}: the data cannot identify the model. There are too few rows; or a
+column is constant, redundant or never observed; or two columns are never observed together; or
+a term is aliased in the rows where one response is observed. A term that is aliased in all
+rows is no error, and gets NA as in \code{\link[=lm]{lm()}}.
+\item \code{scalemix_error_collapse}: every search degenerates onto identical rows, onto tied values in a
+column, or onto rows that lie in one plane.
+\item \code{scalemix_warning_collapse}: the location converges to one row, where the density is infinite.
+This is common for \code{"laplace"} with two or more variables, and for \code{"vg"} with
+\code{lambda <= p / 2}. The location returned maximises a likelihood whose peak is smoothed over a
+tenth of a standard deviation. The other parameters maximise the true likelihood at that
+location.
+\item \code{scalemix_warning_collapse} is also raised for a maximum that is only local. Heavier tails may
+give a higher likelihood that rises on to a degenerate solution, or the estimated tails may be
+so heavy that any exact fit to a few rows has an unbounded likelihood, or the density's peak
+may be nearly infinite. The data then do not determine how heavy the tails are, so fix them or
+use \code{\link[=fit_scalemix]{fit_scalemix()}}. \code{"vg"} and \code{"gh"} often end this way with under 30 rows for each
+parameter, above all with one variable.
+\item \code{scalemix_warning_limit}: the fit is on a boundary of the parameter space. Most often \code{sigma}
+becomes singular in the direction of \code{ncp} or \code{skew}, which is common with light tails or few
+rows. The log likelihood is then within about 1 of its supremum, unless the message says
+otherwise. The other causes are that the tails of \code{"nig"} or \code{"gh"} are too heavy for a
+covariance to exist; that a parameter leaves the range searched; that the law is so nearly
+normal that \code{ncp} or \code{skew} is confounded with the location; and that the fit is normal only
+because there are hardly more rows than variables and terms.
+\item \code{scalemix_warning_convergence}: the search did not converge, or a parameter is not identified.
 }
 
 After a warning, \code{converged} is \code{FALSE} and \code{print()} repeats the message.
@@ -146,18 +160,21 @@ After a warning, \code{converged} is \code{FALSE} and \code{print()} repeats the
 
 \section{Method}{
 
-The starts are the normal's fit, a t's with 4 degrees of freedom, and fits to the best half of
-the rows (least trimmed squares and minimum covariance determinant). From each, a few fixed
-members of the family are fitted, from light tails to very heavy ones, and then the law is
-freed. Every nested model's maximum is a start too, as is \code{init}. With over 1000 rows, the
-candidates are compared on a fixed subsample, and only the close ones are finished on all rows.
-Under a narrow peak, the best fits that pass exactly through some rows are further starts.
-Each climb is by L-BFGS, with the gradient of \code{\link[=score_scalemix]{score_scalemix()}}, in coordinates that the current
-\code{sigma} whitens. Time and memory grow in proportion to the rows.
+The search starts from the normal fit, from a t fit with 4 degrees of freedom, and from
+high-breakdown fits to half of the rows (least trimmed squares and minimum covariance
+determinant). From each start, the model is first fitted with the tail parameters fixed at a few
+values, from light tails to very heavy ones, and then with those parameters free. The fit of
+every nested model is a start too, as is \code{init}. If the density has a narrow peak, so are the
+best regressions that pass exactly through some rows.
 
-No search can rule out a higher maximum. They are most numerous where the density has a cusp or
-a very narrow peak, as for \code{"vg"} with \code{lambda < (p + 1) / 2} or \code{"lognormal"} with \code{sdlog} above
-1, since the location can then settle on any row.
+Each search uses L-BFGS with the gradient of \code{\link[=score_scalemix]{score_scalemix()}}, in coordinates standardized by
+the current \code{sigma}. With over 1000 rows, the candidates are compared on a fixed subsample, and
+only those close to the best are refined on all rows. Time and memory grow in proportion to the
+rows.
+
+No search can rule out a higher maximum. Local maxima are most numerous where the density has a
+cusp or a very narrow peak, as for \code{"vg"} with \code{lambda < (p + 1) / 2} or \code{"lognormal"} with
+\code{sdlog} above 1, since the location can then settle on any row.
 
 A fit or an interval that takes over a second shows its progress in an interactive session.
 }

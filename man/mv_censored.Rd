@@ -35,37 +35,41 @@ An object of class \code{mv_censored}, with the size and names of the limits.
 \code{mv_censored()} holds observations that may be censored: below a detection limit, above a last
 follow-up, or rounded to an interval. It serves as \code{x} in \code{\link[=dscalemix]{dscalemix()}}, \code{\link[=loglik_scalemix]{loglik_scalemix()}},
 \code{\link[=score_scalemix]{score_scalemix()}}, \code{\link[=mle_scalemix]{mle_scalemix()}} and \code{\link[=fit_scalemix]{fit_scalemix()}}, and as a formula's response, alone or
-inside \code{cbind()}. So does a \code{survival::Surv()} of type right, left or interval.
+inside \code{cbind()}. A \code{survival::Surv()} object of type right, left or interval can be used in the
+same places.
 }
 \details{
-Equal limits are an exact value, and an infinite limit leaves that side open. \code{NA}, or
-\verb{(-Inf, Inf)}, is a missing value; it always counts by the other entries of its row, whatever
-\code{na} is.
+Equal limits are an exact value, and an infinite limit leaves that side open. \code{NA}, or the limits
+\verb{(-Inf, Inf)}, mark a missing value. Its row contributes the marginal likelihood of its other
+entries, whatever the argument \code{na} says.
 
-The object can be indexed, sorted, tabulated and kept as a column of a data frame. \code{c()}, which
-needs it first, \code{cbind()} and \code{rbind()} join it with others or with numbers. \code{x$lower} and
-\code{x$upper} are its limits. It has no arithmetic: transform the limits. Functions that drop a
-class, such as \code{ifelse()}, show the limits as complex numbers. Outside a formula, \code{cbind()} drops
-the class of a \code{Surv()} or a factor, so put those in a data frame.
+The object can be indexed, sorted, tabulated and kept as a column of a data frame. \code{c()},
+\code{cbind()} and \code{rbind()} join it with other such objects or with numbers; in \code{c()} it must be the
+first argument. \code{x$lower} and \code{x$upper} are its limits. It has no arithmetic, so transform the
+limits before you make it. Functions that drop a class, such as \code{ifelse()}, show the limits as
+complex numbers. Outside a formula, \code{cbind()} drops the class of a \code{Surv()} or a factor, so put
+those in a data frame.
 }
 \section{The likelihood}{
 
 A row's likelihood is the density of its exact entries, times the probability that the censored
-ones lie within their limits, given those. \code{sigma} must be one positive definite matrix. A
-limit over 1e7 standard deviations away counts as being at that distance.
+ones lie within their limits, given those. \code{sigma} must be one positive definite matrix. A limit
+more than 1e7 standard deviations away is moved in to that distance.
 \itemize{
-\item \strong{Deterministic methods.} A row with up to three censored entries is right to about 1e-9.
-With more, or with two or three whose probability is tiny, that probability is a mean over a
-fixed lattice, which is typically right to a few parts in 1e4. The result is one smooth
-function of the parameters and the limits, and \code{\link[=score_scalemix]{score_scalemix()}} gives that function's own
-gradient. If the error of the whole log likelihood may exceed 0.1, there is a
-\code{scalemix_warning_accuracy}. \code{"exact"} needs the normal or a discrete law, and at most three
-censored entries in a row.
-\item \strong{Random methods} are positive and unbiased for any number of censored entries. Beyond three,
-each of the \code{nodes} values of \eqn{W} has a randomly shifted lattice of \code{nodes} points; or of
-at most 32 under \code{"mc"} and \code{"rrs"}, unless the law is the normal.
-\item \strong{\code{u}} has \code{p - 1} more normals for each row of \code{p} variables than a plain \code{x} needs. They
-come last, and shift its lattice.
+\item \strong{Deterministic methods.} The likelihood of a row with up to three censored entries is
+accurate to about 1e-9. With more entries, or with two or three whose probability is tiny, the
+probability comes from a fixed lattice rule, whose relative error is typically a few parts in
+10,000. The result is one smooth function of the parameters and the limits, and
+\code{\link[=score_scalemix]{score_scalemix()}} gives the exact gradient of that function. If the error of the whole log
+likelihood may exceed 0.1, there is a \code{scalemix_warning_accuracy}. \code{"exact"} needs the normal
+or a discrete law, and at most three censored entries in a row.
+\item \strong{Random methods} give positive, unbiased estimates for any number of censored entries. If a
+row has more than three, each of the \code{nodes} values of \eqn{W} is paired with a randomly
+shifted lattice rule of \code{nodes} points. Under \code{"mc"} and \code{"rrs"} that rule has at most 32
+points, unless the law is the normal.
+\item \strong{The argument \code{u}} of \code{\link[=loglik_scalemix]{loglik_scalemix()}} needs \code{p - 1} further columns of normals for
+censored rows of \code{p} variables. They come last, and give the random shift of each row's
+lattice.
 }
 }
 

@@ -28,11 +28,11 @@ each case.}
 
 \item{df}{Positive number: the degrees of freedom; \code{Inf} for the normal.}
 
-\item{mixing}{\code{NULL}, or in place of \code{df} a mixing law: see \link{mixing_laws}. A custom law needs
-more than its \code{draw}.}
+\item{mixing}{\code{NULL}, or in place of \code{df} a mixing law: see \link{mixing_laws}. A custom law must have
+a quantile function or a density.}
 
-\item{ncp, skew}{Numeric vectors, or one number for all variables: the drifts in \code{\link[=rscalemix]{rscalemix()}}.
-They need \code{mixing}.}
+\item{ncp, skew}{Numeric vectors, or one number for all variables: the non-centrality and the
+skewness, as in \code{\link[=rscalemix]{rscalemix()}}. They need \code{mixing}.}
 }
 \value{
 A list of \code{mean}, \code{sigma} and \code{df}, which the draw and density functions take as they
@@ -42,38 +42,44 @@ slice \code{sigma[, , i]} for each.
 With \code{mixing}, a list of \code{mean}, \code{sigma}, \code{mixing}, \code{ncp} and \code{skew}. \code{\link[=as_mv_dist]{as_mv_dist()}} takes
 either list.
 
-From an \code{mv_dist}, an \code{mv_dist}. Only the normal's may have several cases.
+Given an \code{mv_dist}, the result is an \code{mv_dist}. Several cases are then allowed only for the
+normal.
 }
 \description{
-The distribution of the remaining variables when some are known. Redundant known variables are
-allowed, if their values agree with each other.
+The distribution of the remaining variables when the values of some are known. Known variables
+may be linearly dependent, provided that their values are consistent.
 }
 \details{
-Given k independent values at squared Mahalanobis distance \eqn{a}, a t has \code{df + k} degrees of
-freedom, and its scale matrix is the normal's times \code{(df + a) / (df + k)}.
+Suppose that k linearly independent variables of a t distribution are known, and that their
+squared Mahalanobis distance is \code{a}. The others then have a t distribution with \code{df + k} degrees
+of freedom. Its scale matrix is the normal's conditional covariance times \code{(df + a) / (df + k)}.
 
-That t is a shifted one. \code{\link[=pmvt]{pmvt()}} and \code{\link[=qmvt]{qmvt()}} take \code{delta} as a non-centrality by default, and
-then give a wrong value without any warning: pass \code{type = "shifted"} with \verb{delta = } the result's
-\code{mean}.
+That t distribution is shifted, not non-central. By default \code{\link[=pmvt]{pmvt()}} and \code{\link[=qmvt]{qmvt()}} read \code{delta} as
+a non-centrality, which here gives a wrong value without any warning. So pass them
+\code{type = "shifted"}, with the result's \code{mean} as \code{delta}.
 }
 \section{Any mixture}{
 
-With \code{mixing}, the distribution is that of \code{\link[=rscalemix]{rscalemix()}}, with \code{mean} as its location, and so is
-the result, for one case. The given values shift the location, \code{ncp} and \code{skew}, and they tell
-something of \eqn{W}: its density is multiplied by theirs given \eqn{W}. The new law serves
-wherever a law does, and can be saved or conditioned again. The normal stays normal. A discrete
-law stays discrete, and the t, Laplace and GIG laws become a \code{\link[=mix_gig]{mix_gig()}} unless the given
-variables have \code{ncp}. For a t, the widening is then in the law and not in \code{sigma}.
+With \code{mixing}, the distribution is the mixture of \code{\link[=rscalemix]{rscalemix()}}, with \code{mean} as its location, and
+\code{values} must be a single case. The conditional distribution is again such a mixture. It has a
+new location, \code{sigma}, \code{ncp} and \code{skew}, and a new mixing law, whose density is the old one times
+the likelihood of the known values given \eqn{W}. That law can be used like any other, and can be
+saved or conditioned again.
+
+The normal stays normal, and a discrete law stays discrete. The t, the Laplace and the
+generalized hyperbolic get a \code{\link[=mix_gig]{mix_gig()}} law, unless the known variables have an \code{ncp}. For a t,
+the factor \code{(df + a) / (df + k)} is then part of the mixing law and not of \code{sigma}.
 
 The result's \code{mean} is a location, which the other functions call \code{location}; \code{\link[=mv_moments]{mv_moments()}}
 gives the conditional mean.
 
 It is simpler to give an \code{\link[=mv_dist]{mv_dist()}} in place of \code{mean}, \code{sigma}, \code{mixing}, \code{ncp} and \code{skew}. The
-result is then another.
+result is then an \code{mv_dist} too.
 
-No conditional law exists where the given variables' density is infinite, as the Laplace's is at
-the location of two or more. That is an error, as are redundant given variables whose \code{ncp} or
-\code{skew} is not redundant in the same way, since their values reveal \eqn{W}.
+Two cases are errors. No conditional distribution exists where the density of the known variables
+is infinite, as the Laplace's is at its location in two or more dimensions. And if the known
+variables are linearly dependent under \code{sigma}, their \code{ncp} and \code{skew} must obey the same
+dependence, since otherwise their values would determine \eqn{W}.
 }
 
 \examples{

@@ -18,12 +18,14 @@ observation; zero if missing.}
 \item{sigma}{Numeric matrix, or a \code{\link[=cov_factor]{cov_factor()}}: the scale matrix; the identity if missing. For
 one variable it is a number, the square of the scale.}
 
-\item{ncp}{Numeric vector, or one number for all variables: the non-centrality.}
+\item{ncp}{Numeric vector, or one number for all variables: the non-centrality, which is
+multiplied by \eqn{W}.}
 
-\item{skew}{Numeric vector, or one number for all variables.}
+\item{skew}{Numeric vector, or one number for all variables: the skewness parameter, which is
+multiplied by \eqn{W^2}.}
 
-\item{x}{A result of \code{\link[=mle_scalemix]{mle_scalemix()}} or \code{\link[=fit_scalemix]{fit_scalemix()}}, which is taken at its \code{\link[=coef]{coef()}}; a list
-from \code{coef(flat = FALSE)} or from \code{\link[=mv_conditional]{mv_conditional()}}; or an \code{mv_dist}.}
+\item{x}{A result of \code{\link[=mle_scalemix]{mle_scalemix()}} or \code{\link[=fit_scalemix]{fit_scalemix()}}, whose estimates are taken from
+\code{\link[=coef]{coef()}}; a list from \code{coef(flat = FALSE)} or from \code{\link[=mv_conditional]{mv_conditional()}}; or an \code{mv_dist}.}
 
 \item{newdata}{Data frame of covariates, for a fit with a formula; \code{NULL} for the rows that
 were fitted, or for one row if the formula has no covariate or offset.}
@@ -33,8 +35,9 @@ An object of class \code{mv_dist}: a list of \code{mixing}, \code{location}, \co
 \code{ncp} and \code{skew}.
 }
 \description{
-\code{mv_dist()} holds the five arguments that give a distribution in \code{\link[=rscalemix]{rscalemix()}}, checked and
-factored once. \code{as_mv_dist()} makes one from a fit, or from a list of those arguments.
+\code{mv_dist()} holds the five arguments that define a distribution in \code{\link[=rscalemix]{rscalemix()}}: \code{mixing},
+\code{location}, \code{sigma}, \code{ncp} and \code{skew}. They are checked, and \code{sigma} is factored, only once.
+\code{as_mv_dist()} makes one from a fit, or from a list of those arguments.
 }
 \details{
 An \code{mv_dist} stands in place of \code{mixing}, and of the four arguments after it, in \code{\link[=rscalemix]{rscalemix()}},
@@ -44,14 +47,15 @@ maps (\code{\link[=mv_linear]{mv_linear()}}) and its conditionals (\code{\link[=
 their \code{sigma} is singular. \code{\link[=mv_shortfall]{mv_shortfall()}} gives its expected shortfall.
 
 It is a plain list, so it can be saved. Its parts can be read, as in \code{dist$location} and
-\code{as.matrix(dist$sigma)}, but one whose numbers have been edited is refused.
+\code{as.matrix(dist$sigma)}, but an object whose numbers have been edited gives an error when it is
+next used.
 }
 \section{A location for each row}{
 
 A regression has a distribution for each row of its data, and they differ in their location
-alone. An \code{mv_dist} holds them all, and then serves calls with that many rows: one draw,
-probability or quantile for each. \code{\link[=mv_moments]{mv_moments()}}, \code{plot()} and a mixture's \code{\link[=mv_conditional]{mv_conditional()}}
-need one row.
+alone. An \code{mv_dist} can hold all of these locations, as the rows of a matrix. Functions then give
+one draw, probability or quantile for each row. \code{\link[=mv_moments]{mv_moments()}} and \code{plot()} need a single
+location, and so does \code{\link[=mv_conditional]{mv_conditional()}} unless the law is the normal.
 }
 
 \examples{

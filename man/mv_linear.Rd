@@ -22,11 +22,11 @@ An \code{\link[=mv_dist]{mv_dist()}}.
 \description{
 The distribution of \code{A \%*\% X + b}, such as a portfolio, a set of contrasts or a change of units.
 It has the same mixing law, the location \code{A \%*\% location + b}, the scale matrix
-\code{A \%*\% sigma \%*\% t(A)}, and the drifts \code{A \%*\% ncp} and \code{A \%*\% skew}.
+\code{A \%*\% sigma \%*\% t(A)}, the non-centrality \code{A \%*\% ncp} and the skewness \code{A \%*\% skew}.
 }
 \details{
-\code{A} may have any number of rows, and the result may be singular. A variance or a drift whose
-terms cancel to their rounding is exactly zero.
+\code{A} may have any number of rows, and the result may be singular. A variance, \code{ncp} or \code{skew}
+whose terms cancel up to rounding error is set to exactly zero.
 }
 \examples{
 d <- as_mv_dist(mle_scalemix(100 * diff(log(EuStockMarkets)), "t"))

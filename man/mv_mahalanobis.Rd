@@ -17,8 +17,9 @@ mv_mahalanobis(x, mean, sigma)
 A numeric vector with the row names of \code{x}.
 }
 \description{
-As \code{\link[stats:mahalanobis]{stats::mahalanobis()}}, but by a triangular solve, so that the variables' units do not
-matter. Under a singular \code{sigma} the distance is that within its support, and infinite off it.
+This gives the same distances as \code{\link[stats:mahalanobis]{stats::mahalanobis()}}. It uses a triangular solve in place of
+an inverse, and so stays accurate however different the variables' units are. Under a singular
+\code{sigma} the distance is measured within the support, and is infinite for a row outside it.
 }
 \examples{
 head(mv_mahalanobis(trees, colMeans(trees), cov(trees)))

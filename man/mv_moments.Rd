@@ -18,40 +18,43 @@ mv_moments(
 )
 }
 \arguments{
-\item{mixing}{A mixing law: see \link{mixing_laws}. A custom law needs more than its \code{draw}. Or an
-\code{\link[=mv_dist]{mv_dist()}}, in place of this argument and the next four.}
+\item{mixing}{A mixing law: see \link{mixing_laws}. A custom law must have a quantile function or a
+density. Or an \code{\link[=mv_dist]{mv_dist()}}, in place of this argument and the next four.}
 
 \item{location}{Numeric vector; by default zero.}
 
 \item{sigma}{Numeric matrix, or a \code{\link[=cov_factor]{cov_factor()}}: the scale matrix; by default the identity.}
 
-\item{ncp}{Numeric vector, or one number for all variables: the non-centrality.}
+\item{ncp}{Numeric vector, or one number for all variables: the non-centrality, which is
+multiplied by \eqn{W}.}
 
-\item{skew}{Numeric vector, or one number for all variables.}
+\item{skew}{Numeric vector, or one number for all variables: the skewness parameter, which is
+multiplied by \eqn{W^2}.}
 
-\item{...}{Nothing.}
+\item{...}{Must be empty. The arguments after it must be named in full.}
 
 \item{lower, upper}{Numeric vector, or one number for all variables: limits, which may be
 infinite.}
 
 \item{algorithm}{A result of \code{\link[=GenzBretz]{GenzBretz()}}, whose \code{maxpts} and \code{abseps} (or \code{releps}, if larger)
-steer the lattice.}
+set the accuracy of quasi-Monte Carlo.}
 
 \item{seed}{Whole number or \code{NULL}: which randomisation of the lattice to use.}
 }
 \value{
 A list of the vector \code{mean} and the matrix \code{cov}, with the variables' names. With limits,
 its attribute \code{"error"} is a list of the same form, with a bound on each entry's absolute
-error. From the lattice, all bounds hold together in more than 99\% of calls.
+error. Under quasi-Monte Carlo, all bounds hold together in more than 99\% of calls.
 }
 \description{
-The moments of the distribution in \code{\link[=rscalemix]{rscalemix()}}. They are not \code{location} and \code{sigma}: a t with 4
-degrees of freedom has covariance \code{2 * sigma}, and \code{ncp} and \code{skew} add to both moments.
+Computes the mean and covariance of the distribution in \code{\link[=rscalemix]{rscalemix()}}. They are not \code{location}
+and \code{sigma}: a t with 4 degrees of freedom has covariance \code{2 * sigma}, and \code{ncp} and \code{skew} add
+to both moments.
 }
 \details{
 The mean is \code{location + E(W) * ncp + E(W^2) * skew}. The covariance is \code{E(W^2) * sigma} plus that
 of \code{W * ncp + W^2 * skew}. The moments of \eqn{W} are exact for the built-in and discrete laws,
-and otherwise as accurate as the law's table.
+and for a \code{\link[=mix_custom]{mix_custom()}} law they are as accurate as its table.
 }
 \section{Inside a rectangle}{
 
@@ -62,14 +65,14 @@ semidefinite, to rounding. A region of probability 0 is an error of class
 
 Only the variables that have a finite limit count toward the work. Up to three of them, or
 uncorrelated groups of up to three, are integrated by quadrature, to 1e-8 of the standard
-deviations (under a custom law, to 100 times its table's error). More are averaged over a
-lattice of points that all lie inside the rectangle, so the error does not grow as the region's
-probability falls. The points are doubled until every mean is within \code{abseps} standard deviations
-(by default 0.001), and every covariance within \code{abseps} times the product of the two. They stop
-at 256 times \code{maxpts}, or in proportion fewer above 20 variables. With 50 correlated variables
-the error is then 0.005 to 0.01. An error above three times \code{abseps} comes with a
-\code{scalemix_warning_accuracy}. The same call always gives the same values, and R's random numbers
-are not touched.
+deviations (under a custom law, to 100 times its table's error). More variables are integrated by
+quasi-Monte Carlo, with points that all lie inside the rectangle, so the error does not grow as
+the region's probability falls. The points are doubled until every mean is within \code{abseps}
+standard deviations (by default 0.001), and every covariance within \code{abseps} times the product of
+the two. At most 256 times \code{maxpts} points are used, and proportionally fewer above 20 variables.
+With 50 correlated variables the error is then 0.005 to 0.01. An error above three times \code{abseps}
+comes with a \code{scalemix_warning_accuracy}. The same call always gives the same values, and R's
+random numbers are not touched.
 
 Rounding adds to the error beyond about 1e5 standard deviations under a light tail, and the
 stated error includes that.
@@ -77,7 +80,8 @@ stated error includes that.
 
 \section{Moments that do not exist}{
 
-Each entry is judged by itself, with a warning of class \code{scalemix_warning_moments}.\tabular{lll}{
+Whether a moment exists is decided for each entry separately. An entry that does not exist has
+the value in the table, and there is a warning of class \code{scalemix_warning_moments}.\tabular{lll}{
    Entry \tab Needs \tab Otherwise \cr
    mean, without skew \tab \code{E(W)} \tab \code{NaN} \cr
    mean, with skew \tab \code{E(W^2)} \tab \code{Inf}, with the sign of the skew \cr
@@ -89,15 +93,15 @@ Each entry is judged by itself, with a warning of class \code{scalemix_warning_m
 }
 
 
-A variance or covariance about a mean that is not finite is \code{NaN}. Where a singular \code{sigma}
-leaves a divergent entry only one sign, it is \code{Inf} or \code{-Inf} in place of \code{NaN}, and a constant
+A variance or covariance about a mean that is not finite is \code{NaN}. If a singular \code{sigma} lets an
+entry diverge in only one direction, it is \code{Inf} or \code{-Inf} in place of \code{NaN}. A constant variable
 has covariances of zero.
 
 Limits can make a moment exist. A variable with two finite limits has all its moments, and adds 1
 to the tail index of the others. A limit in the direction of a variable's skew makes every moment
-exist. A mean that does not exist is infinite if a limit leaves it one sign.
+exist. A mean that does not exist is infinite, not \code{NaN}, if the variable is bounded on one side.
 
-The tail of a \code{\link[=mix_custom]{mix_custom()}} law is the power law at which its table ends. If more than a
+Beyond its table, the tail of a \code{\link[=mix_custom]{mix_custom()}} law is extrapolated as a power law. If more than a
 millionth of a moment comes from beyond the table, there is a \code{scalemix_warning_accuracy}.
 }
 

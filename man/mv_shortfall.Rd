@@ -28,23 +28,26 @@ the variable's weight times its mean in the tail, so each row sums to the shortf
 }
 }
 \description{
-The \code{p} quantile of \code{sum(weights * X)}, which is its value at risk; its mean beyond that
-quantile, which is its expected shortfall; and the part of that mean that comes from each
-variable. None changes sign, so the shortfall of a return is negative in the lower tail.
+For the portfolio \code{sum(weights * X)}, this gives the value at risk (its \code{p} quantile), the
+expected shortfall (its mean beyond that quantile), and each variable's contribution to the
+shortfall. The results keep the sign of the portfolio, so the shortfall of a return is negative
+in the lower tail.
 }
 \details{
 Given \eqn{W} the variables are normal, and these means have closed forms. They are averaged over
-\eqn{W} by quadrature, for any law, to a relative error of 1e-8. If that is missed, as where the
-result depends on a custom law's tail beyond its table, there is a \code{scalemix_warning_accuracy}.
-The shortfall is the mean of the quantiles from 0 to \code{p}, which defines it also where the sum has
-atoms.
+\eqn{W} by quadrature, for any law, to a relative error of 1e-8. If that accuracy is missed,
+there is a \code{scalemix_warning_accuracy}. That can happen if the result depends on the extrapolated
+tail of a \code{\link[=mix_custom]{mix_custom()}} law. The shortfall is the mean of the quantiles from 0 to \code{p}, a
+definition that also covers a portfolio with point masses (Acerbi and Tasche 2002).
 }
 \section{A shortfall that does not exist}{
 
-Under a power tail, such as the t's, the shortfall needs \code{E(W)}; and \code{E(W^2)} if the sum has a
-skew toward that tail. So a skewed t needs more than 2 degrees of freedom. Otherwise the
-shortfall is infinite, with a \code{scalemix_warning_moments}. A share that does not exist is infinite
-too, or \code{NaN} if it has no one sign. With a skew away from the tail, all exist.
+If \eqn{W} has a power tail, as for the t, the shortfall is finite only if \code{E(W)} is. If the
+portfolio is skewed toward the tail in question, \code{E(W^2)} must be finite too, so a skewed t needs
+more than 2 degrees of freedom. Otherwise the shortfall is infinite, with a
+\code{scalemix_warning_moments}. A contribution that does not exist is infinite, or \code{NaN} if it
+diverges in both directions. If the portfolio is skewed away from the tail, the shortfall and all
+contributions exist.
 }
 
 \examples{

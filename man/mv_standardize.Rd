@@ -51,10 +51,10 @@ the result has mean zero and the identity as its covariance.
 \details{
 \tabular{lll}{
    \code{method} \tab Root \tab Use \cr
-   \code{"chol"} \tab Cholesky \tab each variable given the ones before it \cr
+   \code{"chol"} \tab Cholesky \tab each variable's residual on those before it \cr
    \code{"zca"} \tab symmetric \tab stays closest to the data \cr
    \code{"pca"} \tab eigen \tab principal components, largest first \cr
-   \code{"zca-cor"}, \code{"pca-cor"} \tab the same of the correlation matrix \tab free of units \cr
+   \code{"zca-cor"}, \code{"pca-cor"} \tab those of the correlation matrix \tab independent of units \cr
 }
 
 

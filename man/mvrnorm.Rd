@@ -28,8 +28,8 @@ independent draws: see \code{\link[=mv_match_moments]{mv_match_moments()}}.}
 An n x p matrix, or a vector if \code{n} is 1, named after \code{mu} or else the rows of \code{Sigma}.
 }
 \description{
-Has the arguments and result of \code{MASS::mvrnorm()}, and its draws after the same \code{\link[=set.seed]{set.seed()}}.
-\link{scalemix_differences} lists the inputs on which they part.
+This function has the arguments and result of \code{MASS::mvrnorm()}, and gives the same draws after
+the same \code{\link[=set.seed]{set.seed()}}. \link{scalemix_differences} lists the inputs on which the two functions differ.
 }
 \examples{
 mvrnorm(3, c(a = 0, b = 10), matrix(c(4, 2, 2, 3), 2))

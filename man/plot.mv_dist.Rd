@@ -11,7 +11,7 @@
 
 \item{y, data}{Numeric matrix or data frame with a column for each variable, or \code{NULL}. If the
 columns and the variables both have names, they are matched by name, and other columns are
-ignored. Give either.}
+ignored. The two names mean the same, so give only one.}
 
 \item{...}{Further arguments of \code{\link[=plot.default]{plot.default()}}, for each panel. \code{col}, \code{lty} and \code{lwd} set the
 distribution's curves, \code{pch} and \code{cex} the data's points, and \code{main} one title for all panels.}
@@ -22,13 +22,15 @@ distribution's curves, \code{pch} and \code{cex} the data's points, and \code{ma
 \code{x}, invisibly.
 }
 \description{
-For one variable, its density, over a histogram of any data. For two, contours of their density,
-over the data's points. For more, a panel for each variable and each pair.
+For one variable, this plots the density over a histogram of the data, if any are given. For two,
+it plots contours of the density over the data's points. For more, it draws one panel for each
+variable and one for each pair.
 }
 \details{
-Each contour encloses one of the probabilities in \code{levels}. Their heights come from draws under a
-fixed seed, which leaves your generator as it was. Where \code{sigma} is singular, a variable or pair
-may have no density, and those draws are shown in its place.
+Each contour encloses one of the probabilities in \code{levels}. The contours' levels are estimated
+from draws under a fixed seed, and the state of R's generator is restored afterwards. Where
+\code{sigma} is singular, a variable or pair may have no density, and those draws are shown in its
+place.
 }
 \examples{
 returns <- 100 * diff(log(EuStockMarkets))

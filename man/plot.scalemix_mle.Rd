@@ -2,7 +2,7 @@
 % Please edit documentation in R/mle-plot.R
 \name{plot.scalemix_mle}
 \alias{plot.scalemix_mle}
-\title{Plot a fit's distances against its own quantiles}
+\title{Quantile-quantile plot of a fit's Mahalanobis distances}
 \usage{
 \method{plot}{scalemix_mle}(
   x,
@@ -25,10 +25,11 @@
 Invisibly, a data frame of each \code{row}, its \code{distance} and what is \code{expected}, in order.
 }
 \description{
-Each row's Mahalanobis distance from its location, against the quantile that the fitted model
-expects at its rank. Points above the line are farther out than the model's tails allow. The
-quantiles are simulated, with the data's own pattern of missing entries, from a fixed seed that
-leaves your generator as it was. A censored or ordinal entry gets a draw within its limits.
+Plots each row's Mahalanobis distance from its location against the corresponding quantile under
+the fitted model. Points above the line are farther out than the model's tails allow. The
+quantiles are simulated, with the data's own pattern of missing entries, from a fixed seed; the
+state of R's generator is restored afterwards. A censored or ordinal entry gets a draw within its
+limits.
 }
 \examples{
 plot(mle_scalemix(stackloss, "normal"))

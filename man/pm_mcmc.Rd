@@ -25,10 +25,11 @@ of a non-negative, unbiased estimate of the likelihood. It is not called where t
 zero.}
 
 \item{init}{Numeric vector, whose names name the parameters; a matrix with a row for each chain;
-or an earlier result. Its chains then go on as they were tuned, with their own random streams,
-and only the new draws are returned; \code{chains}, \code{aux}, \code{rho} and \code{thin} default to its own. If
-you change the first two, or ask for \code{warmup} or a \code{proposal}, or if it was interrupted or
-saved by scalemix 0.1, new chains start from its last draws.}
+or an earlier result. The chains of an earlier result continue with their own tuning and random
+streams, and only the new draws are returned. \code{chains}, \code{aux}, \code{rho} and \code{thin} then default to
+that result's values. New chains start from its last draws instead if you change \code{chains} or
+\code{aux}, if you give \code{warmup} or \code{proposal}, or if the result was interrupted or was saved by
+scalemix 0.1.}
 
 \item{log_prior}{Function of the parameter vector, or \code{NULL} for a flat prior.}
 
@@ -36,8 +37,9 @@ saved by scalemix 0.1, new chains start from its last draws.}
 
 \item{chains}{Whole number.}
 
-\item{aux}{Whole number. If positive, the sampler is the correlated variant: it keeps that many
-standard normals \code{u} in its state, and calls \code{log_lik(theta, u)}.}
+\item{aux}{Whole number. If positive, the sampler is the correlated pseudo-marginal method
+(Deligiannidis, Doucet and Pitt 2018). It keeps that many standard normals \code{u} in its state,
+and calls \code{log_lik(theta, u)}.}
 
 \item{rho}{Number from 0 to below 1: the correlation between the current and the proposed \code{u}.}
 
@@ -61,22 +63,24 @@ posterior however noisy the estimates are. Noise only slows them.
 \section{Tuning}{
 
 Warm-up first finds a step size for each parameter, then learns their covariance and a common
-scale; nothing is tuned afterwards. From five parameters up, a random walk would be slow to learn
-that matrix, so without a \code{proposal} it is taken from second differences of the log posterior,
-wherever that is concave; the same differences carry a chain in from a far start. For d
-parameters this costs each chain \code{2 * d^2} more calls of \code{log_lik}, or several times that if the
-posterior is far from normal. Above 64 parameters only their scales are taken.
+scale; nothing is tuned afterwards. With five or more parameters, a random walk would be slow to
+learn that covariance. So unless you give a \code{proposal}, it is estimated from a finite-difference
+Hessian of the log posterior, wherever that is concave. The Hessian is also used to move a chain
+toward the mode from a distant start. For d parameters this costs each chain \code{2 * d^2} more calls
+of \code{log_lik}, or several times that if the posterior is far from normal. Above 64 parameters,
+only the Hessian's diagonal is computed.
 
 Even the best random walk makes only about \code{0.3 / d} effective draws a step, so raise \code{thin} or
 \code{iter} with d. An R-hat above 1.05, or fewer than 100 effective draws, gives a
 \code{scalemix_warning_convergence}.
 
-Noise caps the acceptance rate even for a step of zero, so the scale aims at a share of what such
-steps achieve, which warm-up measures as it goes.
+A noisy likelihood lowers the acceptance rate even for a step of size zero. Warm-up measures the
+rate of such steps, and tunes the proposal's scale to reach a fixed fraction of it.
 
-At the end of warm-up each chain measures the standard deviation of the log estimate. Near 1 is
-efficient. Above 2 the chains stick, and there is a warning. With \code{aux}, what counts is the noise
-between successive, correlated estimates, which is far smaller.
+At the end of warm-up each chain measures the standard deviation of the log likelihood estimate.
+A value near 1 is the most efficient for its cost. Above 2 the chains stick, and there is a
+warning. With \code{aux}, what counts is the noise between successive, correlated estimates, which is
+far smaller.
 }
 
 \section{Parallel chains}{
@@ -87,19 +91,21 @@ gives the same draws on any plan, up to the rounding of another machine's librar
 A worker, which needs scalemix installed, sees what your functions would see here: closures with
 all that they enclose, global and attached objects, packages in their order, methods, and options
 that are plain data. A large global is sent only once it is used, and counts toward future's
-\code{future.globals.maxSize}; in newer versions of future, so does all that a closure encloses.
-Three things do not travel:
+\code{future.globals.maxSize}; in newer versions of future, so does all that a closure encloses. Three
+things are not sent to a worker:
 \itemize{
 \item External pointers and connections, such as those of \code{Rcpp::cppFunction()}. Put compiled code
 in a package, or use \code{plan(multicore)}.
-\item State. What a function assigns with \verb{<<-} on a worker lasts a few seconds, and reaches neither
-your session nor the other workers. A cache is harmless; values must not depend on past calls.
+\item Changes of state. A value that a function assigns with \verb{<<-} on a worker is kept for only a few
+seconds, and reaches neither your session nor the other workers. A cache is harmless, but a
+function's value must not depend on its earlier calls.
 \item Files, the working directory, environment variables and the locale.
 }
 
-The first chain makes its first draw in your session. At the start and the end of the run, each
-chain's prior and likelihood are computed at one point both there and on its worker. Different
-values raise a \code{scalemix_error_parallel}, and a failure on the worker alone a
+The workers are checked against your session, where the first chain also makes its first draw. At
+the start and at the end of the run, each chain's prior and likelihood are computed at one point,
+both in your session and on the chain's worker. If the values differ, there is a
+\code{scalemix_error_parallel}. If the function fails only on the worker, there is a
 \code{scalemix_error_sampler} that says so. A function that does not repeat its own value from the
 same seed cannot be checked, and gives a \code{scalemix_warning_parallel}.
 }
@@ -119,4 +125,7 @@ pm_mcmc(log_lik, c(location = 0, log_variance = 0), iter = 500, warmup = 300, ch
 \references{
 Andrieu, C. and Roberts, G. O. (2009). The pseudo-marginal approach for efficient
 Monte Carlo computations. \emph{The Annals of Statistics} 37, 697-725.
+
+Deligiannidis, G., Doucet, A. and Pitt, M. K. (2018). The correlated pseudomarginal method.
+\emph{Journal of the Royal Statistical Society B} 80, 839-870.
 }

@@ -67,7 +67,8 @@ if \code{corr} is not given. Without either, the identity.}
 
 \item{keepAttr}{Logical: whether to attach the error and the message.}
 
-\item{seed}{\code{NULL}, or a whole number that picks another randomisation.}
+\item{seed}{\code{NULL}, or a seed as for \code{\link[=set.seed]{set.seed()}}: a whole number, or a time such as
+\code{Sys.time()}. It picks another randomisation, and leaves R's generator alone.}
 
 \item{...}{Arguments of \code{\link[=GenzBretz]{GenzBretz()}}, which then replaces \code{algorithm}.}
 
@@ -83,9 +84,11 @@ with \code{"shifted"} it is the location.}
 \item{mixing}{A mixing law: see \link{mixing_laws}. Or an \code{\link[=mv_dist]{mv_dist()}}, in place of this argument and
 the next four.}
 
-\item{ncp}{Numeric vector, or one number for all variables: the non-centrality.}
+\item{ncp}{Numeric vector, or one number for all variables: the non-centrality, which is
+multiplied by \eqn{W}.}
 
-\item{skew}{Numeric vector, or one number for all variables.}
+\item{skew}{Numeric vector, or one number for all variables: the skewness parameter, which is
+multiplied by \eqn{W^2}.}
 }
 \value{
 A number for each rectangle. The attribute \code{"error"} bounds its error, on the scale
@@ -94,8 +97,8 @@ was missed or that the matrix is indefinite.
 }
 \description{
 The probability that every variable lies between its limits. \code{pmvnorm()} and \code{pmvt()} have the
-arguments and results of their namesakes in 'mvtnorm'; \code{pscalemix()} does the same for any
-mixture in \code{\link[=rscalemix]{rscalemix()}}. \code{\link[=GenzBretz]{GenzBretz()}} describes the methods.
+arguments and results of the functions of the same names in 'mvtnorm'; \code{pscalemix()} does the
+same for any mixture in \code{\link[=rscalemix]{rscalemix()}}. \code{\link[=GenzBretz]{GenzBretz()}} describes the methods.
 }
 \details{
 The same call always gives the same value, and R's random numbers are not touched. The matrix may
@@ -113,20 +116,28 @@ each. Whatever is given once serves all rows, so one rectangle under \code{n} ma
 probabilities. For a likelihood, pass all rows in one call: they share the threads and vector
 instructions.
 
-Up to three variables, every row is exact. So are normal rows of up to six variables; of up to
-eight, if no variable has two limits, as for binary responses; and of more, if the matrix has one
-of the quicker structures in \code{\link[=GenzBretz]{GenzBretz()}}, such as one factor or AR(1). The matrix must not be
-near singular, nor the row's probability below 1e-8, or about 1e-10 under a structure. The sum of
-such rows is smooth enough for \code{\link[=optimHess]{optimHess()}}.
+Rows of up to three variables are always computed by quadrature. So are normal rows in these
+cases:
+\itemize{
+\item there are up to six variables;
+\item there are up to eight, and none has two finite limits, as for binary responses;
+\item the matrix has one of the quicker structures in \code{\link[=GenzBretz]{GenzBretz()}}, such as one factor or AR(1).
+}
 
-Other rows are sampled. They meet the same tolerances as one alone, but after the first they take
-fewer digits beyond them, and each has its own randomisation, so that their errors cancel in a
-sum. That depends only on \code{seed} and the row's number. A likelihood is thus deterministic, but it
-has steps of the size of one row's error, where an order of integration or a number of points
-changes. These do little to a maximum, but can put standard errors from a numerical Hessian off
-by several percent or more. For a smooth sum, pass \code{algorithm = Miwa()}, which is exact for more
-normal variables. Where that is too slow, or for a mixture, take differences over about one
-standard error, as with \code{optimHess(control = list(ndeps = ))}.
+In these cases the matrix must not be nearly singular, and the row's probability must be above
+1e-8, or about 1e-10 under a structure. A log likelihood summed over such rows is smooth enough
+for \code{\link[=optimHess]{optimHess()}}.
+
+Other rows use randomised quasi-Monte Carlo. Each meets the same tolerance as a single rectangle
+would, but rows after the first stop sooner once it is met. Each row has its own randomisation,
+which depends only on \code{seed} and the row's number, so their errors tend to cancel in a sum.
+
+A likelihood from such rows is deterministic, but it is not quite smooth. It jumps by about one
+row's error wherever the order of integration or the number of points changes. The jumps hardly
+move a maximum, but they can make standard errors from a numerical Hessian wrong by several
+percent or more. For a smooth sum, pass \code{algorithm = Miwa()}, which is exact for more normal
+variables. Where that is too slow, or for a mixture, take differences over about one standard
+error, as with \code{optimHess(control = list(ndeps = ))}.
 
 Separate calls share one randomisation, and their errors can add up: in a loop over rows, pass
 \code{seed = i}.

@@ -65,7 +65,8 @@ for new responses, or \code{"conditional"}.}
 
 \item{nsim}{Whole number: how many data sets to simulate.}
 
-\item{seed}{\code{NULL}, or a number for \code{\link[=set.seed]{set.seed()}}; the generator is then left as it was.}
+\item{seed}{\code{NULL}, or a number for \code{\link[=set.seed]{set.seed()}}; the state of R's generator is then restored
+afterwards.}
 }
 \value{
 \code{predict()} gives a matrix with a column for each response, or a vector if the response
@@ -75,7 +76,8 @@ that is the first element of a list, as in \code{\link[=predict.lm]{predict.lm()
 \code{simulate()} gives a list of matrices of responses, or of data frames if any is ordinal.
 }
 \description{
-For a result of \code{\link[=mle_scalemix]{mle_scalemix()}} or \code{\link[=fit_scalemix]{fit_scalemix()}}, at its own rows or at new ones.
+Predicts or simulates responses from a result of \code{\link[=mle_scalemix]{mle_scalemix()}} or \code{\link[=fit_scalemix]{fit_scalemix()}}, for the
+rows that were fitted or for new data.
 }
 \section{What is predicted}{
 
@@ -92,29 +94,34 @@ ordinal response, or a list of those for several. In such a model \code{"respons
 for one binary response it gives the second level's alone, as in \code{\link[=glm]{glm()}}.
 }
 
-A posterior averages these over its draws.
+For a Bayesian fit, these are averaged over the posterior draws.
 }
 
 \section{Intervals}{
 
-A confidence interval is for the location or the mean. For a maximum it has the corrections of
-\code{\link[=confint.scalemix_mle]{confint.scalemix_mle()}}, and for a posterior it is equal-tailed.
+A confidence interval is for the location or the mean. For a maximum likelihood fit it has the
+corrections of \code{\link[=confint.scalemix_mle]{confint.scalemix_mle()}}. For a Bayesian fit it is an equal-tailed credible
+interval.
 
-A prediction interval is for a new value of each response, and does not depend on \code{type}. A
-posterior gives the quantiles of its predictive distribution, from up to 1000 draws. A maximum
-starts from the fitted law's own quantiles, at a distance \code{d} from its median, and widens that to
+A prediction interval is for a new value of each response, and does not depend on \code{type}. For a
+Bayesian fit, its ends are quantiles of the posterior predictive distribution, from up to 1000
+draws.
+
+For a maximum likelihood fit, the fitted distribution's quantiles are widened to allow for
+estimation. A quantile at a distance \code{d} from the median moves out to the distance
 \code{t / z * sqrt(d^2 * n / df + z^2 * se^2)}. Here \code{se} is the median's standard error, and \code{t} and
 \code{z} are the quantiles of the t with the residual \code{df} and of the normal. The normal family then
-has the intervals of \code{\link[=predict.lm]{predict.lm()}}. The tails' own uncertainty is left out, so with few rows and
-a \code{level} above 0.95 the posterior is the safer choice.
+has the intervals of \code{\link[=predict.lm]{predict.lm()}}. Uncertainty about the tail parameters is ignored, so with
+few rows and a \code{level} above 0.95 a Bayesian fit is the safer choice.
 }
 
 \section{Imputation}{
 
 \code{simulate(type = "conditional")} keeps every observed response, and draws the missing ones
-exactly from their law given the rest of the row. A posterior takes each data set from another
-draw, as multiple imputation requires; a maximum takes its estimates as known. Rows with no
-response at all are not among a formula's own, so give the data as \code{newdata} to fill those too.
+exactly from their conditional distribution given the rest of the row. A Bayesian fit uses a
+different posterior draw for each data set, as multiple imputation requires. A maximum likelihood
+fit treats its estimates as known. A fit by formula drops the rows in which every response is
+missing, so pass the data as \code{newdata} to fill those rows too.
 }
 
 \examples{

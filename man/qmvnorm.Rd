@@ -40,7 +40,7 @@ qmvt(
 \arguments{
 \item{p}{Numeric vector of probabilities.}
 
-\item{interval, maxiter}{Accepted and ignored, since the search needs no help.}
+\item{interval, maxiter}{Any values: they are accepted for compatibility, and ignored.}
 
 \item{tail}{String: \code{"lower.tail"} for all variables below the quantile, \code{"upper.tail"} for all
 above it, and \code{"both.tails"} for all within plus or minus it.}
@@ -58,7 +58,8 @@ not given. Without either, the identity.}
 
 \item{trace}{Logical: whether to print each quantile with its error.}
 
-\item{seed}{\code{NULL}, or a whole number that picks another randomisation.}
+\item{seed}{\code{NULL}, or a seed as for \code{\link[=set.seed]{set.seed()}}: a whole number, or a time such as
+\code{Sys.time()}. It picks another randomisation, and leaves R's generator alone.}
 
 \item{...}{Arguments of \code{\link[=GenzBretz]{GenzBretz()}}, which then replaces \code{algorithm}.}
 
@@ -74,16 +75,17 @@ zero. Its attribute \code{"message"} is \code{"Normal Completion"}, or gives the
 is no message.
 }
 \description{
-The one limit, common to all variables, that gives a rectangle the probability \code{p}. These have
-the arguments and results of their namesakes in 'mvtnorm'.
+An equicoordinate quantile is the one limit, common to all variables, that gives a rectangle the
+probability \code{p}. These functions have the arguments and results of those of the same names in
+'mvtnorm'.
 }
 \details{
 The same call always gives the same value, and quantiles increase with \code{p} (for \code{"upper.tail"},
 they decrease). For up to three variables, or independent groups of up to three, they are
-accurate to about 1e-9 of their size.
-Otherwise the probability is estimated on a fixed grid, with up to 32 times \code{maxpts} points at
-each place, and interpolated. Far in a heavy tail, where quantiles are in the hundreds, that may
-not reach \code{ptol}; the message then gives the error.
+accurate to about 1e-9 of their size. Otherwise the probability is estimated at a fixed grid of
+limits, with up to 32 times \code{maxpts} points for each, and is interpolated between them. Far in a
+heavy tail, where quantiles are in the hundreds, that may not reach \code{ptol}; the message then
+gives the error.
 }
 \examples{
 corr <- diag(0.5, 5) + 0.5

@@ -31,24 +31,27 @@ quantile.}
 the scale matrix; by default the identity. For one variable it is the square of the scale: a
 number, or a 1 x 1 x n array.}
 
-\item{ncp}{Numeric vector, or one number for all variables: the non-centrality.}
+\item{ncp}{Numeric vector, or one number for all variables: the non-centrality, which is
+multiplied by \eqn{W}.}
 
-\item{skew}{Numeric vector, or one number for all variables.}
+\item{skew}{Numeric vector, or one number for all variables: the skewness parameter, which is
+multiplied by \eqn{W^2}.}
 
 \item{tail}{String: \code{"lower.tail"} for all variables below the quantile, \code{"upper.tail"} for all
 above it, and \code{"both.tails"} for all within plus or minus it.}
 
 \item{algorithm}{A result of \code{\link[=GenzBretz]{GenzBretz()}}, \code{\link[=Miwa]{Miwa()}} or \code{\link[=TVPACK]{TVPACK()}}.}
 
-\item{seed}{\code{NULL}, or a whole number that picks another randomisation.}
+\item{seed}{\code{NULL}, or a seed as for \code{\link[=set.seed]{set.seed()}}: a whole number, or a time such as
+\code{Sys.time()}. It picks another randomisation, and leaves R's generator alone.}
 }
 \value{
 A numeric vector, with the names and dimensions of \code{p}; or with a value for each row.
 }
 \description{
-For one variable, the quantile function of the distribution in \code{\link[=rscalemix]{rscalemix()}}, which gives its
-value at risk. For more, the one limit, common to all variables, that gives a rectangle the
-probability \code{p}, as in \code{\link[=qmvt]{qmvt()}}.
+For one variable, this is the quantile function of the distribution in \code{\link[=rscalemix]{rscalemix()}}, which gives
+its value at risk. For more, it gives the equicoordinate quantile, as \code{\link[=qmvt]{qmvt()}} does: the one
+limit, common to all variables, that gives a rectangle the probability \code{p}.
 }
 \details{
 The same call always gives the same values, whatever the number of threads, and R's random
@@ -56,8 +59,8 @@ numbers are not touched. Quantiles increase with \code{p} (for \code{"upper.tail
 vector shares its work, so one call is far quicker than a loop.
 
 With a location or a matrix for each of n rows, each row has its own quantile, and \code{p} has one
-value or n. For one variable, the rows share their work too, unless the tail is \code{"both.tails"},
-or each has its own scale and there is a drift.
+value or n. For one variable, many rows are computed together quickly, unless the tail is
+\code{"both.tails"}, or each row has its own scale and there is an \code{ncp} or a \code{skew}.
 
 Accuracy is stated for the smaller of \code{p} and \code{1 - p}, and so holds at any scale:\tabular{ll}{
    Variables \tab Relative error of that probability \cr
@@ -70,8 +73,8 @@ Accuracy is stated for the smaller of \code{p} and \code{1 - p}, and so holds at
 In the last case, \code{qnorm()} of the quantile's true probability is within \code{abseps} of \code{qnorm(p)}.
 That tolerance is the larger of the algorithm's \code{abseps} and \code{releps}, kept from 1e-5 to 0.1, and
 up to 32 times \code{maxpts} points are spent on each probability that is estimated. A quantile that
-misses its accuracy comes with a \code{scalemix_warning_accuracy}, as does one that depends on a
-custom law's tail beyond its table. A quantile is also rounded to a double, which is the larger
+misses its accuracy comes with a \code{scalemix_warning_accuracy}, as does one that depends on the
+extrapolated tail of a custom law. A quantile is also rounded to a double, which is the larger
 error if the distribution is millions of times narrower there than its distance from zero.
 }
 \examples{

@@ -17,7 +17,8 @@ dmvlaplace(x, location, sigma, skew = 0, log = FALSE)
 \item{sigma}{Numeric matrix, a \code{\link[=cov_factor]{cov_factor()}}, or a p x p x n array with a matrix for each
 observation: the scale matrix; the identity if missing.}
 
-\item{skew}{Numeric vector, or one number for all variables.}
+\item{skew}{Numeric vector, or one number for all variables: the skewness parameter, which is
+multiplied by \eqn{W^2}.}
 
 \item{x}{Numeric matrix or data frame, as in \code{\link[=dmvnorm]{dmvnorm()}}; or an \code{\link[=mv_censored]{mv_censored()}}, for the
 likelihood of rows that are known only within limits.}
@@ -33,8 +34,8 @@ covariance is \code{sigma}; with it, the mean is \code{location + skew} and the 
 \code{sigma + tcrossprod(skew)}.
 }
 \details{
-The density is exact, through the logarithm of a Bessel function that does not overflow in any
-dimension. From two dimensions up it is infinite at \code{location}.
+The density has a closed form in a Bessel function. It is computed on the log scale, and so does
+not overflow in any dimension. From two dimensions up it is infinite at \code{location}.
 }
 \examples{
 x <- rmvlaplace(4, c(0, 0), diag(2), skew = c(1, 0))

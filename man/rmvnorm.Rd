@@ -62,21 +62,23 @@ density zero.}
 \item{log}{Logical: whether to return the logarithm of the density.}
 
 \item{allow_singular}{Logical: whether a singular \code{sigma} gives the density on its support, with
-respect to the support's own volume. Rows further off it than rounding explains (about 2e-7
-standard deviations) have density zero.}
+respect to Lebesgue measure on that subspace. Rows further from it than rounding error explains
+(about 2e-7 standard deviations) have density zero.}
 
 \item{na}{String. With \code{"propagate"} a row with a missing value has a missing density. With
-\code{"marginal"} it has the density of its observed entries, which is 1 if there are none. A
-row's own centre and matrix may then be missing for the variables that it lacks.}
+\code{"marginal"} it has the density of its observed entries, which is 1 if there are none. If each
+row has its own mean or matrix, their entries for the row's missing variables may be missing
+too.}
 }
 \value{
 \code{rmvnorm()} returns an n x p matrix with the names of \code{mean}, and \code{dmvnorm()} a vector
 with the row names of \code{x}.
 }
 \description{
-Draws and densities, with the arguments and results of their namesakes in 'mvtnorm'. After the
-same \code{\link[=set.seed]{set.seed()}}, \code{rmvnorm()} returns the same draws to rounding and leaves the generator in
-the same state. \link{scalemix_differences} lists the inputs on which they part.
+Draws and densities, with the arguments and results of the functions of the same names in
+'mvtnorm'. After the same \code{\link[=set.seed]{set.seed()}}, \code{rmvnorm()} returns the same draws to rounding and leaves
+the generator in the same state. \link{scalemix_differences} lists the inputs on which the packages
+differ.
 }
 \details{
 Under a singular \code{sigma} the density is zero, except at the mean, where it is infinite. Under an

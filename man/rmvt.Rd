@@ -54,16 +54,17 @@ density zero.}
 densities and \code{"chol"}, else the lower.}
 
 \item{na}{String. With \code{"propagate"} a row with a missing value has a missing density. With
-\code{"marginal"} it has the density of its observed entries, which is 1 if there are none. A
-row's own centre and matrix may then be missing for the variables that it lacks.}
+\code{"marginal"} it has the density of its observed entries, which is 1 if there are none. If each
+row has its own mean or matrix, their entries for the row's missing variables may be missing
+too.}
 }
 \value{
 \code{rmvt()} returns an n x p matrix. \code{dmvt()} returns a vector, by default of logarithms.
 }
 \description{
-Draws and densities, with the arguments and results of their namesakes in 'mvtnorm', and the
-same draws after the same \code{\link[=set.seed]{set.seed()}}. \code{rscalemix(n, mix_t(df), ...)} draws from the same
-distribution faster, because it need not follow R's stream.
+Draws and densities, with the arguments and results of the functions of the same names in
+'mvtnorm', and the same draws after the same \code{\link[=set.seed]{set.seed()}}. \code{rscalemix(n, mix_t(df), ...)} draws
+from the same distribution faster, because it need not reproduce the draws of 'mvtnorm'.
 }
 \examples{
 sigma <- matrix(c(4, 2, 2, 3), 2)

@@ -43,9 +43,11 @@ the next four.}
 \item{sigma}{Numeric matrix, a \code{\link[=cov_factor]{cov_factor()}}, or a p x p x n array with a matrix for each
 observation: the scale matrix; the identity if missing.}
 
-\item{ncp}{Numeric vector, or one number for all variables: the non-centrality.}
+\item{ncp}{Numeric vector, or one number for all variables: the non-centrality, which is
+multiplied by \eqn{W}.}
 
-\item{skew}{Numeric vector, or one number for all variables.}
+\item{skew}{Numeric vector, or one number for all variables: the skewness parameter, which is
+multiplied by \eqn{W^2}.}
 
 \item{lower, upper}{Numeric vector, one number for all variables, or a matrix with one row for
 each observation: limits, which may be infinite. For one variable, these and \code{location} may be
@@ -56,46 +58,49 @@ likelihood of rows that are known only within limits.}
 
 \item{method}{String: see Methods.}
 
-\item{nodes}{Whole number up to 1e6: the values of \eqn{W} for each row; by default 32 for
-\code{"shift"}, else 500. Under a law in pieces, \code{"shift"} takes twice this many for each piece.}
+\item{nodes}{Whole number up to 1e6: how many values of \eqn{W} are used for each row. The
+default is 32 for \code{"shift"}, and otherwise 500. If the law has several smooth pieces, \code{"shift"}
+uses twice this many for each piece.}
 
 \item{log}{Logical: whether to return the logarithm of the density.}
 
 \item{se}{Logical: whether to add standard errors.}
 
 \item{na}{String. With \code{"propagate"} a row with a missing value has a missing density. With
-\code{"marginal"} it has the density of its observed entries, which is 1 if there are none. A
-row's own centre and matrix may then be missing for the variables that it lacks.}
+\code{"marginal"} it has the density of its observed entries, which is 1 if there are none. If each
+row has its own mean or matrix, their entries for the row's missing variables may be missing
+too.}
 }
 \value{
 \code{rscalemix()} returns an n x p matrix; raising \code{n} leaves the earlier rows as they were.
-The exception is a truncated draw with a location, matrix or limits for each row: there \code{n = 1}
-uses the method for identical rows, and gives another first row. \code{dscalemix()} returns a
-numeric vector.
+The exception is a truncated draw in which each row has its own location, matrix or limits. Its
+first row differs between \code{n = 1} and a larger \code{n}, because a single row is drawn by the method
+for rows that share one region. \code{dscalemix()} returns a numeric vector.
 }
 \description{
-Draws and densities of
-\deqn{X = \mathrm{location} + W (\mathrm{ncp} + S Z) + W^2 \, \mathrm{skew},}{
-  X = location + W (ncp + S Z) + W^2 skew,}
-where \eqn{Z} is standard normal, \eqn{S S'} is \code{sigma}, and \eqn{W} follows \code{mixing}.
+Draws and densities of \deqn{X = \mathrm{location} + W (\mathrm{ncp} + S Z) + W^2 \,
+\mathrm{skew},}{ X = location + W (ncp + S Z) + W^2 skew,} where \eqn{Z} is standard normal,
+\eqn{S S'} is \code{sigma}, and \eqn{W} is independent of \eqn{Z} and follows the law \code{mixing}.
 }
 \section{Methods}{
 
-The density is the mean over \eqn{W} of a normal density.
+The density is the expectation, over \eqn{W}, of a normal density. \code{method} says how
+\code{dscalemix()} computes that integral.
 \itemize{
-\item \code{"auto"}: never random; \code{"exact"} where it exists, else \code{"integrate"}.
-\item \code{"exact"}: the closed form. The normal and \code{\link[=mix_discrete]{mix_discrete()}} always have one; the t, Laplace and
-GIG laws without \code{ncp}; the slash without \code{ncp} or \code{skew}.
-\item \code{"integrate"}: quadrature around the integrand's peaks, to 1e-9 in the log density.
-\item \code{"shift"}: a trapezoid rule around the peaks, shifted by one uniform. It is by far the most
-accurate of the random methods; \code{vignette("density-estimation")} measures it. A law's atoms are
-summed exactly, and each smooth piece has a rule of its own. At the default nodes the error in
-the log density is usually far below 1e-5, and below 1e-4 for a custom law of up to a dozen
-pieces. It can exceed that in one dimension, where a large \code{ncp} and an opposing \code{skew} give a
-very diffuse law two peaks.
-\item \code{"rrs"}: the random Riemann sum, with one draw of \eqn{W} from each of \code{nodes}
-equal-probability strata. Its variance never exceeds that of \code{"mc"}.
-\item \code{"mc"}: the mean over \code{nodes} independent draws of \eqn{W}.
+\item \code{"auto"} is \code{"exact"} where a closed form exists, and otherwise \code{"integrate"}. It is never
+random.
+\item \code{"exact"} is the closed form. The normal and \code{\link[=mix_discrete]{mix_discrete()}} always have one. The t, the
+Laplace and \code{\link[=mix_gig]{mix_gig()}} have one without \code{ncp}, and the slash has one without \code{ncp} or \code{skew}.
+\item \code{"integrate"} is quadrature around the integrand's peaks, to 1e-9 in the log density.
+\item \code{"shift"} is a trapezoid rule around the peaks, whose nodes are shifted by one uniform random
+number. It is by far the most accurate of the random methods; \code{vignette("density-estimation")}
+measures it. A law's atoms are summed exactly, and each smooth piece has a rule of its own. At
+the default nodes the error in the log density is usually far below 1e-5, and below 1e-4 for a
+custom law of up to a dozen pieces. It can be larger in one dimension, if a large \code{ncp} and an
+opposing \code{skew} give the integrand of a very diffuse law two peaks.
+\item \code{"rrs"} is the random Riemann sum of Muchmore and Marjoram, with one draw of \eqn{W} from each
+of \code{nodes} equal-probability strata. Its variance never exceeds that of \code{"mc"}.
+\item \code{"mc"} is the mean over \code{nodes} independent draws of \eqn{W}.
 }
 
 The random methods are unbiased for the density, not for its logarithm. Each row has its own
@@ -105,35 +110,41 @@ random numbers, so the product over rows is an unbiased likelihood.
 \section{Standard errors}{
 
 With \code{se = TRUE} the values are those that \code{se = FALSE} gives, and the attribute \code{"se"} holds
-their standard errors on the scale returned. \code{"shift"} and \code{"rrs"} take it from 32 independent
-runs, and cost that much more; so does \code{"mc"} with a custom or discrete law, or for a row whose
-effective number of nodes is below 50. For \code{"exact"} and \code{"integrate"} it is zero. For a row so
-far out that \code{"mc"} or \code{"rrs"} never meets its mass, no run can show what is missing: use
-\code{"shift"}.
+their standard errors on the scale returned. \code{"shift"} and \code{"rrs"} estimate it from 32
+independent replicates, and so take 32 times as long. \code{"mc"} does the same under a custom or
+discrete law, and for any row whose effective number of nodes is below 50. For \code{"exact"} and
+\code{"integrate"} it is zero.
+
+A row may be so far out that \code{"mc"} and \code{"rrs"} never sample the values of \eqn{W} that matter to
+it. Both the estimate and its standard error are then far too small, so use \code{"shift"} for such
+rows.
 }
 
 \section{Truncation}{
 
 With \code{lower} or \code{upper}, the distribution is that of \eqn{X} given that it lies between them.
 
-The draws are exact and independent. Proposals come from Botev's (2017) minimax tilt, with a
-bound on the likelihood ratio for each interval of \eqn{W}, and each ratio is checked against
-its bound. How small the region's probability is hardly matters, up to about 1e7 standard
-deviations under a light tail. What slows the sampler is a great many limits that all bind, such
-as a band around a series of several hundred values. A region that is empty, or that would take
-over 0.1 s a draw, is an error of class \code{scalemix_error_region}. So is one that accepts less than
-1 proposal in 1000, if the call would take more than about half a minute. A
-\code{\link[=mix_custom]{mix_custom()}} law with only \code{draw} has no tilt: its proposals are accepted at the rate of the
-region's probability, and it has no truncated density.
+The draws are exact and independent. They come from rejection sampling with the minimax tilting
+of Botev (2017), with a separate bound on the likelihood ratio for each interval of \eqn{W}.
+Every ratio is checked against its bound. A small probability of the region hardly slows the
+sampler, up to about 1e7 standard deviations under a light tail. What slows it is a great many
+limits that all bind, such as a band around a series of several hundred values.
+
+There is an error of class \code{scalemix_error_region} if the region is empty, if one draw would take
+over 0.1 s, or if fewer than 1 proposal in 1000 is accepted and the call would take over about
+half a minute. A \code{\link[=mix_custom]{mix_custom()}} law that has only \code{draw} cannot be tilted, so its acceptance rate
+is the region's probability. Such a law has no truncated density.
 
 In \code{rscalemix()}, equal limits fix a variable at that value, and the others are drawn given it.
-Each row may fix other variables. So one call draws the censored or missing entries of a data set
-given its exact ones: equal limits for an exact entry, and infinite ones for a missing entry.
+Different rows may fix different variables. So one call draws the censored or missing entries of
+a data set given its exact ones: equal limits for an exact entry, and infinite ones for a missing
+entry.
 
-The density is 0 outside, and inside is divided by the region's probability. That is exact up to
-three variables. Beyond, it aims at a relative error of 1e-4, with a warning above 0.2\%. This
-error is the same in every call, so the random methods are unbiased only up to it, and \code{"se"}
-leaves it out. \code{na = "marginal"} can leave out only entries that have no finite limit.
+The truncated density is 0 outside the region. Inside, it is the untruncated density divided by
+the region's probability. For up to three variables that probability comes from quadrature. For
+more, it aims at a relative error of 1e-4, and there is a warning above 0.2\%. This error is the
+same in every call, so the random methods are unbiased only up to it, and \code{"se"} leaves it out.
+\code{na = "marginal"} can leave out only entries that have no finite limit.
 }
 
 \examples{

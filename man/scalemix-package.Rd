@@ -6,29 +6,46 @@
 \alias{scalemix-package}
 \title{scalemix: Gaussian vectors and their scale mixtures}
 \description{
-One model runs through the package:
-\deqn{X = \mathrm{location} + W (\mathrm{ncp} + S Z) + W^2 \, \mathrm{skew},}{
-  X = location + W (ncp + S Z) + W^2 skew,}
-where \eqn{Z} is standard normal, \eqn{S S'} is \code{sigma}, and the scale \eqn{W > 0} is
-independent of \eqn{Z}. \eqn{W = 1} is the normal; see \link{mixing_laws} for the others. Rows are
-observations everywhere.
+One model runs through the package: \deqn{X = \mathrm{location} + W (\mathrm{ncp} + S Z) + W^2 \,
+\mathrm{skew},}{ X = location + W (ncp + S Z) + W^2 skew,} where \eqn{Z} is standard normal,
+\eqn{S S'} is \code{sigma}, and the scale \eqn{W > 0} is independent of \eqn{Z}. The distribution of
+\eqn{W} is called the \emph{mixing law}. A constant \eqn{W = 1} gives the multivariate normal;
+\link{mixing_laws} lists the others. The vectors \code{ncp} (the non-centrality) and \code{skew} are together
+called the \emph{drifts}. They make the distribution asymmetric, and both are zero by default. In
+every matrix of data or draws, the rows are observations and the columns are variables.
 }
+\section{Where to start}{
+
+\itemize{
+\item \code{\link[=rmvnorm]{rmvnorm()}}, \code{\link[=rmvt]{rmvt()}}, \code{\link[=pmvnorm]{pmvnorm()}}, \code{\link[=qmvnorm]{qmvnorm()}} and \code{\link[=mvrnorm]{mvrnorm()}} replace the functions of the
+same names in 'mvtnorm' and 'MASS'.
+\item \code{\link[=rscalemix]{rscalemix()}}, \code{\link[=dscalemix]{dscalemix()}}, \code{\link[=pscalemix]{pscalemix()}} and \code{\link[=qscalemix]{qscalemix()}} do the same jobs for any mixture,
+and \code{\link[=mv_dist]{mv_dist()}} holds a distribution as one object.
+\item \code{\link[=mle_scalemix]{mle_scalemix()}} fits a distribution or a regression by maximum likelihood, and
+\code{\link[=fit_scalemix]{fit_scalemix()}} samples its posterior.
+\item \code{\link[=loglik_scalemix]{loglik_scalemix()}} and \code{\link[=pm_mcmc]{pm_mcmc()}} are for pseudo-marginal MCMC with a model of your own.
+}
+}
+
 \section{Input}{
 
-Data frames, tibbles, integer matrices, time series and 'Matrix' objects give what the plain
-matrix gives. A matrix of one row or one column serves as a vector, and a single number as a
-variance. Variables are matched by position, with a warning if their names suggest another
+Data frames, tibbles, integer matrices, time series and 'Matrix' objects give the same results as
+a plain numeric matrix. A matrix of one row or one column serves as a vector, and a single number
+as a variance. Variables are matched by position, with a warning if their names suggest another
 order. Only the coefficients of \code{\link[=mv_linear]{mv_linear()}} and \code{\link[=mv_shortfall]{mv_shortfall()}} are matched by name.
 }
 
 \section{Randomness}{
 
 Everything obeys \code{\link[=set.seed]{set.seed()}}, and no result depends on the number of threads. \code{\link[=rmvnorm]{rmvnorm()}},
-\code{\link[=rmvt]{rmvt()}} and \code{\link[=mvrnorm]{mvrnorm()}} consume R's stream as their namesakes do. The other functions take a
-key from it for streams of their own, which belong to fixed rows. A density estimate moves
-R's stream on by 1024 uniforms, which keeps it safe inside compiled samplers, such as
-\code{mcmc::metrop()}, that do not save the generator's state before they call R. After any draw,
-compiled callers find the generator where R does.
+\code{\link[=rmvt]{rmvt()}} and \code{\link[=mvrnorm]{mvrnorm()}} use R's random numbers exactly as the functions that they replace do.
+The other random functions draw a seed from R's generator, and derive a separate stream from it
+for each row.
+
+A random density estimate advances R's generator by 1024 uniforms. That keeps it safe inside
+compiled samplers, such as \code{mcmc::metrop()}, that call R without first saving the generator's
+state. After any draw, compiled code continues from the same state of the generator as R code
+does.
 }
 
 \section{Missing values}{
@@ -41,8 +58,9 @@ would turn the codes into data before the call.
 \section{Options}{
 
 \itemize{
-\item \code{scalemix.threads}: the most threads a call may use; by default 2, or 1 on a single core.
-Small calls start none, and there is no pool, so forked workers are safe.
+\item \code{scalemix.threads}: the most threads a call may use; by default 2, or 1 on a single core. Small
+calls use only R's own thread. No thread outlives a call, so forking, as \code{parallel::mclapply()}
+does, is safe.
 \item \code{scalemix.simd}: \code{"avx512"}, \code{"avx2"}, \code{"neon"} or \code{"portable"}, to override the choice of
 vector instructions. The environment variable \code{SCALEMIX_SIMD} sets its default. Results differ
 between them by rounding only. \code{"avx512"} needs a build by Rust 1.89 or newer. On x86, \code{"neon"}
@@ -57,9 +75,9 @@ may have 10,000 variables; \code{\link[=cov_factor]{cov_factor()}} has structure
 \code{maxpts} to 1e12. Past these, or past the memory available, the result is an error. A row more
 than 1e308 standard deviations out has density zero.
 
-Ctrl-C stops a long call within a second. LAPACK itself cannot be stopped, so an eigenproblem or
-pivoted factor, which takes seconds from about 2000 variables, ends first, as it does in
-\code{\link[=eigen]{eigen()}}.
+Ctrl-C stops a long call within a second. The exception is a call into LAPACK, which cannot be
+interrupted, just as \code{\link[=eigen]{eigen()}} cannot. That matters for eigenvalues and pivoted Cholesky factors
+from about 2000 variables, where they take seconds.
 }
 
 \section{Conditions}{
@@ -68,31 +86,31 @@ Errors have class \code{scalemix_error} and warnings \code{scalemix_warning}, ea
    Subclass \tab Cause \cr
    \code{scalemix_error_argument} \tab a wrong type, size or value \cr
    \code{scalemix_error_collapse} \tab data on which a likelihood has no maximum \cr
-   \code{scalemix_error_separation} \tab the same, where terms separate a response's levels or limits \cr
-   \code{scalemix_error_covariance} \tab a matrix that is no covariance \cr
-   \code{scalemix_error_region} \tab limits between which nothing can be drawn or averaged \cr
-   \code{scalemix_error_method} \tab a method that the law cannot serve \cr
+   \code{scalemix_error_separation} \tab covariates that separate a response's levels or limits \cr
+   \code{scalemix_error_covariance} \tab a matrix that is not a valid covariance matrix \cr
+   \code{scalemix_error_region} \tab a truncation region that is empty, or too hard to sample \cr
+   \code{scalemix_error_method} \tab a method that is not available for the mixing law \cr
    \code{scalemix_error_callback} \tab a function of yours that failed or returned bad values \cr
-   \code{scalemix_error_sampler} \tab the same inside \code{\link[=pm_mcmc]{pm_mcmc()}}; it carries the draws so far \cr
-   \code{scalemix_error_parallel} \tab a worker that computes another posterior than your session \cr
+   \code{scalemix_error_sampler} \tab such a failure inside \code{\link[=pm_mcmc]{pm_mcmc()}}; it holds the draws so far \cr
+   \code{scalemix_error_parallel} \tab a worker that gives different values from your session \cr
    \code{scalemix_error_object} \tab a factor, law or distribution that was edited or damaged \cr
    \code{scalemix_error_memory} \tab too little memory \cr
    \code{scalemix_error_numerical} \tab a computation that did not converge \cr
    \code{scalemix_error_internal} \tab a bug in scalemix; the message has the place to report \cr
-   \code{scalemix_warning_covariance} \tab a flawed matrix, on which the call goes on \cr
+   \code{scalemix_warning_covariance} \tab an asymmetric, singular or indefinite matrix \cr
    \code{scalemix_warning_argument} \tab draws around a mean that is not finite \cr
    \code{scalemix_warning_aliased} \tab a prediction that depends on an aliased term \cr
-   \code{scalemix_warning_errors} \tab standard errors that a large factor model lacks \cr
+   \code{scalemix_warning_standard_errors} \tab standard errors that a large factor model lacks \cr
    \code{scalemix_warning_coverage} \tab intervals from too few rows \cr
-   \code{scalemix_warning_object} \tab an old fit that lacks an argument's value \cr
-   \code{scalemix_warning_names} \tab names in another order \cr
+   \code{scalemix_warning_object} \tab a fit from an older version that lacks a needed value \cr
+   \code{scalemix_warning_names} \tab arguments whose names are in different orders \cr
    \code{scalemix_warning_ignored} \tab an argument that is unknown, or that another overrides \cr
    \code{scalemix_warning_accuracy} \tab a result less accurate than documented \cr
    \code{scalemix_warning_moments} \tab a mean, covariance or shortfall that is infinite or undefined \cr
    \code{scalemix_warning_convergence} \tab a fit or a run of chains that has not converged \cr
-   \code{scalemix_warning_limit} \tab a fit at the edge of what its model allows \cr
-   \code{scalemix_warning_collapse} \tab a fit whose likelihood is infinite at a row \cr
-   \code{scalemix_warning_noise} \tab chains that stick \cr
+   \code{scalemix_warning_limit} \tab a fit on the boundary of the parameter space \cr
+   \code{scalemix_warning_collapse} \tab a fit whose likelihood is unbounded nearby \cr
+   \code{scalemix_warning_noise} \tab a likelihood estimate so noisy that the chains stick \cr
    \code{scalemix_warning_parallel} \tab workers that cannot be checked \cr
    \code{scalemix_warning_improper} \tab an improper posterior \cr
    \code{scalemix_warning_interrupted} \tab a sampler cut short \cr

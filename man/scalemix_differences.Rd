@@ -4,91 +4,105 @@
 \alias{scalemix_differences}
 \title{Where scalemix differs from mvtnorm and MASS}
 \description{
-What those packages draw from or evaluate without complaint gives their numbers and names here,
-unless their result is materially wrong. The tables list the exceptions, and what works here but
-not there. The behaviour described for them was observed in 'mvtnorm' 1.1-3 and 'MASS' 7.3-58.
+For the same input, scalemix gives the same numbers and names as 'mvtnorm' and 'MASS', except
+where their result is materially wrong. These tables list the exceptions, and the inputs that
+only scalemix accepts. They describe 'mvtnorm' 1.1-3 and 1.4-2, and 'MASS' 7.3-58 and 7.3-66.
 }
 \details{
-A matrix is \emph{materially off} if typing it to three digits, or the rounding of a subtraction, does
-not explain its flaw. As correlations, that is asymmetry above 0.002, or an eigenvalue below
-\code{-0.01 - 0.005 * sqrt(p)} that your \code{tol} does not allow. Smaller flaws pass in silence wherever
-mvtnorm or MASS passes them.
+A matrix is called \emph{materially flawed} if neither typing it to three digits nor the rounding
+error of a subtraction explains its asymmetry or its negative eigenvalues. On the correlation
+scale, that means an asymmetry above 0.002, or an eigenvalue below \code{-0.01 - 0.005 * sqrt(p)} that
+your \code{tol} does not allow. A smaller flaw is accepted without a warning wherever 'mvtnorm' or
+'MASS' accepts it.
 }
 \section{Covariances and draws}{
 \tabular{lll}{
-   Input \tab There \tab Here \cr
-   Variances many orders of magnitude apart \tab the small ones come out wrong \tab right (1) \cr
-   Such variances, and a slightly indefinite matrix \tab the small ones are inflated \tab right (2) \cr
-   A matrix that is materially off \tab may pass in silence \tab the same draws, and a warning \cr
-   A mean with NA or Inf \tab passes in silence \tab the same draws, and a warning \cr
-   An indefinite matrix that mvtnorm warns of \tab draws anyway \tab an error, past \code{tol} \cr
-   Rounding noise beyond their tolerance \tab an error or a warning \tab taken as by \code{\link[=cov_factor]{cov_factor()}} \cr
-   Singular \code{sigma} \tab noise off the subspace; wrong by \code{"chol"} \tab on the subspace (3) \cr
+   Input \tab mvtnorm and MASS \tab scalemix \cr
+   Variances many orders of magnitude apart \tab the small variances are wrong \tab correct (note 1) \cr
+   The same, and slightly indefinite \tab the small variances are inflated \tab correct (note 2) \cr
+   A materially flawed matrix \tab may give no warning \tab the same draws, and a warning \cr
+   A mean with NA or Inf \tab no warning \tab the same draws, and a warning \cr
+   An indefinite matrix \tab mvtnorm warns, and draws \tab an error, if beyond \code{tol} \cr
+   Rounding error above their tolerance \tab an error or a warning \tab removed, as by \code{\link[=cov_factor]{cov_factor()}} \cr
+   A singular \code{sigma} \tab draws stray from its support \tab draws lie on its support (note 3) \cr
    A zero variance \tab noise may be added \tab the column equals its mean \cr
-   \code{"svd"} with \code{checkSymmetry = FALSE} \tab both triangles are read \tab the lower is read \cr
-   \code{n = 0} \tab an error \tab a matrix of no rows \cr
-   Fractional \code{n} \tab rounded down; some calls warn \tab rounded down; those calls are errors \cr
+   \code{"svd"} with \code{checkSymmetry = FALSE} \tab both triangles are read \tab the lower triangle is read \cr
+   \code{n = 0} \tab an error \tab a matrix with no rows \cr
+   A fractional \code{n} \tab rounded down, or a warning \tab rounded down, or an error in its place \cr
    \code{n} within 1e-9 below a whole number \tab rounded down \tab rounded up \cr
-   A mean or a matrix for each row \tab an error \tab a draw from each \cr
+   A mean or a matrix for each row \tab an error \tab one draw from each \cr
    Names of the mean and \code{sigma} in different orders \tab ignored \tab a warning \cr
-   Data frames, 'Matrix' objects, a scalar \code{sigma} \tab obscure errors \tab as the plain matrix \cr
-   A data frame \code{Sigma} with automatic row names \tab columns \code{"1"}, \code{"2"}, ... \tab no names \cr
+   Data frames, 'Matrix' objects, a scalar \code{sigma} \tab errors \tab read as a plain matrix \cr
+   A data frame \code{Sigma} with automatic row names \tab columns named \code{"1"}, \code{"2"}, ... \tab no names \cr
    \code{TRUE} as a number, \code{"TRUE"} as a flag, a date as a mean \tab coerced \tab an error \cr
-   A negative \code{tol} \tab asks for a margin \tab an error \cr
+   A negative \code{tol} \tab requires positive eigenvalues \tab an error \cr
    \code{empirical = TRUE} with too few rows \tab an error, or wrong moments \tab an error \cr
 }
 
+
+Notes:
 \enumerate{
-\item \code{\link[=rmvnorm]{rmvnorm()}} uses the true root, which differs from mvtnorm's by that one's own error.
-\code{\link[=mvrnorm]{mvrnorm()}} keeps MASS's root until it is off by 1e-4 as a correlation.
+\item \code{\link[=rmvnorm]{rmvnorm()}} uses an accurate root of \code{sigma}, so its draws differ from mvtnorm's by the error
+in mvtnorm's root. \code{\link[=mvrnorm]{mvrnorm()}} uses MASS's root unless that puts a correlation off by 1e-4.
 \item Setting a negative eigenvalue to zero adds to every variance, which can swamp the small ones.
-Once that would change a variance by 5\%, the correlation matrix is mended instead.
-\item The draws differ by that noise, about 1e-8 of the largest standard deviation. \code{\link[=mvrnorm]{mvrnorm()}}
-keeps it where it exceeds 2e-7 of a variable's own.
+If that would change a variance by 5\%, scalemix corrects the correlation matrix instead.
+\item The draws differ by about 1e-8 of the largest standard deviation. Where that exceeds 2e-7 of
+some variable's own, \code{\link[=mvrnorm]{mvrnorm()}} still reproduces MASS. With \code{method = "chol"}, mvtnorm 1.1-3
+also gives the wrong covariance; 1.4-2 does not.
 }
 }
 
 \section{Densities}{
 \tabular{lll}{
-   Input \tab There \tab Here \cr
-   Singular \code{sigma} \tab 0 or a large number, by luck \tab 0 (Inf at the mean), with a warning \cr
-   Indefinite \code{sigma} \tab 0, but Inf at the mean \tab 0 everywhere, with a warning \cr
-   Asymmetry that moves the log density by 0.1 \tab uses the upper triangle \tab averages both \cr
-   Material asymmetry in small units \tab passes in silence \tab the same value, and a warning \cr
+   Input \tab mvtnorm \tab scalemix \cr
+   A singular \code{sigma} \tab 0 or a large number, by rounding \tab 0 (Inf at the mean), with a warning \cr
+   An indefinite \code{sigma} \tab 0, but Inf at the mean \tab 0 everywhere, with a warning \cr
+   Asymmetry that changes the log density by 0.1 \tab uses the upper triangle \tab averages the two \cr
+   Material asymmetry, in small units \tab no warning \tab the same value, and a warning \cr
    Inf in \code{x}, the mean or a variance \tab 0, NaN or Inf \tab 0 \cr
    NA or NaN in \code{sigma} \tab 0 or NA \tab NA or NaN \cr
-   A vector \code{x} under a \code{sigma} of one variable \tab an error \tab a density for each value \cr
+   A vector \code{x} with a \code{sigma} of one variable \tab an error \tab a density for each value \cr
    A negative \code{df} \tab NaN, with a warning \tab an error \cr
    \code{x} a data frame with automatic row names \tab names \code{"1"}, \code{"2"}, ... \tab no names \cr
-   Very large or small \code{df}; rows 1e154 deviations out \tab digits lost, or -Inf \tab accurate \cr
+   An extreme \code{df}, or rows 1e154 deviations out \tab digits are lost, or -Inf \tab accurate \cr
    \code{dmvt(type = "Kshirsagar")} \tab an error \tab the density, by quadrature \cr
 }
 }
 
 \section{Probabilities and quantiles}{
 \tabular{lll}{
-   Input \tab There \tab Here \cr
-   The same call twice \tab two values, and the seed moves \tab one value; the seed stays \cr
-   A small probability \tab 0, negative or far off \tab within 1\% \cr
+   Input \tab mvtnorm \tab scalemix \cr
+   The same call twice \tab two values; uses random numbers \tab one value; uses none \cr
+   A very small probability \tab 0, negative or far off \tab within 1\% \cr
    Limits closer than 1e-8 of their size \tab 0 \tab the probability \cr
-   Limits that cross by rounding alone \tab an error \tab 0 \cr
+   Limits that cross only by rounding \tab an error \tab 0 \cr
    Fractional \code{df}, over 1000 variables, many rectangles \tab errors \tab supported \cr
-   \code{Miwa()}, \code{TVPACK()} beyond their range \tab errors \tab see \code{\link[=GenzBretz]{GenzBretz()}} \cr
-   An indefinite matrix \tab 0, with a message \tab the same, and a warning; a quantile is an error \cr
-   A materially asymmetric \code{corr} \tab its lower triangle is read \tab the same, and a warning (1) \cr
-   An infinite mean; a negative tolerance \tab 0, 1, a value or an error \tab an error \cr
-   Limits that do not recycle evenly; several \code{df} \tab a warning \tab an error \cr
-   One variable \tab the value is named \code{"upper"}; some calls fail \tab no name; all work \cr
-   \code{pmvt(upper = 1, df = 3, delta = 1, sigma = 4)} \tab 0.298: \code{delta} is not scaled \tab 0.484 \cr
-   \code{qmvnorm(.95, sigma = 1, mean = 1, tail = "both")} \tab 2.96, which is one-sided \tab 2.646 \cr
-   \code{qmvnorm()} of one variable \tab \code{sigma} is its standard deviation \tab its variance \cr
+   \code{Miwa()} or \code{TVPACK()} with too many variables \tab errors \tab supported; see \code{\link[=GenzBretz]{GenzBretz()}} \cr
+   An indefinite matrix \tab 0, with a message \tab 0 and a warning; for a quantile, an error \cr
+   A materially asymmetric \code{corr} \tab reads the lower triangle \tab the same, and a warning (note) \cr
+   An infinite mean, or a negative tolerance \tab a value or an error \tab an error \cr
+   Limits that do not recycle evenly, or several \code{df} \tab a warning \tab an error \cr
+   A \code{seed} that is a string, or several numbers \tab coerced \tab an error \cr
    Quantiles \tab noisy, and may fall as \code{p} rises \tab increasing; \code{p} may be a vector \cr
-   An unknown argument of a quantile \tab ignored \tab ignored, with a warning \cr
-   \code{ptol} \tab bounds the probability \tab bounds the quantile \cr
+   An unknown argument of a quantile function \tab ignored \tab ignored, with a warning \cr
+   \code{ptol} \tab bounds the probability's error \tab bounds the quantile's error \cr
 }
 
-\enumerate{
-\item There is no warning if the upper triangle is all zeros.
+
+Note: there is no warning if the upper triangle is all zeros.
+}
+
+\section{Probabilities and quantiles of one variable}{
+
+
+'mvtnorm' names the probability of one variable \code{"upper"}, and refuses some such calls, such as
+\code{qmvt()} with a \code{sigma} other than 1. In scalemix the value has no name, and all of those calls
+work. These calls give other values:\tabular{lll}{
+   Call \tab mvtnorm \tab scalemix \cr
+   \code{pmvt(upper = 1, df = 3, delta = 1, sigma = 4)} \tab 0.298; \code{delta} is not scaled \tab 0.484 \cr
+   \code{qmvnorm(.95, sigma = 1, mean = 1, tail = "both")} \tab 2.960, a one-sided quantile \tab 2.646 \cr
+   \code{qmvt(.95, df = 3, delta = 1, sigma = 1, type = "shifted")} \tab 4.419; ignores \code{type} \tab 3.353 \cr
+   \code{qmvnorm(.95, sigma = 4)} \tab 6.579 in 1.1-3, and 3.290 in 1.4-2 \tab 3.290 \cr
 }
 }
 

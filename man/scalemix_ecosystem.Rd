@@ -4,44 +4,49 @@
 \alias{scalemix_ecosystem}
 \title{Fits in other packages}
 \description{
-These packages take a result of \code{\link[=mle_scalemix]{mle_scalemix()}} or \code{\link[=fit_scalemix]{fit_scalemix()}} as they take one of \code{\link[=lm]{lm()}}.
-None needs to be installed for scalemix to work. Tests and intervals of a maximum have the
-corrections of \code{\link[=confint.scalemix_mle]{confint.scalemix_mle()}}, so the normal family gives the numbers of \code{\link[=lm]{lm()}}. Those
-of a posterior use its means and covariance, or its draws.
+The packages below accept a result of \code{\link[=mle_scalemix]{mle_scalemix()}} or \code{\link[=fit_scalemix]{fit_scalemix()}} much as they accept
+one of \code{\link[=lm]{lm()}}. None of them needs to be installed for scalemix to work. For a maximum likelihood
+fit, tests and intervals have the small-sample corrections of \code{\link[=confint.scalemix_mle]{confint.scalemix_mle()}}, so the
+normal family gives the same numbers as \code{\link[=lm]{lm()}}. For a Bayesian fit they use the posterior's means
+and covariance, or its draws.
 }
 \details{
-As for \code{\link[=lm]{lm()}}, sandwich and the bootstrap take a row of weight 2 as one unit, and emmeans holds a
-covariate at its unweighted mean. \code{vcov(type = "sandwich")} takes that row as two.
+As for \code{\link[=lm]{lm()}}, 'sandwich' and the bootstrap treat a row of weight 2 as a single observation, and
+'emmeans' holds a covariate at its unweighted mean. By contrast, \code{vcov(type = "sandwich")} treats
+that row as two observations.
 }
 \section{broom and mice}{
 
 \itemize{
 \item \code{tidy(x, conf.int, conf.level, exponentiate, effects)} has a row for each coefficient. With
-\code{effects = "all"} it has every parameter, under its name in \code{coef()}. Several responses have
-the column \code{response}, and its copy \code{y.level}, by which \code{mice::pool()} groups.
-\item \code{glance(x)} has \code{sigma()}, the residual degrees of freedom and the rows; and the likelihood of
-a maximum, or the worst diagnostics of a posterior.
+\code{effects = "all"} it has every parameter, under its name in \code{coef()}. With several responses,
+the column \code{response} names them. It is repeated as \code{y.level}, the column by which
+\code{mice::pool()} groups.
+\item \code{glance(x)} gives \code{sigma()}, the residual degrees of freedom and the number of observations. It
+adds the log likelihood of a maximum likelihood fit, or the worst convergence diagnostics of a
+Bayesian one.
 \item \code{augment(x, data, newdata, se_fit, interval, conf.level, type.predict)} adds \code{.fitted}, the
 location or the mean. Where the responses are known it also adds \code{.resid}, and each row's
-squared \code{.distance} and robustness \code{.weight}. With several responses, names end in theirs.
+squared \code{.distance} and robustness \code{.weight}. With several responses, each response's name is
+appended to the names of its columns.
 }
 }
 
 \section{sandwich and lmtest}{
 
-\code{estfun()} and \code{bread()} of a maximum have a column for each parameter that was estimated, so
-\code{sandwich()}, \code{vcovCL()}, \code{vcovHAC()} and \code{NeweyWest()} cover \code{sigma} and the law too. They
-differ from their results for \code{\link[=lm]{lm()}} in these ways:
+For a maximum likelihood fit, \code{estfun()} and \code{bread()} have a column for each parameter that was
+estimated, so \code{sandwich()}, \code{vcovCL()}, \code{vcovHAC()} and \code{NeweyWest()} cover \code{sigma} and the
+parameters of the mixing law too. They differ from their results for \code{\link[=lm]{lm()}} in these ways:
 \itemize{
 \item The factor \code{n / (n - k)} of \code{type = "HC1"} and of \code{adjust = TRUE} counts all \code{k} parameters,
 and so is larger. There must be more rows than parameters.
-\item An automatic lag or prewhitening depends on all columns. With several responses \code{NeweyWest()}
-needs its \code{lag}.
+\item An automatic lag and prewhitening depend on the scores of all parameters. With several
+responses, you must give \code{NeweyWest()} its \code{lag}.
 \item \code{vcovCL()} has the types HC0 and HC1, and its default is HC0, as for any class but \code{lm}.
 }
 
-\code{vcovHC()} has HC0 to HC3, with the leverages and the factor of least squares. \code{vcovBS()} takes
-one \code{cluster}. None of these takes a posterior.
+\code{vcovHC()} has HC0 to HC3, with the same leverages and degrees of freedom as least squares.
+\code{vcovBS()} takes one \code{cluster} variable. None of these functions accepts a Bayesian fit.
 
 \code{coeftest()}, \code{coefci()} and \code{waldtest()} have the standard errors of \code{summary()}, unless you
 give a covariance.
@@ -49,9 +54,9 @@ give a covariance.
 
 \section{emmeans}{
 
-Several responses are the levels of \code{rep.meas}. Under \code{ncp} or \code{skew} the marginal means are
-means, unless you ask for \code{mode = "location"}. Take prediction intervals from \code{predict()}.
-\code{qdrg()} cannot read a fit.
+Several responses are the levels of \code{rep.meas}. With \code{ncp} or \code{skew}, the mean differs from the
+location. The estimated marginal means are then true means, unless you ask for
+\code{mode = "location"}. Take prediction intervals from \code{predict()}. \code{qdrg()} cannot read a fit.
 }
 
 \section{car and multcomp}{
@@ -61,25 +66,26 @@ means, unless you ask for \code{mode = "location"}. Take prediction intervals fr
 \item Where a test involves several responses, \code{Anova()}, \code{linearHypothesis()} and
 \code{lmtest::waldtest()} use the F approximation of the Hotelling-Lawley trace. multcomp's
 \code{Ftest()} does not, and rejects too often there if the rows are few.
-\item \code{linearHypothesis()} and \code{glht()} take a hypothesis on the coefficients, by the terms' names or
-as a matrix with a column for each; with several responses the names are like \code{mpg:wt}. They
-also take one on all parameters, by the names or in the order of \code{coef()}. \code{deltaMethod()}
-takes the same names.
+\item \code{linearHypothesis()} and \code{glht()} take a hypothesis on the regression coefficients, written
+with the terms' names or as a matrix with a column for each coefficient. With several responses
+the names have the form \code{response:term}, as in \code{mpg:wt}. They also take a hypothesis on all
+parameters, with the names or in the order of \code{coef()}. \code{deltaMethod()} takes the same names.
 \item \code{vif()}, and \code{glht()} with \code{mcp()}, need a single response.
-\item \code{Boot()} resamples rows. A resample that has no sound fit gives NA, with one warning in all.
+\item \code{Boot()} resamples rows. A resample whose fit fails or warns gives NA, and one warning covers
+all such resamples.
 }
 }
 
 \section{loo, coda and bayesplot}{
 
-These take a posterior. \code{loo()} and \code{waic()} leave out one row at a time, with all of its weight,
-and use up to 4000 draws. \code{loo_compare()} warns if the responses differ. \code{pareto_k_ids()} gives
-the rows of the data, so \code{pareto_k_values()} has \code{-Inf} for a row that was not fitted.
-\code{coda::as.mcmc()} joins the chains end to end.
+These take a result of \code{\link[=fit_scalemix]{fit_scalemix()}}. \code{loo()} and \code{waic()} leave out one row at a time, with
+all of its weight, and use up to 4000 draws. \code{loo_compare()} warns if the responses differ.
+\code{pareto_k_ids()} gives the rows of the data, so \code{pareto_k_values()} has \code{-Inf} for a row that was
+not fitted. \code{coda::as.mcmc()} joins the chains end to end.
 
 \code{pp_check(object, fun = "dens_overlay", ndraws = 50, response = 1)} compares one response with
 simulated ones, by any of bayesplot's \code{ppc_} functions. Its \code{x} or \code{group} has a value for each
-row of the data. It takes a maximum too.
+row of the data. It accepts a maximum likelihood fit too.
 }
 
 \examples{

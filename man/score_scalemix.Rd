@@ -27,41 +27,46 @@ the next four.}
 
 \item{sigma}{Numeric matrix, or a \code{\link[=cov_factor]{cov_factor()}}.}
 
-\item{ncp}{Numeric vector, or one number for all variables: the non-centrality.}
+\item{ncp}{Numeric vector, or one number for all variables: the non-centrality, which is
+multiplied by \eqn{W}.}
 
-\item{skew}{Numeric vector, or one number for all variables.}
+\item{skew}{Numeric vector, or one number for all variables: the skewness parameter, which is
+multiplied by \eqn{W^2}.}
 
 \item{na}{String: whether missing entries of \code{x} are an error, or leave each row with the
 marginal density of its other entries.}
 
-\item{...}{Nothing.}
+\item{...}{Must be empty. The arguments after it must be named in full.}
 
 \item{weights}{Numeric vector with a case weight for each row, or \code{NULL}.}
 
-\item{by_row}{Logical: whether to give each row's share, times its weight, in place of the sum.
-\code{loglik} is then a vector, \code{sigma} a p x p x n array, and the others have a row for each row.}
+\item{by_row}{Logical: whether to give each row's contribution, times its weight, in place of the
+sum. \code{loglik} is then a vector, \code{sigma} a p x p x n array, and the others have a row for each
+row.}
 }
 \value{
 A list:
 \itemize{
-\item \code{loglik}: the log likelihood. It is \code{Inf}, and the rest NaN, if a row lies on a pole. It is
-\code{-Inf}, and the rest NaN, if \code{sigma} is not positive definite or has an infinite variance. An
-optimiser then steps back, unless it needs finite values, as \code{"L-BFGS-B"} does.
-Rows beyond about 1e100 standard deviations leave the rest NaN too, with a warning.
-\item \code{location}, \code{ncp}, \code{skew}: the derivatives by these vectors, also where they are zero.
-If each row has its own location, \code{location} is a matrix of the same size.
+\item \code{loglik}: the log likelihood. It is \code{Inf}, and the rest NaN, if the density of a row is
+infinite. It is \code{-Inf}, and the rest NaN, if \code{sigma} is not positive definite or has an
+infinite variance. An optimiser then steps back, unless it needs finite values, as \code{"L-BFGS-B"}
+does. Rows beyond about 1e100 standard deviations leave the rest NaN too, with a warning.
+\item \code{location}, \code{ncp}, \code{skew}: the derivatives with respect to these vectors, which are given even
+if the vectors are zero. If each row has its own location, \code{location} is a matrix of the same
+size.
 \item \code{sigma}: the symmetric matrix \code{G} for which a small symmetric change \code{D} in \code{sigma} changes
 the log likelihood by \code{sum(G * D)}. So an entry off the diagonal has derivative \code{2 * G[i, j]}.
-\item \code{mixing}: the derivatives by a built-in law's parameters; empty for other laws. Where \code{chi} or
-\code{psi} of \code{\link[=mix_gig]{mix_gig()}} is zero, its derivative is from above, and may be infinite.
-\item \code{lower}, \code{upper}: only for a censored \code{x}, matrices of the derivatives by its limits. That by
-an exact value is split evenly between the two. \code{\link[=mv_censored]{mv_censored()}} gives the accuracy of such
-rows.
+\item \code{mixing}: the derivatives with respect to a built-in law's parameters; empty for other laws.
+Where \code{chi} or \code{psi} of \code{\link[=mix_gig]{mix_gig()}} is zero, its derivative is one-sided, and may be infinite.
+\item \code{lower}, \code{upper}: only for a censored \code{x}, matrices of the derivatives with respect to its
+limits. For an exact value, each matrix holds half of the derivative. \code{\link[=mv_censored]{mv_censored()}} gives the
+accuracy of such rows.
 }
 }
 \description{
-The log likelihood of all rows and its derivatives, for any law, in closed form or by quadrature
-to about 1e-10 a row. Use it to fit models of your own, such as one with a structured \code{sigma}.
+Computes the log likelihood of all rows and its derivatives, for any law. It uses a closed form,
+or quadrature that is accurate to about 1e-10 a row. Use it to fit models of your own, such as
+one with a structured \code{sigma}.
 }
 \examples{
 x <- 100 * diff(log(EuStockMarkets))

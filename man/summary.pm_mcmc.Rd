@@ -38,9 +38,9 @@
 \value{
 \code{summary()} returns a data frame with a row for each parameter: its mean, standard
 deviation, quantiles, \code{rhat}, \code{ess_bulk} and \code{ess_tail}. Its attributes \code{"acceptance"} and
-\code{"noise"} hold each chain's acceptance rate and standard deviation of the log estimate.
-\code{as.matrix()} and \code{as.data.frame()} give draws by parameters, and \code{as.array()} iteration by
-chain by parameter.
+\code{"noise"} hold each chain's acceptance rate and the standard deviation of its log likelihood
+estimate. \code{as.matrix()} and \code{as.data.frame()} give a row for each draw and a column for each
+parameter. \code{as.array()} gives an array of iterations by chains by parameters.
 }
 \description{
 Methods for the results of \code{\link[=pm_mcmc]{pm_mcmc()}} and \code{\link[=fit_scalemix]{fit_scalemix()}}. \code{posterior::as_draws()} and

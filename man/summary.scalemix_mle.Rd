@@ -21,14 +21,15 @@
 }
 \value{
 \code{summary()} returns a list, whose \code{coefficients} has a row for each parameter: its
-estimate, standard error and, where zero is a value that it could have, Wald test. The last
-two columns are named \verb{z value} and \verb{Pr(>|z|)}, though the test refers to a t distribution.
+estimate, standard error and, unless the parameter is a variance, a cut point or part of the
+mixing law, a Wald test that it is zero. The last two columns are named \verb{z value} and
+\verb{Pr(>|z|)}, though the test refers to a t distribution.
 }
 \description{
 \code{print()} shows the estimates, and \code{summary()} their standard errors too. Those of coefficients,
 \code{ncp} and \code{skew}, and their tests, have the corrections for small samples that
-\code{\link[=confint.scalemix_mle]{confint.scalemix_mle()}} describes. Of more than eight variables, \code{print()} shows the first few.
-Of more than 50, \code{summary()} leaves out the errors of \code{sigma}.
+\code{\link[=confint.scalemix_mle]{confint.scalemix_mle()}} describes. With more than eight variables, \code{print()} shows only the
+first few. With more than 50, \code{summary()} leaves out the standard errors of \code{sigma}.
 }
 \examples{
 summary(mle_scalemix(cbind(mpg, qsec) ~ wt, data = mtcars))

@@ -29,16 +29,18 @@ name will do.}
 A matrix with a row for each parameter.
 }
 \description{
-\code{vcov()} gives the covariance of the estimates, and \code{confint()} their intervals. Both work it out
-on each call. A parameter that is \code{fixed} or at a limit is taken as known. Its entries are NA, as
-are those of an aliased term.
+\code{vcov()} gives the covariance of the estimates, and \code{confint()} their intervals. Both compute the
+information matrix anew on each call. A parameter that is \code{fixed}, or is estimated at a limit of
+its range, is treated as known. Its entries are NA, as are those of an aliased term.
 }
 \section{The covariance}{
 
-\code{type = "observed"} inverts the observed information. Where the density has a cusp, as the
-Laplace's has, the location's part is the score's slope over a few standard errors.
-\code{type = "sandwich"} puts the outer product of the rows' scores between two such inverses. It
-holds in large samples even if the family is wrong, or the scale varies from row to row.
+\code{type = "observed"} inverts the observed information. If the density has a cusp, as the Laplace's
+has, the log likelihood has no second derivative in the location. That part of the information is
+then the average slope of the score over a few standard errors.
+
+\code{type = "sandwich"} gives the robust covariance of White (1982). It is valid in large samples
+even if the family is wrong, or the scale varies from row to row.
 
 The whole matrix has about \code{p^4 / 4} entries for p variables. Above 30 variables \code{confint()}
 does without it, and finds only the variances that \code{parm} asks for.
@@ -46,16 +48,17 @@ does without it, and finds only the variances that \code{parm} asks for.
 
 \section{Wald intervals}{
 
-Those of coefficients, \code{ncp} and \code{skew} are corrected for small samples, so that the normal
-family gives the intervals of \code{\link[=lm]{lm()}}. For a response with n observed values and k such
+The intervals for coefficients, \code{ncp} and \code{skew} are corrected for small samples, so that the
+normal family gives the intervals of \code{\link[=lm]{lm()}}. For a response with n observed values and k such
 parameters, the variance is multiplied by \code{n / (n - k)}, and the quantile is the t's with \code{n - k}
-degrees of freedom. A robust fit also draws some rows onto the peak of the density, which makes
-the information at the estimate too large. So the coefficients' information is the score's mean
-slope over \code{sqrt(3 * (k + 1))} standard errors to each side.
+degrees of freedom. A heavy-tailed fit also tends to pass close to a few rows, which makes the
+observed information at the estimate too large. So the information for the coefficients is the
+average slope of the score over \code{sqrt(3 * (k + 1))} standard errors on each side of the estimate.
 
-With under 8 rows for each coefficient, even these 95\% intervals may cover less than 90\% of the
-time; or under 4, if the law is fixed and not the normal. \code{confint()} and \code{summary()} then give a
-warning of class \code{scalemix_warning_coverage}. The intervals of \code{\link[=fit_scalemix]{fit_scalemix()}} are the way out.
+With fewer than 8 rows for each coefficient, even the corrected 95\% intervals may cover the truth
+less than 90\% of the time. If the mixing law is fixed, that threshold is 4 rows, and the normal
+family has none. Below it, \code{confint()} and \code{summary()} give a warning of class
+\code{scalemix_warning_coverage}. Use the intervals of \code{\link[=fit_scalemix]{fit_scalemix()}} for such data.
 
 Wald intervals of variances and of a law's bounded parameters are taken on a log or logit scale,
 so that they stay in range.
@@ -65,11 +68,13 @@ so that they stay in range.
 
 \code{method = "profile"} gives the values that a likelihood ratio test does not reject: those at
 which the maximum over all other parameters is within \code{qchisq(level, 1) / 2} of the fit's. They
-suit a law's parameters best, also at a limit, as when \code{df} is \code{Inf}. They have no correction for
-small samples, and cover only the stretch around the estimate: another maximum may be nearly as
-high beyond it. Each end costs a few fits. It is NA, with a warning, if the likelihood
-collapses before it is reached. A drift's interval is the whole line if the test does not reject
-the normal, under which the location can make up for any drift.
+are the best choice for the parameters of the mixing law, and work even when the estimate is at a
+limit, such as \code{df = Inf}. They have no correction for small samples. Only the interval around
+the estimate is returned, although another maximum outside it may be nearly as high.
+
+Each endpoint costs a few fits. An endpoint is NA, with a warning, if the fit degenerates before
+it is reached. The interval for an entry of \code{ncp} or \code{skew} is the whole real line if the test
+does not reject the normal, because under the normal those parameters only shift the location.
 }
 
 \examples{

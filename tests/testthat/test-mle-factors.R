@@ -74,6 +74,11 @@ test_that("a fit with a drift is not silently below one with a factor fewer", {
   expect_match(conditionMessage(belts), "only a local maximum")
 })
 
+test_that("loadings that grow to reach one row are not taken for related columns", {
+  skip_on_cran()
+  expect_identical(try_fit(factor_case(143), "vg", trial_drifts$none, factors = 4)$status, "silent")
+})
+
 test_that("with fewer rows than variables, a portfolio is near the least variance", {
   withr::local_seed(1)
   p <- 300

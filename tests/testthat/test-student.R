@@ -37,3 +37,16 @@ test_that("bad arguments of the t are named", {
   expect_refused(rmvt(1, colour = 2), "`colour`")
   expect_refused(rmvt(1, delta = 1:3), "`delta`")
 })
+
+test_that("options in the dots of rmvt() mean the same by name, by prefix and by position", {
+  draw <- function(...) withr::with_seed(1, rmvt(3, cov(returns), 4, 1:4, "shifted", ...))
+  expected <- draw(method = "chol", pre0.9_9994 = TRUE)
+  expect_false(isTRUE(all.equal(expected, draw(method = "chol"))))
+  expect_identical(draw(pre0.9_9994 = TRUE, tol = 1e-6, method = "chol"), expected)
+  expect_identical(draw(meth = "chol", pre = TRUE), expected)
+  expect_identical(draw("chol", pre0.9_9994 = TRUE), expected)
+  passing_on <- function(method) rmvt(3, cov(returns), 4, 1:4, method = method)
+  expect_identical(withr::with_seed(1, passing_on()), draw())
+  expect_refused(draw(checkSymmetry = NA), "checkSymmetry")
+  expect_error(draw(tol = 1, tol = 2), "tol")
+})
