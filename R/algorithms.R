@@ -54,9 +54,9 @@
 #' about a thousand times smaller. The lattice rule may stop once its error is below both 1e-6 and
 #' 0.4% of the probability. A smaller `abseps` or `releps` applies to every row.
 #'
-#' @param maxpts Number up to 1e12: the most antithetic pairs of points to evaluate; at least 192
-#'   are used. A probability that is computed from its complement may use up to four times `maxpts`.
-#'   One whose relative error is still above 1% may use up to 32 times `maxpts`.
+#' @param maxpts Number up to 1e12: the most points to evaluate, each with its mirror image; at
+#'   least 192 are used. A probability that is computed from its complement may use up to four times
+#'   `maxpts`. One whose relative error is still above 1% may use up to 32 times `maxpts`.
 #' @param abseps,releps Numbers: the computation stops once the error is below `abseps`, or below
 #'   `releps` times the probability. With `complement` or `log.p`, that is the smaller of the
 #'   probability and its complement.

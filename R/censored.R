@@ -1,10 +1,10 @@
 #' Values that are known only within limits
 #'
 #' `mv_censored()` holds observations that may be censored: below a detection limit, above a last
-#' follow-up, or rounded to an interval. It serves as `x` in [dscalemix()], [loglik_scalemix()],
-#' [score_scalemix()], [mle_scalemix()] and [fit_scalemix()], and as a formula's response, alone or
-#' inside `cbind()`. A `survival::Surv()` object of type right, left or interval can be used in the
-#' same places.
+#' follow-up, or rounded to an interval. It serves as `x` in [dscalemix()], [dmvlaplace()],
+#' [loglik_scalemix()], [score_scalemix()], [mle_scalemix()] and [fit_scalemix()], and as a
+#' formula's response, alone or inside `cbind()`. A `survival::Surv()` object of type right, left or
+#' interval can be used in the same places.
 #'
 #' Equal limits are an exact value, and an infinite limit leaves that side open. `NA`, or the limits
 #' `(-Inf, Inf)`, mark a missing value. Its row contributes the marginal likelihood of its other
@@ -52,6 +52,7 @@
 #' head(air$ozone)
 #' loglik_scalemix(air$ozone, mix_t(5), 3.4, 0.8)
 #' mle_scalemix(ozone ~ Temp, "normal", data = air)
+#' @order 1
 #' @export
 mv_censored <- function(lower, upper) {
   lower <- as_numbers(lower, "lower")

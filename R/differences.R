@@ -24,7 +24,7 @@
 #' | A zero variance | noise may be added | the column equals its mean |
 #' | `"svd"` with `checkSymmetry = FALSE` | both triangles are read | the lower triangle is read |
 #' | `n = 0` | an error | a matrix with no rows |
-#' | A fractional `n` | rounded down, or a warning | rounded down, or an error in its place |
+#' | A fractional `n` | rounded down, or refused | the same, with a clear error |
 #' | `n` within 1e-9 below a whole number | rounded down | rounded up |
 #' | A mean or a matrix for each row | an error | one draw from each |
 #' | Names of the mean and `sigma` in different orders | ignored | a warning |
@@ -53,7 +53,7 @@
 #' | Asymmetry that changes the log density by 0.1 | uses the upper triangle | averages the two |
 #' | Material asymmetry, in small units | no warning | the same value, and a warning |
 #' | Inf in `x`, the mean or a variance | 0, NaN or Inf | 0 |
-#' | NA or NaN in `sigma` | 0 or NA | NA or NaN |
+#' | NA or NaN in `sigma` | 0, NA or an error | NA or NaN |
 #' | A vector `x` with a `sigma` of one variable | an error | a density for each value |
 #' | A negative `df` | NaN, with a warning | an error |
 #' | `x` a data frame with automatic row names | names `"1"`, `"2"`, ... | no names |

@@ -11,8 +11,8 @@
 #' @param probs Numeric vector of probabilities.
 #' @param names Logical: whether to name the quantiles by their percentages.
 #' @param nsim Whole number: how many draws.
-#' @param seed Whole number, or `NULL`. With a seed, the state of R's generator is restored
-#'   afterwards.
+#' @param seed `NULL`, or a number or a time for [set.seed()]. With a seed, the state of R's
+#'   generator is restored afterwards.
 #' @param digits Whole number: the significant digits to show.
 #' @param ... Unused.
 #' @return `[` returns an `mv_dist`, `mean()` a vector and `vcov()` a matrix. `quantile()` returns a

@@ -11,9 +11,9 @@
 #'
 #' * `"chol"`: lower triangular, the transpose of [chol()]'s result. For a singular `sigma` it is
 #'   pivoted, and its columns past the rank are zero.
-#' * `"eigen"`: \eqn{V \sqrt{\lambda}}, with the signs that [eigen()] gives; the root of
-#'   [mvrnorm()].
-#' * `"symmetric"`: \eqn{V \sqrt{\lambda} V'}; the root of [rmvnorm()].
+#' * `"eigen"`: \eqn{V \sqrt{\lambda}}{V sqrt(lambda)}, with the signs that [eigen()] gives; the
+#'   root of [mvrnorm()].
+#' * `"symmetric"`: \eqn{V \sqrt{\lambda} V'}{V sqrt(lambda) V'}; the root of [rmvnorm()].
 #' * `"permuted"`: for a sparse `precision`, the triangular root in an order of the variables that
 #'   keeps the factor sparse. Matrix chooses that order, so the draws of a seed may change with its
 #'   version. A saved factor keeps its order.

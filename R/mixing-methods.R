@@ -3,8 +3,8 @@
 #' `quantile()` gives quantiles of \eqn{W}. `plot()` draws its density, and each atom as a stem as
 #' high as its probability. It can shade the equal-probability strata from which
 #' `dscalemix(method = "rrs")` takes one draw each. A law that spans orders of magnitude gets a
-#' logarithmic axis, on which the density is that of \eqn{\log W}. Pass `log = ""` or `log = "x"` to
-#' choose the axis yourself.
+#' logarithmic axis, on which the density is that of \eqn{\log W}{log W}. Pass `log = ""` or
+#' `log = "x"` to choose the axis yourself.
 #'
 #' @param x A mixing law: see [mixing_laws].
 #' @param probs Numeric vector of probabilities.

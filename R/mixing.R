@@ -19,7 +19,7 @@
 #' @param lambda,chi,psi Numbers: \eqn{W^2} has density proportional to
 #'   `y^(lambda - 1) * exp(-(chi / y + psi * y) / 2)`, and the mixture is generalized hyperbolic.
 #'   `chi` may be zero if `lambda` is positive, and `psi` if it is negative.
-#' @param sdlog Number from 1e-12 to 100: the standard deviation of \eqn{\log W}.
+#' @param sdlog Number from 1e-12 to 100: the standard deviation of \eqn{\log W}{log W}.
 #' @param shape Number from 0.001 to 1e6: the index of the tail.
 #' @return An object of class `mixing_law`: a plain list that survives [saveRDS()].
 #' @examples

@@ -4,7 +4,7 @@
 #' `D` is diagonal. Its entries are the uniquenesses. With `factors = 0`, `sigma` is diagonal. The
 #' model takes any family, `ncp`, `skew`, formulas, weights and missing entries, and there may be
 #' fewer rows than variables. Time and memory grow as the rows times the variables. Censored and
-#' ordinal responses are refused.
+#' ordinal responses are refused, and [fit_scalemix()] has no `factors`.
 #'
 #' With `family = "normal"`, this is the model of [factanal()], and usually gives the same fit. The
 #' likelihood here can be higher, because `factanal()` keeps each uniqueness above 0.005 of its
@@ -45,21 +45,23 @@
 #' and `skew` only at zero.
 #'
 #' @section Method:
-#' A first fit with no factors gives each row a robustness weight. The principal components of the
-#' weighted residuals then give starting values, from which L-BFGS maximises the likelihood. Unless
-#' the weakest factor is far stronger than the next component, further starts replace one factor by
-#' another component or by a single variable. The fits of nested families, and those without `ncp`
-#' or `skew`, are starts too. Since `ncp` or `skew` can take the place of a factor, a model with
-#' either also starts from the fit with one factor fewer.
+#' A first fit with no factors gives each row a robustness weight (see [fit_accessors]). The
+#' principal components of the weighted residuals then give starting values, from which L-BFGS
+#' maximises the likelihood. Unless the k-th principal component is much larger than the next,
+#' further starts replace one factor by another component or by a single variable. The fits of
+#' nested families, and those without `ncp` or `skew`, are starts too. Since `ncp` or `skew` can
+#' take the place of a factor, a model with either also starts from the fit with one factor fewer.
 #'
-#' The estimate is the highest interior maximum that is found, and no search can rule out a higher
-#' one. The starting values are robust to outlying responses, but not to rows of high leverage.
+#' The estimate is the highest maximum found that is not degenerate, and no search can rule out a
+#' higher one. The starting values are robust to outlying responses, but not to rows of high
+#' leverage.
 #'
 #' With heavy tails and many variables for each row, the likelihood is unbounded at degenerate
-#' solutions, in which the location and the factors fit a few rows exactly. The estimate is then the
-#' highest maximum that is not degenerate. If every search ends at a degenerate solution, there is a
-#' warning of class `scalemix_warning_collapse`, and the fit has the heaviest tails that were found
-#' to avoid one. Fixing `df` at a higher value, or using fewer factors, usually helps.
+#' solutions, in which the location and the factors fit a few rows exactly. With missing entries it
+#' is unbounded under any law if some `k + 1` variables are observed together in only a few rows. If
+#' every search ends at a degenerate solution, but one with lighter tails does not, that fit is
+#' returned with a `scalemix_warning_collapse`. If none does, there is an error that names the
+#' cause. Fixing `df` at a higher value, or using fewer factors, usually helps.
 #'
 #' @references Jöreskog, K. G. (1967). Some contributions to maximum likelihood factor analysis.
 #'   *Psychometrika* 32, 443-482.
@@ -95,7 +97,7 @@ with_factors <- function(model, factors) {
   most <- floor((2 * p + 1 - sqrt(8 * p + 1)) / 2)
   if (factors > most) {
     abort(
-      "argument", "`factors` is %d, but %d variable(s) can tell at most %d. %s", factors, p, most,
+      "argument", "`factors` is %d, but %d variable(s) identify at most %d. %s", factors, p, most,
       "Leave it out to fit a free `sigma`."
     )
   }

@@ -13,7 +13,8 @@
 #' @param complete Logical: whether to keep the coefficients of aliased terms.
 #' @param ... Unused; an argument here gives a warning.
 #' @return `coef()` gives the form that `flat` asks for. `deviance()` gives -2 times the log
-#'   likelihood. The others are as for [lm()].
+#'   likelihood. `logLik()` and `extractAIC()` have the usual forms. The AIC is that of [AIC()],
+#'   whereas `extractAIC()` of an [lm()] fit leaves out a constant.
 #' @seealso [fit_accessors], [predict.scalemix_mle()], [confint.scalemix_mle()],
 #'   [summary.scalemix_mle()], [anova.scalemix_mle()] and [plot.scalemix_mle()].
 #' @examples

@@ -40,9 +40,10 @@
 #'   `. ~ . + z`. Otherwise unused, and an argument here gives a warning.
 #' @return `fitted()` and `residuals()` give a matrix, or a vector if the response was one.
 #'   `sigma()` gives the square roots of the diagonal of `sigma`, which are standard deviations only
-#'   if \eqn{E W^2 = 1} and there is no `ncp` or `skew`. `df.residual()` gives a response's number
-#'   of observed values, minus its number of coefficients and entries of `ncp` and `skew`. With
-#'   several responses it gives the smallest.
+#'   if \eqn{E W^2 = 1} and there is no `ncp` or `skew`. Under the normal family it has the divisor
+#'   n of maximum likelihood, where [lm()] divides by the residual degrees of freedom.
+#'   `df.residual()` gives a response's number of observed values, minus its number of coefficients
+#'   and entries of `ncp` and `skew`. With several responses it gives the smallest.
 #' @seealso [predict.scalemix_mle()], [mle_methods], [fit_methods] and [scalemix_ecosystem].
 #' @examples
 #' fit <- mle_scalemix(stack.loss ~ ., mix_t(2), data = stackloss)

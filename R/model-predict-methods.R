@@ -51,8 +51,8 @@
 #' @param level Number between 0 and 1.
 #' @param se.fit Logical: whether to add the standard errors of the location or mean.
 #' @param nsim Whole number: how many data sets to simulate.
-#' @param seed `NULL`, or a number for [set.seed()]; the state of R's generator is then restored
-#'   afterwards.
+#' @param seed `NULL`, or a number or a time for [set.seed()]; the state of R's generator is then
+#'   restored afterwards.
 #' @return `predict()` gives a matrix with a column for each response, or a vector if the response
 #'   was one. With an `interval` it has one more dimension, of `fit`, `lwr` and `upr`. With `se.fit`
 #'   that is the first element of a list, as in [predict.lm()].

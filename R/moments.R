@@ -46,9 +46,10 @@
 #' entry diverge in only one direction, it is `Inf` or `-Inf` in place of `NaN`. A constant variable
 #' has covariances of zero.
 #'
-#' Limits can make a moment exist. A variable with two finite limits has all its moments, and adds 1
-#' to the tail index of the others. A limit in the direction of a variable's skew makes every moment
-#' exist. A mean that does not exist is infinite, not `NaN`, if the variable is bounded on one side.
+#' Limits can make a moment exist. A variable with two finite limits has all its moments, and lets
+#' the other variables have moments of one order higher. A limit in the direction of a variable's
+#' skew makes every moment exist. A mean that does not exist is infinite, not `NaN`, if the variable
+#' is bounded on one side.
 #'
 #' Beyond its table, the tail of a [mix_custom()] law is extrapolated as a power law. If more than a
 #' millionth of a moment comes from beyond the table, there is a `scalemix_warning_accuracy`.
@@ -62,7 +63,7 @@
 #'   infinite.
 #' @param algorithm A result of [GenzBretz()], whose `maxpts` and `abseps` (or `releps`, if larger)
 #'   set the accuracy of quasi-Monte Carlo.
-#' @param seed Whole number or `NULL`: which randomisation of the lattice to use.
+#' @param seed `NULL`, a number or a time: it picks another randomisation of the lattice.
 #' @inheritParams rscalemix
 #' @return A list of the vector `mean` and the matrix `cov`, with the variables' names. With limits,
 #'   its attribute `"error"` is a list of the same form, with a bound on each entry's absolute

@@ -23,7 +23,8 @@
 #'
 #' * there are up to six variables;
 #' * there are up to eight, and none has two finite limits, as for binary responses;
-#' * the matrix has one of the quicker structures in [GenzBretz()], such as one factor or AR(1).
+#' * the matrix has one of the structures in [GenzBretz()] and its quadrature is about as quick as
+#'   the lattice rule, as it is for one factor or AR(1).
 #'
 #' In these cases the matrix must not be nearly singular, and the row's probability must be above
 #' 1e-8, or about 1e-10 under a structure. A log likelihood summed over such rows is smooth enough
@@ -56,8 +57,8 @@
 #'   with `"shifted"` it is the location.
 #' @param algorithm A result of [GenzBretz()], [Miwa()] or [TVPACK()].
 #' @param keepAttr Logical: whether to attach the error and the message.
-#' @param seed `NULL`, or a seed as for [set.seed()]: a whole number, or a time such as
-#'   `Sys.time()`. It picks another randomisation, and leaves R's generator alone.
+#' @param seed `NULL`, or a seed as for [set.seed()]: a number, or a time such as `Sys.time()`. It
+#'   picks another randomisation, and leaves R's generator alone.
 #' @param ... Arguments of [GenzBretz()], which then replaces `algorithm`.
 #' @param log.p Logical: whether to return the logarithm.
 #' @param complement Logical: whether to return the probability outside the rectangle.

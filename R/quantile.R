@@ -23,10 +23,10 @@
 #' @param interval,maxiter Any values: they are accepted for compatibility, and ignored.
 #' @param trace Logical: whether to print each quantile with its error.
 #' @inheritParams pmvnorm
-#' @return A list of `quantile` and `f.quantile`, the fitted probability there less `p`, which is
-#'   zero. Its attribute `"message"` is `"Normal Completion"`, or gives the error if that exceeds
-#'   `ptol`. For one variable, as in 'mvtnorm', `f.quantile` is the one-sided probability and there
-#'   is no message.
+#' @return A list of `quantile` and `f.quantile`, which is always 0 and is kept for compatibility.
+#'   Its attribute `"message"` is `"Normal Completion"`, or gives the error if that exceeds `ptol`.
+#'   For one variable, as in 'mvtnorm', `f.quantile` is the one-sided probability and there is no
+#'   message.
 #' @examples
 #' corr <- diag(0.5, 5) + 0.5
 #' qmvnorm(c(0.9, 0.95, 0.999999), corr = corr)$quantile

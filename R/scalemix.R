@@ -15,10 +15,11 @@
 #' * `"integrate"` is quadrature around the integrand's peaks, to 1e-9 in the log density.
 #' * `"shift"` is a trapezoid rule around the peaks, whose nodes are shifted by one uniform random
 #'   number. It is by far the most accurate of the random methods; `vignette("density-estimation")`
-#'   measures it. A law's atoms are summed exactly, and each smooth piece has a rule of its own. At
-#'   the default nodes the error in the log density is usually far below 1e-5, and below 1e-4 for a
-#'   custom law of up to a dozen pieces. It can be larger in one dimension, if a large `ncp` and an
-#'   opposing `skew` give the integrand of a very diffuse law two peaks.
+#'   measures it. A law's atoms are summed exactly, and each smooth piece of its density, between
+#'   jumps or kinks, has a rule of its own. At the default nodes the error in the log density is
+#'   usually far below 1e-5, and below 1e-4 for a custom law of up to a dozen pieces. It can be
+#'   larger in one dimension, if a large `ncp` and an opposing `skew` give the integrand of a very
+#'   diffuse law two peaks.
 #' * `"rrs"` is the random Riemann sum of Muchmore and Marjoram, with one draw of \eqn{W} from each
 #'   of `nodes` equal-probability strata. Its variance never exceeds that of `"mc"`.
 #' * `"mc"` is the mean over `nodes` independent draws of \eqn{W}.

@@ -33,17 +33,20 @@ with_seed <- function(seed, code) {
   if (is.null(seed)) {
     return(code)
   }
-  seed <- check_count(without_time(seed), "seed", -.Machine$integer.max)
+  seed <- check_count(as_seed(seed), "seed", -.Machine$integer.max)
   keeping_seed({
     set.seed(seed)
     code
   })
 }
 
-#' A time or a date as a whole number, and any other seed as it is
+#' A number, a time or a date as the whole number that `set.seed()` takes; anything else as it is
 #' @param seed Any object.
 #' @noRd
-without_time <- function(seed) {
-  # From 2038 on, the seconds are too many for an integer.
-  if (inherits(seed, c("POSIXct", "Date"))) trunc(as.numeric(seed)) %% 2^31 else seed
+as_seed <- function(seed) {
+  if (inherits(seed, c("POSIXt", "Date"))) {
+    # From 2038 on, the seconds are too many for an integer.
+    seed <- sign(as.numeric(seed)) * abs(as.numeric(seed)) %% 2^31
+  }
+  if (is.double(seed) && !is.object(seed)) trunc(round(seed, 9)) else seed
 }

@@ -13,8 +13,8 @@
 #' @param type String. With `"shifted"`, `delta` is the location, added after scaling. With
 #'   `"Kshirsagar"` it is the non-centrality, added before, and the density comes from quadrature
 #'   (see [dscalemix()]).
-#' @param ... For `rmvt()`, further arguments of [rmvnorm()], other than `mean`. `dmvt()` takes
-#'   none, and its `na` must be named in full.
+#' @param ... For `rmvt()`, further arguments of [rmvnorm()], other than `mean`; `empirical` needs
+#'   `df = Inf`. `dmvt()` takes none, and its `na` must be named in full.
 #' @return `rmvt()` returns an n x p matrix. `dmvt()` returns a vector, by default of logarithms.
 #' @examples
 #' sigma <- matrix(c(4, 2, 2, 3), 2)

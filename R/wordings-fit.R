@@ -46,7 +46,7 @@ far_row <- function(x) {
 
 too_few_for_tails <- paste(
   "There are too few rows for tails so heavy in so many variables.",
-  "Use more rows, fewer factors, or a fixed law with lighter tails."
+  "Use more rows, other `factors`, or a fixed law with lighter tails."
 )
 lighter_tails <- "or fix lighter tails, as with `family = mix_t(10)`"
 

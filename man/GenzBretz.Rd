@@ -13,9 +13,9 @@ Miwa(steps = 128, checkCorr = TRUE, maxval = 1000)
 TVPACK(abseps = 1e-06)
 }
 \arguments{
-\item{maxpts}{Number up to 1e12: the most antithetic pairs of points to evaluate; at least 192
-are used. A probability that is computed from its complement may use up to four times \code{maxpts}.
-One whose relative error is still above 1\% may use up to 32 times \code{maxpts}.}
+\item{maxpts}{Number up to 1e12: the most points to evaluate, each with its mirror image; at
+least 192 are used. A probability that is computed from its complement may use up to four times
+\code{maxpts}. One whose relative error is still above 1\% may use up to 32 times \code{maxpts}.}
 
 \item{abseps, releps}{Numbers: the computation stops once the error is below \code{abseps}, or below
 \code{releps} times the probability. With \code{complement} or \code{log.p}, that is the smaller of the

@@ -78,9 +78,9 @@ into draws from the same distribution, but each gives different draws from the s
 \itemize{
 \item \code{"chol"}: lower triangular, the transpose of \code{\link[=chol]{chol()}}'s result. For a singular \code{sigma} it is
 pivoted, and its columns past the rank are zero.
-\item \code{"eigen"}: \eqn{V \sqrt{\lambda}}, with the signs that \code{\link[=eigen]{eigen()}} gives; the root of
-\code{\link[=mvrnorm]{mvrnorm()}}.
-\item \code{"symmetric"}: \eqn{V \sqrt{\lambda} V'}; the root of \code{\link[=rmvnorm]{rmvnorm()}}.
+\item \code{"eigen"}: \eqn{V \sqrt{\lambda}}{V sqrt(lambda)}, with the signs that \code{\link[=eigen]{eigen()}} gives; the
+root of \code{\link[=mvrnorm]{mvrnorm()}}.
+\item \code{"symmetric"}: \eqn{V \sqrt{\lambda} V'}{V sqrt(lambda) V'}; the root of \code{\link[=rmvnorm]{rmvnorm()}}.
 \item \code{"permuted"}: for a sparse \code{precision}, the triangular root in an order of the variables that
 keeps the factor sparse. Matrix chooses that order, so the draws of a seed may change with its
 version. A saved factor keeps its order.

@@ -8,7 +8,7 @@
 \code{D} is diagonal. Its entries are the uniquenesses. With \code{factors = 0}, \code{sigma} is diagonal. The
 model takes any family, \code{ncp}, \code{skew}, formulas, weights and missing entries, and there may be
 fewer rows than variables. Time and memory grow as the rows times the variables. Censored and
-ordinal responses are refused.
+ordinal responses are refused, and \code{\link[=fit_scalemix]{fit_scalemix()}} has no \code{factors}.
 }
 \details{
 With \code{family = "normal"}, this is the model of \code{\link[=factanal]{factanal()}}, and usually gives the same fit. The
@@ -56,21 +56,23 @@ and \code{skew} only at zero.
 
 \section{Method}{
 
-A first fit with no factors gives each row a robustness weight. The principal components of the
-weighted residuals then give starting values, from which L-BFGS maximises the likelihood. Unless
-the weakest factor is far stronger than the next component, further starts replace one factor by
-another component or by a single variable. The fits of nested families, and those without \code{ncp}
-or \code{skew}, are starts too. Since \code{ncp} or \code{skew} can take the place of a factor, a model with
-either also starts from the fit with one factor fewer.
+A first fit with no factors gives each row a robustness weight (see \link{fit_accessors}). The
+principal components of the weighted residuals then give starting values, from which L-BFGS
+maximises the likelihood. Unless the k-th principal component is much larger than the next,
+further starts replace one factor by another component or by a single variable. The fits of
+nested families, and those without \code{ncp} or \code{skew}, are starts too. Since \code{ncp} or \code{skew} can
+take the place of a factor, a model with either also starts from the fit with one factor fewer.
 
-The estimate is the highest interior maximum that is found, and no search can rule out a higher
-one. The starting values are robust to outlying responses, but not to rows of high leverage.
+The estimate is the highest maximum found that is not degenerate, and no search can rule out a
+higher one. The starting values are robust to outlying responses, but not to rows of high
+leverage.
 
 With heavy tails and many variables for each row, the likelihood is unbounded at degenerate
-solutions, in which the location and the factors fit a few rows exactly. The estimate is then the
-highest maximum that is not degenerate. If every search ends at a degenerate solution, there is a
-warning of class \code{scalemix_warning_collapse}, and the fit has the heaviest tails that were found
-to avoid one. Fixing \code{df} at a higher value, or using fewer factors, usually helps.
+solutions, in which the location and the factors fit a few rows exactly. With missing entries it
+is unbounded under any law if some \code{k + 1} variables are observed together in only a few rows. If
+every search ends at a degenerate solution, but one with lighter tails does not, that fit is
+returned with a \code{scalemix_warning_collapse}. If none does, there is an error that names the
+cause. Fixing \code{df} at a higher value, or using fewer factors, usually helps.
 }
 
 \examples{

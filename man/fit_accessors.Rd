@@ -80,9 +80,10 @@ the robustness weights.}
 \value{
 \code{fitted()} and \code{residuals()} give a matrix, or a vector if the response was one.
 \code{sigma()} gives the square roots of the diagonal of \code{sigma}, which are standard deviations only
-if \eqn{E W^2 = 1} and there is no \code{ncp} or \code{skew}. \code{df.residual()} gives a response's number
-of observed values, minus its number of coefficients and entries of \code{ncp} and \code{skew}. With
-several responses it gives the smallest.
+if \eqn{E W^2 = 1} and there is no \code{ncp} or \code{skew}. Under the normal family it has the divisor
+n of maximum likelihood, where \code{\link[=lm]{lm()}} divides by the residual degrees of freedom.
+\code{df.residual()} gives a response's number of observed values, minus its number of coefficients
+and entries of \code{ncp} and \code{skew}. With several responses it gives the smallest.
 }
 \description{
 The usual accessor functions work on a result of \code{\link[=mle_scalemix]{mle_scalemix()}} or \code{\link[=fit_scalemix]{fit_scalemix()}} as they do

@@ -29,7 +29,7 @@ mix_slash(shape)
 \code{y^(lambda - 1) * exp(-(chi / y + psi * y) / 2)}, and the mixture is generalized hyperbolic.
 \code{chi} may be zero if \code{lambda} is positive, and \code{psi} if it is negative.}
 
-\item{sdlog}{Number from 1e-12 to 100: the standard deviation of \eqn{\log W}.}
+\item{sdlog}{Number from 1e-12 to 100: the standard deviation of \eqn{\log W}{log W}.}
 
 \item{shape}{Number from 0.001 to 1e6: the index of the tail.}
 }

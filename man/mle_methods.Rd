@@ -34,7 +34,8 @@ other distribution functions; with a formula, \code{location} has a row for each
 }
 \value{
 \code{coef()} gives the form that \code{flat} asks for. \code{deviance()} gives -2 times the log
-likelihood. The others are as for \code{\link[=lm]{lm()}}.
+likelihood. \code{logLik()} and \code{extractAIC()} have the usual forms. The AIC is that of \code{\link[=AIC]{AIC()}},
+whereas \code{extractAIC()} of an \code{\link[=lm]{lm()}} fit leaves out a constant.
 }
 \description{
 \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}} work through \code{logLik()}, and \code{\link[=drop1]{drop1()}} and \code{\link[=step]{step()}} through \code{extractAIC()}.

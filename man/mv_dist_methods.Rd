@@ -36,8 +36,8 @@ Negative indices leave variables out.}
 
 \item{nsim}{Whole number: how many draws.}
 
-\item{seed}{Whole number, or \code{NULL}. With a seed, the state of R's generator is restored
-afterwards.}
+\item{seed}{\code{NULL}, or a number or a time for \code{\link[=set.seed]{set.seed()}}. With a seed, the state of R's
+generator is restored afterwards.}
 
 \item{digits}{Whole number: the significant digits to show.}
 }

@@ -39,7 +39,7 @@ infinite.}
 \item{algorithm}{A result of \code{\link[=GenzBretz]{GenzBretz()}}, whose \code{maxpts} and \code{abseps} (or \code{releps}, if larger)
 set the accuracy of quasi-Monte Carlo.}
 
-\item{seed}{Whole number or \code{NULL}: which randomisation of the lattice to use.}
+\item{seed}{\code{NULL}, a number or a time: it picks another randomisation of the lattice.}
 }
 \value{
 A list of the vector \code{mean} and the matrix \code{cov}, with the variables' names. With limits,
@@ -97,9 +97,10 @@ A variance or covariance about a mean that is not finite is \code{NaN}. If a sin
 entry diverge in only one direction, it is \code{Inf} or \code{-Inf} in place of \code{NaN}. A constant variable
 has covariances of zero.
 
-Limits can make a moment exist. A variable with two finite limits has all its moments, and adds 1
-to the tail index of the others. A limit in the direction of a variable's skew makes every moment
-exist. A mean that does not exist is infinite, not \code{NaN}, if the variable is bounded on one side.
+Limits can make a moment exist. A variable with two finite limits has all its moments, and lets
+the other variables have moments of one order higher. A limit in the direction of a variable's
+skew makes every moment exist. A mean that does not exist is infinite, not \code{NaN}, if the variable
+is bounded on one side.
 
 Beyond its table, the tail of a \code{\link[=mix_custom]{mix_custom()}} law is extrapolated as a power law. If more than a
 millionth of a moment comes from beyond the table, there is a \code{scalemix_warning_accuracy}.

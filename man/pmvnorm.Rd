@@ -67,8 +67,8 @@ if \code{corr} is not given. Without either, the identity.}
 
 \item{keepAttr}{Logical: whether to attach the error and the message.}
 
-\item{seed}{\code{NULL}, or a seed as for \code{\link[=set.seed]{set.seed()}}: a whole number, or a time such as
-\code{Sys.time()}. It picks another randomisation, and leaves R's generator alone.}
+\item{seed}{\code{NULL}, or a seed as for \code{\link[=set.seed]{set.seed()}}: a number, or a time such as \code{Sys.time()}. It
+picks another randomisation, and leaves R's generator alone.}
 
 \item{...}{Arguments of \code{\link[=GenzBretz]{GenzBretz()}}, which then replaces \code{algorithm}.}
 
@@ -121,7 +121,8 @@ cases:
 \itemize{
 \item there are up to six variables;
 \item there are up to eight, and none has two finite limits, as for binary responses;
-\item the matrix has one of the quicker structures in \code{\link[=GenzBretz]{GenzBretz()}}, such as one factor or AR(1).
+\item the matrix has one of the structures in \code{\link[=GenzBretz]{GenzBretz()}} and its quadrature is about as quick as
+the lattice rule, as it is for one factor or AR(1).
 }
 
 In these cases the matrix must not be nearly singular, and the row's probability must be above

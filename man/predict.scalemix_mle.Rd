@@ -65,8 +65,8 @@ for new responses, or \code{"conditional"}.}
 
 \item{nsim}{Whole number: how many data sets to simulate.}
 
-\item{seed}{\code{NULL}, or a number for \code{\link[=set.seed]{set.seed()}}; the state of R's generator is then restored
-afterwards.}
+\item{seed}{\code{NULL}, or a number or a time for \code{\link[=set.seed]{set.seed()}}; the state of R's generator is then
+restored afterwards.}
 }
 \value{
 \code{predict()} gives a matrix with a column for each response, or a vector if the response

@@ -58,8 +58,8 @@ not given. Without either, the identity.}
 
 \item{trace}{Logical: whether to print each quantile with its error.}
 
-\item{seed}{\code{NULL}, or a seed as for \code{\link[=set.seed]{set.seed()}}: a whole number, or a time such as
-\code{Sys.time()}. It picks another randomisation, and leaves R's generator alone.}
+\item{seed}{\code{NULL}, or a seed as for \code{\link[=set.seed]{set.seed()}}: a number, or a time such as \code{Sys.time()}. It
+picks another randomisation, and leaves R's generator alone.}
 
 \item{...}{Arguments of \code{\link[=GenzBretz]{GenzBretz()}}, which then replaces \code{algorithm}.}
 
@@ -69,10 +69,10 @@ not given. Without either, the identity.}
 with \code{"shifted"} it is the location.}
 }
 \value{
-A list of \code{quantile} and \code{f.quantile}, the fitted probability there less \code{p}, which is
-zero. Its attribute \code{"message"} is \code{"Normal Completion"}, or gives the error if that exceeds
-\code{ptol}. For one variable, as in 'mvtnorm', \code{f.quantile} is the one-sided probability and there
-is no message.
+A list of \code{quantile} and \code{f.quantile}, which is always 0 and is kept for compatibility.
+Its attribute \code{"message"} is \code{"Normal Completion"}, or gives the error if that exceeds \code{ptol}.
+For one variable, as in 'mvtnorm', \code{f.quantile} is the one-sided probability and there is no
+message.
 }
 \description{
 An equicoordinate quantile is the one limit, common to all variables, that gives a rectangle the

@@ -42,8 +42,8 @@ above it, and \code{"both.tails"} for all within plus or minus it.}
 
 \item{algorithm}{A result of \code{\link[=GenzBretz]{GenzBretz()}}, \code{\link[=Miwa]{Miwa()}} or \code{\link[=TVPACK]{TVPACK()}}.}
 
-\item{seed}{\code{NULL}, or a seed as for \code{\link[=set.seed]{set.seed()}}: a whole number, or a time such as
-\code{Sys.time()}. It picks another randomisation, and leaves R's generator alone.}
+\item{seed}{\code{NULL}, or a seed as for \code{\link[=set.seed]{set.seed()}}: a number, or a time such as \code{Sys.time()}. It
+picks another randomisation, and leaves R's generator alone.}
 }
 \value{
 A numeric vector, with the names and dimensions of \code{p}; or with a value for each row.

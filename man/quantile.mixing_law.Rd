@@ -42,8 +42,8 @@
 \code{quantile()} gives quantiles of \eqn{W}. \code{plot()} draws its density, and each atom as a stem as
 high as its probability. It can shade the equal-probability strata from which
 \code{dscalemix(method = "rrs")} takes one draw each. A law that spans orders of magnitude gets a
-logarithmic axis, on which the density is that of \eqn{\log W}. Pass \code{log = ""} or \code{log = "x"} to
-choose the axis yourself.
+logarithmic axis, on which the density is that of \eqn{\log W}{log W}. Pass \code{log = ""} or
+\code{log = "x"} to choose the axis yourself.
 }
 \examples{
 mix_t(1)

@@ -41,8 +41,8 @@ the \code{"Kshirsagar"} density).}
 \code{"Kshirsagar"} it is the non-centrality, added before, and the density comes from quadrature
 (see \code{\link[=dscalemix]{dscalemix()}}).}
 
-\item{...}{For \code{rmvt()}, further arguments of \code{\link[=rmvnorm]{rmvnorm()}}, other than \code{mean}. \code{dmvt()} takes
-none, and its \code{na} must be named in full.}
+\item{...}{For \code{rmvt()}, further arguments of \code{\link[=rmvnorm]{rmvnorm()}}, other than \code{mean}; \code{empirical} needs
+\code{df = Inf}. \code{dmvt()} takes none, and its \code{na} must be named in full.}
 
 \item{x}{Numeric matrix or data frame with one observation a row, or a vector for one. If
 \code{sigma} is given and has one variable, a vector is a column. A row with an infinite value has

@@ -94,10 +94,11 @@ Laplace and \code{\link[=mix_gig]{mix_gig()}} have one without \code{ncp}, and t
 \item \code{"integrate"} is quadrature around the integrand's peaks, to 1e-9 in the log density.
 \item \code{"shift"} is a trapezoid rule around the peaks, whose nodes are shifted by one uniform random
 number. It is by far the most accurate of the random methods; \code{vignette("density-estimation")}
-measures it. A law's atoms are summed exactly, and each smooth piece has a rule of its own. At
-the default nodes the error in the log density is usually far below 1e-5, and below 1e-4 for a
-custom law of up to a dozen pieces. It can be larger in one dimension, if a large \code{ncp} and an
-opposing \code{skew} give the integrand of a very diffuse law two peaks.
+measures it. A law's atoms are summed exactly, and each smooth piece of its density, between
+jumps or kinks, has a rule of its own. At the default nodes the error in the log density is
+usually far below 1e-5, and below 1e-4 for a custom law of up to a dozen pieces. It can be
+larger in one dimension, if a large \code{ncp} and an opposing \code{skew} give the integrand of a very
+diffuse law two peaks.
 \item \code{"rrs"} is the random Riemann sum of Muchmore and Marjoram, with one draw of \eqn{W} from each
 of \code{nodes} equal-probability strata. Its variance never exceeds that of \code{"mc"}.
 \item \code{"mc"} is the mean over \code{nodes} independent draws of \eqn{W}.

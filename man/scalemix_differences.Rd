@@ -28,7 +28,7 @@ your \code{tol} does not allow. A smaller flaw is accepted without a warning whe
    A zero variance \tab noise may be added \tab the column equals its mean \cr
    \code{"svd"} with \code{checkSymmetry = FALSE} \tab both triangles are read \tab the lower triangle is read \cr
    \code{n = 0} \tab an error \tab a matrix with no rows \cr
-   A fractional \code{n} \tab rounded down, or a warning \tab rounded down, or an error in its place \cr
+   A fractional \code{n} \tab rounded down, or refused \tab the same, with a clear error \cr
    \code{n} within 1e-9 below a whole number \tab rounded down \tab rounded up \cr
    A mean or a matrix for each row \tab an error \tab one draw from each \cr
    Names of the mean and \code{sigma} in different orders \tab ignored \tab a warning \cr
@@ -60,7 +60,7 @@ also gives the wrong covariance; 1.4-2 does not.
    Asymmetry that changes the log density by 0.1 \tab uses the upper triangle \tab averages the two \cr
    Material asymmetry, in small units \tab no warning \tab the same value, and a warning \cr
    Inf in \code{x}, the mean or a variance \tab 0, NaN or Inf \tab 0 \cr
-   NA or NaN in \code{sigma} \tab 0 or NA \tab NA or NaN \cr
+   NA or NaN in \code{sigma} \tab 0, NA or an error \tab NA or NaN \cr
    A vector \code{x} with a \code{sigma} of one variable \tab an error \tab a density for each value \cr
    A negative \code{df} \tab NaN, with a warning \tab an error \cr
    \code{x} a data frame with automatic row names \tab names \code{"1"}, \code{"2"}, ... \tab no names \cr

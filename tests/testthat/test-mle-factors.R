@@ -79,6 +79,21 @@ test_that("loadings that grow to reach one row are not taken for related columns
   expect_identical(try_fit(factor_case(143), "vg", trial_drifts$none, factors = 4)$status, "silent")
 })
 
+test_that("a plane through the few rows that have some variables together is no maximum", {
+  skip_on_cran()
+  withr::local_seed(1)
+  found <- replicate(8, {
+    x <- replace(matrix(rnorm(160), 20), runif(160) < 0.3, NA)
+    own <- try_fit(list(x = x), "normal", trial_drifts$none, factors = 3)
+    if (!is.null(own$fit)) {
+      expect_lt(abs(density_sum(own$fit, coef(own$fit, flat = FALSE)) - own$loglik), 1e-4)
+    }
+    toString(own$condition$message)
+  })
+  expect_match(found, "^$|observed together in too few rows")
+  expect_match(found, "observed together", all = FALSE)
+})
+
 test_that("with fewer rows than variables, a portfolio is near the least variance", {
   withr::local_seed(1)
   p <- 300

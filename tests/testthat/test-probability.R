@@ -28,7 +28,11 @@ test_that("a call is repeatable, on any threads, and leaves the generator alone"
   expect_identical(run(seed = 1), run(seed = 1))
   expect_identical(run(seed = .POSIXct(1.7e9 + 0.6)), run(seed = 1.7e9))
   expect_identical(run(seed = .POSIXct(2^31 + 5)), run(seed = 5))
-  expect_identical(run(seed = as.Date("1970-01-08")), run(seed = 7))
+  expect_identical(run(seed = as.Date("1969-12-25")), run(seed = -7))
+  normal <- mv_dist(mix_normal(), 0, 1)
+  for (seed in list(7.5, as.POSIXlt(.POSIXct(7)))) {
+    expect_identical(c(simulate(normal, seed = seed)), c(simulate(normal, seed = 7)))
+  }
   expect_false(exists(".Random.seed", globalenv()))
 })
 

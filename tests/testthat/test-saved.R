@@ -43,7 +43,9 @@ test_that("objects saved by 0.3.0 open whole, and seeds give the draws that they
   }
   # A fit holds its data and its prior, so that it can be made again, or go on.
   for (fit in objects$maxima) expect_gt(update(fit)$loglik, fit$loglik - 1e-6)
-  for (fit in objects$posteriors) expect_identical(brief(update(fit, init = fit))$warmup, 0L)
+  for (fit in objects$posteriors) {
+    expect_identical(brief(update(fit, init = fit, warmup = 0))$resume$plan, fit$resume$plan)
+  }
 })
 
 test_that("a run of fit_scalemix() saved by 0.2.0 goes on, in the posterior of a new one", {

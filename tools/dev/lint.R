@@ -31,4 +31,10 @@ cat(length(files), "R files,", length(lints), "lints\n")
 indexed <- unlist(lapply(yaml::read_yaml("_pkgdown.yml")$reference, `[[`, "contents"))
 unindexed <- setdiff(sub("[.]Rd$", "", list.files("man", "[.]Rd$")), indexed)
 writeLines(sprintf("_pkgdown.yml: the reference index lacks %s", unindexed))
-quit(status = length(lints) + length(unindexed) > 0)
+
+# A second definition would replace the first in silence.
+code <- unlist(lapply(list.files("R", full.names = TRUE), readLines))
+defined <- sub(" <- .*", "", grep("^[^ #]+ <- ", code, value = TRUE))
+repeated <- defined[duplicated(defined)]
+writeLines(sprintf("R/ defines %s twice", repeated))
+quit(status = length(lints) + length(unindexed) + length(repeated) > 0)

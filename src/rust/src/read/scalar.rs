@@ -73,7 +73,7 @@ impl<'r> Arg<'r> {
     /// A number or a time, of which `set.seed()` too keeps the whole part.
     pub fn seed(&self) -> Result<'r, i64> {
         let classed = self.value.filter(|value| value.has_class());
-        let plain = classed.map(|value| self.call.r("without_time", &[&value])).transpose()?;
+        let plain = classed.map(|value| self.call.r("as_seed", &[&value])).transpose()?;
         Ok(self.as_if(plain.or(self.value)).whole_or_cut(-MOST_INTEGER, MOST_INTEGER, |_| true)?
             as i64)
     }

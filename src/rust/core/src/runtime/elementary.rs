@@ -313,7 +313,9 @@ mod tests {
         ln_all(&mut values);
         for (&x, value) in arguments.iter().zip(values) {
             assert!(close(value, x.ln()), "ln({x}) = {value}");
-            assert!(close(ln_1p::<Portable>(x), x.ln_1p()), "ln_1p({x})");
+            // MinGW's own `ln_1p` leaves out this correction for the rounding of the sum.
+            let (sum, own) = (1.0 + x, ln_1p::<Portable>(x));
+            assert!(close(own, sum.ln() + (x - (sum - 1.0)) / sum), "ln_1p({x})");
         }
     }
 

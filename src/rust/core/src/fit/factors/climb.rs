@@ -10,6 +10,7 @@ use crate::fit::model::weighted_quantile;
 use crate::fit::refusal::Collapse;
 use crate::linalg::{column, dot, times};
 use crate::Result;
+use std::cmp::Ordering;
 
 #[derive(Clone)]
 pub struct End {
@@ -115,12 +116,37 @@ impl Search<'_> {
         (first, near().count(), near().map(|row| sample.gain(sample.weight(row))).sum())
     }
 
+    /// The variables of least conditional variance, one more than the factors, if so few distinct
+    /// rows have them all that a plane passes through those. The likelihood is unbounded toward it,
+    /// and a search stalls long before it gets there.
+    fn seldom_together(&self, at: &Evaluation, shares: &[f64]) -> Option<Collapse> {
+        const SMALL: f64 = 1e-4;
+        let (sample, k) = (self.sample, at.point.loadings.ncols());
+        let mut columns = Vec::from_iter(0..shares.len());
+        columns.sort_by(|&a, &b| shares[a].total_cmp(&shares[b]));
+        columns.truncate(k + 1);
+        (shares[columns[0]] < SMALL && k > 0).then_some(())?;
+        columns.sort_unstable();
+        let entries = |row: usize| Vec::from_iter(columns.iter().map(|&j| sample.column(j)[row]));
+        let mut rows = Vec::from_iter((0..sample.rows()).map(entries));
+        rows.retain(|own| own.iter().all(|entry| !entry.is_nan()));
+        let count = rows.len();
+        rows.sort_by(|a, b| a.partial_cmp(b).unwrap_or(Ordering::Equal));
+        rows.dedup();
+        (1..=k + sample.terms()).contains(&rows.len()).then_some(Collapse::Plane { columns, count })
+    }
+
     fn collapse(&self, at: &Evaluation, stop: SearchEnd) -> Option<Collapse> {
         /// A search that fails with so small a conditional variance was on its way to zero.
         const SHRUNKEN: f64 = 1e-8;
         const ON_A_ROW: f64 = 1e-8;
         let (shares, nearest) = (at.conditional_shares(), at.nearest().1);
         let least = shares.iter().copied().fold(1.0, f64::min);
+        if let Some(plane) =
+            (stop != SearchEnd::Converged).then(|| self.seldom_together(at, &shares)).flatten()
+        {
+            return Some(plane);
+        }
         if stop == SearchEnd::Collapsed || (stop != SearchEnd::Converged && least < SHRUNKEN) {
             // The loadings may have grown instead, to reach rows whose `W` vanishes.
             let variance = |j| at.projection.conditional_variance(j) * at.member.scale().powi(2);

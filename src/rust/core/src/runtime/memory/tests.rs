@@ -128,6 +128,7 @@ fn containers_find_their_group() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "a file's name cannot hold these")]
 fn paths_may_hold_spaces_colons_and_backslashes() {
     let mount = r"9 8 0:3 /a\134x2db /my\040groups rw - cgroup2 none rw";
     Machine::new(r"0::/a\x2db/c:d", mount).v2("/my groups/c:d", 300, 100).leaves(200.0);
