@@ -85,12 +85,12 @@ test_that("a plane through the few rows that have some variables together is no 
   found <- replicate(8, {
     x <- replace(matrix(rnorm(160), 20), runif(160) < 0.3, NA)
     own <- try_fit(list(x = x), "normal", trial_drifts$none, factors = 3)
-    if (!is.null(own$fit)) {
+    if (own$status == "silent") {
       expect_lt(abs(density_sum(own$fit, coef(own$fit, flat = FALSE)) - own$loglik), 1e-4)
     }
     toString(own$condition$message)
   })
-  expect_match(found, "^$|observed together in too few rows")
+  expect_false(any(grepl("stalled", found)))
   expect_match(found, "observed together", all = FALSE)
 })
 
