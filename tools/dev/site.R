@@ -6,7 +6,7 @@ unlink(c(stage, file.path(work, "site")), recursive = TRUE)
 dir.create(stage)
 pages <- c("README.md", "CONTRIBUTING.md", "docs/benchmarks.md")
 sources <- c(
-  "DESCRIPTION", "NAMESPACE", "NEWS.md", "LICENSE.md", "_pkgdown.yml", "man", "vignettes"
+  "DESCRIPTION", "NAMESPACE", "NEWS.md", "LICENSE", "LICENSE.md", "_pkgdown.yml", "man", "vignettes"
 )
 stopifnot(file.copy(c(pages, sources), stage, recursive = TRUE))
 
