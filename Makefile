@@ -8,7 +8,7 @@ export PATH := $(PATH):$(HOME)/.cargo/bin
 SETUP := sh tools/dev/setup.sh
 CARGO := --locked --manifest-path src/rust/Cargo.toml
 TEST_PACKAGES := testthat withr mvtnorm MASS Matrix tibble mcmc posterior coda future parallelly multcomp sandwich \
-	sn loo haven numDeriv bayesplot bit64 boot broom car data.table emmeans generics lmtest mice spam survival xts
+	AER sn loo haven numDeriv bayesplot bit64 boot broom car data.table emmeans generics lmtest mice spam survival xts
 TEST_TOOLS := $(TEST_PACKAGES) $(if $(filter Linux,$(shell uname -s)),apt:strace=strace)
 LINT_TOOLS := lintr yaml
 DIST_TOOLS := knitr rmarkdown Matrix posterior broom car emmeans lmtest mice sandwich apt:pandoc=pandoc apt:xz-utils=xz
