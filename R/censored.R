@@ -146,7 +146,7 @@ from_survival <- function(value, name) {
   between <- which(status == 3)
   upper <- replace(replace(time, which(status == 0), Inf), between, value[between, 2L])
   pairs <- complex(real = replace(time, which(status == 2), -Inf), imaginary = upper)
-  check_censored(new_censored(cbind(replace(pairs, is.na(pairs), NA))))
+  check_censored(new_censored(cbind(replace(pairs, is.na(pairs), NA_complex_))))
 }
 
 #' @param value Any object.

@@ -10,7 +10,9 @@ NULL
 #' @param caller Function: the one that asks for `coef()`.
 #' @noRd
 refuse_qdrg <- function(caller) {
-  if (isNamespaceLoaded("emmeans") && identical(caller, emmeans::qdrg)) {
+  # Later versions of emmeans call from a default method.
+  own <- function(name) identical(caller, get0(name, asNamespace("emmeans"), inherits = FALSE))
+  if (isNamespaceLoaded("emmeans") && (own("qdrg") || own("qdrg.default"))) {
     abort("argument", "`qdrg()` cannot read this `object`. Give it to `emmeans()` or `ref_grid()`.")
   }
 }

@@ -126,7 +126,7 @@ test_that("marginal means and contrasts are those of lm(), with one response or 
     means <- summary(emmeans::emmeans(posterior, ~day, mode = type), point.est = mean)
     expect_numbers(means$emmean, predict(posterior, new, type))
   }
-  expect_refused(emmeans::qdrg(object = fit, data = breaks), "qdrg")
+  expect_refused(emmeans::qdrg(object = fit, data = breaks, link = "identity"), "qdrg")
 })
 
 test_that("car's tests and factors are those of lm()", {
