@@ -21,6 +21,12 @@ pub const ON_A_ROW: f64 = 1e-8;
 
 /// A density that falls from its centre as a power of the distance below this is nearly a pole.
 const NEAR_POLE: f64 = 0.2;
+/// The rise of such a density, between these distances.
+const NEAR_POLE_RISE: (f64, [f64; 2]) = (0.35, [0.1, 0.01]);
+
+fn rises_like_a_pole(mixing: &Mixing, dimension: usize) -> bool {
+    CentreShape::rise(mixing, dimension, NEAR_POLE_RISE.1) > NEAR_POLE_RISE.0
+}
 
 impl FitProblem<'_> {
     /// The collapse that a search ended in, if it did.
@@ -85,12 +91,15 @@ impl FitProblem<'_> {
     /// them it is that of `W`, or under `skew` alone that of `W^2`. A free law that is near such a
     /// pole can go on to it.
     pub(crate) fn has_pole_at_limit(&self, mixing: &Mixing) -> bool {
-        /// The rise of a density that falls from its centre as the power [`NEAR_POLE`].
-        const STEEP: f64 = 0.35;
         let dimension = self.sample.variables() + usize::from(!self.form.drifts[0]);
         mixing.law().origin_index() < dimension as f64 - 1e-9
-            || (!self.axes().is_empty()
-                && CentreShape::rise(mixing, dimension, [0.1, 0.01]) > STEEP)
+            || (!self.axes().is_empty() && rises_like_a_pole(mixing, dimension))
+    }
+
+    /// Whether a row is on a peak that rises as a pole does, however that is rounded off.
+    pub(crate) fn is_on_rounded_pole(&self, Evaluation { member, sums, .. }: &Evaluation) -> bool {
+        sums.nearest < ON_A_ROW * member.scale().powi(2)
+            && rises_like_a_pole(&member.mixing, self.sample.exact_variables())
     }
 
     /// Whether a maximum's peak is so narrow that no search can try all the rows that it may be on.

@@ -5,6 +5,7 @@ use super::objective::{LocalMaximum, Search, SearchEnd};
 use super::problem::{FitProblem, FINE_DISTANCE, LIGHT_DF};
 use crate::density::Precision;
 use crate::fit::model::FitPoint;
+use crate::fit::refusal::Collapse;
 use crate::Result;
 
 impl<'a> FitProblem<'a> {
@@ -44,7 +45,12 @@ impl<'a> FitProblem<'a> {
     }
 
     /// The highest sound fit of the fixed laws that lie between a start and the collapse it led to.
-    fn highest_on_the_way(&self, start: &FitPoint, end: &FitPoint) -> Result<f64> {
+    fn highest_on_the_way(
+        &self,
+        start: &FitPoint,
+        end: &FitPoint,
+        collapse: &Collapse,
+    ) -> Result<f64> {
         const STRIDE: f64 = 0.25;
         const MOST_STRIDES: f64 = 16.0;
         let gaps: Vec<f64> = end.law.iter().zip(&start.law).map(|(to, from)| to - from).collect();
@@ -53,7 +59,12 @@ impl<'a> FitProblem<'a> {
         let (mut point, mut height) = (start.clone(), f64::NEG_INFINITY);
         for _ in 0..strides as usize {
             let member = self.member(point)?.filter(|member| member.stop == SearchEnd::Converged);
-            let Some(member) = member else { break };
+            // Its gain would be the pole's own, which any data give.
+            let has_arrived = |own: &LocalMaximum| {
+                matches!(collapse, Collapse::Pole { .. })
+                    && self.is_on_rounded_pole(&own.evaluation)
+            };
+            let Some(member) = member.filter(|own| !has_arrived(own)) else { break };
             (height, point) = (height.max(member.merit(self.sample)), member.evaluation.point);
             point.law.iter_mut().zip(&gaps).for_each(|(at, gap)| *at += STRIDE * gap / length);
         }
@@ -70,7 +81,7 @@ impl<'a> FitProblem<'a> {
         let mut steps = self.most_steps;
         let Some(end) = self.end_of(&search, start.clone(), &mut steps)? else { return Ok(false) };
         if let Some(collapse) = self.collapse(&end)? {
-            let passed = self.highest_on_the_way(&start, &end.evaluation.point)?;
+            let passed = self.highest_on_the_way(&start, &end.evaluation.point, &collapse)?;
             found.failures.push(FailedClimb { collapse, start, passed });
             return Ok(true);
         }
