@@ -42,9 +42,9 @@
 #' whatever the data. The density of a variance gamma with `lambda < (p + 1) / 2` has an infinite
 #' slope at its centre. Its regression can pass exactly through as many rows as it has terms, and
 #' the contribution of those rows grows without bound as `lambda` falls to `p / 2`. So 1 is
-#' subtracted from its log likelihood for each term. A solution on the way to a singular `sigma`
-#' with an unbounded likelihood has the same penalty, plus 2. The penalties only rank the
-#' candidates, and are not part of `logLik()`.
+#' subtracted from its log likelihood for each term, and likewise for a law that is nearly such a
+#' variance gamma. A solution on the way to a singular `sigma` with an unbounded likelihood has the
+#' same penalty, plus 2. The penalties only rank the candidates, and are not part of `logLik()`.
 #'
 #' @section Errors and warnings:
 #' If there is no regular maximum, one of these conditions names the cause.

@@ -120,9 +120,9 @@ Two kinds of solution are penalised in this comparison, because their likelihood
 whatever the data. The density of a variance gamma with \code{lambda < (p + 1) / 2} has an infinite
 slope at its centre. Its regression can pass exactly through as many rows as it has terms, and
 the contribution of those rows grows without bound as \code{lambda} falls to \code{p / 2}. So 1 is
-subtracted from its log likelihood for each term. A solution on the way to a singular \code{sigma}
-with an unbounded likelihood has the same penalty, plus 2. The penalties only rank the
-candidates, and are not part of \code{logLik()}.
+subtracted from its log likelihood for each term, and likewise for a law that is nearly such a
+variance gamma. A solution on the way to a singular \code{sigma} with an unbounded likelihood has the
+same penalty, plus 2. The penalties only rank the candidates, and are not part of \code{logLik()}.
 }
 
 \section{Errors and warnings}{

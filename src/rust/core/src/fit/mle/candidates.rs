@@ -52,8 +52,15 @@ impl LocalMaximum {
         let Evaluation { member, sums, .. } = &self.evaluation;
         let is_spike =
             member.mixing.law().origin_index() < sample.exact_variables() as f64 + 1.0 - 1e-9;
-        let is_charged = is_spike && sums.nearest < ON_A_ROW * member.scale().powi(2);
-        sums.ln_likelihood - f64::from(is_charged) * sample.terms() as f64 / sample.gain(1.0)
+        match is_spike && sums.nearest < ON_A_ROW * member.scale().powi(2) {
+            true => self.charged(sample),
+            false => sums.ln_likelihood,
+        }
+    }
+
+    /// The log likelihood, less 1 for each term.
+    pub fn charged(&self, sample: &FitData) -> f64 {
+        self.ln_likelihood() - sample.terms() as f64 / sample.gain(1.0)
     }
 
     pub fn by_merit(&self, other: &Self, sample: &FitData) -> Ordering {

@@ -59,13 +59,13 @@ impl<'a> FitProblem<'a> {
         let (mut point, mut height) = (start.clone(), f64::NEG_INFINITY);
         for _ in 0..strides as usize {
             let member = self.member(point)?.filter(|member| member.stop == SearchEnd::Converged);
-            // Its gain would be the pole's own, which any data give.
-            let has_arrived = |own: &LocalMaximum| {
-                matches!(collapse, Collapse::Pole { .. })
-                    && self.is_on_rounded_pole(&own.evaluation)
-            };
-            let Some(member) = member.filter(|own| !has_arrived(own)) else { break };
-            (height, point) = (height.max(member.merit(self.sample)), member.evaluation.point);
+            let Some(member) = member else { break };
+            // On the way to a pole, one that is rounded off is charged as the pole's own spike is.
+            let is_spike = matches!(collapse, Collapse::Pole { .. })
+                && self.is_on_rounded_pole(&member.evaluation);
+            let merit =
+                if is_spike { member.charged(self.sample) } else { member.merit(self.sample) };
+            (height, point) = (height.max(merit), member.evaluation.point);
             point.law.iter_mut().zip(&gaps).for_each(|(at, gap)| *at += STRIDE * gap / length);
         }
         Ok(height)
