@@ -24,7 +24,6 @@ report_memory <- function(label, work, data) {
 # This comes first, since memory that other work has freed would hide it.
 wide <- heavy(2000, 100)
 large <- mle_scalemix(wide)
-report_memory("`summary()` at 2000 x 100", function() summary(large), wide)
 
 section("Maximum likelihood")
 race("t, stock returns", function() mle_scalemix(returns), trob(returns), 1)
