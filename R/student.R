@@ -37,8 +37,7 @@ dmvt <- function(x, delta = rep(0, p), sigma = diag(p), df = 1, log = TRUE, type
 #' @inheritParams rmvnorm
 #' @param ... Anything else, which is an error.
 #' @noRd
-draw_options <- function(method, pre0.9_9994 = FALSE, checkSymmetry = TRUE, rnorm,
-                         empirical = FALSE, tol = 1e-6, ...) {
+draw_options <- function(method, pre0.9_9994, checkSymmetry, rnorm, empirical, tol, ...) {
   if (...length() > 0L) {
     if ("mean" %in% ...names()) {
       abort("argument", "`mean` is not an argument of the t; give its location as `delta`.")

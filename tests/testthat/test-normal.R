@@ -88,6 +88,27 @@ test_that("without the symmetry check, the peer's triangle is read", {
   expect_as_peer("dmvnorm", c(1, 2), sigma = lopsided, checkSymmetry = FALSE)
 })
 
+test_that("the defaults that rmvnorm shows are those that it and rmvt use", {
+  shown <- lapply(formals(rmvnorm)[-(1:3)], eval)
+  outcome <- function(draw, sigma, options) {
+    withr::local_seed(1)
+    tryCatch(do.call(draw, c(list(5, sigma = sigma), options)), condition = conditionMessage)
+  }
+  # One that is not symmetric, and some on either side of `tol`.
+  sigmas <- c(
+    list(matrix(c(2, 1, 1, 3), 2), matrix(c(2, 1, 0, 3), 2)),
+    lapply(c(0.9, 1.1) * shown$tol, function(flaw) matrix(1 + c(-1, 1, 1, -1) * flaw, 2))
+  )
+  for (draw in c(rmvnorm, rmvt)) {
+    for (sigma in sigmas) {
+      expect_identical(outcome(draw, sigma, list()), outcome(draw, sigma, shown))
+      expect_identical(outcome(draw, sigma, shown["method"]), outcome(draw, sigma, shown))
+    }
+    expect_false(is.character(outcome(draw, sigmas[[3]], list())))
+    expect_true(is.character(outcome(draw, sigmas[[4]], list())))
+  }
+})
+
 test_that("mvrnorm gives MASS's draws, shapes and names", {
   for (p in c(1, 2, 6, 40)) {
     for (n in c(1, 35)) expect_as_peer("mvrnorm", n, seq_len(p), random_sigma(p), peer = "MASS")

@@ -31,6 +31,7 @@ struct DrawSettings<'r> {
 }
 
 impl<'r> DrawSettings<'r> {
+    /// The defaults that `rmvnorm()` shows in R, which are not evaluated, to save time.
     const DEFAULT: Self = Self {
         root_kind: CompatibleRoot::Eigen,
         by_row: true,
@@ -51,13 +52,14 @@ impl<'r> DrawSettings<'r> {
             ("chol", CompatibleRoot::Chol),
         ];
         let flag = |arg: Arg<'r>, default| arg.if_given().map_or(Ok(default), |own| own.flag());
+        let usual = Self::DEFAULT;
         Ok(Self {
             root_kind: method.choice(&methods)?.1,
-            by_row: !flag(by_column, false)?,
-            check_symmetry: flag(check, true)?,
-            rnorm: None,
-            empirical: flag(empirical, false)?,
-            tol: tol.if_given().map_or(Ok(DEFAULT_TOL), |own| own.number(0.0, f64::INFINITY))?,
+            by_row: !flag(by_column, !usual.by_row)?,
+            check_symmetry: flag(check, usual.check_symmetry)?,
+            rnorm: usual.rnorm,
+            empirical: flag(empirical, usual.empirical)?,
+            tol: tol.if_given().map_or(Ok(usual.tol), |own| own.number(0.0, f64::INFINITY))?,
         })
     }
 

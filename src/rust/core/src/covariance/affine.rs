@@ -35,6 +35,7 @@ impl Affine<'_> {
         ensure_memory(3 * p * p.max(self.matrix.nrows()))?;
         let (whitener, product) =
             (self.factor.map(|own| Whitener::new(own.into())), Product::new(self.matrix));
+        whitener.iter().try_for_each(|own| own.pack(runner))?;
         let each = product.nanoseconds() + whitener.as_ref().map_or(0.0, Whitener::nanoseconds);
         let packed = Packed { x, whitener, product, centre: self.centre };
         let tile = || packed.whitener.as_ref().map_or_else(|| vec![Strip::ZERO; p], Whitener::tile);

@@ -7,7 +7,7 @@
 
 use super::ordering::{Constraint, Separation};
 use crate::linalg::cholesky::{factor_in_place, solve_factored};
-use crate::linalg::{column, dot, simd_add_scaled, times_transposed};
+use crate::linalg::{column, dot, multiply_rows, times_transposed};
 use crate::runtime::{dispatch, Runner, Simd};
 use crate::special::normal_interval::{ln_mass_of_all, moments_all};
 use crate::{Matrix, Result};
@@ -93,8 +93,8 @@ dispatch!(fn multiply = multiply_kernel(matrix: &Matrix, vector: &[f64], product
 #[inline(always)]
 fn multiply_kernel<S: Simd>(matrix: &Matrix, vector: &[f64], product: &mut [f64]) {
     product.fill(0.0);
-    for (j, &entry) in vector.iter().enumerate() {
-        simd_add_scaled::<S>(product, entry, column(matrix, j));
+    if !vector.is_empty() {
+        multiply_rows::<S>(matrix, vector, product);
     }
 }
 
