@@ -51,6 +51,25 @@ test_that("an indefinite slice spoils its own row alone, and the warning names t
   }
 })
 
+test_that("an indefinite or overflowed matrix gives censored rows a density of zero too", {
+  withr::local_seed(1)
+  for (sigma in c(indefinite_correlations(14), list(matrix(-1), diag(c(1, Inf))))) {
+    upper <- matrix(rnorm(3 * nrow(sigma)), 3)
+    x <- mv_censored(replace(upper, 1:2, c(-Inf, upper[2] - 1)), upper)
+    density_of <- function(density, ...) {
+      expect_warning(value <- density(x, sigma = sigma, ...), "0 everywhere")
+      value
+    }
+    expect_identical(density_of(dscalemix, mix_normal()), numeric(3))
+    expect_identical(density_of(dmvlaplace, log = TRUE), rep(-Inf, 3))
+    expect_identical(
+      density_of(dscalemix, mix_t(3), method = "shift", se = TRUE),
+      structure(numeric(3), se = numeric(3))
+    )
+    expect_identical(expect_silent(loglik_scalemix(x, mix_t(3), sigma = sigma)), -Inf)
+  }
+})
+
 test_that("the score has the likelihood's value where it has no gradient", {
   skip_on_cran()
   withr::local_seed(1)

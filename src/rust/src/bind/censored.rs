@@ -89,16 +89,13 @@ fn evaluate_censored<'r>(
         warn_of_table(call, &table)
     });
     match found {
-        Err(Failure::Core(error, _)) if request.quiet && is_impossible(model, &error) => {
+        // The plain rows' pass has written zero for every row, and given any warning.
+        Err(Failure::Core(error, _)) if model.sigma.is_infeasible(&error) => Ok(()),
+        Err(Failure::Core(Error::Singular { .. }, _)) if request.quiet => {
             out.iter_mut().step_by(width).for_each(|value| *value = f64::NEG_INFINITY);
             Ok(())
         }
         Err(Failure::Core(Error::Singular { .. }, _)) => Err(Failure::CensoredSingular {}),
         other => other,
     }
-}
-
-/// Whether an error says that sigma is no positive definite matrix, as a sampler may propose.
-fn is_impossible(model: &LawArguments, error: &Error) -> bool {
-    matches!(error, Error::Singular { .. }) || model.sigma.is_infeasible(error)
 }
