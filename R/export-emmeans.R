@@ -38,7 +38,7 @@ recover_data_fit <- function(object, data = NULL, params = NULL, ...) {
     data <- structure(own[is_column], class = "data.frame", row.names = seq_len(given_rows(model)))
     data <- droplevels(data[row_positions(model), , drop = FALSE])
   }
-  call <- call("mle_scalemix", with_response_constants(model))
+  call <- call("mle_scalemix", transformation_formula(model))
   found <- emmeans::recover_data(
     call, terms, NULL, data = data, params = c(params, "pi", names(own)[!is_column]),
     frame = model$frame, ...
@@ -49,16 +49,34 @@ recover_data_fit <- function(object, data = NULL, params = NULL, ...) {
   found
 }
 
-#' The formula, with the values of the response's constants. emmeans reads a transformation from it,
-#' and would look for those in the workspace.
+#' The formula from which emmeans reads a transformation
+#'
+#' emmeans takes every function on the left side as one, and applies it to all responses. So that
+#' side keeps only a transformation that they share. It has the values of its constants, which
+#' emmeans would look for in the workspace.
 #' @inheritParams less_offset
 #' @noRd
-with_response_constants <- function(model) {
+transformation_formula <- function(model) {
   formula <- stats::formula(model_terms(model))
   own <- lapply(stats::setNames(nm = all.vars(formula[[2L]])), own_variable, model = model)
   is_constant <- function(value) is.numeric(value) && !is_per_row(model, value)
-  formula[[2L]] <- with_values(formula[[2L]], Filter(is_constant, own))
+  columns <- response_codes(with_values(formula[[2L]], Filter(is_constant, own)))
+  shapes <- lapply(columns, with_values, lapply(own, function(value) quote(y)))
+  is_shared <- length(unique(shapes)) == 1L && is.null(model$levels)
+  formula[[2L]] <- if (is_shared) columns[[1L]] else quote(y)
   formula
+}
+
+#' The code of each column or limit of a response, as a list
+#' @param code A call or a name: the left side of a formula.
+#' @noRd
+response_codes <- function(code) {
+  name <- if (is.call(code)) sub(".*::", "", deparse1(code[[1L]])) else ""
+  parts <- switch(name,
+    cbind = , data.frame = , mv_censored = as.list(code)[-1L],
+    Surv = list(match.call(function(time, ...) NULL, code)$time)
+  )
+  if (is.null(parts)) list(code) else unlist(lapply(unname(parts), response_codes), FALSE)
 }
 
 #' @inheritParams recover_data_fit

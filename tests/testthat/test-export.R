@@ -234,6 +234,30 @@ test_that("emmeans undoes the transformation that was fitted", {
   }
 })
 
+test_that("emmeans undoes only a transformation that all responses share", {
+  needs("emmeans", "survival")
+  skip_on_cran()
+  cars <- transform(mtcars, is_seen = mpg < 25, above = 1.1 * mpg, one = 1)
+  back <- list(
+    list(exp, cbind(log(mpg), hp = log(hp)) ~ wt),
+    list(function(y) exp(y / 2) - 1, cbind(2 * log(mpg + 1), 2 * log(hp + 1)) ~ wt),
+    list(exp, survival::Surv(event = is_seen, time = log(mpg)) ~ wt),
+    list(function(y) y^2, mv_censored(sqrt(mpg), sqrt(above)) ~ wt),
+    list(pnorm, factor(vs) ~ wt),
+    list(identity, cbind(log(mpg), hp) ~ wt), list(identity, cbind(log(mpg), sqrt(hp)) ~ wt),
+    list(identity, survival::Surv(mpg, one * as.numeric(is_seen)) ~ wt),
+    list(identity, ordered(gear) ~ wt)
+  )
+  for (case in back) {
+    fit <- mle_scalemix(case[[2]], "normal", data = cars)
+    expect_silent(grid <- emmeans::ref_grid(fit, at = list(wt = 3)))
+    location <- c(predict(fit, data.frame(wt = 3), type = "location"))
+    expect_numbers(predict(grid, type = "response"), case[[1]](location), 1e-8)
+    notes <- attr(summary(grid, type = "response"), "mesg")
+    expect_false(any(grepl("Unknown transformation", notes)))
+  }
+})
+
 test_that("the bootstrap resamples the fit's own rows", {
   needs("car", "boot")
   fit <- mle_scalemix(Ozone ~ Wind, "normal", data = airquality, subset = Month > 5)
