@@ -44,9 +44,9 @@
 #'   a quantile function or a density.
 #' @param ncp,skew Numeric vectors, or one number for all variables: the non-centrality and the
 #'   skewness, as in [rscalemix()]. They need `mixing`.
-#' @return A list of `mean`, `sigma` and `df`, which the draw and density functions take as they
-#'   are. With several cases, `mean` has a row for each; for the t, `sigma` is then an array with a
-#'   slice `sigma[, , i]` for each.
+#' @return A list of `mean`, `sigma` and `df`. Pass the first two to [rmvnorm()] or [dmvnorm()]. For
+#'   [rmvt()] or [dmvt()], pass all three, with `mean` as `delta`. With several cases, `mean` has a
+#'   row for each; for the t, `sigma` is then an array with a slice `sigma[, , i]` for each.
 #'
 #'   With `mixing`, a list of `mean`, `sigma`, `mixing`, `ncp` and `skew`. [as_mv_dist()] takes
 #'   either list.

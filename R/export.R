@@ -6,9 +6,10 @@
 #' normal family gives the same numbers as [lm()]. For a Bayesian fit they use the posterior's means
 #' and covariance, or its draws.
 #'
-#' As for [lm()], 'sandwich' and the bootstrap treat a row of weight 2 as a single observation, and
-#' 'emmeans' holds a covariate at its unweighted mean. By contrast, `vcov(type = "sandwich")` treats
-#' that row as two observations.
+#' A fit with `weights` differs from [lm()], since they count as repeated rows: its standard errors,
+#' and `vcov(type = "sandwich")`, treat a row of weight 2 as two observations. As for [lm()],
+#' 'sandwich' and the bootstrap treat that row as a single observation, and 'emmeans' holds a
+#' covariate at its unweighted mean.
 #'
 #' @section broom and mice:
 #' * `tidy(x, conf.int, conf.level, exponentiate, effects)` has a row for each coefficient. With
@@ -42,7 +43,9 @@
 #' @section emmeans:
 #' Several responses are the levels of `rep.meas`. With `ncp` or `skew`, the mean differs from the
 #' location. The estimated marginal means are then true means, unless you ask for
-#' `mode = "location"`. Take prediction intervals from `predict()`. `qdrg()` cannot read a fit.
+#' `mode = "location"`. `type = "response"` undoes a transformation in the formula, such as `log()`,
+#' only if all responses have the same one. Take prediction intervals from `predict()`. `qdrg()`
+#' cannot read a fit.
 #'
 #' @section car and multcomp:
 #' * `Anova(mod, type, test.statistic, vcov.)` gives Wald tests of types II and III.

@@ -45,16 +45,16 @@
 #' Draws, densities, likelihoods, distances and `cov_times()` all use the structure, as do the
 #' linear maps, mean and expected shortfall of an [mv_dist()]. The result of a linear map is dense.
 #' Margins, quantiles and densities with missing entries use the structure of `sd` and `loadings`,
-#' but not that of a `precision`.
+#' but not that of a `precision`. A margin of a `precision` is computed as a linear map.
 #'
 #' Every other computation builds the dense matrix on each call, or gives an error if there are over
 #' 10,000 variables. That includes a density under a singular `sigma`.
 #'
 #' The `"chol"` root is the same matrix in whichever form `sigma` is given, so a seed gives the same
-#' draws as from a dense `sigma` of full rank. The roots `"eigen"` and `"symmetric"` are always
-#' stored as dense matrices. So is the root of an `sd` that contains a zero and has no `loadings`,
-#' if there are at most 10,000 variables. With a sparse `precision` that is not banded, `"permuted"`
-#' is often much quicker than `"chol"`.
+#' draws as from `cov_factor(sigma)`, if `sigma` has full rank. The roots `"eigen"` and
+#' `"symmetric"` are always stored as dense matrices. So is the root of an `sd` that contains a zero
+#' and has no `loadings`, if there are at most 10,000 variables. With a sparse `precision` that is
+#' not banded, `"permuted"` is often much quicker than `"chol"`.
 #'
 #' A Gibbs step draws from the normal with precision `Q` and mean `solve(Q, b)`. That is
 #' `f <- cov_factor(precision = Q)`, and then `rmvnorm(1, cov_times(f, b), f)`.

@@ -37,7 +37,8 @@ untold_caution <- function(model, entry, prior) {
   block <- if (entry$part == "law") law_labels(model$family) else entry$part
   if (!any(block %in% names(prior$blocks))) {
     words(
-      "limit", "These responses hardly tell %s, so the default prior decides. %s",
+      "limit",
+      "These responses carry little information about %s, so the default prior decides. %s",
       untold_label(model, entry), without_untold(entry)
     )
   }

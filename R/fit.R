@@ -16,8 +16,9 @@
 #' * `sigma` has a density proportional to
 #'   `det(sigma)^(-(p + 1) / 2) * exp(-tr(solve(C, sigma) + solve(sigma, C)) / 1000)`, where `C` is
 #'   `sigma` at the posterior's mode. This is Jeffreys' prior, made proper by damping it where
-#'   `sigma` is a thousand times larger or smaller than `C`. With 10 rows for each variable, it puts
-#'   the variances about 13% above their maximum likelihood values.
+#'   `sigma` is a thousand times larger or smaller than `C`. Under the normal family with no
+#'   covariates, the posterior means of the variances are about `n / (n - p - 2)` times their
+#'   maximum likelihood values.
 #' * `ncp` and `skew` are multivariate t, with 4 df, centre 0 and scale matrix `2.5^2 * sigma`.
 #' * `df`, `sdlog`, `shape`, and the `lambda` of `"vg"` are lognormal, with medians 6, 0.3, 3 and 3,
 #'   and a standard deviation of 1 in the log.

@@ -59,13 +59,13 @@
 #'   This is common for `"laplace"` with two or more variables, and for `"vg"` with
 #'   `lambda <= p / 2`. The location returned maximises a likelihood whose peak is smoothed over a
 #'   tenth of a standard deviation. The other parameters maximise the true likelihood at that
-#'   location.
-#' * `scalemix_warning_collapse` is also raised for a maximum that is only local. Heavier tails may
-#'   give a higher likelihood that rises on to a degenerate solution, or the estimated tails may be
-#'   so heavy that any exact fit to a few rows has an unbounded likelihood, or the density's peak
-#'   may be nearly infinite. The data then do not determine how heavy the tails are, so fix them or
-#'   use [fit_scalemix()]. `"vg"` and `"gh"` often end this way with under 30 rows for each
-#'   parameter, above all with one variable.
+#'   location. If that row is repeated in the data, the fit may end in the error above instead.
+#' * `scalemix_warning_collapse` is also raised for a maximum that is only local. There are three
+#'   causes. With heavier tails, the likelihood may be higher and keep rising toward a degenerate
+#'   solution. The estimated tails may be so heavy that any exact fit to a few rows has an unbounded
+#'   likelihood. Or the density's peak may be nearly infinite. The data then do not determine how
+#'   heavy the tails are, so fix them or use [fit_scalemix()]. `"vg"` and `"gh"` often end this way
+#'   with under 30 rows for each parameter, above all with one variable.
 #' * `scalemix_warning_limit`: the fit is on a boundary of the parameter space. Most often `sigma`
 #'   becomes singular in the direction of `ncp` or `skew`, which is common with light tails or few
 #'   rows. The log likelihood is then within about 1 of its supremum, unless the message says
@@ -256,8 +256,8 @@ describe_trouble <- function(model, found, limits, failure) {
     ),
     level_in_sigma = words("limit", "%s The search stopped on the way.", level_sigma),
     untold = words(
-      "limit", "These responses hardly tell %s. %s", untold_label(model, found$cause),
-      without_untold(found$cause)
+      "limit", "These responses carry little information about %s. %s",
+      untold_label(model, found$cause), without_untold(found$cause)
     ),
     pole = words(
       "collapse", "The location collapses onto row %s, where the density is %s. %s",

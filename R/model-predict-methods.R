@@ -55,7 +55,8 @@
 #'   restored afterwards.
 #' @return `predict()` gives a matrix with a column for each response, or a vector if the response
 #'   was one. With an `interval` it has one more dimension, of `fit`, `lwr` and `upr`. With `se.fit`
-#'   that is the first element of a list, as in [predict.lm()].
+#'   that is the element `fit` of a list, which also has the standard errors `se.fit`, their degrees
+#'   of freedom `df`, and `residual.scale`, the value of `sigma()`.
 #'
 #'   `simulate()` gives a list of matrices of responses, or of data frames if any is ordinal.
 #' @examples

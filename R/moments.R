@@ -56,7 +56,7 @@
 #'
 #' @param mixing A mixing law: see [mixing_laws]. A custom law must have a quantile function or a
 #'   density. Or an [mv_dist()], in place of this argument and the next four.
-#' @param location Numeric vector; by default zero.
+#' @param location Numeric vector with an entry for each variable; by default zero.
 #' @param sigma Numeric matrix, or a [cov_factor()]: the scale matrix; by default the identity.
 #' @param ... Must be empty. The arguments after it must be named in full.
 #' @param lower,upper Numeric vector, or one number for all variables: limits, which may be

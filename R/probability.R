@@ -37,9 +37,9 @@
 #' A likelihood from such rows is deterministic, but it is not quite smooth. It jumps by about one
 #' row's error wherever the order of integration or the number of points changes. The jumps hardly
 #' move a maximum, but they can make standard errors from a numerical Hessian wrong by several
-#' percent or more. For a smooth sum, pass `algorithm = Miwa()`, which is exact for more normal
-#' variables. Where that is too slow, or for a mixture, take differences over about one standard
-#' error, as with `optimHess(control = list(ndeps = ))`.
+#' percent or more. For a smooth sum, pass `algorithm = Miwa()`, which uses quadrature for normal
+#' rows of more variables. Where that is too slow, or for a mixture, take differences over about one
+#' standard error: for [optimHess()], set `ndeps` in its `control`.
 #'
 #' Separate calls share one randomisation, and their errors can add up: in a loop over rows, pass
 #' `seed = i`.

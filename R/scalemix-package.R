@@ -21,7 +21,8 @@
 #' Data frames, tibbles, integer matrices, time series and 'Matrix' objects give the same results as
 #' a plain numeric matrix. A matrix of one row or one column serves as a vector, and a single number
 #' as a variance. Variables are matched by position, with a warning if their names suggest another
-#' order. Only the coefficients of [mv_linear()] and [mv_shortfall()] are matched by name.
+#' order. The exceptions, which are matched by name, are the coefficients of [mv_linear()] and
+#' [mv_shortfall()], the `newdata` of a fit, and the `data` of [plot.mv_dist()].
 #'
 #' @section Randomness:
 #' Everything obeys [set.seed()], and no result depends on the number of threads. [rmvnorm()],

@@ -68,7 +68,8 @@
 #'   likelihood of rows that are known only within limits.
 #' @param mixing A mixing law: see [mixing_laws]. Or an [mv_dist()], in place of this argument and
 #'   the next four.
-#' @param location Numeric vector, or a matrix with one row for each observation; zero if missing.
+#' @param location Numeric vector with an entry for each variable, or a matrix with one row for each
+#'   observation; zero if missing.
 #' @param sigma Numeric matrix, a [cov_factor()], or a p x p x n array with a matrix for each
 #'   observation: the scale matrix; the identity if missing.
 #' @param ncp Numeric vector, or one number for all variables: the non-centrality, which is

@@ -114,16 +114,16 @@ but a dense \code{precision} work for a million variables.\tabular{lll}{
 Draws, densities, likelihoods, distances and \code{cov_times()} all use the structure, as do the
 linear maps, mean and expected shortfall of an \code{\link[=mv_dist]{mv_dist()}}. The result of a linear map is dense.
 Margins, quantiles and densities with missing entries use the structure of \code{sd} and \code{loadings},
-but not that of a \code{precision}.
+but not that of a \code{precision}. A margin of a \code{precision} is computed as a linear map.
 
 Every other computation builds the dense matrix on each call, or gives an error if there are over
 10,000 variables. That includes a density under a singular \code{sigma}.
 
 The \code{"chol"} root is the same matrix in whichever form \code{sigma} is given, so a seed gives the same
-draws as from a dense \code{sigma} of full rank. The roots \code{"eigen"} and \code{"symmetric"} are always
-stored as dense matrices. So is the root of an \code{sd} that contains a zero and has no \code{loadings},
-if there are at most 10,000 variables. With a sparse \code{precision} that is not banded, \code{"permuted"}
-is often much quicker than \code{"chol"}.
+draws as from \code{cov_factor(sigma)}, if \code{sigma} has full rank. The roots \code{"eigen"} and
+\code{"symmetric"} are always stored as dense matrices. So is the root of an \code{sd} that contains a zero
+and has no \code{loadings}, if there are at most 10,000 variables. With a sparse \code{precision} that is
+not banded, \code{"permuted"} is often much quicker than \code{"chol"}.
 
 A Gibbs step draws from the normal with precision \code{Q} and mean \code{solve(Q, b)}. That is
 \code{f <- cov_factor(precision = Q)}, and then \code{rmvnorm(1, cov_times(f, b), f)}.

@@ -90,8 +90,9 @@ intercept, 0 takes the place of the median.
 \item \code{sigma} has a density proportional to
 \code{det(sigma)^(-(p + 1) / 2) * exp(-tr(solve(C, sigma) + solve(sigma, C)) / 1000)}, where \code{C} is
 \code{sigma} at the posterior's mode. This is Jeffreys' prior, made proper by damping it where
-\code{sigma} is a thousand times larger or smaller than \code{C}. With 10 rows for each variable, it puts
-the variances about 13\% above their maximum likelihood values.
+\code{sigma} is a thousand times larger or smaller than \code{C}. Under the normal family with no
+covariates, the posterior means of the variances are about \code{n / (n - p - 2)} times their
+maximum likelihood values.
 \item \code{ncp} and \code{skew} are multivariate t, with 4 df, centre 0 and scale matrix \code{2.5^2 * sigma}.
 \item \code{df}, \code{sdlog}, \code{shape}, and the \code{lambda} of \code{"vg"} are lognormal, with medians 6, 0.3, 3 and 3,
 and a standard deviation of 1 in the log.

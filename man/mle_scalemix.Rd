@@ -139,13 +139,13 @@ column, or onto rows that lie in one plane.
 This is common for \code{"laplace"} with two or more variables, and for \code{"vg"} with
 \code{lambda <= p / 2}. The location returned maximises a likelihood whose peak is smoothed over a
 tenth of a standard deviation. The other parameters maximise the true likelihood at that
-location.
-\item \code{scalemix_warning_collapse} is also raised for a maximum that is only local. Heavier tails may
-give a higher likelihood that rises on to a degenerate solution, or the estimated tails may be
-so heavy that any exact fit to a few rows has an unbounded likelihood, or the density's peak
-may be nearly infinite. The data then do not determine how heavy the tails are, so fix them or
-use \code{\link[=fit_scalemix]{fit_scalemix()}}. \code{"vg"} and \code{"gh"} often end this way with under 30 rows for each
-parameter, above all with one variable.
+location. If that row is repeated in the data, the fit may end in the error above instead.
+\item \code{scalemix_warning_collapse} is also raised for a maximum that is only local. There are three
+causes. With heavier tails, the likelihood may be higher and keep rising toward a degenerate
+solution. The estimated tails may be so heavy that any exact fit to a few rows has an unbounded
+likelihood. Or the density's peak may be nearly infinite. The data then do not determine how
+heavy the tails are, so fix them or use \code{\link[=fit_scalemix]{fit_scalemix()}}. \code{"vg"} and \code{"gh"} often end this way
+with under 30 rows for each parameter, above all with one variable.
 \item \code{scalemix_warning_limit}: the fit is on a boundary of the parameter space. Most often \code{sigma}
 becomes singular in the direction of \code{ncp} or \code{skew}, which is common with light tails or few
 rows. The log likelihood is then within about 1 of its supremum, unless the message says

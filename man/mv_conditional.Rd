@@ -35,9 +35,9 @@ a quantile function or a density.}
 skewness, as in \code{\link[=rscalemix]{rscalemix()}}. They need \code{mixing}.}
 }
 \value{
-A list of \code{mean}, \code{sigma} and \code{df}, which the draw and density functions take as they
-are. With several cases, \code{mean} has a row for each; for the t, \code{sigma} is then an array with a
-slice \code{sigma[, , i]} for each.
+A list of \code{mean}, \code{sigma} and \code{df}. Pass the first two to \code{\link[=rmvnorm]{rmvnorm()}} or \code{\link[=dmvnorm]{dmvnorm()}}. For
+\code{\link[=rmvt]{rmvt()}} or \code{\link[=dmvt]{dmvt()}}, pass all three, with \code{mean} as \code{delta}. With several cases, \code{mean} has a
+row for each; for the t, \code{sigma} is then an array with a slice \code{sigma[, , i]} for each.
 
 With \code{mixing}, a list of \code{mean}, \code{sigma}, \code{mixing}, \code{ncp} and \code{skew}. \code{\link[=as_mv_dist]{as_mv_dist()}} takes
 either list.

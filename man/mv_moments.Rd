@@ -21,7 +21,7 @@ mv_moments(
 \item{mixing}{A mixing law: see \link{mixing_laws}. A custom law must have a quantile function or a
 density. Or an \code{\link[=mv_dist]{mv_dist()}}, in place of this argument and the next four.}
 
-\item{location}{Numeric vector; by default zero.}
+\item{location}{Numeric vector with an entry for each variable; by default zero.}
 
 \item{sigma}{Numeric matrix, or a \code{\link[=cov_factor]{cov_factor()}}: the scale matrix; by default the identity.}
 

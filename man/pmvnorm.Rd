@@ -136,9 +136,9 @@ which depends only on \code{seed} and the row's number, so their errors tend to 
 A likelihood from such rows is deterministic, but it is not quite smooth. It jumps by about one
 row's error wherever the order of integration or the number of points changes. The jumps hardly
 move a maximum, but they can make standard errors from a numerical Hessian wrong by several
-percent or more. For a smooth sum, pass \code{algorithm = Miwa()}, which is exact for more normal
-variables. Where that is too slow, or for a mixture, take differences over about one standard
-error, as with \code{optimHess(control = list(ndeps = ))}.
+percent or more. For a smooth sum, pass \code{algorithm = Miwa()}, which uses quadrature for normal
+rows of more variables. Where that is too slow, or for a mixture, take differences over about one
+standard error: for \code{\link[=optimHess]{optimHess()}}, set \code{ndeps} in its \code{control}.
 
 Separate calls share one randomisation, and their errors can add up: in a loop over rows, pass
 \code{seed = i}.

@@ -71,7 +71,8 @@ restored afterwards.}
 \value{
 \code{predict()} gives a matrix with a column for each response, or a vector if the response
 was one. With an \code{interval} it has one more dimension, of \code{fit}, \code{lwr} and \code{upr}. With \code{se.fit}
-that is the first element of a list, as in \code{\link[=predict.lm]{predict.lm()}}.
+that is the element \code{fit} of a list, which also has the standard errors \code{se.fit}, their degrees
+of freedom \code{df}, and \code{residual.scale}, the value of \code{sigma()}.
 
 \code{simulate()} gives a list of matrices of responses, or of data frames if any is ordinal.
 }

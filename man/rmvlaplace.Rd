@@ -12,7 +12,8 @@ dmvlaplace(x, location, sigma, skew = 0, log = FALSE)
 \arguments{
 \item{n}{Whole number: how many rows to draw.}
 
-\item{location}{Numeric vector, or a matrix with one row for each observation; zero if missing.}
+\item{location}{Numeric vector with an entry for each variable, or a matrix with one row for each
+observation; zero if missing.}
 
 \item{sigma}{Numeric matrix, a \code{\link[=cov_factor]{cov_factor()}}, or a p x p x n array with a matrix for each
 observation: the scale matrix; the identity if missing.}

@@ -38,7 +38,8 @@ dscalemix(
 \item{mixing}{A mixing law: see \link{mixing_laws}. Or an \code{\link[=mv_dist]{mv_dist()}}, in place of this argument and
 the next four.}
 
-\item{location}{Numeric vector, or a matrix with one row for each observation; zero if missing.}
+\item{location}{Numeric vector with an entry for each variable, or a matrix with one row for each
+observation; zero if missing.}
 
 \item{sigma}{Numeric matrix, a \code{\link[=cov_factor]{cov_factor()}}, or a p x p x n array with a matrix for each
 observation: the scale matrix; the identity if missing.}

@@ -32,7 +32,8 @@ and \code{\link[=mv_dist]{mv_dist()}} holds a distribution as one object.
 Data frames, tibbles, integer matrices, time series and 'Matrix' objects give the same results as
 a plain numeric matrix. A matrix of one row or one column serves as a vector, and a single number
 as a variance. Variables are matched by position, with a warning if their names suggest another
-order. Only the coefficients of \code{\link[=mv_linear]{mv_linear()}} and \code{\link[=mv_shortfall]{mv_shortfall()}} are matched by name.
+order. The exceptions, which are matched by name, are the coefficients of \code{\link[=mv_linear]{mv_linear()}} and
+\code{\link[=mv_shortfall]{mv_shortfall()}}, the \code{newdata} of a fit, and the \code{data} of \code{\link[=plot.mv_dist]{plot.mv_dist()}}.
 }
 
 \section{Randomness}{

@@ -11,9 +11,10 @@ normal family gives the same numbers as \code{\link[=lm]{lm()}}. For a Bayesian 
 and covariance, or its draws.
 }
 \details{
-As for \code{\link[=lm]{lm()}}, 'sandwich' and the bootstrap treat a row of weight 2 as a single observation, and
-'emmeans' holds a covariate at its unweighted mean. By contrast, \code{vcov(type = "sandwich")} treats
-that row as two observations.
+A fit with \code{weights} differs from \code{\link[=lm]{lm()}}, since they count as repeated rows: its standard errors,
+and \code{vcov(type = "sandwich")}, treat a row of weight 2 as two observations. As for \code{\link[=lm]{lm()}},
+'sandwich' and the bootstrap treat that row as a single observation, and 'emmeans' holds a
+covariate at its unweighted mean.
 }
 \section{broom and mice}{
 
@@ -56,7 +57,9 @@ give a covariance.
 
 Several responses are the levels of \code{rep.meas}. With \code{ncp} or \code{skew}, the mean differs from the
 location. The estimated marginal means are then true means, unless you ask for
-\code{mode = "location"}. Take prediction intervals from \code{predict()}. \code{qdrg()} cannot read a fit.
+\code{mode = "location"}. \code{type = "response"} undoes a transformation in the formula, such as \code{log()},
+only if all responses have the same one. Take prediction intervals from \code{predict()}. \code{qdrg()}
+cannot read a fit.
 }
 
 \section{car and multcomp}{

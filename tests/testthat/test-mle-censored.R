@@ -202,7 +202,7 @@ test_that("what ordinal data cannot tell is named", {
   expect_warning(
     fit <- mle_scalemix(
       factor(case) ~ spontaneous + induced, data = infert
-    ), "hardly tell the tails",
+    ), "little information about the tails",
     class = "scalemix_warning_limit"
   )
   expect_false(fit$converged)
@@ -251,7 +251,7 @@ test_that("a search with a drift finds no maximum in the error of its rough inte
   expect_length(found, 0)
   expect_warning(
     mle_scalemix(y1 ~ z, mix_t(4), ncp = TRUE, data = partly_known_case(14)$data),
-    "hardly tell the drift `ncp\\[y1\\]`", class = "scalemix_warning_limit"
+    "information about the drift `ncp\\[y1\\]`", class = "scalemix_warning_limit"
   )
 })
 
