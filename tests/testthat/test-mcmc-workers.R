@@ -307,6 +307,13 @@ test_that("an error on a worker carries its parameter and the draws so far", {
 
 test_that("an interrupt on a worker, or here while workers run, ends the run", {
   skip_on_os("windows")
+  # A shell starts its background jobs with this signal ignored, and newer R leaves it so.
+  is_heard <- tryCatch({
+    tools::pskill(Sys.getpid(), tools::SIGINT)
+    Sys.sleep(0.2)
+    FALSE
+  }, interrupt = function(condition) TRUE)
+  skip_if_not(is_heard, "this process ignores SIGINT")
   for (is_home in c(FALSE, TRUE)) {
     script <- bquote({
       home <- Sys.getpid()

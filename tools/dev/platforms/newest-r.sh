@@ -7,13 +7,15 @@ root=$platforms/testing
 sudo=""
 [ "$(id -u)" -eq 0 ] || sudo=sudo
 
-# inside COMMAND: its mounts are private, and end with it.
+# inside COMMAND: its mounts are private, and end with it. It can be interrupted even in a background
+# job, as one test needs.
 inside() {
   # shellcheck disable=SC2016
   $sudo unshare --mount sh -euc '
     mount -t proc proc "$1/proc"
     mount --rbind /dev "$1/dev"
-    exec chroot "$1" env -i HOME=/root LANG=C.UTF-8 PATH=/usr/sbin:/usr/bin sh -euc "$2"' sh "$root" "$1"
+    exec chroot "$1" env -i --default-signal=INT HOME=/root LANG=C.UTF-8 PATH=/usr/sbin:/usr/bin \
+      sh -euc "$2"' sh "$root" "$1"
 }
 
 bootstrap() {
