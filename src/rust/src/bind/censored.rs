@@ -76,7 +76,12 @@ fn evaluate_censored<'r>(
     if !are_plain.contains(&false) {
         return Ok(());
     }
-    let found = factored(model).and_then(|law| {
+    let law = match factored(model) {
+        // The pass above could not factor it either, so it wrote zeros and gave any warning.
+        Err(Failure::Core(error, _)) if model.sigma.is_infeasible(&error) => return Ok(()),
+        law => law,
+    };
+    let found = law.and_then(|law| {
         let blame = model.sigma.blame();
         let table = CensoredTable::new(&law, limits, |row| !are_plain[row], call.runner())
             .map_err(&blame)?;
@@ -89,13 +94,16 @@ fn evaluate_censored<'r>(
         warn_of_table(call, &table)
     });
     match found {
-        // The plain rows' pass has written zero for every row, and given any warning.
-        Err(Failure::Core(error, _)) if model.sigma.is_infeasible(&error) => Ok(()),
-        Err(Failure::Core(Error::Singular { .. }, _)) if request.quiet => {
+        Err(Failure::Core(error, _)) if request.quiet && is_impossible(model, &error) => {
             out.iter_mut().step_by(width).for_each(|value| *value = f64::NEG_INFINITY);
             Ok(())
         }
         Err(Failure::Core(Error::Singular { .. }, _)) => Err(Failure::CensoredSingular {}),
         other => other,
     }
+}
+
+/// Whether an error says that sigma is no positive definite matrix, as a sampler may propose.
+fn is_impossible(model: &LawArguments, error: &Error) -> bool {
+    matches!(error, Error::Singular { .. }) || model.sigma.is_infeasible(error)
 }
