@@ -71,6 +71,7 @@ transformation_formula <- function(model) {
 #' @param code A call or a name: the left side of a formula.
 #' @noRd
 response_codes <- function(code) {
+  code <- bare_cbind(code)
   name <- if (is.call(code)) sub(".*::", "", deparse1(code[[1L]])) else ""
   parts <- switch(name,
     cbind = , data.frame = , mv_censored = as.list(code)[-1L],

@@ -243,7 +243,7 @@ test_that("emmeans undoes only a transformation that all responses share", {
     list(function(y) exp(y / 2) - 1, cbind(2 * log(mpg + 1), 2 * log(hp + 1)) ~ wt),
     list(exp, survival::Surv(event = is_seen, time = log(mpg)) ~ wt),
     list(function(y) y^2, mv_censored(sqrt(mpg), sqrt(above)) ~ wt),
-    list(pnorm, factor(vs) ~ wt),
+    list(pnorm, factor(vs) ~ wt), list(exp, (base::cbind(log(mpg), log(hp))) ~ wt),
     list(identity, cbind(log(mpg), hp) ~ wt), list(identity, cbind(log(mpg), sqrt(hp)) ~ wt),
     list(identity, survival::Surv(mpg, one * as.numeric(is_seen)) ~ wt),
     list(identity, ordered(gear) ~ wt)
