@@ -1,6 +1,5 @@
 //! What the climbs of a fit have found, and which of it is the estimate.
 
-use super::checks::ON_A_ROW;
 use super::objective::{LocalMaximum, SearchEnd};
 use super::problem::{Outcome, Solution};
 use crate::fit::likelihood::Evaluation;
@@ -52,7 +51,7 @@ impl LocalMaximum {
         let Evaluation { member, sums, .. } = &self.evaluation;
         let is_spike =
             member.mixing.law().origin_index() < sample.exact_variables() as f64 + 1.0 - 1e-9;
-        match is_spike && sums.nearest < ON_A_ROW * member.scale().powi(2) {
+        match is_spike && self.evaluation.is_on_a_row() {
             true => self.charged(sample),
             false => sums.ln_likelihood,
         }

@@ -28,6 +28,13 @@ fn rises_like_a_pole(mixing: &Mixing, dimension: usize) -> bool {
     CentreShape::rise(mixing, dimension, NEAR_POLE_RISE.1) > NEAR_POLE_RISE.0
 }
 
+impl Evaluation {
+    /// Whether the location passes through a row.
+    pub(crate) fn is_on_a_row(&self) -> bool {
+        self.sums.nearest < ON_A_ROW * self.member.scale().powi(2)
+    }
+}
+
 impl FitProblem<'_> {
     /// The collapse that a search ended in, if it did.
     pub(crate) fn collapse(&self, end: &LocalMaximum) -> Result<Option<Collapse>> {
@@ -97,9 +104,8 @@ impl FitProblem<'_> {
     }
 
     /// Whether a row is on a peak that rises as a pole does, however that is rounded off.
-    pub(crate) fn is_on_rounded_pole(&self, Evaluation { member, sums, .. }: &Evaluation) -> bool {
-        sums.nearest < ON_A_ROW * member.scale().powi(2)
-            && rises_like_a_pole(&member.mixing, self.sample.exact_variables())
+    pub(crate) fn is_on_rounded_pole(&self, at: &Evaluation) -> bool {
+        at.is_on_a_row() && rises_like_a_pole(&at.member.mixing, self.sample.exact_variables())
     }
 
     /// Whether a maximum's peak is so narrow that no search can try all the rows that it may be on.
