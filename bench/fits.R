@@ -21,10 +21,6 @@ report_memory <- function(label, work, data) {
   cat(sprintf("\nAt its peak %s took %.1f times the data's memory.\n", label, copies))
 }
 
-# This comes first, since memory that other work has freed would hide it.
-wide <- heavy(2000, 100)
-large <- mle_scalemix(wide)
-
 section("Maximum likelihood")
 race("t, stock returns", function() mle_scalemix(returns), trob(returns), 1)
 for (size in list(c(20, 3), c(100, 3))) {
@@ -36,6 +32,8 @@ race("non-central t, returns", function() mle_scalemix(returns, ncp = TRUE), tro
 race("skew NIG, returns", function() mle_scalemix(returns, "nig", skew = TRUE), trob(returns), 0.02)
 
 section("Standard errors against the fit")
+wide <- heavy(2000, 100)
+large <- mle_scalemix(wide)
 itself <- list("the fit" = function() mle_scalemix(wide))
 race("`summary()`, 2000 x 100", function() summary(large), itself, 1 / 20)
 race("`confint()` of `df`, 2000 x 100", function() confint(large, "df"), itself, 1 / 20)
